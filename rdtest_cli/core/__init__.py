@@ -1,0 +1,1 @@
+"""The estimators and tests, in numpy and scipy alone. Nothing here prints or reads files."""

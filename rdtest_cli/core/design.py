@@ -1,0 +1,58 @@
+"""Sets of covariates that are present on the same rows, and so share all work on the score."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from rdtest_cli.core.arrays import Flags, Floats
+from rdtest_cli.core.bandwidth import Pilot
+from rdtest_cli.core.model import Method, Sample
+from rdtest_cli.core.neighbours import Neighbours
+from rdtest_cli.core.responses import Responses
+from rdtest_cli.core.sides import Side, Sides
+from rdtest_cli.errors import NotEstimableError
+
+
+class Design:
+    """The rows of some covariates, with their neighbour sets and pilot bandwidth."""
+
+    def __init__(
+        self, names: Sequence[str], sides: Sides, present: Flags | None, method: Method
+    ) -> None:
+        self.names = names
+        self._method = method
+        # Rows of zero weight are in no window, but shape the pilot, as they do in rdrobust.
+        self._scored = _present(sides[0], present), _present(sides[1], present)
+        used = [s if s.weights is None else s.subset(s.weights > 0) for s in self._scored]
+        for side in used:
+            if not len(side):
+                raise NotEstimableError(
+                    f"{names[0]!r} has no usable rows to the {side.name} of the cutoff. "
+                    "Leave it out of --covariates."
+                )
+        self.neighbours = [Neighbours(side, method.neighbors) for side in used]
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        return Pilot.of(self._scored, self._method)
+
+    def gather(self, names: Sequence[str], columns: Sequence[Floats]) -> list[Responses]:
+        return [Responses.gather(names, columns, side) for side in self.neighbours]
+
+
+def designs(sample: Sample, sides: Sides, method: Method) -> Iterator[Design]:
+    """Group the covariates by their missing rows."""
+    groups: dict[bytes, list[str]] = {}
+    for name, column in sample.covariates.items():
+        pattern = np.packbits(np.isnan(column)).tobytes() if np.isnan(column.min()) else b""
+        groups.setdefault(pattern, []).append(name)
+    for pattern, names in groups.items():
+        present = ~np.isnan(sample.covariates[names[0]]) if pattern else None
+        yield Design(names, sides, present, method)
+
+
+def _present(side: Side, present: Flags | None) -> Side:
+    if present is not None:
+        side = side.subset(present[side.rows])
+    return side if side.weights is None else side.subset(~np.isnan(side.weights))
