@@ -56,7 +56,7 @@ class Intercepts:
         """Which columns can be tested. One that jumps without any noise is an error."""
         silent = self.noiseless[0] & self.noiseless[1]
         skipped = []
-        for index in np.flatnonzero(silent):
+        for index in np.flatnonzero(silent).tolist():
             name, jump = self.names[index], self.estimates[index]
             tolerance = sum(rounding_error(fit)[index] for fit in self.fits)
             if abs(jump) > tolerance:

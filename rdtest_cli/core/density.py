@@ -11,6 +11,7 @@ from rdtest_cli.core.kernels import KERNELS
 from rdtest_cli.core.local_fit import LocalFit
 from rdtest_cli.core.model import Jump, Limit, Method
 from rdtest_cli.core.sides import Side, Sides
+from rdtest_cli.errors import NotEstimableError
 
 
 def density_jump(sides: Sides, method: Method) -> tuple[Jump, float]:
@@ -37,6 +38,11 @@ def _limit(side: Side, fit: LocalFit, pilots: Mapping[str, float]) -> Limit:
     slope = fit.coefficients[0, 1:] * np.arange(1, fit.order + 1) / bandwidth
     rows = side.distance.searchsorted(fit.bandwidth, "right")  # the window is closed
     clusters = None if side.clusters is None else int(side.clusters_among(rows)[0])
+    if clusters == 1:
+        raise NotEstimableError(
+            f"Too few clusters for the density: found 1 to the {side.name} of the cutoff, and its "
+            "standard error needs 2. Use a finer --cluster."
+        )
     distinct = int(side.distinct_among(rows)[0])
     return Limit(bandwidth, int(rows[0]), distinct, clusters, tuple(slope.tolist()), pilots)
 

@@ -54,7 +54,7 @@ def select_density(
 
 def _gram(kernel: Kernel, order: int) -> Floats:
     terms = np.arange(order + 1)
-    return kernel.moments(2 * order + 1)[terms[:, None] + terms]
+    return kernel.moments(2 * order + 1).take(np.add.outer(terms, terms))
 
 
 @cache

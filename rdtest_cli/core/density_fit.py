@@ -41,4 +41,5 @@ class Distribution:
         side = self.side
         nearer = np.concatenate([[0.0], fit.weights(1)[0].cumsum()])
         stops = side.starts[:-1] + 1 if side.sign > 0 else side.starts[1:] - 1
-        return -nearer[side.for_each_row(stops, fit.width)] / (self._total_rows - 1)
+        effects: Floats = -nearer[side.for_each_row(stops, fit.width)] / (self._total_rows - 1)
+        return effects

@@ -11,6 +11,7 @@ from rdtest_cli.core.arrays import Floats
 from rdtest_cli.core.drawn_null import DrawnNull
 from rdtest_cli.core.model import Estimates
 from rdtest_cli.core.normal import SMALLEST_P, spectrum, two_sided_p, two_sided_quantile
+from rdtest_cli.core.small_sample import normal_scores, student_quantiles
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,20 @@ class Inference:
     seed: int
     draws: int | None = None
     """Simulate the nulls of sWald and Max with this many draws, as the paper does."""
+    small_sample: bool = False
+    """Correct the tests of a maximum. It would make sWald too conservative."""
 
     @cached_property
     def scores(self) -> Floats:
         """What the tests of a maximum compare with the normal distribution."""
-        return self.estimates.t
+        return normal_scores(self.estimates) if self.small_sample else self.estimates.t
+
+    @cached_property
+    def interval_widths(self) -> Floats:
+        """Half the width of each pointwise interval."""
+        if self.small_sample:
+            return student_quantiles(self.estimates, self.alpha) * self.estimates.std_errors
+        return two_sided_quantile(self.alpha) * self.estimates.std_errors
 
     @cached_property
     def single_p_values(self) -> Floats:

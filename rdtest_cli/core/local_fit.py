@@ -162,7 +162,7 @@ def invert(grams: Floats) -> tuple[Floats, Flags]:
     except np.linalg.LinAlgError:  # one exactly singular matrix fails the whole stack
         inverse = np.linalg.inv(unit + np.eye(unit.shape[1]) * 1e-15)
     inflation = inverse.diagonal(axis1=1, axis2=2)
-    singular = ~((inflation > 0) & (inflation < SINGULAR_INFLATION)).all(axis=1)
+    singular = ~np.all((inflation > 0) & (inflation < SINGULAR_INFLATION), axis=1)
     if singular.any():
         inverse[singular] = np.linalg.pinv(unit[singular], 1 / SINGULAR_INFLATION, hermitian=True)
     return inverse / scales, singular

@@ -34,7 +34,7 @@ class RotatedCloud:
         self._random = np.random.default_rng(seed)
 
     def hits(self, firsts: Ints, thresholds: Floats, turns: int) -> Ints:
-        """For each (first, threshold), the draws in which a component from `first` on reaches it."""
+        """For each (first, threshold), the draws where a component from `first` on reaches it."""
         size, rank = self._root.shape
         q, r = np.linalg.qr(self._random.standard_normal((turns, rank, rank)))
         rotations = q * np.sign(r.diagonal(axis1=1, axis2=2))[:, None, :]

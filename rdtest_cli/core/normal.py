@@ -11,7 +11,8 @@ RANK_TOLERANCE = 1e-10
 
 
 def two_sided_p(t: Floats) -> Floats:
-    return np.maximum(2 * ndtr(-np.abs(t)), SMALLEST_P)
+    p: Floats = np.maximum(2 * ndtr(-np.abs(t)), SMALLEST_P)
+    return p
 
 
 def two_sided_quantile(alpha: float) -> float:
