@@ -1,0 +1,20 @@
+"""The values that options take. `--help` reads them here, without importing numpy."""
+
+KERNELS = ("triangular", "epanechnikov", "uniform")
+SELECTORS = ("mserd", "msetwo", "cerrd", "certwo")
+SIDES = ("right", "left")
+MISSING = ("pairwise", "listwise", "error")
+ANALYTIC_TESTS = ("swald", "max", "wald", "bonferroni", "naive")
+TESTS = ANALYTIC_TESTS
+TEST_TITLES = {
+    "swald": "sWald",
+    "max": "Max",
+    "wald": "Wald",
+    "bonferroni": "Bonferroni",
+    "naive": "naive",
+    "romano-wolf": "Romano-Wolf",
+}
+SEED = 0
+
+MOST_COVARIATES = 2000
+MOST_LEVELS = 50

@@ -1,0 +1,83 @@
+"""Code a column as the numbers that are tested."""
+
+import numpy as np
+import polars as pl
+
+from rdtest_cli.choices import MOST_LEVELS
+from rdtest_cli.core.arrays import Floats, Ints
+from rdtest_cli.data.values import Column
+from rdtest_cli.errors import InputError
+from rdtest_cli.wording import quoted
+
+YES, NO = ["yes", "true", "y", "t"], ["no", "false", "n", "f"]
+MICROSECONDS_A_DAY = 86_400e6
+# Squares and fourth powers of values in this range neither overflow nor vanish.
+LARGEST, SMALLEST = 1e60, 1e-60
+
+
+def as_truth(values: pl.Series) -> pl.Series:
+    """Yes/no and true/false text as booleans; anything else as it is."""
+    if values.dtype != pl.String or not values.head(100).str.to_lowercase().is_in(YES + NO).all():
+        return values
+    lower = values.str.to_lowercase()
+    return lower.is_in(YES) if lower.is_in(YES + NO).all() else values
+
+
+def as_floats(column: Column, values: pl.Series) -> Floats:
+    """Finite numbers with NaN for missing. Dates and durations count in days."""
+    values = as_truth(values)
+    if values.dtype == pl.String:
+        words = values.is_not_null() & values.cast(pl.Float64, strict=False).is_null()
+        raise column.refuse(
+            words, "must be numeric but holds text", "Check the column's name, or use --na-values."
+        )
+    if values.dtype == pl.Duration:
+        values = values.dt.total_microseconds() / MICROSECONDS_A_DAY
+    elif values.dtype.is_temporal():
+        values = values.dt.epoch("us") / MICROSECONDS_A_DAY
+    numbers = values.cast(pl.Float64).to_numpy()
+    size = max(np.fmax.reduce(numbers, initial=0), -np.fmin.reduce(numbers, initial=0))
+    if np.isinf(size):
+        mend = "Mend it, or mark it as missing with --na-values inf,-inf."
+        raise column.refuse(pl.Series(np.isinf(numbers)), "has an infinite value", mend)
+    if size > LARGEST or 0 < size < SMALLEST:
+        problem = f"is too {'large' if size > 1 else 'small'} to compute with"
+        raise column.refuse(pl.Series(np.abs(numbers) == size), problem, "Rescale the column.")
+    return numbers
+
+
+def as_indicators(column: Column, values: pl.Series) -> dict[str, Floats]:
+    """A 0/1 covariate for each level, named column=level."""
+    if values.dtype.is_float():
+        values = values.fill_nan(None)
+    levels = values.drop_nulls().unique().sort()
+    if len(levels) > MOST_LEVELS:
+        raise InputError(
+            f"{quoted(column.name)} has {len(levels):,} levels, and a category may have "
+            f"{MOST_LEVELS}. It is probably an identifier: leave it out of --covariates."
+        )
+    codes = values.rank("dense").cast(pl.Float64).to_numpy()
+    missing = codes * 0
+    return {
+        f"{column.name}={_level_name(level)}": (codes == code) + missing
+        for code, level in enumerate(levels, start=1)
+    }
+
+
+def alike_levels(values: pl.Series) -> list[str]:
+    """Two levels that differ only in case, spacing, letter width or a final full stop, if any."""
+    if values.dtype != pl.String:
+        return []
+    levels = values.drop_nulls().unique().sort()
+    keys = levels.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+|\.$", "")
+    repeated = keys.filter(keys.is_duplicated())
+    return levels.filter(keys == repeated[0]).head(2).to_list() if len(repeated) else []
+
+
+def as_codes(values: pl.Series) -> Ints:
+    """Clusters numbered from 0, whatever the row order."""
+    return values.rank("dense").to_numpy().astype(np.intp) - 1
+
+
+def _level_name(level: object) -> str:
+    return f"{level:.15g}" if isinstance(level, float) else str(level)

@@ -1,0 +1,64 @@
+"""Data that is already in memory: polars and pandas frames, Arrow tables and dicts of arrays."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from rdtest_cli.data.table import Table
+from rdtest_cli.errors import InputError
+from rdtest_cli.wording import quoted
+
+
+def wrap(data: Any) -> Table:
+    if isinstance(data, pl.LazyFrame):
+        names = data.collect_schema().names()
+        return Table(names, lambda positions: data.select(pl.nth(positions)).collect())
+    if isinstance(data, pl.DataFrame):
+        return Table(data.columns, lambda positions: map(data.to_series, positions))
+    if isinstance(data, Mapping):
+        return _of_columns(list(data), list(data.values()).__getitem__)
+    if hasattr(data, "iloc") and hasattr(data, "columns"):
+        return _of_columns(list(data.columns), lambda position: data.iloc[:, position])
+    if hasattr(data, "column_names") and hasattr(data, "column"):
+        return _of_columns(data.column_names, data.column)
+    raise InputError(
+        f"Cannot read data from a {type(data).__name__}. Give a path, a polars or pandas frame, "
+        "an Arrow table, or a dict of arrays."
+    )
+
+
+def _of_columns(keys: Sequence[object], column_at: Any) -> Table:
+    names = [str(key) for key in keys]
+    lengths: dict[int, str] = {}
+
+    def load(positions: Sequence[int]) -> Iterator[pl.Series]:
+        for position in positions:
+            series = _series(names[position], column_at(position))
+            lengths.setdefault(len(series), names[position])
+            if len(lengths) > 1:
+                sizes = " but ".join(f"{quoted(name)} has {n:,}" for n, name in lengths.items())
+                raise InputError(
+                    f"Columns differ in length: {sizes} values. Give one for each row."
+                )
+            yield series
+
+    return Table(names, load)
+
+
+def _series(name: str, values: Any) -> pl.Series:
+    if isinstance(values, str) or not hasattr(values, "__len__") or getattr(values, "ndim", 1) != 1:
+        raise InputError(f"Column {quoted(name)} is not one-dimensional. Give one value a row.")
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.tolist()
+    try:
+        series = pl.Series(values)
+    except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
+        series = None
+    if series is None or series.dtype == pl.Object:
+        # Mixed types are read as a CSV's cells would be, so that a stray word is found and named.
+        series = pl.Series(
+            "", [None if value is None else str(value) for value in values], pl.String
+        )
+    return series

@@ -1,0 +1,130 @@
+"""Match the names and globs in the options with the input's columns."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from unicodedata import normalize
+
+from rdtest_cli.choices import MOST_COVARIATES
+from rdtest_cli.errors import InputError
+from rdtest_cli.options import Options
+from rdtest_cli.wording import flag, listed, nearest, quoted
+
+_ROW_NAMES = ("", "Unnamed: 0", "__index_level_0__")
+
+
+def _folded(name: str) -> str:
+    # Under an ASCII locale, Python hands over the bytes of a UTF-8 argument as surrogates.
+    text = name.encode(errors="surrogateescape").decode(errors="replace")
+    return normalize("NFC", text.strip()).casefold()
+
+
+class Names:
+    """Finds a name exactly, or without regard to case and padding if that leaves no doubt."""
+
+    def __init__(self, names: Sequence[str], noun: str = "column") -> None:
+        self.all = names
+        self._noun = noun
+        self._alike: dict[str, list[int]] = {}
+        for position, name in enumerate(names):
+            self._alike.setdefault(_folded(name), []).append(position)
+
+    def __contains__(self, name: str) -> bool:
+        return _folded(name) in self._alike
+
+    def find(self, option: str, name: str) -> int:
+        alike = self._alike.get(_folded(name), [])
+        found = [position for position in alike if self.all[position] == name] or alike
+        if not found:
+            raise InputError(
+                f"{flag(option)}: there is no {self._noun} {quoted(name)}. {self._hint(name)}"
+            )
+        spellings = list(dict.fromkeys(self.all[position] for position in found))
+        if len(spellings) > 1:
+            raise InputError(
+                f"{flag(option)}: {quoted(name)} could mean {listed(spellings)}. Spell it exactly."
+            )
+        if len(found) > 1:
+            raise InputError(
+                f"{flag(option)}: columns {found[0] + 1} and {found[1] + 1} are both named "
+                f"{quoted(spellings[0])}. Rename one."
+            )
+        return found[0]
+
+    def expand(self, option: str, items: Iterable[str], reserved: Collection[int]) -> list[int]:
+        """Positions for comma lists of names and globs. A glob passes over the reserved columns."""
+        found: list[int] = []
+        for item in items:
+            pieces = [item] if item in self else [piece.strip() for piece in item.split(",")]
+            if not any(pieces):
+                raise InputError(f"{flag(option)} is empty. Name a column, or drop the option.")
+            for piece in filter(None, pieces):
+                if piece in self or not set(piece) & set("*?["):
+                    found.append(self.find(option, piece))
+                else:
+                    found += self._glob(option, piece, reserved)
+        return list(dict.fromkeys(found))
+
+    def _glob(self, option: str, pattern: str, reserved: Collection[int]) -> list[int]:
+        free = [n for p, n in enumerate(self.all) if p not in reserved and n not in _ROW_NAMES]
+        matching = [name for name in free if fnmatchcase(name.strip(), pattern)]
+        matching = matching or [
+            name for name in free if fnmatchcase(_folded(name), _folded(pattern))
+        ]
+        if not matching:
+            raise InputError(
+                f"{flag(option)}: {quoted(pattern)} matches no column that is free to be a "
+                f"covariate. The columns are {listed(self.all, 10)}."
+            )
+        return [self.find(option, name) for name in matching]
+
+    def _hint(self, name: str) -> str:
+        near = nearest(name, self.all)
+        if near:
+            return f"Did you mean {quoted(near)}?"
+        if not self.all:
+            return f"There are no {self._noun}s."
+        unsplit = len(self.all) == 1 and self._noun == "column"
+        check = " If that should be several, give --separator." * unsplit
+        return f"The {self._noun}s are {listed(self.all, 10)}.{check}"
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The position of the column in each role."""
+
+    special: dict[str, int]
+    """By option: running, and any of cutoff_column, cluster, weights and outcome."""
+    covariates: list[int]
+    categorical: frozenset[int]
+
+    @classmethod
+    def assign(cls, names: Names, options: Options, outcome: str | None) -> "Roles":
+        wanted = {
+            "running": options.running,
+            "cutoff_column": options.cutoff_column,
+            "cluster": options.cluster,
+            "weights": options.weights,
+            "outcome": outcome,
+        }
+        special = {
+            role: names.find(role, name) for role, name in wanted.items() if name is not None
+        }
+        covariates = names.expand("covariates", options.covariates, special.values())
+        for role in "running", "outcome":
+            if special.get(role) in covariates:
+                raise InputError(
+                    f"{quoted(names.all[special[role]])} is the {flag(role)} column, so it cannot "
+                    "be a covariate too. Remove it from --covariates."
+                )
+        check_covariate_count(len(covariates))
+        categorical = names.expand("categorical", options.categorical, special.values())
+        return cls(special, covariates, frozenset(categorical))
+
+
+def check_covariate_count(count: int) -> None:
+    if count > MOST_COVARIATES:
+        raise InputError(
+            f"There are at least {count:,} covariates, counting each level of a category, and the "
+            f"limit is {MOST_COVARIATES:,}. Name fewer in --covariates."
+        )

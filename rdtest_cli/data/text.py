@@ -1,0 +1,131 @@
+"""Delimited text: find its dialect, and hand its columns to polars."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import polars as pl
+
+from rdtest_cli.data import header
+from rdtest_cli.data.decoding import to_utf8
+from rdtest_cli.data.records import Rectangle, read_records, rectangle
+from rdtest_cli.data.table import NumberHabit, Table
+from rdtest_cli.errors import InputError
+from rdtest_cli.notices import Notices
+from rdtest_cli.options import Options
+
+SEPARATORS = "\t;|,"
+TEXT_BATCH_CELLS = 2**22
+
+Records = list[tuple[int, list[str]]]
+
+
+def read_text(content: bytes, options: Options, notices: Notices) -> Table:
+    content = to_utf8(content, options.encoding, notices)
+    separator, top = _dialect(content, options)
+    at = header.find([cells for _, cells in top], options, notices, unit="line")
+    line, cells = top[at]
+    names = [cell.strip() for cell in cells]
+    last_line = line + sum(cell.count("\n") for cell in cells)
+    body = rectangle(content, separator, last_line, names, notices)
+    if not body.lines:
+        raise InputError("The file has a header but no rows. Check that the export finished.")
+
+    def load_verbatim(positions: Sequence[int]) -> Iterator[pl.Series]:
+        size = max(1, TEXT_BATCH_CELLS // len(body.lines))
+        for first in range(0, len(positions), size):
+            yield from _parse(
+                body, separator, len(names), positions[first : first + size], pl.String
+            )
+
+    def load(positions: Sequence[int]) -> Iterator[pl.Series]:
+        """Columns of plain numbers come as numbers, which is far cheaper; the rest as text."""
+        if options.decimal == ",":
+            yield from load_verbatim(positions)
+            return
+        numbers = _parse(body, separator, len(names), positions, pl.Float64)
+        plain = [series if _is_plain(series) else None for series in numbers]
+        del numbers
+        texts = load_verbatim(
+            [p for p, found in zip(positions, plain, strict=True) if found is None]
+        )
+        while plain:
+            series = plain.pop(0)
+            yield next(texts) if series is None else series
+
+    first_rows = [cells for line, cells in top[at + 1 :] if line < body.lines[-1]]
+    sample_cells = [cell for cells in first_rows for cell in cells]
+    ending = body.content[body.content.rfind(b"\n", 0, -1) + 1 :]
+    last_row = [cell.strip('"') for cell in ending.decode().split(separator)]
+    return Table(
+        names,
+        load,
+        load_verbatim,
+        place=lambda row: f"line {body.lines[row]:,}",
+        habit=NumberHabit(sample_cells, point_is_usual=separator == ","),
+        ends_in_total=header.is_total(last_row, first_rows),
+    )
+
+
+def _dialect(content: bytes, options: Options) -> tuple[str, Records]:
+    """The separator under which a line names the running variable, and the first records."""
+    tops = {
+        separator: _first_records(content, separator, options.skip_rows or 0)
+        for separator in options.separator or SEPARATORS
+    }
+    naming, widths = [], {}
+    for separator, top in tops.items():
+        rows = [cells for _, cells in top]
+        lengths = sorted(len(cells) for cells in rows if cells)
+        widths[separator] = lengths[len(lengths) // 2] if lengths else 0
+        at = header.named_header(rows, options.running)
+        if at is not None and (len(rows[at]) > 1 or widths[separator] == 1):
+            naming.append(separator)
+    splitting = [separator for separator in naming if widths[separator] > 1]
+    if len(splitting) > 1:
+        raise InputError(
+            f"The columns can be split at {splitting[0]!r} or at {splitting[1]!r}. "
+            "Choose with --separator."
+        )
+    likely = [separator for separator, width in widths.items() if width > 1]
+    headed = [s for s in naming if any(len(cells) > 1 for _, cells in tops[s][:1])]
+    chosen = (splitting or headed or naming or likely or list(tops))[0]
+    return chosen, tops[chosen]
+
+
+def _first_records(content: bytes, separator: str, skip: int) -> Records:
+    records: Records = []
+    try:
+        records.extend(islice(read_records(content, separator, skip), header.SEARCHED_ROWS))
+    except InputError:
+        # The wrong separator can make quotes look unclosed. The right one meets them again.
+        if not records:
+            records.append((skip + 1, [content[:80].decode(errors="ignore")]))
+    return records
+
+
+def _parse(
+    body: Rectangle, separator: str, width: int, positions: Sequence[int], dtype: type[pl.DataType]
+) -> list[pl.Series]:
+    frame = (
+        pl.scan_csv(
+            body.content,
+            has_header=False,
+            separator=separator,
+            skip_lines=body.skip,
+            schema={str(position): dtype for position in range(width)},
+            ignore_errors=dtype is pl.Float64,
+        )
+        .select(map(str, set(positions)))
+        .collect()
+    )
+    assert frame.height == len(body.lines), "polars and the check of the rows disagree"
+    return [frame[str(position)] for position in positions]
+
+
+def _is_plain(numbers: pl.Series) -> bool:
+    """Whether every cell was a number, and none could be a whole number written as 1.234."""
+    if numbers.has_nulls():
+        return False
+    top = numbers.head(1000)
+    thousandths = (top * 1000 - (top * 1000).round()).abs() < 1e-6
+    return not (thousandths & (top.abs() < 1000)).all()

@@ -1,0 +1,30 @@
+"""What a run tells the user besides its result."""
+
+from dataclasses import dataclass, field
+
+
+class RdtestWarning(UserWarning):
+    """The category under which the Python functions issue a result's warnings."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A message with a code that stays the same between releases."""
+
+    code: str
+    message: str
+
+
+@dataclass
+class Notices:
+    """A warning casts doubt on the result, and --strict refuses it. A note only informs."""
+
+    warnings: list[Notice] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
+
+    def warn(self, code: str, message: str) -> None:
+        self.warnings.append(Notice(code, message))
+
+    def note(self, code: str, message: str) -> None:
+        if Notice(code, message) not in self.notes:
+            self.notes.append(Notice(code, message))
