@@ -1,0 +1,1 @@
+"""A module for each command: data and options in, a frozen result out."""

@@ -1,0 +1,106 @@
+"""The steps that every command on data takes: read, estimate, diagnose, and conclude."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, TypeVar
+
+from rdtest_cli.api.diagnostics import diagnose
+from rdtest_cli.api.result import Result
+from rdtest_cli.core.estimate import estimate
+from rdtest_cli.core.model import Estimates, Method
+from rdtest_cli.data.dataset import Dataset, load
+from rdtest_cli.data.selection import Names
+from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.notices import Notices, RdtestWarning
+from rdtest_cli.options import Options
+from rdtest_cli.parsing import ByName
+from rdtest_cli.wording import counted
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """One data set, estimated under one set of options."""
+
+    options: Options
+    notices: Notices
+    dataset: Dataset
+    method: Method
+    estimates: Estimates
+
+    @classmethod
+    def of(cls, data: Any, options: Options) -> "Analysis":
+        notices = Notices()
+        dataset = load(data, options, notices)
+        method = method_of(options, by_covariate("bandwidth", options.bandwidths, dataset.members))
+        estimates = estimate(dataset.sample, method)
+        diagnose(dataset.sample, estimates, notices)
+        return cls(options, notices, dataset, method, estimates)
+
+    def conclude(self, **own_settings: Any) -> dict[str, Any]:
+        """The fields that every result has. Call it last, when all warnings are in."""
+        return conclude(self.options, self.notices, self.dataset, own_settings) | {
+            "skipped": self.estimates.skipped,
+            "_analysis": self,
+        }
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class DataResult(Result):
+    """The result of a command that estimates jumps in a data set."""
+
+    _analysis: Analysis = field(compare=False)
+
+
+def method_of(options: Options, bandwidths: Mapping[str, tuple[float, float]]) -> Method:
+    return Method(
+        kernel=options.kernel,
+        order=options.order,
+        density_order=options.density_order,
+        bwselect=options.bwselect,
+        neighbors=options.neighbors,
+        at_cutoff=options.at_cutoff,
+        density=not options.no_density,
+        bandwidths=bandwidths,
+        density_bandwidth=options.density_bandwidth,
+    )
+
+
+def by_covariate(option: str, values: ByName[T], members: Mapping[str, Any]) -> dict[str, T]:
+    """Give each covariate its value: its own, or else its column's, or else the common one."""
+    covariates = [name for coded in members.values() for name in coded]
+    known = Names(list(dict.fromkeys([*members, *covariates])), noun="covariate")
+    named = {known.all[known.find(option, name)]: value for name, value in values.named.items()}
+    found = {
+        name: named.get(name, named.get(column, values.common))
+        for column, coded in members.items()
+        for name in coded
+    }
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def conclude(
+    options: Options, notices: Notices, dataset: Dataset | None, own_settings: Mapping[str, Any]
+) -> dict[str, Any]:
+    if options.strict and notices.warnings:
+        first, *rest = notices.warnings
+        others = f", and {counted(len(rest), 'other')}" * bool(rest)
+        raise NotEstimableError(
+            f"--strict met a warning [{first.code}]{others}: {first.message}\n"
+            "Mend the cause, or drop --strict to see the report."
+        )
+    for notice in notices.warnings:
+        warnings.warn(notice.message, RdtestWarning, stacklevel=4)
+    settings = asdict(options)
+    if dataset is not None:
+        settings |= {**dataset.special, "covariates": tuple(dataset.members)}
+    if options.cutoff is None and options.cutoff_column is None:
+        settings["cutoff"] = 0.0
+    return {
+        "settings": settings | dict(own_settings),
+        "input": dataset and dataset.input,
+        "warnings": tuple(notices.warnings),
+        "notes": tuple(notices.notes),
+    }

@@ -1,0 +1,53 @@
+"""One row of a report: the density or a covariate."""
+
+from dataclasses import dataclass
+
+from rdtest_cli.core.joint import Inference
+from rdtest_cli.core.model import Jump
+
+
+@dataclass(frozen=True)
+class Component:
+    """A jump, right minus left, with its pointwise interval. Counts are of the window."""
+
+    name: str
+    kind: str
+    estimate: float
+    std_error: float
+    t: float
+    p_value: float
+    p_adjusted: float
+    ci_low: float
+    ci_high: float
+    limit_left: float
+    limit_right: float
+    bandwidth_left: float
+    bandwidth_right: float
+    n_left: int
+    n_right: int
+
+
+def components(inference: Inference) -> tuple[Component, ...]:
+    estimates = inference.estimates
+    margins = inference.interval_widths
+
+    def component(k: int, jump: Jump) -> Component:
+        return Component(
+            name=jump.name,
+            kind=jump.kind,
+            estimate=jump.estimate,
+            std_error=float(estimates.std_errors[k]),
+            t=float(estimates.t[k]),
+            p_value=float(inference.single_p_values[k]),
+            p_adjusted=float(inference.adjusted_p_values[k]),
+            ci_low=jump.estimate - float(margins[k]),
+            ci_high=jump.estimate + float(margins[k]),
+            limit_left=jump.left.value,
+            limit_right=jump.right.value,
+            bandwidth_left=jump.left.bandwidth,
+            bandwidth_right=jump.right.bandwidth,
+            n_left=jump.left.rows,
+            n_right=jump.right.rows,
+        )
+
+    return tuple(component(k, jump) for k, jump in enumerate(estimates.jumps))

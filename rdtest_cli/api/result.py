@@ -1,0 +1,60 @@
+"""What all results share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, ClassVar
+
+import polars as pl
+
+from rdtest_cli.core.model import Skipped
+from rdtest_cli.data.dataset import Input
+from rdtest_cli.notices import Notice
+from rdtest_cli.version import __version__
+
+SCHEMA_VERSION = 1
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Result:
+    """A command's result. Its public fields are the keys of its JSON."""
+
+    command: ClassVar[str]
+    settings: Mapping[str, Any]
+    input: Input | None
+    warnings: tuple[Notice, ...]
+    notes: tuple[Notice, ...]
+    skipped: tuple[Skipped, ...]
+
+    @property
+    def passed(self) -> bool:
+        """False when the check failed, which the command line reports as exit code 1."""
+        return True
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON report, as plain Python values."""
+        head = {"schema_version": SCHEMA_VERSION, "version": __version__, "command": self.command}
+        return head | dict(plain(self))
+
+    def to_frame(self) -> pl.DataFrame:
+        """The CSV report, as one tidy table."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        from rdtest_cli.report.formats import render
+
+        return render(self, "table", with_warnings=True)
+
+
+def plain(value: Any) -> Any:
+    if is_dataclass(value):
+        public = (item.name for item in fields(value) if not item.name.startswith("_"))
+        return {name: plain(getattr(value, name)) for name in public}
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def tidy(rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
+    """Rows with different keys as one table, empty where a row lacks a key."""
+    keys = dict.fromkeys(key for row in rows for key in row)
+    return pl.DataFrame({key: [row.get(key) for row in rows] for key in keys}, strict=False)

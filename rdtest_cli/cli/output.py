@@ -1,0 +1,84 @@
+"""Output files: checked before any work, and written whole or not at all."""
+
+import contextlib
+import os
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from rdtest_cli.errors import InputError
+
+EXTENSIONS = {".txt": "table", ".json": "json", ".csv": "csv"}
+FORMATS = tuple(dict.fromkeys(EXTENSIONS.values()))
+
+
+@dataclass(frozen=True)
+class Target:
+    """A file to write. `path` is where `name` leads, after any links."""
+
+    flag: str
+    name: str
+    path: Path
+    form: str
+
+    @classmethod
+    def of(cls, flag: str, name: str, extensions: Mapping[str, str]) -> "Target":
+        form = extensions.get(Path(name).suffix.lower())
+        path = Path(os.path.realpath(os.path.expanduser(name)))
+        target = cls(flag, name, path, form or "")
+        if form is None:
+            raise target.refuse(f"its extension must be one of {', '.join(extensions)}")
+        if not os.path.isdir(path.parent):
+            raise target.refuse("its folder does not exist. Create the folder first")
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise target.refuse("it is not a regular file. Choose another name")
+        if not os.access(path.parent, os.W_OK) or (
+            os.path.exists(path) and not os.access(path, os.W_OK)
+        ):
+            raise target.refuse("it is write-protected. Choose another place")
+        return target
+
+    def refuse(self, reason: str) -> InputError:
+        return InputError(f"Cannot write {self.flag} {self.name!r}: {reason}.")
+
+
+def check_targets(targets: Sequence[Target], source: str | None) -> None:
+    for index, target in enumerate(targets):
+        if any(target.path == earlier.path for earlier in targets[:index]):
+            raise target.refuse("it is named twice. Give each output its own name")
+        if source is not None and _is_input(target.path, source):
+            raise target.refuse("that would overwrite the input. Choose another name")
+
+
+def write_all(contents: Mapping[Target, bytes]) -> None:
+    """Write every file beside its target, and move them into place only when all are whole."""
+    drafts: dict[Target, Path] = {}
+    try:
+        for target, content in contents.items():
+            drafts[target] = target.path.with_name(f".rdtest-{os.urandom(8).hex()}.tmp")
+            with drafts[target].open("xb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.path.exists():
+                shutil.copymode(target.path, drafts[target])
+        for target, draft in drafts.items():
+            draft.replace(target.path)
+    except OSError as error:
+        raise target.refuse(f"{error.strerror}. Choose another place") from None
+    finally:
+        for draft in drafts.values():
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def _is_input(path: Path, source: str) -> bool:
+    try:
+        read = os.fstat(0) if source == "-" else os.stat(os.path.expanduser(source))
+        if os.path.samestat(read, path.stat()):
+            return True
+    except OSError:
+        return False
+    folder = Path(os.path.realpath(os.path.expanduser(source)))
+    return path.suffix == ".parquet" and folder in path.parents

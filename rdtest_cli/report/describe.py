@@ -1,0 +1,91 @@
+"""The parts of a document that all commands on data share."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from rdtest_cli.api.analysis import DataResult
+from rdtest_cli.report.document import Heading
+from rdtest_cli.wording import counted
+
+COMPONENT = Heading("Component", numeric=False)
+JUMP_LEGEND = "A jump is the right limit minus the left."
+
+
+class Named(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def kind(self) -> str: ...
+
+
+def display_names(result: DataResult, rows: Sequence[Named], labelled: bool) -> list[str]:
+    """Names for a table or figure: the file's variable labels if wanted, and never ambiguous."""
+    dataset = result._analysis.dataset
+    labels = {
+        name: dataset.labels[column] + name.removeprefix(column)
+        for column, coded in dataset.members.items()
+        for name in coded
+        if labelled and column in dataset.labels
+    }
+    names = [row.name if row.kind == "density" else labels.get(row.name, row.name) for row in rows]
+
+    def unique(name: str, row: Named) -> str:
+        if row.kind == "density" or names.count(name) == 1:
+            return name
+        return f"{name} ({row.kind if name == row.name else row.name})"
+
+    return [unique(name, row) for name, row in zip(names, rows, strict=True)]
+
+
+def facts(result: DataResult) -> list[str]:
+    return [_sample(result), _method(result)]
+
+
+def skipped(result: DataResult) -> list[str]:
+    return [f"Not tested: {item.name} is {item.reason}." for item in result.skipped]
+
+
+def series(names: Sequence[str], most: int = 5) -> str:
+    """Names as in a sentence: "a, b and c"."""
+    if len(names) > most:
+        names = [*names[:most], f"{len(names) - most} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _sample(result: DataResult) -> str:
+    settings, dataset = result.settings, result._analysis.dataset
+    read = dataset.input
+    rows = counted(read.rows, "row")
+    rows = rows if read.rows_used == read.rows else f"{read.rows_used:,} of {rows}"
+    origin = {None: "", "-": " from standard input"}.get(read.path, f" from {read.path}")
+    where = f", where {settings['where']}" if settings["where"] else ""
+    cutoff = settings["cutoff"]
+    if cutoff is None:
+        cutoff = f"column {settings['cutoff_column']}"
+    elif isinstance(cutoff, float):
+        cutoff = f"{cutoff:.15g}"
+    return (
+        f"{rows}{origin}{where}. Running variable {settings['running']}"
+        f"{' (in days)' * dataset.scale.dated}, cutoff {cutoff}. "
+        f"Rows at the cutoff count as {settings['at_cutoff']} of it."
+    )
+
+
+def _method(result: DataResult) -> str:
+    settings, analysis = result.settings, result._analysis
+    covariates = [jump for jump in analysis.estimates.jumps if jump.kind != "density"]
+    parts = []
+    if covariates:
+        ways = {settings["bwselect"] if jump.left.pilots else "given" for jump in covariates}
+        how = " or ".join(sorted(ways, reverse=True))
+        parts.append(f"covariates of order {settings['order']} ({how} bandwidths)")
+    if analysis.method.density:
+        how = " (given bandwidths)" * bool(settings["density_bandwidth"])
+        parts.append(f"density of order {settings['density_order']}{how}")
+    text = f"{settings['kernel'].capitalize()} kernel; {', '.join(parts)}; bias-corrected."
+    if settings["cluster"]:
+        text += f" Standard errors are clustered by {settings['cluster']}."
+    if settings["weights"]:
+        text += f" Covariates are weighted by {settings['weights']}"
+        text += "; the density is unweighted." if analysis.method.density else "."
+    return text

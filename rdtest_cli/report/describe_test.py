@@ -1,0 +1,101 @@
+"""The document for `test`."""
+
+from rdtest_cli.api.test import TestResult
+from rdtest_cli.choices import TEST_TITLES
+from rdtest_cli.report import describe, digits
+from rdtest_cli.report.document import Document, Heading, Table
+from rdtest_cli.wording import counted
+
+
+def document(result: TestResult, labelled: bool) -> Document:
+    names = describe.display_names(result, result.components, labelled)
+    verdict, explanation = _verdict(result, names)
+    return Document(
+        "Joint test of continuity at the cutoff",
+        describe.facts(result),
+        [_components(result, names), _tests(result)],
+        _legend(result),
+        verdict,
+        explanation,
+    )
+
+
+def _components(result: TestResult, names: list[str]) -> Table:
+    alpha = result.settings["alpha"]
+    headings = [describe.COMPONENT, *map(Heading, ["Jump", "SE", "t", "p", "Adj. p"])]
+    headings += [Heading("Bandwidth", new_group=True), Heading("Rows")]
+    rows = [
+        [
+            name,
+            digits.number(row.estimate, beside=row.std_error),
+            digits.number(row.std_error),
+            digits.statistic(row.t),
+            digits.p_value(row.p_value, alpha),
+            digits.p_value(row.p_adjusted, alpha),
+            digits.both(row.bandwidth_left, row.bandwidth_right),
+            f"{row.n_left}/{row.n_right}",
+        ]
+        for name, row in zip(names, result.components, strict=True)
+    ]
+    return Table("Jumps at the cutoff", headings, rows)
+
+
+def _tests(result: TestResult) -> Table:
+    alpha = result.settings["alpha"]
+    headings = [
+        Heading("Test", numeric=False),
+        *map(Heading, ["Statistic", "Critical value", "p"]),
+        Heading(f"At {digits.percent(alpha)}", numeric=False),
+    ]
+    rows = [
+        [
+            TEST_TITLES[name] + " (over-rejects)" * (name in ("wald", "naive")),
+            digits.statistic(test.statistic),
+            digits.statistic(test.critical_value),
+            digits.p_value(test.p_value, alpha),
+            "rejected" if test.reject else "not rejected",
+        ]
+        for name, test in result.tests.items()
+    ]
+    return Table("Joint test" + "s" * (len(rows) > 1), headings, rows)
+
+
+def _legend(result: TestResult) -> list[str]:
+    settings = result.settings
+    legend = [
+        f"{describe.JUMP_LEGEND} Adj. p allows for testing all components (step-down). "
+        "Pairs are left/right."
+    ]
+    if settings["draws"]:
+        legend.append(f"sWald, Max and Adj. p rest on {settings['draws']:,} random draws.")
+    if settings["small_sample"]:
+        legend.append("P-values other than sWald's and Wald's have the small-sample correction.")
+    return legend + describe.skipped(result)
+
+
+def _verdict(result: TestResult, names: list[str]) -> tuple[str, str]:
+    alpha, rows = result.settings["alpha"], result.components
+    evidence = f"{TEST_TITLES[result.stat]}, {digits.p_equals(result.p_value, alpha)}"
+    verdict = f"at the {digits.percent(alpha)} level ({evidence})."
+    ranked = sorted(range(len(rows)), key=lambda k: (rows[k].p_adjusted, -abs(rows[k].t)))
+    faulty = [names[k] for k in ranked if rows[k].p_adjusted < alpha]
+    if result.reject:
+        if faulty:
+            cause = f"The evidence points to a jump in {describe.series(faulty)}."
+        else:
+            cause = (
+                "No single component stands out after adjustment; "
+                f"the largest t is that of {names[ranked[0]]}."
+            )
+        return f"Continuity is rejected {verdict}", cause
+    covariates = sum(row.kind == "covariate" for row in rows)
+    tested = ["the density"] * (covariates < len(rows))
+    tested += [f"the {counted(covariates, 'covariate')}".replace(" 1 ", " ")] * (covariates > 0)
+    if faulty:
+        finding = f"Yet {describe.series(faulty)} would be rejected by the adjusted p-values."
+    else:
+        finding = f"The test finds no jump in {' or '.join(tested)}."
+    return (
+        f"Continuity is not rejected {verdict}",
+        f"{finding} Not rejecting is not proof that the design is valid.",
+    )

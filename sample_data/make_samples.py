@@ -1,0 +1,37 @@
+"""Write the made-up samples: python sample_data/make_samples.py [FOLDER]."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+ROWS = 3000
+SEED = 1
+
+
+def applicants(random: np.random.Generator) -> pl.DataFrame:
+    """A valid design: age and income vary smoothly with the score, and the grant pays off."""
+    score = random.normal(0, 10, ROWS)
+    age = 40 + 0.2 * score + random.normal(0, 8, ROWS)
+    inc = np.exp(3.6 + 0.008 * score + 0.01 * (age - 40) + random.normal(0, 0.3, ROWS))
+    earnings = 5 + 4 * (score >= 0) + 0.1 * score + 0.8 * inc + random.normal(0, 8, ROWS)
+    return pl.DataFrame({"score": score, "age": age, "inc": inc, "earnings": earnings})
+
+
+def manipulated(frame: pl.DataFrame) -> pl.DataFrame:
+    """The richer half of those who just missed the cutoff have their score pushed over it."""
+    pushed = pl.col("score").is_between(-4, 0) & (pl.col("inc") > pl.col("inc").median())
+    return frame.with_columns(score=pl.when(pushed).then(-pl.col("score")).otherwise("score"))
+
+
+def save(frame: pl.DataFrame, path: Path) -> None:
+    rounded = frame.with_columns(pl.col("score").round(4), pl.exclude("score").round(1))
+    rounded.write_parquet(path)
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
+    valid = applicants(np.random.default_rng(SEED))
+    save(valid, folder / "data.parquet")
+    save(manipulated(valid), folder / "manipulated.parquet")
