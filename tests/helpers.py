@@ -1,0 +1,85 @@
+"""Data and comparisons that several test files use."""
+
+import contextlib
+import io
+import warnings
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+import rdtest_cli
+
+ROOT = Path(__file__).parent.parent
+SAMPLE = ROOT / "sample_data" / "data.parquet"
+MANIPULATED = ROOT / "sample_data" / "manipulated.parquet"
+
+
+def design(n=800, seed=0, decimals=None):
+    """A valid design: score x, correlated covariates a and b, and a binary one, c."""
+    random = np.random.default_rng(seed)
+    x = random.normal(0.2, 1, n)
+    x = x if decimals is None else x.round(decimals)
+    a = 1 + x + 0.5 * x**2 + random.normal(size=n)
+    b = np.sin(2 * x) + 0.6 * a + random.normal(size=n)
+    return pl.DataFrame({"x": x, "a": a, "b": b, "c": (random.random(n) < 0.4) * 1.0})
+
+
+def with_gaps(frame, **every):
+    """The frame with every k-th value of some columns missing."""
+    row = pl.int_range(pl.len())
+    return frame.with_columns(pl.when(row % k != 1).then(name) for name, k in every.items())
+
+
+def run(data, covariates="a,b", **options):
+    return rdtest_cli.test(data, **{"running": "x", "covariates": covariates, **options})
+
+
+def column(result, key):
+    return np.array([getattr(row, key) for row in result.components])
+
+
+def names(result):
+    return [row.name for row in result.components]
+
+
+def codes(notices):
+    return [notice.code for notice in notices]
+
+
+def assert_same_numbers(got, wanted, tolerance=1e-9):
+    for key in "t", "estimate", "bandwidth_left", "bandwidth_right", "n_left", "n_right":
+        assert column(got, key) == pytest.approx(column(wanted, key), rel=tolerance, abs=1e-12), key
+    assert got.p_value == pytest.approx(wanted.p_value, rel=100 * tolerance)
+
+
+@contextlib.contextmanager
+def hushed():
+    """The peers print and warn as they go."""
+    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def peer_jump(z, x, **options):
+    """rdrobust's bias-corrected jump, in this project's terms."""
+    from rdrobust import rdrobust
+
+    with hushed():
+        fit = rdrobust(np.asarray(z), np.asarray(x), rho=1, **options)
+    return {
+        "estimate": fit.coef.loc["Robust"].item(),
+        "std_error": fit.se.loc["Robust"].item(),
+        "bandwidth_left": fit.bws.loc["h", "left"],
+        "bandwidth_right": fit.bws.loc["h", "right"],
+        "n_left": fit.N_h[0],
+        "n_right": fit.N_h[1],
+    }
+
+
+def assert_agrees(ours, theirs):
+    """To 1e-6; for an estimate, which may be near zero, to 1e-6 of its standard error."""
+    for key, wanted in theirs.items():
+        slack = 1e-6 * theirs["std_error"] if key == "estimate" else 0
+        assert getattr(ours, key) == pytest.approx(wanted, rel=1e-6, abs=slack), key

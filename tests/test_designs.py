@@ -1,0 +1,200 @@
+"""Filters, cutoffs, degenerate covariates, and the warnings about them."""
+
+import numpy as np
+import polars as pl
+import pytest
+from helpers import assert_same_numbers, codes, column, design, names, run, with_gaps
+
+from rdtest_cli import InputError, NotEstimableError
+
+FRAME = design()
+ROW, X = pl.int_range(pl.len()), pl.col("x")
+
+
+@pytest.mark.parametrize("through_csv", [False, True])
+def test_where(tmp_path, through_csv):
+    frame = FRAME.with_columns(
+        Year=2000 + ROW % 5,
+        state=pl.when(ROW % 7 > 0).then(pl.lit("Ohio")).otherwise(pl.lit("Utah")),
+        open=ROW % 11 > 0,
+        day=pl.date(2020, 1, 1 + ROW % 20),
+        size=pl.when(ROW % 13 > 0).then(1.0).otherwise(float("nan")),
+    )
+    frame.write_csv(tmp_path / "d.csv")
+    where = "year > 2000 AND state = 'Ohio' AND open AND day > DATE '2020-01-02' AND size > 0"
+    kept = frame.filter(ROW % 5 > 0, ROW % 7 > 0, ROW % 11 > 0, ROW % 20 > 1, ROW % 13 > 0)
+    result = run(tmp_path / "d.csv" if through_csv else frame, where=where)
+    assert (result.input.rows, result.input.rows_used) == (800, len(kept))
+    assert_same_numbers(result, run(kept))
+
+
+def test_errors_point_into_the_unfiltered_data():
+    frame = FRAME.with_columns(pl.col("a").cast(str), keep=ROW >= 10)
+    frame[3, "a"] = "ignored"
+    frame[20, "a"] = "oops"
+    with pytest.raises(InputError, match="'oops' on row 21"):
+        run(frame, where="keep")
+
+
+@pytest.mark.parametrize(
+    ("where", "words"),
+    [
+        ("a >", "Write SQL"),
+        ("aa > 1", "Did you mean 'a'"),
+        ("a + 1", "no condition"),
+        ("a > 99", "No row meets"),
+        ("a = 'text'", "Cannot apply"),
+        ("1 = 1", "names no column"),
+    ],
+)
+def test_unusable_filters(where, words):
+    with pytest.raises(InputError, match=words):
+        run(FRAME, where=where)
+
+
+def test_each_row_may_have_its_own_cutoff():
+    frame = FRAME.with_columns(own=ROW % 4 * 10).with_columns(X + pl.col("own"))
+    assert_same_numbers(run(frame, cutoff_column="own"), run(FRAME), 1e-7)
+
+
+def test_rows_at_the_cutoff():
+    frame = design(2000, decimals=1)
+    right, left = (run(frame, bandwidth=0.95, at_cutoff=side) for side in ("right", "left"))
+    moved = left.components[1].n_left - right.components[1].n_left
+    assert moved == (frame["x"] == 0).sum() > 0
+    nudged = run(frame.with_columns(X.replace(0.0, -1e-12)), bandwidth=0.95)
+    assert_same_numbers(left, nudged, 1e-7)
+    assert "count as left" in " ".join(repr(left).split())
+
+
+def test_a_single_precision_score_equal_to_the_cutoff_is_at_the_cutoff():
+    frame = design(2000, decimals=1)
+    assert np.float32(0.7).item() < 0.7
+    single = run(frame.with_columns(X.cast(pl.Float32)), "a", cutoff=0.7, bandwidth=0.95)
+    assert single.components[1].n_right == frame["x"].is_between(0.65, 1.65).sum()
+
+
+def test_weights_leave_the_density_alone():
+    frame = with_gaps(FRAME.with_columns(w=1 + ROW % 3), w=10)
+    result = run(frame, weights="w")
+    assert result.components[0].t == run(frame).components[0].t
+    assert column(result, "t")[1:] == pytest.approx(
+        column(run(frame.drop_nulls(), weights="w"), "t")[1:]
+    )
+    assert "the density is unweighted" in " ".join(repr(result).split())
+    with pytest.raises(InputError, match="negative weight: -1 on row 1"):
+        run(FRAME.with_columns(w=ROW - 1), weights="w")
+
+
+def test_long_cluster_identifiers_stay_apart(tmp_path):
+    FRAME.with_columns(g=10**18 + ROW % 60).write_csv(tmp_path / "d.csv")
+    wanted = run(FRAME.with_columns(g=ROW % 60), cluster="g")
+    assert_same_numbers(run(tmp_path / "d.csv", cluster="g"), wanted)
+
+
+@pytest.mark.parametrize("bandwidth", [None, 0.8])
+@pytest.mark.parametrize("z", [pl.lit(0.1), (X.abs() > 2) * pl.col("a"), 3 * X + 1])
+def test_a_covariate_without_noise_or_jump_is_skipped(z, bandwidth):
+    result = run(FRAME.with_columns(z=z), "a,z,b", bandwidth=bandwidth)
+    assert [item.name for item in result.skipped] == ["z"]
+    assert codes(result.warnings) == ["skipped_covariate"]
+    assert "Not tested: z" in repr(result)
+    assert_same_numbers(result, run(FRAME, bandwidth=bandwidth))
+
+
+@pytest.mark.parametrize("options", [{}, {"bandwidth": 0.8}, {"cluster": "g"}])
+@pytest.mark.parametrize("z", [X >= 0, 1e9 + (X >= 0) * 0.1, X + (X >= 0)])
+def test_a_jump_without_noise_is_refused(z, options):
+    with pytest.raises(NotEstimableError, match=r"'z' jumps .* no noise"):
+        run(FRAME.with_columns(z=z, g=ROW % 50), "a,z", **options)
+
+
+def test_a_covariate_that_varies_on_one_side_only():
+    frame = FRAME.with_columns(z=(X >= 0) * pl.col("c"))
+    assert run(frame, "z").reject
+    with pytest.raises(NotEstimableError, match="does not vary just left"):
+        run(frame, "z", bwselect="msetwo")
+
+
+def test_a_covariate_present_on_one_side_only():
+    with pytest.raises(NotEstimableError, match="'a' has no usable rows to the left"):
+        run(FRAME.with_columns(pl.when(X > 0).then("a")))
+
+
+def test_nothing_left_is_never_a_pass():
+    with pytest.raises(NotEstimableError, match="Nothing is left to test"):
+        run(FRAME.with_columns(z=1), "z", no_density=True)
+
+
+def test_a_huge_offset():
+    shifted = run(FRAME.with_columns(pl.col("a") * 1e3 + 1e13))
+    assert column(shifted, "t") == pytest.approx(column(run(FRAME), "t"), abs=1e-4)
+
+
+def test_collinear_covariates_work_in_every_test():
+    frame = FRAME.with_columns(months=12 * pl.col("a"), r=pl.format("level{}", ROW % 3))
+    once, twice = run(frame, compare=True), run(frame, "a,b,months", compare=True)
+    for name in "wald", "max":
+        assert twice.tests[name].p_value == pytest.approx(once.tests[name].p_value, abs=0.003)
+    full, reduced = (
+        run(frame.to_dummies("r"), levels, bandwidth=1, compare=True)
+        for levels in ("r_*", "r_level[12]")
+    )
+    assert full.tests["wald"].p_value == pytest.approx(reduced.tests["wald"].p_value)
+    assert all(0 < test.p_value <= 1 for test in full.tests.values())
+
+
+def test_too_few_distinct_scores_gives_both_counts():
+    with pytest.raises(NotEstimableError, match=r"distinct scores .* found 2 .* need 5"):
+        run(FRAME.with_columns(X.round().clip(-2, 2)))
+    with pytest.raises(NotEstimableError, match=r"distinct scores for 'a': found 2 .* needs 3"):
+        run(design(2000, decimals=1), bandwidth=0.25)
+
+
+def test_one_cluster_on_a_side():
+    with pytest.raises(NotEstimableError, match="Too few clusters"):
+        run(FRAME.with_columns(g=X >= 0), cluster="g")
+    with pytest.raises(NotEstimableError, match="Too few clusters"):
+        run(FRAME.with_columns(g=1), None, cluster="g")
+
+
+def test_a_far_outlier_in_the_score_still_gives_numbers():
+    frame = FRAME.clone()
+    frame[0, "x"] = 999_999.0
+    result = run(frame, "a", no_density=True)
+    assert np.isfinite(column(result, "t")).all()
+
+
+def test_scores_bunched_far_from_the_cutoff_are_refused():
+    with pytest.raises(NotEstimableError, match="bunched"):
+        run(FRAME.with_columns(X + X.sign() * 1e5), bandwidth=2e5, no_density=True)
+
+
+def noise(n, d):
+    random = np.random.default_rng(0)
+    return pl.DataFrame(random.normal(size=(n, d + 1)), ["x", *(f"z{k}" for k in range(d))])
+
+
+@pytest.mark.parametrize(
+    ("code", "frame", "options"),
+    [
+        ("mass_points", design(2000, decimals=2), {}),
+        ("few_scores", design(2000, decimals=1), {"bandwidth": 0.6}),
+        ("few_rows", FRAME, {"bandwidth": 0.05}),
+        ("few_clusters", FRAME.with_columns(g=ROW % 8), {"cluster": "g"}),
+        ("rare_value", FRAME.with_columns(b=ROW % 100 == 0), {"bandwidth": 1}),
+        ("negative_density", FRAME.with_columns(x=(ROW / 400 - 1).cbrt()), {"density_order": 1}),
+        ("many_covariates", noise(500, 25), {"covariates": "z*"}),
+    ],
+)
+def test_warnings_have_a_code_and_a_suggestion(code, frame, options):
+    (warning,) = [item for item in run(frame, **options).warnings if item.code == code]
+    assert any(word in warning.message for word in ("--", "rdtest", "Merge"))
+    with pytest.raises(NotEstimableError, match="--strict"):
+        run(frame, strict=True, **options)
+
+
+def test_ordinary_designs_get_no_warning():
+    assert not run(FRAME, "a,b,c").warnings
+    assert len(names(run(noise(1000, 12), "z*", strict=True))) == 13
+    assert not run(noise(500, 25), "z*", small_sample=True).warnings
