@@ -9,17 +9,23 @@ from rdtest_cli.version import __version__
 
 if TYPE_CHECKING:
     from rdtest_cli.api.bandwidth import BandwidthResult, bandwidth
+    from rdtest_cli.api.equivalence import EquivalenceResult, equivalence
+    from rdtest_cli.api.pretest import PretestResult, pretest
     from rdtest_cli.api.test import TestResult, test
 
 __all__ = [
     "BandwidthResult",
+    "EquivalenceResult",
     "InputError",
     "NotEstimableError",
+    "PretestResult",
     "RdtestError",
     "RdtestWarning",
     "TestResult",
     "__version__",
     "bandwidth",
+    "equivalence",
+    "pretest",
     "test",
 ]
 

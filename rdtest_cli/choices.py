@@ -14,6 +14,10 @@ TEST_TITLES = {
     "naive": "naive",
     "romano-wolf": "Romano-Wolf",
 }
+RULES = ("both", "tost", "either")
+SCALES = ("raw", "sd")
+PRETESTS = ("max", "swald")
+POWER = 0.8
 SEED = 0
 
 MOST_COVARIATES = 2000

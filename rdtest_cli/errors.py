@@ -17,3 +17,10 @@ class NotEstimableError(RdtestError):
     """The data cannot support the estimate."""
 
     exit_code = 3
+
+
+class UnusableColumnError(NotEstimableError):
+    """One column cannot be estimated. Its arguments are the name and the fault."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]!r} {self.args[1]}. Leave it out of --covariates."

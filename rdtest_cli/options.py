@@ -95,9 +95,13 @@ class Options:
         options = cls(**{name: _check(name, value) for name, value in given.items()})
         if options.cutoff is not None and options.cutoff_column is not None:
             raise InputError("--cutoff and --cutoff-column both set the cutoff. Give only one.")
-        if options.no_density and options.density_bandwidth:
-            raise InputError("--density-bandwidth has no use with --no-density. Drop one of them.")
+        if options.density_bandwidth:
+            options.require_density("--density-bandwidth")
         return options
+
+    def require_density(self, flag: str) -> None:
+        if self.no_density:
+            raise InputError(f"{flag} has no use with --no-density. Drop one of them.")
 
     @property
     def bandwidths(self) -> parsing.ByName[tuple[float, float]]:
@@ -139,8 +143,7 @@ def _check(name: str, value: Any) -> Any:
             wanted = "from 1e-12 to 0.5, such as 0.05"
             return parsing.number(name, value, wanted, lambda alpha: 1e-12 <= alpha <= 0.5)
         case "bandwidth":
-            parsed = parsing.ByName.parse(name, value, parsing.both_sides)
-            return value if isinstance(value, str) else dict(parsed.named) or parsed.common
+            return parsing.ByName.parse(name, value, parsing.both_sides).setting(value)
         case "density_bandwidth":
             return parsing.both_sides(name, value)
         case "separator":

@@ -93,3 +93,10 @@ class ByName(Generic[T]):
         if len(common) > 1:
             raise refuse(option, "one value, or a list such as age=5,income=4", value)
         return cls(common[0] if common else None, named)
+
+    def setting(self, given: Any) -> Any:
+        """The option for a report: text as it was given, and anything else as plain values."""
+        return given if isinstance(given, str) else dict(self.named) or self.common
+
+    def __bool__(self) -> bool:
+        return self.common is not None or bool(self.named)

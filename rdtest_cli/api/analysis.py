@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar
 
-from rdtest_cli.api.diagnostics import diagnose
+from rdtest_cli.api.diagnostics import diagnose, diagnose_windows
 from rdtest_cli.api.result import Result
 from rdtest_cli.core.estimate import estimate
 from rdtest_cli.core.model import Estimates, Method
 from rdtest_cli.data.dataset import Dataset, load
 from rdtest_cli.data.selection import Names
-from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.errors import InputError, NotEstimableError
 from rdtest_cli.notices import Notices, RdtestWarning
 from rdtest_cli.options import Options
 from rdtest_cli.parsing import ByName
@@ -37,6 +37,7 @@ class Analysis:
         method = method_of(options, by_covariate("bandwidth", options.bandwidths, dataset.members))
         estimates = estimate(dataset.sample, method)
         diagnose(dataset.sample, estimates, notices)
+        diagnose_windows(estimates.jumps, notices)
         return cls(options, notices, dataset, method, estimates)
 
     def conclude(self, **own_settings: Any) -> dict[str, Any]:
@@ -52,6 +53,9 @@ class DataResult(Result):
     """The result of a command that estimates jumps in a data set."""
 
     _analysis: Analysis = field(compare=False)
+
+    def _skipped_rows(self) -> list[dict[str, Any]]:
+        return [{"name": item.name, "kind": "skipped"} for item in self.skipped]
 
 
 def method_of(options: Options, bandwidths: Mapping[str, tuple[float, float]]) -> Method:
@@ -72,6 +76,8 @@ def by_covariate(option: str, values: ByName[T], members: Mapping[str, Any]) -> 
     """Give each covariate its value: its own, or else its column's, or else the common one."""
     covariates = [name for coded in members.values() for name in coded]
     known = Names(list(dict.fromkeys([*members, *covariates])), noun="covariate")
+    if "density" in values.named and "density" not in known:
+        raise InputError(f"--{option} is for covariates. Give the density --density-{option}.")
     named = {known.all[known.find(option, name)]: value for name, value in values.named.items()}
     found = {
         name: named.get(name, named.get(column, values.common))

@@ -50,7 +50,7 @@ class BandwidthResult(DataResult):
     components: tuple[Window, ...]
 
     def to_frame(self) -> pl.DataFrame:
-        return tidy(plain(self.components))
+        return tidy([*plain(self.components), *self._skipped_rows()])
 
 
 def bandwidth(data: Any, **options: Unpack[DataKeywords]) -> BandwidthResult:

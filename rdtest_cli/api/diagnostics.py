@@ -33,7 +33,6 @@ def diagnose(sample: Sample, estimates: Estimates, notices: Notices) -> None:
             "on the right repeat a score. Bandwidths allow for that, but the method assumes a "
             "continuous score: check the distinct scores with `rdtest bandwidth`.",
         )
-    diagnose_windows(estimates.jumps, notices)
     covariates = [jump for jump in estimates.jumps if jump.kind == "covariate"]
     rare = [jump.name for jump in covariates if _is_rare(sample, jump)]
     if rare:
@@ -63,10 +62,11 @@ def diagnose_windows(jumps: Sequence[Jump], notices: Notices) -> None:
         thin = [jump for jump, found in zip(jumps, counts, strict=True) if found < fewest]
         if thin:
             flags = {"--density-bandwidth" if j.kind == "density" else "--bandwidth" for j in thin}
+            names = listed(list(dict.fromkeys(jump.name for jump in thin)))
             other = ", or a finer --cluster" * (what == "clusters")
             notices.warn(
                 code,
-                f"The window of {listed([jump.name for jump in thin])} has fewer than {fewest} "
+                f"The window of {names} has fewer than {fewest} "
                 f"{what} on a side (as few as {min(counts)}), so p-values are rough. "
                 f"Try a wider {' or '.join(sorted(flags))}{other}.",
             )

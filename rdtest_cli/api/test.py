@@ -46,8 +46,7 @@ class TestResult(DataResult):
 
     def to_frame(self) -> pl.DataFrame:
         joint = [{"name": name, "kind": "test", **plain(test)} for name, test in self.tests.items()]
-        skipped = [{"name": item.name, "kind": "skipped"} for item in self.skipped]
-        return tidy([*plain(self.components), *skipped, *joint])
+        return tidy([*plain(self.components), *self._skipped_rows(), *joint])
 
 
 def test(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rdtest_cli.cli import bandwidth, test
+from rdtest_cli.cli import bandwidth, equivalence, pretest, test
 from rdtest_cli.cli.shared import register
 from rdtest_cli.errors import InputError
 from rdtest_cli.version import __version__
@@ -49,7 +49,7 @@ def root(
     """Check a regression discontinuity design with one joint test of density and balance."""
 
 
-for module in test, bandwidth:
+for module in test, bandwidth, equivalence, pretest:
     register(app, module.command, module.SHARED, module.EXAMPLES)
 
 

@@ -13,7 +13,7 @@ from rdtest_cli.core.local_fit import LocalFit, sum_of_squares
 from rdtest_cli.core.model import Jump, Limit, Method, Skipped
 from rdtest_cli.core.noise import is_noiseless, rounding_error
 from rdtest_cli.core.responses import Responses
-from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.errors import NotEstimableError, UnusableColumnError
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,10 @@ class Intercepts:
             name, jump = self.names[index], self.estimates[index]
             tolerance = sum(rounding_error(fit)[index] for fit in self.fits)
             if abs(jump) > tolerance:
-                raise NotEstimableError(
-                    f"{name!r} jumps by {jump:.4g} at the cutoff with no noise: the score fixes "
-                    "it, as it does the treatment indicator. Leave it out of --covariates."
+                raise UnusableColumnError(
+                    name,
+                    f"jumps by {jump:.4g} at the cutoff with no noise: the score fixes it, as it "
+                    "does the treatment indicator",
                 )
             flat = all(np.abs(fit.coefficients[index]).max() <= tolerance for fit in self.fits)
             reason = "constant" if flat else "an exact function of the score"

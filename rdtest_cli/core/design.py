@@ -11,7 +11,7 @@ from rdtest_cli.core.model import Method, Sample
 from rdtest_cli.core.neighbours import Neighbours
 from rdtest_cli.core.responses import Responses
 from rdtest_cli.core.sides import Side, Sides
-from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.errors import UnusableColumnError
 
 
 class Design:
@@ -27,10 +27,8 @@ class Design:
         used = [s if s.weights is None else s.subset(s.weights > 0) for s in self._scored]
         for side in used:
             if not len(side):
-                raise NotEstimableError(
-                    f"{names[0]!r} has no usable rows to the {side.name} of the cutoff. "
-                    "Leave it out of --covariates."
-                )
+                fault = f"has no usable rows to the {side.name} of the cutoff"
+                raise UnusableColumnError(names[0], fault)
         self.neighbours = [Neighbours(side, method.neighbors) for side in used]
 
     @cached_property

@@ -16,7 +16,6 @@ ABSOLUTE_ERROR = 0.0006
 RELATIVE_ERROR = 0.007
 SMALL_TAIL = 0.04
 """Below this, importance sampling reaches the relative error sooner."""
-CRITICAL_BATCHES = 8
 
 
 class _Tails:
@@ -123,12 +122,12 @@ def rejects(t: Floats, correlation: Floats, alpha: float, seed: int) -> bool:
     return bool(tails.values[0] < alpha)
 
 
-def critical_value(alpha: float, correlation: Floats, seed: int) -> float:
-    """The t that max |G| exceeds with probability alpha."""
+def critical_value(alpha: float, correlation: Floats, seed: int, batches: int = 8) -> float:
+    """The t that max |G| exceeds with probability alpha. More batches make it more precise."""
 
     def excess(t: float) -> float:
         tails = _Tails(correlation, np.array([t]), seed)
-        tails.sample_small(tails.inexact, batches=CRITICAL_BATCHES)
+        tails.sample_small(tails.inexact, batches=batches)
         return log(tails.values[0] / alpha)
 
     independent = -np.expm1(np.log1p(-alpha) / len(correlation))

@@ -1,7 +1,7 @@
 """What goes into the estimators, and what comes out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -105,3 +105,6 @@ class Estimates:
         scaled = self.covariance / np.outer(self.std_errors, self.std_errors)
         np.fill_diagonal(scaled, 1.0)
         return np.clip(scaled, -1.0, 1.0)
+
+    def without_last(self) -> "Estimates":
+        return replace(self, jumps=self.jumps[:-1], covariance=self.covariance[:-1, :-1])
