@@ -5,16 +5,16 @@ from math import log
 
 import numpy as np
 
+from rdtest_cli import progress
 from rdtest_cli.core.arrays import Flags, Floats, Ints
-from rdtest_cli.core.max_samplers import CLOUD_POINTS, UNION_DRAWS, RotatedCloud, UnionSampler
+from rdtest_cli.core.max_samplers import UNION_DRAWS, RadialSampler, UnionSampler
 from rdtest_cli.core.normal import SMALLEST_P, matrix_root, two_sided_p, two_sided_quantile
 from rdtest_cli.core.roots import find_root
 
-# Standard errors at which sampling stops. The promise is 0.002, and 3% below 0.1. The absolute
-# one is binomial, which overstates the error of the rotated cloud.
-ABSOLUTE_ERROR = 0.0006
+# Standard errors at which sampling stops: a quarter of the promised 0.002, and of 3% below 0.1.
+ABSOLUTE_ERROR = 0.0005
 RELATIVE_ERROR = 0.007
-SMALL_TAIL = 0.04
+SMALL_TAIL = 0.02
 """Below this, importance sampling reaches the relative error sooner."""
 
 
@@ -58,17 +58,14 @@ class _Tails:
         open_ = self.inexact & ~small
         if not open_.any():
             return small
-        sampler = RotatedCloud(self._root, self.seed)
-        hits, draws, turns = np.zeros(len(open_)), 0, 2
+        sampler = RadialSampler(self._root, self._firsts, self.thresholds, self.seed)
         while open_.any():
-            hits[open_] += sampler.hits(self._firsts[open_], self.thresholds[open_], turns)
-            draws += turns * CLOUD_POINTS
-            share = hits[open_] / draws
-            self._record(open_, share, np.sqrt((share * (1 - share) + 1 / draws) / draws))
+            self._record(open_, *sampler.estimate(open_, batches=3))
             small |= open_ & (self.values < SMALL_TAIL)
             enough = np.minimum(ABSOLUTE_ERROR, RELATIVE_ERROR * self.values)
             open_ &= ~small & (self.errors > enough) & self.matters()
-            turns = min(2 * turns, 8)
+            shortfall = (self.errors[open_] / enough[open_]).max(initial=1)
+            progress.report("Adjusting p-values", shortfall**-2, 1)
         return small
 
     def sample_small(self, which: Flags, *, against: float | None = None, batches: int = 0) -> None:

@@ -4,53 +4,98 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtri, log_ndtr, ndtri_exp
+from scipy.special import chdtrc, log_ndtr, ndtri_exp
 
-from rdtest_cli.core.arrays import Floats, Ints
+from rdtest_cli.core.arrays import Flags, Floats, Ints
 
 Singles = NDArray[np.float32]
-CLOUD_POINTS = 8192
+DIRECTIONS = 4096
+RADIUS_STEPS = 2**14
 UNION_DRAWS = 4096
 
 
+def _directions(rank: int, random: np.random.Generator) -> Singles:
+    points = random.standard_normal((rank, DIRECTIONS), np.float32)
+    points /= np.sqrt(np.einsum("ij,ij->j", points, points))
+    return points
+
+
 @lru_cache(maxsize=4)
-def _cloud(rank: int, seed: int) -> Singles:
-    """Points in random directions, at evenly spaced quantiles of the normal's radius."""
-    points = np.random.default_rng([seed, rank]).standard_normal((rank, CLOUD_POINTS))
-    squared_radii = chdtri(rank, (np.arange(CLOUD_POINTS) + 0.5) / CLOUD_POINTS)
-    cloud: Singles = (points * np.sqrt(squared_radii / (points**2).sum(axis=0))).astype(np.float32)
-    return cloud
+def _radius_tail(rank: int) -> tuple[Singles, float]:
+    """P(radius ≥ r) for a standard normal vector, at the middles of equal steps; and the step."""
+    step = (rank**0.5 + 7) / RADIUS_STEPS
+    return chdtrc(rank, ((np.arange(RADIUS_STEPS) + 0.5) * step) ** 2).astype(np.float32), step
 
 
-class RotatedCloud:
-    """Draws G by turning one cloud of points at random, far cheaper than drawing new normals.
+class RadialSampler:
+    """Write G = radius · L u, for a direction u. Only u is sampled; the radius is integrated out.
 
-    Each turn is an unbiased sample, and the fixed radii make it less noisy than a fresh one.
+    The sums of (L u)², (L u)⁴ and (L u)⁸ have known means, and take most of the remaining noise
+    out as control variates.
     """
 
-    def __init__(self, root: Floats, seed: int) -> None:
-        self._root = root
-        self._cloud = _cloud(root.shape[1], seed)
+    def __init__(self, root: Floats, firsts: Ints, thresholds: Floats, seed: int) -> None:
+        self._root, self._firsts = root.astype(np.float32), firsts
         self._random = np.random.default_rng(seed)
+        rank = root.shape[1]
+        self._directions = _directions(rank, self._random)
+        self._turn = np.linalg.qr(self._random.standard_normal((rank, rank), np.float32))[0]
+        self._table, step = _radius_tail(rank)
+        self._thresholds = (thresholds / step).astype(np.float32)
+        moments = np.cumprod((2 * np.arange(4) + 1) / (rank + 2 * np.arange(4)))
+        self._control_means = (len(root) * moments[[0, 1, 3], None]).astype(np.float32)
+        self._gram, self._cross = np.zeros((4, 4)), np.zeros((len(firsts), 4))
+        self._squares = np.zeros(len(firsts))
 
-    def hits(self, firsts: Ints, thresholds: Floats, turns: int) -> Ints:
-        """For each (first, threshold), the draws where a component from `first` on reaches it."""
-        size, rank = self._root.shape
-        q, r = np.linalg.qr(self._random.standard_normal((turns, rank, rank)))
-        rotations = q * np.sign(r.diagonal(axis1=1, axis2=2))[:, None, :]
-        top = int(firsts.min())
-        questions = list(enumerate(zip(firsts - top, thresholds.tolist(), strict=True)))[::-1]
-        hits = np.zeros(len(firsts), dtype=np.intp)
-        draws = np.empty((size - top, CLOUD_POINTS), dtype=np.float32)
-        for turned in (self._root[top:] @ rotations).astype(np.float32):
-            np.abs(np.matmul(turned, self._cloud, out=draws), out=draws)
-            largest, done = draws[-1], len(draws) - 1
-            for index, (first, threshold) in questions:
-                for row in draws[first:done]:
-                    np.maximum(largest, row, out=largest)
-                done = first
-                hits[index] += np.count_nonzero(largest >= threshold)
-        return hits
+    def estimate(self, which: Flags, batches: int) -> tuple[Floats, Floats]:
+        """Sample further, and give each chosen tail and its error. One left out may not return."""
+        for _ in range(batches):
+            self._add_batch(which)
+        draws = self._gram[0, 0]
+        # The ridge keeps a control that is constant but for rounding from being used.
+        inverse = np.linalg.inv(self._gram + np.diag([0, 1, 1, 1]) * draws * 1e-8)
+        fit = self._cross[which] @ inverse
+        unexplained = self._squares[which] - (fit * self._cross[which]).sum(axis=1)
+        return fit[:, 0], np.sqrt(np.maximum(unexplained, 0)) / draws
+
+    def _add_batch(self, which: Flags) -> None:
+        powers = self._draw()
+        powers *= powers
+        firsts = self._firsts[which].tolist()
+        radii = np.empty((len(firsts), DIRECTIONS), dtype=np.float32)
+        largest, done = np.float32(1e-12), len(powers)
+        for row in reversed(range(len(firsts))):
+            part = powers[firsts[row] : max(done, firsts[row] + 1)]
+            segment = part.max(axis=0) if len(part) > 1 else part[0]
+            largest, done = np.maximum(largest, segment, out=radii[row]), firsts[row]
+        np.divide(self._thresholds[which, None], np.sqrt(radii, out=radii), out=radii)
+        tails = self._table.take(
+            np.minimum(radii, RADIUS_STEPS - 1, out=radii).astype(np.intp), mode="wrap"
+        )
+
+        controls = np.ones((4, DIRECTIONS), dtype=np.float32)
+        powers.sum(axis=0, out=controls[1])
+        powers *= powers
+        powers.sum(axis=0, out=controls[2])
+        np.einsum("ij,ij->j", powers, powers, out=controls[3])
+        controls[1:] /= self._control_means
+        controls[1:] -= 1
+        self._gram += controls @ controls.T
+        self._cross[which] += tails @ controls.T
+        self._squares[which] += np.vecdot(tails, tails)
+
+    def _draw(self) -> Singles:
+        """L u for a new batch. Turning the directions at random is far cheaper than drawing anew.
+
+        In few dimensions, though, a turn keeps too much of the last batch's noise.
+        """
+        rank = self._root.shape[1]
+        if rank < 8:
+            return self._root @ _directions(rank, self._random)
+        signs = np.copysign(1, self._random.standard_normal(rank, np.float32))
+        self._root = (self._root[:, self._random.permutation(rank)] * signs) @ self._turn
+        turned: Singles = self._root @ self._directions
+        return turned
 
 
 class UnionSampler:

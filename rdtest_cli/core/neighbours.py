@@ -1,6 +1,6 @@
 """Nearest-neighbour sets. Each is a run of sorted rows, and depends on the score alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,8 @@ class Neighbours:
 
     side: Side
     wanted: int
+    _edges: dict[bytes, tuple[Ints, Ints, Ints]] = field(default_factory=dict)
+    """Every step of bandwidth selection asks again for the pilot window's edge."""
 
     @cached_property
     def everywhere(self) -> tuple[Ints, Ints]:
@@ -33,9 +35,11 @@ class Neighbours:
         A set reaches past the window only while it is short, so no earlier row's set differs
         from its set on the whole side.
         """
-        rows = np.maximum(counts[:, None] - 1 - np.arange(self.wanted), 0)
-        groups = self.side.starts.searchsorted(rows, "right") - 1
-        return rows, *self._grow(groups, self.side.distinct_among(counts)[:, None])
+        if (key := counts.tobytes()) not in self._edges:
+            rows = np.maximum(counts[:, None] - 1 - np.arange(self.wanted), 0)
+            groups = self.side.starts.searchsorted(rows, "right") - 1
+            self._edges[key] = rows, *self._grow(groups, self.side.distinct_among(counts)[:, None])
+        return self._edges[key]
 
     def _grow(self, groups: Ints, limit: Ints | int) -> tuple[Ints, Ints]:
         """Add the nearest further group below `limit`, or both on a tie, until the set is full."""

@@ -40,7 +40,10 @@ def tail(q: float, weights: Floats) -> float:
     saddle = grid[heights.argmin()]
     width = (2 * np.square(weights / (1 - 2 * saddle * weights)).sum() + saddle**-2) ** -0.5
     s = saddle + width * _PATH
-    exponent = -np.log(1 - 2 * np.outer(s, weights)).sum(axis=1) / 2 - s * q
+    # Σ log(1 − 2sλ) by modulus and angle, which numpy vectorises, unlike the complex logarithm.
+    real, imaginary = 1 - 2 * np.outer(s.real, weights), -2 * np.outer(s.imag, weights)
+    modulus = np.log(real * real + imaginary * imaginary).sum(axis=1) / 2
+    exponent = -(modulus + 1j * np.arctan2(imaginary, real).sum(axis=1)) / 2 - s * q
     integral = float(width * (np.exp(exponent) / s * _PATH_WEIGHTS).imag.sum())
     return min(1.0, max(SMALLEST_P, integral if upper else 1 + integral))
 
