@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from rdtest_cli import progress
 from rdtest_cli.core.arrays import Floats
 from rdtest_cli.core.balance import balance
 from rdtest_cli.core.covariance import align, gram
@@ -23,6 +24,7 @@ DENSITY_MEND = "Set a wider --density-bandwidth or a lower --density-order, or u
 
 
 def estimate(sample: Sample, method: Method) -> Estimates:
+    progress.report("Estimating", 0, 1)
     sides = split(sample, method.at_cutoff)
     _check_sides(sides, sample, method)
     with advising(COVARIATE_MEND):
@@ -76,6 +78,7 @@ def _covariate_jumps(
     for design in designs(sample, sides, method):
         for names in _batches(design.names, len(sample.running), method):
             found = balance(design, {name: sample.covariates[name] for name in names}, method)
+            progress.report("Estimating", len(jumps) + len(names), len(sample.covariates) + 1)
             jumps += found.jumps
             skipped += found.skipped
             for index, influence in enumerate(found.influence):

@@ -51,9 +51,17 @@ class Inference:
     @cached_property
     def interval_widths(self) -> Floats:
         """Half the width of each pointwise interval."""
+        return self._widths(self.alpha)
+
+    @cached_property
+    def simultaneous_widths(self) -> Floats:
+        """The same for intervals that cover all jumps at once: those that invert the Max test."""
+        return self._widths(float(two_sided_p(np.sqrt([self.critical_value("max")]))[0]))
+
+    def _widths(self, level: float) -> Floats:
         if self.small_sample:
-            return student_quantiles(self.estimates, self.alpha) * self.estimates.std_errors
-        return two_sided_quantile(self.alpha) * self.estimates.std_errors
+            return student_quantiles(self.estimates, level) * self.estimates.std_errors
+        return two_sided_quantile(level) * self.estimates.std_errors
 
     @cached_property
     def single_p_values(self) -> Floats:
@@ -68,6 +76,12 @@ class Inference:
     def test(self, name: str) -> JointTest:
         critical = self.critical_value(name)
         return JointTest.at(self.alpha, self.statistic(name), critical, self.p_value(name))
+
+    def rejects(self, name: str) -> bool:
+        """The decision alone, which for Max is far cheaper than the p-value."""
+        if name == "max" and not self.draws:
+            return max_null.rejects(self.scores, self.estimates.correlation, self.alpha, self.seed)
+        return self.p_value(name) < self.alpha
 
     def statistic(self, name: str) -> float:
         t = self.estimates.t

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rdtest_cli.core.arrays import Floats, Ints, Pair
+from rdtest_cli.core.arrays import Flags, Floats, Ints, Pair
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,16 @@ class Sample:
     """A row with a NaN weight counts for the density alone."""
     clusters: Ints | None = None
     """Codes from 0 upwards."""
+
+    def subset(self, keep: Flags) -> "Sample":
+        return Sample(
+            self.running[keep],
+            {name: column[keep] for name, column in self.covariates.items()},
+            None if self.weights is None else self.weights[keep],
+            None
+            if self.clusters is None
+            else np.unique(self.clusters[keep], return_inverse=True)[1],
+        )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Worlds to draw samples from, the presets, and the parallel runner."""

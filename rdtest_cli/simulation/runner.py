@@ -1,0 +1,124 @@
+"""Share replications among processes."""
+
+import signal
+import threading
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing, contextmanager
+from itertools import islice
+
+import loky
+from threadpoolctl import threadpool_limits
+
+from rdtest_cli import progress
+from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.simulation.replicate import Experiment, Tally
+from rdtest_cli.simulation.worlds import Point
+
+Task = tuple[Point, range]
+Finished = Generator[tuple[Point, Tally], None, None]
+TASK_COST = 10**6
+ONE_THREAD = dict.fromkeys(
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+# Without this, glibc hands each replication's arrays back to the system, and faults them in again.
+KEEP_MEMORY = dict.fromkeys(["MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"], str(2**25))
+# A worker whose parent was killed ends itself after this long.
+IDLE_SECONDS = 60
+
+_experiment: Experiment
+
+
+def run(
+    experiment: Experiment, points: Sequence[Point], reps: int, jobs: int | None
+) -> dict[Point, Tally]:
+    """The tallies of the points that finished: all of them, unless the user interrupts."""
+    tallies = {point: Tally() for point in points}
+    tasks = [(point, share) for point in points for share in _shares(point, reps)]
+    workers = min(jobs or loky.cpu_count(), len(tasks))
+    done, total = 0, reps * sum(map(_cost, points))
+    try:
+        finished = (
+            _in_parallel(experiment, tasks, workers) if workers > 1 else _here(experiment, tasks)
+        )
+        with closing(finished):
+            progress.report("Simulating", done, total)
+            for point, tally in finished:
+                tallies[point].add(tally)
+                done += tally.reps * _cost(point)
+                progress.report("Simulating", done, total)
+    except KeyboardInterrupt:
+        pass
+    return {point: tally for point, tally in tallies.items() if tally.reps == reps}
+
+
+def _cost(point: Point) -> int:
+    """Roughly in proportion to a replication's time: an overhead, and the values to be fitted."""
+    return 50_000 + point.n * (point.dim + 3)
+
+
+def _shares(point: Point, reps: int) -> list[range]:
+    size = max(1, TASK_COST // _cost(point))
+    return [range(first, min(first + size, reps)) for first in range(0, reps, size)]
+
+
+def _here(experiment: Experiment, tasks: Sequence[Task]) -> Finished:
+    with threadpool_limits(1):
+        for point, share in tasks:
+            yield point, experiment.run(point, share)
+
+
+def _in_parallel(experiment: Experiment, tasks: Sequence[Task], workers: int) -> Finished:
+    """loky starts fresh processes on every platform, and needs no `__main__` guard in a script."""
+    pool = loky.ProcessPoolExecutor(
+        workers,
+        timeout=IDLE_SECONDS,
+        initializer=_start,
+        initargs=(experiment,),
+        env=ONE_THREAD | KEEP_MEMORY,
+    )
+    waiting = iter(tasks)
+    running: dict[Future[Tally], Point] = {}
+
+    def submit(count: int) -> None:
+        for task in islice(waiting, count):
+            running[pool.submit(_work, *task)] = task[0]
+
+    try:
+        with _deaf_to_interrupts():  # workers inherit this, and so stay quiet while they start
+            submit(1)
+        submit(2 * workers - 1)
+        while running:
+            # The timeout lets Windows deliver Ctrl-C.
+            for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+                submit(1)
+    except loky.BrokenProcessPool:
+        raise NotEstimableError(
+            "A worker process died, probably for lack of memory. Use fewer --jobs."
+        ) from None
+    finally:
+        with _deaf_to_interrupts():
+            pool.shutdown(kill_workers=bool(running))
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def _start(experiment: Experiment) -> None:
+    global _experiment
+    _experiment = experiment
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _work(point: Point, share: range) -> Tally:
+    return _experiment.run(point, share)

@@ -1,0 +1,47 @@
+"""What a simulation draws from: a world, at one point of a grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from rdtest_cli.core.arrays import Floats
+from rdtest_cli.core.model import Sample
+
+
+@dataclass(frozen=True)
+class Point:
+    """One setting of the grid. A world made from a file has no rho or pbar."""
+
+    n: int
+    dim: int
+    rho: float | None
+    pbar: float | None
+    jump: float
+    pattern: str
+
+    def jumps(self) -> Floats:
+        """Each covariate's jump."""
+        jumping = {
+            "last": min(1, self.dim),
+            "all": self.dim,
+            "half": self.dim - round(self.dim / 2),
+        }
+        shares = {"last": 1, "all": 1 / max(self.dim, 1), "half": 2 / max(self.dim, 1)}
+        jumps = np.zeros(self.dim)
+        jumps[self.dim - jumping[self.pattern] :] = self.jump * shares[self.pattern]
+        return jumps
+
+    def random(self, seed: int, replication: int) -> np.random.Generator:
+        """Its own stream, whatever the grid and the workers.
+
+        Points that differ only in rho, pbar or the jumps share their noise, so that differences
+        between them are not blurred by it.
+        """
+        return np.random.default_rng([seed, self.n, self.dim, replication])
+
+
+class World(Protocol):
+    def names(self, dim: int) -> Sequence[str]: ...
+    def draw(self, point: Point, random: np.random.Generator) -> Sample: ...
