@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs test-oldest
+.DELETE_ON_ERROR:
+.PHONY: demo test lint docs test-oldest simulations bench
 
 demo: .venv/installed
 	$(BIN)/rdtest test sample_data/data.parquet --running score --covariates age,inc --stat swald
@@ -16,6 +17,25 @@ lint: .venv/installed-dev
 
 docs: .venv/installed
 	$(BIN)/python docs/make_cli_reference.py
+
+# The paper's tables and figures in full. This takes most of an hour on two cores.
+RUNS := size size-small romano-wolf power appendix cost cost-small
+cost := --n 500,1000 --dim 5,25 --jump 1 --stat max --reps 3000
+grid = $(or $($*),--preset $*)
+
+simulations: $(RUNS:%=build/simulations/%.json)
+	$(BIN)/python benchmarks/summarize_simulations.py build/simulations
+
+build/simulations/%-small.json: | .venv/installed
+	mkdir -p $(@D)
+	$(BIN)/rdtest simulate $(grid) --small-sample -o $@
+
+build/simulations/%.json: | .venv/installed
+	mkdir -p $(@D)
+	$(BIN)/rdtest simulate $(grid) -o $@ --plot $(@:.json=.png)
+
+bench: .venv/installed-bench
+	$(BIN)/python benchmarks/run.py $(ONLY)
 
 # The tests, with every run-time dependency at its lower bound.
 test-oldest:
@@ -33,3 +53,7 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install -q -e ".[dev]"
 	touch $@ .venv/installed
+
+.venv/installed-bench: pyproject.toml | .venv/installed-dev
+	$(BIN)/pip install -q -e ".[dev,bench]"
+	touch $@

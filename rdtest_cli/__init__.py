@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rdtest_cli.errors import InputError, NotEstimableError, RdtestError
+from rdtest_cli.errors import InputError, NotEstimableError, PartialInterrupt, RdtestError
 from rdtest_cli.notices import RdtestWarning
 from rdtest_cli.version import __version__
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from rdtest_cli.api.bandwidth import BandwidthResult, bandwidth
     from rdtest_cli.api.equivalence import EquivalenceResult, equivalence
     from rdtest_cli.api.pretest import PretestResult, pretest
+    from rdtest_cli.api.simulate import SimulateResult, simulate
     from rdtest_cli.api.test import TestResult, test
 
 __all__ = [
@@ -18,14 +19,17 @@ __all__ = [
     "EquivalenceResult",
     "InputError",
     "NotEstimableError",
+    "PartialInterrupt",
     "PretestResult",
     "RdtestError",
     "RdtestWarning",
+    "SimulateResult",
     "TestResult",
     "__version__",
     "bandwidth",
     "equivalence",
     "pretest",
+    "simulate",
     "test",
 ]
 

@@ -5,7 +5,7 @@ SELECTORS = ("mserd", "msetwo", "cerrd", "certwo")
 SIDES = ("right", "left")
 MISSING = ("pairwise", "listwise", "error")
 ANALYTIC_TESTS = ("swald", "max", "wald", "bonferroni", "naive")
-TESTS = ANALYTIC_TESTS
+TESTS = (*ANALYTIC_TESTS, "romano-wolf")
 TEST_TITLES = {
     "swald": "sWald",
     "max": "Max",
@@ -17,7 +17,12 @@ TEST_TITLES = {
 RULES = ("both", "tost", "either")
 SCALES = ("raw", "sd")
 PRETESTS = ("max", "swald")
+PATTERNS = ("last", "all", "half")
+PRESETS = ("size", "power", "appendix", "romano-wolf")
+
 POWER = 0.8
+BOOTSTRAP = 1000
+REPS, PAPER_REPS = 1000, 3000
 SEED = 0
 
 MOST_COVARIATES = 2000

@@ -1,5 +1,10 @@
 """The errors that a user can mend. Each message names the cause and the mend."""
 
+from typing import Any
+
+BUG, INTERRUPTED, CLOSED_PIPE = 70, 130, 141
+"""The exit codes that belong to no error of the user's."""
+
 
 class RdtestError(Exception):
     """Base of every error that is not a bug in this program."""
@@ -24,3 +29,10 @@ class UnusableColumnError(NotEstimableError):
 
     def __str__(self) -> str:
         return f"{self.args[0]!r} {self.args[1]}. Leave it out of --covariates."
+
+
+class PartialInterrupt(KeyboardInterrupt):
+    """Ctrl-C during `simulate`. `result` holds the cells that had finished."""
+
+    def __init__(self, result: Any) -> None:
+        self.result = result

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.wording import counted
+
 
 class RdtestWarning(UserWarning):
     """The category under which the Python functions issue a result's warnings."""
@@ -28,3 +31,12 @@ class Notices:
     def note(self, code: str, message: str) -> None:
         if Notice(code, message) not in self.notes:
             self.notes.append(Notice(code, message))
+
+    def check(self, strict: bool) -> None:
+        if strict and self.warnings:
+            first, *rest = self.warnings
+            others = f", and {counted(len(rest), 'other')}" * bool(rest)
+            raise NotEstimableError(
+                f"--strict met a warning [{first.code}]{others}: {first.message}\n"
+                "Mend the cause, or drop --strict to see the report."
+            )

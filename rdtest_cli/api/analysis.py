@@ -5,17 +5,19 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar
 
+import numpy as np
+
 from rdtest_cli.api.diagnostics import diagnose, diagnose_windows
 from rdtest_cli.api.result import Result
+from rdtest_cli.core.arrays import Floats
 from rdtest_cli.core.estimate import estimate
 from rdtest_cli.core.model import Estimates, Method
 from rdtest_cli.data.dataset import Dataset, load
 from rdtest_cli.data.selection import Names
-from rdtest_cli.errors import InputError, NotEstimableError
+from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices, RdtestWarning
 from rdtest_cli.options import Options
 from rdtest_cli.parsing import ByName
-from rdtest_cli.wording import counted
 
 T = TypeVar("T")
 
@@ -39,6 +41,23 @@ class Analysis:
         diagnose(dataset.sample, estimates, notices)
         diagnose_windows(estimates.jumps, notices)
         return cls(options, notices, dataset, method, estimates)
+
+    def units(self) -> Floats:
+        """What standardizes a jump: a covariate's standard deviation, the density's mean limit."""
+        columns = self.dataset.sample.covariates
+        return np.array(
+            [
+                (jump.left.value + jump.right.value) / 2
+                if jump.kind == "density"
+                else np.nanstd(columns[jump.name], ddof=1)
+                for jump in self.estimates.jumps
+            ]
+        )
+
+    def drawing_units(self) -> Floats:
+        """As `units`, but never zero or negative, which a poor density fit can be."""
+        units = self.units()
+        return np.where(units > 0, units, np.abs(units) + self.estimates.std_errors)
 
     def conclude(self, **own_settings: Any) -> dict[str, Any]:
         """The fields that every result has. Call it last, when all warnings are in."""
@@ -90,13 +109,7 @@ def by_covariate(option: str, values: ByName[T], members: Mapping[str, Any]) -> 
 def conclude(
     options: Options, notices: Notices, dataset: Dataset | None, own_settings: Mapping[str, Any]
 ) -> dict[str, Any]:
-    if options.strict and notices.warnings:
-        first, *rest = notices.warnings
-        others = f", and {counted(len(rest), 'other')}" * bool(rest)
-        raise NotEstimableError(
-            f"--strict met a warning [{first.code}]{others}: {first.message}\n"
-            "Mend the cause, or drop --strict to see the report."
-        )
+    notices.check(options.strict)
     for notice in notices.warnings:
         warnings.warn(notice.message, RdtestWarning, stacklevel=4)
     settings = asdict(options)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from rdtest_cli.core.arrays import Floats
 from rdtest_cli.core.joint import Inference
 from rdtest_cli.core.model import Jump
 
@@ -27,7 +28,7 @@ class Component:
     n_right: int
 
 
-def components(inference: Inference) -> tuple[Component, ...]:
+def components(inference: Inference, adjusted: Floats) -> tuple[Component, ...]:
     estimates = inference.estimates
     margins = inference.interval_widths
 
@@ -39,7 +40,7 @@ def components(inference: Inference) -> tuple[Component, ...]:
             std_error=float(estimates.std_errors[k]),
             t=float(estimates.t[k]),
             p_value=float(inference.single_p_values[k]),
-            p_adjusted=float(inference.adjusted_p_values[k]),
+            p_adjusted=float(adjusted[k]),
             ci_low=jump.estimate - float(margins[k]),
             ci_high=jump.estimate + float(margins[k]),
             limit_left=jump.left.value,

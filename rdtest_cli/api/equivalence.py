@@ -85,7 +85,7 @@ def equivalence(
 
     analysis = Analysis.of(data, parsed)
     estimates, alpha = analysis.estimates, parsed.alpha
-    units = _units(analysis)
+    units = analysis.units()
     if scale == "sd" and units.min() <= 0:
         raise NotEstimableError(
             "The density's limits are not positive, so they cannot standardize its jump. "
@@ -99,6 +99,7 @@ def equivalence(
     p_value = RULES[rule].p_value(*psi) if psi else None
     _advise(analysis, rule, units, shared_margin=scale == "raw" and len(set(margins)) <= 1)
 
+    inference = Inference(estimates, alpha, parsed.seed)
     own_bounds = np.abs(estimates.values) + RULES[rule].quantile(alpha) * estimates.std_errors
     rows = tuple(
         BoundedComponent(
@@ -108,7 +109,7 @@ def equivalence(
             unit=float(units[k]) if units[k] > 0 else None,
             epsilon=margins[k] if margins else None,
         )
-        for k, row in enumerate(components(Inference(estimates, alpha, parsed.seed)))
+        for k, row in enumerate(components(inference, inference.adjusted_p_values))
     )
     return EquivalenceResult(
         bound=bound,
@@ -121,18 +122,6 @@ def equivalence(
         **analysis.conclude(
             epsilon=given.setting(epsilon), density_epsilon=density_epsilon, scale=scale, rule=rule
         ),
-    )
-
-
-def _units(analysis: Analysis) -> Floats:
-    columns = analysis.dataset.sample.covariates
-    return np.array(
-        [
-            (jump.left.value + jump.right.value) / 2
-            if jump.kind == "density"
-            else np.nanstd(columns[jump.name], ddof=1)
-            for jump in analysis.estimates.jumps
-        ]
     )
 
 

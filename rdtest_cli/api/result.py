@@ -1,14 +1,24 @@
 """What all results share."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, ClassVar
 
 import polars as pl
 
+from rdtest_cli import parsing
 from rdtest_cli.core.model import Skipped
 from rdtest_cli.data.dataset import Input
 from rdtest_cli.notices import Notice
+from rdtest_cli.output import (
+    EXTENSIONS,
+    FIGURE_EXTENSIONS,
+    FORMATS,
+    Target,
+    check_targets,
+    write_all,
+)
 from rdtest_cli.version import __version__
 
 SCHEMA_VERSION = 1
@@ -39,10 +49,27 @@ class Result:
         """The CSV report, as one tidy table."""
         raise NotImplementedError
 
-    def __repr__(self) -> str:
+    def render(self, format: str = "table") -> str:
+        """The report as text, in any of the formats of `--format`."""
         from rdtest_cli.report.formats import render
 
-        return render(self, "table", with_warnings=True)
+        return render(self, parsing.choice("format", format, FORMATS), with_warnings=True)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the report or the figure, as `--output` or `--plot` would, by the extension."""
+        from rdtest_cli.report.formats import file_content
+
+        target = Target.of("the file", os.fspath(path), EXTENSIONS | FIGURE_EXTENSIONS)
+        check_targets([target], self.input.path if self.input else None)
+        write_all({target: file_content(self, target.form)})
+
+    def _repr_html_(self) -> str:
+        from rdtest_cli.report import formats, html
+
+        return html.fragment(formats.document_of(self, labelled=True, with_warnings=True))
+
+    def __repr__(self) -> str:
+        return self.render().rstrip("\n")
 
 
 def plain(value: Any) -> Any:

@@ -1,12 +1,14 @@
 """The `rdtest` command and its subcommands."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from inspect import Parameter, Signature
+from types import ModuleType
+from typing import Annotated, Any
 
 import typer
 
-from rdtest_cli.cli import bandwidth, equivalence, pretest, test
-from rdtest_cli.cli.shared import register
+from rdtest_cli.cli import bandwidth, equivalence, pretest, simulate, test
+from rdtest_cli.cli.execute import execute
 from rdtest_cli.errors import InputError
 from rdtest_cli.version import __version__
 
@@ -25,12 +27,13 @@ Exit codes:
   141  closed pipe
 """
 
-app = typer.Typer(
-    add_completion=False,
-    rich_markup_mode=None,
-    epilog=EPILOG,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+COMMANDS = {
+    "test": test,
+    "bandwidth": bandwidth,
+    "equivalence": equivalence,
+    "pretest": pretest,
+    "simulate": simulate,
+}
 
 
 def _show_version(wanted: bool) -> None:
@@ -39,7 +42,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def root(
     version: Annotated[
         bool,
@@ -49,12 +51,39 @@ def root(
     """Check a regression discontinuity design with one joint test of density and balance."""
 
 
-for module in test, bandwidth, equivalence, pretest:
-    register(app, module.command, module.SHARED, module.EXAMPLES)
+def _register(app: typer.Typer, name: str, module: ModuleType) -> None:
+    """Add a command that hands its module's groups of options to the function of the same name."""
+
+    def command(**values: Any) -> int:
+        return execute(name, **values)
+
+    parameters = [
+        Parameter(
+            key,
+            Parameter.KEYWORD_ONLY,
+            default=vars(group).get(key, Parameter.empty),
+            annotation=hint,
+        )
+        for group in module.OPTIONS
+        for key, hint in group.__annotations__.items()
+    ]
+    command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    app.command(name, help=module.HELP, epilog=f"\b\nExamples:{module.EXAMPLES}")(command)
 
 
 def dispatch(arguments: Sequence[str]) -> int:
     """Run a call and return its exit code. This bypasses Typer's runner, which exits 1 at will."""
+    app = typer.Typer(
+        callback=root,
+        add_completion=False,
+        rich_markup_mode=None,
+        epilog=EPILOG,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    # Building a command takes Typer a while, so only the one that is called is built.
+    for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
+        _register(app, name, COMMANDS[name])
     command = typer.main.get_command(app)
     try:
         with command.make_context("rdtest", list(arguments) or ["--help"]) as context:

@@ -1,17 +1,10 @@
 """`rdtest bandwidth`."""
 
-from typing import Any
+from rdtest_cli.cli.shared import Design, Estimation, Reading, Reporting, Required
 
-from rdtest_cli.cli.execute import execute
-from rdtest_cli.cli.shared import ON_DATA
-
-SHARED = ON_DATA
+OPTIONS = (Required, Design, Estimation, Reading, Reporting)
 EXAMPLES = """
   rdtest bandwidth data.parquet --running score --covariates age,inc
   rdtest bandwidth data.csv -x margin -z age --bwselect msetwo --format csv
 """
-
-
-def command(**shared: Any) -> int:
-    """Show the bandwidths and windows that the test uses."""
-    return execute("bandwidth", **shared)
+HELP = """Show the bandwidths and windows that the test uses."""

@@ -1,32 +1,23 @@
 """`rdtest equivalence`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from rdtest_cli import choices
-from rdtest_cli.cli.execute import execute
-from rdtest_cli.cli.shared import ON_DATA, option
-
-SHARED = ON_DATA
-EXAMPLES = """
-  rdtest equivalence data.parquet -x score -z age,inc --scale sd
-  rdtest equivalence data.parquet -x score -z age,inc --scale sd --epsilon 0.5
-  rdtest equivalence data.csv -x score -z age --epsilon age=3 --no-density
-"""
+from rdtest_cli.cli.shared import Design, Estimation, Plotting, Reading, Reporting, Required, option
 
 
-def command(
-    *,
+class Own:
     epsilon: Annotated[
         str | None,
         option(metavar="MARGIN", help="One margin for all components, or age=0.5,inc=200."),
-    ] = None,
+    ] = None
     density_epsilon: Annotated[
         float | None, option(metavar="MARGIN", help="The density's own margin.")
-    ] = None,
+    ] = None
     scale: Annotated[
         str,
         option(metavar=choices.SCALES, help="Margins in raw units, or in standard deviations."),
-    ] = "raw",
+    ] = "raw"
     rule: Annotated[
         str,
         option(
@@ -34,17 +25,16 @@ def command(
             help="Test each side at alpha/2 (both) or at alpha (tost). The paper's printed rule "
             "(either) is invalid.",
         ),
-    ] = "both",
-    **shared: Any,
-) -> int:
-    """Show how small an imbalance the data can vouch for.
+    ] = "both"
 
-    Given margins, exits 1 unless every jump is shown to be smaller than its margin.
-    """
-    own: dict[str, Any] = {
-        "epsilon": epsilon,
-        "density_epsilon": density_epsilon,
-        "scale": scale,
-        "rule": rule,
-    }
-    return execute("equivalence", **own, **shared)
+
+OPTIONS = (Required, Design, Own, Plotting, Estimation, Reading, Reporting)
+EXAMPLES = """
+  rdtest equivalence data.parquet -x score -z age,inc --scale sd
+  rdtest equivalence data.parquet -x score -z age,inc --scale sd --epsilon 0.5
+  rdtest equivalence data.csv -x score -z age --epsilon age=3 --no-density
+"""
+HELP = """Show how small an imbalance the data can vouch for.
+
+Given margins, exits 1 unless every jump is shown to be smaller than its margin.
+"""

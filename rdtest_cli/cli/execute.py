@@ -8,9 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import rdtest_cli
 from rdtest_cli import parsing
-from rdtest_cli.cli.output import EXTENSIONS, FORMATS, Target, check_targets, write_all
-from rdtest_cli.errors import InputError
+from rdtest_cli.cli.progress_bar import progress_bar
+from rdtest_cli.errors import INTERRUPTED, InputError, PartialInterrupt
 from rdtest_cli.notices import RdtestWarning
+from rdtest_cli.output import (
+    EXTENSIONS,
+    FIGURE_EXTENSIONS,
+    FORMATS,
+    SAMPLE_EXTENSIONS,
+    Target,
+    check_targets,
+    write_all,
+)
 from rdtest_cli.report.document import visible
 
 if TYPE_CHECKING:
@@ -25,42 +34,46 @@ def execute(
     output: list[str] | None,
     exit_zero: bool,
     quiet: bool,
+    plot: list[str] | None = None,
     **keywords: Any,
 ) -> int:
     form = parsing.choice("format", format, FORMATS)
-    reports = [Target.of("--output", name, EXTENSIONS) for name in output or []]
-    check_targets(reports, data)
+    targets = [Target.of("--output", name, EXTENSIONS) for name in output or []]
+    targets += [Target.of("--plot", name, FIGURE_EXTENSIONS) for name in plot or []]
+    drawn = keywords.get("write_sample")
+    samples = [Target.of("--write-sample", drawn, SAMPLE_EXTENSIONS)] if drawn else []
+    check_targets(targets + samples, data)
+    if plot and drawn and keywords["reps"] is None:
+        raise InputError("--write-sample alone gives no rates for --plot. Add --reps.")
 
-    from rdtest_cli.report.formats import render
+    from rdtest_cli.report.formats import file_content
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), progress_bar(quiet):
         warnings.simplefilter("ignore", RdtestWarning)  # printed below, with their codes
-        result: Result = getattr(rdtest_cli, command)(data, **keywords)
-    # Everything is rendered before anything is written, so a failure leaves no partial report.
-    files = {
-        target: _encoded(render(result, target.form, with_warnings=True)) for target in reports
-    }
-    printed = _for_stdout(result, form)
+        try:
+            result: Result = getattr(rdtest_cli, command)(data, **keywords)
+            code = 0 if result.passed or exit_zero else 1
+        except PartialInterrupt as interrupt:
+            result, code = interrupt.result, INTERRUPTED
+        # All is rendered before anything is written, so a failure leaves no partial report.
+        files = {target: file_content(result, target.form) for target in targets}
+        printed = _for_stdout(result, form)
     write_all(files)
     if not quiet:
         _print_notices(result)
     _print(printed)
-    return 0 if result.passed or exit_zero else 1
-
-
-def _encoded(text: str, encoding: str = "utf-8") -> bytes:
-    return text.encode(encoding, "backslashreplace")
+    return code
 
 
 def _for_stdout(result: "Result", form: str) -> bytes:
-    from rdtest_cli.report.formats import render
+    from rdtest_cli.report.formats import encoded, render
     from rdtest_cli.report.terminal import Screen
 
     if not sys.stdout.isatty():
-        return _encoded(render(result, form))
+        return encoded(render(result, form))
     plain = os.environ.get("NO_COLOR") or os.environ.get("TERM", "dumb") == "dumb"
     screen = Screen(min(shutil.get_terminal_size().columns, 120), colour=not plain)
-    return _encoded(render(result, form, screen), sys.stdout.encoding)
+    return encoded(render(result, form, screen), sys.stdout.encoding)
 
 
 def _print_notices(result: "Result") -> None:

@@ -5,16 +5,22 @@ give it to their own failures, so neither is allowed to end the process.
 """
 
 import contextlib
+import gc
 import os
 import sys
 import traceback
 from collections.abc import Sequence
 from typing import NoReturn
 
-from rdtest_cli.errors import InputError, NotEstimableError, RdtestError
+from rdtest_cli.errors import (
+    BUG,
+    CLOSED_PIPE,
+    INTERRUPTED,
+    InputError,
+    NotEstimableError,
+    RdtestError,
+)
 from rdtest_cli.report.document import visible
-
-BUG, INTERRUPTED, CLOSED_PIPE = 70, 130, 141
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -44,7 +50,10 @@ def main(arguments: Sequence[str]) -> int:
 def run() -> NoReturn:
     if sys.stdout is None:
         sys.exit(_fail("Standard output is closed. Send it to a file.", InputError.exit_code))
+    # Imports make most of a run's objects, and none of it is garbage worth looking for.
+    gc.set_threshold(500_000)
     code = main(sys.argv[1:])
+    gc.freeze()
     for stream in sys.stdout, sys.stderr:
         try:
             if stream is not None:

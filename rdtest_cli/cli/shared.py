@@ -1,14 +1,13 @@
-"""Options that several commands take, each declared once, and the way to attach them."""
+"""Options that several commands take, each declared once. An attribute is an option."""
 
-import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
 
 from rdtest_cli import choices
-from rdtest_cli.cli.output import FORMATS
 from rdtest_cli.options import Options
+from rdtest_cli.output import FORMATS
 
 
 def option(*flags: str, metavar: str | Sequence[str] | None = None, help: str) -> Any:
@@ -21,15 +20,6 @@ Text = str | None
 Texts = list[str] | None
 FILE_HELP = "CSV, TSV, Parquet, Arrow, Stata, SPSS or Excel; - reads standard input."
 RUNNING = option("--running", "-x", metavar="COLUMN", help="The running variable (the score).")
-
-
-SmallSample = Annotated[
-    bool,
-    option(
-        "--small-sample",
-        help="Allow for few rows in Max, Bonferroni, naive, and single and adjusted p-values.",
-    ),
-]
 
 
 class Required:
@@ -114,6 +104,26 @@ class Estimation:
     seed: Annotated[int, option(metavar="N", help="Seeds all random draws.")] = Options.seed
 
 
+class Size:
+    small_sample: Annotated[
+        bool,
+        option(
+            "--small-sample",
+            help="Allow for few rows in Max, Bonferroni, naive, and single and adjusted p-values.",
+        ),
+    ] = False
+    bootstrap: Annotated[
+        int | None,
+        option(metavar="N", help=f"Resamples for romano-wolf. [default: {choices.BOOTSTRAP}]"),
+    ] = None
+
+
+class Plotting:
+    plot: Annotated[
+        Texts, option(metavar="FILE", help="Draw the figure as .png, .pdf or .svg; repeatable.")
+    ] = None
+
+
 class Reading:
     na_values: Annotated[
         Texts, option(metavar="VALUES", help="More marks of a missing value: -99,refused.")
@@ -152,35 +162,3 @@ class Reporting:
     quiet: Annotated[
         bool, option("--quiet", "-q", help="Print no notes, warnings or progress.")
     ] = False
-
-
-ON_DATA = (Required, Design, Estimation, Reading, Reporting)
-
-
-def register(
-    app: typer.Typer, command: Callable[..., int], shared: Sequence[type], examples: str
-) -> None:
-    """Add a command whose `**shared` stands for these groups. Its own options follow the second."""
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    own = [p for p in inspect.signature(command).parameters.values() if p.kind is keyword]
-    groups = [
-        [
-            inspect.Parameter(
-                name,
-                keyword,
-                default=getattr(group, name, inspect.Parameter.empty),
-                annotation=hint,
-            )
-            for name, hint in group.__annotations__.items()
-        ]
-        for group in shared
-    ]
-    parameters = [parameter for group in [*groups[:2], own, *groups[2:]] for parameter in group]
-
-    def merged(**values: Any) -> int:
-        return command(**values)
-
-    merged.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    merged.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    name = command.__module__.rpartition(".")[2]
-    app.command(name, help=inspect.getdoc(command), epilog=f"\b\nExamples:{examples}")(merged)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from rdtest_cli import progress
 from rdtest_cli.core.arrays import Flags, Floats
 from rdtest_cli.core.model import Sample
 from rdtest_cli.data import coding
@@ -37,6 +38,8 @@ class Dataset:
     outcome: Floats | None
     input: Input
     scale: Scale
+    cutoff: float | None
+    """Its position on the scale; None where each row has its own."""
     special: Mapping[str, str]
     """The column in each role but the covariates', as the input spells it."""
     members: Mapping[str, Sequence[str]]
@@ -49,6 +52,7 @@ def load(data: Any, options: Options, notices: Notices, outcome: str | None = No
         raise InputError("Name the running variable's column with --running.")
     if options.no_density and not options.covariates:
         raise InputError("--no-density leaves nothing to test. Name some --covariates.")
+    progress.report("Reading", 0, 1)
     source = open_source(data, options, notices)
     with reading(source.path):
         return _Loader(source, options, notices, outcome).dataset()
@@ -101,6 +105,7 @@ class _Loader:
             outcome,
             Input(self.source.path, self.source.sha256, self.rows, len(running)),
             scale,
+            cutoff,
             {role: self.table.names[position] for role, position in special.items()},
             members,
             self.table.labels,
@@ -166,8 +171,9 @@ class _Loader:
         self, columns: Iterator[Column]
     ) -> tuple[dict[str, Floats], dict[str, list[str]]]:
         covariates: dict[str, Floats] = {}
-        members = {}
+        members: dict[str, list[str]] = {}
         for position, column in zip(self.roles.covariates, columns, strict=True):
+            progress.report("Reading", len(members), len(self.roles.covariates))
             coded = self._code(column, position in self.roles.categorical)
             for name in coded.keys() & covariates.keys():
                 raise InputError(f"Two covariates would be named {quoted(name)}. Rename a column.")

@@ -58,6 +58,17 @@ class Scale:
                 distances[scores == np.asarray(cutoff, dtype=np.float32)] = 0.0
         return distances
 
+    def offset(self, position: float, cutoff: float) -> float:
+        return (position - cutoff) / (MICROSECONDS_A_DAY if self.dated else 1)
+
+    def recentre(self, distances: Floats, position: float, cutoff: float) -> Floats:
+        """Distances from the cutoff as distances from another position."""
+        moved = distances - self.offset(position, cutoff)
+        if self._single_precision:
+            with np.errstate(over="ignore"):
+                moved[distances == float(np.float32(position)) - cutoff] = 0.0
+        return moved
+
     def own_cutoffs(self, column: Column, values: pl.Series) -> Floats:
         if self.dated != is_dated(values):
             raise InputError(
@@ -74,7 +85,9 @@ class Scale:
         return str(moment.cast(pl.Datetime("us", self._time_zone))[0]).removesuffix(" 00:00:00")
 
 
-def check_both_sides(distances: Floats, scale: Scale, cutoff: float | None, at_cutoff: str) -> None:
+def check_both_sides(
+    distances: Floats, scale: Scale, cutoff: float | None, at_cutoff: str, flag: str = "--cutoff"
+) -> None:
     """`cutoff` is None where each row has its own."""
     low, high = float(distances.min()), float(distances.max())
     if (low < 0 <= high) if at_cutoff == "right" else (low <= 0 < high):
@@ -87,7 +100,7 @@ def check_both_sides(distances: Floats, scale: Scale, cutoff: float | None, at_c
     raise InputError(
         f"The cutoff {scale.show(0, cutoff)} leaves no rows on one side: {quoted(scale.name)} runs "
         f"from {scale.show(low, cutoff)} to {scale.show(high, cutoff)}. "
-        "Give a --cutoff inside that range."
+        f"Give a {flag} inside that range."
     )
 
 

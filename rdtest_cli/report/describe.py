@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from rdtest_cli.api.analysis import DataResult
+from rdtest_cli.api.result import Result
 from rdtest_cli.report.document import Heading
 from rdtest_cli.wording import counted
 
@@ -41,7 +42,11 @@ def facts(result: DataResult) -> list[str]:
     return [_sample(result), _method(result)]
 
 
-def skipped(result: DataResult) -> list[str]:
+def origin(path: str | None) -> str:
+    return {None: "", "-": " from standard input"}.get(path, f" from {path}")
+
+
+def skipped(result: Result) -> list[str]:
     return [f"Not tested: {item.name} is {item.reason}." for item in result.skipped]
 
 
@@ -57,7 +62,6 @@ def _sample(result: DataResult) -> str:
     read = dataset.input
     rows = counted(read.rows, "row")
     rows = rows if read.rows_used == read.rows else f"{read.rows_used:,} of {rows}"
-    origin = {None: "", "-": " from standard input"}.get(read.path, f" from {read.path}")
     where = f", where {settings['where']}" if settings["where"] else ""
     cutoff = settings["cutoff"]
     if cutoff is None:
@@ -65,7 +69,7 @@ def _sample(result: DataResult) -> str:
     elif isinstance(cutoff, float):
         cutoff = f"{cutoff:.15g}"
     return (
-        f"{rows}{origin}{where}. Running variable {settings['running']}"
+        f"{rows}{origin(read.path)}{where}. Running variable {settings['running']}"
         f"{' (in days)' * dataset.scale.dated}, cutoff {cutoff}. "
         f"Rows at the cutoff count as {settings['at_cutoff']} of it."
     )

@@ -1,7 +1,9 @@
 """The document for `test`."""
 
+from rdtest_cli.api.robustness import Repeat
 from rdtest_cli.api.test import TestResult
 from rdtest_cli.choices import TEST_TITLES
+from rdtest_cli.core.joint import JointTest
 from rdtest_cli.report import describe, digits
 from rdtest_cli.report.document import Document, Heading, Table
 from rdtest_cli.wording import counted
@@ -13,8 +15,8 @@ def document(result: TestResult, labelled: bool) -> Document:
     return Document(
         "Joint test of continuity at the cutoff",
         describe.facts(result),
-        [_components(result, names), _tests(result)],
-        _legend(result),
+        [_components(result, names), _tests(result), *_repeats(result)],
+        _legend(result) + _repeat_legend(result),
         verdict,
         explanation,
     )
@@ -40,24 +42,75 @@ def _components(result: TestResult, names: list[str]) -> Table:
     return Table("Jumps at the cutoff", headings, rows)
 
 
-def _tests(result: TestResult) -> Table:
-    alpha = result.settings["alpha"]
-    headings = [
-        Heading("Test", numeric=False),
+def _test_headings(first: str, alpha: float) -> list[Heading]:
+    return [
+        Heading(first, numeric=False),
         *map(Heading, ["Statistic", "Critical value", "p"]),
         Heading(f"At {digits.percent(alpha)}", numeric=False),
     ]
+
+
+def _test_cells(test: JointTest | Repeat, alpha: float) -> list[str]:
+    if test.statistic is None or test.critical_value is None or test.p_value is None:
+        return ["-", "-", "-", "not estimable"]
+    return [
+        digits.statistic(test.statistic),
+        digits.statistic(test.critical_value),
+        digits.p_value(test.p_value, alpha),
+        "rejected" if test.reject else "not rejected",
+    ]
+
+
+def _tests(result: TestResult) -> Table:
+    alpha = result.settings["alpha"]
     rows = [
         [
             TEST_TITLES[name] + " (over-rejects)" * (name in ("wald", "naive")),
-            digits.statistic(test.statistic),
-            digits.statistic(test.critical_value),
-            digits.p_value(test.p_value, alpha),
-            "rejected" if test.reject else "not rejected",
+            *_test_cells(test, alpha),
         ]
         for name, test in result.tests.items()
     ]
-    return Table("Joint test" + "s" * (len(rows) > 1), headings, rows)
+    return Table("Joint test" + "s" * (len(rows) > 1), _test_headings("Test", alpha), rows)
+
+
+def _settings_repeated(result: TestResult) -> dict[str, list[tuple[str, Repeat]]]:
+    def shown(value: float | str) -> str:
+        return value if isinstance(value, str) else f"{value:.12g}"
+
+    return {
+        "Scale": [(shown(test.scale), test) for test in result.bandwidth_scales],
+        "Cutoff": [(shown(test.cutoff), test) for test in result.placebo_cutoffs],
+    }
+
+
+def _repeats(result: TestResult) -> list[Table]:
+    alpha = result.settings["alpha"]
+    captions = {"Scale": "at scaled bandwidths", "Cutoff": "at placebo cutoffs"}
+    return [
+        Table(
+            f"{TEST_TITLES[result.stat]} {captions[what]}",
+            _test_headings(what, alpha),
+            [[setting, *_test_cells(test, alpha)] for setting, test in tests],
+        )
+        for what, tests in _settings_repeated(result).items()
+        if tests
+    ]
+
+
+def _repeat_legend(result: TestResult) -> list[str]:
+    known = {notice.code for notice in result.warnings} - {"skipped_covariate"}
+    lines = [
+        f"{what} {setting}: {message}"
+        for what, tests in _settings_repeated(result).items()
+        for setting, test in tests
+        for message in [test.error, *(n.message for n in test.warnings if n.code not in known)]
+        if message
+    ]
+    if result.placebo_cutoffs:
+        lines.insert(0, "A placebo cutoff uses the rows on its own side of the true cutoff.")
+    if result.placebo_cutoffs or result.bandwidth_scales:
+        lines.append("The verdict rests on the main test alone.")
+    return lines
 
 
 def _legend(result: TestResult) -> list[str]:
@@ -67,9 +120,14 @@ def _legend(result: TestResult) -> list[str]:
         "Pairs are left/right."
     ]
     if settings["draws"]:
-        legend.append(f"sWald, Max and Adj. p rest on {settings['draws']:,} random draws.")
+        legend.append(f"The nulls of sWald and Max are simulated from {settings['draws']:,} draws.")
+    if settings["bootstrap"]:
+        legend.append(
+            f"Romano-Wolf and Adj. p rest on {settings['bootstrap']:,} resamples of the "
+            "covariates, studentized by each fit's own residuals."
+        )
     if settings["small_sample"]:
-        legend.append("P-values other than sWald's and Wald's have the small-sample correction.")
+        legend.append("Tests of a maximum, and single p-values, have the small-sample correction.")
     return legend + describe.skipped(result)
 
 

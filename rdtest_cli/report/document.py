@@ -1,8 +1,12 @@
 """A report's content, as plain text that no format has escaped yet."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
+
+GAP = 2
+"""Characters between two columns."""
 
 
 @dataclass(frozen=True)
@@ -13,6 +17,8 @@ class Heading:
     numeric: bool = True
     new_group: bool = False
     """A table that is too wide for its page is best parted before this column."""
+    over: str = ""
+    """A title that spans this column and its neighbours with the same one."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,36 @@ class Table:
     caption: str
     headings: Sequence[Heading]
     rows: Sequence[Sequence[str]]
+
+    def widths(self, measure: Callable[[str], int]) -> list[int]:
+        titles = [heading.text for heading in self.headings]
+        columns = zip(titles, *self.rows, strict=True)
+        return [max(measure(visible(cell)) for cell in column) for column in columns]
+
+    def parts(self, widths: Sequence[int], line: int) -> list[list[int]]:
+        """Deal the columns into parts that fit a line, each led by the first column."""
+
+        def fits(columns: Sequence[int]) -> bool:
+            return sum(widths[column] + GAP for column in columns) - GAP <= line
+
+        groups: list[list[int]] = [[]]
+        for column, heading in enumerate(self.headings[1:], start=1):
+            if groups[-1] and (heading.new_group or not fits([0, *groups[-1], column])):
+                groups.append([])
+            groups[-1].append(column)
+        parts = [[0, *groups[0]]]
+        for group in groups[1:]:
+            if not fits(parts[-1] + group):
+                parts.append([0])
+            parts[-1] += group
+        return parts
+
+    def spans(self, columns: Sequence[int] | None = None) -> list[tuple[str, list[int]]]:
+        """The runs of columns under one spanning title; empty if there is no such title."""
+        chosen = range(len(self.headings)) if columns is None else columns
+        runs = groupby(chosen, key=lambda column: self.headings[column].over)
+        spans = [(title, list(run)) for title, run in runs]
+        return spans if any(title for title, _ in spans) else []
 
 
 @dataclass(frozen=True)

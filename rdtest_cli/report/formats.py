@@ -7,6 +7,7 @@ from importlib import import_module
 import polars as pl
 
 from rdtest_cli.api.result import Result
+from rdtest_cli.output import FIGURE_EXTENSIONS
 from rdtest_cli.report import terminal
 from rdtest_cli.report.document import Document, visible
 from rdtest_cli.report.terminal import Screen
@@ -19,17 +20,38 @@ def render(
         return json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"
     if form == "csv":
         return _csv(result.to_frame())
-    document = document_of(result, labelled=False)
-    if with_warnings:
-        warnings = [f"Warning: {notice.message}" for notice in result.warnings]
-        document = replace(document, legend=[*document.legend, *warnings])
-    return terminal.render(document, result.passed, screen or Screen())
+    if form == "html":
+        from rdtest_cli.report import html
+
+        return html.page(document_of(result, labelled=True), result)
+    # A terminal shows the names that the user typed. A paper wants the labels, and the caveats.
+    on_screen = form == "table"
+    document = document_of(
+        result, labelled=not on_screen, with_warnings=with_warnings or not on_screen
+    )
+    if on_screen:
+        return terminal.render(document, result.passed, screen or Screen())
+    text: str = import_module(f"rdtest_cli.report.{form}").render(document)
+    return text
 
 
-def document_of(result: Result, *, labelled: bool) -> Document:
+def file_content(result: Result, form: str) -> bytes:
+    if form in FIGURE_EXTENSIONS.values():
+        from rdtest_cli.report.figures.canvas import draw
+
+        return draw(result, form)
+    return encoded(render(result, form, with_warnings=True))
+
+
+def encoded(text: str, encoding: str = "utf-8") -> bytes:
+    return text.encode(encoding, "backslashreplace")
+
+
+def document_of(result: Result, *, labelled: bool, with_warnings: bool = False) -> Document:
     module = import_module(f"rdtest_cli.report.describe_{result.command}")
     document: Document = module.document(result, labelled)
-    return document
+    warnings = [f"Warning: {notice.message}" for notice in result.warnings if with_warnings]
+    return replace(document, legend=[*document.legend, *warnings])
 
 
 def _csv(frame: pl.DataFrame) -> str:

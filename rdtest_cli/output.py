@@ -9,7 +9,16 @@ from pathlib import Path
 
 from rdtest_cli.errors import InputError
 
-EXTENSIONS = {".txt": "table", ".json": "json", ".csv": "csv"}
+EXTENSIONS = {
+    ".txt": "table",
+    ".json": "json",
+    ".csv": "csv",
+    ".md": "markdown",
+    ".tex": "latex",
+    ".html": "html",
+}
+FIGURE_EXTENSIONS = {".png": "png", ".pdf": "pdf", ".svg": "svg"}
+SAMPLE_EXTENSIONS = {".csv": "csv", ".parquet": "parquet"}
 FORMATS = tuple(dict.fromkeys(EXTENSIONS.values()))
 
 
@@ -76,9 +85,10 @@ def write_all(contents: Mapping[Target, bytes]) -> None:
 def _is_input(path: Path, source: str) -> bool:
     try:
         read = os.fstat(0) if source == "-" else os.stat(os.path.expanduser(source))
-        if os.path.samestat(read, path.stat()):
+        if path.exists() and os.path.samestat(read, path.stat()):
             return True
     except OSError:
         return False
     folder = Path(os.path.realpath(os.path.expanduser(source)))
+    # A new Parquet file in a folder of parts would become part of the input.
     return path.suffix == ".parquet" and folder in path.parents

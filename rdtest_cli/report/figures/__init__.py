@@ -1,0 +1,1 @@
+"""Figures: a module of panels for each command. Only this package imports matplotlib."""

@@ -1,0 +1,133 @@
+"""Lay a result out as one HTML file that loads nothing from outside, or as a notebook fragment."""
+
+import base64
+import html
+import json
+from collections.abc import Iterable
+from importlib.resources import files
+
+from rdtest_cli.api.result import Result
+from rdtest_cli.report.document import Document, Table, visible
+from rdtest_cli.report.reproduce import command_line
+from rdtest_cli.version import __version__
+
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def escape(text: str) -> str:
+    # A dollar in an element of its own cannot open a formula in a notebook.
+    return html.escape(visible(text)).replace("$", "<span>$</span>")
+
+
+def fragment(document: Document) -> str:
+    """For a notebook, which brings its own style."""
+    parts = [
+        _tag("h4", document.title),
+        *_paragraphs(document.facts),
+        *map(_table, document.tables),
+    ]
+    return "\n".join(["<div>", *parts, *_paragraphs(document.legend), _verdict(document), "</div>"])
+
+
+def page(document: Document, result: Result) -> str:
+    style = files("rdtest_cli.report").joinpath("report.css").read_text(encoding="utf-8")
+    warnings = [f"{notice.message} [{notice.code}]" for notice in result.warnings]
+    parts = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        '<link rel="icon" href="data:,">',
+        f"<title>{html.escape(visible(document.title))}</title>",
+        f"<style>\n{style}</style>\n</head>\n<body>\n<main>",
+        _tag("h1", document.title),
+        _verdict(document, failed=not result.passed),
+        *_paragraphs(document.facts),
+        *_list("Warnings", warnings),
+        *map(_table, document.tables),
+        *_paragraphs(document.legend),
+        *_figures(result),
+        *_list("Notes", [notice.message for notice in result.notes]),
+        _tag("h2", "To reproduce"),
+        f"<pre><code>{html.escape(visible(command_line(result)))}</code></pre>",
+        _definitions(_provenance(result)),
+        _tag("h2", "Settings"),
+        _definitions(_settings(result)),
+        "</main>\n</body>\n</html>\n",
+    ]
+    return "\n".join(parts)
+
+
+def _tag(name: str, text: str) -> str:
+    return f"<{name}>{escape(text)}</{name}>"
+
+
+def _paragraphs(texts: Iterable[str]) -> list[str]:
+    return [_tag("p", text) for text in texts]
+
+
+def _list(title: str, items: list[str]) -> list[str]:
+    return [_tag("h2", title), "<ul>", *(_tag("li", item) for item in items), "</ul>"] * bool(items)
+
+
+def _definitions(pairs: dict[str, str]) -> str:
+    entries = (_tag("dt", term) + _tag("dd", value) for term, value in pairs.items())
+    return "\n".join(["<dl>", *entries, "</dl>"])
+
+
+def _verdict(document: Document, *, failed: bool = False) -> str:
+    if not document.verdict:
+        return ""
+    text = f"{_tag('strong', document.verdict)} {escape(document.explanation)}"
+    return f'<p class="verdict{" failed" * failed}">{text}</p>'
+
+
+def _table(table: Table) -> str:
+    aligns = ["" if heading.numeric else ' style="text-align: left"' for heading in table.headings]
+
+    def row(cells: Iterable[str], tags: Iterable[str]) -> str:
+        columns = zip(cells, tags, aligns, strict=False)
+        return f"<tr>{''.join(f'<{t}{a}>{escape(cell)}</{t}>' for cell, t, a in columns)}</tr>"
+
+    spans = "".join(
+        f'<th colspan="{len(run)}">{escape(title)}</th>' for title, run in table.spans()
+    )
+    head = row((heading.text for heading in table.headings), ["th"] * len(aligns))
+    return "\n".join(
+        [
+            _tag("h3", table.caption),
+            '<div class="scroll" tabindex="0"><table>',
+            f"<thead>{f'<tr>{spans}</tr>' * bool(spans)}{head}</thead>\n<tbody>",
+            *(row(cells, ["td"] * len(aligns)) for cells in table.rows),
+            "</tbody></table></div>",
+        ]
+    )
+
+
+def _figures(result: Result) -> list[str]:
+    from rdtest_cli.report.figures.canvas import draw_each, panels_of
+
+    panels = panels_of(result)
+    images = [
+        f'<img class="{"wide" if panel.wide else "small"}" '
+        f'alt="{html.escape(visible(panel.title))}" '
+        f'src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
+        for panel, svg in zip(panels, draw_each(panels), strict=True)
+    ]
+    return [_tag("h2", "Figures"), '<div class="figures">', *images, "</div>"] * bool(images)
+
+
+def _provenance(result: Result) -> dict[str, str]:
+    pairs = {"rdtest version": __version__}
+    if result.input is not None:
+        pairs["input"] = result.input.path or "a frame in memory"
+        if result.input.sha256:
+            pairs["SHA-256"] = result.input.sha256
+    return pairs
+
+
+def _settings(result: Result) -> dict[str, str]:
+    return {
+        name: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        for name, value in result.to_dict()["settings"].items()
+        if value not in (None, [], "")
+    }
