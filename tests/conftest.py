@@ -3,11 +3,16 @@ import os
 # Test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import functools
+import json
 from dataclasses import dataclass
+from importlib.resources import files
 
+import jsonschema
 import pytest
 from hypothesis import HealthCheck, settings
 
+import rdtest_cli
 from rdtest_cli.cli.main import main
 
 settings.register_profile(
@@ -20,6 +25,30 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("helpers")
+
+
+SCHEMA = json.loads(files("rdtest_cli").joinpath("report.schema.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def validator():
+    jsonschema.Draft202012Validator.check_schema(SCHEMA)
+    return jsonschema.Draft202012Validator(SCHEMA)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def every_report_is_strict_json_and_meets_the_schema(validator):
+    def checked(function):
+        @functools.wraps(function)
+        def call(*arguments, **keywords):
+            result = function(*arguments, **keywords)
+            validator.validate(json.loads(result.render("json")))
+            return result
+
+        return call
+
+    for command in SCHEMA["properties"]["command"]["enum"]:
+        setattr(rdtest_cli, command, checked(getattr(rdtest_cli, command)))
 
 
 @dataclass

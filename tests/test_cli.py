@@ -260,6 +260,7 @@ def test_version_and_help(cli):
     ("arguments", "unwanted"),
     [
         (["--version"], {"numpy", "polars"}),
+        (["--help"], {"numpy", "polars"}),
         (["test", "--help"], {"numpy", "polars"}),
         (
             ["test", str(SAMPLE), *COLUMNS],

@@ -165,6 +165,11 @@ def test_faults_are_located(saved, lines, words):
         run(saved(lines))
 
 
+def test_unquoted_row_names_might_be_a_shifted_column(saved):
+    result = run(saved([LINES[0]] + [f"{i},{line}" for i, line in enumerate(LINES[1:])]))
+    assert codes(result.warnings) == ["row_names"]
+
+
 def test_a_first_decimal_late_in_the_file(saved):
     frame = design(3000).with_columns(pl.col("a").round())
     frame[2999, "a"] = 0.5

@@ -50,12 +50,16 @@ def rectangle(
     return _rewrite(content, separator, skip, list(names), notices)
 
 
-def _count_regular_rows(content: bytes, separator: int, skip: int, width: int) -> int | None:
-    """The count of rows if every line is one full, plainly quoted record; otherwise None."""
+def _line_start(content: bytes, skip: int) -> int:
     start = 0
     for _ in range(skip):
         start = content.find(b"\n", start) + 1 or len(content)
-    rows = 0
+    return start
+
+
+def _count_regular_rows(content: bytes, separator: int, skip: int, width: int) -> int | None:
+    """The count of rows if every line is one full, plainly quoted record; otherwise None."""
+    rows, start = 0, _line_start(content, skip)
     while start < len(content):
         stop = content.find(b"\n", start + _CHUNK_BYTES) + 1 or len(content)
         chunk = np.frombuffer(content[start:stop].removesuffix(b"\n") + b"\n", dtype=np.uint8)
@@ -82,7 +86,12 @@ def _rewrite(
     named = max((index + 1 for index, name in enumerate(names) if name), default=0)
     row_names = _has_row_names(content, separator, skip, len(names))
     if row_names:
-        notices.note("row_names", "Took the first field of each line for R's row names.")
+        message = "Rows have one field more than the header; the first was taken for R's row name."
+        # One unquoted decimal comma in every row would look just the same.
+        if separator == "," and not content.startswith(b'"', _line_start(content, skip)):
+            notices.warn("row_names", f"{message} If it is data, mend the file's header or quotes.")
+        else:
+            notices.note("row_names", message)
     clean = io.BytesIO()
     text = io.TextIOWrapper(clean, encoding="utf-8", newline="\n", write_through=True)
     writer = csv.writer(text, delimiter=separator, lineterminator="\n")

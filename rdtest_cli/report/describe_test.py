@@ -127,7 +127,7 @@ def _legend(result: TestResult) -> list[str]:
             "covariates, studentized by each fit's own residuals."
         )
     if settings["small_sample"]:
-        legend.append("Tests of a maximum, and single p-values, have the small-sample correction.")
+        legend.append("The small-sample correction applies to Max, Bonferroni, naive and p.")
     return legend + describe.skipped(result)
 
 

@@ -11,6 +11,7 @@ from rdtest_cli.report.document import Document, Table, visible
 from rdtest_cli.report.reproduce import command_line
 from rdtest_cli.version import __version__
 
+LONG_NAME = 22
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -83,6 +84,9 @@ def _verdict(document: Document, *, failed: bool = False) -> str:
 
 def _table(table: Table) -> str:
     aligns = ["" if heading.numeric else ' style="text-align: left"' for heading in table.headings]
+
+    if table.widths(len)[0] > LONG_NAME:
+        aligns[0] += ' class="long"'
 
     def row(cells: Iterable[str], tags: Iterable[str]) -> str:
         columns = zip(cells, tags, aligns, strict=False)

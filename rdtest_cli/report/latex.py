@@ -3,16 +3,17 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from itertools import accumulate, groupby
+from math import ceil
 
-from rdtest_cli.report.document import Document, Table, visible
+from rdtest_cli.report.document import GAP, Document, Table, visible
 
-# What fits the standard article class at \footnotesize.
-LINE_CHARACTERS, NAME_CHARACTERS, PAGE_LINES = 88, 26, 50
+# What fits the standard article class at \footnotesize. Widths are in digits.
+LINE_WIDTH, NARROWEST_NAMES, PAGE_LINES = 84, 16, 52
 PANEL_LINES = 5
+DIGIT_POINTS, GAP_POINTS = 4.25, 6
 
-_ESCAPES = {char: "\\" + char for char in "&%$#{}"} | {
-    "_": r"\_\allowbreak{}",
-    "/": r"/\allowbreak{}",
+_ESCAPES = {char: "\\" + char for char in "&%$#{}_"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -25,7 +26,6 @@ _ESCAPES = {char: "\\" + char for char in "&%$#{}"} | {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
-    "(": "{(}",
 }
 _PDFTEX_LETTERS = set("ßæÆœŒøØłŁı–—‘’“”€£¥°±×µ")
 _OGONEK = "\u0328"
@@ -33,7 +33,17 @@ _OGONEK = "\u0328"
 
 def escape(text: str) -> str:
     escaped = "".join(_ESCAPES.get(char) or _letter(char) for char in visible(text))
-    return re.sub(r"([-',])(?=\1)", r"\1{}", escaped).replace(" {(}", " (")  # no ligatures
+    return re.sub(r"([-',])(?=\1)", r"\1{}", escaped)  # no ligatures
+
+
+def _breakable(text: str, longest: int) -> str:
+    """Escaped, with places to break any word too long for its line, such as a name or a path."""
+
+    def word(text: str) -> str:
+        pieces = re.findall(r"[^_/]{1,12}[_/]?|.", text) if len(text) > longest else [text]
+        return r"\allowbreak{}".join(map(escape, pieces))
+
+    return " ".join(map(word, visible(text).split(" ")))
 
 
 def _letter(char: str) -> str:
@@ -53,12 +63,12 @@ def _number(text: str) -> str:
 
 def render(document: Document) -> str:
     text = [*document.facts, *document.legend, document.verdict, document.explanation]
-    note = escape(" ".join(filter(None, text)))
+    note = _breakable(" ".join(filter(None, text)), LINE_WIDTH * 2 // 3)
     pages: list[list[str]] = [[]]
     used = 0
     panels = [panel for table in document.tables for panel in _panels(table)]
     for index, (lines, height) in enumerate(panels):
-        height += len(note) // LINE_CHARACTERS * (index == len(panels) - 1)
+        height += len(note) // LINE_WIDTH * (index == len(panels) - 1)
         if pages[-1] and used + height > PAGE_LINES:
             pages.append([])
             used = 0
@@ -72,36 +82,42 @@ def render(document: Document) -> str:
     lines = [r"% Needs \usepackage{booktabs}."]
     for number, page in enumerate(pages):
         caption = escape(document.title) + " (continued)" * bool(number)
-        lines += [r"\begin{table}[!htbp]", r"\centering", rf"\caption{{{caption}}}"]
-        lines += [r"\footnotesize\setlength{\tabcolsep}{4pt}", *page, r"\end{table}"]
+        lines += [r"\begin{table}[!htbp]", r"\centering"]
+        lines += [r"\addtocounter{table}{-1}"] * bool(number) + [rf"\caption{{{caption}}}"]
+        lines += [r"\footnotesize\setlength{\tabcolsep}{3pt}", *page, r"\end{table}"]
     return "\n".join(lines) + "\n"
+
+
+def _width(text: str) -> int:
+    """Roughly. Points and commas are narrow; minus signs, capitals and powers of ten are wide."""
+    extra = 0.6 * (text.count("-") + sum(map(str.isupper, text))) - 0.4 * sum(map(text.count, ". "))
+    return ceil(len(text) + extra + 2 * bool(re.search(r"\de[+-]", text)))
 
 
 def _panels(table: Table) -> Iterator[tuple[list[str], int]]:
     """The table in pieces that fit a page, each with its height in lines."""
-    widths = table.widths(len)
-    wraps = widths[0] > NAME_CHARACTERS
-    heights = [1 + len(row[0]) // NAME_CHARACTERS * wraps for row in table.rows]
-    widths[0] = min(widths[0], NAME_CHARACTERS)
-    runs, used = [[0, 0]], 0
-    for row, height in enumerate(heights):
-        if used and used + height > PAGE_LINES - PANEL_LINES:
-            runs.append([row, row])
-            used = 0
-        runs[-1][1], used = row + 1, used + height
-    for columns in table.parts(widths, LINE_CHARACTERS):
-        for start, stop in runs:
-            lines = _tabular(table, columns, table.rows[start:stop], wraps)
-            yield lines, sum(heights[start:stop]) + PANEL_LINES
+    names, *widths = table.widths(_width)
+    for columns in table.parts([min(names, NARROWEST_NAMES), *widths], LINE_WIDTH):
+        others = [widths[column - 1] for column in columns[1:]]
+        room = max(LINE_WIDTH - sum(others) - GAP * len(others), NARROWEST_NAMES)
+        taken = sum(others) * DIGIT_POINTS + (len(others) + 1) * GAP_POINTS
+        wrapped = rf"p{{\dimexpr\linewidth-{taken:.0f}pt\relax}}" if names > room else None
+        heights = [max(1, ceil(_width(visible(row[0])) / room)) for row in table.rows]
+        pieces = ceil(sum(heights) / (PAGE_LINES - PANEL_LINES))
+        # Pieces of about equal height, so that no row is left alone on a page.
+        piece_of = [(end - 1) * pieces // sum(heights) for end in accumulate(heights)]
+        for _, run in groupby(range(len(heights)), key=piece_of.__getitem__):
+            rows = list(run)
+            lines = _tabular(table, columns, [table.rows[row] for row in rows], wrapped)
+            yield lines, sum(heights[row] for row in rows) + PANEL_LINES
 
 
 def _tabular(
-    table: Table, columns: Sequence[int], rows: Sequence[Sequence[str]], wraps: bool
+    table: Table, columns: Sequence[int], rows: Sequence[Sequence[str]], wrapped: str | None
 ) -> list[str]:
     numeric = [table.headings[column].numeric for column in columns]
     layout = ["r" if right else "l" for right in numeric]
-    if wraps:
-        layout[0] = r"p{0.3\linewidth}"
+    layout[0] = wrapped or "l"
 
     def line(cells: Sequence[str]) -> str:
         return " & ".join(cells) + r" \\"
@@ -109,8 +125,9 @@ def _tabular(
     def cell(text: str, column: int) -> str:
         if table.headings[column].numeric:
             return _number(text)
-        start = r"\raggedright " * (wraps and not column) + r"\quad " * text.startswith(" ")
-        return start + escape(text.strip())
+        if wrapped and not column:
+            return r"\raggedright " + _breakable(text.strip(), NARROWEST_NAMES)
+        return r"\quad " * text.startswith(" ") + escape(text.strip())
 
     head = [line([escape(table.headings[column].text) for column in columns])]
     if spans := table.spans(columns):

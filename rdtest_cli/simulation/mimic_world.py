@@ -1,15 +1,14 @@
 """A world like a user's data, but one in which the null holds."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from rdtest_cli.core.arrays import Floats
-from rdtest_cli.core.model import Sample
+from rdtest_cli.core.model import Estimates, Sample
 from rdtest_cli.core.sides import interquartile_range, mean_and_sd, split
 from rdtest_cli.simulation.worlds import Point
 
-MEAN_DEGREE = 3
+MEAN_DEGREE = 5
+CLEAR_T = 3
 
 
 class MimicWorld:
@@ -19,8 +18,15 @@ class MimicWorld:
     the sample's own noise survives as a step. A 0/1 covariate gets no trend, and so stays 0/1.
     """
 
-    def __init__(self, sample: Sample, names: Sequence[str], at_cutoff: str) -> None:
-        self._names = list(names)
+    def __init__(self, sample: Sample, estimates: Estimates, at_cutoff: str) -> None:
+        # A clear jump is taken out first. Taking out mere noise would distort the correlations,
+        # and the smooth fit passes over a small jump anyway.
+        jumps = {
+            jump.name: jump.estimate * (abs(t) > CLEAR_T)
+            for jump, t in zip(estimates.jumps, estimates.t, strict=True)
+            if jump.kind == "covariate"
+        }
+        self._names = names = list(jumps)
         sides = split(sample, at_cutoff)
         self._centre, sd = mean_and_sd(sides)
         self._spread = min(sd, interquartile_range(sides) / 1.349) or sd
@@ -29,8 +35,8 @@ class MimicWorld:
         self._blur = self._spread * len(order) ** (-1 / 9)
         self._shrink = (1 + (self._blur / sd) ** 2) ** -0.5
 
-        # The fit has a step at the cutoff, so that a real jump reaches neither mean nor residuals.
-        basis = np.column_stack([self._basis(self._scores), np.arange(len(order)) >= len(sides[0])])
+        basis = self._basis(self._scores)
+        step = np.repeat([-0.5, 0.5], [len(side) for side in sides])
         self._residuals = np.empty((len(names), len(order)))
         self._means = np.zeros((len(names), MEAN_DEGREE + 1))
         self._sds = np.empty(len(names))
@@ -40,10 +46,10 @@ class MimicWorld:
             self._sds[k] = values[present].std(ddof=1)
             if not np.isin(values[present], (0, 1)).all():
                 level = values[present].mean()
-                fit = np.linalg.lstsq(basis[present], values[present] - level)[0]
-                values = values - level - basis @ fit
-                self._means[k] = fit[:-1]
-                self._means[k, 0] += level + fit[-1] / 2
+                values = values - level - jumps[name] * step
+                self._means[k] = np.linalg.lstsq(basis[present], values[present])[0]
+                values -= basis @ self._means[k]
+                self._means[k, 0] += level
             self._residuals[k] = values
 
     def names(self, dim: int) -> list[str]:

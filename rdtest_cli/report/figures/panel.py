@@ -48,15 +48,20 @@ def label(text: str, width: int) -> str:
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:
     """Put the names down the side, the first on top, beside a line at zero."""
-    axes.set_yticks(range(len(names)), [label(name, 28) for name in names])
+    axes.set_yticks(range(len(names)), [label(name, _name_width(names)) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="y", color=SHADE, linewidth=0.6)
     axes.axvline(0, color=FAINT, linewidth=0.8, zorder=1)
 
 
+def _name_width(names: Sequence[str]) -> int:
+    """With many rows, height is dearer than width."""
+    return 28 if len(names) <= 15 else 42
+
+
 def rows_height(names: Sequence[str]) -> float:
-    lines = max(1 + len(name) // 28 for name in names)
+    lines = max(1 + len(name) // _name_width(names) for name in names)
     return 1.3 + len(names) * (0.06 + 0.13 * lines)
 
 
