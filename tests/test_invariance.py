@@ -7,6 +7,8 @@ from helpers import assert_same_numbers, column, design, run, with_gaps
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rdtest_cli.core import sides
+
 seeds = st.integers(0, 10**6)
 frames = st.builds(design, n=st.integers(400, 900), seed=seeds, decimals=st.sampled_from([None, 2]))
 untied = st.builds(design, n=st.integers(400, 900), seed=seeds)
@@ -72,3 +74,15 @@ def test_a_wild_value_outside_the_window_changes_nothing():
     frame = design()
     wild = frame.with_columns(a=pl.when(pl.col("x") > 2).then(1e18).otherwise("a"))
     assert_same_numbers(run(wild, bandwidth=1), run(frame, bandwidth=1))
+
+
+@given(
+    st.lists(
+        st.floats(-1e60, 1e60) | st.sampled_from([0.0, -0.0, 1.0, 1 + 2e-16, -5e-324]), min_size=1
+    )
+)
+def test_the_fast_sort_is_exact(scores):
+    scores = np.array(scores)[::-1]
+    order, ascending = sides._sorted(scores)
+    assert sorted(order) == list(range(len(scores)))
+    assert list(ascending) == list(scores[order]) == sorted(scores)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from math import ceil
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from rdtest_cli.core.model import Estimates, Jump, Method, Sample, Skipped
 from rdtest_cli.core.sides import Sides, split
 from rdtest_cli.errors import NotEstimableError
 
-BATCH_ELEMENTS = 2**23
-"""Covariates are fitted in batches of about this many values, which bounds working memory."""
+BATCH_ELEMENTS = 2**25
+"""Covariates are fitted in batches of at most this many values, which bounds working memory."""
 
 COVARIATE_MEND = "Set a wider --bandwidth or a lower --order."
 DENSITY_MEND = "Set a wider --density-bandwidth or a lower --density-order, or use --no-density."
@@ -96,5 +97,6 @@ def _batches(names: Sequence[str], rows: int, method: Method) -> Iterator[Sequen
     size = max(1, BATCH_ELEMENTS // rows)
     for given in (False, True):
         alike = [name for name in names if (name in method.bandwidths) == given]
-        for first in range(0, len(alike), size):
-            yield alike[first : first + size]
+        count = ceil(len(alike) / size)
+        for batch in range(count):
+            yield alike[batch * len(alike) // count : (batch + 1) * len(alike) // count]

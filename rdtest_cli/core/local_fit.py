@@ -45,13 +45,17 @@ class LocalFit:
 
     def weights(self, power: int) -> Floats:
         """W of one coefficient: a row for each bandwidth, zero beyond that row's window."""
-        polynomial = self._inverse[:, power] * self._to_u[:, : self.order + 1]
         weights = np.empty((len(self.bandwidth), self.width))
-        for block, powers, kernel_weights in self.blocks():
-            np.multiply(
-                polynomial @ powers[: self.order + 1], kernel_weights, out=weights[:, block]
-            )
+        for block, part in self._weight_blocks(power):
+            weights[:, block] = part
         return weights
+
+    def _weight_blocks(self, power: int) -> Iterator[tuple[slice, Floats]]:
+        polynomial = self._inverse[:, power] * self._to_u[:, : self.order + 1]
+        for block, powers, kernel_weights in self.blocks(self.order + 1):
+            weights = polynomial @ powers[: self.order + 1]
+            weights *= kernel_weights
+            yield block, weights
 
     def leading_bias(self, power: int) -> Floats:
         """Σ W u^(order + 1): how much of the first omitted term enters this coefficient."""
@@ -81,7 +85,14 @@ class LocalFit:
         return sums
 
     def variance(self, power: int) -> Floats:
-        return sum_of_squares(self.influence(self.weights(power)))
+        if self.side.clusters is not None:
+            return sum_of_squares(self.influence(self.weights(power)))
+        # The same sum, block by block: a pilot's influence is never needed whole.
+        total = np.zeros(len(self.coefficients))
+        with self.responses.residuals_within(self.counts) as residuals:
+            for block, weights in self._weight_blocks(power):
+                total += sum_of_squares(weights * residuals[:, block])
+        return total
 
     def sum_by_cluster(self, by_row: Floats) -> Floats:
         if self.side.clusters is None:
@@ -89,18 +100,17 @@ class LocalFit:
         codes = self.side.clusters[: self.width]
         return np.array([np.bincount(codes, weights=row) for row in by_row], dtype=np.float64)
 
-    def blocks(self) -> Iterable[tuple[slice, Floats, Floats]]:
-        """The window in pieces: rows, their shared powers, and their kernel weights."""
+    def blocks(self, terms: int = 1) -> Iterable[tuple[slice, Floats, Floats]]:
+        """The window in pieces: rows, `terms` or more shared powers, and kernel weights."""
         small = self.width * len(self.responses.values) <= 2**17
-        return self._kept_blocks if small else self._fresh_blocks()
+        return self._kept_blocks if small else self._fresh_blocks(terms)
 
     @cached_property
     def _kept_blocks(self) -> list[tuple[slice, Floats, Floats]]:
-        return list(self._fresh_blocks())
+        return list(self._fresh_blocks(2 * self.order + 2))
 
-    def _fresh_blocks(self) -> Iterator[tuple[slice, Floats, Floats]]:
-        terms = 2 * self.order + 2
-        for block in blocks(self.width, max(len(self.responses.values), terms)):
+    def _fresh_blocks(self, terms: int) -> Iterator[tuple[slice, Floats, Floats]]:
+        for block in blocks(self.width, max(len(self.responses.values), 2 * self.order + 2)):
             kernel_weights = self.kernel.weights(self.side.distance[block], self.bandwidth)
             if self.side.weights is not None:
                 kernel_weights *= self.side.weights[block]
@@ -118,7 +128,7 @@ class LocalFit:
         """Σ K u^j for j ≤ 2·order + 1, and Σ K u^j z for j ≤ order."""
         values, terms = self.responses.values, self.order + 1
         moments, products = np.zeros(self._to_u.shape), np.zeros((len(values), terms))
-        for block, powers, kernel_weights in self.blocks():
+        for block, powers, kernel_weights in self.blocks(2 * terms):
             moments += kernel_weights @ powers.T
             if len(self.bandwidth) == 1:
                 products += values[:, block] @ (kernel_weights * powers[:terms]).T
@@ -154,7 +164,7 @@ class LocalFit:
 
 def invert(grams: Floats) -> tuple[Floats, Flags]:
     """Invert a stack of Gram matrices, and flag those that needed a pseudo-inverse."""
-    scale = np.sqrt(np.maximum(grams.diagonal(axis1=1, axis2=2), np.finfo(np.float64).tiny))
+    scale = np.sqrt(np.maximum(grams.diagonal(axis1=1, axis2=2), 1e-200))
     scales = scale[:, :, None] * scale[:, None, :]
     unit = grams / scales
     try:

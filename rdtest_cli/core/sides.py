@@ -89,10 +89,27 @@ class Side:
 Sides = tuple[Side, Side]
 
 
+def _sorted(scores: Floats) -> tuple[Ints, Floats]:
+    """The order that sorts the scores, and the sorted scores.
+
+    numpy sorts values several times faster than it finds an order. So each row's index rides in
+    its score's lowest bits, and a merge sort, quick on nearly sorted input, mends the rounding.
+    """
+    low_bits = (1 << len(scores).bit_length()) - 1
+    bits = scores.view(np.int64)
+    order = bits ^ ((bits >> 63) & (2**63 - 1))  # integers that rank as the floats do
+    order &= ~low_bits
+    order |= np.arange(len(scores))
+    order.sort()
+    order &= low_bits
+    nearly = scores[order]
+    mend = np.argsort(nearly, kind="stable")
+    return order[mend], nearly[mend]
+
+
 def split(sample: Sample, at_cutoff: str) -> Sides:
     """Sort the sample once, and part it at the cutoff."""
-    order = np.argsort(sample.running)
-    ascending = sample.running[order]
+    order, ascending = _sorted(sample.running)
     first_right = ascending.searchsorted(0.0, "left" if at_cutoff == "right" else "right")
 
     def side(sign: int, scores: Floats, rows: Ints) -> Side:
