@@ -1,0 +1,194 @@
+"""Print the tables of docs/performance.md: python benchmarks/run.py [SECTION ...]."""
+
+import os
+import platform
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import peers
+import polars as pl
+from measure import (
+    RDTEST,
+    duration,
+    heading,
+    paper_frame,
+    peak_bytes,
+    race,
+    row,
+    run_quietly,
+    seconds,
+)
+from threadpoolctl import threadpool_limits
+
+import rdtest_cli
+from rdtest_cli.core.estimate import estimate
+from rdtest_cli.core.model import Method, Sample
+
+SAMPLE = Path(__file__).parent.parent / "sample_data" / "data.parquet"
+COLUMNS = "-x", "x", "-z", "z*", "--exit-zero", "--quiet"
+AGREEMENT = 1e-6
+test = partial(rdtest_cli.test, running="x", covariates="z*")
+
+
+def estimates_alone(frame: pl.DataFrame) -> None:
+    x, *columns = frame
+    estimate(Sample(x.to_numpy(), {z.name: z.to_numpy() for z in columns}), Method())
+
+
+def floor(frame: pl.DataFrame) -> None:
+    """What no method avoids: sorting the score, and putting each column in that order."""
+    order = np.argsort(frame["x"].to_numpy())
+    for series in frame:
+        series.to_numpy().take(order)
+
+
+def over(frames: list[pl.DataFrame], work: Callable[[pl.DataFrame], object]) -> None:
+    for frame in frames:
+        work(frame)
+
+
+def checked(
+    frame: pl.DataFrame, peer: Callable[[pl.DataFrame], peers.Estimates]
+) -> tuple[float, float]:
+    """A peer's time, and its gap to rdtest. A gap that is too large ends the benchmark."""
+    answers: peers.Estimates = []
+    taken = seconds(lambda: answers.extend(peer(frame)))
+    gap = peers.disagreement(frame, answers)
+    if gap > AGREEMENT:
+        sys.exit(f"{peer.__name__} differs from rdtest by {gap:.1e} standard errors")
+    return taken, gap
+
+
+def against_peers() -> None:
+    titles = [
+        "whole test",
+        "estimates",
+        "floor",
+        "Rust",
+        "Rust, parallel",
+        "rdrobust",
+        "largest gap",
+    ]
+    heading("Against the peers", ["rows × covariates", *titles])
+    # The work for the adjusted p-values depends on the sample, so small sizes average over many.
+    sizes = [(1000, 25, rho, 30, 5) for rho in (0.0, 0.5, 0.9)]
+    sizes += [(10_000, 10, 0.0, 10, 5), (100_000, 10, 0.0, 2, 3), (1_000_000, 10, 0.0, 1, 3)]
+    for n, dim, rho, samples, rounds in sizes:
+        frames = [paper_frame(n, dim, rho, replication) for replication in range(samples)]
+        checks = [checked(frames[0], peer) for peer in (peers.rust, peers.rust_batch, peers.python)]
+        works = [test, estimates_alone, floor, peers.rust, peers.rust_batch]
+        totals = race(
+            {t: partial(over, frames, w) for t, w in zip(titles, works, strict=False)}, rounds
+        )
+        ours, *others = [total / samples for total in totals.values()] + [checks[-1][0]]
+        cells = [duration(time) for time in (ours, *others[:2])]
+        cells += [f"{duration(time)} ({time / ours:.1f}×)" for time in others[2:]]
+        size = f"{n:,} × {dim}" + f", ρ = {rho}" * bool(rho)
+        row(size, *cells, f"{max(gap for _, gap in checks):.0e}")
+
+
+def replication() -> None:
+    heading(
+        "One replication at 1,000 × 25, on one core", ["rdtest", "rdrobust + rddensity", "ratio"]
+    )
+    frame, reps = paper_frame(1000, 25), 200
+    ours = partial(rdtest_cli.simulate, n=1000, dim=25, reps=reps, jobs=1)
+    with threadpool_limits(1):
+        times = race({"ours": ours, "theirs": partial(peers.python, frame)}, rounds=5)
+    each = times["ours"] / reps
+    row(duration(each), duration(times["theirs"]), f"{times['theirs'] / each:.0f}×")
+
+
+def start_up() -> None:
+    heading("Start-up", ["process", "time", "ratio"])
+    imports = "import numpy, polars, typer, rich.table, scipy.special"
+    commands = {
+        f"`{imports}`": (sys.executable, "-c", imports),
+        "`rdtest test` on the sample": (RDTEST, "test", SAMPLE, "-x", "score", "-z", "age,inc"),
+        "`rdtest --help`": (RDTEST, "--help"),
+    }
+    times = race({name: partial(run_quietly, *call) for name, call in commands.items()}, rounds=21)
+    for name, time in times.items():
+        row(name, duration(time), f"{time / next(iter(times.values())):.2f}")
+
+
+def scale() -> None:
+    titles = [
+        "file",
+        "time",
+        "ratio",
+        "in Python",
+        "ratio",
+        "peak memory",
+        "over the columns' bytes",
+    ]
+    heading("Large files", titles)
+    with tempfile.TemporaryDirectory() as folder:
+        files = {
+            "1,000,000 × 10, Parquet": (10**6, Path(folder, "million.parquet")),
+            "the same, beside 100 unused columns": (10**6, Path(folder, "wide.parquet")),
+            "1,000,000 × 10, CSV": (10**6, Path(folder, "million.csv")),
+            "10,000,000 × 10, Parquet": (10**7, Path(folder, "large.parquet")),
+        }
+        million = paper_frame(10**6, 10)
+        unused = {f"other{k}": pl.col("z1") + k for k in range(100)}
+        plain, wide, text, large = (path for _, path in files.values())
+        million.write_parquet(plain)
+        million.with_columns(**unused).write_parquet(wide)
+        million.write_csv(text)
+        paper_frame(10**7, 10).write_parquet(large)
+        calls = {name: (RDTEST, "test", path, *COLUMNS) for name, (_, path) in files.items()}
+        whole = race({name: partial(run_quietly, *call) for name, call in calls.items()}, rounds=3)
+        inner = race({name: partial(test, path) for name, (_, path) in files.items()}, rounds=3)
+        first = next(iter(files))
+        for name, (rows, _) in files.items():
+            peak = peak_bytes(*calls[name])
+            times = [(duration(t[name]), f"{t[name] / t[first]:.1f}") for t in (whole, inner)]
+            row(
+                name, *times[0], *times[1], f"{peak / 1e6:,.0f} MB", f"{peak / (rows * 11 * 8):.1f}"
+            )
+
+
+def cliffs() -> None:
+    heading("Harder designs", ["design", "time", "ratio"])
+    plain, random = paper_frame(10**6, 10), np.random.default_rng(0)
+    gaps = [pl.when(pl.Series(random.random(10**6) > 0.1)).then(z) for z in plain.columns[1:]]
+    discrete = plain.with_columns((pl.col("x") * 200).floor().clip(-50, 49))
+    clustered = plain.with_columns(g=random.integers(100_000, size=10**6))
+    many, correlated = paper_frame(50_000, 200), paper_frame(50_000, 200, rho=0.5)
+    works = {
+        "1,000,000 × 10": partial(test, plain),
+        "on 100 distinct scores": partial(test, discrete),
+        "each covariate missing its own 10%": partial(test, plain.with_columns(gaps)),
+        "100,000 clusters": partial(test, clustered, cluster="g"),
+        "50,000 × 200, with Max": partial(test, many, stat="max"),
+        "the same, ρ = 0.5": partial(test, correlated, stat="max"),
+    }
+    times = race(works, rounds=3)
+    for name, time in times.items():
+        row(name, duration(time), f"{time / next(iter(times.values())):.1f}")
+
+
+SECTIONS = {
+    "peers": against_peers,
+    "replication": replication,
+    "start-up": start_up,
+    "scale": scale,
+    "cliffs": cliffs,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - SECTIONS.keys():
+        sys.exit(f"There is no section {unknown.pop()}. Choose from {', '.join(SECTIONS)}.")
+    warnings.simplefilter("ignore", rdtest_cli.RdtestWarning)
+    packages = "numpy", "polars", "scipy", "typer", "rdrobust", "rddensity", "rdrobust-rust"
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    print(", ".join(f"{name} {version(name)}" for name in packages))
+    for name in sys.argv[1:] or SECTIONS:
+        SECTIONS[name]()
