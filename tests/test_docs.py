@@ -1,0 +1,58 @@
+"""The docs' commands run as typed, and print what the pages show."""
+
+import re
+import runpy
+import shlex
+import shutil
+
+import polars as pl
+import pytest
+from helpers import ROOT
+
+GUIDES = ["tutorial", "equivalence", "pretest", "simulate", "python"]
+PAGES = [ROOT / "README.md", *(ROOT / "docs" / f"{name}.md" for name in GUIDES)]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, cli, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    monkeypatch.chdir(tmp_path)
+    ran = 0
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        if language == "python":
+            exec(block, {})
+            ran += 1
+        for line in re.findall(r"^(?:\$ )?rdtest (.*)", block, re.MULTILINE):
+            done = cli(*shlex.split(line, comments=True))
+            assert done.code == line.endswith("# exits 1"), line + done.err
+            assert language != "console" or done.out == block.partition("\n")[2]
+            ran += 1
+    assert ran
+
+
+def test_the_command_reference_is_current():
+    reference = runpy.run_path(ROOT / "docs" / "make_cli_reference.py")["reference"]
+    assert (ROOT / "docs" / "cli.md").read_text("utf-8") == reference(), "run `make docs`"
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", ROOT / "sample_data/README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+            if anchor:
+                text = (page.parent / target).read_text("utf-8").lower()
+                assert f"# {anchor.replace('-', ' ')}\n" in text, (page.name, anchor)
+
+
+def test_every_warning_code_is_listed():
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("rdtest_cli/**/*.py"))
+    codes = set(re.findall(r'\.warn\(\s*"(\w+)"', source))
+    assert "mass_points" in codes
+    assert codes <= set(re.findall(r"`(\w+)`", (ROOT / "docs" / "input.md").read_text("utf-8")))
+
+
+def test_the_samples_come_from_their_script(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["make_samples.py", str(tmp_path)])
+    runpy.run_path(ROOT / "sample_data" / "make_samples.py", run_name="__main__")
+    for name in "data.parquet", "manipulated.parquet":
+        assert pl.read_parquet(tmp_path / name).equals(pl.read_parquet(ROOT / "sample_data" / name))
