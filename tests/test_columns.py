@@ -37,6 +37,20 @@ def test_categorical_codes_sort_as_numbers(values):
     assert names(run(frame, "r")) == ["density", "r"]
 
 
+def test_a_categorical_type_keeps_its_levels_even_if_they_are_numbers():
+    frame = with_gaps(FRAME.with_columns(r=coded(10, 2, 3)), r=9)
+    wanted = run(frame, "r", categorical="r")
+    assert_same_numbers(
+        run(frame.with_columns(pl.col("r").cast(str).cast(pl.Categorical)), "r"), wanted
+    )
+    from_pandas = run(frame.to_pandas().astype({"r": "category"}), "r")
+    assert names(from_pandas) == names(wanted)
+    assert_same_numbers(from_pandas, wanted)
+    assert names(run(FRAME.with_columns(r=coded("no", "yes").cast(pl.Categorical)), "r"))[1:] == [
+        "r"
+    ]
+
+
 def test_a_stray_word_is_never_a_category():
     frame = FRAME.with_columns(r=coded("1", "2", "2", "3+"))
     with pytest.raises(InputError, match=rf"'3\+' on row {frame['r'].index_of('3+') + 1}\."):

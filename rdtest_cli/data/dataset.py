@@ -183,13 +183,15 @@ class _Loader:
         return covariates, members
 
     def _code(self, column: Column, categorical: bool) -> dict[str, Floats]:
-        values = self.reader.codes(column) if categorical else self.reader.typed(column)
+        has_levels = categorical or column.series.dtype in (pl.Categorical, pl.Enum)
+        values = self.reader.codes(column) if has_levels else self.reader.typed(column)
         self._count_gaps(column, values)
-        if categorical or coding.as_truth(values).dtype == pl.String:
+        is_truth = not categorical and coding.as_truth(values).dtype == pl.Boolean
+        if not is_truth and (has_levels or values.dtype == pl.String):
             self._check_spellings(column, values)
             return coding.as_indicators(column, values)
         name = quoted(column.name)
-        if column.name in self.table.value_labelled and values.drop_nulls().n_unique() > 2:
+        if column.name in self.table.value_labelled:
             self.notices.note(
                 "value_labels",
                 f"{name} has value labels, and is tested as a number; --categorical would test "

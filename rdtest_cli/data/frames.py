@@ -52,6 +52,9 @@ def _series(name: str, values: Any) -> pl.Series:
         raise InputError(f"Column {quoted(name)} is not one-dimensional. Give one value a row.")
     if isinstance(values, np.ma.MaskedArray):
         values = values.tolist()
+    if str(getattr(values, "dtype", "")) == "category":  # pandas, whose levels may be anything
+        levels = pl.Series([*map(str, values.dtype.categories), None], dtype=pl.Categorical)
+        return levels.gather(np.array(getattr(values, "cat", values).codes, int))  # −1 is missing
     try:
         series = pl.Series(values)
     except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):

@@ -39,7 +39,7 @@ def display_names(result: DataResult, rows: Sequence[Named], labelled: bool) -> 
 
 
 def facts(result: DataResult) -> list[str]:
-    return [_sample(result), _method(result)]
+    return [*_sample(result), _method(result)]
 
 
 def origin(path: str | None) -> str:
@@ -57,7 +57,7 @@ def series(names: Sequence[str], most: int = 5) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _sample(result: DataResult) -> str:
+def _sample(result: DataResult) -> list[str]:
     settings, dataset = result.settings, result._analysis.dataset
     read = dataset.input
     rows = counted(read.rows, "row")
@@ -68,11 +68,11 @@ def _sample(result: DataResult) -> str:
         cutoff = f"column {settings['cutoff_column']}"
     elif isinstance(cutoff, float):
         cutoff = f"{cutoff:.15g}"
-    return (
-        f"{rows}{origin(read.path)}{where}. Running variable {settings['running']}"
-        f"{' (in days)' * dataset.scale.dated}, cutoff {cutoff}. "
-        f"Rows at the cutoff count as {settings['at_cutoff']} of it."
-    )
+    return [
+        f"{rows}{origin(read.path)}{where}.",
+        f"Running variable {settings['running']}{' (in days)' * dataset.scale.dated}, cutoff "
+        f"{cutoff}. Rows at the cutoff count as {settings['at_cutoff']} of it.",
+    ]
 
 
 def _method(result: DataResult) -> str:
