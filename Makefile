@@ -18,7 +18,7 @@ lint: .venv/installed-dev
 docs: .venv/installed
 	$(BIN)/python docs/make_cli_reference.py
 
-# The paper's tables and figures in full. This takes most of an hour on two cores.
+# The paper's tables and figures in full. This takes about an hour on two cores.
 RUNS := size size-small romano-wolf power appendix cost cost-small
 cost := --n 500,1000 --dim 5,25 --jump 1 --stat max --reps 3000
 grid = $(or $($*),--preset $*)

@@ -45,7 +45,7 @@ def test_links_lead_somewhere():
         for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
             if anchor:
-                text = (page.parent / target).read_text("utf-8").lower()
+                text = (page.parent / target).read_text("utf-8").lower().replace("'", "")
                 assert f"# {anchor.replace('-', ' ')}\n" in text, (page.name, anchor)
 
 
