@@ -15,7 +15,8 @@ def document(result: SimulateResult, labelled: bool) -> Document:
     settings, cells = result.settings, result.cells
     title = f"Simulated rejection rates at the {digits.percent(settings['alpha'])} level"
     if settings["reps"] is None:
-        return Document("One simulated sample", [_world(result)], [], ["Add --reps for rates."])
+        saved = "One draw was saved, with its cutoff at 0."
+        return Document("One simulated sample", [saved], [], ["Add --reps for rejection rates."])
     legend = ["SE is the Monte Carlo standard error."]
     if any(cell.published for cell in cells):
         legend[0] += " Paper is the published rate, without any small-sample correction."
