@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from rdtest_cli.errors import InputError
-from rdtest_cli.wording import flag, quoted
+from rdtest_cli.wording import flag, quoted, shown
 
 T = TypeVar("T")
 
 
 def refuse(option: str, wanted: str, value: object) -> InputError:
-    shown = quoted(value) if isinstance(value, str) else str(value)
-    return InputError(f"{flag(option)} must be {wanted}, not {shown}.")
+    return InputError(f"{flag(option)} must be {wanted}, not {shown(value)}.")
 
 
 def choice(option: str, value: str, allowed: Sequence[str]) -> str:

@@ -13,6 +13,15 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 80 else text[:77] + "...")
 
 
+def shown(value: object) -> str:
+    return quoted(value) if isinstance(value, str) else str(value)
+
+
+def cause_of(error: BaseException) -> str:
+    """A library's error, cut down to fit inside a sentence."""
+    return str(error).strip().partition("\n")[0][:120].rstrip(".")
+
+
 def listed(names: Sequence[str], most: int = 5) -> str:
     shown = ", ".join(map(quoted, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

@@ -33,8 +33,7 @@ def diagnose(sample: Sample, estimates: Estimates, notices: Notices) -> None:
             "on the right repeat a score. Bandwidths allow for that, but the method assumes a "
             "continuous score: check the distinct scores with `rdtest bandwidth`.",
         )
-    covariates = [jump for jump in estimates.jumps if jump.kind == "covariate"]
-    rare = [jump.name for jump in covariates if _is_rare(sample, jump)]
+    rare = [jump.name for jump in estimates.covariates if _is_rare(sample, jump)]
     if rare:
         notices.warn(
             "rare_value",
@@ -73,7 +72,7 @@ def diagnose_windows(jumps: Sequence[Jump], notices: Notices) -> None:
 
 
 def diagnose_max(estimates: Estimates, alpha: float, notices: Notices) -> None:
-    covariates = sum(jump.kind == "covariate" for jump in estimates.jumps)
+    covariates = len(estimates.covariates)
     if covariates < MANY_COVARIATES:
         return
     if uncorrected_max_size(estimates, alpha) > TOLERATED_EXCESS * alpha:

@@ -130,14 +130,14 @@ def _margins(analysis: Analysis, given: ByName[float], for_density: float | None
     if not given and for_density is None:
         return []
     named = by_covariate("epsilon", given, analysis.dataset.members)
-    jumps = analysis.estimates.jumps
-    lacking = [jump.name for jump in jumps if jump.kind != "density" and jump.name not in named]
+    covariates = analysis.estimates.covariates
+    lacking = [jump.name for jump in covariates if jump.name not in named]
     if lacking:
         raise InputError(f"There is no margin for {listed(lacking)}. Add one to --epsilon.")
     density = [for_density or given.common or 0.0] * analysis.method.density
     if density == [0.0]:
         raise InputError("The density has no margin. Give --density-epsilon, or use --no-density.")
-    return density + [named[jump.name] for jump in jumps if jump.kind != "density"]
+    return density + [named[jump.name] for jump in covariates]
 
 
 def _advise(analysis: Analysis, rule: str, units: Floats, *, shared_margin: bool) -> None:

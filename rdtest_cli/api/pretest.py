@@ -144,7 +144,7 @@ def pretest(
     analysis, sample, stacked = _with_outcome(data, parsed, str(outcome))
     tested, notices = analysis.estimates, analysis.notices
     effect = Effect.of(stacked.jumps[-1], float(stacked.std_errors[-1]), parsed.alpha)
-    covariates = [jump.name for jump in tested.jumps if jump.kind == "covariate"]
+    covariates = [jump.name for jump in tested.covariates]
     adjusted = adjusted_jump(sample, effect.name, covariates, analysis.method)
     diagnose_windows([*tested.jumps, stacked.jumps[-1], adjusted.jump], notices)
     if adjusted.collinear.any():

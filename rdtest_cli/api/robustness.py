@@ -44,7 +44,7 @@ def at_scaled_bandwidths(
 ) -> tuple[ScaledTest, ...]:
     """Every tested component's two bandwidths are multiplied by the scale."""
     jumps, sample = analysis.estimates.jumps, analysis.dataset.sample
-    tested = {jump.name: sample.covariates[jump.name] for jump in jumps if jump.kind != "density"}
+    tested = {jump.name: sample.covariates[jump.name] for jump in analysis.estimates.covariates}
 
     def repeat(scale: float) -> ScaledTest:
         pairs = [(scale * jump.left.bandwidth, scale * jump.right.bandwidth) for jump in jumps]
@@ -63,7 +63,6 @@ def at_placebo_cutoffs(
     """Each uses the rows on its own side of the true cutoff, so that the true jump is not in it."""
     dataset, at_cutoff = analysis.dataset, analysis.method.at_cutoff
     sample, scale = dataset.sample, dataset.scale
-    right = sample.running >= 0 if at_cutoff == "right" else sample.running > 0
 
     def repeat(cutoff: float | str) -> PlaceboTest:
         position = scale.position("--placebo-cutoffs", cutoff)
@@ -72,6 +71,7 @@ def at_placebo_cutoffs(
             raise InputError(f"--placebo-cutoffs has the true cutoff, {cutoff}. Leave it out.")
 
         def own_side() -> Sample:
+            right = sample.running >= 0 if at_cutoff == "right" else sample.running > 0
             part = sample.subset(right if offset > 0 else ~right)
             running = scale.recentre(part.running, position, dataset.cutoff or 0.0)
             check_both_sides(running, scale, position, at_cutoff, "--placebo-cutoffs value")

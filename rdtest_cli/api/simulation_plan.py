@@ -69,13 +69,12 @@ def _paper_plan(options: Options, axes: Mapping[str, list[Any]], preset: str | N
 
 def _mimic_plan(analysis: Analysis, axes: Mapping[str, list[Any]]) -> Plan:
     sample, estimates, notices = analysis.dataset.sample, analysis.estimates, analysis.notices
-    dim = sum(jump.kind == "covariate" for jump in estimates.jumps)
     if any(notice.code == "mass_points" for notice in notices.warnings):
         notices.warn(
             "continuous_world",
             "Simulated scores are continuous, so these rates miss the effect of mass points.",
         )
-    own = {"n": len(sample.running), "dim": dim, "rho": None, "pbar": None}
+    own = {"n": len(sample.running), "dim": len(estimates.covariates), "rho": None, "pbar": None}
     with_null = {**axes, "jump": list(dict.fromkeys([0.0, *axes.get("jump", [])]))}
     return Plan(
         analysis.options,

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -48,7 +47,6 @@ def adjusted_jump(
     responses = design.gather([outcome] * len(names), columns)
     kernel = KERNELS[method.kernel]
 
-    @cache
     def for_step(order: int) -> list[Responses]:
         pilot = np.array([design.pilot.bandwidth])
         fits = [LocalFit(side, kernel, order, pilot) for side in responses]

@@ -99,6 +99,10 @@ class Estimates:
     """The share of each side's rows that repeat an earlier score."""
 
     @cached_property
+    def covariates(self) -> tuple[Jump, ...]:
+        return tuple(jump for jump in self.jumps if jump.kind == "covariate")
+
+    @cached_property
     def values(self) -> Floats:
         return np.array([jump.estimate for jump in self.jumps])
 

@@ -5,7 +5,7 @@ each fit is a product of their counts with sums that are formed once. Standard e
 fit's own residuals, because a repeated row would be its own nearest neighbour.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -67,7 +67,7 @@ def romano_wolf(
     sample: Sample, method: Method, estimates: Estimates, alpha: float, resamples: int, seed: int
 ) -> RomanoWolf:
     """The density, which is independent of the covariates, keeps its normal distribution."""
-    covariates = [jump for jump in estimates.jumps if jump.kind == "covariate"]
+    covariates = estimates.covariates
     if not covariates:
         raise NotEstimableError("No covariate is left to resample. Use another --stat.")
     sides = split(sample, method.at_cutoff)
@@ -102,7 +102,7 @@ def romano_wolf(
     return RomanoWolf(test, null.adjusted)
 
 
-def _units(sample: Sample, sides: Sides, covariates: list[Jump]) -> tuple[Ints, int, int]:
+def _units(sample: Sample, sides: Sides, covariates: Sequence[Jump]) -> tuple[Ints, int, int]:
     """Number the units that are in some window. Also gives their count, and that of all units."""
     if sample.clusters is not None:
         clusters = int(sample.clusters.max()) + 1
@@ -120,7 +120,7 @@ def _units(sample: Sample, sides: Sides, covariates: list[Jump]) -> tuple[Ints, 
 
 
 def _all_sums(
-    sample: Sample, sides: Sides, covariates: list[Jump], method: Method, unit_of_row: Ints
+    sample: Sample, sides: Sides, covariates: Sequence[Jump], method: Method, unit_of_row: Ints
 ) -> list[list[_Sums]]:
     jumps = {jump.name: jump for jump in covariates}
     tested = replace(sample, covariates={name: sample.covariates[name] for name in jumps})

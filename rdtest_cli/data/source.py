@@ -19,7 +19,7 @@ from rdtest_cli.data.text import read_text
 from rdtest_cli.errors import InputError, RdtestError
 from rdtest_cli.notices import Notices
 from rdtest_cli.options import Options
-from rdtest_cli.wording import flag, nearest, quoted
+from rdtest_cli.wording import cause_of, flag, nearest, quoted
 
 _SIGNATURES = {
     b"PAR1": "Parquet",
@@ -92,7 +92,7 @@ def reading(name: str | None) -> Iterator[None]:
         pl.exceptions.PolarsError,
         pl.exceptions.PanicException,
     ) as error:
-        cause = str(error).strip().partition("\n")[0][:120].rstrip(".")
+        cause = cause_of(error)
         raise InputError(
             f"Cannot read {what}: {cause}. It may be corrupt or cut short; export it again."
         ) from None

@@ -12,7 +12,7 @@ from rdtest_cli.data.table import Table
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
 from rdtest_cli.options import Options
-from rdtest_cli.wording import quoted
+from rdtest_cli.wording import quoted, shown
 
 MISSING_MARKS = ["", "na", "n/a", "nan", "null", "#n/a", "<na>", "."]
 MISSING_MARKS += [f".{letter}" for letter in ascii_lowercase]
@@ -29,9 +29,8 @@ class Column:
     def refuse(self, rows: pl.Series, problem: str, mend: str) -> InputError:
         """An error that shows the first of the flagged rows."""
         row = rows.arg_true()[0]
-        value = self.series[row]
-        shown = quoted(value) if isinstance(value, str) else str(value)
-        return InputError(f"{quoted(self.name)} {problem}: {shown} on {self.place(row)}. {mend}")
+        value = shown(self.series[row])
+        return InputError(f"{quoted(self.name)} {problem}: {value} on {self.place(row)}. {mend}")
 
 
 class ValueReader:

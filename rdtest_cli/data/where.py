@@ -6,7 +6,7 @@ from rdtest_cli.data.selection import Names, Roles
 from rdtest_cli.data.table import Table
 from rdtest_cli.data.values import Column, ValueReader
 from rdtest_cli.errors import InputError
-from rdtest_cli.wording import quoted
+from rdtest_cli.wording import cause_of, quoted
 
 
 def matching_rows(where: str, table: Table, roles: Roles, reader: ValueReader) -> pl.Series:
@@ -49,7 +49,7 @@ def _comparable(values: pl.Series) -> pl.Series:
 
 
 def _unusable(where: str, error: BaseException) -> InputError:
-    cause = str(error).strip().partition("\n")[0][:120].rstrip(".")
+    cause = cause_of(error)
     if "date" in cause and "string" in cause:
         return InputError(f"In --where {quoted(where)}, write a date as in DATE '2010-09-01'.")
     return InputError(

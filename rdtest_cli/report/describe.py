@@ -77,7 +77,7 @@ def _sample(result: DataResult) -> list[str]:
 
 def _method(result: DataResult) -> str:
     settings, analysis = result.settings, result._analysis
-    covariates = [jump for jump in analysis.estimates.jumps if jump.kind != "density"]
+    covariates = analysis.estimates.covariates
     parts = []
     if covariates:
         ways = {settings["bwselect"] if jump.left.pilots else "given" for jump in covariates}

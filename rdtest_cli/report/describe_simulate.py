@@ -6,8 +6,8 @@ from rdtest_cli.api.simulate import Cell, SimulateResult
 from rdtest_cli.choices import TEST_TITLES
 from rdtest_cli.report import describe, digits
 from rdtest_cli.report.document import Document, Heading, Table
+from rdtest_cli.simulation.worlds import AXES
 
-AXES = ("n", "dim", "rho", "pbar", "pattern", "jump")
 SHORT_TITLES = TEST_TITLES | {"bonferroni": "Bonf.", "romano-wolf": "R-W"}
 
 

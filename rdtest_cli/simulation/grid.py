@@ -7,7 +7,7 @@ from typing import Any
 
 from rdtest_cli import choices, parsing
 from rdtest_cli.errors import InputError
-from rdtest_cli.simulation.worlds import Point
+from rdtest_cli.simulation.worlds import AXES, Point
 from rdtest_cli.wording import flag
 
 MOST_POINTS = 10_000
@@ -39,13 +39,12 @@ def parse_axes(given: Mapping[str, Any]) -> dict[str, list[Any]]:
 
 def expand(axes: Mapping[str, list[Any]], defaults: Mapping[str, Any]) -> list[Point]:
     """Every combination, with the jump varying fastest."""
-    names = "n", "dim", "rho", "pbar", "pattern", "jump"
-    values = [axes.get(name, [defaults[name]]) for name in names]
+    values = [axes.get(name, [defaults[name]]) for name in AXES]
     if (size := prod(map(len, values))) > MOST_POINTS:
         raise InputError(
             f"The grid has {size:,} cells, and the limit is {MOST_POINTS:,}. Split it."
         )
-    points = [Point(**dict(zip(names, chosen, strict=True))) for chosen in product(*values)]
+    points = [Point(**dict(zip(AXES, chosen, strict=True))) for chosen in product(*values)]
     for point in points:
         if point.n * (point.dim + 1) > MOST_VALUES:
             raise InputError(

@@ -9,6 +9,9 @@ import numpy as np
 from rdtest_cli.core.arrays import Floats
 from rdtest_cli.core.model import Sample
 
+AXES = ("n", "dim", "rho", "pbar", "pattern", "jump")
+"""The fields of a point, from the slowest to vary in a grid to the fastest."""
+
 
 @dataclass(frozen=True)
 class Point:
