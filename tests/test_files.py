@@ -170,6 +170,11 @@ def test_unquoted_row_names_might_be_a_shifted_column(saved):
     assert codes(result.warnings) == ["row_names"]
 
 
+def test_the_header_is_found_by_the_same_rule_as_any_column(saved):
+    lines = ["Survey,of,2020,spring", "a\u0302ge,a,b,c", *LINES[1:]]
+    assert_same_numbers(run(saved(lines), running="âge"), run(design(400)))
+
+
 def test_a_first_decimal_late_in_the_file(saved):
     frame = design(3000).with_columns(pl.col("a").round())
     frame[2999, "a"] = 0.5

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from rdtest_cli.data.selection import folded
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
 from rdtest_cli.options import Options
@@ -43,11 +44,9 @@ def filled(cells: Cells) -> int:
 
 def named_header(rows: Sequence[Cells], running: str) -> int | None:
     """The row that names the running variable. A title may name it too, but is less full."""
-    wanted = running.strip().casefold()
+    wanted = folded(running)
     naming = [
-        index
-        for index, cells in enumerate(rows)
-        if any(cell.strip().casefold() == wanted for cell in cells)
+        index for index, cells in enumerate(rows) if any(folded(cell) == wanted for cell in cells)
     ]
     return _first_full(rows, naming) if naming else None
 

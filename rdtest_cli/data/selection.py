@@ -13,7 +13,7 @@ from rdtest_cli.wording import flag, listed, nearest, quoted
 _ROW_NAMES = ("", "Unnamed: 0", "__index_level_0__")
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     # Under an ASCII locale, Python hands over the bytes of a UTF-8 argument as surrogates.
     text = name.encode(errors="surrogateescape").decode(errors="replace")
     return normalize("NFC", text.strip()).casefold()
@@ -27,13 +27,13 @@ class Names:
         self._noun = noun
         self._alike: dict[str, list[int]] = {}
         for position, name in enumerate(names):
-            self._alike.setdefault(_folded(name), []).append(position)
+            self._alike.setdefault(folded(name), []).append(position)
 
     def __contains__(self, name: str) -> bool:
-        return _folded(name) in self._alike
+        return folded(name) in self._alike
 
     def find(self, option: str, name: str) -> int:
-        alike = self._alike.get(_folded(name), [])
+        alike = self._alike.get(folded(name), [])
         found = [position for position in alike if self.all[position] == name] or alike
         if not found:
             raise InputError(
@@ -68,9 +68,7 @@ class Names:
     def _glob(self, option: str, pattern: str, reserved: Collection[int]) -> list[int]:
         free = [n for p, n in enumerate(self.all) if p not in reserved and n not in _ROW_NAMES]
         matching = [name for name in free if fnmatchcase(name.strip(), pattern)]
-        matching = matching or [
-            name for name in free if fnmatchcase(_folded(name), _folded(pattern))
-        ]
+        matching = matching or [name for name in free if fnmatchcase(folded(name), folded(pattern))]
         if not matching:
             raise InputError(
                 f"{flag(option)}: {quoted(pattern)} matches no column that is free to be a "

@@ -17,7 +17,7 @@ class NumberHabit:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns go by position, since names may repeat. Unused columns are never loaded."""
+    """Columns go by position, since names may repeat. They are loaded only when asked for."""
 
     names: Sequence[str]
     load: Callable[[Sequence[int]], Iterable[pl.Series]]
