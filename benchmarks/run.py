@@ -27,8 +27,8 @@ from measure import (
 from threadpoolctl import threadpool_limits
 
 import rdtest_cli
-from rdtest_cli.core.estimate import estimate
-from rdtest_cli.core.model import Method, Sample
+from rdtest_cli.estimation.estimate import estimate
+from rdtest_cli.estimation.model import Method, Sample
 
 SAMPLE = Path(__file__).parent.parent / "sample_data" / "data.parquet"
 COLUMNS = "-x", "x", "-z", "z*", "--exit-zero", "--quiet"

@@ -5,7 +5,8 @@ import polars as pl
 import pytest
 from helpers import column, design, run, with_gaps
 
-from rdtest_cli.core import arrays, estimate
+from rdtest_cli import arrays
+from rdtest_cli.estimation import estimate
 
 ORDER, NEIGHBOURS = 2, 3
 

@@ -7,7 +7,7 @@ from helpers import SAMPLE, codes, column, design, run
 from scipy import stats
 
 import rdtest_cli
-from rdtest_cli.core.equivalence import RULES, statistics
+from rdtest_cli.inference.equivalence import RULES, statistics
 
 FRAME = design(2000)
 

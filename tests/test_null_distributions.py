@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from rdtest_cli.core import drawn_null, max_null, weighted_chi2
+from rdtest_cli.inference.nulls import drawn_null, max_null, weighted_chi2
 
 
 def equicorrelated(k, rho, density=False):

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from helpers import column, design, run, with_gaps
 
-from rdtest_cli.core import romano_wolf
+from rdtest_cli.inference import romano_wolf
 
 
 def jump_and_error(frame, name, bandwidth):

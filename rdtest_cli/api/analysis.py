@@ -9,12 +9,12 @@ import numpy as np
 
 from rdtest_cli.api.diagnostics import diagnose, diagnose_windows
 from rdtest_cli.api.result import Result
-from rdtest_cli.core.arrays import Floats
-from rdtest_cli.core.estimate import estimate
-from rdtest_cli.core.model import Estimates, Method
+from rdtest_cli.arrays import Floats
 from rdtest_cli.data.dataset import Dataset, load
 from rdtest_cli.data.selection import Names
 from rdtest_cli.errors import InputError
+from rdtest_cli.estimation.estimate import estimate
+from rdtest_cli.estimation.model import Estimates, Method
 from rdtest_cli.notices import Notices, RdtestWarning
 from rdtest_cli.options import Options
 from rdtest_cli.parsing import ByName

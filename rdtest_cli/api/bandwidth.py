@@ -7,7 +7,7 @@ import polars as pl
 
 from rdtest_cli.api.analysis import Analysis, DataResult
 from rdtest_cli.api.result import plain, tidy
-from rdtest_cli.core.model import Jump
+from rdtest_cli.estimation.model import Jump
 from rdtest_cli.options import DataKeywords, Options
 
 PILOTS = ("variance", "bias", "curvature")

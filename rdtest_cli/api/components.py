@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from rdtest_cli.core.arrays import Floats
-from rdtest_cli.core.joint import Inference
-from rdtest_cli.core.model import Jump
+from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.model import Jump
+from rdtest_cli.inference.joint import Inference
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rdtest_cli.core.bandwidth import MASS_POINT_SHARE
-from rdtest_cli.core.model import Estimates, Jump, Limit, Sample
-from rdtest_cli.core.small_sample import uncorrected_max_size
+from rdtest_cli.estimation.covariates.bandwidth import MASS_POINT_SHARE
+from rdtest_cli.estimation.model import Estimates, Jump, Limit, Sample
+from rdtest_cli.inference.small_sample import uncorrected_max_size
 from rdtest_cli.notices import Notices
 from rdtest_cli.wording import listed, quoted
 

@@ -11,10 +11,10 @@ from rdtest_cli import choices, parsing
 from rdtest_cli.api.analysis import Analysis, DataResult, by_covariate
 from rdtest_cli.api.components import Component, components
 from rdtest_cli.api.result import plain, tidy
-from rdtest_cli.core.arrays import Floats
-from rdtest_cli.core.equivalence import RULES, statistics
-from rdtest_cli.core.joint import Inference
+from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import InputError, NotEstimableError
+from rdtest_cli.inference.equivalence import RULES, statistics
+from rdtest_cli.inference.joint import Inference
 from rdtest_cli.options import DataKeywords, Options
 from rdtest_cli.parsing import ByName
 from rdtest_cli.wording import listed

@@ -11,15 +11,15 @@ from rdtest_cli import choices, parsing
 from rdtest_cli.api.analysis import Analysis, DataResult, by_covariate, method_of
 from rdtest_cli.api.diagnostics import diagnose, diagnose_windows
 from rdtest_cli.api.result import plain, tidy
-from rdtest_cli.core.adjusted import adjusted_jump
-from rdtest_cli.core.arrays import Floats
-from rdtest_cli.core.estimate import estimate
-from rdtest_cli.core.model import Estimates, Jump, Sample
-from rdtest_cli.core.normal import two_sided_quantile
-from rdtest_cli.core.pretest import Pretest
+from rdtest_cli.arrays import Floats
 from rdtest_cli.data.dataset import load
 from rdtest_cli.data.selection import Names
 from rdtest_cli.errors import InputError, NotEstimableError, UnusableColumnError
+from rdtest_cli.estimation.covariates.adjusted import adjusted_jump
+from rdtest_cli.estimation.estimate import estimate
+from rdtest_cli.estimation.model import Estimates, Jump, Sample
+from rdtest_cli.inference.nulls.normal import two_sided_quantile
+from rdtest_cli.inference.pretest import Pretest
 from rdtest_cli.notices import Notices
 from rdtest_cli.options import DataKeywords, Options
 from rdtest_cli.parsing import ByName

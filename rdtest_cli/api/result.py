@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import polars as pl
 
 from rdtest_cli import parsing
-from rdtest_cli.core.model import Skipped
 from rdtest_cli.data.dataset import Input
+from rdtest_cli.estimation.model import Skipped
 from rdtest_cli.notices import Notice
 from rdtest_cli.output import (
     EXTENSIONS,

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rdtest_cli.api.analysis import Analysis, by_covariate, method_of
-from rdtest_cli.core.model import Method, Skipped
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.errors import InputError
+from rdtest_cli.estimation.model import Method, Skipped
 from rdtest_cli.notices import Notices
 from rdtest_cli.options import Options
 from rdtest_cli.simulation.grid import PAPER_DEFAULTS, expand

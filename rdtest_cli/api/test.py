@@ -19,9 +19,9 @@ from rdtest_cli.api.robustness import (
     at_placebo_cutoffs,
     at_scaled_bandwidths,
 )
-from rdtest_cli.core.joint import Inference, JointTest
-from rdtest_cli.core.model import Estimates, Method, Sample
-from rdtest_cli.core.romano_wolf import RomanoWolf, romano_wolf
+from rdtest_cli.estimation.model import Estimates, Method, Sample
+from rdtest_cli.inference.joint import Inference, JointTest
+from rdtest_cli.inference.romano_wolf import RomanoWolf, romano_wolf
 from rdtest_cli.options import DataKeywords, Options, cutoff_value
 
 _OVER_REJECTS = {

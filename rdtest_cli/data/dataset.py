@@ -8,8 +8,7 @@ import numpy as np
 import polars as pl
 
 from rdtest_cli import progress
-from rdtest_cli.core.arrays import Flags, Floats
-from rdtest_cli.core.model import Sample
+from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.data import coding
 from rdtest_cli.data.running import Scale, check_both_sides
 from rdtest_cli.data.selection import Names, Roles, check_covariate_count
@@ -17,6 +16,7 @@ from rdtest_cli.data.source import Source, open_source, reading
 from rdtest_cli.data.values import Column, ValueReader
 from rdtest_cli.data.where import matching_rows
 from rdtest_cli.errors import InputError
+from rdtest_cli.estimation.model import Sample
 from rdtest_cli.notices import Notices
 from rdtest_cli.options import Options
 from rdtest_cli.wording import counted, quoted

@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 import polars as pl
 
-from rdtest_cli.core.arrays import Floats
+from rdtest_cli.arrays import Floats
 from rdtest_cli.data.coding import MICROSECONDS_A_DAY, as_floats
 from rdtest_cli.data.values import Column
 from rdtest_cli.errors import InputError

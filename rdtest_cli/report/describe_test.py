@@ -3,7 +3,7 @@
 from rdtest_cli.api.robustness import Repeat
 from rdtest_cli.api.test import TestResult
 from rdtest_cli.choices import TEST_TITLES
-from rdtest_cli.core.joint import JointTest
+from rdtest_cli.inference.joint import JointTest
 from rdtest_cli.report import describe, digits
 from rdtest_cli.report.document import Document, Heading, Table
 from rdtest_cli.wording import counted

@@ -2,7 +2,7 @@
 
 from math import floor, log10
 
-from rdtest_cli.core.normal import SMALLEST_P
+from rdtest_cli.inference.nulls.normal import SMALLEST_P
 
 
 def number(value: float | None, beside: float | None = None) -> str:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rdtest_cli.core.arrays import Floats
-from rdtest_cli.core.model import Estimates, Sample
-from rdtest_cli.core.sides import interquartile_range, mean_and_sd, split
+from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.model import Estimates, Sample
+from rdtest_cli.estimation.sides import interquartile_range, mean_and_sd, split
 from rdtest_cli.simulation.worlds import Point
 
 MEAN_DEGREE = 5

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from rdtest_cli.core.model import Sample
+from rdtest_cli.estimation.model import Sample
 from rdtest_cli.simulation.worlds import Point
 
 SCORE_SD = 0.12

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from rdtest_cli import progress
-from rdtest_cli.core.estimate import estimate
-from rdtest_cli.core.joint import Inference
-from rdtest_cli.core.model import Method
-from rdtest_cli.core.romano_wolf import romano_wolf
 from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.estimation.estimate import estimate
+from rdtest_cli.estimation.model import Method
+from rdtest_cli.inference.joint import Inference
+from rdtest_cli.inference.romano_wolf import romano_wolf
 from rdtest_cli.simulation.worlds import Point, World
 
 

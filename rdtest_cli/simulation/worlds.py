@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from rdtest_cli.core.arrays import Floats
-from rdtest_cli.core.model import Sample
+from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.model import Sample
 
 AXES = ("n", "dim", "rho", "pbar", "pattern", "jump")
 """The fields of a point, from the slowest to vary in a grid to the fastest."""

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from numpy.polynomial.polynomial import polyval
 
 from rdtest_cli.api.analysis import Analysis
-from rdtest_cli.core.arrays import Floats, Ints
-from rdtest_cli.core.bandwidth import MASS_POINT_SHARE
-from rdtest_cli.core.model import Jump, Limit
-from rdtest_cli.core.sides import Side, split
+from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.estimation.covariates.bandwidth import MASS_POINT_SHARE
+from rdtest_cli.estimation.model import Jump, Limit
+from rdtest_cli.estimation.sides import Side, split
 from rdtest_cli.report.figures.panel import ACCENT, FAINT, INK, SHADE, label
 
 BINS_IN_WINDOW = 10

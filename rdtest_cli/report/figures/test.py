@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rdtest_cli.api.test import TestResult
-from rdtest_cli.core.joint import Inference
+from rdtest_cli.inference.joint import Inference
 from rdtest_cli.report import describe, digits
 from rdtest_cli.report.figures import panel
 from rdtest_cli.report.figures.fits import Fits

@@ -1,1 +1,0 @@
-"""The estimators and tests, in numpy and scipy alone. Nothing here prints or reads files."""

@@ -1,0 +1,1 @@
+"""The covariates' bandwidths, jumps and covariance."""

@@ -1,0 +1,113 @@
+"""The covariate-adjusted jump (Calonico, Cattaneo, Farrell and Titiunik 2019): that of Y − Zγ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.estimation.covariates.balance import Intercepts
+from rdtest_cli.estimation.covariates.bandwidth import Selection, select
+from rdtest_cli.estimation.covariates.shared_rows import SharedRows
+from rdtest_cli.estimation.fits.advice import COVARIATE_MEND, advising
+from rdtest_cli.estimation.fits.kernels import KERNELS
+from rdtest_cli.estimation.fits.local_fit import LocalFit, sum_of_squares
+from rdtest_cli.estimation.fits.responses import Responses
+from rdtest_cli.estimation.model import Jump, Method, Sample
+from rdtest_cli.estimation.sides import split
+
+COLLINEAR_SHARE = 1e-10
+"""A column with less than this share of its variation left is explained by the earlier ones."""
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    jump: Jump
+    std_error: float
+    gamma: Floats
+    collinear: Flags
+    """Covariates that were dropped, and so have a γ of zero."""
+
+
+def adjusted_jump(
+    sample: Sample, outcome: str, covariates: Sequence[str], method: Method
+) -> Adjusted:
+    """On the rows where the outcome and all the covariates, all in the sample, are present."""
+    names = [*covariates, outcome]
+    columns = [sample.covariates[name] for name in names]
+    complete = ~np.logical_or.reduce([np.isnan(column) for column in columns])
+    sides = split(sample, method.at_cutoff)
+    if not all(complete[side.rows].any() for side in sides):
+        raise NotEstimableError(
+            f"On one side of the cutoff, no row has {outcome!r} and all covariates. "
+            "Name fewer --covariates."
+        )
+    shared = SharedRows([outcome], sides, complete, method)
+    responses = shared.gather([outcome] * len(names), columns)
+    kernel = KERNELS[method.kernel]
+
+    def for_step(order: int) -> list[Responses]:
+        pilot = np.array([shared.pilot.bandwidth])
+        fits = [LocalFit(side, kernel, order, pilot) for side in responses]
+        return [_combine(fit.responses, _regress([fit])[0]) for fit in fits]
+
+    with advising(COVARIATE_MEND):
+        if outcome in method.bandwidths:
+            selection = Selection(np.array([method.bandwidths[outcome]]).T, {})
+        else:
+            pilot = np.full((2, 1), shared.pilot.bandwidth)
+            _common_gamma(responses, pilot, method)  # refuses an outcome without noise
+            selection = select(for_step, shared.pilot, method)
+        gamma, collinear = _common_gamma(responses, selection.final, method)
+        final = Intercepts([_combine(side, gamma) for side in responses], selection.final, method)
+        for fit in final.fits:
+            fit.require_precision()
+    variance = sum(float(sum_of_squares(side)[0]) for side in final.influence)
+    return Adjusted(final.jumps(selection.pilots)[0], variance**0.5, gamma, collinear)
+
+
+def _common_gamma(
+    responses: Sequence[Responses], bandwidths: Floats, method: Method
+) -> tuple[Floats, Flags]:
+    fits = [
+        LocalFit(side, KERNELS[method.kernel], method.order, bandwidth)
+        for side, bandwidth in zip(responses, bandwidths, strict=True)
+    ]
+    gamma, explained = _regress(fits)
+    if explained[-1]:
+        raise NotEstimableError(
+            f"Near the cutoff, the covariates explain {responses[0].names[-1]!r} exactly, so the "
+            "adjusted estimate has no noise. Name fewer --covariates, or set a wider --bandwidth."
+        )
+    return gamma, explained[:-1]
+
+
+def _regress(fits: Sequence[LocalFit]) -> tuple[Floats, Flags]:
+    """γ of the last column on the others, beside each fit's own polynomial.
+
+    Columns are swept in order, so that of a collinear set the later ones are dropped.
+    """
+    size = len(fits[0].coefficients)
+    gram, variation = np.zeros((size, size)), np.zeros(size)
+    for fit in fits:
+        for block, _, kernel_weights in fit.blocks():
+            weights = kernel_weights / fit.bandwidth  # K(u)/h: the sides' bandwidths may differ
+            residuals = fit.residuals(block)
+            gram += (residuals * weights) @ residuals.T
+            variation += np.square(fit.responses.values[:, block]) @ weights[0]
+    explained = np.zeros(size, dtype=bool)
+    for k in range(size):
+        explained[k] = gram[k, k] <= COLLINEAR_SHARE * variation[k]
+        if k < size - 1 and not explained[k]:
+            pivot = gram[k] / gram[k, k]
+            gram -= np.outer(gram[:, k], pivot)
+            gram[k] = pivot
+    return np.where(explained[:-1], 0.0, gram[:-1, -1]), explained
+
+
+def _combine(responses: Responses, gamma: Floats) -> Responses:
+    signs = np.append(-gamma, 1.0)[None, :]
+    combined = Responses(responses.names[-1:], signs @ responses.values, responses.neighbours)
+    combined.origin = signs @ responses.origin
+    return combined

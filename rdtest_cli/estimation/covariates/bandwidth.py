@@ -1,0 +1,99 @@
+"""Plug-in bandwidths for covariates (Calonico, Cattaneo and Titiunik 2014)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.fits.kernels import KERNELS
+from rdtest_cli.estimation.fits.local_fit import LocalFit
+from rdtest_cli.estimation.fits.responses import Responses
+from rdtest_cli.estimation.model import Method
+from rdtest_cli.estimation.sides import Sides, interquartile_range, mean_and_sd
+
+PAD = 1 + 2.0**-26
+"""Widens a bandwidth just enough to give its outermost score a positive weight."""
+MASS_POINT_SHARE = 0.2
+FLOOR_RANK = 10
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """The part of selection that depends on the score alone. Pairs are 2 × 1 arrays."""
+
+    bandwidth: float
+    tops: Floats
+    floors: Floats
+    units: int
+    """Rows, or the two sides' clusters added."""
+
+    @classmethod
+    def of(cls, sides: Sides, method: Method) -> "Pilot":
+        spread = min(mean_and_sd(sides)[1], interquartile_range(sides) / 1.349)
+        distinct = sum(side.distinct for side in sides)
+        rule_of_thumb = KERNELS[method.kernel].pilot_constant * spread * distinct**-0.2
+        tops = np.array([[side.top] for side in sides])
+        floors = np.zeros((2, 1))
+        if max(side.repeated_share for side in sides) >= MASS_POINT_SHARE:
+            floors[:, 0] = [PAD * side.nth_distinct(FLOOR_RANK) for side in sides]
+        units = sum(
+            len(side) if side.clusters is None else side.clusters_among(np.array([len(side)]))[0]
+            for side in sides
+        )
+        return cls(max(min(tops.max(), rule_of_thumb), floors.max()), tops, floors, int(units))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Bandwidths as 2 × d arrays: left, then right."""
+
+    final: Floats
+    pilots: dict[str, Floats]
+
+
+def chooses_each_side(method: Method) -> bool:
+    return method.bwselect.endswith("two")
+
+
+def select(
+    responses_for: Callable[[int], Sequence[Responses]], pilot: Pilot, method: Method
+) -> Selection:
+    """Run the three steps, each of which gives the next its bandwidth for the bias.
+
+    `responses_for(order)` gives the two sides' columns for the step of that order. They differ
+    between steps only for a covariate-adjusted outcome.
+    """
+    kernel, p = KERNELS[method.kernel], method.order
+    separate = chooses_each_side(method)
+    tops = pilot.tops if separate else pilot.tops.max()
+    floors = pilot.floors if separate else pilot.floors.max()
+
+    def step(order: int, power: int, bias_bandwidth: Floats, *, regularize: bool = True) -> Floats:
+        """The bandwidth that minimises the MSE of one coefficient, in units of the pilot."""
+        twice_gap = 2 * (order + 1 - power)
+        terms = []
+        for responses, wide in zip(responses_for(order), bias_bandwidth, strict=True):
+            near = LocalFit(responses, kernel, order, np.array([pilot.bandwidth]))
+            far = LocalFit(responses, kernel, order + 1, wide)
+            constant = near.leading_bias(power) * (pilot.bandwidth / wide) ** (order + 1)
+            variance = (2 * power + 1) * near.variance(power)
+            bias = responses.side.sign ** (power + 1) * constant * far.coefficients[:, -1]
+            penalty = 3 * constant**2 * far.variance(order + 1) if regularize else 0 * bias
+            terms.append((variance, bias, penalty))
+        table = np.array(terms)
+        if not separate:
+            table = table.sum(axis=0, keepdims=True).repeat(2, axis=0)
+        variance, bias, penalty = table.transpose(1, 0, 2)
+        with np.errstate(divide="ignore", invalid="ignore"):  # no bias at all: use the whole side
+            ratio = variance / (twice_gap * (bias**2 + penalty))
+        chosen: Floats = np.fmin(tops, pilot.bandwidth * ratio ** (1 / (2 * order + 3)))
+        return chosen
+
+    curvature = np.maximum(floors, step(p + 2, p + 2, PAD * pilot.tops, regularize=False))
+    bias = step(p + 1, p + 1, curvature)
+    final = step(p, 0, bias)
+    if method.bwselect.startswith("cer"):
+        final *= pilot.units ** (-p / ((3 + p) * (3 + 2 * p)))
+    variance = np.full(final.shape, pilot.bandwidth)
+    return Selection(final, {"variance": variance, "bias": bias, "curvature": curvature})

@@ -1,0 +1,56 @@
+"""Sets of covariates that are present on the same rows, and so share all work on the score."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.errors import UnusableColumnError
+from rdtest_cli.estimation.covariates.bandwidth import Pilot
+from rdtest_cli.estimation.fits.neighbours import Neighbours
+from rdtest_cli.estimation.fits.responses import Responses
+from rdtest_cli.estimation.model import Method, Sample
+from rdtest_cli.estimation.sides import Side, Sides
+
+
+class SharedRows:
+    """The rows of some covariates, with their neighbour sets and pilot bandwidth."""
+
+    def __init__(
+        self, names: Sequence[str], sides: Sides, present: Flags | None, method: Method
+    ) -> None:
+        self.names = names
+        self._method = method
+        # Rows of zero weight are in no window, but shape the pilot, as they do in rdrobust.
+        self._scored = _present(sides[0], present), _present(sides[1], present)
+        used = [s if s.weights is None else s.subset(s.weights > 0) for s in self._scored]
+        for side in used:
+            if not len(side):
+                fault = f"has no usable rows to the {side.name} of the cutoff"
+                raise UnusableColumnError(names[0], fault)
+        self.neighbours = [Neighbours(side, method.neighbors) for side in used]
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        return Pilot.of(self._scored, self._method)
+
+    def gather(self, names: Sequence[str], columns: Sequence[Floats]) -> list[Responses]:
+        return [Responses.gather(names, columns, side) for side in self.neighbours]
+
+
+def by_shared_rows(sample: Sample, sides: Sides, method: Method) -> Iterator[SharedRows]:
+    """Group the covariates by their missing rows."""
+    groups: dict[bytes, list[str]] = {}
+    for name, column in sample.covariates.items():
+        pattern = np.packbits(np.isnan(column)).tobytes() if np.isnan(column.min()) else b""
+        groups.setdefault(pattern, []).append(name)
+    for pattern, names in groups.items():
+        present = ~np.isnan(sample.covariates[names[0]]) if pattern else None
+        yield SharedRows(names, sides, present, method)
+
+
+def _present(side: Side, present: Flags | None) -> Side:
+    if present is not None:
+        side = side.subset(present[side.rows])
+    return side if side.weights is None else side.subset(~np.isnan(side.weights))

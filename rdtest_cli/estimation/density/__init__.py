@@ -1,0 +1,1 @@
+"""The density's bandwidths and jump."""

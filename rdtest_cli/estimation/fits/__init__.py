@@ -1,0 +1,1 @@
+"""Local polynomial fits on one side of the cutoff, which every estimator uses."""

@@ -1,0 +1,43 @@
+"""Kernels on u = distance / bandwidth."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """K(u) ∝ 1 − u^degree on [0, 1], or a constant at degree 0. The scale cancels in every fit."""
+
+    degree: int
+    pilot_constant: float
+
+    @property
+    def edge(self) -> Literal["left", "right"]:
+        """The `searchsorted` side that counts the rows of positive weight."""
+        return "left" if self.degree else "right"
+
+    def weights(self, distance: Floats, bandwidth: Floats) -> Floats:
+        """K(distance / bandwidth), with a row for each bandwidth."""
+        if not self.degree:
+            return (distance <= bandwidth[:, None]).astype(np.float64)
+        u = distance / bandwidth[:, None]
+        if self.degree == 2:
+            u *= u
+        np.subtract(1.0, u, out=u)
+        return np.maximum(u, 0.0, out=u)
+
+    def moments(self, count: int) -> Floats:
+        """∫ u^j K(u) du over [0, 1], for j below count."""
+        j = np.arange(count, dtype=np.float64)
+        return 1 / (j + 1) - (1 / (j + 1 + self.degree) if self.degree else 0.0)
+
+
+KERNELS = {
+    "triangular": Kernel(degree=1, pilot_constant=2.576),
+    "epanechnikov": Kernel(degree=2, pilot_constant=2.34),
+    "uniform": Kernel(degree=0, pilot_constant=1.843),
+}

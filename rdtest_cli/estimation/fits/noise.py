@@ -1,0 +1,35 @@
+"""Recognise columns without sampling noise, whose t-statistic would be rounding error."""
+
+import numpy as np
+
+from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.estimation.fits.local_fit import LocalFit
+
+# Running sums over millions of rows leave errors near 1e-9 of a column's range.
+RANGE_TOLERANCE = 1e-8
+LEVEL_TOLERANCE = 4 * np.finfo(np.float64).eps
+PROBE_ROWS = 64
+
+
+def rounding_error(fit: LocalFit) -> Floats:
+    """For each column, the size below which a difference in this window means nothing."""
+    size = np.abs(fit.coefficients).max(axis=1)
+    error: Floats = RANGE_TOLERANCE * size + LEVEL_TOLERANCE * np.abs(fit.responses.origin)
+    return error
+
+
+def is_noiseless(fit: LocalFit, typical_residual: Floats) -> Flags:
+    """Whether the score fixes each column: neighbours agree, or the polynomial fits exactly."""
+    tolerance = rounding_error(fit)
+
+    def fits_exactly(rows: int) -> Flags:
+        inside = np.arange(rows) < fit.counts[:, None]
+        misses = np.abs(fit.residuals(slice(rows))) * inside
+        exact: Flags = misses.max(axis=1) <= tolerance
+        return exact
+
+    # Ordinary data miss within the first few rows, which saves a pass over the window.
+    exact = fits_exactly(min(PROBE_ROWS, fit.width))
+    if exact.any():
+        exact = fits_exactly(fit.width)
+    return exact | (typical_residual <= tolerance)

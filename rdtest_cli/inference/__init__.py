@@ -1,0 +1,1 @@
+"""From estimates to decisions. Nothing here prints or reads files."""

@@ -1,0 +1,46 @@
+"""Equivalence tests: H0 says that some jump is at least as large as its margin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rdtest_cli.arrays import Floats
+from rdtest_cli.inference.nulls.normal import SMALLEST_P
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How ψ1 = max (τ − ε)/se and ψ2 = min (τ + ε)/se decide."""
+
+    tails: int
+    """Each statistic is tested at alpha / tails."""
+    needs_both: bool
+
+    def quantile(self, alpha: float) -> float:
+        return float(-ndtri(alpha / self.tails))
+
+    def p_value(self, psi1: float, psi2: float) -> float:
+        """The smallest alpha at which the rule declares equivalence."""
+        deciding = max(psi1, -psi2) if self.needs_both else min(psi1, -psi2)
+        return float(np.clip(self.tails * ndtr(deciding), SMALLEST_P, 1))
+
+    def bound(self, jumps: Floats, errors: Floats, alpha: float) -> tuple[float, int]:
+        """The smallest common margin that the rule accepts, and the component that sets it."""
+        reach = self.quantile(alpha) * errors
+        ends = [reach + jumps, reach - jumps]
+        deciding = (max if self.needs_both else min)(ends, key=lambda end: end.max())
+        return max(0.0, float(deciding.max())), int(deciding.argmax())
+
+
+RULES = {
+    "both": Rule(tails=2, needs_both=True),
+    "tost": Rule(tails=1, needs_both=True),
+    # As the paper prints it. Large jumps of one sign pass, so it has no size control.
+    "either": Rule(tails=2, needs_both=False),
+}
+
+
+def statistics(jumps: Floats, errors: Floats, margins: Floats) -> tuple[float, float]:
+    """ψ1 and ψ2."""
+    return float(((jumps - margins) / errors).max()), float(((jumps + margins) / errors).min())

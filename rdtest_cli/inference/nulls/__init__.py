@@ -1,0 +1,1 @@
+"""The distributions that the statistics have when nothing jumps."""

@@ -1,0 +1,142 @@
+"""The Romano–Wolf step-down: Max, with bootstrap draws of (τ* − τ)/se* in place of the normal.
+
+Rows, or clusters, are resampled at the original bandwidths. A resample only reweights them, so
+each fit is a product of their counts with sums that are formed once. Standard errors come from the
+fit's own residuals, because a repeated row would be its own nearest neighbour.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rdtest_cli import progress
+from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.estimation.covariates.shared_rows import by_shared_rows
+from rdtest_cli.estimation.fits.kernels import KERNELS
+from rdtest_cli.estimation.fits.local_fit import LocalFit, invert
+from rdtest_cli.estimation.model import Estimates, Jump, Method, Sample
+from rdtest_cli.estimation.sides import Sides, split
+from rdtest_cli.inference.joint import JointTest
+from rdtest_cli.inference.nulls import drawn_null
+from rdtest_cli.inference.nulls.drawn_null import DrawnNull
+
+BATCH_ELEMENTS = 2**20
+HOPELESS = 1e100
+"""Stands for the t of a resample that cannot be fitted, which counts against rejecting."""
+
+
+@dataclass(frozen=True)
+class RomanoWolf:
+    test: JointTest
+    adjusted_p_values: Floats
+
+
+class _Sums:
+    """One covariate on one side. For each unit: Σ K u^j e for j ≤ o, then Σ K u^j for j ≤ 2o."""
+
+    def __init__(self, fit: LocalFit, unit_of_row: Ints) -> None:
+        self._terms = fit.order + 1
+        distance = fit.side.distance[: fit.width]
+        weights = np.concatenate([weights[0] for _, _, weights in fit.blocks()])
+        moments = weights * (distance / distance[-1]) ** np.arange(2 * fit.order + 1)[:, None]
+        by_row = [*(moments[: self._terms] * fit.residuals(slice(fit.width))), *moments]
+        units = unit_of_row[fit.side.rows[: fit.width]]
+        self._units = slice(units.min(), units.max() + 1)
+        self._sums = np.array([np.bincount(units - units.min(), weights=row) for row in by_row])
+
+    def refit(self, counts: Floats) -> tuple[Floats, Floats]:
+        """For each row of counts, the change in the intercept and the intercept's variance."""
+        terms, counts = self._terms, counts[:, self._units]
+        totals = counts @ self._sums.T
+        index = np.arange(terms)
+        inverse, singular = invert(totals[:, terms + index[:, None] + index])
+        change = np.einsum("bij,bj->bi", inverse, totals[:, :terms])
+        # A unit's score is g′(Σ K r e − Σ K r r′ change), with g the inverse's first row.
+        mix = np.zeros_like(totals)
+        mix[:, :terms] = inverse[:, 0]
+        for j in range(terms):
+            mix[:, terms + j : 2 * terms + j] -= inverse[:, 0] * change[:, j, None]
+        scores = mix @ self._sums
+        scores *= scores
+        return np.where(singular, np.nan, change[:, 0]), np.einsum("ij,ij->i", scores, counts)
+
+
+def romano_wolf(
+    sample: Sample, method: Method, estimates: Estimates, alpha: float, resamples: int, seed: int
+) -> RomanoWolf:
+    """The density, which is independent of the covariates, keeps its normal distribution."""
+    covariates = estimates.covariates
+    if not covariates:
+        raise NotEstimableError("No covariate is left to resample. Use another --stat.")
+    sides = split(sample, method.at_cutoff)
+    unit_of_row, used, population = _units(sample, sides, covariates)
+    sums = _all_sums(sample, sides, covariates, method, unit_of_row)
+    lead = len(estimates.jumps) - len(covariates)
+    random = np.random.default_rng(seed)
+
+    def studentized(counts: Floats, centres: Floats) -> Floats:
+        t = np.empty((len(sums), len(counts)))
+        for k, (left, right) in enumerate(sums):
+            (below, below_variance), (above, above_variance) = (
+                left.refit(counts),
+                right.refit(counts),
+            )
+            with np.errstate(divide="ignore", invalid="ignore"):
+                t[k] = (centres[k] + above - below) / np.sqrt(below_variance + above_variance)
+        return np.where(np.abs(t) < HOPELESS, t, HOPELESS)
+
+    def draws() -> Iterator[Floats]:
+        batch = max(1, BATCH_ELEMENTS // used)
+        for done in range(0, resamples, batch):
+            progress.report("Bootstrapping", done, resamples)
+            counts = _resample(random, min(batch, resamples - done), used, population)
+            density = random.standard_normal((lead, len(counts)))
+            yield np.vstack([density, studentized(counts, np.zeros(len(sums)))])
+
+    t = np.append(estimates.t[:lead], studentized(np.ones((1, used)), estimates.values[lead:]))
+    null = DrawnNull.of(t, draws())
+    critical = drawn_null.critical_value(alpha, null.largest_squares)
+    test = JointTest.at(alpha, float(np.square(t).max()), critical, float(null.adjusted.min()))
+    return RomanoWolf(test, null.adjusted)
+
+
+def _units(sample: Sample, sides: Sides, covariates: Sequence[Jump]) -> tuple[Ints, int, int]:
+    """Number the units that are in some window. Also gives their count, and that of all units."""
+    if sample.clusters is not None:
+        clusters = int(sample.clusters.max()) + 1
+        return sample.clusters, clusters, clusters
+    reaches = max(j.left.bandwidth for j in covariates), max(j.right.bandwidth for j in covariates)
+    rows = np.concatenate(
+        [
+            side.rows[: side.distance.searchsorted(reach, "right")]
+            for side, reach in zip(sides, reaches, strict=True)
+        ]
+    )
+    unit_of_row = np.zeros(len(sample.running), dtype=np.intp)
+    unit_of_row[rows] = np.arange(len(rows))
+    return unit_of_row, len(rows), len(sample.running)
+
+
+def _all_sums(
+    sample: Sample, sides: Sides, covariates: Sequence[Jump], method: Method, unit_of_row: Ints
+) -> list[list[_Sums]]:
+    jumps = {jump.name: jump for jump in covariates}
+    tested = replace(sample, covariates={name: sample.covariates[name] for name in jumps})
+    sums = {}
+    for shared in by_shared_rows(tested, sides, method):
+        for name in shared.names:
+            bandwidths = np.array([[jumps[name].left.bandwidth], [jumps[name].right.bandwidth]])
+            both = zip(shared.gather([name], [sample.covariates[name]]), bandwidths, strict=True)
+            fits = [LocalFit(side, KERNELS[method.kernel], method.order + 1, h) for side, h in both]
+            sums[name] = [_Sums(fit, unit_of_row) for fit in fits]
+    return [sums[name] for name in jumps]
+
+
+def _resample(random: np.random.Generator, resamples: int, used: int, population: int) -> Floats:
+    """How often each used unit is drawn, in resamples of the whole population."""
+    landing = random.binomial(population, used / population, resamples)
+    cells = random.integers(used, size=landing.sum())
+    cells += np.repeat(np.arange(resamples) * used, landing)
+    return np.bincount(cells, minlength=resamples * used).reshape(-1, used).astype(np.float64)
