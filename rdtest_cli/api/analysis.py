@@ -11,7 +11,7 @@ from rdtest_cli.api.diagnostics import diagnose, diagnose_windows
 from rdtest_cli.api.result import Result
 from rdtest_cli.arrays import Floats
 from rdtest_cli.data.dataset import Dataset, load
-from rdtest_cli.data.selection import Names
+from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.model import Estimates, Method
@@ -94,7 +94,7 @@ def method_of(options: Options, bandwidths: Mapping[str, tuple[float, float]]) -
 def by_covariate(option: str, values: ByName[T], members: Mapping[str, Any]) -> dict[str, T]:
     """Give each covariate its value: its own, or else its column's, or else the common one."""
     covariates = [name for coded in members.values() for name in coded]
-    known = Names(list(dict.fromkeys([*members, *covariates])), noun="covariate")
+    known = NameIndex(list(dict.fromkeys([*members, *covariates])), noun="covariate")
     if "density" in values.named and "density" not in known:
         raise InputError(f"--{option} is for covariates. Give the density --density-{option}.")
     named = {known.all[known.find(option, name)]: value for name, value in values.named.items()}

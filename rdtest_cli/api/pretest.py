@@ -13,7 +13,7 @@ from rdtest_cli.api.diagnostics import diagnose, diagnose_windows
 from rdtest_cli.api.result import plain, tidy
 from rdtest_cli.arrays import Floats
 from rdtest_cli.data.dataset import load
-from rdtest_cli.data.selection import Names
+from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError, NotEstimableError, UnusableColumnError
 from rdtest_cli.estimation.covariates.adjusted import adjusted_jump
 from rdtest_cli.estimation.estimate import estimate
@@ -240,7 +240,7 @@ def _direction(direction: str | None, covariates: Sequence[str], beta: Floats) -
         return np.ones(len(covariates))
     if direction == "adverse":
         return np.where(beta < 0, -1.0, 1.0)
-    names = Names([*covariates, "equal", "adverse"], noun="direction")
+    names = NameIndex([*covariates, "equal", "adverse"], noun="direction")
     position = names.find("direction", direction or "")
     if position >= len(covariates):
         return _direction(names.all[position], covariates, beta)

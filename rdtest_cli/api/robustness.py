@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from rdtest_cli.api.analysis import Analysis
 from rdtest_cli.api.diagnostics import diagnose, diagnose_windows
-from rdtest_cli.data.running import check_both_sides
+from rdtest_cli.data.columns.running import check_both_sides
 from rdtest_cli.errors import InputError, RdtestError
 from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.model import Estimates, Method, Sample, Skipped

@@ -9,11 +9,11 @@ import polars as pl
 
 from rdtest_cli import progress
 from rdtest_cli.arrays import Flags, Floats
-from rdtest_cli.data import coding
-from rdtest_cli.data.running import Scale, check_both_sides
-from rdtest_cli.data.selection import Names, Roles, check_covariate_count
-from rdtest_cli.data.source import Source, open_source, reading
-from rdtest_cli.data.values import Column, ValueReader
+from rdtest_cli.data.columns import coding
+from rdtest_cli.data.columns.running import Scale, check_both_sides
+from rdtest_cli.data.columns.values import Column, ValueReader
+from rdtest_cli.data.formats.source import Source, open_source, reading
+from rdtest_cli.data.selection import NameIndex, Roles, check_covariate_count
 from rdtest_cli.data.where import matching_rows
 from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.model import Sample
@@ -66,7 +66,7 @@ class _Loader:
     ) -> None:
         self.source, self.table = source, source.table
         self.options, self.notices = options, notices
-        self.roles = Roles.assign(Names(self.table.names), options, outcome)
+        self.roles = Roles.assign(NameIndex(self.table.names), options, outcome)
         self.reader = ValueReader(self.table, options, notices)
         self.kept: pl.Series | None = None
         self.rows = 0

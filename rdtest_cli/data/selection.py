@@ -19,7 +19,7 @@ def folded(name: str) -> str:
     return normalize("NFC", text.strip()).casefold()
 
 
-class Names:
+class NameIndex:
     """Finds a name exactly, or without regard to case and padding if that leaves no doubt."""
 
     def __init__(self, names: Sequence[str], noun: str = "column") -> None:
@@ -97,7 +97,7 @@ class Roles:
     categorical: frozenset[int]
 
     @classmethod
-    def assign(cls, names: Names, options: Options, outcome: str | None) -> "Roles":
+    def assign(cls, names: NameIndex, options: Options, outcome: str | None) -> "Roles":
         wanted = {
             "running": options.running,
             "cutoff_column": options.cutoff_column,

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from rdtest_cli.data.selection import Names, Roles
+from rdtest_cli.data.columns.values import Column, ValueReader
+from rdtest_cli.data.selection import NameIndex, Roles
 from rdtest_cli.data.table import Table
-from rdtest_cli.data.values import Column, ValueReader
 from rdtest_cli.errors import InputError
 from rdtest_cli.wording import cause_of, quoted
 
@@ -18,7 +18,7 @@ def matching_rows(where: str, table: Table, roles: Roles, reader: ValueReader) -
     spelt = list(dict.fromkeys(condition.meta.root_names()))
     if not spelt:
         raise InputError(f"--where {quoted(where)} names no column. Write it as in 'year >= 2000'.")
-    names = Names(table.names)
+    names = NameIndex(table.names)
     positions = [names.find("where", name) for name in spelt]
     columns = {}
     for name, position, series in zip(spelt, positions, table.load(positions), strict=True):

@@ -3,7 +3,7 @@
 from rdtest_cli.api.bandwidth import BandwidthResult
 from rdtest_cli.report import describe
 from rdtest_cli.report.digits import both
-from rdtest_cli.report.document import Document, Heading, Table
+from rdtest_cli.report.document import Document, Heading, Tabular
 
 
 def document(result: BandwidthResult, labelled: bool) -> Document:
@@ -19,8 +19,8 @@ def document(result: BandwidthResult, labelled: bool) -> Document:
             curvature = both(row.pilot_curvature_left, row.pilot_curvature_right)
             pilots.append([name, variance, bias, curvature])
 
-    def table(caption: str, headings: list[str], rows: list[list[str]]) -> Table:
-        return Table(caption, [describe.COMPONENT, *map(Heading, headings)], rows)
+    def table(caption: str, headings: list[str], rows: list[list[str]]) -> Tabular:
+        return Tabular(caption, [describe.COMPONENT, *map(Heading, headings)], rows)
 
     tables = [table("Windows", ["Bandwidth", "Rows", "Distinct scores"], windows)]
     legend = "Pairs are left/right."

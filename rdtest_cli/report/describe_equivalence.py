@@ -2,7 +2,7 @@
 
 from rdtest_cli.api.equivalence import BoundedComponent, EquivalenceResult
 from rdtest_cli.report import describe, digits
-from rdtest_cli.report.document import Document, Heading, Table
+from rdtest_cli.report.document import Document, Heading, Tabular
 
 
 def document(result: EquivalenceResult, labelled: bool) -> Document:
@@ -32,7 +32,7 @@ def _misses(result: EquivalenceResult, row: BoundedComponent) -> bool:
     return row.epsilon is not None and own_bound(result, row) > row.epsilon * (1 + 1e-12)
 
 
-def _bounds(result: EquivalenceResult, names: list[str]) -> Table:
+def _bounds(result: EquivalenceResult, names: list[str]) -> Tabular:
     headings = [describe.COMPONENT, *map(Heading, ["Jump", "SE", "Bound", "Bound in SD"])]
     if result.equivalent is not None:
         margin = "Margin in SD" if result.settings["scale"] == "sd" else "Margin"
@@ -49,10 +49,10 @@ def _bounds(result: EquivalenceResult, names: list[str]) -> Table:
         ][: len(headings)]
         for name, row in zip(names, result.components, strict=True)
     ]
-    return Table("Jumps and their bounds", headings, rows)
+    return Tabular("Jumps and their bounds", headings, rows)
 
 
-def _test(result: EquivalenceResult, p_value: float) -> Table:
+def _test(result: EquivalenceResult, p_value: float) -> Tabular:
     alpha = result.settings["alpha"]
     headings = [Heading("Rule", numeric=False), *map(Heading, ["psi1", "psi2", "p"])]
     headings.append(Heading(f"At {digits.percent(alpha)}", numeric=False))
@@ -62,7 +62,7 @@ def _test(result: EquivalenceResult, p_value: float) -> Table:
         digits.p_value(p_value, alpha),
         "equivalent" if result.equivalent else "not shown",
     ]
-    return Table("Joint test", headings, [row])
+    return Tabular("Joint test", headings, [row])
 
 
 def _verdict(result: EquivalenceResult, names: list[str]) -> tuple[str, str]:

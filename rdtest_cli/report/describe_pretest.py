@@ -3,7 +3,7 @@
 from rdtest_cli.api.pretest import PretestResult
 from rdtest_cli.choices import TEST_TITLES
 from rdtest_cli.report import describe, digits
-from rdtest_cli.report.document import Document, Heading, Table
+from rdtest_cli.report.document import Document, Heading, Tabular
 
 NUMERICAL_ERROR = 0.01
 """A change below this share of the standard error is not worth a claim."""
@@ -28,7 +28,7 @@ def outcome_name(result: PretestResult, labelled: bool) -> str:
     return labels.get(result.outcome.name, result.outcome.name)
 
 
-def _effects(result: PretestResult) -> Table:
+def _effects(result: PretestResult) -> Tabular:
     level = digits.percent(1 - result.settings["alpha"])
     headings = [Heading("Estimate", numeric=False)]
     headings += map(Heading, ["Jump", "SE", f"{level} low", f"{level} high"])
@@ -45,10 +45,10 @@ def _effects(result: PretestResult) -> Table:
         ]
         for name, row in [("unadjusted", result.outcome), ("adjusted", result.adjusted)]
     ]
-    return Table("The outcome's jump, without and with covariates", headings, rows)
+    return Tabular("The outcome's jump, without and with covariates", headings, rows)
 
 
-def _imbalance(result: PretestResult, labelled: bool) -> Table:
+def _imbalance(result: PretestResult, labelled: bool) -> Tabular:
     estimates = result._analysis.estimates
     names = describe.display_names(result, estimates.jumps, labelled)
     rows = []
@@ -60,16 +60,16 @@ def _imbalance(result: PretestResult, labelled: bool) -> Table:
         rows.append([name, digits.number(delta), shift, digits.number(beta), bias])
     headings = [describe.COMPONENT, *map(Heading, ["Delta", "Delta/SE", "Beta", "Bias"])]
     caption = f"An imbalance that {TEST_TITLES[result.settings['stat']]} detects {_often(result)}"
-    return Table(caption, headings, rows)
+    return Tabular(caption, headings, rows)
 
 
-def _behaviour(result: PretestResult) -> Table:
+def _behaviour(result: PretestResult) -> Tabular:
     def row(name: str, bias: float | None, sd: float | None, coverage: float | None) -> list[str]:
         numbers = [digits.number(value, beside=result.outcome.std_error) for value in (bias, sd)]
         return [name, *numbers, "-" if coverage is None else f"{coverage:.3f}"]
 
     r = result
-    return Table(
+    return Tabular(
         "The unadjusted estimate under that imbalance",
         [Heading("Samples", numeric=False), *map(Heading, ["Bias", "SD", "Coverage"])],
         [

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from rdtest_cli.api.simulate import Cell, SimulateResult
 from rdtest_cli.choices import TEST_TITLES
 from rdtest_cli.report import describe, digits
-from rdtest_cli.report.document import Document, Heading, Table
+from rdtest_cli.report.document import Document, Heading, Tabular
 from rdtest_cli.simulation.worlds import AXES
 
 SHORT_TITLES = TEST_TITLES | {"bonferroni": "Bonf.", "romano-wolf": "R-W"}
@@ -59,7 +59,7 @@ def _setting(cell: Cell, axis: str) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def _grid_tables(cells: Sequence[Cell]) -> list[Table]:
+def _grid_tables(cells: Sequence[Cell]) -> list[Tabular]:
     if not cells:
         return []
     patterns_only = not any(cell.jump for cell in cells) and len({c.pattern for c in cells}) > 1
@@ -73,11 +73,11 @@ def _grid_tables(cells: Sequence[Cell]) -> list[Table]:
         rows = [
             row for cell in panel for row in _rows(_setting(cell, axis), [cell], list(cell.rates))
         ]
-        tables.append(Table(caption, headings, rows))
+        tables.append(Tabular(caption, headings, rows))
     return tables
 
 
-def _size_tables(cells: Sequence[Cell]) -> list[Table]:
+def _size_tables(cells: Sequence[Cell]) -> list[Tabular]:
     """As the paper's Tables 3 to 5: one for each rho, with the sample sizes side by side."""
     tables = []
     for rho in dict.fromkeys(cell.rho for cell in cells):
@@ -93,7 +93,7 @@ def _size_tables(cells: Sequence[Cell]) -> list[Table]:
             for dim in sorted({dim for dim, _ in own})
             for row in _rows(str(dim), [own.get((dim, n)) for n in sizes], tests)
         ]
-        tables.append(Table(f"Size, rho = {rho:g}", headings, rows))
+        tables.append(Tabular(f"Size, rho = {rho:g}", headings, rows))
     return tables
 
 

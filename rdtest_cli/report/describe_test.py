@@ -5,7 +5,7 @@ from rdtest_cli.api.test import TestResult
 from rdtest_cli.choices import TEST_TITLES
 from rdtest_cli.inference.joint import JointTest
 from rdtest_cli.report import describe, digits
-from rdtest_cli.report.document import Document, Heading, Table
+from rdtest_cli.report.document import Document, Heading, Tabular
 from rdtest_cli.wording import counted
 
 
@@ -22,7 +22,7 @@ def document(result: TestResult, labelled: bool) -> Document:
     )
 
 
-def _components(result: TestResult, names: list[str]) -> Table:
+def _components(result: TestResult, names: list[str]) -> Tabular:
     alpha = result.settings["alpha"]
     headings = [describe.COMPONENT, *map(Heading, ["Jump", "SE", "t", "p", "Adj. p"])]
     headings += [Heading("Bandwidth", new_group=True), Heading("Rows")]
@@ -39,7 +39,7 @@ def _components(result: TestResult, names: list[str]) -> Table:
         ]
         for name, row in zip(names, result.components, strict=True)
     ]
-    return Table("Jumps at the cutoff", headings, rows)
+    return Tabular("Jumps at the cutoff", headings, rows)
 
 
 def _test_headings(first: str, alpha: float) -> list[Heading]:
@@ -61,7 +61,7 @@ def _test_cells(test: JointTest | Repeat, alpha: float) -> list[str]:
     ]
 
 
-def _tests(result: TestResult) -> Table:
+def _tests(result: TestResult) -> Tabular:
     alpha = result.settings["alpha"]
     rows = [
         [
@@ -70,7 +70,7 @@ def _tests(result: TestResult) -> Table:
         ]
         for name, test in result.tests.items()
     ]
-    return Table("Joint test" + "s" * (len(rows) > 1), _test_headings("Test", alpha), rows)
+    return Tabular("Joint test" + "s" * (len(rows) > 1), _test_headings("Test", alpha), rows)
 
 
 def _settings_repeated(result: TestResult) -> dict[str, list[tuple[str, Repeat]]]:
@@ -83,11 +83,11 @@ def _settings_repeated(result: TestResult) -> dict[str, list[tuple[str, Repeat]]
     }
 
 
-def _repeats(result: TestResult) -> list[Table]:
+def _repeats(result: TestResult) -> list[Tabular]:
     alpha = result.settings["alpha"]
     captions = {"Scale": "at scaled bandwidths", "Cutoff": "at placebo cutoffs"}
     return [
-        Table(
+        Tabular(
             f"{TEST_TITLES[result.stat]} {captions[what]}",
             _test_headings(what, alpha),
             [[setting, *_test_cells(test, alpha)] for setting, test in tests],

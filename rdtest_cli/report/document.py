@@ -22,7 +22,7 @@ class Heading:
 
 
 @dataclass(frozen=True)
-class Table:
+class Tabular:
     """The first column names the row."""
 
     caption: str
@@ -65,7 +65,7 @@ class Document:
     title: str
     facts: Sequence[str]
     """The sample and the method."""
-    tables: Sequence[Table]
+    tables: Sequence[Tabular]
     legend: Sequence[str]
     """How to read the tables."""
     verdict: str = ""

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from importlib.resources import files
 
 from rdtest_cli.api.result import Result
-from rdtest_cli.report.document import Document, Table, visible
+from rdtest_cli.report.document import Document, Tabular, visible
 from rdtest_cli.report.reproduce import command_line
 from rdtest_cli.version import __version__
 
@@ -82,7 +82,7 @@ def _verdict(document: Document, *, failed: bool = False) -> str:
     return f'<p class="verdict{" failed" * failed}">{text}</p>'
 
 
-def _table(table: Table) -> str:
+def _table(table: Tabular) -> str:
     aligns = ["" if heading.numeric else ' style="text-align: left"' for heading in table.headings]
 
     if table.widths(len)[0] > LONG_NAME:

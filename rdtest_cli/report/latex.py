@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, groupby
 from math import ceil
 
-from rdtest_cli.report.document import GAP, Document, Table, visible
+from rdtest_cli.report.document import GAP, Document, Tabular, visible
 
 # What fits the standard article class at \footnotesize. Widths are in digits.
 LINE_WIDTH, NARROWEST_NAMES, PAGE_LINES = 84, 16, 52
@@ -94,7 +94,7 @@ def _width(text: str) -> int:
     return ceil(len(text) + extra + 2 * bool(re.search(r"\de[+-]", text)))
 
 
-def _panels(table: Table) -> Iterator[tuple[list[str], int]]:
+def _panels(table: Tabular) -> Iterator[tuple[list[str], int]]:
     """The table in pieces that fit a page, each with its height in lines."""
     names, *widths = table.widths(_width)
     for columns in table.parts([min(names, NARROWEST_NAMES), *widths], LINE_WIDTH):
@@ -113,7 +113,7 @@ def _panels(table: Table) -> Iterator[tuple[list[str], int]]:
 
 
 def _tabular(
-    table: Table, columns: Sequence[int], rows: Sequence[Sequence[str]], wrapped: str | None
+    table: Tabular, columns: Sequence[int], rows: Sequence[Sequence[str]], wrapped: str | None
 ) -> list[str]:
     numeric = [table.headings[column].numeric for column in columns]
     layout = ["r" if right else "l" for right in numeric]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from rdtest_cli.report.document import Document, Table, visible
+from rdtest_cli.report.document import Document, Tabular, visible
 
 _MARKUP = re.compile(r"[\\`*_\[\]<>|&$~^#@]|(?<=\w):(?=[/\w]\S)|(?<=www)\.")
 
@@ -23,7 +23,7 @@ def render(document: Document) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def _table(table: Table) -> str:
+def _table(table: Tabular) -> str:
     titles = [f"{h.text} ({h.over})" if h.over else h.text for h in table.headings]
     rows = [[escape(cell.strip()) for cell in row] for row in [titles, *table.rows]]
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]

@@ -10,7 +10,7 @@ from rich.console import Console, Group
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from rdtest_cli.report.document import GAP, Document, Table, visible
+from rdtest_cli.report.document import GAP, Document, Tabular, visible
 
 NARROWEST = 40
 _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
@@ -59,7 +59,7 @@ def render(document: Document, passed: bool, screen: Screen) -> str:
     return "".join(line.rstrip(" ") + "\n" for line in buffer.getvalue().rstrip("\n").split("\n"))
 
 
-def _parts(table: Table, width: int) -> Iterator[Group]:
+def _parts(table: Tabular, width: int) -> Iterator[Group]:
     rows = [[visible(cell) for cell in row] for row in table.rows]
     titles = [visible(heading.text) for heading in table.headings]
     widths = table.widths(cell_len)

@@ -5,9 +5,9 @@ from itertools import islice
 
 import polars as pl
 
-from rdtest_cli.data import header
-from rdtest_cli.data.decoding import to_utf8
-from rdtest_cli.data.records import Rectangle, read_records, rectangle
+from rdtest_cli.data.formats import header
+from rdtest_cli.data.formats.decoding import to_utf8
+from rdtest_cli.data.formats.records import Rectangle, read_records, rectangle
 from rdtest_cli.data.table import NumberHabit, Table
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices

@@ -6,8 +6,8 @@ from string import ascii_lowercase
 
 import polars as pl
 
-from rdtest_cli.data.dates import read_dates
-from rdtest_cli.data.numbers import NumberReader
+from rdtest_cli.data.columns.dates import read_dates
+from rdtest_cli.data.columns.numbers import NumberReader
 from rdtest_cli.data.table import Table
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices

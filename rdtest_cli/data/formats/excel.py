@@ -6,8 +6,8 @@ from typing import Any
 import fastexcel
 import polars as pl
 
-from rdtest_cli.data import header
-from rdtest_cli.data.binary import ReaderError
+from rdtest_cli.data.formats import header
+from rdtest_cli.data.formats.binary import ReaderError
 from rdtest_cli.data.table import NumberHabit, Table
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from rdtest_cli.data import frames
+from rdtest_cli.data.formats import frames
 from rdtest_cli.data.table import Table
 
 BATCH_CELLS = 2**24

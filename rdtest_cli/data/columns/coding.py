@@ -5,7 +5,7 @@ import polars as pl
 
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.choices import MOST_LEVELS
-from rdtest_cli.data.values import Column
+from rdtest_cli.data.columns.values import Column
 from rdtest_cli.errors import InputError
 from rdtest_cli.wording import quoted
 

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.data.coding import MICROSECONDS_A_DAY, as_floats
-from rdtest_cli.data.values import Column
+from rdtest_cli.data.columns.coding import MICROSECONDS_A_DAY, as_floats
+from rdtest_cli.data.columns.values import Column
 from rdtest_cli.errors import InputError
 from rdtest_cli.wording import quoted
 

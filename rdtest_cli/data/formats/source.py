@@ -13,9 +13,9 @@ from typing import Any
 
 import polars as pl
 
-from rdtest_cli.data import binary, frames
+from rdtest_cli.data.formats import binary, frames
+from rdtest_cli.data.formats.text import read_text
 from rdtest_cli.data.table import Table
-from rdtest_cli.data.text import read_text
 from rdtest_cli.errors import InputError, RdtestError
 from rdtest_cli.notices import Notices
 from rdtest_cli.options import Options
@@ -118,7 +118,7 @@ def _table(name: str, content: Path | bytes, options: Options, notices: Notices)
         case "Stata" | "SPSS":
             return binary.read_labelled(kind, content, options.encoding)
         case "Excel":
-            from rdtest_cli.data.excel import read_excel
+            from rdtest_cli.data.formats.excel import read_excel
 
             return read_excel(_whole(content), options, notices)
     return read_text(_whole(content), options, notices)
