@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from rdtest_cli.choices import TEST_TITLES
+from rdtest_cli.inference.statistics import STATISTICS
 
 Cell = dict[str, Any]
 PAPER_REPS = 3000
@@ -36,7 +36,7 @@ def size(cells: list[Cell], corrected: list[Cell]) -> None:
             zip(cells, corrected, strict=True), key=lambda c: (c[0]["rho"], c[0]["n"], c[0]["dim"])
         )
     ]
-    titles = [TEST_TITLES[test] for test in tests]
+    titles = [STATISTICS[test].title for test in tests]
     table("Size", ["rho", "n", "dim", *titles, "Max, small-sample"], rows)
     shares = [share_of_allowance(cell, test) for cell in cells for test in tests]
     print(f"\n{sum(s <= 1 for s in shares)} of {len(shares)} agree; worst {max(shares):.2f}.")
@@ -51,7 +51,7 @@ def curves(title: str, cells: list[Cell], jumps: Sequence[float]) -> None:
         shown = [cell for cell in panel if cell["jump"] in jumps]
         rows.append([*key, *(" / ".join(f"{c['rates'][t]:.3f}" for c in shown) for t in tests)])
     title += f", at jumps of {' / '.join(map(str, jumps))}"
-    table(title, ["pattern", "dim", "rho", *(TEST_TITLES[test] for test in tests)], rows)
+    table(title, ["pattern", "dim", "rho", *(STATISTICS[test].title for test in tests)], rows)
     lead = min(cell["rates"]["max"] - cell["rates"]["bonferroni"] for cell in cells)
     print(f"\nMax minus Bonferroni is at least {lead:.4f} in all {len(cells)} cells.")
 

@@ -6,7 +6,8 @@ import os
 from pathlib import Path
 from unittest import mock
 
-from rdtest_cli.cli.app import COMMANDS, dispatch
+from rdtest_cli.cli.app import dispatch
+from rdtest_cli.cli.entries import COMMANDS
 
 
 def reference() -> str:

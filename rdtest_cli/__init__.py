@@ -8,11 +8,16 @@ from rdtest_cli.notices import RdtestWarning
 from rdtest_cli.version import __version__
 
 if TYPE_CHECKING:
-    from rdtest_cli.api.bandwidth import BandwidthResult, bandwidth
-    from rdtest_cli.api.equivalence import EquivalenceResult, equivalence
-    from rdtest_cli.api.pretest import PretestResult, pretest
-    from rdtest_cli.api.simulate import SimulateResult, simulate
-    from rdtest_cli.api.test import TestResult, test
+    from rdtest_cli.commands.bandwidth.function import bandwidth
+    from rdtest_cli.commands.bandwidth.result import BandwidthResult
+    from rdtest_cli.commands.equivalence.function import equivalence
+    from rdtest_cli.commands.equivalence.result import EquivalenceResult
+    from rdtest_cli.commands.pretest.function import pretest
+    from rdtest_cli.commands.pretest.result import PretestResult
+    from rdtest_cli.commands.simulate.function import simulate
+    from rdtest_cli.commands.simulate.result import SimulateResult
+    from rdtest_cli.commands.test.function import test
+    from rdtest_cli.commands.test.result import TestResult
 
 __all__ = [
     "BandwidthResult",
@@ -33,13 +38,25 @@ __all__ = [
     "test",
 ]
 
+_HOMES = {
+    "test": "rdtest_cli.commands.test.function",
+    "TestResult": "rdtest_cli.commands.test.result",
+    "bandwidth": "rdtest_cli.commands.bandwidth.function",
+    "BandwidthResult": "rdtest_cli.commands.bandwidth.result",
+    "equivalence": "rdtest_cli.commands.equivalence.function",
+    "EquivalenceResult": "rdtest_cli.commands.equivalence.result",
+    "pretest": "rdtest_cli.commands.pretest.function",
+    "PretestResult": "rdtest_cli.commands.pretest.result",
+    "simulate": "rdtest_cli.commands.simulate.function",
+    "SimulateResult": "rdtest_cli.commands.simulate.result",
+}
+
 
 def __getattr__(name: str) -> Any:
     """Import a command on first use, so that `--help` needs neither numpy nor polars."""
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    command = name.removesuffix("Result").lower()
-    return getattr(import_module(f"rdtest_cli.api.{command}"), name)
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

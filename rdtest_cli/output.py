@@ -9,17 +9,7 @@ from pathlib import Path
 
 from rdtest_cli.errors import InputError
 
-EXTENSIONS = {
-    ".txt": "table",
-    ".json": "json",
-    ".csv": "csv",
-    ".md": "markdown",
-    ".tex": "latex",
-    ".html": "html",
-}
-FIGURE_EXTENSIONS = {".png": "png", ".pdf": "pdf", ".svg": "svg"}
 SAMPLE_EXTENSIONS = {".csv": "csv", ".parquet": "parquet"}
-FORMATS = tuple(dict.fromkeys(EXTENSIONS.values()))
 
 
 @dataclass(frozen=True)

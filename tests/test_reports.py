@@ -18,12 +18,9 @@ import pyreadstat
 import pytest
 from helpers import SAMPLE, design, run
 from markdown_it import MarkdownIt
-from matplotlib.figure import Figure
 
 import rdtest_cli
 from rdtest_cli.report import digits, latex
-from rdtest_cli.report.figures.canvas import panels_of
-from rdtest_cli.report.reproduce import command_line
 
 CALLS = {
     "test": "test FILE -x score -z age,inc --bandwidth-scale 0.5,2 --placebo-cutoffs=-8,8",
@@ -112,7 +109,7 @@ def test_the_command_for_a_python_call_gives_the_same_numbers(cli, tmp_path):
         "order": 0,
     }
     result = run(path, ["-a, b", "b"], na_values=[-99], **options)
-    again = json.loads(cli(*shlex.split(command_line(result))[1:], "--format", "json").out)
+    again = json.loads(cli(*shlex.split(result.command_line())[1:], "--format", "json").out)
     assert again["components"] == result.to_dict()["components"]
 
 
@@ -121,32 +118,6 @@ def test_figures_have_the_same_bytes_every_time(tmp_path, extension):
     for name in "ab":
         run(design(), "a").save(tmp_path / f"{name}.{extension}")
     assert (tmp_path / f"a.{extension}").read_bytes() == (tmp_path / f"b.{extension}").read_bytes()
-
-
-def test_figures_draw_the_fit_and_window_that_were_tested():
-    result = run(design(5000), "a", bwselect="msetwo")
-    for row, panel in zip(result.components, panels_of(result)[1:], strict=True):
-        axes = Figure().subplots()
-        panel.draw(axes)
-        left, right = (line for line in axes.lines if len(line.get_xdata()) == 80)
-        assert (left.get_ydata()[0], right.get_ydata()[0]) == (row.limit_left, row.limit_right)
-        assert left.get_xdata()[-1] == -row.bandwidth_left
-        assert right.get_xdata()[-1] == row.bandwidth_right
-    for dots in (line for line in axes.lines if line.get_marker() == "o"):
-        x = dots.get_xdata()
-        assert dots.get_ydata() == pytest.approx(1 + x + 0.5 * x**2, abs=0.5)
-
-
-def test_simultaneous_intervals_invert_the_max_test():
-    result = run(design(), stat="max")
-    axes = Figure().subplots()
-    panels_of(result)[0].draw(axes)
-    pointwise, simultaneous = (
-        np.ptp(lines.get_segments(), axis=1)[:, 0] for lines in axes.collections
-    )
-    assert simultaneous / pointwise == pytest.approx(
-        result.tests["max"].critical_value ** 0.5 / 1.959964
-    )
 
 
 def test_text_in_the_terminal():

@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from inspect import Parameter, Signature
-from types import ModuleType
 from typing import Annotated, Any
 
 import typer
 
-from rdtest_cli.cli import bandwidth, equivalence, pretest, simulate, test
+from rdtest_cli.cli.delivery import Delivery
+from rdtest_cli.cli.entries import COMMANDS, Entry
 from rdtest_cli.cli.execute import execute
 from rdtest_cli.errors import InputError
+from rdtest_cli.options.declaration import Group, Option, declared
 from rdtest_cli.version import __version__
+from rdtest_cli.wording import flag
 
+FILE_HELP = "CSV, TSV, Parquet, Arrow, Stata, SPSS or Excel; - reads standard input."
 EPILOG = """\b
 Example:
   rdtest test data.parquet --running score --covariates age,inc
@@ -26,14 +29,6 @@ Exit codes:
   130  interrupted
   141  closed pipe
 """
-
-COMMANDS = {
-    "test": test,
-    "bandwidth": bandwidth,
-    "equivalence": equivalence,
-    "pretest": pretest,
-    "simulate": simulate,
-}
 
 
 def _show_version(wanted: bool) -> None:
@@ -51,25 +46,43 @@ def root(
     """Check a regression discontinuity design with one joint test of density and balance."""
 
 
-def _register(app: typer.Typer, name: str, module: ModuleType) -> None:
-    """Add a command that hands its module's groups of options to the function of the same name."""
+def _parameter(name: str, kind: Any, declaration: Any, default: Any) -> Parameter:
+    hint = Annotated[kind, declaration]
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=hint)
 
-    def command(**values: Any) -> int:
-        return execute(name, **values)
 
-    parameters = [
-        Parameter(
-            key,
-            Parameter.KEYWORD_ONLY,
-            default=vars(group).get(key, Parameter.empty),
-            annotation=hint,
+def _flag(option: Option[Any, Any]) -> Parameter:
+    """Values pass through as text, and the option's own check reads them."""
+    spellings = filter(None, [flag(option.name), option.short])
+    declaration = typer.Option(*spellings, metavar=option.metavar, help=option.description)
+    if option.metavar is None:
+        return _parameter(option.name, bool, declaration, False)
+    kind = list[str] if option.repeatable else str
+    return _parameter(option.name, kind | None, declaration, None)
+
+
+def _register(app: typer.Typer, name: str, entry: Entry) -> None:
+    own = declared(entry.options)
+    delivery = [option for option in declared(Delivery) if entry.draws or option.name != "plot"]
+
+    def command(data: str | None, **values: Any) -> int:
+        chosen = Delivery(**{option.name: values.pop(option.name) for option in delivery})
+        return execute(name, data, values, chosen)
+
+    if entry.without_file:
+        file = _parameter(
+            "data", str | None, typer.Argument(metavar="[FILE]", help=entry.without_file), None
         )
-        for group in module.OPTIONS
-        for key, hint in group.__annotations__.items()
-    ]
+    else:
+        file = _parameter(
+            "data", str, typer.Argument(metavar="FILE", help=FILE_HELP), Parameter.empty
+        )
+    ordered = sorted(delivery + own, key=lambda option: list(Group).index(option.group))
+    parameters = [file, *map(_flag, ordered)]
     command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    app.command(name, help=module.HELP, epilog=f"\b\nExamples:{module.EXAMPLES}")(command)
+    examples = "".join(f"\n  rdtest {name} {example}" for example in entry.examples)
+    app.command(name, help=entry.help, epilog=f"\b\nExamples:{examples}")(command)
 
 
 def dispatch(arguments: Sequence[str]) -> int:

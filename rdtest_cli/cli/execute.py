@@ -7,72 +7,49 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 import rdtest_cli
-from rdtest_cli import parsing
+from rdtest_cli.cli.delivery import Delivery
 from rdtest_cli.cli.progress_bar import progress_bar
 from rdtest_cli.errors import INTERRUPTED, InputError, PartialInterrupt
 from rdtest_cli.notices import RdtestWarning
-from rdtest_cli.output import (
-    EXTENSIONS,
-    FIGURE_EXTENSIONS,
-    FORMATS,
-    SAMPLE_EXTENSIONS,
-    Target,
-    check_targets,
-    write_all,
-)
+from rdtest_cli.output import SAMPLE_EXTENSIONS, Target, check_targets, write_all
 from rdtest_cli.report.document import visible
+from rdtest_cli.report.formats import EXTENSIONS, FIGURES, Screen, encoded, file_content, render
 
 if TYPE_CHECKING:
-    from rdtest_cli.api.result import Result
+    from rdtest_cli.commands.result import Result
 
 
-def execute(
-    command: str,
-    *,
-    data: str | None,
-    format: str,
-    output: list[str] | None,
-    exit_zero: bool,
-    quiet: bool,
-    plot: list[str] | None = None,
-    **keywords: Any,
-) -> int:
-    form = parsing.choice("format", format, FORMATS)
-    targets = [Target.of("--output", name, EXTENSIONS) for name in output or []]
-    targets += [Target.of("--plot", name, FIGURE_EXTENSIONS) for name in plot or []]
+def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: Delivery) -> int:
+    targets = [Target.of("--output", name, EXTENSIONS) for name in delivery.output]
+    targets += [Target.of("--plot", name, FIGURES) for name in delivery.plot]
     drawn = keywords.get("write_sample")
     samples = [Target.of("--write-sample", drawn, SAMPLE_EXTENSIONS)] if drawn else []
     check_targets(targets + samples, data)
-    if plot and drawn and keywords["reps"] is None:
+    if delivery.plot and drawn and keywords["reps"] is None:
         raise InputError("--write-sample alone gives no rates for --plot. Add --reps.")
 
-    from rdtest_cli.report.formats import file_content
-
-    with warnings.catch_warnings(), progress_bar(quiet):
+    with warnings.catch_warnings(), progress_bar(delivery.quiet):
         warnings.simplefilter("ignore", RdtestWarning)  # printed below, with their codes
         try:
             result: Result = getattr(rdtest_cli, command)(data, **keywords)
-            code = 0 if result.passed or exit_zero else 1
+            code = 0 if result.passed or delivery.exit_zero else 1
         except PartialInterrupt as interrupt:
             result, code = interrupt.result, INTERRUPTED
         # All is rendered before anything is written, so a failure leaves no partial report.
         files = {target: file_content(result, target.form) for target in targets}
-        printed = _for_stdout(result, form)
+        printed = _for_stdout(result, delivery.format)
     write_all(files)
-    if not quiet:
+    if not delivery.quiet:
         _print_notices(result)
     _print(printed)
     return code
 
 
 def _for_stdout(result: "Result", form: str) -> bytes:
-    from rdtest_cli.report.formats import encoded, render
-    from rdtest_cli.report.terminal import Screen
-
     if not sys.stdout.isatty():
-        return encoded(render(result, form))
+        return encoded(render(result, form, Screen(with_warnings=False)))
     plain = os.environ.get("NO_COLOR") or os.environ.get("TERM", "dumb") == "dumb"
-    screen = Screen(min(shutil.get_terminal_size().columns, 120), colour=not plain)
+    screen = Screen(min(shutil.get_terminal_size().columns, 120), not plain, with_warnings=False)
     return encoded(render(result, form, screen), sys.stdout.encoding)
 
 

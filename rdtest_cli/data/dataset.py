@@ -18,7 +18,7 @@ from rdtest_cli.data.where import matching_rows
 from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.model import Sample
 from rdtest_cli.notices import Notices
-from rdtest_cli.options import Options
+from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import counted, quoted
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from unicodedata import normalize
 
-from rdtest_cli.choices import MOST_COVARIATES
 from rdtest_cli.errors import InputError
-from rdtest_cli.options import Options
+from rdtest_cli.options.choices import MOST_COVARIATES
+from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import flag, listed, nearest, quoted
 
 _ROW_NAMES = ("", "Unnamed: 0", "__index_level_0__")

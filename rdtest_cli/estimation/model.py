@@ -1,12 +1,16 @@
 """What goes into the estimators, and what comes out."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Ints, Pair
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -68,16 +72,48 @@ class Limit:
 
 
 @dataclass(frozen=True)
-class Jump:
-    """One component: the density or a covariate, right limit minus left."""
+class Jump(ABC):
+    """One component, right limit minus left. What differs between its kinds is asked of it."""
+
+    kind: ClassVar[str]
+    bandwidth_option: ClassVar[str]
 
     name: str
-    kind: str
     estimate: float
     left: Limit
     right: Limit
     degrees_of_freedom: float = np.inf
     """How many rows the standard error rests on, in effect."""
+
+    @abstractmethod
+    def own(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
+        """This component's value, of a setting that the density has apart from the covariates."""
+
+    @abstractmethod
+    def unit(self, sample: Sample) -> float:
+        """What standardizes the jump."""
+
+
+class CovariateJump(Jump):
+    kind = "covariate"
+    bandwidth_option = "bandwidth"
+
+    def own(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
+        return of_covariates.get(self.name)
+
+    def unit(self, sample: Sample) -> float:
+        return float(np.nanstd(sample.covariates[self.name], ddof=1))
+
+
+class DensityJump(Jump):
+    kind = "density"
+    bandwidth_option = "density_bandwidth"
+
+    def own(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
+        return of_density
+
+    def unit(self, sample: Sample) -> float:
+        return (self.left.value + self.right.value) / 2
 
 
 @dataclass(frozen=True)
@@ -100,7 +136,11 @@ class Estimates:
 
     @cached_property
     def covariates(self) -> tuple[Jump, ...]:
-        return tuple(jump for jump in self.jumps if jump.kind == "covariate")
+        return tuple(jump for jump in self.jumps if isinstance(jump, CovariateJump))
+
+    @property
+    def density(self) -> DensityJump | None:
+        return self.jumps[0] if isinstance(self.jumps[0], DensityJump) else None
 
     @cached_property
     def values(self) -> Floats:

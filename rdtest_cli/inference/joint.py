@@ -1,4 +1,4 @@
-"""The joint tests of "no component jumps", from the t-statistics and their correlation."""
+"""The pieces that the joint tests are made of, from the t-statistics and their correlation."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,29 +11,13 @@ from rdtest_cli.estimation.model import Estimates
 from rdtest_cli.inference.nulls import drawn_null, max_null, weighted_chi2
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
 from rdtest_cli.inference.nulls.normal import SMALLEST_P, spectrum, two_sided_p, two_sided_quantile
+from rdtest_cli.inference.romano_wolf import Bootstrap, RomanoWolf, romano_wolf
 from rdtest_cli.inference.small_sample import normal_scores, student_quantiles
 
 
 @dataclass(frozen=True)
-class JointTest:
-    """One joint test. It rejects when the p-value is below alpha."""
-
-    statistic: float
-    critical_value: float
-    p_value: float
-    reject: bool
-
-    @classmethod
-    def at(cls, alpha: float, statistic: float, critical: float, p_value: float) -> "JointTest":
-        reject = p_value < alpha
-        # The two are computed apart. Within their numerical error, they must not disagree.
-        critical = min(critical, statistic) if reject else max(critical, statistic)
-        return cls(statistic, critical, p_value, reject)
-
-
-@dataclass(frozen=True)
 class Inference:
-    """All analytic tests on one set of estimates. Each piece is computed when first asked for."""
+    """For one set of estimates. Each piece is computed when first asked for."""
 
     estimates: Estimates
     alpha: float
@@ -42,6 +26,7 @@ class Inference:
     """Simulate the nulls of sWald and Max with this many draws, as the paper does."""
     small_sample: bool = False
     """Correct the tests of a maximum. It would make sWald too conservative."""
+    bootstrap: Bootstrap | None = None
 
     @cached_property
     def scores(self) -> Floats:
@@ -56,7 +41,7 @@ class Inference:
     @cached_property
     def simultaneous_widths(self) -> Floats:
         """The same for intervals that cover all jumps at once: those that invert the Max test."""
-        return self._widths(float(two_sided_p(np.sqrt([self.critical_value("max")]))[0]))
+        return self._widths(float(two_sided_p(np.sqrt([self.max_critical_value]))[0]))
 
     def _widths(self, level: float) -> Floats:
         if self.small_sample:
@@ -73,56 +58,67 @@ class Inference:
             return self._drawn.adjusted
         return max_null.step_down(self.scores, self.estimates.correlation, self.seed)
 
-    def test(self, name: str) -> JointTest:
-        critical = self.critical_value(name)
-        return JointTest.at(self.alpha, self.statistic(name), critical, self.p_value(name))
+    @property
+    def count(self) -> int:
+        return len(self.scores)
 
-    def rejects(self, name: str) -> bool:
-        """The decision alone, which for Max is far cheaper than the p-value."""
-        if name == "max" and not self.draws:
-            return max_null.rejects(self.scores, self.estimates.correlation, self.alpha, self.seed)
-        return self.p_value(name) < self.alpha
+    @property
+    def smallest_p_value(self) -> float:
+        return float(self.single_p_values.min())
 
-    def statistic(self, name: str) -> float:
-        t = self.estimates.t
-        if name == "swald":
-            return float(t @ t)
-        if name == "wald":
-            values, vectors = self._spectrum
-            return float((np.square(t @ vectors) / values).sum())
+    def single_critical_value(self, level: float) -> float:
+        return two_sided_quantile(level) ** 2
+
+    @property
+    def sum_of_squares(self) -> float:
+        return float(self.estimates.t @ self.estimates.t)
+
+    @property
+    def sum_p_value(self) -> float:
+        if self.draws:
+            return drawn_null.p_value(self.sum_of_squares, self._drawn.sums_of_squares)
+        return weighted_chi2.tail(self.sum_of_squares, self._spectrum[0])
+
+    @property
+    def sum_critical_value(self) -> float:
+        if self.draws:
+            return drawn_null.critical_value(self.alpha, self._drawn.sums_of_squares)
+        return weighted_chi2.critical_value(self.alpha, self._spectrum[0])
+
+    @property
+    def largest_square(self) -> float:
         return float(np.square(self.scores).max())
 
-    def p_value(self, name: str) -> float:
-        statistic, smallest = self.statistic(name), float(self.single_p_values.min())
-        match name:
-            case "swald" if self.draws:
-                return drawn_null.p_value(statistic, self._drawn.sums_of_squares)
-            case "swald":
-                return weighted_chi2.tail(statistic, self._spectrum[0])
-            case "max":
-                return float(self.adjusted_p_values.min())
-            case "wald":
-                return max(SMALLEST_P, float(chdtrc(len(self._spectrum[0]), statistic)))
-            case "bonferroni":
-                return min(1.0, len(self.scores) * smallest)
-        return smallest
+    @cached_property
+    def max_critical_value(self) -> float:
+        if self.draws:
+            return drawn_null.critical_value(self.alpha, self._drawn.largest_squares)
+        return max_null.critical_value(self.alpha, self.estimates.correlation, self.seed) ** 2
 
-    def critical_value(self, name: str) -> float:
-        alpha = self.alpha
-        match name:
-            case "swald" if self.draws:
-                return drawn_null.critical_value(alpha, self._drawn.sums_of_squares)
-            case "swald":
-                return weighted_chi2.critical_value(alpha, self._spectrum[0])
-            case "max" if self.draws:
-                return drawn_null.critical_value(alpha, self._drawn.largest_squares)
-            case "max":
-                return max_null.critical_value(alpha, self.estimates.correlation, self.seed) ** 2
-            case "wald":
-                return float(chdtri(len(self._spectrum[0]), alpha))
-            case "bonferroni":
-                return two_sided_quantile(alpha / len(self.scores)) ** 2
-        return two_sided_quantile(alpha) ** 2
+    @property
+    def max_rejects(self) -> bool:
+        if self.draws:
+            return bool(self.adjusted_p_values.min() < self.alpha)
+        return max_null.rejects(self.scores, self.estimates.correlation, self.alpha, self.seed)
+
+    @property
+    def quadratic_form(self) -> float:
+        """T′R⁺T."""
+        values, vectors = self._spectrum
+        return float((np.square(self.estimates.t @ vectors) / values).sum())
+
+    def chi_square_tail(self, statistic: float) -> float:
+        """With the rank of R as degrees of freedom."""
+        return max(SMALLEST_P, float(chdtrc(len(self._spectrum[0]), statistic)))
+
+    @property
+    def chi_square_critical_value(self) -> float:
+        return float(chdtri(len(self._spectrum[0]), self.alpha))
+
+    @cached_property
+    def resampled(self) -> RomanoWolf:
+        assert self.bootstrap is not None
+        return romano_wolf(self.bootstrap, self.estimates, self.alpha)
 
     @cached_property
     def _spectrum(self) -> tuple[Floats, Floats]:

@@ -33,17 +33,20 @@ class Behaviour:
 
 
 class Pretest:
-    """`with_outcome` holds the correlations of the k t-statistics with the outcome's estimate."""
+    """`with_outcome` holds the correlations of the k t-statistics with the outcome's estimate.
+
+    The test bounds Σ T² if `sums`, and otherwise max T².
+    """
 
     def __init__(
-        self, correlation: Floats, with_outcome: Floats, stat: str, alpha: float, seed: int
+        self, correlation: Floats, with_outcome: Floats, sums: bool, alpha: float, seed: int
     ) -> None:
         self._z = two_sided_quantile(alpha)
         weights, vectors = spectrum(correlation)
         projected = with_outcome @ vectors
         self._rho = min(1.0, float(np.sqrt((projected**2 / weights).sum())))
         direction = vectors @ projected / self._rho if self._rho > 1e-9 else correlation[-1]
-        if stat == "swald":
+        if sums:
             self._critical = weighted_chi2.critical_value(alpha, weights)
             self._apart = np.zeros(len(correlation), dtype=bool)
         else:
@@ -57,7 +60,7 @@ class Pretest:
             correlation[np.ix_(linked, linked)],
             direction[linked],
             self._critical,
-            stat == "swald",
+            sums,
             seed,
         )
 

@@ -18,7 +18,6 @@ from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit, invert
 from rdtest_cli.estimation.model import Estimates, Jump, Method, Sample
 from rdtest_cli.estimation.sides import Sides, split
-from rdtest_cli.inference.joint import JointTest
 from rdtest_cli.inference.nulls import drawn_null
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
 
@@ -28,8 +27,19 @@ HOPELESS = 1e100
 
 
 @dataclass(frozen=True)
+class Bootstrap:
+    """What to resample, and how often."""
+
+    sample: Sample
+    method: Method
+    resamples: int
+    seed: int
+
+
+@dataclass(frozen=True)
 class RomanoWolf:
-    test: JointTest
+    largest_square: float
+    critical_value: float
     adjusted_p_values: Floats
 
 
@@ -63,10 +73,9 @@ class _Sums:
         return np.where(singular, np.nan, change[:, 0]), np.einsum("ij,ij->i", scores, counts)
 
 
-def romano_wolf(
-    sample: Sample, method: Method, estimates: Estimates, alpha: float, resamples: int, seed: int
-) -> RomanoWolf:
+def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> RomanoWolf:
     """The density, which is independent of the covariates, keeps its normal distribution."""
+    sample, method, resamples = bootstrap.sample, bootstrap.method, bootstrap.resamples
     covariates = estimates.covariates
     if not covariates:
         raise NotEstimableError("No covariate is left to resample. Use another --stat.")
@@ -74,7 +83,7 @@ def romano_wolf(
     unit_of_row, used, population = _units(sample, sides, covariates)
     sums = _all_sums(sample, sides, covariates, method, unit_of_row)
     lead = len(estimates.jumps) - len(covariates)
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(bootstrap.seed)
 
     def studentized(counts: Floats, centres: Floats) -> Floats:
         t = np.empty((len(sums), len(counts)))
@@ -98,8 +107,7 @@ def romano_wolf(
     t = np.append(estimates.t[:lead], studentized(np.ones((1, used)), estimates.values[lead:]))
     null = DrawnNull.of(t, draws())
     critical = drawn_null.critical_value(alpha, null.largest_squares)
-    test = JointTest.at(alpha, float(np.square(t).max()), critical, float(null.adjusted.min()))
-    return RomanoWolf(test, null.adjusted)
+    return RomanoWolf(float(np.square(t).max()), critical, null.adjusted)
 
 
 def _units(sample: Sample, sides: Sides, covariates: Sequence[Jump]) -> tuple[Ints, int, int]:

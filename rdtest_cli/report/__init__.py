@@ -1,1 +1,1 @@
-"""From a result to text, by way of one document that every format lays out."""
+"""A document as text in any format, and panels as a figure. Nothing here knows a command."""

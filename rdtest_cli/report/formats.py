@@ -1,67 +1,98 @@
-"""A result as text, in any format."""
+"""The table of formats. Each writer is imported when it is needed, so `--help` can read this."""
 
 import json
-from dataclasses import replace
-from importlib import import_module
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
-import polars as pl
-
-from rdtest_cli.api.result import Result
-from rdtest_cli.output import FIGURE_EXTENSIONS
-from rdtest_cli.report import terminal
-from rdtest_cli.report.document import Document, visible
-from rdtest_cli.report.terminal import Screen
+from rdtest_cli.errors import InputError
+from rdtest_cli.report.document import Document
+from rdtest_cli.report.reportable import Reportable
 
 
-def render(
-    result: Result, form: str, screen: Screen | None = None, *, with_warnings: bool = False
-) -> str:
-    if form == "json":
-        return json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"
-    if form == "csv":
-        return _csv(result.to_frame())
-    if form == "html":
-        from rdtest_cli.report import html
+@dataclass(frozen=True)
+class Screen:
+    """The defaults are for files and pipes, whose bytes must not depend on the terminal."""
 
-        return html.page(document_of(result, labelled=True), result)
-    # A terminal shows the names that the user typed. A paper wants the labels, and the caveats.
-    on_screen = form == "table"
-    document = document_of(
-        result, labelled=not on_screen, with_warnings=with_warnings or not on_screen
-    )
-    if on_screen:
-        return terminal.render(document, result.passed, screen or Screen())
-    text: str = import_module(f"rdtest_cli.report.{form}").render(document)
-    return text
+    width: int = 80
+    colour: bool = False
+    with_warnings: bool = True
+    """Not where standard error already shows them."""
 
 
-def file_content(result: Result, form: str) -> bytes:
-    if form in FIGURE_EXTENSIONS.values():
-        from rdtest_cli.report.figures.canvas import draw
-
-        return draw(result, form)
-    return encoded(render(result, form, with_warnings=True))
-
-
-def encoded(text: str, encoding: str = "utf-8") -> bytes:
-    return text.encode(encoding, "backslashreplace")
-
-
-def document_of(result: Result, *, labelled: bool, with_warnings: bool = False) -> Document:
-    module = import_module(f"rdtest_cli.report.describe_{result.command}")
-    document: Document = module.document(result, labelled)
+def document_of(result: Reportable, *, labelled: bool, with_warnings: bool = False) -> Document:
+    """A terminal shows the names that the user typed. A paper wants the labels, and the caveats."""
+    document = result.document(labelled)
     warnings = [f"Warning: {notice.message}" for notice in result.warnings if with_warnings]
     return replace(document, legend=[*document.legend, *warnings])
 
 
-def _csv(frame: pl.DataFrame) -> str:
-    texts = [column for column in frame if column.dtype == pl.String]
-    inert = [pl.Series(column.name, map(_inert, column), pl.String) for column in texts]
-    return frame.with_columns(inert).write_csv()
+def _table(result: Reportable, screen: Screen) -> str:
+    from rdtest_cli.report import terminal
+
+    document = document_of(result, labelled=False, with_warnings=screen.with_warnings)
+    return terminal.render(document, result.passed, screen.width, screen.colour)
 
 
-def _inert(text: str | None) -> str | None:
-    """A leading apostrophe keeps a spreadsheet from running the text as a formula."""
-    if text is None:
-        return None
-    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + visible(text)
+def _json(result: Reportable, _: Screen) -> str:
+    return json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"
+
+
+def _csv(result: Reportable, _: Screen) -> str:
+    from rdtest_cli.report import tidy_csv
+
+    return tidy_csv.render(result.to_frame())
+
+
+def _markdown(result: Reportable, _: Screen) -> str:
+    from rdtest_cli.report import markdown
+
+    return markdown.render(document_of(result, labelled=True, with_warnings=True))
+
+
+def _latex(result: Reportable, _: Screen) -> str:
+    from rdtest_cli.report import latex
+
+    return latex.render(document_of(result, labelled=True, with_warnings=True))
+
+
+def _html(result: Reportable, _: Screen) -> str:
+    from rdtest_cli.report import html
+
+    return html.page(document_of(result, labelled=True), result)
+
+
+@dataclass(frozen=True)
+class Format:
+    extension: str
+    write: Callable[[Reportable, Screen], str]
+
+
+FORMATS = {
+    "table": Format(".txt", _table),
+    "json": Format(".json", _json),
+    "csv": Format(".csv", _csv),
+    "markdown": Format(".md", _markdown),
+    "latex": Format(".tex", _latex),
+    "html": Format(".html", _html),
+}
+PRINTABLE = tuple(FORMATS)
+EXTENSIONS = {form.extension: name for name, form in FORMATS.items()}
+FIGURES = {".png": "png", ".pdf": "pdf", ".svg": "svg"}
+
+
+def render(result: Reportable, form: str, screen: Screen | None = None) -> str:
+    return FORMATS[form].write(result, screen or Screen())
+
+
+def file_content(result: Reportable, form: str) -> bytes:
+    if form in FORMATS:
+        return encoded(render(result, form))
+    from rdtest_cli.report.canvas import draw
+
+    if not (panels := result.panels()):
+        raise InputError("This result has no figure. Ask for a report instead.")
+    return draw(panels, form)
+
+
+def encoded(text: str, encoding: str = "utf-8") -> bytes:
+    return text.encode(encoding, "backslashreplace")

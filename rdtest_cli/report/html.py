@@ -6,9 +6,8 @@ import json
 from collections.abc import Iterable
 from importlib.resources import files
 
-from rdtest_cli.api.result import Result
 from rdtest_cli.report.document import Document, Tabular, visible
-from rdtest_cli.report.reproduce import command_line
+from rdtest_cli.report.reportable import Reportable
 from rdtest_cli.version import __version__
 
 LONG_NAME = 22
@@ -30,7 +29,7 @@ def fragment(document: Document) -> str:
     return "\n".join(["<div>", *parts, *_paragraphs(document.legend), _verdict(document), "</div>"])
 
 
-def page(document: Document, result: Result) -> str:
+def page(document: Document, result: Reportable) -> str:
     style = files("rdtest_cli.report").joinpath("report.css").read_text(encoding="utf-8")
     warnings = [f"{notice.message} [{notice.code}]" for notice in result.warnings]
     parts = [
@@ -49,7 +48,7 @@ def page(document: Document, result: Result) -> str:
         *_figures(result),
         *_list("Notes", [notice.message for notice in result.notes]),
         _tag("h2", "To reproduce"),
-        f"<pre><code>{html.escape(visible(command_line(result)))}</code></pre>",
+        f"<pre><code>{html.escape(visible(result.command_line()))}</code></pre>",
         _definitions(_provenance(result)),
         _tag("h2", "Settings"),
         _definitions(_settings(result)),
@@ -107,10 +106,10 @@ def _table(table: Tabular) -> str:
     )
 
 
-def _figures(result: Result) -> list[str]:
-    from rdtest_cli.report.figures.canvas import draw_each, panels_of
+def _figures(result: Reportable) -> list[str]:
+    from rdtest_cli.report.canvas import draw_each
 
-    panels = panels_of(result)
+    panels = result.panels()
     images = [
         f'<img class="{"wide" if panel.wide else "small"}" '
         f'alt="{html.escape(visible(panel.title))}" '
@@ -120,16 +119,16 @@ def _figures(result: Result) -> list[str]:
     return [_tag("h2", "Figures"), '<div class="figures">', *images, "</div>"] * bool(images)
 
 
-def _provenance(result: Result) -> dict[str, str]:
+def _provenance(result: Reportable) -> dict[str, str]:
     pairs = {"rdtest version": __version__}
-    if result.input is not None:
-        pairs["input"] = result.input.path or "a frame in memory"
-        if result.input.sha256:
-            pairs["SHA-256"] = result.input.sha256
+    if source := result.to_dict()["input"]:
+        pairs["input"] = source["path"] or "a frame in memory"
+        if source["sha256"]:
+            pairs["SHA-256"] = source["sha256"]
     return pairs
 
 
-def _settings(result: Result) -> dict[str, str]:
+def _settings(result: Reportable) -> dict[str, str]:
     return {
         name: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
         for name, value in result.to_dict()["settings"].items()

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from rich import box
 from rich.cells import cell_len
@@ -16,23 +15,15 @@ NARROWEST = 40
 _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
-@dataclass(frozen=True)
-class Screen:
-    """The defaults are for files and pipes, whose bytes must not depend on the terminal."""
-
-    width: int = 80
-    colour: bool = False
-
-
-def render(document: Document, passed: bool, screen: Screen) -> str:
-    buffer, width = io.StringIO(), max(screen.width, NARROWEST)
+def render(document: Document, passed: bool, width: int, colour: bool) -> str:
+    buffer, width = io.StringIO(), max(width, NARROWEST)
     console = Console(
         file=buffer,
         width=width,
         height=25,
-        force_terminal=screen.colour,
+        force_terminal=colour,
         force_jupyter=False,
-        color_system="standard" if screen.colour else None,
+        color_system="standard" if colour else None,
         legacy_windows=False,
     )
 

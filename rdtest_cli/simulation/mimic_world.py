@@ -21,11 +21,8 @@ class MimicWorld:
     def __init__(self, sample: Sample, estimates: Estimates, at_cutoff: str) -> None:
         # A clear jump is taken out first. Taking out mere noise would distort the correlations,
         # and the smooth fit passes over a small jump anyway.
-        jumps = {
-            jump.name: jump.estimate * (abs(t) > CLEAR_T)
-            for jump, t in zip(estimates.jumps, estimates.t, strict=True)
-            if jump.kind == "covariate"
-        }
+        clear = (estimates.values * (np.abs(estimates.t) > CLEAR_T))[bool(estimates.density) :]
+        jumps = {jump.name: size for jump, size in zip(estimates.covariates, clear, strict=True)}
         self._names = names = list(jumps)
         sides = split(sample, at_cutoff)
         self._centre, sd = mean_and_sd(sides)

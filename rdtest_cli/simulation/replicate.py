@@ -9,7 +9,8 @@ from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.model import Method
 from rdtest_cli.inference.joint import Inference
-from rdtest_cli.inference.romano_wolf import romano_wolf
+from rdtest_cli.inference.romano_wolf import Bootstrap
+from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.simulation.worlds import Point, World
 
 
@@ -53,14 +54,8 @@ class Experiment:
         random = point.random(self.seed, replication)
         sample = self.world.draw(point, random)
         estimates = estimate(sample, self.method)
-        inference = Inference(estimates, self.alpha, self.seed, small_sample=self.small_sample)
-
-        def rejects(name: str) -> bool:
-            if name != "romano-wolf":
-                return inference.rejects(name)
-            seed = int(random.integers(2**63))
-            return romano_wolf(
-                sample, self.method, estimates, self.alpha, self.bootstrap, seed
-            ).test.reject
-
-        return [name for name in self.tests if rejects(name)]
+        bootstrap = Bootstrap(sample, self.method, self.bootstrap, int(random.integers(2**63)))
+        inference = Inference(
+            estimates, self.alpha, self.seed, small_sample=self.small_sample, bootstrap=bootstrap
+        )
+        return [name for name in self.tests if statistic_named(name).rejects(inference)]

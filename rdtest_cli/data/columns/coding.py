@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from rdtest_cli.arrays import Floats, Ints
-from rdtest_cli.choices import MOST_LEVELS
 from rdtest_cli.data.columns.values import Column
 from rdtest_cli.errors import InputError
+from rdtest_cli.options.choices import MOST_LEVELS
 from rdtest_cli.wording import quoted
 
 YES, NO = ["yes", "true", "y", "t"], ["no", "false", "n", "f"]

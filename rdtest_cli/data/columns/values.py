@@ -11,7 +11,7 @@ from rdtest_cli.data.columns.numbers import NumberReader
 from rdtest_cli.data.table import Table
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
-from rdtest_cli.options import Options
+from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import quoted, shown
 
 MISSING_MARKS = ["", "na", "n/a", "nan", "null", "#n/a", "<na>", "."]

@@ -11,7 +11,7 @@ from rdtest_cli.data.formats.binary import ReaderError
 from rdtest_cli.data.table import NumberHabit, Table
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
-from rdtest_cli.options import Options
+from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import counted, listed, quoted
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from rdtest_cli.data.selection import folded
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
-from rdtest_cli.options import Options
+from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import counted
 
 SEARCHED_ROWS = 200

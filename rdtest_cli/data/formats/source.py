@@ -18,7 +18,7 @@ from rdtest_cli.data.formats.text import read_text
 from rdtest_cli.data.table import Table
 from rdtest_cli.errors import InputError, RdtestError
 from rdtest_cli.notices import Notices
-from rdtest_cli.options import Options
+from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import cause_of, flag, nearest, quoted
 
 _SIGNATURES = {

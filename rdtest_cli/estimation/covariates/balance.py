@@ -13,7 +13,7 @@ from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit, sum_of_squares
 from rdtest_cli.estimation.fits.noise import is_noiseless, rounding_error
 from rdtest_cli.estimation.fits.responses import Responses
-from rdtest_cli.estimation.model import Jump, Limit, Method, Skipped
+from rdtest_cli.estimation.model import CovariateJump, Jump, Limit, Method, Skipped
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Intercepts:
         )
         estimates, freedom = self.estimates.tolist(), self.degrees_of_freedom.tolist()
         return [
-            Jump(name, "covariate", estimates[k], left[k], right[k], freedom[k])
+            CovariateJump(name, estimates[k], left[k], right[k], freedom[k])
             for k, name in enumerate(self.names)
         ]
 

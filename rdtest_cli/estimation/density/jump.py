@@ -10,7 +10,7 @@ from rdtest_cli.estimation.density.bandwidth import select_density
 from rdtest_cli.estimation.density.distribution import DENSITY, Distribution
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
-from rdtest_cli.estimation.model import Jump, Limit, Method
+from rdtest_cli.estimation.model import DensityJump, Jump, Limit, Method
 from rdtest_cli.estimation.sides import Side, Sides
 
 
@@ -29,7 +29,7 @@ def density_jump(sides: Sides, method: Method) -> tuple[Jump, float]:
         limits.append(_limit(distribution.side, fit, pilots))
         effects.append(distribution.side.sign * distribution.jackknife(fit) / bandwidth)
     left, right = limits
-    jump = Jump(DENSITY, DENSITY, right.value - left.value, left, right)
+    jump = DensityJump(DENSITY, right.value - left.value, left, right)
     return jump, _variance(sides, effects)
 
 

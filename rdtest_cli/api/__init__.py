@@ -1,1 +1,0 @@
-"""A module for each command: data and options in, a frozen result out."""

@@ -1,0 +1,72 @@
+"""What the command line knows of each command."""
+
+from dataclasses import dataclass
+
+from rdtest_cli.commands.equivalence.options import EquivalenceOptions
+from rdtest_cli.commands.pretest.options import PretestOptions
+from rdtest_cli.commands.simulate.options import SimulateOptions
+from rdtest_cli.commands.test.options import TestOptions
+from rdtest_cli.options.shared import Options
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Its key is also the name of the public function that it runs."""
+
+    options: type[Options]
+    help: str
+    examples: list[str]
+    draws: bool = True
+    without_file: str = ""
+    """The help for FILE, where it may be left out."""
+
+
+COMMANDS = {
+    "test": Entry(
+        TestOptions,
+        "Test jointly for jumps in the density and covariates.\n\n"
+        "Exits 1 when continuity at the cutoff is rejected.",
+        [
+            "data.parquet --running score --covariates age,inc",
+            "data.csv -x margin -c 50 -z 'census*' --stat max -o report.json",
+            "data.dta -x score -z age,region --cluster school --compare",
+        ],
+    ),
+    "bandwidth": Entry(
+        Options,
+        "Show the bandwidths and windows that the test uses.",
+        [
+            "data.parquet --running score --covariates age,inc",
+            "data.csv -x margin -z age --bwselect msetwo --format csv",
+        ],
+        draws=False,
+    ),
+    "equivalence": Entry(
+        EquivalenceOptions,
+        "Show how small an imbalance the data can vouch for.\n\n"
+        "Given margins, exits 1 unless every jump is shown to be smaller than its margin.",
+        [
+            "data.parquet -x score -z age,inc --scale sd",
+            "data.parquet -x score -z age,inc --scale sd --epsilon 0.5",
+            "data.csv -x score -z age --epsilon age=3 --no-density",
+        ],
+    ),
+    "pretest": Entry(
+        PretestOptions,
+        "Show what passing the test does to the effect's estimate.",
+        [
+            "data.parquet -x score -y earnings -z age,inc",
+            "data.parquet -x score -y earnings -z age,inc --delta inc=3",
+        ],
+    ),
+    "simulate": Entry(
+        SimulateOptions,
+        "Simulate size and power, in the paper's design or your own.",
+        [
+            "--n 500,1000 --dim 3,25 --rho 0.5",
+            "--preset power --plot power.pdf",
+            "data.parquet -x score -z age,inc --jump 0.25,0.5",
+        ],
+        without_file="Data to mimic. Without it, the paper's design.",
+    ),
+}

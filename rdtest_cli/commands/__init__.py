@@ -1,0 +1,1 @@
+"""A folder for each command, and beside them what they share."""

@@ -1,0 +1,115 @@
+"""The steps that every command on data takes: read, estimate, diagnose, and conclude."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats
+from rdtest_cli.commands.diagnostics import diagnose, diagnose_windows
+from rdtest_cli.commands.result import UNREPORTED, Result
+from rdtest_cli.data.dataset import Dataset, load
+from rdtest_cli.data.selection import NameIndex
+from rdtest_cli.errors import InputError
+from rdtest_cli.estimation.estimate import estimate
+from rdtest_cli.estimation.model import Estimates, Method
+from rdtest_cli.notices import Notices, RdtestWarning
+from rdtest_cli.options.parsing import ByName
+from rdtest_cli.options.shared import Options
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """One data set, estimated under one set of options."""
+
+    options: Options
+    notices: Notices
+    dataset: Dataset
+    method: Method
+    estimates: Estimates
+
+    @classmethod
+    def of(cls, data: Any, options: Options) -> "Analysis":
+        notices = Notices()
+        dataset = load(data, options, notices)
+        method = method_of(options, by_covariate("bandwidth", options.bandwidths, dataset.members))
+        estimates = estimate(dataset.sample, method)
+        diagnose(dataset.sample, estimates, notices)
+        diagnose_windows(estimates.jumps, notices)
+        return cls(options, notices, dataset, method, estimates)
+
+    def units(self) -> Floats:
+        """What standardizes a jump: a covariate's standard deviation, the density's mean limit."""
+        return np.array([jump.unit(self.dataset.sample) for jump in self.estimates.jumps])
+
+    def drawing_units(self) -> Floats:
+        """As `units`, but never zero or negative, which a poor density fit can be."""
+        units = self.units()
+        return np.where(units > 0, units, np.abs(units) + self.estimates.std_errors)
+
+    def conclude(self) -> dict[str, Any]:
+        """The fields that every result has. Call it last, when all warnings are in."""
+        return conclude(self.options, self.notices, self.dataset) | {
+            "skipped": self.estimates.skipped,
+            "analysis": self,
+        }
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class DataResult(Result):
+    """The result of a command that estimates jumps in a data set."""
+
+    analysis: Analysis = field(compare=False, metadata=UNREPORTED)
+
+    def skipped_rows(self) -> list[dict[str, Any]]:
+        return [{"name": item.name, "kind": "skipped"} for item in self.skipped]
+
+
+def method_of(options: Options, bandwidths: Mapping[str, tuple[float, float]]) -> Method:
+    return Method(
+        kernel=options.kernel,
+        order=options.order,
+        density_order=options.density_order,
+        bwselect=options.bwselect,
+        neighbors=options.neighbors,
+        at_cutoff=options.at_cutoff,
+        density=not options.no_density,
+        bandwidths=bandwidths,
+        density_bandwidth=options.density_bandwidth,
+    )
+
+
+def by_covariate(option: str, values: ByName[T], members: Mapping[str, Any]) -> dict[str, T]:
+    """Give each covariate its value: its own, or else its column's, or else the common one."""
+    covariates = [name for coded in members.values() for name in coded]
+    known = NameIndex(list(dict.fromkeys([*members, *covariates])), noun="covariate")
+    if "density" in values.named and "density" not in known:
+        raise InputError(f"--{option} is for covariates. Give the density --density-{option}.")
+    named = {known.all[known.find(option, name)]: value for name, value in values.named.items()}
+    found = {
+        name: named.get(name, named.get(column, values.common))
+        for column, coded in members.items()
+        for name in coded
+    }
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def conclude(options: Options, notices: Notices, dataset: Dataset | None) -> dict[str, Any]:
+    notices.check(options.strict)
+    for notice in notices.warnings:
+        warnings.warn(notice.message, RdtestWarning, stacklevel=5)
+    settings = options.settings()
+    if dataset is not None:
+        settings |= {**dataset.special, "covariates": tuple(dataset.members)}
+    if options.cutoff is None and options.cutoff_column is None:
+        settings["cutoff"] = 0.0
+    return {
+        "settings": settings,
+        "input": dataset and dataset.input,
+        "warnings": tuple(notices.warnings),
+        "notes": tuple(notices.notes),
+    }

@@ -1,0 +1,57 @@
+"""The result of `bandwidth`."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import polars as pl
+
+from rdtest_cli.commands.analysis import DataResult
+from rdtest_cli.commands.bandwidth.document import document
+from rdtest_cli.commands.result import plain, tidy
+from rdtest_cli.estimation.model import Jump
+from rdtest_cli.report.document import Document
+
+PILOTS = ("variance", "bias", "curvature")
+
+
+@dataclass(frozen=True)
+class Window:
+    """A component's window. Pilots are None for a given bandwidth; the density has two."""
+
+    name: str
+    kind: str
+    bandwidth_left: float
+    bandwidth_right: float
+    n_left: int
+    n_right: int
+    distinct_left: int
+    distinct_right: int
+    pilot_variance_left: float | None
+    pilot_variance_right: float | None
+    pilot_bias_left: float | None
+    pilot_bias_right: float | None
+    pilot_curvature_left: float | None
+    pilot_curvature_right: float | None
+
+    @classmethod
+    def of(cls, jump: Jump) -> "Window":
+        values: dict[str, Any] = {}
+        for side, limit in ("left", jump.left), ("right", jump.right):
+            own = {"bandwidth": limit.bandwidth, "n": limit.rows, "distinct": limit.distinct}
+            pilots = {f"pilot_{stage}": limit.pilots.get(stage) for stage in PILOTS}
+            values |= {f"{key}_{side}": value for key, value in (own | pilots).items()}
+        return cls(jump.name, jump.kind, **values)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class BandwidthResult(DataResult):
+    """Each component's bandwidths, pilots, rows and distinct scores."""
+
+    command: ClassVar[str] = "bandwidth"
+    components: tuple[Window, ...]
+
+    def to_frame(self) -> pl.DataFrame:
+        return tidy([*plain(self.components), *self.skipped_rows()])
+
+    def document(self, labelled: bool) -> Document:
+        return document(self, labelled)

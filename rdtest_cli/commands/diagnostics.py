@@ -1,0 +1,94 @@
+"""Warn where the large-sample theory behind the numbers is in doubt."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from rdtest_cli.estimation.covariates.bandwidth import MASS_POINT_SHARE
+from rdtest_cli.estimation.model import Estimates, Jump, Limit, Sample
+from rdtest_cli.inference.small_sample import uncorrected_max_size
+from rdtest_cli.notices import Notices
+from rdtest_cli.wording import flag, listed, quoted
+
+FEWEST_SCORES = 10
+FEWEST_ROWS = 20
+FEWEST_CLUSTERS = 10
+FEWEST_RARE = 10
+MANY_COVARIATES = 5
+TOLERATED_EXCESS = 1.5
+
+
+def diagnose(sample: Sample, estimates: Estimates, notices: Notices) -> None:
+    for item in estimates.skipped:
+        notices.warn(
+            "skipped_covariate",
+            f"{quoted(item.name)} is {item.reason}, so it was skipped. "
+            "Leave it out of --covariates.",
+        )
+    if max(estimates.repeated_share) >= MASS_POINT_SHARE:
+        left, right = estimates.repeated_share
+        notices.warn(
+            "mass_points",
+            f"The running variable has mass points: {left:.0%} of rows on the left and {right:.0%} "
+            "on the right repeat a score. Bandwidths allow for that, but the method assumes a "
+            "continuous score: check the distinct scores with `rdtest bandwidth`.",
+        )
+    rare = [jump.name for jump in estimates.covariates if _is_rare(sample, jump)]
+    if rare:
+        notices.warn(
+            "rare_value",
+            f"The rarer value of {listed(rare)} occurs fewer than {FEWEST_RARE} times in the "
+            "window, so the standard error is unreliable. Merge rare levels, or leave them out.",
+        )
+    density = estimates.density
+    if density and min(density.left.value, density.right.value) < 0:
+        side = "left" if density.left.value < density.right.value else "right"
+        notices.warn(
+            "negative_density",
+            f"The density estimate on the {side} is negative, so the fit is poor there. Look for a "
+            "gap in the scores, and try another --density-bandwidth or --density-order.",
+        )
+
+
+def diagnose_windows(jumps: Sequence[Jump], notices: Notices) -> None:
+    checks: list[tuple[str, str, int, Callable[[Limit], int | None]]] = [
+        ("few_scores", "distinct scores", FEWEST_SCORES, lambda limit: limit.distinct),
+        ("few_rows", "rows", FEWEST_ROWS, lambda limit: limit.rows),
+        ("few_clusters", "clusters", FEWEST_CLUSTERS, lambda limit: limit.clusters),
+    ]
+    for code, what, fewest, count in checks:
+        counts = [min(count(jump.left) or fewest, count(jump.right) or fewest) for jump in jumps]
+        thin = [jump for jump, found in zip(jumps, counts, strict=True) if found < fewest]
+        if thin:
+            flags = {flag(jump.bandwidth_option) for jump in thin}
+            names = listed(list(dict.fromkeys(jump.name for jump in thin)))
+            other = ", or a finer --cluster" * (what == "clusters")
+            notices.warn(
+                code,
+                f"The window of {names} has fewer than {fewest} "
+                f"{what} on a side (as few as {min(counts)}), so p-values are rough. "
+                f"Try a wider {' or '.join(sorted(flags))}{other}.",
+            )
+
+
+def diagnose_max(estimates: Estimates, alpha: float, notices: Notices) -> None:
+    covariates = len(estimates.covariates)
+    if covariates < MANY_COVARIATES:
+        return
+    if uncorrected_max_size(estimates, alpha) > TOLERATED_EXCESS * alpha:
+        notices.warn(
+            "many_covariates",
+            f"With {covariates:,} covariates on so few rows near the cutoff, Max, Bonferroni and "
+            "the adjusted p-values over-reject; sWald does not. Add --small-sample.",
+        )
+
+
+def _is_rare(sample: Sample, jump: Jump) -> bool:
+    values = sample.covariates[jump.name]
+    for part in values[:100], values:  # a glance settles most columns
+        if not ((part == 0) | (part == 1) | np.isnan(part)).all():
+            return False
+    inside = (sample.running > -jump.left.bandwidth) & (sample.running < jump.right.bandwidth)
+    if sample.weights is not None:
+        inside &= sample.weights > 0
+    return any(np.count_nonzero(inside & (values == value)) < FEWEST_RARE for value in (0, 1))

@@ -1,0 +1,48 @@
+"""The panel for `equivalence`."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rdtest_cli.commands import describe
+from rdtest_cli.commands.equivalence.result import EquivalenceResult
+from rdtest_cli.report import drawing
+from rdtest_cli.report.drawing import ACCENT, INK, SHADE
+from rdtest_cli.report.panel import Panel
+
+
+def panels(result: EquivalenceResult) -> list[Panel]:
+    """Components share an axis by being measured in their margins or, without any, in SD."""
+    rows, with_margin = result.components, result.equivalent is not None
+    units = result.analysis.drawing_units()
+    if with_margin:
+        margins = np.array([row.epsilon for row in rows])
+        units = margins * units if result.settings["scale"] == "sd" else margins
+    bounds = np.array([row.bound for row in rows]) / units
+    shown = drawing.most_telling(bounds.tolist(), drawing.MOST_ROWS)
+    names = describe.display_names(result, labelled=True)
+    centres = (np.array([row.estimate for row in rows]) / units)[shown]
+    halves, places = bounds[shown] - np.abs(centres), np.arange(len(shown))
+    edge = 1.0 if with_margin else bounds.max()
+
+    def draw(axes: Axes) -> None:
+        band = "margin" if with_margin else "smallest common margin"
+        axes.axvspan(
+            -edge, edge, facecolor=SHADE, edgecolor=INK, linestyle="--", linewidth=0.8, label=band
+        )
+        axes.hlines(places, centres - halves, centres + halves, ACCENT, linewidth=2)
+        inside = bounds[shown] <= edge * (1 + 1e-12)
+        for which, marker, face, name in (
+            (inside, "o", "white", "inside"),
+            (~inside, "X", INK, "reaches beyond"),
+        ):
+            if which.any():
+                look = {"color": INK, "markerfacecolor": face, "markersize": 5.5}
+                axes.plot(centres[which], places[which], marker, label=name, **look)  # type: ignore[arg-type]
+        drawing.name_rows(axes, [names[k] for k in shown])
+        axes.set_xlabel("Jump over its margin" if with_margin else "Jump in SD")
+        drawing.legend_above(axes, 3)
+
+    title = "Intervals against the equivalence margin"
+    if len(shown) < len(rows):
+        title += f": the {len(shown)} that reach furthest, of {len(rows):,}"
+    return [Panel(title, draw, drawing.rows_height([names[k] for k in shown]), wide=True)]

@@ -1,0 +1,97 @@
+"""How small an imbalance the data can vouch for."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats
+from rdtest_cli.commands.analysis import Analysis, by_covariate
+from rdtest_cli.commands.components import components
+from rdtest_cli.commands.equivalence.options import EquivalenceOptions
+from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
+from rdtest_cli.commands.public import taking
+from rdtest_cli.errors import InputError, NotEstimableError
+from rdtest_cli.inference.equivalence import RULES, statistics
+from rdtest_cli.inference.joint import Inference
+from rdtest_cli.options.parsing import ByName
+from rdtest_cli.wording import listed
+
+WIDELY_DIFFERENT = 10
+
+
+@taking(EquivalenceOptions)
+def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
+    """Bound the jumps and, given margins, test that every jump is smaller than its own.
+
+    Data, keywords and errors are as for `test`; see `rdtest equivalence --help` for the rest.
+    """
+    scale, rule = options.scale, options.rule
+    analysis = Analysis.of(data, options)
+    estimates, alpha = analysis.estimates, options.alpha
+    units = analysis.units()
+    if scale == "sd" and units.min() <= 0:
+        raise NotEstimableError(
+            "The density's limits are not positive, so they cannot standardize its jump. "
+            "Try another --density-bandwidth, --no-density or --scale raw."
+        )
+    divisors = units if scale == "sd" else 1.0
+    jumps, errors = estimates.values / divisors, estimates.std_errors / divisors
+    bound, binding = RULES[rule].bound(jumps, errors, alpha)
+    margins = _margins(analysis, options.margins, options.density_epsilon)
+    psi = statistics(jumps, errors, np.array(margins)) if margins else None
+    p_value = RULES[rule].p_value(*psi) if psi else None
+    _advise(analysis, rule, units, shared_margin=scale == "raw" and len(set(margins)) <= 1)
+
+    inference = Inference(estimates, alpha, options.seed)
+    own_bounds = np.abs(estimates.values) + RULES[rule].quantile(alpha) * estimates.std_errors
+    rows = tuple(
+        BoundedComponent(
+            **asdict(row),
+            bound=float(own_bounds[k]),
+            bound_sd=float(own_bounds[k] / units[k]) if units[k] > 0 else None,
+            unit=float(units[k]) if units[k] > 0 else None,
+            epsilon=margins[k] if margins else None,
+        )
+        for k, row in enumerate(components(inference, inference.adjusted_p_values))
+    )
+    return EquivalenceResult(
+        bound=bound,
+        binding=rows[binding].name,
+        equivalent=None if p_value is None else p_value <= alpha * (1 + 1e-12),
+        psi1=psi[0] if psi else None,
+        psi2=psi[1] if psi else None,
+        p_value=p_value,
+        components=rows,
+        **analysis.conclude(),
+    )
+
+
+def _margins(analysis: Analysis, given: ByName[float], for_density: float | None) -> list[float]:
+    """A margin for each component, or none at all."""
+    if not given and for_density is None:
+        return []
+    named = by_covariate("epsilon", given, analysis.dataset.members)
+    covariates = analysis.estimates.covariates
+    lacking = [jump.name for jump in covariates if jump.name not in named]
+    if lacking:
+        raise InputError(f"There is no margin for {listed(lacking)}. Add one to --epsilon.")
+    density = [for_density or given.common or 0.0] * analysis.method.density
+    if density == [0.0]:
+        raise InputError("The density has no margin. Give --density-epsilon, or use --no-density.")
+    return density + [named[jump.name] for jump in covariates]
+
+
+def _advise(analysis: Analysis, rule: str, units: Floats, *, shared_margin: bool) -> None:
+    if rule == "either":
+        analysis.notices.warn(
+            "invalid_rule",
+            "--rule either, as printed in the paper, has no size control: it calls large jumps of "
+            "one sign equivalent. Use it to replicate only; otherwise use --rule both.",
+        )
+    if shared_margin and units.max() > WIDELY_DIFFERENT * units.min() > 0:
+        analysis.notices.note(
+            "scales_differ",
+            "The components' units differ widely, so one raw margin means little. "
+            "--scale sd makes them comparable.",
+        )

@@ -1,0 +1,61 @@
+"""The result of `equivalence`."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import polars as pl
+
+from rdtest_cli.commands.analysis import DataResult
+from rdtest_cli.commands.components import Component
+from rdtest_cli.commands.equivalence.document import document
+from rdtest_cli.commands.result import plain, tidy
+from rdtest_cli.report.document import Document
+from rdtest_cli.report.panel import Panel
+
+
+@dataclass(frozen=True)
+class BoundedComponent(Component):
+    bound: float
+    """The smallest margin that this component alone would meet, in its own units."""
+    bound_sd: float | None
+    """The same over `unit`; None for a density whose limits are not positive on average."""
+    unit: float | None
+    """A covariate's standard deviation, or the mean of the density's two limits."""
+    epsilon: float | None
+    """Its margin, on the chosen scale."""
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class EquivalenceResult(DataResult):
+    """H0: some jump is at least as large as its margin. H1: all are smaller.
+
+    `bound` is on the chosen scale. Without a margin, the four fields after `binding` are None.
+    """
+
+    command: ClassVar[str] = "equivalence"
+    bound: float
+    binding: str
+    equivalent: bool | None
+    psi1: float | None
+    psi2: float | None
+    p_value: float | None
+    components: tuple[BoundedComponent, ...]
+
+    @property
+    def passed(self) -> bool:
+        return self.equivalent is not False
+
+    def to_frame(self) -> pl.DataFrame:
+        bound = "bound_sd" if self.settings["scale"] == "sd" else "bound"
+        joint = {"name": self.settings["rule"], "kind": "test", bound: self.bound}
+        keys = "binding", "psi1", "psi2", "p_value", "equivalent"
+        joint |= {key: getattr(self, key) for key in keys}
+        return tidy([*plain(self.components), *self.skipped_rows(), joint])
+
+    def document(self, labelled: bool) -> Document:
+        return document(self, labelled)
+
+    def panels(self) -> list[Panel]:
+        from rdtest_cli.commands.equivalence.figure import panels
+
+        return panels(self)

@@ -1,0 +1,38 @@
+"""The options that `test` and `simulate` share: how the null distribution is found."""
+
+from collections.abc import Iterable
+from math import floor
+
+from rdtest_cli.errors import InputError
+from rdtest_cli.inference.statistics import statistic_named
+from rdtest_cli.options.declaration import Option, Switch, switch, whole
+
+RESAMPLES = 1000
+SMALL_SAMPLE: Switch = switch(
+    "Allow for few rows in Max, Bonferroni, naive, and single and adjusted p-values."
+)
+BOOTSTRAP: Option[int, int | None] = whole(
+    20, 10**6, "N", f"Resamples for romano-wolf. [default: {RESAMPLES}]"
+)
+
+
+def require_enough_draws(option: str, count: int, alpha: float) -> None:
+    if 1 / (count + 1) >= alpha:
+        raise InputError(
+            f"With --{option} {count}, no p-value can fall below --alpha {alpha:g}. "
+            f"Give at least {floor(1 / alpha):,}."
+        )
+
+
+def bootstrap_count(
+    count: int | None, tests: Iterable[str], alpha: float, covariates: int
+) -> int | None:
+    """None unless one of the tests resamples."""
+    if not any(statistic_named(name).resamples for name in tests):
+        if count is not None:
+            raise InputError("--bootstrap is for --stat romano-wolf. Add that, or drop it.")
+        return None
+    if not covariates:
+        raise InputError("--stat romano-wolf resamples covariates. Add some, or use --stat max.")
+    require_enough_draws("bootstrap", count or RESAMPLES, alpha)
+    return count or RESAMPLES

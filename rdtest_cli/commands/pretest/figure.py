@@ -1,0 +1,37 @@
+"""The panel for `pretest`, after the paper's Appendix Figure 13."""
+
+from matplotlib.axes import Axes
+
+from rdtest_cli.commands.pretest.document import outcome_name
+from rdtest_cli.commands.pretest.result import PretestResult
+from rdtest_cli.report import digits, drawing
+from rdtest_cli.report.drawing import ACCENT, INK
+from rdtest_cli.report.panel import Panel
+
+
+def panels(result: PretestResult) -> list[Panel]:
+    effects = result.outcome, result.adjusted
+    level = digits.percent(1 - result.settings["alpha"])
+    biases = [
+        (result.unconditional_bias, "o", "white", "plus unconditional bias"),
+        (result.conditional_bias, "^", INK, "plus bias given a pass"),
+    ]
+
+    def draw(axes: Axes) -> None:
+        lows, highs = [e.ci_low for e in effects], [e.ci_high for e in effects]
+        axes.hlines([0, 1], lows, highs, ACCENT, linewidth=2, label=f"{level} interval")
+        axes.plot(
+            [e.estimate for e in effects], [0, 1], "s", color=ACCENT, markersize=7, label="estimate"
+        )
+        # Just off the line, so that the marks stay apart when the biases are alike.
+        for place, (bias, marker, face, name) in zip((-0.2, 0.2), biases, strict=True):
+            if bias is not None:
+                at = result.outcome.estimate + bias
+                axes.plot(
+                    at, place, marker, color=INK, markerfacecolor=face, markersize=7, label=name
+                )
+        drawing.name_rows(axes, ["unadjusted", "adjusted"])
+        axes.set_xlabel(drawing.label(f"Jump in {outcome_name(result, labelled=True)}", 55))
+        drawing.legend_above(axes, 2)
+
+    return [Panel("The estimate, and the bias of an undetected imbalance", draw, 2.5, wide=True)]

@@ -1,0 +1,137 @@
+"""What passing the diagnostic does to the estimate of the effect."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats
+from rdtest_cli.commands.analysis import Analysis, by_covariate, method_of
+from rdtest_cli.commands.diagnostics import diagnose, diagnose_windows
+from rdtest_cli.commands.pretest.options import PretestOptions
+from rdtest_cli.commands.pretest.result import Effect, PretestResult
+from rdtest_cli.commands.public import taking
+from rdtest_cli.data.dataset import load
+from rdtest_cli.data.selection import NameIndex
+from rdtest_cli.errors import InputError, NotEstimableError, UnusableColumnError
+from rdtest_cli.estimation.covariates.adjusted import adjusted_jump
+from rdtest_cli.estimation.estimate import estimate
+from rdtest_cli.estimation.model import Estimates, Sample
+from rdtest_cli.inference.pretest import Pretest
+from rdtest_cli.inference.statistics import statistic_named
+from rdtest_cli.notices import Notices
+from rdtest_cli.options.shared import Options
+from rdtest_cli.wording import listed, quoted
+
+
+@taking(PretestOptions)
+def pretest(data: Any, options: PretestOptions) -> PretestResult:
+    """Find an imbalance that the joint test may miss, and the bias that it leaves in the estimate.
+
+    `power` defaults to 0.8 and `direction` to "equal", unless `delta` or `density_delta` gives the
+    imbalance. Data, keywords and errors are as for `test`.
+    """
+    analysis, sample, stacked = _with_outcome(data, options, options.outcome)
+    tested, notices = analysis.estimates, analysis.notices
+    effect = Effect.of(stacked.jumps[-1], float(stacked.std_errors[-1]), options.alpha)
+    covariates = [jump.name for jump in tested.covariates]
+    adjusted = adjusted_jump(sample, effect.name, covariates, analysis.method)
+    diagnose_windows([*tested.jumps, stacked.jumps[-1], adjusted.jump], notices)
+    if adjusted.collinear.any():
+        dropped = [name for name, gone in zip(covariates, adjusted.collinear, strict=True) if gone]
+        notices.warn(
+            "collinear",
+            f"Dropped {listed(dropped)} from the adjustment as collinear with earlier covariates. "
+            "Collinear covariates cannot shift freely, so choose their shifts with --delta.",
+        )
+
+    # From here on all is in standard errors, with a leading zero for the density if it is tested.
+    lead = len(tested.jumps) - len(covariates)
+    bias_per_shift = np.pad(adjusted.gamma, (lead, 0)) * tested.std_errors / effect.std_error
+    sums = statistic_named(options.stat).passes_within == "ball"
+    model = Pretest(
+        tested.correlation, stacked.correlation[-1, :-1], sums, options.alpha, options.seed
+    )
+    if options.power is None:
+        named = by_covariate("delta", options.shifts, analysis.dataset.members)
+        jumps = np.array([jump.own(options.density_delta, named) or 0.0 for jump in tested.jumps])
+        shift = _within_reach(jumps / tested.std_errors)
+        reached = model.power(shift)
+    else:
+        unit = np.pad(_direction(options.direction, covariates, adjusted.gamma), (lead, 0))
+        shift = unit * model.size_for_power(unit, options.power, float(bias_per_shift @ unit))
+        jumps, reached = shift * tested.std_errors, options.power
+    always = model.unconditional(float(bias_per_shift @ shift))
+    passed = model.conditional(shift, always.bias)
+    if passed is None:
+        notices.warn(
+            "rarely_passes",
+            "The test almost never passes under this imbalance, so nothing reliable can be said "
+            f"given a pass. Use a smaller {'--delta' if options.power is None else '--power'}.",
+        )
+    return PretestResult(
+        outcome=effect,
+        adjusted=Effect.of(adjusted.jump, adjusted.std_error, options.alpha),
+        beta=dict(zip(covariates, adjusted.gamma.tolist(), strict=True)),
+        delta=dict(zip(covariates, jumps[lead:].tolist(), strict=True)),
+        density_delta=float(jumps[0]) if lead else None,
+        power=reached,
+        unconditional_bias=always.bias * effect.std_error,
+        conditional_bias=passed.bias * effect.std_error if passed else None,
+        unconditional_sd=effect.std_error,
+        conditional_sd=passed.sd * effect.std_error if passed else None,
+        unconditional_coverage=always.coverage,
+        conditional_coverage=passed.coverage if passed else None,
+        **analysis.conclude(),
+    )
+
+
+def _with_outcome(data: Any, options: Options, outcome: str) -> tuple[Analysis, Sample, Estimates]:
+    """The analysis of the diagnostics, and the sample and estimates with the outcome added last."""
+    if not options.covariates:
+        raise InputError("`pretest` traces bias through covariates. Name some with --covariates.")
+    notices = Notices()
+    dataset = load(data, options, notices, outcome)
+    name = dataset.special["outcome"]
+    assert dataset.outcome is not None
+    if name in dataset.sample.covariates:
+        raise InputError(f"The outcome and a level are both named {quoted(name)}. Rename one.")
+    sample = replace(
+        dataset.sample, covariates={**dataset.sample.covariates, name: dataset.outcome}
+    )
+    members = {**dataset.members, name: [name]}
+    method = method_of(options, by_covariate("bandwidth", options.bandwidths, members))
+    try:
+        stacked = estimate(sample, method)
+        for item in stacked.skipped:
+            if item.name == name:
+                raise UnusableColumnError(name, f"is {item.reason}")
+    except UnusableColumnError as error:
+        if error.args[0] != name:
+            raise
+        raise NotEstimableError(f"{name!r} {error.args[1]}. Name another --outcome.") from None
+    if len(stacked.jumps) == 1 + method.density:
+        skipped = listed([item.name for item in stacked.skipped])
+        raise NotEstimableError(f"No covariate varies near the cutoff: {skipped}. Name others.")
+    tested = stacked.without_last()
+    diagnose(dataset.sample, tested, notices)
+    return Analysis(options, notices, dataset, method, tested), sample, stacked
+
+
+def _direction(direction: str | None, covariates: Sequence[str], beta: Floats) -> Floats:
+    if direction == "equal":
+        return np.ones(len(covariates))
+    if direction == "adverse":
+        return np.where(beta < 0, -1.0, 1.0)
+    names = NameIndex([*covariates, "equal", "adverse"], noun="direction")
+    position = names.find("direction", direction or "")
+    if position >= len(covariates):
+        return _direction(names.all[position], covariates, beta)
+    return np.where(np.arange(len(covariates)) == position, 1.0, 0.0)
+
+
+def _within_reach(shift: Floats) -> Floats:
+    if np.abs(shift).max() > 1e12:
+        raise InputError("--delta is over 1e12 standard errors. Give it in the covariate's units.")
+    return shift

@@ -1,0 +1,39 @@
+"""The shell command that gives a result again."""
+
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from rdtest_cli.options.shared import Options
+from rdtest_cli.wording import flag
+
+_DEFAULTS = Options().settings() | {"cutoff": 0.0}
+_PAIRS = ("bandwidth", "density_bandwidth")
+
+
+def command_line(command: str, path: str | None, settings: Mapping[str, Any]) -> str:
+    """For data that came as a frame, the path FILE stands for the same data saved to a file."""
+    words = ["rdtest", command]
+    if path is not None:
+        words.append(f"./{path}" if path.startswith("-") and path != "-" else path)
+    for name, value in settings.items():
+        if value is None or value is False or value in ((), []) or value == _DEFAULTS.get(name):
+            continue
+        if value is True:
+            words.append(flag(name))
+            continue
+        listed = isinstance(value, list | tuple) and name not in _PAIRS
+        texts = [_text(item) for item in value] if listed else [_text(value)]
+        for text in texts if any("," in text for text in texts) else [",".join(texts)]:
+            words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
+    return shlex.join(words)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ",".join(f"{name}={_text(item)}" for name, item in value.items())
+    if isinstance(value, tuple):
+        return ":".join(map(_text, value))
+    if value == "\t":
+        return "tab"
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,0 +1,97 @@
+"""What all results share."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, ClassVar
+
+import polars as pl
+
+from rdtest_cli.commands.reproduce import command_line
+from rdtest_cli.data.dataset import Input
+from rdtest_cli.estimation.model import Skipped
+from rdtest_cli.notices import Notice
+from rdtest_cli.options import parsing
+from rdtest_cli.output import Target, check_targets, write_all
+from rdtest_cli.report import formats
+from rdtest_cli.report.document import Document
+from rdtest_cli.report.panel import Panel
+from rdtest_cli.version import __version__
+
+SCHEMA_VERSION = 1
+UNREPORTED = {"reported": False}
+"""The metadata of a field that is no key of the JSON."""
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Result(ABC):
+    """A command's result. Its fields are the keys of its JSON."""
+
+    command: ClassVar[str]
+    settings: Mapping[str, Any]
+    input: Input | None
+    warnings: tuple[Notice, ...]
+    notes: tuple[Notice, ...]
+    skipped: tuple[Skipped, ...]
+
+    @property
+    def passed(self) -> bool:
+        """False when the check failed, which the command line reports as exit code 1."""
+        return True
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON report, as plain Python values."""
+        head = {"schema_version": SCHEMA_VERSION, "version": __version__, "command": self.command}
+        return head | dict(plain(self))
+
+    @abstractmethod
+    def to_frame(self) -> pl.DataFrame:
+        """The CSV report, as one tidy table."""
+
+    @abstractmethod
+    def document(self, labelled: bool) -> Document:
+        """How the result reads: with the file's variable labels, or with its columns' names."""
+
+    def panels(self) -> list[Panel]:
+        """How it is drawn."""
+        return []
+
+    def command_line(self) -> str:
+        """The shell command that gives this result again."""
+        path = self.input.path or "FILE" if self.input else None
+        return command_line(self.command, path, self.settings)
+
+    def render(self, format: str = "table") -> str:
+        """The report as text, in any of the formats of `--format`."""
+        form = parsing.choice("format", format, formats.PRINTABLE)
+        return formats.render(self, form)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the report or the figure, as `--output` or `--plot` would, by the extension."""
+        target = Target.of("the file", os.fspath(path), formats.EXTENSIONS | formats.FIGURES)
+        check_targets([target], self.input.path if self.input else None)
+        write_all({target: formats.file_content(self, target.form)})
+
+    def _repr_html_(self) -> str:
+        from rdtest_cli.report import html
+
+        return html.fragment(formats.document_of(self, labelled=True, with_warnings=True))
+
+    def __repr__(self) -> str:
+        return self.render().rstrip("\n")
+
+
+def plain(value: Any) -> Any:
+    if is_dataclass(value):
+        public = (item.name for item in fields(value) if item.metadata != UNREPORTED)
+        return {name: plain(getattr(value, name)) for name in public}
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def tidy(rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
+    """Rows with different keys as one table, empty where a row lacks a key."""
+    keys = dict.fromkeys(key for row in rows for key in row)
+    return pl.DataFrame({key: [row.get(key) for row in rows] for key in keys}, strict=False)

@@ -1,0 +1,92 @@
+"""Choose the world and the grid for `simulate`, and refuse the options that do not fit them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from rdtest_cli.commands.analysis import Analysis, by_covariate, method_of
+from rdtest_cli.data.dataset import Dataset
+from rdtest_cli.errors import InputError
+from rdtest_cli.estimation.model import Method, Skipped
+from rdtest_cli.notices import Notices
+from rdtest_cli.options.shared import Options
+from rdtest_cli.simulation.grid import PAPER_DEFAULTS, expand
+from rdtest_cli.simulation.mimic_world import MimicWorld
+from rdtest_cli.simulation.paper_world import PaperWorld
+from rdtest_cli.simulation.presets import PAPER_ORDER, PRESETS
+from rdtest_cli.simulation.worlds import Point, World
+from rdtest_cli.wording import flag
+
+_WITHOUT_DATA = {
+    *("kernel", "order", "density_order", "bwselect", "bandwidth", "density_bandwidth"),
+    *("neighbors", "no_density", "alpha", "seed", "strict"),
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    options: Options
+    notices: Notices
+    world: World
+    method: Method
+    points: Sequence[Point]
+    tests: Sequence[str] = PAPER_ORDER
+    dataset: Dataset | None = None
+    skipped: tuple[Skipped, ...] = ()
+
+    @property
+    def as_in_paper(self) -> bool:
+        return self.dataset is None and set(self.options.changed()) <= {"seed", "strict"}
+
+
+def plan_for(data: Any, options: Options, axes: dict[str, list[Any]], preset: str | None) -> Plan:
+    if data is None:
+        return _paper_plan(options, axes, preset)
+    _refuse(["preset"] * bool(preset), "is for the paper's design. Drop it, or drop the file")
+    _refuse(axes.keys() & {"dim", "rho", "pbar"}, "is set by the file. Drop it, or drop the file")
+    _refuse(
+        {"cluster", "weights"}.intersection(options.changed()),
+        "cannot be mimicked: simulated rows are independent and count equally. Drop it",
+    )
+    return _mimic_plan(Analysis.of(data, options), axes)
+
+
+def _paper_plan(options: Options, axes: Mapping[str, list[Any]], preset: str | None) -> Plan:
+    _refuse(set(options.changed()) - _WITHOUT_DATA, "describes a data file. Name one, or drop it")
+    points: Sequence[Point] = expand(axes, PAPER_DEFAULTS)
+    tests: Sequence[str] = PAPER_ORDER
+    if preset:
+        _refuse(axes, "is set by --preset. Drop one of them")
+        points, tests = PRESETS[preset].points, PRESETS[preset].tests
+        options = replace(options, no_density=options.no_density or not PRESETS[preset].density)
+    if options.no_density and not all(point.dim for point in points):
+        raise InputError("--no-density with --dim 0 leaves nothing to test. Drop one of them.")
+    world = PaperWorld()
+    members = {name: [name] for name in world.names(max(point.dim for point in points))}
+    method = method_of(options, by_covariate("bandwidth", options.bandwidths, members))
+    return Plan(options, Notices(), world, method, points, tests)
+
+
+def _mimic_plan(analysis: Analysis, axes: Mapping[str, list[Any]]) -> Plan:
+    sample, estimates, notices = analysis.dataset.sample, analysis.estimates, analysis.notices
+    if any(notice.code == "mass_points" for notice in notices.warnings):
+        notices.warn(
+            "continuous_world",
+            "Simulated scores are continuous, so these rates miss the effect of mass points.",
+        )
+    own = {"n": len(sample.running), "dim": len(estimates.covariates), "rho": None, "pbar": None}
+    with_null = {**axes, "jump": list(dict.fromkeys([0.0, *axes.get("jump", [])]))}
+    return Plan(
+        analysis.options,
+        notices,
+        MimicWorld(sample, estimates, analysis.method.at_cutoff),
+        analysis.method,
+        expand(with_null, PAPER_DEFAULTS | own),
+        dataset=analysis.dataset,
+        skipped=estimates.skipped,
+    )
+
+
+def _refuse(options: Iterable[str], reason: str) -> None:
+    for option in sorted(options):
+        raise InputError(f"{flag(option)} {reason}.")

@@ -1,0 +1,70 @@
+"""The result of `simulate`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import ClassVar
+
+import polars as pl
+
+from rdtest_cli.commands.result import Result, tidy
+from rdtest_cli.commands.simulate.document import document
+from rdtest_cli.report.document import Document
+from rdtest_cli.report.panel import Panel
+from rdtest_cli.simulation.presets import published_size
+from rdtest_cli.simulation.replicate import Tally
+from rdtest_cli.simulation.worlds import Point
+
+
+@dataclass(frozen=True)
+class Cell(Point):
+    """Rejection rates among the replications that could be estimated; None if none could."""
+
+    reps: int
+    failed: int
+    rates: Mapping[str, float | None]
+    std_errors: Mapping[str, float | None]
+    published: Mapping[str, float] | None
+    """The paper's rates, where it ran this cell with these estimators."""
+
+    @classmethod
+    def of(cls, point: Point, tally: Tally, tests: Sequence[str], as_in_paper: bool) -> "Cell":
+        used = tally.reps - tally.failed
+        rates = {name: tally.rejections[name] / used if used else None for name in tests}
+        errors = {name: p and (p * (1 - p) / used) ** 0.5 for name, p in rates.items()}
+        return cls(
+            **asdict(point),
+            reps=tally.reps,
+            failed=tally.failed,
+            rates=rates,
+            std_errors=errors,
+            published=published_size(point) if as_in_paper else None,
+        )
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class SimulateResult(Result):
+    """`partial` marks an interrupted run, which holds only the cells that had finished."""
+
+    command: ClassVar[str] = "simulate"
+    partial: bool
+    cells: tuple[Cell, ...]
+
+    def to_frame(self) -> pl.DataFrame:
+        keys = "n", "dim", "rho", "pbar", "jump", "pattern", "reps", "failed"
+        rows = [
+            {key: getattr(cell, key) for key in keys}
+            | {"test": name, "rate": rate, "std_error": cell.std_errors[name]}
+            | {"published": (cell.published or {}).get(name), "partial": self.partial}
+            for cell in self.cells
+            for name, rate in cell.rates.items()
+        ]
+        columns = [*keys, "test", "rate", "std_error", "published", "partial"]
+        return tidy(rows) if rows else pl.DataFrame(schema=columns)
+
+    def document(self, labelled: bool) -> Document:
+        return document(self, labelled)
+
+    def panels(self) -> list[Panel]:
+        from rdtest_cli.commands.simulate.figure import panels
+
+        return panels(self)

@@ -1,0 +1,100 @@
+"""The data near the cutoff, with the very fits and windows that were tested."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.polynomial.polynomial import polyval
+
+from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.commands.analysis import Analysis
+from rdtest_cli.estimation.covariates.bandwidth import MASS_POINT_SHARE
+from rdtest_cli.estimation.model import Jump, Limit
+from rdtest_cli.estimation.sides import Side, split
+from rdtest_cli.report.drawing import ACCENT, FAINT, INK, SHADE, label
+
+BINS_IN_WINDOW = 10
+SHOWN_WINDOWS = 1.5
+
+
+@dataclass(frozen=True)
+class _Bins:
+    """Equal bins outwards from the cutoff, so that none straddles it."""
+
+    side: Side
+    width: float
+    of_row: Ints
+    """The bin of each of the side's first rows."""
+
+
+class Fits:
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self._sides = split(analysis.dataset.sample, analysis.method.at_cutoff)
+
+    def draw(self, jump: Jump, axes: Axes) -> None:
+        column = jump.own(None, self._analysis.dataset.sample.covariates)
+        if column is None:
+            self._histogram(jump, axes)
+        else:
+            self._binned_means(jump, column, axes)
+        self._finish(jump, axes)
+
+    def _histogram(self, jump: Jump, axes: Axes) -> None:
+        rows = sum(map(len, self._sides))
+        for bins in self._bins(jump):
+            counts = np.bincount(bins.of_row)
+            centres = bins.side.sign * (np.arange(len(counts)) + 0.5) * bins.width
+            heights = counts / (rows * bins.width)
+            axes.bar(
+                centres, heights, bins.width, color="#bdbdbd", edgecolor="white", linewidth=0.4
+            )
+
+    def _binned_means(self, jump: Jump, column: Floats, axes: Axes) -> None:
+        for bins in self._bins(jump):
+            side, shown = bins.side, slice(len(bins.of_row))
+            values = column[side.rows[shown]]
+            weights = np.ones(len(values)) if side.weights is None else side.weights[shown]
+            used = ~np.isnan(values) & (weights > 0)
+            scores = side.sign * side.distance[shown]
+            x, y = (_means(v[used], weights[used], bins.of_row[used]) for v in (scores, values))
+            axes.plot(
+                x, y, "o", markersize=3, color=INK, markerfacecolor="white", markeredgewidth=0.7
+            )
+
+    def _bins(self, jump: Jump) -> Iterator[_Bins]:
+        window = max(min(limit.bandwidth, side.top) for side, limit in self._limits(jump))
+        for side, _ in self._limits(jump):
+            width = window / BINS_IN_WINDOW
+            if side.repeated_share >= MASS_POINT_SHARE and side.distinct > 1:
+                # Bins that hold unequal numbers of a grid's points would show false spikes.
+                gap = float(np.median(np.diff(side.distance[side.starts[:-1]])))
+                width = gap * max(1, round(width / gap))
+            # A score on an edge goes outwards on the side that holds the cutoff, else inwards.
+            nudge = 1e-6 if side.name == self._analysis.method.at_cutoff else -1e-6
+            count = side.distance.searchsorted(
+                (round(SHOWN_WINDOWS * window / width) - nudge) * width
+            )
+            yield _Bins(side, width, (side.distance[:count] / width + nudge).astype(np.intp))
+
+    def _limits(self, jump: Jump) -> Iterator[tuple[Side, Limit]]:
+        return zip(self._sides, (jump.left, jump.right), strict=True)
+
+    def _finish(self, jump: Jump, axes: Axes) -> None:
+        for side, limit in self._limits(jump):
+            distance = np.linspace(0, min(limit.bandwidth, side.top), 80)
+            fitted = polyval(distance / limit.bandwidth, limit.curve)
+            axes.plot(side.sign * distance, fitted, color=ACCENT, linewidth=1.8, zorder=3)
+            axes.axvspan(0, side.sign * distance[-1], color=SHADE, linewidth=0, zorder=0)
+        axes.axvline(0, color=FAINT, linewidth=0.8)
+        dataset = self._analysis.dataset
+        origin = "" if dataset.cutoff == 0 and not dataset.scale.dated else " − cutoff"
+        axes.set_xlabel(label(dataset.scale.name + origin + ", days" * dataset.scale.dated, 32))
+        axes.locator_params(nbins=5)
+
+
+def _means(values: Floats, weights: Floats, bins: Ints) -> Floats:
+    totals = np.bincount(bins, weights)
+    means: Floats = np.bincount(bins, weights * values)[totals > 0] / totals[totals > 0]
+    return means

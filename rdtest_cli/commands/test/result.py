@@ -1,0 +1,61 @@
+"""The result of `test`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import polars as pl
+
+from rdtest_cli.commands.analysis import DataResult
+from rdtest_cli.commands.components import Component
+from rdtest_cli.commands.result import plain, tidy
+from rdtest_cli.commands.test.document import document
+from rdtest_cli.commands.test.robustness import (
+    PlaceboTest,
+    ScaledTest,
+)
+from rdtest_cli.inference.statistics import JointTest
+from rdtest_cli.report.document import Document
+from rdtest_cli.report.panel import Panel
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class TestResult(DataResult):
+    """H0: neither the density nor any covariate jumps at the cutoff. H1: at least one does."""
+
+    __test__ = False  # keeps pytest from collecting it in users' test suites
+    command: ClassVar[str] = "test"
+    stat: str
+    reject: bool
+    tests: Mapping[str, JointTest]
+    components: tuple[Component, ...]
+    correlation: tuple[tuple[float, ...], ...]
+    bandwidth_scales: tuple[ScaledTest, ...]
+    placebo_cutoffs: tuple[PlaceboTest, ...]
+
+    @property
+    def p_value(self) -> float:
+        """That of the test named by `stat`."""
+        return self.tests[self.stat].p_value
+
+    @property
+    def passed(self) -> bool:
+        return not self.reject
+
+    def to_frame(self) -> pl.DataFrame:
+        rows = [*plain(self.components), *self.skipped_rows()]
+        rows += [{"name": name, "kind": "test", **plain(test)} for name, test in self.tests.items()]
+        repeats = {"bandwidth_scale": self.bandwidth_scales, "placebo_cutoff": self.placebo_cutoffs}
+        for kind, tests in repeats.items():
+            for repeat in plain(tests):
+                flat = {key: value for key, value in repeat.items() if not isinstance(value, list)}
+                rows.append({"name": self.stat, "kind": kind, **flat})
+        return tidy(rows)
+
+    def document(self, labelled: bool) -> Document:
+        return document(self, labelled)
+
+    def panels(self) -> list[Panel]:
+        from rdtest_cli.commands.test.figure import panels
+
+        return panels(self)

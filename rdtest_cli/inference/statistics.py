@@ -1,0 +1,113 @@
+"""The joint tests, each one entry of one table. `--help` reads it, so it imports no numpy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from rdtest_cli.arrays import Floats
+    from rdtest_cli.inference.joint import Inference
+
+
+@dataclass(frozen=True)
+class JointTest:
+    """One joint test. It rejects when the p-value is below alpha."""
+
+    statistic: float
+    critical_value: float
+    p_value: float
+    reject: bool
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A way to test that no component jumps, put together from the pieces of an `Inference`."""
+
+    name: str
+    title: str
+    value: Callable[["Inference"], float]
+    p_value: Callable[["Inference"], float]
+    critical_value: Callable[["Inference"], float]
+    adjusted_p_values: Callable[["Inference"], "Floats"] = lambda on: on.adjusted_p_values
+    quick_decision: Callable[["Inference"], bool] | None = None
+    abbreviation: str = ""
+    over_rejects: str = ""
+    """The warning for a test that does not hold its size."""
+    resamples: bool = False
+    passes_within: Literal["ball", "box"] | None = None
+    """The shape of the t-statistics that pass, if `pretest` can work with it."""
+
+    def test(self, on: "Inference") -> JointTest:
+        value, critical, p_value = self.value(on), self.critical_value(on), self.p_value(on)
+        reject = p_value < on.alpha
+        # The two are computed apart. Within their numerical error, they must not disagree.
+        critical = min(critical, value) if reject else max(critical, value)
+        return JointTest(value, critical, p_value, reject)
+
+    def rejects(self, on: "Inference") -> bool:
+        """The decision alone, which can be far cheaper than the p-value."""
+        return self.quick_decision(on) if self.quick_decision else self.p_value(on) < on.alpha
+
+
+_TABLE = (
+    Statistic(
+        "swald",
+        "sWald",
+        value=lambda on: on.sum_of_squares,
+        p_value=lambda on: on.sum_p_value,
+        critical_value=lambda on: on.sum_critical_value,
+        passes_within="ball",
+    ),
+    Statistic(
+        "max",
+        "Max",
+        value=lambda on: on.largest_square,
+        p_value=lambda on: float(on.adjusted_p_values.min()),
+        critical_value=lambda on: on.max_critical_value,
+        quick_decision=lambda on: on.max_rejects,
+        passes_within="box",
+    ),
+    Statistic(
+        "wald",
+        "Wald",
+        value=lambda on: on.quadratic_form,
+        p_value=lambda on: on.chi_square_tail(on.quadratic_form),
+        critical_value=lambda on: on.chi_square_critical_value,
+        over_rejects="The Wald test over-rejects, badly so with many covariates. "
+        "Prefer --stat swald.",
+    ),
+    Statistic(
+        "bonferroni",
+        "Bonferroni",
+        value=lambda on: on.largest_square,
+        p_value=lambda on: min(1.0, on.count * on.smallest_p_value),
+        critical_value=lambda on: on.single_critical_value(on.alpha / on.count),
+        abbreviation="Bonf.",
+    ),
+    Statistic(
+        "naive",
+        "naive",
+        value=lambda on: on.largest_square,
+        p_value=lambda on: on.smallest_p_value,
+        critical_value=lambda on: on.single_critical_value(on.alpha),
+        over_rejects="The naive test over-rejects: each further component adds to the chance that "
+        "one fails by luck. Prefer --stat swald or --stat max.",
+    ),
+    Statistic(
+        "romano-wolf",
+        "Romano-Wolf",
+        value=lambda on: on.resampled.largest_square,
+        p_value=lambda on: float(on.resampled.adjusted_p_values.min()),
+        critical_value=lambda on: on.resampled.critical_value,
+        adjusted_p_values=lambda on: on.resampled.adjusted_p_values,
+        abbreviation="R-W",
+        resamples=True,
+    ),
+)
+STATISTICS = {statistic.name: statistic for statistic in _TABLE}
+
+
+def statistic_named(name: str) -> Statistic:
+    if name not in STATISTICS:
+        raise LookupError(f"There is no statistic {name!r}; the table has {', '.join(STATISTICS)}.")
+    return STATISTICS[name]

@@ -1,0 +1,12 @@
+"""The values that options take, the default first, and the limits that several places check."""
+
+KERNELS = ("triangular", "epanechnikov", "uniform")
+SELECTORS = ("mserd", "msetwo", "cerrd", "certwo")
+SIDES = ("right", "left")
+MISSING = ("pairwise", "listwise", "error")
+RULES = ("both", "tost", "either")
+PATTERNS = ("last", "all", "half")
+PRESETS = ("size", "power", "appendix", "romano-wolf")
+
+MOST_COVARIATES = 2000
+MOST_LEVELS = 50

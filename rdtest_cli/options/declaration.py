@@ -1,0 +1,99 @@
+"""An option is declared once. The flag, the Python keyword and the checked value follow from it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import FrozenInstanceError, dataclass, fields
+from enum import Enum
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from rdtest_cli.options import parsing
+
+Given = TypeVar("Given")
+Checked = TypeVar("Checked")
+
+
+class Group(Enum):
+    """The parts of `--help`, in their order."""
+
+    COLUMNS = "Columns and cutoff"
+    OWN = "This command"
+    OUTPUT = "Output"
+    ROWS = "Rows"
+    ESTIMATION = "Estimation"
+    READING = "Reading the file"
+
+
+@dataclass(eq=False)
+class Option(Generic[Given, Checked]):
+    """A dataclass field that takes a `Given` or None, and holds a `Checked`."""
+
+    check: Callable[[str, Any], Checked]
+    """From the option's name and a value. A checked value must pass unchanged."""
+    metavar: str | None
+    """What `--help` shows for the value; None for a switch."""
+    help: str
+    default: Any = None
+    group: Group = Group.OWN
+    short: str | None = None
+    repeatable: bool = False
+    reported: bool = True
+    """Whether it is among a report's settings."""
+    name: str = ""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, instance: object, owner: type | None = None) -> Checked:
+        value: Checked = self.default if instance is None else vars(instance)[self.name]
+        return value
+
+    def __set__(self, instance: object, value: Given | None) -> None:
+        if self.name in vars(instance):  # mypy misreads the fields that a frozen dataclass inherits
+            raise FrozenInstanceError(f"cannot assign to field {self.name!r}")
+        unset = value is None or value is self.default
+        vars(instance)[self.name] = self.default if unset else self.check(self.name, value)
+
+    @property
+    def description(self) -> str:
+        shown = self.default not in (None, "", ()) and self.metavar is not None
+        return self.help + f" [default: {self.default}]" * shown
+
+
+def declared(options: type[Any]) -> list[Option[Any, Any]]:
+    """The declarations behind a dataclass's fields."""
+    found = {name: item for base in options.__mro__[::-1] for name, item in vars(base).items()}
+    return [found[field.name] for field in fields(options)]
+
+
+Switch = Option[bool, bool]
+Choice = Option[str, str]
+Whole = Option[int, int]
+Text = Option[str, str | None]
+Texts = Option[str | Sequence[str], tuple[str, ...]]
+
+
+def switch(help: str, **more: Any) -> Switch:
+    return Option(lambda _, value: bool(value), None, help, False, **more)
+
+
+def choice(allowed: Sequence[str], help: str, **more: Any) -> Choice:
+    """The first choice is the default."""
+    check = partial(parsing.choice, allowed=allowed)
+    return Option(check, "|".join(allowed), help, **{"default": allowed[0], **more})
+
+
+def whole(least: int, most: int, metavar: str, help: str, **more: Any) -> Option[int, Any]:
+    return Option(partial(parsing.whole, least=least, most=most), metavar, help, **more)
+
+
+def text(metavar: str, help: str, **more: Any) -> Option[str, Any]:
+    return Option(lambda _, value: str(value), metavar, help, **more)
+
+
+def texts(metavar: str, help: str, **more: Any) -> Texts:
+    """Commas are left in, since a column's name may hold one."""
+
+    def check(_: str, value: Any) -> tuple[str, ...]:
+        return tuple(map(str, parsing.several(value)))
+
+    return Option(check, metavar, help, (), repeatable=True, **more)

@@ -1,0 +1,156 @@
+"""The options of every command that reads data."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from rdtest_cli.errors import InputError
+from rdtest_cli.options import choices, parsing
+from rdtest_cli.options.declaration import (
+    Choice,
+    Group,
+    Option,
+    Switch,
+    Text,
+    Texts,
+    Whole,
+    choice,
+    declared,
+    switch,
+    text,
+    texts,
+    whole,
+)
+
+Bandwidth = float | str | tuple[float, float]
+COLUMNS, ROWS, ESTIMATION, READING = Group.COLUMNS, Group.ROWS, Group.ESTIMATION, Group.READING
+
+
+@dataclass(kw_only=True)
+class Options:
+    """Checked values. Names of columns are matched later, against the data."""
+
+    running: Option[str, str] = text(
+        "COLUMN", "The running variable (the score).", default="", short="-x", group=COLUMNS
+    )
+    covariates: Texts = texts(
+        "COLUMNS",
+        "Comma list, repeatable, with globs such as 'census*'. "
+        "With none, the density alone is tested.",
+        short="-z",
+        group=COLUMNS,
+    )
+    cutoff: Option[float | str | datetime.date, float | str | None] = Option(
+        parsing.cutoff,
+        "VALUE",
+        "A number, or a date for a date column. [default: 0]",
+        short="-c",
+        group=COLUMNS,
+    )
+    cutoff_column: Text = text(
+        "COLUMN", "Each row's own cutoff, subtracted before pooling.", group=COLUMNS
+    )
+    at_cutoff: Choice = choice(
+        choices.SIDES, "The side of rows exactly at the cutoff.", group=COLUMNS
+    )
+    no_density: Switch = switch("Test the covariates alone.", group=COLUMNS)
+    kernel: Choice = choice(choices.KERNELS, "The kernel.", group=ESTIMATION)
+    order: Whole = whole(
+        0,
+        3,
+        "0..3",
+        "The order that covariates' bandwidths suit. Tests use one more.",
+        default=1,
+        group=ESTIMATION,
+    )
+    density_order: Whole = whole(
+        1, 3, "1..3", "The same for the density.", default=2, group=ESTIMATION
+    )
+    bwselect: Choice = choice(
+        choices.SELECTORS,
+        "Minimise mean squared (mse) or coverage (cer) error, with one bandwidth (rd) "
+        "or one for each side (two).",
+        group=ESTIMATION,
+    )
+    bandwidth: Option[Bandwidth | Mapping[str, Bandwidth], Any] = Option(
+        parsing.by_name(parsing.both_sides),
+        "H",
+        "Instead of selection: H, LEFT:RIGHT, or age=5,inc=4:6.",
+        group=ESTIMATION,
+    )
+    density_bandwidth: Option[Bandwidth, tuple[float, float] | None] = Option(
+        parsing.both_sides, "H", "The same for the density: H or LEFT:RIGHT.", group=ESTIMATION
+    )
+    neighbors: Whole = whole(
+        1, 100, "J", "Nearest neighbours in the variance estimator.", default=3, group=ESTIMATION
+    )
+    cluster: Text = text("COLUMN", "Cluster the standard errors.", group=COLUMNS)
+    weights: Text = text("COLUMN", "Sampling weights. The density stays unweighted.", group=COLUMNS)
+    missing: Choice = choice(
+        choices.MISSING,
+        "Let each component use its own rows, use complete rows only, or refuse gaps.",
+        group=ROWS,
+    )
+    where: Text = text("SQL", "Keep some rows: 'year >= 2000'.", group=ROWS)
+    categorical: Texts = texts(
+        "COLUMNS", "Covariates whose numbers are codes for levels.", group=COLUMNS
+    )
+    na_values: Texts = Option(
+        lambda _, value: tuple(map(str, parsing.comma_list(value))),
+        "VALUES",
+        "More marks of a missing value: -99,refused.",
+        (),
+        READING,
+        repeatable=True,
+    )
+    separator: Text = Option(
+        parsing.separator,
+        "CHAR",
+        "The field separator, or tab or space. [default: detect]",
+        group=READING,
+    )
+    decimal: Text = Option(
+        parsing.decimal, "point|comma", "The decimal mark. [default: detect]", group=READING
+    )
+    encoding: Text = Option(
+        parsing.encoding, "NAME", "Such as utf-8 or cp1250. [default: detect]", group=READING
+    )
+    skip_rows: Option[int, int | None] = whole(
+        0, 10**9, "N", "Lines above the header. [default: detect]", group=READING
+    )
+    date_format: Text = text("LAYOUT", "Such as %d/%m/%Y. [default: detect]", group=READING)
+    sheet: Option[str | int, str | None] = Option(
+        lambda _, value: str(value), "NAME", "An Excel sheet's name or number.", group=READING
+    )
+    alpha: Option[float, float] = Option(
+        parsing.level, "LEVEL", "Significance level.", 0.05, ESTIMATION
+    )
+    seed: Whole = whole(0, 10**15, "N", "Seeds all random draws.", default=0, group=ESTIMATION)
+    strict: Switch = switch("Exit 3 on any warning.", group=Group.OUTPUT)
+
+    def __post_init__(self) -> None:
+        """Check the options against each other."""
+        if self.cutoff is not None and self.cutoff_column is not None:
+            raise InputError("--cutoff and --cutoff-column both set the cutoff. Give only one.")
+        if self.density_bandwidth:
+            self.require_density("--density-bandwidth")
+
+    def settle(self, **values: Any) -> None:
+        """For `__post_init__`: fill in the defaults that depend on other options."""
+        vars(self).update(values)
+
+    def require_density(self, flag: str) -> None:
+        if self.no_density:
+            raise InputError(f"{flag} has no use with --no-density. Drop one of them.")
+
+    @property
+    def bandwidths(self) -> parsing.ByName[tuple[float, float]]:
+        return parsing.ByName.parse("bandwidth", self.bandwidth, parsing.both_sides)
+
+    def settings(self) -> dict[str, Any]:
+        return {o.name: getattr(self, o.name) for o in declared(type(self)) if o.reported}
+
+    def changed(self) -> list[str]:
+        """The names of the options above that are not at their default."""
+        return [o.name for o in declared(Options) if getattr(self, o.name) != o.default]

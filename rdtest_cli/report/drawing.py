@@ -1,0 +1,63 @@
+"""What many panels draw alike. Shapes, not colours, tell their marks apart."""
+
+import textwrap
+from collections.abc import Sequence
+from functools import cache
+
+import matplotlib as mpl
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+
+from rdtest_cli.report.document import visible
+
+INK, ACCENT, FAINT, SHADE = "#1a1a1a", "#1f4e8c", "#8a8a8a", "#ececec"
+MOST_ROWS = 100
+_FALLBACK_FONTS = ["Noto Sans CJK SC", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei"]
+
+
+@cache
+def fonts() -> list[str]:
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
+
+
+@cache
+def _drawable(char: str) -> bool:
+    faces = (font_manager.get_font(font_manager.findfont(name)) for name in fonts())
+    return any(face.get_char_index(ord(char)) for face in faces)
+
+
+def label(text: str, width: int) -> str:
+    """A user's text, wrapped. A character that no font has is shown by its code, not as a box."""
+    text = visible(text)
+    if mpl.rcParams["svg.fonttype"] != "none":  # otherwise the viewer's fonts draw it
+        text = "".join(char if _drawable(char) else ascii(char)[1:-1] for char in text)
+    return textwrap.fill(text, width)
+
+
+def name_rows(axes: Axes, names: Sequence[str]) -> None:
+    """Put the names down the side, the first on top, beside a line at zero."""
+    axes.set_yticks(range(len(names)), [label(name, _name_width(names)) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="y", color=SHADE, linewidth=0.6)
+    axes.axvline(0, color=FAINT, linewidth=0.8, zorder=1)
+
+
+def _name_width(names: Sequence[str]) -> int:
+    """With many rows, height is dearer than width."""
+    return 28 if len(names) <= 15 else 42
+
+
+def rows_height(names: Sequence[str]) -> float:
+    lines = max(1 + len(name) // _name_width(names) for name in names)
+    return 1.3 + len(names) * (0.06 + 0.13 * lines)
+
+
+def legend_above(axes: Axes, columns: int) -> None:
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.1)
+
+
+def most_telling(sizes: Sequence[float], most: int) -> list[int]:
+    """The positions of the largest sizes, in their own order."""
+    return sorted(sorted(range(len(sizes)), key=lambda k: -sizes[k])[:most])

@@ -1,1 +1,0 @@
-"""Figures: a module of panels for each command. Only this package imports matplotlib."""
