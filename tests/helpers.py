@@ -83,3 +83,22 @@ def assert_agrees(ours, theirs):
     for key, wanted in theirs.items():
         slack = 1e-6 * theirs["std_error"] if key == "estimate" else 0
         assert getattr(ours, key) == pytest.approx(wanted, rel=1e-6, abs=slack), key
+
+
+def drawn(panel):
+    from matplotlib.figure import Figure
+
+    axes = Figure().subplots()
+    panel.draw(axes)
+    return axes
+
+
+def marks(axes, label):
+    """The x and y of what the legend lists under this label."""
+    (line,) = [line for line in axes.lines if line.get_label() == label]
+    return np.asarray(line.get_xdata()), np.asarray(line.get_ydata())
+
+
+def words(result):
+    """The report without its line breaks."""
+    return " ".join(repr(result).split())

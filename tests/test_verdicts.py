@@ -1,0 +1,114 @@
+"""Each wording of a verdict, on a result that calls for it."""
+
+from dataclasses import replace
+
+import polars as pl
+import pytest
+from helpers import MANIPULATED, SAMPLE, design, run, words
+
+import rdtest_cli
+
+COLUMNS = {"running": "score", "covariates": "age,inc"}
+
+
+def verdict(result):
+    document = result.document(labelled=False)
+    return f"{document.verdict} {document.explanation}"
+
+
+def with_t(frame, **wanted):
+    """The frame with steps that give covariates these t-statistics at a bandwidth of 1."""
+    rows = {row.name: row for row in run(frame, list(wanted), bandwidth=1).components}
+    return frame.with_columns(
+        pl.col(name) + (pl.col("x") >= 0) * (t * rows[name].std_error - rows[name].estimate)
+        for name, t in wanted.items()
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "tested"),
+    [
+        ({"covariates": "a,b"}, "the density or the 2 covariates."),
+        ({"covariates": "a"}, "the density or the covariate."),
+        ({"covariates": None}, "the density."),
+        ({"covariates": "a,b", "no_density": True}, "the 2 covariates."),
+    ],
+)
+def test_not_rejected(options, tested):
+    result = run(design(), **options)
+    text = verdict(result)
+    assert text.startswith(
+        f"Continuity is not rejected at the 5% level (sWald, p = {result.p_value:.3f})."
+    )
+    assert f"finds no jump in {tested}" in text
+    assert text.endswith("Not rejecting is not proof that the design is valid.")
+
+
+def test_rejected_with_the_components_at_fault_most_significant_first():
+    result = run(with_t(design(), a=4, b=0, c=6), "a,b,c", bandwidth=1)
+    assert verdict(result).startswith("Continuity is rejected at the 5% level (sWald, p = ")
+    assert "points to a jump in c and a." in verdict(result)
+
+
+def test_rejected_by_small_jumps_that_add_up():
+    result = run(with_t(design(), a=2.1, b=2.2, c=2), "a,b,c", bandwidth=1)
+    assert result.reject
+    assert (
+        "No single component stands out after adjustment; the largest t is that of b."
+        in verdict(result)
+    )
+
+
+def test_not_rejected_though_one_adjusted_p_value_is_small():
+    result = run(with_t(design(), a=0, b=0, c=2.6), "a,b,c", bandwidth=1, no_density=True)
+    assert not result.reject
+    assert "Yet c would be rejected by the adjusted p-values." in verdict(result)
+
+
+@pytest.mark.parametrize(
+    ("options", "wanted"),
+    [
+        ({}, "The equivalence bound is 0.4830 SD, set by density. At the 5% level, the data rule"),
+        (
+            {"epsilon": 0.5},
+            "Equivalence is shown at the 5% level (p = 0.040). Every tested jump is smaller",
+        ),
+        (
+            {"epsilon": 0.315},
+            "as large as the margin in density and age. That is not proof of a jump.",
+        ),
+    ],
+)
+def test_equivalence(options, wanted):
+    result = rdtest_cli.equivalence(SAMPLE, **COLUMNS, scale="sd", **options)
+    assert wanted in verdict(result)
+    assert verdict(result).startswith("Equivalence is not shown") == (not result.passed)
+
+
+def test_equivalence_by_the_invalid_rule_claims_nothing():
+    result = rdtest_cli.equivalence(
+        MANIPULATED, running="score", covariates="inc", scale="sd", epsilon=0.1, rule="either"
+    )
+    assert result.equivalent
+    assert "not evidence of balance" in verdict(result)
+    assert "Every tested jump" not in verdict(result)
+
+
+def test_equivalence_names_what_it_could_not_test():
+    frame = design().with_columns(z=1)
+    result = rdtest_cli.equivalence(frame, running="x", covariates="a,z")
+    assert "This says nothing of z, which could not be tested." in verdict(result)
+
+
+@pytest.mark.parametrize(
+    ("given_a_pass", "wanted"),
+    [
+        (1.0, "shrinks the bias: from 2.000 to 1.000"),
+        (-3.0, "enlarges the bias: from 2.000 to -3.000"),
+        (2.001, "leaves the size of the bias about the same"),
+        (None, "almost never passes"),
+    ],
+)
+def test_pretest(given_a_pass, wanted):
+    result = rdtest_cli.pretest(SAMPLE, **COLUMNS, outcome="earnings")
+    assert wanted in words(replace(result, unconditional_bias=2.0, conditional_bias=given_a_pass))
