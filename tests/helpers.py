@@ -26,6 +26,18 @@ def design(n=800, seed=0, decimals=None):
     return pl.DataFrame({"x": x, "a": a, "b": b, "c": (random.random(n) < 0.4) * 1.0})
 
 
+def grid(n=5000, seed=0, sd=7):
+    """The valid design, with the score in whole points."""
+    return design(n, seed).with_columns(((pl.col("x") - 0.7) * sd).floor())
+
+
+def panel(units=600, seed=0):
+    """The valid design, with each unit in one to five rows that differ a little."""
+    random = np.random.default_rng(seed)
+    rows = design(units, seed)[np.repeat(np.arange(units), random.integers(1, 6, units))]
+    return rows.with_columns(pl.col(name) + random.normal(0, 0.3, len(rows)) for name in "ab")
+
+
 def with_gaps(frame, **every):
     """The frame with every k-th value of some columns missing."""
     row = pl.int_range(pl.len())

@@ -145,7 +145,7 @@ def test_collinear_covariates_work_in_every_test():
 
 
 def test_too_few_distinct_scores_gives_both_counts():
-    with pytest.raises(NotEstimableError, match=r"distinct scores .* found 2 .* need 5"):
+    with pytest.raises(NotEstimableError, match=r"distinct scores .* found 2 .* need 3"):
         run(FRAME.with_columns(X.round().clip(-2, 2)))
     with pytest.raises(NotEstimableError, match=r"distinct scores for 'a': found 2 .* needs 3"):
         run(design(2000, decimals=1), bandwidth=0.25)
@@ -178,8 +178,8 @@ def noise(n, d):
 @pytest.mark.parametrize(
     ("code", "frame", "options"),
     [
-        ("mass_points", design(2000, decimals=2), {}),
-        ("few_scores", design(2000, decimals=1), {"bandwidth": 0.6}),
+        ("mass_points", design(2000, decimals=2), {"ties": "ignore"}),
+        ("few_scores", design(2000, decimals=1), {"bandwidth": 0.6, "ties": "ignore"}),
         ("few_rows", FRAME, {"bandwidth": 0.05}),
         ("few_clusters", FRAME.with_columns(g=ROW % 8), {"cluster": "g"}),
         ("rare_value", FRAME.with_columns(b=ROW % 100 == 0), {"bandwidth": 1}),

@@ -7,6 +7,7 @@ from helpers import SAMPLE, codes, column, design, run
 from scipy import stats
 
 import rdtest_cli
+from rdtest_cli.estimation.model import CovariateJump, Estimates
 from rdtest_cli.inference.equivalence import RULES, statistics
 
 FRAME = design(2000)
@@ -18,10 +19,16 @@ def equivalence(frame=FRAME, covariates="a,b", **options):
 
 def acceptance_rate(rule, jumps, draws=4000):
     """In the normal limit, with margins of 1 and standard errors of 0.1."""
-    errors, margins = np.full(len(jumps), 0.1), np.ones(len(jumps))
     random = np.random.default_rng(0)
     noise = (random.normal(size=(draws, 1)) + random.normal(size=(draws, len(jumps)))) / np.sqrt(2)
-    p = [RULES[rule].p_value(*statistics(row, errors, margins)) for row in jumps + noise * errors]
+    covariance, margins = np.eye(len(jumps)) * 0.1**2, np.ones(len(jumps))
+
+    def estimates(row):
+        return Estimates(
+            [CovariateJump("z", size, None, None) for size in row], covariance, (), None
+        )
+
+    p = [RULES[rule].p_value(*statistics(estimates(row), margins)) for row in jumps + noise * 0.1]
     return np.mean(np.array(p) <= 0.05)
 
 

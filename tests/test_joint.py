@@ -99,9 +99,9 @@ def test_small_sample_uses_students_t_but_leaves_swald_alone():
 def test_bandwidth_shows_the_windows_that_test_uses():
     frame = design(2000, decimals=2)
     windows = rdtest_cli.bandwidth(
-        frame, running="x", covariates="a,b", bandwidth={"b": (0.5, 0.7)}
+        frame, running="x", covariates="a,b", bandwidth={"b": (0.5, 0.7)}, ties="ignore"
     )
-    tested = run(frame, bandwidth="b=0.5:0.7")
+    tested = run(frame, bandwidth="b=0.5:0.7", ties="ignore")
     for key in "bandwidth_left", "bandwidth_right", "n_left", "n_right":
         assert list(column(windows, key)) == list(column(tested, key))
     density, selected, given = windows.components

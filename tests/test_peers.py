@@ -33,7 +33,7 @@ def peer_density(x, **options):
 
 
 def check_covariates(frame, ours, theirs, covariates="a,b"):
-    for row in run(frame, covariates, no_density=True, **ours).components:
+    for row in run(frame, covariates, no_density=True, ties="ignore", **ours).components:
         assert_agrees(row, peer_jump(frame[row.name], frame["x"], **theirs))
 
 
@@ -87,7 +87,7 @@ def test_zero_weights():
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_density(shape, kernel, order):
     frame = SHAPES[shape]
-    (ours,) = run(frame, None, kernel=kernel, density_order=order).components
+    (ours,) = run(frame, None, kernel=kernel, density_order=order, ties="ignore").components
     assert_agrees(ours, peer_density(frame["x"], kernel=kernel, p=order))
 
 

@@ -124,7 +124,7 @@ def test_presets_cover_the_papers_tables_and_figures():
 
 
 def test_failed_replications_are_counted():
-    result = simulate(n=60, dim=2, reps=40)
+    result = simulate(n=60, dim=2, reps=40, bandwidth=0.03)
     (cell,) = result.cells
     assert 0 < cell.failed < cell.reps == 40
     assert (cell.rates["naive"] * (40 - cell.failed)) == pytest.approx(

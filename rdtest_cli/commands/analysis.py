@@ -14,7 +14,8 @@ from rdtest_cli.data.dataset import Dataset, load
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.estimate import estimate
-from rdtest_cli.estimation.model import Estimates, Method
+from rdtest_cli.estimation.model import Estimates, Method, Score
+from rdtest_cli.estimation.ties.kinds import Arranged, arrange
 from rdtest_cli.notices import Notices, RdtestWarning
 from rdtest_cli.options.parsing import ByName
 from rdtest_cli.options.shared import Options
@@ -31,16 +32,18 @@ class Analysis:
     dataset: Dataset
     method: Method
     estimates: Estimates
+    arranged: Arranged
 
     @classmethod
     def of(cls, data: Any, options: Options) -> "Analysis":
         notices = Notices()
         dataset = load(data, options, notices)
         method = method_of(options, by_covariate("bandwidth", options.bandwidths, dataset.members))
-        estimates = estimate(dataset.sample, method)
-        diagnose(dataset.sample, estimates, notices)
-        diagnose_windows(estimates.jumps, notices)
-        return cls(options, notices, dataset, method, estimates)
+        arranged = arrange(dataset.sample, method)
+        estimates = estimate(dataset.sample, method, arranged)
+        diagnose(dataset.sample, arranged, method, estimates, notices)
+        diagnose_windows(estimates.jumps, estimates.score, notices)
+        return cls(options, notices, dataset, method, estimates, arranged)
 
     def units(self) -> Floats:
         """What standardizes a jump: a covariate's standard deviation, the density's mean limit."""
@@ -55,6 +58,7 @@ class Analysis:
         """The fields that every result has. Call it last, when all warnings are in."""
         return conclude(self.options, self.notices, self.dataset) | {
             "skipped": self.estimates.skipped,
+            "score": self.estimates.score,
             "analysis": self,
         }
 
@@ -63,6 +67,7 @@ class Analysis:
 class DataResult(Result):
     """The result of a command that estimates jumps in a data set."""
 
+    score: Score
     analysis: Analysis = field(compare=False, metadata=UNREPORTED)
 
     def skipped_rows(self) -> list[dict[str, Any]]:
@@ -80,6 +85,7 @@ def method_of(options: Options, bandwidths: Mapping[str, tuple[float, float]]) -
         density=not options.no_density,
         bandwidths=bandwidths,
         density_bandwidth=options.density_bandwidth,
+        ties=options.ties,
     )
 
 

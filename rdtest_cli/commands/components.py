@@ -1,6 +1,7 @@
 """One row of a report: the density or a covariate."""
 
 from dataclasses import dataclass
+from math import isfinite
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.model import Jump
@@ -26,11 +27,15 @@ class Component:
     bandwidth_right: float
     n_left: int
     n_right: int
+    df: float | None
+    """The degrees of freedom behind the p-value and the interval; None for the normal."""
+    ratio: float | None
+    """The density's right limit over its left."""
 
 
 def components(inference: Inference, adjusted: Floats) -> tuple[Component, ...]:
     estimates = inference.estimates
-    margins = inference.interval_widths
+    lows, highs = inference.pointwise_intervals.tolist()
 
     def component(k: int, jump: Jump) -> Component:
         return Component(
@@ -41,14 +46,16 @@ def components(inference: Inference, adjusted: Floats) -> tuple[Component, ...]:
             t=float(estimates.t[k]),
             p_value=float(inference.single_p_values[k]),
             p_adjusted=float(adjusted[k]),
-            ci_low=jump.estimate - float(margins[k]),
-            ci_high=jump.estimate + float(margins[k]),
+            ci_low=lows[k],
+            ci_high=highs[k],
             limit_left=jump.left.value,
             limit_right=jump.right.value,
             bandwidth_left=jump.left.bandwidth,
             bandwidth_right=jump.right.bandwidth,
             n_left=jump.left.rows,
             n_right=jump.right.rows,
+            df=float(inference.df[k]) if isfinite(inference.df[k]) else None,
+            ratio=jump.ratio,
         )
 
     return tuple(component(k, jump) for k, jump in enumerate(estimates.jumps))

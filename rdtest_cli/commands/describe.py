@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from rdtest_cli.commands.analysis import DataResult
 from rdtest_cli.commands.result import Result
+from rdtest_cli.commands.ties import WAY_BACK, handling
 from rdtest_cli.estimation.model import Jump
 from rdtest_cli.report.document import Heading
 from rdtest_cli.wording import counted
@@ -34,7 +35,8 @@ def display_names(result: DataResult, labelled: bool) -> list[str]:
 
 
 def facts(result: DataResult) -> list[str]:
-    return [*_sample(result), _method(result)]
+    ties = handling(result.analysis.estimates, bool(result.settings["cluster"]))
+    return [*_sample(result), _method(result), *[f"{ties} {WAY_BACK}"] * bool(ties)]
 
 
 def origin(path: str | None) -> str:
@@ -58,6 +60,8 @@ def _sample(result: DataResult) -> list[str]:
     rows = counted(read.rows, "row")
     rows = rows if read.rows_used == read.rows else f"{read.rows_used:,} of {rows}"
     where = f", where {settings['where']}" if settings["where"] else ""
+    if settings["frequency"]:
+        where += f", standing for {dataset.sample.size:,} by {settings['frequency']}"
     cutoff = settings["cutoff"]
     if cutoff is None:
         cutoff = f"column {settings['cutoff_column']}"
@@ -75,10 +79,13 @@ def _method(result: DataResult) -> str:
     covariates = analysis.estimates.covariates
     parts = []
     if covariates:
-        ways = {settings["bwselect"] if jump.left.pilots else "given" for jump in covariates}
+        ways = {
+            "given" if jump.name in analysis.method.bandwidths else settings["bwselect"]
+            for jump in covariates
+        }
         how = " or ".join(sorted(ways, reverse=True))
         parts.append(f"covariates of order {settings['order']} ({how} bandwidths)")
-    if analysis.method.density:
+    if analysis.estimates.density:
         how = " (given bandwidths)" * bool(settings["density_bandwidth"])
         parts.append(f"density of order {settings['density_order']}{how}")
     text = f"{settings['kernel'].capitalize()} kernel; {', '.join(parts)}; bias-corrected."
@@ -86,5 +93,5 @@ def _method(result: DataResult) -> str:
         text += f" Standard errors are clustered by {settings['cluster']}."
     if settings["weights"]:
         text += f" Covariates are weighted by {settings['weights']}"
-        text += "; the density is unweighted." if analysis.method.density else "."
+        text += "; the density is unweighted." if analysis.estimates.density else "."
     return text

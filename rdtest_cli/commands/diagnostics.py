@@ -4,9 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rdtest_cli.estimation.covariates.bandwidth import MASS_POINT_SHARE
-from rdtest_cli.estimation.model import Estimates, Jump, Limit, Sample
-from rdtest_cli.inference.small_sample import uncorrected_max_size
+from rdtest_cli.commands.ties import diagnose_ties
+from rdtest_cli.estimation.estimate import CELLS
+from rdtest_cli.estimation.model import Estimates, Jump, Limit, Method, Sample, Score
+from rdtest_cli.estimation.ties.kinds import Arranged
+from rdtest_cli.inference.student import uncorrected_max_size
 from rdtest_cli.notices import Notices
 from rdtest_cli.wording import flag, listed, quoted
 
@@ -18,22 +20,25 @@ MANY_COVARIATES = 5
 TOLERATED_EXCESS = 1.5
 
 
-def diagnose(sample: Sample, estimates: Estimates, notices: Notices) -> None:
+def diagnose(
+    sample: Sample, arranged: Arranged, method: Method, estimates: Estimates, notices: Notices
+) -> None:
     for item in estimates.skipped:
-        notices.warn(
-            "skipped_covariate",
-            f"{quoted(item.name)} is {item.reason}, so it was skipped. "
-            "Leave it out of --covariates.",
-        )
-    if max(estimates.repeated_share) >= MASS_POINT_SHARE:
-        left, right = estimates.repeated_share
-        notices.warn(
-            "mass_points",
-            f"The running variable has mass points: {left:.0%} of rows on the left and {right:.0%} "
-            "on the right repeat a score. Bandwidths allow for that, but the method assumes a "
-            "continuous score: check the distinct scores with `rdtest bandwidth`.",
-        )
-    rare = [jump.name for jump in estimates.covariates if _is_rare(sample, jump)]
+        if item.reason == CELLS:
+            mend = "If each row is a cell, name the column of its counts with --frequency."
+            notices.warn("cells", f"The density is {item.reason}, so it was skipped. {mend}")
+        else:
+            notices.warn(
+                "skipped_covariate",
+                f"{quoted(item.name)} is {item.reason}, so it was skipped. "
+                "Leave it out of --covariates.",
+            )
+    diagnose_ties(sample, arranged, method, estimates, notices)
+    rare = [
+        jump.name
+        for jump in estimates.covariates
+        if jump.varies_within_scores and _is_rare(sample, jump)
+    ]
     if rare:
         notices.warn(
             "rare_value",
@@ -50,13 +55,18 @@ def diagnose(sample: Sample, estimates: Estimates, notices: Notices) -> None:
         )
 
 
-def diagnose_windows(jumps: Sequence[Jump], notices: Notices) -> None:
+def diagnose_windows(jumps: Sequence[Jump], score: Score, notices: Notices) -> None:
+    if widened := list(dict.fromkeys(jump.name for jump in jumps if jump.widened)):
+        message = (
+            f"The bandwidth selected for {listed(widened)} held too few scores, and was widened."
+        )
+        notices.note("widened", message)
     checks: list[tuple[str, str, int, Callable[[Limit], int | None]]] = [
         ("few_scores", "distinct scores", FEWEST_SCORES, lambda limit: limit.distinct),
         ("few_rows", "rows", FEWEST_ROWS, lambda limit: limit.rows),
         ("few_clusters", "clusters", FEWEST_CLUSTERS, lambda limit: limit.clusters),
     ]
-    for code, what, fewest, count in checks:
+    for code, what, fewest, count in checks[score.kind == "grid" :]:  # few scores are allowed for
         counts = [min(count(jump.left) or fewest, count(jump.right) or fewest) for jump in jumps]
         thin = [jump for jump, found in zip(jumps, counts, strict=True) if found < fewest]
         if thin:
@@ -91,4 +101,5 @@ def _is_rare(sample: Sample, jump: Jump) -> bool:
     inside = (sample.running > -jump.left.bandwidth) & (sample.running < jump.right.bandwidth)
     if sample.weights is not None:
         inside &= sample.weights > 0
-    return any(np.count_nonzero(inside & (values == value)) < FEWEST_RARE for value in (0, 1))
+    counts = inside if sample.frequency is None else inside * sample.frequency
+    return any(counts[values == value].sum() < FEWEST_RARE for value in (0, 1))

@@ -20,6 +20,8 @@ from rdtest_cli.report.panel import Panel
 from rdtest_cli.version import __version__
 
 SCHEMA_VERSION = 1
+LAST_COLUMNS = ("df", "ratio")
+"""Scripts read CSV columns by position, so a new one goes at the end of these."""
 UNREPORTED = {"reported": False}
 """The metadata of a field that is no key of the JSON."""
 
@@ -93,5 +95,8 @@ def plain(value: Any) -> Any:
 
 def tidy(rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
     """Rows with different keys as one table, empty where a row lacks a key."""
-    keys = dict.fromkeys(key for row in rows for key in row)
+    found = dict.fromkeys(key for row in rows for key in row)
+    keys = [key for key in found if key not in LAST_COLUMNS] + [
+        k for k in LAST_COLUMNS if k in found
+    ]
     return pl.DataFrame({key: [row.get(key) for row in rows] for key in keys}, strict=False)

@@ -79,7 +79,8 @@ class _Loader:
             self.kept = matching_rows(options.where, self.table, self.roles, self.reader)
             kept = f"{self.kept.sum():,} of {counted(len(self.kept), 'row')}"
             self.notices.note("where", f"--where keeps {kept}.")
-        roles = [role for role in special if role != "cluster"]
+        frequency = self._frequency()
+        roles = [role for role in special if role not in ("cluster", "frequency")]
         loaded = self._columns([special[role] for role in roles] + self.roles.covariates)
         columns = {role: next(loaded) for role in roles}
         running, scale, cutoff = self._running(columns["running"], columns.get("cutoff_column"))
@@ -95,13 +96,15 @@ class _Loader:
             keep = ~drop
             running = running[keep]
             clusters = None if clusters is None else clusters.filter(pl.Series(keep))
-            weights, outcome = (None if full is None else full[keep] for full in (weights, outcome))
+            weights, outcome, frequency = (
+                None if full is None else full[keep] for full in (weights, outcome, frequency)
+            )
             for name, values in covariates.items():
                 covariates[name] = values[keep]
         check_both_sides(running, scale, cutoff, options.at_cutoff)
         codes = None if clusters is None else coding.as_codes(clusters)
         return Dataset(
-            Sample(running, covariates, weights, codes),
+            Sample(running, covariates, weights, codes, frequency),
             outcome,
             Input(self.source.path, self.source.sha256, self.rows, len(running)),
             scale,
@@ -142,6 +145,21 @@ class _Loader:
         cutoffs = self.reader.typed(own)
         self._count_gaps(own, cutoffs)
         return scale.distances(column, values, scale.own_cutoffs(own, cutoffs)), scale, None
+
+    def _frequency(self) -> Floats | None:
+        """A row that stands for no observation is dropped first, as if it were not there."""
+        if "frequency" not in self.roles.special:
+            return None
+        (column,) = self._columns([self.roles.special["frequency"]])
+        counts = coding.as_counts(column, self.reader.typed(column))
+        used = counts != 0
+        if not used.all():
+            kept = np.ones(self.rows, dtype=bool) if self.kept is None else self.kept.to_numpy()
+            self.kept = pl.Series(kept).scatter(np.flatnonzero(kept)[~used], False)
+            (column,) = self._columns([self.roles.special["frequency"]])
+            counts = counts[used]
+        self._count_gaps(column, pl.Series(counts))
+        return counts
 
     def _clusters(self) -> pl.Series | None:
         if "cluster" not in self.roles.special:

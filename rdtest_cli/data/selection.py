@@ -92,7 +92,7 @@ class Roles:
     """The position of the column in each role."""
 
     special: dict[str, int]
-    """By option: running, and any of cutoff_column, cluster, weights and outcome."""
+    """By option: running, and any of cutoff_column, cluster, weights, frequency and outcome."""
     covariates: list[int]
     categorical: frozenset[int]
 
@@ -103,6 +103,7 @@ class Roles:
             "cutoff_column": options.cutoff_column,
             "cluster": options.cluster,
             "weights": options.weights,
+            "frequency": options.frequency,
             "outcome": outcome,
         }
         special = {

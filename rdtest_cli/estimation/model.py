@@ -9,8 +9,10 @@ from typing import ClassVar, TypeVar
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Ints, Pair
+from rdtest_cli.errors import NotEstimableError
 
 T = TypeVar("T")
+MOST_EXPANDED = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -25,16 +27,40 @@ class Sample:
     """A row with a NaN weight counts for the density alone."""
     clusters: Ints | None = None
     """Codes from 0 upwards."""
+    frequency: Floats | None = None
+    """How many observations each row stands for: whole, and at least 1."""
 
-    def subset(self, keep: Flags) -> "Sample":
+    @property
+    def size(self) -> int:
+        """Observations."""
+        return len(self.running) if self.frequency is None else int(self.frequency.sum())
+
+    def subset(self, keep: Flags | Ints) -> "Sample":
+        def part(column: Floats | None) -> Floats | None:
+            return None if column is None else column[keep]
+
         return Sample(
             self.running[keep],
             {name: column[keep] for name, column in self.covariates.items()},
-            None if self.weights is None else self.weights[keep],
+            part(self.weights),
             None
             if self.clusters is None
             else np.unique(self.clusters[keep], return_inverse=True)[1],
+            part(self.frequency),
         )
+
+    def expanded(self, purpose: str) -> "Sample":
+        """With a row for each observation, for the few methods that draw single ones."""
+        if self.frequency is None:
+            return self
+        values = self.size * (len(self.covariates) + 1)
+        if values > MOST_EXPANDED:
+            raise NotEstimableError(
+                f"{purpose} needs a row for each observation. With --frequency that makes "
+                f"{values:,} values, and the limit is {MOST_EXPANDED:,}. Use the plain test."
+            )
+        rows = np.repeat(np.arange(len(self.running)), self.frequency.astype(np.intp))
+        return replace(self, frequency=None).subset(rows)
 
 
 @dataclass(frozen=True)
@@ -51,6 +77,9 @@ class Method:
     bandwidths: Mapping[str, Pair] = field(default_factory=dict)
     """By covariate; the rest are selected."""
     density_bandwidth: Pair | None = None
+    ties: str = "auto"
+    donut: float = 0.0
+    """The radius within which rows have been dropped."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +101,14 @@ class Limit:
 
 
 @dataclass(frozen=True)
+class Strays:
+    """How far a covariate's mean lies from a smooth curve, at some of a grid's scores."""
+
+    scores: Floats
+    residuals: Floats
+
+
+@dataclass(frozen=True)
 class Jump(ABC):
     """One component, right limit minus left. What differs between its kinds is asked of it."""
 
@@ -82,8 +119,24 @@ class Jump(ABC):
     estimate: float
     left: Limit
     right: Limit
-    degrees_of_freedom: float = np.inf
-    """How many rows the standard error rests on, in effect."""
+    effective_rows: float = np.inf
+    """How many rows or clusters the standard error rests on, in effect."""
+    df: float = np.inf
+    """Those of Student's t, where ties keep the t-statistic from being normal."""
+    widened: bool = False
+    """Whether the selected bandwidth was too narrow to fit."""
+
+    @property
+    def ratio(self) -> float | None:
+        """The right limit over the left, where that has a meaning."""
+        return None
+
+    def interval(self, quantile: float, std_error: float) -> Pair:
+        return self.estimate - quantile * std_error, self.estimate + quantile * std_error
+
+    def t_against(self, value: float, std_error: float) -> float:
+        """The t-statistic for the hypothesis that the jump is `value`."""
+        return (self.estimate - value) / std_error
 
     @abstractmethod
     def own(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
@@ -94,20 +147,39 @@ class Jump(ABC):
         """What standardizes the jump."""
 
 
+@dataclass(frozen=True)
 class CovariateJump(Jump):
     kind = "covariate"
     bandwidth_option = "bandwidth"
+
+    shared_variance: float = 0.0
+    """What noise shared within a score adds to the variance."""
+    shared_sd: float = 0.0
+    """That noise's standard deviation."""
+    strays: Strays | None = None
+    varies_within_scores: bool = True
 
     def own(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
         return of_covariates.get(self.name)
 
     def unit(self, sample: Sample) -> float:
-        return float(np.nanstd(sample.covariates[self.name], ddof=1))
+        values = sample.covariates[self.name]
+        if sample.frequency is None:
+            return float(np.nanstd(values, ddof=1))
+        present = ~np.isnan(values)
+        values, counts = values[present], sample.frequency[present]
+        gaps = values - np.average(values, weights=counts)
+        return float(np.sqrt(counts @ gaps**2 / (counts.sum() - 1)))
 
 
 class DensityJump(Jump):
     kind = "density"
     bandwidth_option = "density_bandwidth"
+
+    @property
+    def ratio(self) -> float | None:
+        positive = min(self.left.value, self.right.value) > 0
+        return self.right.value / self.left.value if positive else None
 
     def own(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
         return of_density
@@ -118,10 +190,20 @@ class DensityJump(Jump):
 
 @dataclass(frozen=True)
 class Skipped:
-    """A covariate that is not in the test."""
+    """A component that is not in the test."""
 
     name: str
     reason: str
+
+
+@dataclass(frozen=True)
+class Score:
+    """What kind of score it is: continuous, grid or repeated. Empty where ties are ignored."""
+
+    kind: str | None = None
+    step: float | None = None
+    period: int | None = None
+    """Of the heaps on a grid, in steps."""
 
 
 @dataclass(frozen=True)
@@ -131,11 +213,10 @@ class Estimates:
     jumps: tuple[Jump, ...]
     covariance: Floats
     skipped: tuple[Skipped, ...]
-    repeated_share: Pair
-    """The share of each side's rows that repeat an earlier score."""
+    score: Score
 
     @cached_property
-    def covariates(self) -> tuple[Jump, ...]:
+    def covariates(self) -> tuple[CovariateJump, ...]:
         return tuple(jump for jump in self.jumps if isinstance(jump, CovariateJump))
 
     @property

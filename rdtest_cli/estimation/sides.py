@@ -1,12 +1,15 @@
 """The rows on each side of the cutoff, sorted outwards, so that every window is a prefix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.estimation.model import Sample
+
+MASS_POINT_SHARE = 0.2
+"""A side has mass points if this share of its rows repeat an earlier score."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,10 @@ class Side:
     """Where each row stands in the sample."""
     weights: Floats | None = None
     clusters: Ints | None = None
+    frequency: Floats | None = None
+    on_grid: bool = False
+    in_panel: bool = False
+    """Whether the scores are scattered values with several rows each."""
 
     def __len__(self) -> int:
         return len(self.distance)
@@ -31,6 +38,36 @@ class Side:
     @property
     def top(self) -> float:
         return float(self.distance[-1])
+
+    @property
+    def size(self) -> int:
+        """Observations, which `frequency` makes more than the rows."""
+        return len(self) if self.frequency is None else int(self._observations_before[-1])
+
+    @cached_property
+    def mass(self) -> Floats | None:
+        """What multiplies the kernel."""
+        if self.weights is None or self.frequency is None:
+            return self.frequency if self.weights is None else self.weights
+        return self.weights * self.frequency
+
+    @cached_property
+    def _observations_before(self) -> Ints:
+        assert self.frequency is not None
+        return np.append(0, self.frequency.astype(np.intp).cumsum())
+
+    def observations_among(self, counts: Ints) -> Ints:
+        """How many observations the first `counts` rows hold."""
+        return counts if self.frequency is None else self._observations_before[counts]
+
+    @cached_property
+    def scores(self) -> Floats:
+        """Each group's distance."""
+        return self.distance[self.starts[:-1]]
+
+    @cached_property
+    def group_sizes(self) -> Ints:
+        return np.diff(self.observations_among(self.starts))
 
     @cached_property
     def starts(self) -> Ints:
@@ -45,7 +82,7 @@ class Side:
 
     @property
     def repeated_share(self) -> float:
-        return (len(self) - self.distinct) / len(self)
+        return (self.size - self.distinct) / self.size
 
     @cached_property
     def _cluster_starts(self) -> Ints:
@@ -62,9 +99,33 @@ class Side:
         """How many clusters the first `counts` rows hold."""
         return self._cluster_starts.searchsorted(counts)
 
+    def rows_to_hold(self, scores: int, observations: int, clusters: int) -> int:
+        """The fewest first rows that hold all of these, or else all rows."""
+        rows = max(self.starts[min(scores, self.distinct)], observations)
+        if self.frequency is not None:
+            enough = self._observations_before.searchsorted(observations)
+            rows = max(self.starts[min(scores, self.distinct)], enough)
+        if self.clusters is not None:
+            firsts = self._cluster_starts
+            rows = max(rows, firsts[min(clusters, len(firsts)) - 1] + 1)
+        return min(int(rows), len(self))
+
+    def just_beyond(self, rows: int) -> float:
+        """A bandwidth for the first rows: halfway from the last one's score to the next."""
+        last, before = float(self.distance[rows - 1]), self.nth_distinct(max(self.distinct - 1, 1))
+        if last == self.top:
+            return last + (last - before) / 2
+        return (last + float(self.distance[self.distance.searchsorted(last, "right")])) / 2
+
     def nth_distinct(self, rank: int) -> float:
         """The rank-th smallest distinct distance, or the largest if there are fewer."""
         return float(self.distance[self.starts[min(rank, self.distinct) - 1]])
+
+    def nth_observed(self, index: int) -> float:
+        """The distance of an observation, counted from 0."""
+        if self.frequency is not None:
+            index = int(self._observations_before.searchsorted(index, "right")) - 1
+        return float(self.distance[index])
 
     def for_each_row(self, by_group: Ints, count: int) -> Ints:
         """Repeat a value for each group over its rows, for the first `count` rows."""
@@ -77,12 +138,13 @@ class Side:
         if keep.all():
             return self
         kept = np.flatnonzero(keep)
-        return Side(
-            self.sign,
-            self.distance[kept],
-            self.rows[kept],
-            None if self.weights is None else self.weights[kept],
-            None if self.clusters is None else self.clusters[kept],
+        return replace(
+            self,
+            distance=self.distance[kept],
+            rows=self.rows[kept],
+            weights=None if self.weights is None else self.weights[kept],
+            clusters=None if self.clusters is None else self.clusters[kept],
+            frequency=None if self.frequency is None else self.frequency[kept],
         )
 
 
@@ -115,7 +177,8 @@ def split(sample: Sample, at_cutoff: str) -> Sides:
     def side(sign: int, scores: Floats, rows: Ints) -> Side:
         weights = None if sample.weights is None else sample.weights[rows]
         clusters = None if sample.clusters is None else sample.clusters[rows]
-        return Side(sign, np.abs(scores), rows.copy(), weights, clusters)
+        frequency = None if sample.frequency is None else sample.frequency[rows]
+        return Side(sign, np.abs(scores), rows.copy(), weights, clusters, frequency)
 
     return (
         side(-1, ascending[:first_right][::-1], order[:first_right][::-1]),
@@ -125,10 +188,15 @@ def split(sample: Sample, at_cutoff: str) -> Sides:
 
 def mean_and_sd(sides: Sides) -> tuple[float, float]:
     """Of the signed score over both sides."""
-    count = sum(map(len, sides))
-    mean = sum(side.sign * float(side.distance.sum()) for side in sides) / count
-    gaps = (side.distance - side.sign * mean for side in sides)
-    return mean, (sum(float(np.einsum("i,i", gap, gap)) for gap in gaps) / (count - 1)) ** 0.5
+    count = sum(side.size for side in sides)
+
+    def counted(side: Side, values: Floats) -> Floats:
+        return values if side.frequency is None else values * side.frequency
+
+    mean = sum(side.sign * float(counted(side, side.distance).sum()) for side in sides) / count
+    gaps = ((side, side.distance - side.sign * mean) for side in sides)
+    squares = sum(float(np.einsum("i,i", counted(side, gap), gap)) for side, gap in gaps)
+    return mean, (squares / (count - 1)) ** 0.5
 
 
 def interquartile_range(sides: Sides) -> float:
@@ -136,11 +204,17 @@ def interquartile_range(sides: Sides) -> float:
     left, right = sides
 
     def ranked(rank: int) -> float:
-        beyond = rank - len(left)
-        return float(right.distance[beyond] if beyond >= 0 else -left.distance[-1 - beyond])
+        beyond = rank - left.size
+        return right.nth_observed(beyond) if beyond >= 0 else -left.nth_observed(-1 - beyond)
 
     def quartile(which: int) -> float:
-        rank, rest = divmod(which * (len(left) + len(right)), 4)
+        rank, rest = divmod(which * (left.size + right.size), 4)
         return ranked(rank) if rest else (ranked(rank - 1) + ranked(rank)) / 2
 
     return quartile(3) - quartile(1)
+
+
+def spread(sides: Sides) -> float:
+    """The score's standard deviation, or less where its quartiles say that it has long tails."""
+    sd = mean_and_sd(sides)[1]
+    return min(sd, interquartile_range(sides) / 1.349) or sd

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.model import Estimates
 from rdtest_cli.inference.nulls.normal import SMALLEST_P
+from rdtest_cli.inference.student import freedom, intervals, normal_scores
 
 
 @dataclass(frozen=True)
@@ -17,18 +19,18 @@ class Rule:
     """Each statistic is tested at alpha / tails."""
     needs_both: bool
 
-    def quantile(self, alpha: float) -> float:
-        return float(-ndtri(alpha / self.tails))
+    def intervals(self, estimates: Estimates, alpha: float) -> Floats:
+        """The ends that must lie within the margins."""
+        return intervals(estimates, freedom(estimates), 2 * alpha / self.tails)
 
     def p_value(self, psi1: float, psi2: float) -> float:
         """The smallest alpha at which the rule declares equivalence."""
         deciding = max(psi1, -psi2) if self.needs_both else min(psi1, -psi2)
         return float(np.clip(self.tails * ndtr(deciding), SMALLEST_P, 1))
 
-    def bound(self, jumps: Floats, errors: Floats, alpha: float) -> tuple[float, int]:
+    def bound(self, lows: Floats, highs: Floats) -> tuple[float, int]:
         """The smallest common margin that the rule accepts, and the component that sets it."""
-        reach = self.quantile(alpha) * errors
-        ends = [reach + jumps, reach - jumps]
+        ends = [highs, -lows]
         deciding = (max if self.needs_both else min)(ends, key=lambda end: end.max())
         return max(0.0, float(deciding.max())), int(deciding.argmax())
 
@@ -41,6 +43,13 @@ RULES = {
 }
 
 
-def statistics(jumps: Floats, errors: Floats, margins: Floats) -> tuple[float, float]:
-    """ψ1 and ψ2."""
-    return float(((jumps - margins) / errors).max()), float(((jumps + margins) / errors).min())
+def statistics(estimates: Estimates, margins: Floats) -> tuple[float, float]:
+    """ψ1 and ψ2, as normal scores. The margins are in raw units."""
+    rows = list(zip(estimates.jumps, margins, estimates.std_errors, strict=True))
+    upper, lower = (
+        normal_scores(
+            np.array([jump.t_against(sign * m, se) for jump, m, se in rows]), freedom(estimates)
+        )
+        for sign in (1, -1)
+    )
+    return float(upper.max()), float(lower.min())

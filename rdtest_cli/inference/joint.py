@@ -12,7 +12,7 @@ from rdtest_cli.inference.nulls import drawn_null, max_null, weighted_chi2
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
 from rdtest_cli.inference.nulls.normal import SMALLEST_P, spectrum, two_sided_p, two_sided_quantile
 from rdtest_cli.inference.romano_wolf import Bootstrap, RomanoWolf, romano_wolf
-from rdtest_cli.inference.small_sample import normal_scores, student_quantiles
+from rdtest_cli.inference.student import freedom, intervals, normal_scores
 
 
 @dataclass(frozen=True)
@@ -29,24 +29,28 @@ class Inference:
     bootstrap: Bootstrap | None = None
 
     @cached_property
+    def df(self) -> Floats:
+        return freedom(self.estimates, self.small_sample)
+
+    @cached_property
     def scores(self) -> Floats:
         """What the tests of a maximum compare with the normal distribution."""
-        return normal_scores(self.estimates) if self.small_sample else self.estimates.t
+        return normal_scores(self.estimates.t, self.df)
 
     @cached_property
-    def interval_widths(self) -> Floats:
-        """Half the width of each pointwise interval."""
-        return self._widths(self.alpha)
+    def _sum_scores(self) -> Floats:
+        return normal_scores(self.estimates.t, freedom(self.estimates))
 
     @cached_property
-    def simultaneous_widths(self) -> Floats:
-        """The same for intervals that cover all jumps at once: those that invert the Max test."""
-        return self._widths(float(two_sided_p(np.sqrt([self.max_critical_value]))[0]))
+    def pointwise_intervals(self) -> Floats:
+        """The lower ends, and the upper."""
+        return intervals(self.estimates, self.df, self.alpha)
 
-    def _widths(self, level: float) -> Floats:
-        if self.small_sample:
-            return student_quantiles(self.estimates, level) * self.estimates.std_errors
-        return two_sided_quantile(level) * self.estimates.std_errors
+    @cached_property
+    def simultaneous_intervals(self) -> Floats:
+        """Those that cover all jumps at once, by inverting the Max test."""
+        level = float(two_sided_p(np.sqrt([self.max_critical_value]))[0])
+        return intervals(self.estimates, self.df, level)
 
     @cached_property
     def single_p_values(self) -> Floats:
@@ -71,7 +75,7 @@ class Inference:
 
     @property
     def sum_of_squares(self) -> float:
-        return float(self.estimates.t @ self.estimates.t)
+        return float(self._sum_scores @ self._sum_scores)
 
     @property
     def sum_p_value(self) -> float:
@@ -105,7 +109,7 @@ class Inference:
     def quadratic_form(self) -> float:
         """T′R⁺T."""
         values, vectors = self._spectrum
-        return float((np.square(self.estimates.t @ vectors) / values).sum())
+        return float((np.square(self._sum_scores @ vectors) / values).sum())
 
     def chi_square_tail(self, statistic: float) -> float:
         """With the rank of R as degrees of freedom."""

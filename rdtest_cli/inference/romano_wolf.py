@@ -17,9 +17,11 @@ from rdtest_cli.estimation.covariates.shared_rows import by_shared_rows
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit, invert
 from rdtest_cli.estimation.model import Estimates, Jump, Method, Sample
-from rdtest_cli.estimation.sides import Sides, split
+from rdtest_cli.estimation.sides import Sides
+from rdtest_cli.estimation.ties.kinds import arrange
 from rdtest_cli.inference.nulls import drawn_null
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
+from rdtest_cli.inference.student import freedom, normal_scores
 
 BATCH_ELEMENTS = 2**20
 HOPELESS = 1e100
@@ -74,15 +76,16 @@ class _Sums:
 
 
 def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> RomanoWolf:
-    """The density, which is independent of the covariates, keeps its normal distribution."""
-    sample, method, resamples = bootstrap.sample, bootstrap.method, bootstrap.resamples
-    covariates = estimates.covariates
+    """What rows cannot resample keeps its normal distribution, as independent of the rest."""
+    method, resamples = bootstrap.method, bootstrap.resamples
+    covariates = [jump for jump in estimates.covariates if jump.varies_within_scores]
     if not covariates:
         raise NotEstimableError("No covariate is left to resample. Use another --stat.")
-    sides = split(sample, method.at_cutoff)
-    unit_of_row, used, population = _units(sample, sides, covariates)
+    sample = bootstrap.sample.expanded("--stat romano-wolf")
+    sides = arrange(sample, method).sides
+    unit_of_row, used, population = _units(sides, covariates)
     sums = _all_sums(sample, sides, covariates, method, unit_of_row)
-    lead = len(estimates.jumps) - len(covariates)
+    drawn = np.isin(list(map(id, estimates.jumps)), list(map(id, covariates)))
     random = np.random.default_rng(bootstrap.seed)
 
     def studentized(counts: Floats, centres: Floats) -> Floats:
@@ -101,20 +104,27 @@ def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> Rom
         for done in range(0, resamples, batch):
             progress.report("Bootstrapping", done, resamples)
             counts = _resample(random, min(batch, resamples - done), used, population)
-            density = random.standard_normal((lead, len(counts)))
-            yield np.vstack([density, studentized(counts, np.zeros(len(sums)))])
+            t = np.empty((len(drawn), len(counts)))
+            t[~drawn] = random.standard_normal((len(drawn) - len(sums), len(counts)))
+            t[drawn] = studentized(counts, np.zeros(len(sums)))
+            yield t
 
-    t = np.append(estimates.t[:lead], studentized(np.ones((1, used)), estimates.values[lead:]))
+    t = normal_scores(estimates.t, freedom(estimates)).copy()
+    if not sides[0].on_grid:  # there, resampled rows miss the noise that a score shares
+        t[drawn] = studentized(np.ones((1, used)), estimates.values[drawn])[:, 0]
     null = DrawnNull.of(t, draws())
     critical = drawn_null.critical_value(alpha, null.largest_squares)
     return RomanoWolf(float(np.square(t).max()), critical, null.adjusted)
 
 
-def _units(sample: Sample, sides: Sides, covariates: Sequence[Jump]) -> tuple[Ints, int, int]:
+def _units(sides: Sides, covariates: Sequence[Jump]) -> tuple[Ints, int, int]:
     """Number the units that are in some window. Also gives their count, and that of all units."""
-    if sample.clusters is not None:
-        clusters = int(sample.clusters.max()) + 1
-        return sample.clusters, clusters, clusters
+    unit_of_row = np.zeros(sum(map(len, sides)), dtype=np.intp)
+    left, right = sides
+    if left.clusters is not None and right.clusters is not None:
+        unit_of_row[left.rows], unit_of_row[right.rows] = left.clusters, right.clusters
+        clusters = int(unit_of_row.max()) + 1
+        return unit_of_row, clusters, clusters
     reaches = max(j.left.bandwidth for j in covariates), max(j.right.bandwidth for j in covariates)
     rows = np.concatenate(
         [
@@ -122,9 +132,8 @@ def _units(sample: Sample, sides: Sides, covariates: Sequence[Jump]) -> tuple[In
             for side, reach in zip(sides, reaches, strict=True)
         ]
     )
-    unit_of_row = np.zeros(len(sample.running), dtype=np.intp)
     unit_of_row[rows] = np.arange(len(rows))
-    return unit_of_row, len(rows), len(sample.running)
+    return unit_of_row, len(rows), len(unit_of_row)
 
 
 def _all_sums(

@@ -128,6 +128,13 @@ class Options:
     )
     seed: Whole = whole(0, 10**15, "N", "Seeds all random draws.", default=0, group=ESTIMATION)
     strict: Switch = switch("Exit 3 on any warning.", group=Group.OUTPUT)
+    ties: Choice = choice(
+        choices.TIES,
+        "Where scores repeat: detect their kind, give the numbers of rdrobust and rddensity "
+        "(ignore), or force a kind.",
+        group=ESTIMATION,
+    )
+    frequency: Text = text("COLUMN", "Each row stands for this many observations.", group=COLUMNS)
 
     def __post_init__(self) -> None:
         """Check the options against each other."""

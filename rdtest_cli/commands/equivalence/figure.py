@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from rdtest_cli.commands import describe
 from rdtest_cli.commands.equivalence.result import EquivalenceResult
+from rdtest_cli.inference.equivalence import RULES
 from rdtest_cli.report import drawing
 from rdtest_cli.report.drawing import ACCENT, INK, SHADE
 from rdtest_cli.report.panel import Panel
@@ -21,7 +22,10 @@ def panels(result: EquivalenceResult) -> list[Panel]:
     shown = drawing.most_telling(bounds.tolist(), drawing.MOST_ROWS)
     names = describe.display_names(result, labelled=True)
     centres = (np.array([row.estimate for row in rows]) / units)[shown]
-    halves, places = bounds[shown] - np.abs(centres), np.arange(len(shown))
+    ends = RULES[result.settings["rule"]].intervals(
+        result.analysis.estimates, result.settings["alpha"]
+    )
+    (lows, highs), places = (ends / units)[:, shown], np.arange(len(shown))
     edge = 1.0 if with_margin else bounds.max()
 
     def draw(axes: Axes) -> None:
@@ -29,7 +33,7 @@ def panels(result: EquivalenceResult) -> list[Panel]:
         axes.axvspan(
             -edge, edge, facecolor=SHADE, edgecolor=INK, linestyle="--", linewidth=0.8, label=band
         )
-        axes.hlines(places, centres - halves, centres + halves, ACCENT, linewidth=2)
+        axes.hlines(places, lows, highs, ACCENT, linewidth=2)
         inside = bounds[shown] <= edge * (1 + 1e-12)
         for which, marker, face, name in (
             (inside, "o", "white", "inside"),

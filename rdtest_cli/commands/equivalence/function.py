@@ -35,16 +35,16 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
             "The density's limits are not positive, so they cannot standardize its jump. "
             "Try another --density-bandwidth, --no-density or --scale raw."
         )
-    divisors = units if scale == "sd" else 1.0
-    jumps, errors = estimates.values / divisors, estimates.std_errors / divisors
-    bound, binding = RULES[rule].bound(jumps, errors, alpha)
+    divisors = units if scale == "sd" else np.ones(len(units))
+    lows, highs = RULES[rule].intervals(estimates, alpha)
+    bound, binding = RULES[rule].bound(lows / divisors, highs / divisors)
     margins = _margins(analysis, options.margins, options.density_epsilon)
-    psi = statistics(jumps, errors, np.array(margins)) if margins else None
+    psi = statistics(estimates, divisors * margins) if margins else None
     p_value = RULES[rule].p_value(*psi) if psi else None
     _advise(analysis, rule, units, shared_margin=scale == "raw" and len(set(margins)) <= 1)
 
     inference = Inference(estimates, alpha, options.seed)
-    own_bounds = np.abs(estimates.values) + RULES[rule].quantile(alpha) * estimates.std_errors
+    own_bounds = np.maximum(highs, -lows)
     rows = tuple(
         BoundedComponent(
             **asdict(row),
@@ -76,7 +76,7 @@ def _margins(analysis: Analysis, given: ByName[float], for_density: float | None
     lacking = [jump.name for jump in covariates if jump.name not in named]
     if lacking:
         raise InputError(f"There is no margin for {listed(lacking)}. Add one to --epsilon.")
-    density = [for_density or given.common or 0.0] * analysis.method.density
+    density = [for_density or given.common or 0.0] * bool(analysis.estimates.density)
     if density == [0.0]:
         raise InputError("The density has no margin. Give --density-epsilon, or use --no-density.")
     return density + [named[jump.name] for jump in covariates]

@@ -18,6 +18,7 @@ from rdtest_cli.errors import InputError, NotEstimableError, UnusableColumnError
 from rdtest_cli.estimation.covariates.adjusted import adjusted_jump
 from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.model import Estimates, Sample
+from rdtest_cli.estimation.ties.kinds import arrange
 from rdtest_cli.inference.pretest import Pretest
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.notices import Notices
@@ -37,7 +38,7 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
     effect = Effect.of(stacked.jumps[-1], float(stacked.std_errors[-1]), options.alpha)
     covariates = [jump.name for jump in tested.covariates]
     adjusted = adjusted_jump(sample, effect.name, covariates, analysis.method)
-    diagnose_windows([*tested.jumps, stacked.jumps[-1], adjusted.jump], notices)
+    diagnose_windows([*tested.jumps, stacked.jumps[-1], adjusted.jump], tested.score, notices)
     if adjusted.collinear.any():
         dropped = [name for name, gone in zip(covariates, adjusted.collinear, strict=True) if gone]
         notices.warn(
@@ -102,8 +103,9 @@ def _with_outcome(data: Any, options: Options, outcome: str) -> tuple[Analysis, 
     )
     members = {**dataset.members, name: [name]}
     method = method_of(options, by_covariate("bandwidth", options.bandwidths, members))
+    arranged = arrange(sample, method)
     try:
-        stacked = estimate(sample, method)
+        stacked = estimate(sample, method, arranged)
         for item in stacked.skipped:
             if item.name == name:
                 raise UnusableColumnError(name, f"is {item.reason}")
@@ -111,12 +113,12 @@ def _with_outcome(data: Any, options: Options, outcome: str) -> tuple[Analysis, 
         if error.args[0] != name:
             raise
         raise NotEstimableError(f"{name!r} {error.args[1]}. Name another --outcome.") from None
-    if len(stacked.jumps) == 1 + method.density:
+    if len(stacked.covariates) == 1:
         skipped = listed([item.name for item in stacked.skipped])
         raise NotEstimableError(f"No covariate varies near the cutoff: {skipped}. Name others.")
     tested = stacked.without_last()
-    diagnose(dataset.sample, tested, notices)
-    return Analysis(options, notices, dataset, method, tested), sample, stacked
+    diagnose(dataset.sample, arranged, method, tested, notices)
+    return Analysis(options, notices, dataset, method, tested, arranged), sample, stacked
 
 
 def _direction(direction: str | None, covariates: Sequence[str], beta: Floats) -> Floats:

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
 import polars as pl
 
 from rdtest_cli.commands.analysis import DataResult
 from rdtest_cli.commands.pretest.document import document
 from rdtest_cli.commands.result import plain, tidy
 from rdtest_cli.estimation.model import Jump
-from rdtest_cli.inference.nulls.normal import two_sided_quantile
+from rdtest_cli.inference.student import student_quantiles
 from rdtest_cli.report.document import Document
 from rdtest_cli.report.panel import Panel
 
@@ -31,8 +32,10 @@ class Effect:
 
     @classmethod
     def of(cls, jump: Jump, std_error: float, alpha: float) -> "Effect":
-        half, left, right = two_sided_quantile(alpha) * std_error, jump.left, jump.right
-        low, high = jump.estimate - half, jump.estimate + half
+        left, right = jump.left, jump.right
+        low, high = jump.interval(
+            float(student_quantiles(np.array([jump.df]), alpha)[0]), std_error
+        )
         window = left.bandwidth, right.bandwidth, left.rows, right.rows
         return cls(jump.name, jump.estimate, std_error, low, high, *window)
 

@@ -125,11 +125,14 @@ def _world(result: SimulateResult) -> str:
             f"The paper's design{f', preset {preset}' if preset else ''}. A rate is a size where "
             "jump = 0 and pbar = 0.5, and a power elsewhere."
         )
+    kind = {"grid": " on its grid", "repeated": " with its repeated units"}.get(
+        result.score.kind or "", ""
+    )
     source = describe.origin(result.input.path)
     return (
-        f"A world like the {result.input.rows_used:,} rows{source}, but continuous at the cutoff. "
-        "A rate is a size where jump = 0, and otherwise the power against that jump, in standard "
-        "deviations of the covariates."
+        f"A world like the {result.input.rows_used:,} rows{source}{kind}, but continuous at the "
+        "cutoff. A rate is a size where jump = 0, and otherwise the power against that jump, in "
+        "standard deviations of the covariates."
     )
 
 

@@ -52,7 +52,9 @@ def simulate(data: Any, options: SimulateOptions) -> SimulateResult:
     lenient = replace(plan.options, strict=options.strict and not partial)
     common = conclude(lenient, plan.notices, plan.dataset)
     common["settings"] |= {"stat": tests, "bootstrap": bootstrap, "strict": options.strict}
-    result = SimulateResult(partial=partial, cells=cells, skipped=plan.skipped, **common)
+    result = SimulateResult(
+        partial=partial, cells=cells, skipped=plan.skipped, score=plan.score, **common
+    )
     if partial:
         raise PartialInterrupt(result)
     if target:

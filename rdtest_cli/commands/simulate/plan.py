@@ -1,13 +1,13 @@
 """Choose the world and the grid for `simulate`, and refuse the options that do not fit them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rdtest_cli.commands.analysis import Analysis, by_covariate, method_of
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.model import Method, Skipped
+from rdtest_cli.estimation.model import Method, Score, Skipped
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
 from rdtest_cli.simulation.grid import PAPER_DEFAULTS, expand
@@ -33,6 +33,7 @@ class Plan:
     tests: Sequence[str] = PAPER_ORDER
     dataset: Dataset | None = None
     skipped: tuple[Skipped, ...] = ()
+    score: Score = field(default=Score("continuous"))
 
     @property
     def as_in_paper(self) -> bool:
@@ -69,21 +70,23 @@ def _paper_plan(options: Options, axes: Mapping[str, list[Any]], preset: str | N
 
 def _mimic_plan(analysis: Analysis, axes: Mapping[str, list[Any]]) -> Plan:
     sample, estimates, notices = analysis.dataset.sample, analysis.estimates, analysis.notices
-    if any(notice.code == "mass_points" for notice in notices.warnings):
+    if any(notice.code in ("mass_points", "pile_at_cutoff") for notice in notices.warnings):
         notices.warn(
             "continuous_world",
-            "Simulated scores are continuous, so these rates miss the effect of mass points.",
+            "Simulated scores are continuous, so these rates miss the effect of mass points."
+            + " Drop --ties ignore to keep them." * (analysis.method.ties == "ignore"),
         )
-    own = {"n": len(sample.running), "dim": len(estimates.covariates), "rho": None, "pbar": None}
+    own = {"n": sample.size, "dim": len(estimates.covariates), "rho": None, "pbar": None}
     with_null = {**axes, "jump": list(dict.fromkeys([0.0, *axes.get("jump", [])]))}
     return Plan(
         analysis.options,
         notices,
-        MimicWorld(sample, estimates, analysis.method.at_cutoff),
+        MimicWorld(sample, estimates, analysis.method),
         analysis.method,
         expand(with_null, PAPER_DEFAULTS | own),
         dataset=analysis.dataset,
         skipped=estimates.skipped,
+        score=estimates.score,
     )
 
 

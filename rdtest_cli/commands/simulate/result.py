@@ -8,6 +8,7 @@ import polars as pl
 
 from rdtest_cli.commands.result import Result, tidy
 from rdtest_cli.commands.simulate.document import document
+from rdtest_cli.estimation.model import Score
 from rdtest_cli.report.document import Document
 from rdtest_cli.report.panel import Panel
 from rdtest_cli.simulation.presets import published_size
@@ -46,6 +47,7 @@ class SimulateResult(Result):
     """`partial` marks an interrupted run, which holds only the cells that had finished."""
 
     command: ClassVar[str] = "simulate"
+    score: Score
     partial: bool
     cells: tuple[Cell, ...]
 

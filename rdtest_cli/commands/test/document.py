@@ -126,6 +126,11 @@ def _legend(result: TestResult) -> list[str]:
         f"{describe.JUMP_LEGEND} Adj. p allows for testing all components (step-down). "
         "Pairs are left/right."
     ]
+    density = result.analysis.estimates.density
+    if result.score.kind == "grid" and density and density.ratio:
+        legend.append(
+            f"The density just right of the cutoff is {density.ratio:.3g} times that just left."
+        )
     if settings["draws"]:
         legend.append(f"The nulls of sWald and Max are simulated from {settings['draws']:,} draws.")
     if settings["bootstrap"]:

@@ -46,13 +46,13 @@ def _jumps(result: TestResult, names: list[str], shown: list[int], axes: Axes) -
     centres, places = (estimates.values / units)[shown], np.arange(len(shown))
     level = digits.percent(1 - settings["alpha"])
     intervals = [
-        (inference.interval_widths, f"{level} pointwise", ACCENT, 3.5),
-        (inference.simultaneous_widths, f"{level} simultaneous", INK, 0.9),
+        (inference.pointwise_intervals, f"{level} pointwise", ACCENT, 3.5),
+        (inference.simultaneous_intervals, f"{level} simultaneous", INK, 0.9),
     ]
-    for widths, name, colour, thickness in intervals:
-        half = (widths / units)[shown]
-        axes.hlines(places, centres - half, centres + half, colour, linewidth=thickness, label=name)
+    for ends, name, colour, thickness in intervals:
+        lows, highs = (ends / units)[:, shown]
+        axes.hlines(places, lows, highs, colour, linewidth=thickness, label=name)
     axes.plot(centres, places, "o", color=INK, markerfacecolor="white", markersize=5)
     drawing.name_rows(axes, [names[k] for k in shown])
-    axes.set_xlabel("Jump in SD" + " (density: over its mean limit)" * analysis.method.density)
+    axes.set_xlabel("Jump in SD" + " (density: over its mean limit)" * bool(estimates.density))
     drawing.legend_above(axes, 2)

@@ -9,13 +9,16 @@ from numpy.polynomial.polynomial import polyval
 
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.commands.analysis import Analysis
-from rdtest_cli.estimation.covariates.bandwidth import MASS_POINT_SHARE
 from rdtest_cli.estimation.model import Jump, Limit
-from rdtest_cli.estimation.sides import Side, split
+from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side
+from rdtest_cli.estimation.ties.count_test import CountJump
+from rdtest_cli.estimation.ties.regression import wide_window
 from rdtest_cli.report.drawing import ACCENT, FAINT, INK, SHADE, label
 
 BINS_IN_WINDOW = 10
 SHOWN_WINDOWS = 1.5
+MOST_BARS = 150
+BARS = "#bdbdbd"
 
 
 @dataclass(frozen=True)
@@ -31,37 +34,61 @@ class _Bins:
 class Fits:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
-        self._sides = split(analysis.dataset.sample, analysis.method.at_cutoff)
+        self._sides = analysis.arranged.sides
 
     def draw(self, jump: Jump, axes: Axes) -> None:
         column = jump.own(None, self._analysis.dataset.sample.covariates)
-        if column is None:
+        if isinstance(jump, CountJump):
+            self._counts(jump, axes)
+        elif column is None:
             self._histogram(jump, axes)
         else:
             self._binned_means(jump, column, axes)
-        self._finish(jump, axes)
+        self._label(axes)
+
+    def _counts(self, jump: CountJump, axes: Axes) -> None:
+        """A bar for each score. The fit runs through its cells, and on to the limit."""
+        cells = jump.cells
+        edge = (cells.scores[0][0] + cells.scores[1][0]) / 2
+        sides = zip(cells.scores, cells.counts, jump.fitted, (jump.left, jump.right), strict=True)
+        for scores, counts, fitted, limit in sides:
+            shown = slice(wide_window(len(fitted)))
+            heights = counts[shown] / (cells.observations * cells.step)
+            if len(heights) <= MOST_BARS:
+                axes.bar(scores[shown], heights, 0.8 * cells.step, color=BARS, linewidth=0)
+            else:
+                axes.vlines(scores[shown], 0, heights, BARS, linewidth=0.3)
+            last = scores[len(fitted) - 1]
+            x, y = np.append(edge, scores[: len(fitted)]), np.append(limit.value, fitted)
+            axes.plot(x, y, color=ACCENT, linewidth=1 if jump.period else 1.8, zorder=3)
+            outer = last + np.sign(last - edge) * cells.step / 2
+            axes.axvspan(edge, outer, color=SHADE, linewidth=0, zorder=0)
+        axes.axvline(edge, color=FAINT, linewidth=0.8)
 
     def _histogram(self, jump: Jump, axes: Axes) -> None:
-        rows = sum(map(len, self._sides))
+        rows = self._analysis.dataset.sample.size
         for bins in self._bins(jump):
-            counts = np.bincount(bins.of_row)
+            frequency = bins.side.frequency
+            counts = np.bincount(
+                bins.of_row, None if frequency is None else frequency[: len(bins.of_row)]
+            )
             centres = bins.side.sign * (np.arange(len(counts)) + 0.5) * bins.width
             heights = counts / (rows * bins.width)
-            axes.bar(
-                centres, heights, bins.width, color="#bdbdbd", edgecolor="white", linewidth=0.4
-            )
+            axes.bar(centres, heights, bins.width, color=BARS, edgecolor="white", linewidth=0.4)
+        self._curves(jump, axes)
 
     def _binned_means(self, jump: Jump, column: Floats, axes: Axes) -> None:
         for bins in self._bins(jump):
             side, shown = bins.side, slice(len(bins.of_row))
             values = column[side.rows[shown]]
-            weights = np.ones(len(values)) if side.weights is None else side.weights[shown]
+            weights = np.ones(len(values)) if side.mass is None else side.mass[shown]
             used = ~np.isnan(values) & (weights > 0)
             scores = side.sign * side.distance[shown]
             x, y = (_means(v[used], weights[used], bins.of_row[used]) for v in (scores, values))
             axes.plot(
                 x, y, "o", markersize=3, color=INK, markerfacecolor="white", markeredgewidth=0.7
             )
+        self._curves(jump, axes)
 
     def _bins(self, jump: Jump) -> Iterator[_Bins]:
         window = max(min(limit.bandwidth, side.top) for side, limit in self._limits(jump))
@@ -81,13 +108,15 @@ class Fits:
     def _limits(self, jump: Jump) -> Iterator[tuple[Side, Limit]]:
         return zip(self._sides, (jump.left, jump.right), strict=True)
 
-    def _finish(self, jump: Jump, axes: Axes) -> None:
+    def _curves(self, jump: Jump, axes: Axes) -> None:
         for side, limit in self._limits(jump):
             distance = np.linspace(0, min(limit.bandwidth, side.top), 80)
             fitted = polyval(distance / limit.bandwidth, limit.curve)
             axes.plot(side.sign * distance, fitted, color=ACCENT, linewidth=1.8, zorder=3)
             axes.axvspan(0, side.sign * distance[-1], color=SHADE, linewidth=0, zorder=0)
         axes.axvline(0, color=FAINT, linewidth=0.8)
+
+    def _label(self, axes: Axes) -> None:
         dataset = self._analysis.dataset
         origin = "" if dataset.cutoff == 0 and not dataset.scale.dated else " − cutoff"
         axes.set_xlabel(label(dataset.scale.name + origin + ", days" * dataset.scale.dated, 32))

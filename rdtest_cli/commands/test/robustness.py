@@ -9,6 +9,7 @@ from rdtest_cli.data.columns.running import check_both_sides
 from rdtest_cli.errors import InputError, RdtestError
 from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.model import Estimates, Method, Sample, Skipped
+from rdtest_cli.estimation.ties.kinds import arrange
 from rdtest_cli.inference.statistics import JointTest
 from rdtest_cli.notices import Notice, Notices
 
@@ -48,7 +49,7 @@ def at_scaled_bandwidths(
 
     def repeat(scale: float) -> ScaledTest:
         pairs = [(scale * jump.left.bandwidth, scale * jump.right.bandwidth) for jump in jumps]
-        density = pairs.pop(0) if analysis.method.density else None
+        density = pairs.pop(0) if analysis.estimates.density else None
         bandwidths = dict(zip(tested, pairs, strict=True))
         method = replace(analysis.method, bandwidths=bandwidths, density_bandwidth=density)
         found = _attempt(lambda: replace(sample, covariates=tested), method, decide)
@@ -85,16 +86,17 @@ def at_placebo_cutoffs(
 def _attempt(make_sample: Callable[[], Sample], method: Method, decide: Decide) -> Repeat:
     try:
         sample = make_sample()
-        estimates = estimate(sample, method)
+        arranged = arrange(sample, method)
+        estimates = estimate(sample, method, arranged)
         test = decide(sample, method, estimates)
     except RdtestError as error:
         return Repeat(error=str(error))
     notices = Notices()
-    diagnose(sample, estimates, notices)
-    diagnose_windows(estimates.jumps, notices)
+    diagnose(sample, arranged, method, estimates, notices)
+    diagnose_windows(estimates.jumps, estimates.score, notices)
     return Repeat(
         **vars(test),
-        rows_used=len(sample.running),
+        rows_used=sample.size,
         skipped=estimates.skipped,
         warnings=tuple(notices.warnings),
     )

@@ -13,6 +13,7 @@ YES, NO = ["yes", "true", "y", "t"], ["no", "false", "n", "f"]
 MICROSECONDS_A_DAY = 86_400e6
 # Squares and fourth powers of values in this range neither overflow nor vanish.
 LARGEST, SMALLEST = 1e60, 1e-60
+MOST_OBSERVATIONS = 10**12
 
 
 def as_truth(values: pl.Series) -> pl.Series:
@@ -44,6 +45,21 @@ def as_floats(column: Column, values: pl.Series) -> Floats:
         problem = f"is too {'large' if size > 1 else 'small'} to compute with"
         raise column.refuse(pl.Series(np.abs(numbers) == size), problem, "Rescale the column.")
     return numbers
+
+
+def as_counts(column: Column, values: pl.Series) -> Floats:
+    counts = as_floats(column, values)
+    wrong = (counts < 0) | (np.floor(counts) < counts)
+    if wrong.any():
+        mend = "Counts are whole and not negative; for sampling weights, use --weights."
+        raise column.refuse(pl.Series(wrong), "is no count of rows", mend)
+    total = np.nansum(counts)
+    if not 0 < total <= MOST_OBSERVATIONS:
+        raise InputError(
+            f"{quoted(column.name)} adds up to {total:,.0f}, and must to between 1 and "
+            f"{MOST_OBSERVATIONS:,}. Check --frequency."
+        )
+    return counts
 
 
 def as_indicators(column: Column, values: pl.Series) -> dict[str, Floats]:

@@ -12,10 +12,10 @@ from rdtest_cli.estimation.covariates.bandwidth import Selection, select
 from rdtest_cli.estimation.covariates.shared_rows import SharedRows
 from rdtest_cli.estimation.fits.advice import COVARIATE_MEND, advising
 from rdtest_cli.estimation.fits.kernels import KERNELS
-from rdtest_cli.estimation.fits.local_fit import LocalFit, sum_of_squares
+from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.responses import Responses
 from rdtest_cli.estimation.model import Jump, Method, Sample
-from rdtest_cli.estimation.sides import split
+from rdtest_cli.estimation.ties.kinds import arrange
 
 COLLINEAR_SHARE = 1e-10
 """A column with less than this share of its variation left is explained by the earlier ones."""
@@ -37,7 +37,7 @@ def adjusted_jump(
     names = [*covariates, outcome]
     columns = [sample.covariates[name] for name in names]
     complete = ~np.logical_or.reduce([np.isnan(column) for column in columns])
-    sides = split(sample, method.at_cutoff)
+    sides = arrange(sample, method).sides
     if not all(complete[side.rows].any() for side in sides):
         raise NotEstimableError(
             f"On one side of the cutoff, no row has {outcome!r} and all covariates. "
@@ -63,8 +63,9 @@ def adjusted_jump(
         final = Intercepts([_combine(side, gamma) for side in responses], selection.final, method)
         for fit in final.fits:
             fit.require_precision()
-    variance = sum(float(sum_of_squares(side)[0]) for side in final.influence)
-    return Adjusted(final.jumps(selection.pilots)[0], variance**0.5, gamma, collinear)
+    (jump,) = final.jumps(selection)
+    variance = float(final.row_variance[0]) + jump.shared_variance
+    return Adjusted(jump, variance**0.5, gamma, collinear)
 
 
 def _common_gamma(

@@ -13,14 +13,15 @@ from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit, sum_of_squares
 from rdtest_cli.estimation.fits.noise import is_noiseless, rounding_error
 from rdtest_cli.estimation.fits.responses import Responses
-from rdtest_cli.estimation.model import CovariateJump, Jump, Limit, Method, Skipped
+from rdtest_cli.estimation.model import CovariateJump, Limit, Method, Skipped, Strays
+from rdtest_cli.estimation.ties.shared_noise import shared_noise
 
 
 @dataclass(frozen=True)
 class Balance:
     """The jumps of some covariates, and on each side a row of influence for each jump."""
 
-    jumps: list[Jump]
+    jumps: list[CovariateJump]
     influence: list[Floats]
     skipped: list[Skipped]
 
@@ -40,17 +41,51 @@ class Intercepts:
             right.coefficients[:, 0] - left.coefficients[:, 0]
         )
         self.influence: list[Floats] = []
-        noiseless, sums, squares = [], [], []
+        noiseless, sums, squares, by_score = [], [], [], []
         for fit in self.fits:
-            weights = fit.weights(0)
+            side, weights = fit.side, fit.weights(0)
             influence = fit.influence(weights)
-            shares = fit.sum_by_cluster(np.square(weights, out=weights))
-            sums.append(shares.sum(axis=1))
-            squares.append(sum_of_squares(shares))
+            if side.on_grid:
+                starts = side.starts[: side.distinct_among(np.array(fit.width))]
+                by_score.append(sum_of_squares(np.add.reduceat(weights, starts, axis=1)))
+            total, square = _shares(fit, weights)
+            sums.append(total)
+            squares.append(square)
             noiseless.append(is_noiseless(fit, np.sqrt(sum_of_squares(influence) / sums[-1])))
             self.influence.append(influence)
         self.noiseless: Flags = np.array(noiseless)
-        self.degrees_of_freedom = (sums[0] + sums[1]) ** 2 / (squares[0] + squares[1])
+        self.effective_rows = (sums[0] + sums[1]) ** 2 / (squares[0] + squares[1])
+        self.shared_variance = np.zeros(len(self.names))
+        self.shared_sd = np.zeros(len(self.names))
+        self.df = np.full(len(self.names), np.inf)
+        self.strays: Sequence[Strays | None] = [None] * len(self.names)
+        if by_score:
+            self._allow_for_shared_noise(sums[0] + sums[1], by_score[0] + by_score[1])
+
+    @property
+    def row_variance(self) -> Floats:
+        return sum_of_squares(self.influence[0]) + sum_of_squares(self.influence[1])
+
+    def _allow_for_shared_noise(self, by_row: Floats, by_score: Floats) -> None:
+        """The arguments are Σ W², and the same once W is added up within each score."""
+        noise, side = shared_noise(self.fits), self.fits[0].side
+        real = np.sqrt(noise.between) > sum(map(rounding_error, self.fits))
+        for influence in self.influence:  # rounding error must not pass for a correlation
+            influence[self.noiseless.all(axis=0)] = 0
+        self.noiseless &= ~real
+        self.shared_variance = np.where(real, noise.between * by_score, 0)
+        self.shared_sd = np.sqrt(real * noise.between)
+        self.df = np.where(real, noise.df, np.inf)
+        self.strays = [own if kept else None for own, kept in zip(noise.strays, real, strict=True)]
+        if side.clusters is not None or side.size == side.distinct:
+            # Clusters, or neighbours in other scores, see some of that noise already.
+            whole = noise.within * by_row + self.shared_variance
+            # The neighbours see the slope too, which matters only for a column that is all slope.
+            least = self.row_variance * (0.25 if side.clusters is None else 1)
+            self.shared_variance = np.maximum(whole, least) - self.row_variance
+            self.shared_variance[(side.clusters is None) & ~real] = 0
+            trusted = real & (side.clusters is None)
+            self.df = np.where(trusted, self.df, np.minimum(self.df, self.effective_rows))
 
     def screen(self) -> tuple[Flags, list[Skipped]]:
         """Which columns can be tested. One that jumps without any noise is an error."""
@@ -60,6 +95,9 @@ class Intercepts:
             name, jump = self.names[index], self.estimates[index]
             tolerance = sum(rounding_error(fit)[index] for fit in self.fits)
             if abs(jump) > tolerance:
+                if self._comes_and_goes(index):
+                    skipped.append(Skipped(name, "fixed by the score, as a season is"))
+                    continue
                 raise UnusableColumnError(
                     name,
                     f"jumps by {jump:.4g} at the cutoff with no noise: the score fixes it, as it "
@@ -70,15 +108,38 @@ class Intercepts:
             skipped.append(Skipped(name, f"{reason} near the cutoff"))
         return ~silent, skipped
 
-    def jumps(self, pilots: Mapping[str, Floats]) -> list[Jump]:
+    def _comes_and_goes(self, index: int) -> bool:
+        """Whether a column on a grid steps up and down again and again, as no treatment does."""
+        left, right = (fit.responses for fit in self.fits)
+        if not left.side.on_grid:
+            return False
+        values = [side.values[index] + side.origin[index] for side in (left, right)]
+        changes = np.diff(np.concatenate([values[0][::-1], values[1]]))
+        return int(np.count_nonzero(np.diff(np.sign(changes[changes != 0])))) >= 2
+
+    def jumps(self, selection: Selection) -> list[CovariateJump]:
         left, right = (
-            _limits(fit, {stage: both[side] for stage, both in pilots.items()})
+            _limits(fit, {stage: both[side] for stage, both in selection.pilots.items()})
             for side, fit in enumerate(self.fits)
         )
-        estimates, freedom = self.estimates.tolist(), self.degrees_of_freedom.tolist()
+        widened = np.broadcast_to(selection.widened, len(self.names))
+        # Off a grid, a panel's units or a widened window are too few for the normal distribution.
+        side = self.fits[0].side
+        thin = side.in_panel | (widened & (not side.on_grid))
+        df = np.where(thin, self.effective_rows, self.df)
+        columns = (
+            self.estimates,
+            self.effective_rows,
+            df,
+            widened,
+            self.shared_variance,
+            self.shared_sd,
+        )
+        lists = [column.tolist() for column in columns]
+        rows = zip(self.names, left, right, *lists, self.strays, strict=True)
         return [
-            CovariateJump(name, estimates[k], left[k], right[k], freedom[k])
-            for k, name in enumerate(self.names)
+            CovariateJump(name, estimate, below, above, *rest)
+            for name, below, above, estimate, *rest in rows
         ]
 
 
@@ -90,17 +151,18 @@ def balance(shared: SharedRows, columns: Mapping[str, Floats], method: Method) -
     if names[0] in method.bandwidths:
         selection = Selection(np.array([method.bandwidths[name] for name in names]).T, {})
     else:
-        keep, skipped = screen_pilot(responses, shared, method)
-        if not keep.any():
-            return Balance([], [], skipped)
-        responses = [side.subset(keep) for side in responses]
+        if not responses[0].side.on_grid:  # there, a column without noise gets the narrowest window
+            keep, skipped = screen_pilot(responses, shared, method)
+            if not keep.any():
+                return Balance([], [], skipped)
+            responses = [side.subset(keep) for side in responses]
         selection = select(lambda _: responses, shared.pilot, method)
     final = Intercepts(responses, selection.final, method)
     for fit in final.fits:
         fit.require_precision()
     keep, silent = final.screen()
     return Balance(
-        [jump for jump, kept in zip(final.jumps(selection.pilots), keep, strict=True) if kept],
+        [jump for jump, kept in zip(final.jumps(selection), keep, strict=True) if kept],
         [side if keep.all() else side[keep] for side in final.influence],
         skipped + silent,
     )
@@ -122,6 +184,20 @@ def screen_pilot(
     return keep, skipped
 
 
+def _shares(fit: LocalFit, weights: Floats) -> tuple[Floats, Floats]:
+    """The sum and the sum of squares of each observation's or cluster's W². It overwrites W."""
+    if fit.side.in_panel:  # a unit's rows are nearly copies, so their weights add before squaring
+        shares = np.square(fit.sum_by_cluster(weights))
+        return shares.sum(axis=1), sum_of_squares(shares)
+    frequency, shares = fit.side.frequency, np.square(weights, out=weights)
+    if frequency is not None:
+        shares /= frequency[: fit.width]
+        if fit.side.clusters is None:
+            return shares.sum(axis=1), np.square(shares) @ (1 / frequency[: fit.width])
+    shares = fit.sum_by_cluster(shares)
+    return shares.sum(axis=1), sum_of_squares(shares)
+
+
 def _limits(fit: LocalFit, pilots: Mapping[str, Floats]) -> list[Limit]:
     side = fit.side
     curves = fit.coefficients.copy()
@@ -131,7 +207,7 @@ def _limits(fit: LocalFit, pilots: Mapping[str, Floats]) -> list[Limit]:
     return [
         Limit(
             bandwidth=float(fit.bandwidth[k]),
-            rows=int(fit.counts[k]),
+            rows=int(fit.observations[k]),
             distinct=int(distinct[k]),
             clusters=None if clusters is None else int(clusters[k]),
             curve=tuple(curve),

@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdtest_cli.arrays import Floats
+from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.responses import Responses
 from rdtest_cli.estimation.model import Method
-from rdtest_cli.estimation.sides import Sides, interquartile_range, mean_and_sd
+from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Sides, interquartile_range, mean_and_sd
 
 PAD = 1 + 2.0**-26
 """Widens a bandwidth just enough to give its outermost score a positive weight."""
-MASS_POINT_SHARE = 0.2
 FLOOR_RANK = 10
 
 
@@ -27,9 +26,11 @@ class Pilot:
     floors: Floats
     units: int
     """Rows, or the two sides' clusters added."""
+    used: Sides
+    """The rows that windows can hold."""
 
     @classmethod
-    def of(cls, sides: Sides, method: Method) -> "Pilot":
+    def of(cls, sides: Sides, used: Sides, method: Method) -> "Pilot":
         spread = min(mean_and_sd(sides)[1], interquartile_range(sides) / 1.349)
         distinct = sum(side.distinct for side in sides)
         rule_of_thumb = KERNELS[method.kernel].pilot_constant * spread * distinct**-0.2
@@ -38,10 +39,12 @@ class Pilot:
         if max(side.repeated_share for side in sides) >= MASS_POINT_SHARE:
             floors[:, 0] = [PAD * side.nth_distinct(FLOOR_RANK) for side in sides]
         units = sum(
-            len(side) if side.clusters is None else side.clusters_among(np.array([len(side)]))[0]
+            side.size if side.clusters is None else side.clusters_among(np.array([len(side)]))[0]
             for side in sides
         )
-        return cls(max(min(tops.max(), rule_of_thumb), floors.max()), tops, floors, int(units))
+        usual = np.full((2, 1), max(min(tops.max(), rule_of_thumb), floors.max()))
+        bandwidth = _fitting(usual, used, method.order + 2, method).max()
+        return cls(float(bandwidth), tops, floors, int(units), used)
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class Selection:
 
     final: Floats
     pilots: dict[str, Floats]
+    widened: Flags | bool = False
+    """For each column, whether a bandwidth was too narrow for its fit."""
 
 
 def chooses_each_side(method: Method) -> bool:
@@ -66,6 +71,10 @@ def select(
     """
     kernel, p = KERNELS[method.kernel], method.order
     separate = chooses_each_side(method)
+    on_grid = pilot.used[0].on_grid
+    if on_grid and min(side.distinct for side in pilot.used) < p + 5:  # too few to select
+        none = np.zeros((2, len(responses_for(p)[0].names)))
+        return Selection(_fitting(none, pilot.used, p + 2, method), {})
     tops = pilot.tops if separate else pilot.tops.max()
     floors = pilot.floors if separate else pilot.floors.max()
 
@@ -90,10 +99,37 @@ def select(
         chosen: Floats = np.fmin(tops, pilot.bandwidth * ratio ** (1 / (2 * order + 3)))
         return chosen
 
-    curvature = np.maximum(floors, step(p + 2, p + 2, PAD * pilot.tops, regularize=False))
-    bias = step(p + 1, p + 1, curvature)
-    final = step(p, 0, bias)
+    def fitting(bandwidths: Floats, order: int) -> Floats:
+        # Off a grid, a bandwidth collapses where the pilot saw too little noise to go by.
+        return _fitting(bandwidths, pilot.used, order, method, 0 if on_grid else pilot.bandwidth)
+
+    curvature = fitting(
+        np.maximum(floors, step(p + 2, p + 2, PAD * pilot.tops, regularize=False)), p + 2
+    )
+    bias = fitting(step(p + 1, p + 1, curvature), p + 1)
+    selected = step(p, 0, bias)
     if method.bwselect.startswith("cer"):
-        final *= pilot.units ** (-p / ((3 + p) * (3 + 2 * p)))
+        selected *= pilot.units ** (-p / ((3 + p) * (3 + 2 * p)))
+    final = fitting(selected, p + 1 + on_grid)  # on a grid, a score more than the fit has terms
     variance = np.full(final.shape, pilot.bandwidth)
-    return Selection(final, {"variance": variance, "bias": bias, "curvature": curvature})
+    pilots = {"variance": variance, "bias": bias, "curvature": curvature}
+    return Selection(final, pilots, (final > selected).max(axis=0))
+
+
+def _fitting(
+    bandwidths: Floats, sides: Sides, order: int, method: Method, at_least: float = 0.0
+) -> Floats:
+    """The bandwidths, but wider where a window could not carry a fit of this order."""
+    rows = [side.rows_to_hold(order + 1, order + 2, clusters=2) for side in sides]
+    last = np.array([[side.distance[count - 1]] for side, count in zip(sides, rows, strict=True)])
+    narrow = bandwidths <= last if KERNELS[method.kernel].degree else bandwidths < last
+    if not narrow.any():
+        return bandwidths
+    roomy = [
+        side.just_beyond(side.rows_to_hold(order + 1 + (not side.on_grid), order + 2, clusters=2))
+        for side in sides
+    ]
+    wider = np.maximum(np.array(roomy)[:, None], at_least)
+    if not chooses_each_side(method):
+        narrow, wider = narrow.max(axis=0), wider.max()
+    return np.where(narrow, np.maximum(wider, bandwidths), bandwidths)

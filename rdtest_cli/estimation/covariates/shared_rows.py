@@ -33,7 +33,8 @@ class SharedRows:
 
     @cached_property
     def pilot(self) -> Pilot:
-        return Pilot.of(self._scored, self._method)
+        used = self.neighbours[0].side, self.neighbours[1].side
+        return Pilot.of(self._scored, used, self._method)
 
     def gather(self, names: Sequence[str], columns: Sequence[Floats]) -> list[Responses]:
         return [Responses.gather(names, columns, side) for side in self.neighbours]

@@ -21,7 +21,7 @@ def select_density(
 ) -> tuple[Pair, dict[str, float]]:
     """The left and right bandwidths for a fit of order p, and the two pilots."""
     left, right = sides = distributions[0].side, distributions[1].side
-    rows, top = len(left) + len(right), max(left.top, right.top)
+    rows, top = left.size + right.size, max(left.top, right.top)
     mean, sd = mean_and_sd(sides)
 
     def floors(order: int) -> list[float]:
@@ -41,7 +41,7 @@ def select_density(
     omitted = [side.fit(kernel, p + 2, b).coefficients[0, p + 1] for side in distributions]
     bias_left, bias_right = _bias_constants(kernel, p)[1] * np.array(omitted) * [-1, 1]
     biases = np.array([bias_left, bias_right, bias_right - bias_left, bias_right + bias_left])
-    own = [np.square(side.jackknife(side.fit(kernel, p, c))).sum() for side in distributions]
+    own = [side.sum_of_squares(side.jackknife(side.fit(kernel, p, c))) for side in distributions]
     variances = np.array([*own, sum(own), sum(own)])
     with np.errstate(divide="ignore", invalid="ignore"):
         candidates = b * (variances * (b / c) / (2 * p * biases**2)) ** (1 / (2 * p + 1))

@@ -23,8 +23,9 @@ class Distribution:
         self._total_rows = total_rows
         # F counts the rows at or below a score: up to a group's far end on the right, and from
         # its near end on the left.
-        ranks = side.for_each_row(side.starts[1:] if side.sign > 0 else side.starts[:-1], len(side))
-        unweighted = Side(side.sign, side.distance, side.rows)
+        ends = side.observations_among(side.starts[1:] if side.sign > 0 else side.starts[:-1])
+        ranks = side.for_each_row(ends, len(side))
+        unweighted = Side(side.sign, side.distance, side.rows, frequency=side.frequency)
         self._responses = Responses(
             [DENSITY], ranks[None, :] / (total_rows - 1), Neighbours(unweighted, 0)
         )
@@ -39,7 +40,21 @@ class Distribution:
         the window, and on the other side, have no effect.
         """
         side = self.side
-        nearer = np.concatenate([[0.0], fit.weights(1)[0].cumsum()])
+        weights = fit.weights(1)[0]
+        nearer = np.concatenate([[0.0], weights.cumsum()])
         stops = side.starts[:-1] + 1 if side.sign > 0 else side.starts[1:] - 1
-        effects: Floats = -nearer[side.for_each_row(stops, fit.width)] / (self._total_rows - 1)
+        stops = side.for_each_row(stops, fit.width)
+        effects = -nearer[stops]
+        if side.frequency is not None:  # only one of that row's observations is the lowest-ranked
+            row = stops - (side.sign > 0)
+            effects += side.sign * weights[row] * (1 - 1 / side.frequency[row])
+        effects /= self._total_rows - 1
         return effects
+
+    def counted(self, effects: Floats) -> Floats:
+        """Rows' values, times the observations that they stand for."""
+        frequency = self.side.frequency
+        return effects if frequency is None else effects * frequency[: len(effects)]
+
+    def sum_of_squares(self, effects: Floats) -> float:
+        return float(self.counted(np.square(effects)).sum())

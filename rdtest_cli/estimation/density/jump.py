@@ -17,7 +17,7 @@ from rdtest_cli.estimation.sides import Side, Sides
 def density_jump(sides: Sides, method: Method) -> tuple[Jump, float]:
     """The jump from the fit of order p + 1, and its variance. Sampling weights play no part."""
     kernel = KERNELS[method.kernel]
-    distributions = [Distribution(side, sum(map(len, sides))) for side in sides]
+    distributions = [Distribution(side, sides[0].size + sides[1].size) for side in sides]
     bandwidths = method.density_bandwidth
     pilots: dict[str, float] = {}
     if bandwidths is None:
@@ -30,7 +30,7 @@ def density_jump(sides: Sides, method: Method) -> tuple[Jump, float]:
         effects.append(distribution.side.sign * distribution.jackknife(fit) / bandwidth)
     left, right = limits
     jump = DensityJump(DENSITY, right.value - left.value, left, right)
-    return jump, _variance(sides, effects)
+    return jump, _variance(distributions, effects)
 
 
 def _limit(side: Side, fit: LocalFit, pilots: Mapping[str, float]) -> Limit:
@@ -44,16 +44,24 @@ def _limit(side: Side, fit: LocalFit, pilots: Mapping[str, float]) -> Limit:
             "standard error needs 2. Use a finer --cluster."
         )
     distinct = int(side.distinct_among(rows)[0])
-    return Limit(bandwidth, int(rows[0]), distinct, clusters, tuple(slope.tolist()), pilots)
+    return Limit(
+        bandwidth,
+        int(side.observations_among(rows)[0]),
+        distinct,
+        clusters,
+        tuple(slope.tolist()),
+        pilots,
+    )
 
 
-def _variance(sides: Sides, effects: Sequence[Floats]) -> float:
+def _variance(distributions: Sequence[Distribution], effects: Sequence[Floats]) -> float:
     """Σ L², where L is each row's effect on the jump; with clusters, centred and summed first."""
-    if sides[0].clusters is None:
-        return sum(float(np.square(effect).sum()) for effect in effects)
-    codes = [side.clusters for side in sides if side.clusters is not None]
-    sizes = np.bincount(np.concatenate(codes))
-    sums = np.zeros(len(sizes))
-    for side_codes, effect in zip(codes, effects, strict=True):
-        sums += np.bincount(side_codes[: len(effect)], weights=effect, minlength=len(sizes))
+    both = list(zip(distributions, effects, strict=True))
+    codes = [side.clusters for side in (d.side for d in distributions) if side.clusters is not None]
+    if not codes:
+        return sum(side.sum_of_squares(effect) for side, effect in both)
+    sizes, sums = np.zeros((2, max(own.max() for own in codes) + 1))
+    for own, (side, effect) in zip(codes, both, strict=True):
+        sizes += np.bincount(own, side.side.frequency, len(sizes))
+        sums += np.bincount(own[: len(effect)], side.counted(effect), len(sizes))
     return float(np.square(sums - sizes * (sums.sum() / sizes.sum())).sum())

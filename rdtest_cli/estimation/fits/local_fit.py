@@ -31,6 +31,7 @@ class LocalFit:
         self.order = order
         self.bandwidth = bandwidth
         self.counts: Ints = self.side.distance.searchsorted(bandwidth, kernel.edge)
+        self.observations = self.side.observations_among(self.counts)
         self.width = int(self.counts.max())
         self._check_windows()
 
@@ -78,7 +79,7 @@ class LocalFit:
         scores = np.empty((len(self.coefficients), self.width))
         for block in blocks(self.width, len(scores)):
             np.multiply(weights[:, block], self.residuals(block), out=scores[:, block])
-        rows, clusters = self.counts, self.side.clusters_among(self.counts)
+        rows, clusters = self.observations, self.side.clusters_among(self.counts)
         correction = (rows - 1) / (rows - self.order - 1) * clusters / (clusters - 1)
         sums = self.sum_by_cluster(scores)
         sums *= np.sqrt(correction)[:, None]
@@ -112,8 +113,8 @@ class LocalFit:
     def _fresh_blocks(self, terms: int) -> Iterator[tuple[slice, Floats, Floats]]:
         for block in blocks(self.width, max(len(self.responses.values), 2 * self.order + 2)):
             kernel_weights = self.kernel.weights(self.side.distance[block], self.bandwidth)
-            if self.side.weights is not None:
-                kernel_weights *= self.side.weights[block]
+            if self.side.mass is not None:
+                kernel_weights *= self.side.mass[block]
             yield block, self._powers(block, terms), kernel_weights
 
     def _powers(self, block: slice, count: int) -> Floats:
@@ -139,7 +140,7 @@ class LocalFit:
     def _check_windows(self) -> None:
         needs = [
             ("distinct scores", self.side.distinct_among(self.counts), self.order + 1),
-            ("rows", self.counts, self.order + 2),
+            ("rows", self.observations, self.order + 2),
         ]
         if self.side.clusters is not None:
             needs.append(("clusters", self.side.clusters_among(self.counts), 2))

@@ -9,6 +9,8 @@ from rdtest_cli.arrays import Ints, blocks
 from rdtest_cli.estimation.sides import Side
 
 TIE_TOLERANCE = 2.0**-26
+GRID_TIE_TOLERANCE = 0.004
+"""On a grid, two steps are equal even if single precision has stored them otherwise."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +48,14 @@ class Neighbours:
         starts, distance = self.side.starts, self.side.distance
         first, beyond = groups.copy(), groups + 1
         low, high = starts[first], starts[beyond]
-        own = distance[low]
+        own, among = distance[low], self.side.observations_among
+        nearly = 1 - (GRID_TIE_TOLERANCE if self.side.on_grid else TIE_TOLERANCE)
         for _ in range(self.wanted):
-            short = high - low <= self.wanted
+            short = among(high) - among(low) <= self.wanted
             can_go_in, can_go_out = short & (first > 0), short & (beyond < limit)
             inward = own - distance[low - 1]
             outward = distance.take(high, mode="clip") - own
-            first -= can_go_in & (~can_go_out | (inward * (1 - TIE_TOLERANCE) <= outward))
-            beyond += can_go_out & (~can_go_in | (outward * (1 - TIE_TOLERANCE) <= inward))
+            first -= can_go_in & (~can_go_out | (inward * nearly <= outward))
+            beyond += can_go_out & (~can_go_in | (outward * nearly <= inward))
             low, high = starts[first], starts[beyond]
         return low, high

@@ -50,7 +50,10 @@ class Responses:
     @cached_property
     def _running_sums(self) -> Floats:
         sums = np.zeros((len(self.values), len(self.side) + 1))
-        np.cumsum(self.values, axis=1, out=sums[:, 1:])
+        frequency = self.side.frequency
+        np.cumsum(
+            self.values if frequency is None else self.values * frequency, axis=1, out=sums[:, 1:]
+        )
         return sums
 
     @contextmanager
@@ -65,8 +68,8 @@ class Responses:
         columns = np.arange(len(self.values))[:, None]
         sums = self._running_sums
         unconfined = self._residuals[columns, rows]
-        self._residuals[columns, rows] = _residuals(
-            self.values[columns, rows], sums[columns, high] - sums[columns, low], high - low
+        self._residuals[columns, rows] = self._scaled_gaps(
+            self.values[columns, rows], sums[columns, high] - sums[columns, low], rows, low, high
         )
         try:
             yield self._residuals[:, :width]
@@ -79,15 +82,23 @@ class Responses:
         for block in blocks(width, len(self.values), start=self._rows_done):
             totals = sums.take(high[block], axis=1)
             totals -= sums.take(low[block], axis=1)
-            sizes = high[block] - low[block]
-            self._residuals[:, block] = _residuals(self.values[:, block], totals, sizes)
+            self._residuals[:, block] = self._scaled_gaps(
+                self.values[:, block], totals, block, low[block], high[block]
+            )
         self._rows_done = max(self._rows_done, width)
 
+    def _scaled_gaps(
+        self, own: Floats, totals: Floats, rows: Ints | slice, low: Ints, high: Ints
+    ) -> Floats:
+        """√(m/(m+1)) · (z − mean of m neighbours), from the total of a set that holds z.
 
-def _residuals(own: Floats, totals: Floats, sizes: Ints) -> Floats:
-    """√(m/(m+1)) · (z − mean of m neighbours), from the total and size of a set that holds z."""
-    size = sizes.astype(np.float64)
-    residuals = own * size
-    residuals -= totals
-    residuals *= 1 / np.sqrt(size * (size - 1))
-    return residuals
+        A row that stands for f observations has f times the weight, but only f times the
+        variance, so its residual is divided by √f.
+        """
+        side = self.side
+        size = (side.observations_among(high) - side.observations_among(low)).astype(np.float64)
+        residuals = own * size
+        residuals -= totals
+        size *= size - 1
+        residuals *= 1 / np.sqrt(size if side.frequency is None else size * side.frequency[rows])
+        return residuals

@@ -1,0 +1,165 @@
+"""The density's jump on a grid.
+
+Pair the cells that are equally far from the cutoff, with R and L rows. If the density is smooth,
+log(R/L) is an odd function of that distance, and a jump θ is its intercept. Given R + L, R is
+binomial, so this is a logistic regression.
+"""
+
+from dataclasses import dataclass
+from math import atanh, ceil, exp, sqrt, tanh
+
+import numpy as np
+from scipy.special import expit
+
+from rdtest_cli.arrays import Floats, Ints, Pair
+from rdtest_cli.estimation.density.distribution import DENSITY
+from rdtest_cli.estimation.fits.kernels import KERNELS
+from rdtest_cli.estimation.fits.local_fit import FitError
+from rdtest_cli.estimation.model import DensityJump, Limit, Method
+from rdtest_cli.estimation.ties.cells import Cells
+from rdtest_cli.estimation.ties.regression import fit_counts, trust
+from rdtest_cli.estimation.ties.roughness import Heaps, Roughness, roughness
+
+FEWEST_PAIRS, USUAL_PAIRS = 3, 4
+CERTAIN_ROWS = 20
+"""Cells in which this many rows were due are not empty by chance."""
+DIVERGED = 12.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountJump(DensityJump):
+    """Inference is on θ, the log of the limits' ratio, and carried over to their difference."""
+
+    theta: float
+    theta_error: float
+    roughness: Roughness
+    cells: Cells
+    fitted: tuple[Floats, Floats]
+    """The fitted density in each side's cells of the window, heaps included."""
+
+    @property
+    def period(self) -> int | None:
+        return self.roughness.heaps.period if self.roughness.heaps else None
+
+    @property
+    def _total(self) -> float:
+        return self.left.value + self.right.value
+
+    def interval(self, quantile: float, std_error: float) -> Pair:
+        low, high = (self.theta + sign * quantile * self.theta_error for sign in (-1, 1))
+        return self._total * tanh(low / 2), self._total * tanh(high / 2)
+
+    def t_against(self, value: float, std_error: float) -> float:
+        share = max(-1 + 1e-15, min(1 - 1e-15, value / self._total))
+        return (self.theta - 2 * atanh(share)) / self.theta_error
+
+
+def count_jump(cells: Cells, method: Method) -> tuple[CountJump, float]:
+    """The jump, and the variance that gives it θ's t-statistic."""
+    width = _window(cells, method)
+    middles = np.arange(0.5, min(ceil(width), *map(len, cells.counts)), dtype=np.float64)
+    kernel = KERNELS[method.kernel].weights(middles, np.array([width]))[0]
+    pairs = int(np.count_nonzero(kernel > 1e-9))
+    kernel, distance = kernel[:pairs], middles[:pairs] + cells.hole
+    left, right = (counts[:pairs] for counts in cells.counts)
+    filled = int(np.count_nonzero(left + right))
+    bandwidth = (width + cells.hole) * cells.step
+    if not filled:
+        raise FitError(f"No score lies within the density's bandwidth of {bandwidth:.4g}.")
+
+    vacant = _vacant(cells, 0), _vacant(cells, 1)
+    rough = roughness(cells, pairs, (vacant[0] + 1, vacant[1] + 1))
+    places = [cells.places(side)[:pairs] for side in (0, 1)]
+    heaps = [rough.heaps.log_factors(own) if rough.heaps else np.zeros(pairs) for own in places]
+    offsets = heaps[1] - heaps[0]
+    # Fewer parameters than pairs, but never no slope: a trend would then pass for a jump.
+    powers = min(method.density_order, max(filled - 2, min(filled - 1, 1)))
+    basis = (distance / distance[-1])[:, None] ** [0, *range(1, 2 * powers, 2)]
+    totals = left + right
+    coefficients = fit_counts(basis, right, kernel, offsets, totals)
+    if any(vacant) or np.abs(basis @ coefficients)[totals > 0].max() > DIVERGED:
+        # θ would be infinite. Half a row in each cell keeps it finite.
+        coefficients = fit_counts(
+            basis, right + (totals > 0) / 2, kernel, offsets, totals + (totals > 0)
+        )
+    shares = expit(basis @ coefficients + offsets)
+
+    # Next to empty cells the fitted variance grows faster than θ, so it is taken under the null.
+    information = totals * (
+        expit(offsets) * expit(-offsets) if any(vacant) else shares * (1 - shares)
+    )
+    gains = kernel * (basis @ np.linalg.pinv((basis.T * kernel * information) @ basis)[0])
+    variance = float(gains**2 @ information)
+    if rough.heaps:
+        variance = max(
+            variance / 2, variance + _from_heaps(rough.heaps, places, gains, information, shares)
+        )
+    believed = trust(rough.dispersion, rough.freedom)
+    # An excess grows with the counts if it is noise in the chances, and not if rows come in groups.
+    fuller = max(1.0, float(kernel @ totals / kernel.sum()) / (2 * rough.level or 1)) ** 0.5
+    error = sqrt(variance * (1 + believed * fuller * (rough.dispersion - 1)))
+
+    exposure = np.log(np.exp(heaps[0]) + np.exp(heaps[1]))
+    even = (distance / distance[-1])[:, None] ** [0, 2][: 1 + (filled > 2)]
+    level = fit_counts(even, totals, kernel, exposure)
+    per_row = 1 / (cells.observations * cells.step)
+    fitted = np.exp(even @ level + exposure) * per_row
+    mean, theta = exp(level[0]) * per_row, float(coefficients[0])
+
+    def limit(counts: Floats, sign: int) -> Limit:
+        value = 2 * mean * float(expit(sign * theta))
+        return Limit(
+            bandwidth, int(counts.sum()), int(np.count_nonzero(counts)), None, (value,), {}
+        )
+
+    jump = CountJump(
+        DENSITY,
+        2 * mean * tanh(theta / 2),
+        limit(left, -1),
+        limit(right, 1),
+        df=rough.freedom / believed**2 if believed > 1e-6 else np.inf,
+        theta=theta,
+        theta_error=error,
+        roughness=rough,
+        cells=cells,
+        fitted=(fitted * (1 - shares), fitted * shares),
+    )
+    return jump, (error * (jump.estimate / theta if theta else mean)) ** 2
+
+
+def _window(cells: Cells, method: Method) -> float:
+    """In steps, from the inner boundary of the first cells."""
+    shorter = min(map(len, cells.counts))
+    if method.density_bandwidth:
+        return max(1e-9, min(shorter, min(method.density_bandwidth) / cells.step - cells.hole))
+    filled = np.flatnonzero(cells.counts[0][:shorter] + cells.counts[1][:shorter])
+    if len(filled) < FEWEST_PAIRS:
+        raise FitError(
+            f"Too few distinct scores for the density: found {len(filled)} on a side of the "
+            f"cutoff, and the count test needs {FEWEST_PAIRS}."
+        )
+    usual = 3 * cells.spread * cells.observations ** (-1 / 7)
+    return float(min(shorter, max(usual, filled[:USUAL_PAIRS][-1] + 1)))
+
+
+def _vacant(cells: Cells, side: int) -> int:
+    """How many of a side's first cells are empty, if that cannot be chance."""
+    own, other = cells.counts[side], cells.counts[1 - side]
+    empty = int(np.argmax(own > 0))
+    due = min(np.median(own[empty : empty + 3]), np.median(other[:3])) * empty
+    return empty if due >= CERTAIN_ROWS else 0
+
+
+def _from_heaps(
+    heaps: Heaps, places: list[Ints], gains: Floats, information: Floats, shares: Floats
+) -> float:
+    """What estimating the heaps adds to θ's variance. Some of their cells are the window's own."""
+    pull = (gains * information) @ (heaps.indicators(places[1]) - heaps.indicators(places[0]))
+    indirect = -pull @ heaps.influence
+    weights = np.concatenate([-gains * shares, gains * (1 - shares)])
+    _, in_window, in_heaps = np.intersect1d(
+        np.concatenate(places), heaps.places, return_indices=True
+    )
+    direct = np.zeros(len(indirect))
+    direct[in_heaps] = weights[in_window]
+    return float((indirect * (indirect + 2 * direct)) @ heaps.means)

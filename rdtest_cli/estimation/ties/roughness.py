@@ -1,0 +1,161 @@
+"""How much rougher a grid's counts are than sampling makes them, and whether they have heaps."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import lcm
+
+import numpy as np
+from scipy.special import fdtrc
+
+from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.estimation.ties.cells import Cells
+from rdtest_cli.estimation.ties.regression import cubic, fit_counts, wide_window
+
+PERIODS = range(2, 13)
+ROUND_PERIODS = (5, 10, 12, 20, 25, 50, 100)
+CYCLE_LEVEL, HEAP_LEVEL = 0.001, 0.003
+FEWEST_SPARE = 6
+MOST_PATTERNS = 3
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A cycle, in which each place modulo the period has its own factor; or one place's heaps.
+
+    Heaps on a cell next to the cutoff look most like sorting, so they get a sharper test.
+    """
+
+    period: int
+    place: int | None = None
+
+    def indicators(self, places: Ints) -> Floats:
+        own = np.arange(1, self.period) if self.place is None else [self.place % self.period]
+        return np.equal.outer(places % self.period, own).astype(np.float64)
+
+
+def _indicators(patterns: Sequence[Pattern], places: Ints) -> Floats:
+    return np.hstack([np.zeros((len(places), 0)), *(p.indicators(places) for p in patterns)])
+
+
+@dataclass(frozen=True)
+class Heaps:
+    """A Poisson fit of the counts, in which patterns multiply a smooth curve."""
+
+    patterns: Sequence[Pattern]
+    coefficients: Floats
+    places: Ints
+    means: Floats
+    influence: Floats
+    """How each coefficient answers to a further row at each of the places."""
+
+    @property
+    def period(self) -> int:
+        return lcm(*(pattern.period for pattern in self.patterns))
+
+    def indicators(self, places: Ints) -> Floats:
+        return _indicators(self.patterns, places)
+
+    def log_factors(self, places: Ints) -> Floats:
+        """The factors average 1 over a period."""
+        usual = np.exp(self.indicators(np.arange(self.period)) @ self.coefficients).mean()
+        logs: Floats = self.indicators(places) @ self.coefficients - np.log(usual)
+        return logs
+
+
+@dataclass(frozen=True)
+class Roughness:
+    dispersion: float
+    """The counts' variance over that of sampling alone."""
+    freedom: int
+    level: float
+    """The mean count of the cells that it was measured in."""
+    heaps: Heaps | None = None
+
+
+class _Wide:
+    """The cells of a wide window, less a cubic for each side and the patterns already found."""
+
+    def __init__(
+        self, cells: Cells, count: int, skipped: tuple[int, int], patterns: Sequence[Pattern]
+    ) -> None:
+        parts = [slice(first, first + count) for first in skipped]
+        self._patterns = patterns
+        self._counts = np.concatenate([cells.counts[side][parts[side]] for side in (0, 1)])
+        places = [cells.places(side)[parts[side]] for side in (0, 1)]
+        self._places = np.concatenate(places)
+        left, right = (cubic(own.astype(np.float64)) for own in places)
+        cubics = np.zeros((len(self._places), left.shape[1] + right.shape[1]))
+        cubics[: len(left), : left.shape[1]], cubics[len(left) :, left.shape[1] :] = left, right
+        self._basis = np.hstack([_indicators(patterns, self._places), cubics])
+        self._span = _orthonormal(self._basis)
+        self._freedom = len(self._places) - self._span.shape[1]
+        # These roots have variance 1 under sampling alone.
+        self._residuals = self._rest(2 * np.sqrt(self._counts + 3 / 8))
+
+    def _rest(self, columns: Floats) -> Floats:
+        return columns - self._span @ (self._span.T @ columns)
+
+    def evidence(self, pattern: Pattern) -> float:
+        """The p-value of the pattern's F-test over the level that it must meet."""
+        indicators = pattern.indicators(self._places)
+        fewest = 2 if pattern.place is not None else 4 * (pattern.period - 1)
+        if indicators.sum() < fewest:
+            return np.inf
+        added = _orthonormal(self._rest(indicators))
+        terms, gain = added.shape[1], float(np.square(self._residuals @ added).sum())
+        spare = self._freedom - terms
+        if not terms or spare < FEWEST_SPARE:
+            return np.inf
+        # Counts that are smoother than sampling makes them, as made-up ones are, have no heaps.
+        noise = max((self._residuals @ self._residuals - gain) / spare, 0.5)
+        p_value = float(fdtrc(terms, spare, gain / terms / noise))
+        if pattern.place is None:
+            return p_value / CYCLE_LEVEL
+        return p_value / HEAP_LEVEL if self._residuals @ indicators[:, 0] > 0 else np.inf
+
+    def roughness(self) -> Roughness:
+        if not self._freedom:
+            return Roughness(1.0, 0, 1.0)
+        freedom, level = self._freedom, float(self._counts.mean())
+        if not self._patterns:
+            return Roughness(float(self._residuals @ self._residuals) / freedom, freedom, level)
+        basis, own = self._basis, slice(_indicators(self._patterns, self._places).shape[1])
+        coefficients = fit_counts(basis, np.maximum(self._counts, 1e-3))
+        means = np.exp(basis @ coefficients)
+        influence = np.linalg.pinv((basis.T * means) @ basis, 1e-12, hermitian=True)[own] @ basis.T
+        heaps = Heaps(self._patterns, coefficients[own], self._places, means, influence)
+        pearson = float((np.square(self._counts - means) / means).sum())
+        return Roughness(pearson / freedom, freedom, level, heaps)
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    spanning: Floats = vectors[:, sizes > 1e-7]
+    return spanning
+
+
+def roughness(cells: Cells, pairs: int, skipped: tuple[int, int]) -> Roughness:
+    """Measured beyond the cells that are `skipped`, so that bunching does not count as noise."""
+    found: list[Pattern] = []
+    windows: dict[int, _Wide] = {}
+
+    def window(*more: Pattern) -> _Wide:
+        count = max(wide_window(pairs), *(2 * p.period + 2 for p in [Pattern(1), *found, *more]))
+        if count not in windows:
+            windows[count] = _Wide(cells, count, skipped, tuple(found))
+        return windows[count]
+
+    def candidates() -> Iterator[Pattern]:
+        yield from map(Pattern, PERIODS)
+        for period in ROUND_PERIODS:
+            if 2 * period < sum(map(len, cells.counts)):
+                yield from (Pattern(period, place) for place in cells.firsts)
+
+    for _ in range(MOST_PATTERNS):  # heaps at tens may come on top of those at fives
+        evidence = {pattern: window(pattern).evidence(pattern) for pattern in candidates()}
+        best = min(evidence, key=evidence.__getitem__)
+        if evidence[best] >= 1:
+            break
+        found.append(best)
+        windows.clear()
+    return window().roughness()

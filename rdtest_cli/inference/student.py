@@ -1,0 +1,48 @@
+"""Allow for standard errors that rest on few rows or scores, by way of Student's t."""
+
+import numpy as np
+from scipy.special import ndtri, stdtr, stdtrit
+
+from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.model import Estimates
+from rdtest_cli.inference.nulls.normal import SMALLEST_P, two_sided_quantile
+
+
+def freedom(estimates: Estimates, small_sample: bool = False) -> Floats:
+    """Each component's degrees of freedom; infinite for the normal."""
+    jumps = estimates.jumps
+    return np.array([min(j.df, j.effective_rows) if small_sample else j.df for j in jumps])
+
+
+def _finite(df: Floats) -> Floats:
+    return np.minimum(df, 1e15)  # not every scipy takes infinity
+
+
+def normal_scores(t: Floats, df: Floats) -> Floats:
+    """For each t, the normal score with the tail area that t has under Student's distribution."""
+    if np.isinf(df).all():
+        return t
+    tails = np.maximum(stdtr(_finite(df), -np.abs(t)), SMALLEST_P)
+    return np.where(np.isinf(df), t, np.copysign(ndtri(tails), t))
+
+
+def student_quantiles(df: Floats, alpha: float) -> Floats:
+    """The |t| at which each component's two-sided p-value is alpha."""
+    return np.where(np.isinf(df), two_sided_quantile(alpha), -stdtrit(_finite(df), alpha / 2))
+
+
+def intervals(estimates: Estimates, df: Floats, alpha: float) -> Floats:
+    """The lower ends, and the upper."""
+    rows = zip(estimates.jumps, student_quantiles(df, alpha), estimates.std_errors, strict=True)
+    return np.array([jump.interval(quantile, error) for jump, quantile, error in rows]).T
+
+
+def uncorrected_max_size(estimates: Estimates, alpha: float) -> float:
+    """Roughly how often the uncorrected Max test rejects a true null.
+
+    It treats the components as so many independent ones, counted as the eigenvalues' weight
+    up to 1 each.
+    """
+    independent = float(np.minimum(np.linalg.eigvalsh(estimates.correlation), 1).sum())
+    used = student_quantiles(freedom(estimates), alpha / independent)
+    return independent * float(2 * stdtr(_finite(freedom(estimates, True)), -used).mean())
