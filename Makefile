@@ -18,6 +18,7 @@ lint: .venv/installed-dev
 
 docs: .venv/installed
 	$(BIN)/python docs/make_cli_reference.py
+	$(BIN)/python docs/make_examples.py
 
 # The paper's tables and figures in full. This takes about an hour on two cores.
 RUNS := size size-small romano-wolf power appendix cost cost-small
@@ -26,6 +27,7 @@ grid = $(or $($*),--preset $*)
 
 simulations: $(RUNS:%=build/simulations/%.json)
 	$(BIN)/python benchmarks/summarize_simulations.py build/simulations
+	$(BIN)/python benchmarks/tied_scores.py
 
 build/simulations/%-small.json: | .venv/installed
 	mkdir -p $(@D)

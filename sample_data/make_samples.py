@@ -25,6 +25,14 @@ def manipulated(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(score=pl.when(pushed).then(-pl.col("score")).otherwise("score"))
 
 
+def exam(random: np.random.Generator) -> pl.DataFrame:
+    """A valid design in cells: how many women and men got each whole mark. The pass mark is 60."""
+    marks = np.floor(random.normal(56, 7, 50_000)).clip(0, 100).astype(int)
+    female = (random.random(len(marks)) < 0.3 + 0.003 * marks).astype(int)
+    students = pl.DataFrame({"mark": marks, "female": female})
+    return students.group_by("mark", "female").len("students").sort("mark", "female")
+
+
 def save(frame: pl.DataFrame, path: Path) -> None:
     rounded = frame.with_columns(pl.col("score").round(4), pl.exclude("score").round(1))
     rounded.write_parquet(path)
@@ -35,3 +43,4 @@ if __name__ == "__main__":
     valid = applicants(np.random.default_rng(SEED))
     save(valid, folder / "data.parquet")
     save(manipulated(valid), folder / "manipulated.parquet")
+    exam(np.random.default_rng(SEED)).write_csv(folder / "exam.csv")

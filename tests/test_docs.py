@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from helpers import ROOT
 
-GUIDES = ["tutorial", "equivalence", "pretest", "simulate", "python"]
+GUIDES = ["tutorial", "tied-scores", "equivalence", "pretest", "simulate", "python"]
 PAGES = [ROOT / "README.md", *(ROOT / "docs" / f"{name}.md" for name in GUIDES)]
 
 
@@ -61,3 +61,4 @@ def test_the_samples_come_from_their_script(tmp_path, monkeypatch):
     runpy.run_path(ROOT / "sample_data" / "make_samples.py", run_name="__main__")
     for name in "data.parquet", "manipulated.parquet":
         assert pl.read_parquet(tmp_path / name).equals(pl.read_parquet(ROOT / "sample_data" / name))
+    assert (tmp_path / "exam.csv").read_bytes() == (ROOT / "sample_data/exam.csv").read_bytes()
