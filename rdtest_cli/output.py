@@ -1,11 +1,13 @@
 """Output files: checked before any work, and written whole or not at all."""
 
 import contextlib
+import errno
 import os
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
 from rdtest_cli.errors import InputError
 
@@ -24,7 +26,7 @@ class Target:
     @classmethod
     def of(cls, flag: str, name: str, extensions: Mapping[str, str]) -> "Target":
         form = extensions.get(Path(name).suffix.lower())
-        path = Path(os.path.realpath(os.path.expanduser(name)))
+        path = Path(os.path.realpath(expanded(name)))
         target = cls(flag, name, path, form or "")
         if form is None:
             raise target.refuse(f"its extension must be one of {', '.join(extensions)}")
@@ -42,10 +44,24 @@ class Target:
         return InputError(f"Cannot write {self.flag} {self.name!r}: {reason}.")
 
 
+def expanded(name: str) -> str:
+    """~ is the home folder, unless a file is named so."""
+    return name if os.path.lexists(name) else os.path.expanduser(name)
+
+
+def _folded(path: Path) -> str:
+    return normalize("NFC", str(path)).casefold()
+
+
 def check_targets(targets: Sequence[Target], source: str | None) -> None:
     for index, target in enumerate(targets):
         if any(target.path == earlier.path for earlier in targets[:index]):
             raise target.refuse("it is named twice. Give each output its own name")
+        if any(_folded(target.path) == _folded(earlier.path) for earlier in targets[:index]):
+            raise target.refuse(
+                "another output differs from it only in case, so on Windows and macOS they are "
+                "one file. Give each its own name"
+            )
         if source is not None and _is_input(target.path, source):
             raise target.refuse("that would overwrite the input. Choose another name")
 
@@ -53,6 +69,8 @@ def check_targets(targets: Sequence[Target], source: str | None) -> None:
 def write_all(contents: Mapping[Target, bytes]) -> None:
     """Write every file beside its target, and move them into place only when all are whole."""
     drafts: dict[Target, Path] = {}
+    earlier: dict[Target, Path] = {}
+    placed: list[Target] = []
     try:
         for target, content in contents.items():
             drafts[target] = target.path.with_name(f".rdtest-{os.urandom(8).hex()}.tmp")
@@ -62,23 +80,46 @@ def write_all(contents: Mapping[Target, bytes]) -> None:
                 os.fsync(file.fileno())
             if target.path.exists():
                 shutil.copymode(target.path, drafts[target])
+                if len(contents) > 1:
+                    earlier[target] = drafts[target].with_suffix(".old")
+                    shutil.copy2(target.path, earlier[target])
         for target, draft in drafts.items():
             draft.replace(target.path)
+            placed.append(target)
     except OSError as error:
-        raise target.refuse(f"{error.strerror}. Choose another place") from None
+        _put_back(placed, earlier)
+        if isinstance(error, PermissionError):
+            raise target.refuse(
+                "it may be open in Excel or another program. Close it; no output was replaced"
+            ) from None
+        mend = (
+            "Free some space"
+            if error.errno in (errno.ENOSPC, errno.EDQUOT)
+            else "Choose another place"
+        )
+        raise target.refuse(f"{error.strerror}. {mend}") from None
     finally:
-        for draft in drafts.values():
+        for draft in *drafts.values(), *earlier.values():
             with contextlib.suppress(OSError):
                 draft.unlink()
 
 
+def _put_back(placed: Sequence[Target], earlier: dict[Target, Path]) -> None:
+    for target in placed:
+        with contextlib.suppress(OSError):
+            if target in earlier:
+                earlier.pop(target).replace(target.path)
+            else:
+                target.path.unlink()
+
+
 def _is_input(path: Path, source: str) -> bool:
     try:
-        read = os.fstat(0) if source == "-" else os.stat(os.path.expanduser(source))
+        read = os.fstat(0) if source == "-" else os.stat(expanded(source))
         if path.exists() and os.path.samestat(read, path.stat()):
             return True
     except OSError:
         return False
-    folder = Path(os.path.realpath(os.path.expanduser(source)))
+    folder = Path(os.path.realpath(expanded(source)))
     # A new Parquet file in a folder of parts would become part of the input.
     return path.suffix == ".parquet" and folder in path.parents

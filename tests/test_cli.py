@@ -91,7 +91,6 @@ def test_an_incomplete_call_exits_2(cli):
         ("blank.csv", b"\n \n", "empty"),
         ("header.csv", b"x,a\n", "no rows"),
         ("cut.parquet", SAMPLE.read_bytes()[:2000], "corrupt"),
-        ("text.parquet", b"x,a\n1,2\n", "corrupt"),
         ("cut.csv.gz", b"\x1f\x8b\x08\x00\x00", "corrupt"),
         ("cut.dta", b"<stata_dta><header>", "corrupt"),
         ("cut.sav", b"$FL2 and no more", "corrupt"),

@@ -81,8 +81,11 @@ def test_currency_and_percent_signs():
 
 
 def test_limits():
-    with pytest.raises(InputError, match=r"51 levels.*identifier"):
-        run(FRAME.with_columns(r=pl.format("id{}", ROW % 51)), "r")
+    with pytest.raises(InputError, match=r"251 levels.*identifier"):
+        run(FRAME.with_columns(r=pl.format("id{}", ROW % 251)), "r")
+    assert "r=250" in names(
+        run(FRAME.with_columns(r=ROW % 251), "r", categorical="r", bandwidth=9, draws=99)
+    )
     wide = FRAME.select("x", *(pl.col("a").alias(f"z{k}") for k in range(2001)))
     with pytest.raises(InputError, match="limit is 2,000"):
         run(wide, "z*")

@@ -11,47 +11,6 @@ FRAME = design()
 ROW, X = pl.int_range(pl.len()), pl.col("x")
 
 
-@pytest.mark.parametrize("through_csv", [False, True])
-def test_where(tmp_path, through_csv):
-    frame = FRAME.with_columns(
-        Year=2000 + ROW % 5,
-        state=pl.when(ROW % 7 > 0).then(pl.lit("Ohio")).otherwise(pl.lit("Utah")),
-        open=ROW % 11 > 0,
-        day=pl.date(2020, 1, 1 + ROW % 20),
-        size=pl.when(ROW % 13 > 0).then(1.0).otherwise(float("nan")),
-    )
-    frame.write_csv(tmp_path / "d.csv")
-    where = "year > 2000 AND state = 'Ohio' AND open AND day > DATE '2020-01-02' AND size > 0"
-    kept = frame.filter(ROW % 5 > 0, ROW % 7 > 0, ROW % 11 > 0, ROW % 20 > 1, ROW % 13 > 0)
-    result = run(tmp_path / "d.csv" if through_csv else frame, where=where)
-    assert (result.input.rows, result.input.rows_used) == (800, len(kept))
-    assert_same_numbers(result, run(kept))
-
-
-def test_errors_point_into_the_unfiltered_data():
-    frame = FRAME.with_columns(pl.col("a").cast(str), keep=ROW >= 10)
-    frame[3, "a"] = "ignored"
-    frame[20, "a"] = "oops"
-    with pytest.raises(InputError, match="'oops' on row 21"):
-        run(frame, where="keep")
-
-
-@pytest.mark.parametrize(
-    ("where", "words"),
-    [
-        ("a >", "Write SQL"),
-        ("aa > 1", "Did you mean 'a'"),
-        ("a + 1", "no condition"),
-        ("a > 99", "No row meets"),
-        ("a = 'text'", "Cannot apply"),
-        ("1 = 1", "names no column"),
-    ],
-)
-def test_unusable_filters(where, words):
-    with pytest.raises(InputError, match=words):
-        run(FRAME, where=where)
-
-
 def test_each_row_may_have_its_own_cutoff():
     frame = FRAME.with_columns(own=ROW % 4 * 10).with_columns(X + pl.col("own"))
     assert_same_numbers(run(frame, cutoff_column="own"), run(FRAME), 1e-7)

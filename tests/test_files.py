@@ -58,6 +58,7 @@ WRITERS = {
     "d.sav": pyreadstat.write_sav,
     "d.xlsx": pl.DataFrame.write_excel,
     "offset.xlsx": lambda frame, path: frame.write_excel(path, position="C4"),
+    "text.parquet": lambda frame, path: path.write_text(as_text(frame), "utf-8"),
     "d.csv.gz": lambda frame, path: path.write_bytes(gzip.compress(as_text(frame).encode())),
     "d.tsv.gz": lambda frame, path: path.write_bytes(gzip.compress(as_text(frame, "\t").encode())),
     "pandas.csv": lambda frame, path: frame.to_pandas().to_csv(path),

@@ -10,11 +10,11 @@ from rdtest_cli.cli.delivery import Delivery
 from rdtest_cli.cli.entries import COMMANDS, Entry
 from rdtest_cli.cli.execute import execute
 from rdtest_cli.errors import InputError
-from rdtest_cli.options.declaration import Group, Option, declared
+from rdtest_cli.options.declaration import Group, Option, Repeated, declared
 from rdtest_cli.version import __version__
 from rdtest_cli.wording import flag
 
-FILE_HELP = "CSV, TSV, Parquet, Arrow, Stata, SPSS or Excel; - reads standard input."
+FILE_HELP = "CSV, Parquet, Arrow, Stata, SPSS, SAS, R or Excel; - reads standard input."
 EPILOG = """\b
 Example:
   rdtest test data.parquet --running score --covariates age,inc
@@ -57,7 +57,7 @@ def _flag(option: Option[Any, Any]) -> Parameter:
     declaration = typer.Option(*spellings, metavar=option.metavar, help=option.description)
     if option.metavar is None:
         return _parameter(option.name, bool, declaration, False)
-    kind = list[str] if option.repeatable else str
+    kind = list[str] if option.repeatable or option.picks_data else str
     return _parameter(option.name, kind | None, declaration, None)
 
 
@@ -67,6 +67,9 @@ def _register(app: typer.Typer, name: str, entry: Entry) -> None:
 
     def command(data: str | None, **values: Any) -> int:
         chosen = Delivery(**{option.name: values.pop(option.name) for option in delivery})
+        for key in (option.name for option in own if option.picks_data):
+            if given := values[key]:
+                values[key] = Repeated(given) if len(set(given)) > 1 else given[-1]
         return execute(name, data, values, chosen)
 
     if entry.without_file:

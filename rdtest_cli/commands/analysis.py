@@ -36,7 +36,7 @@ class Analysis:
 
     @classmethod
     def of(cls, data: Any, options: Options) -> "Analysis":
-        notices = Notices()
+        notices = options.opening_notices()
         dataset = load(data, options, notices)
         method = method_of(options, by_covariate("bandwidth", options.bandwidths, dataset.members))
         arranged = arrange(dataset.sample, method)

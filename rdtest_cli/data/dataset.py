@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -11,15 +11,19 @@ from rdtest_cli import progress
 from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.data.columns import coding
 from rdtest_cli.data.columns.running import Scale, check_both_sides
-from rdtest_cli.data.columns.values import Column, ValueReader
+from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.formats.source import Source, open_source, reading
+from rdtest_cli.data.indexes import index_columns
 from rdtest_cli.data.selection import NameIndex, Roles, check_covariate_count
-from rdtest_cli.data.where import matching_rows
+from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.model import Sample
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import counted, quoted
+
+if TYPE_CHECKING:
+    from rdtest_cli.data.where.syntax import Condition
 
 
 @dataclass(frozen=True)
@@ -52,10 +56,15 @@ def load(data: Any, options: Options, notices: Notices, outcome: str | None = No
         raise InputError("Name the running variable's column with --running.")
     if options.no_density and not options.covariates:
         raise InputError("--no-density leaves nothing to test. Name some --covariates.")
+    condition = None
+    if options.where is not None:
+        from rdtest_cli.data.where.syntax import parse
+
+        condition = parse(options.where)
     progress.report("Reading", 0, 1)
     source = open_source(data, options, notices)
     with reading(source.path):
-        return _Loader(source, options, notices, outcome).dataset()
+        return _Loader(source, options, notices, outcome).dataset(condition)
 
 
 class _Loader:
@@ -66,22 +75,32 @@ class _Loader:
     ) -> None:
         self.source, self.table = source, source.table
         self.options, self.notices = options, notices
-        self.roles = Roles.assign(NameIndex(self.table.names), options, outcome)
+        self.roles = Roles.assign(
+            NameIndex(self.table.names),
+            options,
+            outcome,
+            index_columns(self.table, options, notices),
+        )
         self.reader = ValueReader(self.table, options, notices)
         self.kept: pl.Series | None = None
         self.rows = 0
         self.gaps: dict[str, Flags] = {}
         """For each column with missing values, which of the kept rows lack it."""
 
-    def dataset(self) -> Dataset:
+    def dataset(self, condition: "Condition | None") -> Dataset:
         options, special = self.options, self.roles.special
-        if options.where is not None:
-            self.kept = matching_rows(options.where, self.table, self.roles, self.reader)
+        if condition:
+            from rdtest_cli.data.where.rows import matching_rows
+
+            self.kept = matching_rows(condition, self.table, self.roles, self.reader)
             kept = f"{self.kept.sum():,} of {counted(len(self.kept), 'row')}"
             self.notices.note("where", f"--where keeps {kept}.")
         frequency = self._frequency()
         roles = [role for role in special if role not in ("cluster", "frequency")]
-        loaded = self._columns([special[role] for role in roles] + self.roles.covariates)
+        loaded = self._columns(
+            [special[role] for role in roles]
+            + [p for p in self.roles.covariates if p not in self.roles.categorical]
+        )
         columns = {role: next(loaded) for role in roles}
         running, scale, cutoff = self._running(columns["running"], columns.get("cutoff_column"))
         clusters = self._clusters()
@@ -115,30 +134,22 @@ class _Loader:
         )
 
     def _columns(self, positions: Sequence[int], *, verbatim: bool = False) -> Iterator[Column]:
-        load = (verbatim and self.table.load_verbatim) or self.table.load
         kept = self.kept
-
-        def place(row: int) -> str:
-            return self.table.place(row if kept is None else kept.arg_true()[row])
-
-        for position, series in zip(positions, load(positions), strict=True):
-            self.rows = len(series)
-            if not self.rows:
-                raise InputError("The data has no rows. Check that the export finished.")
+        for column in self.table.columns(positions, kept, verbatim=verbatim):
+            self.rows = len(column.series if kept is None else kept)
             if self.table.ends_in_total and (kept is None or kept[-1]):
                 raise InputError(
                     f"The last row ({self.table.place(self.rows - 1)}) is labelled as a total. "
                     "Remove it; if it is data, move it further up."
                 )
-            name = self.table.names[position]
-            yield Column(name, series if kept is None else series.filter(kept), place)
+            yield column
 
     def _running(self, column: Column, own: Column | None) -> tuple[Floats, Scale, float | None]:
         values = self.reader.typed(column)
         self._count_gaps(column, values)
         if values.dtype == pl.String:  # say so before any word about the cutoff
             coding.as_floats(column, values)
-        scale = Scale(column.name, values)
+        scale = Scale(column.name, values, stata_days=self.table.periods.get(column.name) == "days")
         if own is None:
             cutoff = scale.position("--cutoff", self.options.cutoff)
             return scale.distances(column, values, cutoff), scale, cutoff
@@ -190,7 +201,10 @@ class _Loader:
     ) -> tuple[dict[str, Floats], dict[str, list[str]]]:
         covariates: dict[str, Floats] = {}
         members: dict[str, list[str]] = {}
-        for position, column in zip(self.roles.covariates, columns, strict=True):
+        categories = [p for p in self.roles.covariates if p in self.roles.categorical]
+        spelt = self._columns(categories, verbatim=True)  # as numbers, 1.1 and 1.10 would merge
+        for position in self.roles.covariates:
+            column = next(spelt if position in self.roles.categorical else columns)
             progress.report("Reading", len(members), len(self.roles.covariates))
             coded = self._code(column, position in self.roles.categorical)
             for name in coded.keys() & covariates.keys():
@@ -207,7 +221,7 @@ class _Loader:
         is_truth = not categorical and coding.as_truth(values).dtype == pl.Boolean
         if not is_truth and (has_levels or values.dtype == pl.String):
             self._check_spellings(column, values)
-            return coding.as_indicators(column, values)
+            return coding.as_indicators(column, values, categorical)
         name = quoted(column.name)
         if column.name in self.table.value_labelled:
             self.notices.note(

@@ -1,5 +1,6 @@
 """Match the names and globs in the options with the input's columns."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -10,10 +11,12 @@ from rdtest_cli.options.choices import MOST_COVARIATES
 from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import flag, listed, nearest, quoted
 
-_ROW_NAMES = ("", "Unnamed: 0", "__index_level_0__")
+_ROW_NAMES = re.compile(r"|Unnamed: \d+(\.\d+)?|__index_level_\d+__")
 
 
 def folded(name: str) -> str:
+    if name.isascii():
+        return name.strip().lower()
     # Under an ASCII locale, Python hands over the bytes of a UTF-8 argument as surrogates.
     text = name.encode(errors="surrogateescape").decode(errors="replace")
     return normalize("NFC", text.strip()).casefold()
@@ -66,7 +69,9 @@ class NameIndex:
         return list(dict.fromkeys(found))
 
     def _glob(self, option: str, pattern: str, reserved: Collection[int]) -> list[int]:
-        free = [n for p, n in enumerate(self.all) if p not in reserved and n not in _ROW_NAMES]
+        free = [
+            n for p, n in enumerate(self.all) if p not in reserved and not _ROW_NAMES.fullmatch(n)
+        ]
         matching = [name for name in free if fnmatchcase(name.strip(), pattern)]
         matching = matching or [name for name in free if fnmatchcase(folded(name), folded(pattern))]
         if not matching:
@@ -97,7 +102,9 @@ class Roles:
     categorical: frozenset[int]
 
     @classmethod
-    def assign(cls, names: NameIndex, options: Options, outcome: str | None) -> "Roles":
+    def assign(
+        cls, names: NameIndex, options: Options, outcome: str | None, indexes: Collection[int]
+    ) -> "Roles":
         wanted = {
             "running": options.running,
             "cutoff_column": options.cutoff_column,
@@ -109,7 +116,7 @@ class Roles:
         special = {
             role: names.find(role, name) for role, name in wanted.items() if name is not None
         }
-        covariates = names.expand("covariates", options.covariates, special.values())
+        covariates = names.expand("covariates", options.covariates, {*special.values(), *indexes})
         for role in "running", "outcome":
             if special.get(role) in covariates:
                 raise InputError(

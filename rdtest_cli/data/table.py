@@ -1,18 +1,38 @@
 """What every input format offers: column names at once, and columns when asked for."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
+
+from rdtest_cli.errors import InputError
+from rdtest_cli.wording import quoted, shown
 
 
 @dataclass(frozen=True)
 class NumberHabit:
     """What a text file shows of its decimal mark, for columns that do not show it themselves."""
 
-    sample_cells: Sequence[str] = ()
+    sample_cells: Callable[[], Sequence[str]] = tuple
     point_is_usual: bool = True
     """Whether 1.234 is a fraction when nothing in the file says."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column as loaded, with the way from a row's index to its place in the input."""
+
+    name: str
+    series: pl.Series
+    place: Callable[[int], str]
+    settled: pl.Series | None = None
+    """Among a worksheet's text, the cells that are numbers already; null elsewhere."""
+
+    def refuse(self, rows: pl.Series, problem: str, mend: str) -> InputError:
+        """An error that shows the first of the flagged rows."""
+        row = rows.arg_true()[0]
+        value = shown(self.series[row])
+        return InputError(f"{quoted(self.name)} {problem}: {value} on {self.place(row)}. {mend}")
 
 
 @dataclass(frozen=True)
@@ -29,3 +49,34 @@ class Table:
     value_labelled: frozenset[str] = frozenset()
     habit: NumberHabit = NumberHabit()
     ends_in_total: bool = False
+    settled: Callable[[int], pl.Series | None] = lambda position: None
+    index_columns: frozenset[str] = frozenset()
+    """Those that pandas marked as its index."""
+    periods: Mapping[str, str] = field(default_factory=dict)
+    """For Stata's counts of periods since 1960, the period. Counts of days are loaded as dates."""
+
+    def columns(
+        self, positions: Sequence[int], kept: pl.Series | None = None, *, verbatim: bool = False
+    ) -> Iterator[Column]:
+        def place(row: int) -> str:
+            return self.place(row if kept is None else kept.arg_true()[row])
+
+        load = (verbatim and self.load_verbatim) or self.load
+        for position, series in zip(positions, load(positions), strict=True):
+            if series.is_empty():
+                raise InputError("The data has no rows. Check that the export finished.")
+            settled = self.settled(position) if series.dtype == pl.String else None
+            if kept is not None:
+                series, settled = (
+                    series.filter(kept),
+                    None if settled is None else settled.filter(kept),
+                )
+            yield Column(self.names[position], series, place, settled)
+
+
+class ReaderError(Exception):
+    """A reader has refused the file. The message gives the cause and the mend."""
+
+
+def corrupt(cause: object) -> ReaderError:
+    return ReaderError(f"{cause}. It may be corrupt or cut short; export it again.")

@@ -10,4 +10,5 @@ PATTERNS = ("last", "all", "half")
 PRESETS = ("size", "power", "appendix", "romano-wolf")
 
 MOST_COVARIATES = 2000
-MOST_LEVELS = 50
+MOST_LEVELS = 250
+MOST_REPEATS = 1000

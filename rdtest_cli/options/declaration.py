@@ -23,6 +23,10 @@ class Group(Enum):
     READING = "Reading the file"
 
 
+class Repeated(list[Any]):
+    """The values of a flag that was given more than once. The last one counts."""
+
+
 @dataclass(eq=False)
 class Option(Generic[Given, Checked]):
     """A dataclass field that takes a `Given` or None, and holds a `Checked`."""
@@ -50,8 +54,17 @@ class Option(Generic[Given, Checked]):
     def __set__(self, instance: object, value: Given | None) -> None:
         if self.name in vars(instance):  # mypy misreads the fields that a frozen dataclass inherits
             raise FrozenInstanceError(f"cannot assign to field {self.name!r}")
+        if isinstance(value, Repeated):
+            vars(instance).setdefault("_overridden", {})[self.name] = value
+            value = value[-1]
         unset = value is None or value is self.default
         vars(instance)[self.name] = self.default if unset else self.check(self.name, value)
+
+    @property
+    def picks_data(self) -> bool:
+        """Whether it takes one value that names columns or rows."""
+        picking = self.group in (Group.COLUMNS, Group.ROWS) or self.name == "sheet"
+        return picking and self.metavar is not None and not self.repeatable
 
     @property
     def description(self) -> str:

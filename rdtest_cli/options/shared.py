@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rdtest_cli.errors import InputError
+from rdtest_cli.notices import Notices
 from rdtest_cli.options import choices, parsing
 from rdtest_cli.options.declaration import (
     Choice,
@@ -22,6 +23,7 @@ from rdtest_cli.options.declaration import (
     texts,
     whole,
 )
+from rdtest_cli.wording import flag, quoted
 
 Bandwidth = float | str | tuple[float, float]
 COLUMNS, ROWS, ESTIMATION, READING = Group.COLUMNS, Group.ROWS, Group.ESTIMATION, Group.READING
@@ -121,7 +123,10 @@ class Options:
     )
     date_format: Text = text("LAYOUT", "Such as %d/%m/%Y. [default: detect]", group=READING)
     sheet: Option[str | int, str | None] = Option(
-        lambda _, value: str(value), "NAME", "An Excel sheet's name or number.", group=READING
+        lambda _, value: str(value),
+        "NAME",
+        "The name or number of an Excel sheet, or of a frame in an R file.",
+        group=READING,
     )
     alpha: Option[float, float] = Option(
         parsing.level, "LEVEL", "Significance level.", 0.05, ESTIMATION
@@ -154,6 +159,17 @@ class Options:
     @property
     def bandwidths(self) -> parsing.ByName[tuple[float, float]]:
         return parsing.ByName.parse("bandwidth", self.bandwidth, parsing.both_sides)
+
+    def opening_notices(self) -> Notices:
+        notices = Notices()
+        for name, values in vars(self).get("_overridden", {}).items():
+            mend = "Join the conditions with AND." if name == "where" else "Give it once."
+            notices.warn(
+                "repeated_option",
+                f"{flag(name)} was given {len(values)} times, and only the last, "
+                f"{quoted(values[-1])}, counts. {mend}",
+            )
+        return notices
 
     def settings(self) -> dict[str, Any]:
         return {o.name: getattr(self, o.name) for o in declared(type(self)) if o.reported}

@@ -21,7 +21,6 @@ from rdtest_cli.estimation.model import Estimates, Sample
 from rdtest_cli.estimation.ties.kinds import arrange
 from rdtest_cli.inference.pretest import Pretest
 from rdtest_cli.inference.statistics import statistic_named
-from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import listed, quoted
 
@@ -92,7 +91,7 @@ def _with_outcome(data: Any, options: Options, outcome: str) -> tuple[Analysis, 
     """The analysis of the diagnostics, and the sample and estimates with the outcome added last."""
     if not options.covariates:
         raise InputError("`pretest` traces bias through covariates. Name some with --covariates.")
-    notices = Notices()
+    notices = options.opening_notices()
     dataset = load(data, options, notices, outcome)
     name = dataset.special["outcome"]
     assert dataset.outcome is not None

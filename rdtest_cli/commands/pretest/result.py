@@ -81,7 +81,7 @@ class PretestResult(DataResult):
     def document(self, labelled: bool) -> Document:
         return document(self, labelled)
 
-    def panels(self) -> list[Panel]:
+    def _panels(self) -> list[Panel]:
         from rdtest_cli.commands.pretest.figure import panels
 
         return panels(self)

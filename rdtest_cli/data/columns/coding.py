@@ -4,8 +4,10 @@ import numpy as np
 import polars as pl
 
 from rdtest_cli.arrays import Floats, Ints
-from rdtest_cli.data.columns.values import Column
+from rdtest_cli.data.selection import check_covariate_count
+from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
+from rdtest_cli.memory import require_memory
 from rdtest_cli.options.choices import MOST_LEVELS
 from rdtest_cli.wording import quoted
 
@@ -62,16 +64,19 @@ def as_counts(column: Column, values: pl.Series) -> Floats:
     return counts
 
 
-def as_indicators(column: Column, values: pl.Series) -> dict[str, Floats]:
-    """A 0/1 covariate for each level, named column=level."""
+def as_indicators(column: Column, values: pl.Series, declared: bool) -> dict[str, Floats]:
+    """A 0/1 covariate for each level, named column=level. Unless `declared`, many are a slip."""
     if values.dtype.is_float():
         values = values.fill_nan(None)
     levels = values.drop_nulls().unique().sort()
-    if len(levels) > MOST_LEVELS:
+    if len(levels) > MOST_LEVELS and not declared:
         raise InputError(
             f"{quoted(column.name)} has {len(levels):,} levels, and a category may have "
-            f"{MOST_LEVELS}. It is probably an identifier: leave it out of --covariates."
+            f"{MOST_LEVELS}. It is probably an identifier: leave it out of --covariates, or "
+            "insist with --categorical."
         )
+    check_covariate_count(len(levels))
+    require_memory(8 * len(levels) * len(values), f"The levels of {quoted(column.name)}")
     codes = values.rank("dense").cast(pl.Float64).to_numpy()
     missing = codes * 0
     return {

@@ -59,7 +59,7 @@ class NumberReader:
 
     @cached_property
     def _file_mark(self) -> str | None:
-        cells = pl.Series(self._habit.sample_cells, dtype=pl.String).str.strip_chars()
+        cells = pl.Series(self._habit.sample_cells(), dtype=pl.String).str.strip_chars()
         point, comma = parse(cells, ".").is_not_null(), parse(cells, ",").is_not_null()
         shows_point, shows_comma = (point & ~comma).any(), (comma & ~point).any()
         return None if shows_point == shows_comma else "." if shows_point else ","

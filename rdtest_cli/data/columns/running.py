@@ -7,9 +7,12 @@ import polars as pl
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.data.columns.coding import MICROSECONDS_A_DAY, as_floats
-from rdtest_cli.data.columns.values import Column
+from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
 from rdtest_cli.wording import quoted
+
+DAYS_FROM_1960 = 3653
+"""To 1970."""
 
 
 def is_dated(values: pl.Series) -> bool:
@@ -19,14 +22,18 @@ def is_dated(values: pl.Series) -> bool:
 class Scale:
     """The running variable's units, which every cutoff must share."""
 
-    def __init__(self, name: str, values: pl.Series) -> None:
+    def __init__(self, name: str, values: pl.Series, *, stata_days: bool = False) -> None:
+        self._stata_days = stata_days
         self.name = name
         self.dated = is_dated(values)
         self._single_precision = values.dtype == pl.Float32
+        self._single_cutoffs = False
         self._time_zone: str | None = getattr(values.dtype, "time_zone", None)
 
     def position(self, flag: str, cutoff: float | str | None) -> float:
         """The cutoff as a number: for a date, microseconds since 1970."""
+        if self._stata_days and isinstance(cutoff, float) and abs(cutoff) < 1e6:
+            return (cutoff - DAYS_FROM_1960) * MICROSECONDS_A_DAY  # as Stata itself takes it
         if self.dated != isinstance(cutoff, str):
             holds, example = ("dates", "2010-09-01") if self.dated else ("numbers", "0.5")
             raise InputError(
@@ -52,10 +59,10 @@ class Scale:
         if np.ndim(cutoff) == 0 and cutoff == 0:
             return scores
         distances = scores - cutoff
-        if self._single_precision:
+        if self._single_precision or self._single_cutoffs:
             # Stata's float 0.1 is not the double 0.1, and would fall on one side or other by luck.
             with np.errstate(over="ignore"):
-                distances[scores == np.asarray(cutoff, dtype=np.float32)] = 0.0
+                distances[scores.astype(np.float32) == np.asarray(cutoff, dtype=np.float32)] = 0.0
         return distances
 
     def offset(self, position: float, cutoff: float) -> float:
@@ -75,6 +82,7 @@ class Scale:
                 f"One of {quoted(self.name)} and {quoted(column.name)} holds dates and the other "
                 "does not. Check --running and --cutoff-column."
             )
+        self._single_cutoffs = values.dtype == pl.Float32
         return _microseconds(values) if self.dated else as_floats(column, values)
 
     def show(self, distance: float, cutoff: float) -> str:

@@ -1,36 +1,22 @@
 """Decide what a column holds: numbers, dates, truth values or text."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import re
 from string import ascii_lowercase
 
 import polars as pl
 
 from rdtest_cli.data.columns.dates import read_dates
 from rdtest_cli.data.columns.numbers import NumberReader
-from rdtest_cli.data.table import Table
+from rdtest_cli.data.table import Column, Table
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
-from rdtest_cli.wording import quoted, shown
+from rdtest_cli.wording import quoted
 
 MISSING_MARKS = ["", "na", "n/a", "nan", "null", "#n/a", "<na>", "."]
 MISSING_MARKS += [f".{letter}" for letter in ascii_lowercase]
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column as loaded, with the way from a row's index to its place in the input."""
-
-    name: str
-    series: pl.Series
-    place: Callable[[int], str]
-
-    def refuse(self, rows: pl.Series, problem: str, mend: str) -> InputError:
-        """An error that shows the first of the flagged rows."""
-        row = rows.arg_true()[0]
-        value = shown(self.series[row])
-        return InputError(f"{quoted(self.name)} {problem}: {value} on {self.place(row)}. {mend}")
+MISSING_MARKS += ["#name?", "#div/0!", "#value!", "#ref!", "#num!", "#null!", "#spill!", "#calc!"]
+LONGEST_CODE = 1e15
 
 
 class ValueReader:
@@ -39,6 +25,7 @@ class ValueReader:
     def __init__(self, table: Table, options: Options, notices: Notices) -> None:
         self._options = options
         self._notices = notices
+        self._periods = table.periods
         self._numbers = NumberReader(options.decimal, table.habit)
         codes = pl.Series(options.na_values, dtype=pl.String).cast(pl.Float64, strict=False)
         self._missing_numbers: list[float] = codes.drop_nulls().to_list()
@@ -46,6 +33,9 @@ class ValueReader:
     def verbatim(self, column: Column) -> pl.Series:
         """The values with missing marks as nulls, and text left as text."""
         series = column.series
+        if (period := self._periods.get(column.name, "days")) != "days":
+            message = f"{quoted(column.name)} is read as Stata stores it: a count of {period}."
+            self._notices.note("periods", message)
         if series.dtype.is_nested() or series.dtype in (pl.Binary, pl.Object, pl.Time):
             raise InputError(
                 f"{quoted(column.name)} holds values of type {series.dtype.base_type()}. "
@@ -55,6 +45,8 @@ class ValueReader:
             return series.cast(pl.Float64)
         if series.dtype.is_numeric():
             return self._without_codes(series)
+        if series.dtype in (pl.Date, pl.Datetime):
+            return self._without_dates(series)
         if series.dtype == pl.Boolean or series.dtype.is_temporal():
             return series
         cell = pl.first().cast(pl.String).str.strip_chars()
@@ -66,26 +58,39 @@ class ValueReader:
         return series.to_frame().select(pl.when(~missing).then(cell)).to_series()
 
     def codes(self, column: Column) -> pl.Series:
-        """As `verbatim`, but codes that are all plain numbers become numbers, and sort as such."""
+        """As `verbatim`, but codes that are all plain numbers become numbers, and sort as such.
+
+        They stay text if that would merge two of them, such as 1.1 and 1.10.
+        """
         cells = self.verbatim(column)
         if cells.dtype != pl.String:
             return cells
         numbers = cells.cast(pl.Float64, strict=False)
-        return self._without_codes(numbers) if numbers.count() == cells.count() else cells
+        if numbers.count() < cells.count():
+            return cells
+        numbers = self._without_codes(numbers)
+        cells = cells.set(numbers.is_null(), None)
+        apart = numbers.n_unique() == cells.n_unique() and (numbers.abs() < LONGEST_CODE).all()
+        return numbers if apart else cells
 
     def typed(self, column: Column) -> pl.Series:
         """As `verbatim`, but text that spells numbers or dates becomes them."""
         cells = self.verbatim(column)
         if cells.dtype != pl.String:
             return cells
-        numbers = self._numbers.read(column.name, cells)
+        if column.settled is None:
+            numbers = self._numbers.read(column.name, cells)
+        else:
+            settled = column.settled.set(cells.is_null(), None)
+            texts = cells.set(settled.is_not_null(), None)
+            numbers = self._numbers.read(column.name, texts).fill_null(settled)
         stray = numbers.is_null() & cells.is_not_null()
         if not stray.any():
             self._check_units(column, cells)
             return self._without_codes(numbers)
         dates = read_dates(column.name, cells, self._options.date_format, column.place)
         if dates is not None:
-            return dates
+            return self._without_dates(dates)
         words = cells.filter(stray)
         if numbers.count() > len(words) or numbers.drop_nulls().n_unique() > words.n_unique():
             raise column.refuse(
@@ -99,8 +104,17 @@ class ValueReader:
     def _without_codes(self, numbers: pl.Series) -> pl.Series:
         for code in self._missing_numbers:
             stored = pl.Series([code]).cast(pl.Float32)[0] if numbers.dtype == pl.Float32 else code
-            numbers = numbers.set((numbers.cast(pl.Float64) == stored).fill_null(False), None)
+            numbers = pl.select(
+                pl.when(numbers.cast(pl.Float64) != stored).then(numbers)
+            ).to_series()
         return numbers
+
+    def _without_dates(self, dates: pl.Series) -> pl.Series:
+        for mark in self._options.na_values:
+            if re.match(r"\d{4}-\d\d-\d\d", mark):
+                spelt = dates.cast(pl.String).str.starts_with(mark.replace("T", " "))
+                dates = pl.select(pl.when(~spelt).then(dates)).to_series()
+        return dates
 
     def _check_units(self, column: Column, cells: pl.Series) -> None:
         percent = cells.str.ends_with("%")

@@ -27,7 +27,7 @@ def to_utf8(content: bytes, encoding: str | None, notices: Notices) -> bytes:
         line = content.count(b"\n", 0, content.index(b"\0")) + 1
         raise InputError(
             f"The file is not text (line {line:,} holds a zero byte), nor Parquet, Arrow, Stata, "
-            "SPSS or Excel. Export it again as one of these, or give --encoding."
+            "SPSS, SAS, R or Excel. Export it again as one of these, or give --encoding."
         )
     if not encoding and not content.isascii():
         content = _from_unmarked(content, notices)

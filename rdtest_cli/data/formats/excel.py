@@ -1,91 +1,113 @@
 """Excel workbooks."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import fastexcel
 import polars as pl
 
 from rdtest_cli.data.formats import header
-from rdtest_cli.data.formats.binary import ReaderError
-from rdtest_cli.data.table import NumberHabit, Table
-from rdtest_cli.errors import InputError
+from rdtest_cli.data.formats.choosing import candidates, the_one
+from rdtest_cli.data.formats.sheet_sizes import Extent, sheet_extents
+from rdtest_cli.data.table import NumberHabit, ReaderError, Table, corrupt
+from rdtest_cli.errors import InputError, RdtestError
+from rdtest_cli.memory import require_memory
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
-from rdtest_cli.wording import counted, listed, quoted
+from rdtest_cli.wording import cause_of, quoted
+
+BYTES_A_CELL = 80
+SPARSE_AREA, SPARSE_SHARE = 2 * 10**7, 0.01
 
 
 def read_excel(content: bytes, options: Options, notices: Notices) -> Table:
     try:
         book = fastexcel.read_excel(content)
     except fastexcel.FastExcelError:
-        raise ReaderError("not a whole workbook (if it is a zip archive, unpack it)") from None
+        if "EncryptedPackage".encode("utf-16-le") in content:
+            raise ReaderError("it has a password. Save it from Excel without one.") from None
+        if "WordDocument".encode("utf-16-le") in content:
+            raise ReaderError("it is a Word document. Save its table as CSV.") from None
+        raise corrupt("not a whole workbook") from None
 
     def cells(sheet: str, skip: int, **how: Any) -> pl.DataFrame:
         try:
             return pl.DataFrame(book.load_sheet(sheet, header_row=None, skip_rows=skip, **how))
         except fastexcel.FastExcelError as error:
-            raise ReaderError(str(error)) from None
+            raise ReaderError(f"{cause_of(error)}. Save sheet {quoted(sheet)} as CSV.") from None
 
-    skip = options.skip_rows or 0
-    texts = {name: cells(name, skip, dtypes="string") for name in _candidates(book, options.sheet)}
-    tops = {
-        name: text.head(header.SEARCHED_ROWS).fill_null("").rows() for name, text in texts.items()
-    }
-    sheet = _choose(tops, options.running)
-    if len(book.sheet_names) > 1 and options.sheet is None:
-        notices.note("sheet", f"Read sheet {quoted(sheet)}; --sheet chooses another.")
+    skip, extents = options.skip_rows or 0, sheet_extents(content)
+    tops, refusals, text = {}, {}, pl.DataFrame()
+    for name in candidates(book.sheet_names, options, "sheet"):
+        try:
+            if name in extents:
+                _check_size(name, extents[name])
+            loaded = cells(name, skip, dtypes="string")
+        except (ReaderError, RdtestError) as error:  # no matter, if the data are on another sheet
+            refusals[name] = error
+            continue
+        tops[name] = loaded.head(header.SEARCHED_ROWS).fill_null("").rows()
+        if header.named_header(tops[name], options.running) is not None:
+            text = loaded
+    naming = [
+        n for n, rows in tops.items() if header.named_header(rows, options.running) is not None
+    ]
+    if refusals and not naming:
+        raise next(iter(refusals.values()))
+    others = [name for name, rows in tops.items() if rows] or list(tops)[:1]
+    sheet = the_one(naming, others, len(book.sheet_names), options, notices, "sheet")
+    for name in refusals:
+        notices.note("sheet", f"Sheet {quoted(name)} could not be read, and was passed over.")
     at = header.find(tops[sheet], options, notices, unit="row")
-    text = texts[sheet].slice(at + 1)
+    text = (text if naming else cells(sheet, skip, dtypes="string")).slice(at + 1)
     used = text.select(pl.any_horizontal(pl.all().str.strip_chars() != "")).to_series().arg_true()
-
     if used.is_empty():
         raise InputError(f"Sheet {quoted(sheet)} has a header but no rows. Check --sheet.")
 
+    @cache
+    def body(dtypes: str | None) -> pl.DataFrame:
+        """All columns: the reader's own choice of columns is off when the table is not at A1."""
+        try:
+            return cells(sheet, skip + at + 1, dtypes=dtypes, schema_sample_rows=None)
+        except ReaderError:  # it cannot find the type of a column with an error such as #NAME?
+            if dtypes:
+                raise
+            return text
+
+    def settled(position: int) -> pl.Series:
+        """The numeric cells. Text and dates cannot be read as truth values, and numbers can."""
+        floats, truths = body("float"), body("boolean")
+        spelt = text.to_series(position).cast(pl.Float64, strict=False)
+        is_number = truths.to_series(position).is_not_null() & spelt.is_not_null()
+        return floats.to_series(position).set(~is_number, None).gather(used)
+
     def load(positions: Sequence[int]) -> Iterator[pl.Series]:
-        # All columns: the reader's own choice of columns is off when the table is not at A1.
-        typed = cells(sheet, skip + at + 1, schema_sample_rows=None)
-        numbers = None
         for position in positions:
-            series = typed.to_series(position)
-            if series.dtype == pl.String:
-                # Numbers in a column that also holds words come rounded to nine decimals.
-                if numbers is None:
-                    numbers = cells(sheet, skip + at + 1, dtypes="float")
-                exact = numbers.to_series(position)
-                rounded = (series.cast(pl.Float64, strict=False) != exact).fill_null(False)
-                series = exact.cast(pl.String).zip_with(rounded, series)
-            yield series.gather(used)
+            series = body(None).to_series(position).gather(used)
+            numbers = settled(position) if series.dtype == pl.String else None
+            yield numbers if numbers is not None and numbers.count() == series.count() else series
+
+    def text_cells() -> list[str]:
+        rows = zip(first_rows, body("boolean").head(len(first_rows)).rows(), strict=False)
+        return [cell for row in rows for cell, truth in zip(*row, strict=False) if truth is None]
 
     first_rows = tops[sheet][at + 1 :]
     return Table(
         [name.strip() for name in tops[sheet][at]],
         load,
         place=lambda row: f"row {skip + at + 2 + used[row]:,}",
-        habit=NumberHabit([cell for row in first_rows for cell in row], point_is_usual=False),
+        habit=NumberHabit(text_cells, point_is_usual=False),
         ends_in_total=header.is_total(text.fill_null("").row(used[-1]), first_rows[:-1]),
+        settled=settled,
     )
 
 
-def _candidates(book: fastexcel.ExcelReader, sheet: str | None) -> list[str]:
-    names = book.sheet_names
-    if sheet is None:
-        return names
-    matching = [name for name in names if name.casefold() == sheet.casefold()]
-    if not matching and sheet.isdecimal() and 1 <= int(sheet) <= len(names):
-        matching = [names[int(sheet) - 1]]
-    if not matching:
-        raise InputError(f"There is no sheet {quoted(sheet)}. Give --sheet one of {listed(names)}.")
-    return matching
-
-
-def _choose(tops: dict[str, list[tuple[str, ...]]], running: str) -> str:
-    """The one sheet that has the running variable, or else the only one with anything in it."""
-    naming = [name for name, rows in tops.items() if header.named_header(rows, running) is not None]
-    possible = naming or [name for name, rows in tops.items() if rows] or list(tops)[:1]
-    if len(possible) > 1:
-        found = f"{counted(len(naming), 'sheet')} have" if naming else "No sheet has"
+def _check_size(sheet: str, extent: Extent) -> None:
+    if extent.area > SPARSE_AREA and extent.cells < SPARSE_SHARE * extent.area:
         raise InputError(
-            f"{found} a column {quoted(running)}. Choose among {listed(possible)} with --sheet."
+            f"Sheet {quoted(sheet)} reaches to column {extent.last_column} and row "
+            f"{extent.last_row:,}, but is nearly empty. Delete the stray cell there (Ctrl+End "
+            "finds it), or copy the data to a new sheet."
         )
-    return possible[0]
+    require_memory(BYTES_A_CELL * extent.area, f"Sheet {quoted(sheet)}", "Save it as CSV.")

@@ -1,5 +1,6 @@
 """Data that is already in memory: polars and pandas frames, Arrow tables and dicts of arrays."""
 
+import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -22,11 +23,23 @@ def wrap(data: Any) -> Table:
     if hasattr(data, "iloc") and hasattr(data, "columns"):
         return _of_columns(list(data.columns), lambda position: data.iloc[:, position])
     if hasattr(data, "column_names") and hasattr(data, "column"):
-        return _of_columns(data.column_names, data.column)
+        names = data.column_names
+        return _of_columns(names, lambda position: of_arrow(names[position], data.column(position)))
     raise InputError(
         f"Cannot read data from a {type(data).__name__}. Give a path, a polars or pandas frame, "
         "an Arrow table, or a dict of arrays."
     )
+
+
+def of_arrow(name: str, values: Any) -> pl.Series:
+    """polars knows no time zone such as +05:30, so such times become those of their own clock."""
+    zone = getattr(values.type, "tz", None) or ""
+    if not zone.startswith(("+", "-")):
+        return pl.Series(name, values)
+    import pyarrow
+
+    utc = pl.Series(name, values.cast(pyarrow.timestamp(values.type.unit)))
+    return utc + (datetime.datetime.strptime(zone, "%z").utcoffset() or datetime.timedelta())
 
 
 def _of_columns(keys: Sequence[object], column_at: Any) -> Table:

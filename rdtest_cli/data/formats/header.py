@@ -45,6 +45,8 @@ def filled(cells: Cells) -> int:
 def named_header(rows: Sequence[Cells], running: str) -> int | None:
     """The row that names the running variable. A title may name it too, but is less full."""
     wanted = folded(running)
+    if not wanted:
+        return None
     naming = [
         index for index, cells in enumerate(rows) if any(folded(cell) == wanted for cell in cells)
     ]

@@ -135,7 +135,8 @@ def _has_row_names(content: bytes, separator: str, skip: int, width: int) -> boo
 
 def _refuse_swallowed_rows(line: int, cell: str, separator: str, width: int) -> None:
     """An unclosed quote in the last column takes in later rows and leaves no ragged one."""
-    if all(part.count(separator) >= width - 1 for part in cell.split("\n")[1:] if part):
+    later = [part for part in cell.split("\n")[1:] if part]
+    if later and all(part.count(separator) >= width - 1 for part in later):
         raise _unclosed_quote(line)
 
 

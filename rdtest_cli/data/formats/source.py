@@ -1,10 +1,8 @@
 """Open a path, standard input or a frame as a table. Content decides the format, not the name."""
 
-import gzip
 import hashlib
 import os
 import sys
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,37 +11,26 @@ from typing import Any
 
 import polars as pl
 
-from rdtest_cli.data.formats import binary, frames
+from rdtest_cli.data.formats import archives, arrow, frames
+from rdtest_cli.data.formats.signatures import HEAD_BYTES, format_of
 from rdtest_cli.data.formats.text import read_text
-from rdtest_cli.data.table import Table
+from rdtest_cli.data.table import ReaderError, Table
 from rdtest_cli.errors import InputError, RdtestError
+from rdtest_cli.memory import memory_cap, require_memory
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
+from rdtest_cli.output import expanded
 from rdtest_cli.wording import cause_of, flag, nearest, quoted
 
-_SIGNATURES = {
-    b"PAR1": "Parquet",
-    b"ARROW1": "Arrow",
-    b"\xff\xff\xff\xff": "Arrow",
-    b"<stata_dta>": "Stata",
-    b"$FL2": "SPSS",
-    b"$FL3": "SPSS",
-    b"PK\x03\x04": "Excel",
-    b"\xd0\xcf\x11\xe0": "Excel",
-}
-_SUFFIXES = {
-    ".parquet": "Parquet",
-    ".arrow": "Arrow",
-    ".feather": "Arrow",
-    ".dta": "Stata",
-    ".sav": "SPSS",
-}
+_LABELLED = "Stata", "SPSS", "SAS", "SAS transport"
 _FORMAT_OPTIONS = {
     "separator": ("text",),
-    "encoding": ("text", "Stata", "SPSS"),
+    "encoding": ("text", "R", *_LABELLED),
     "skip_rows": ("text", "Excel"),
-    "sheet": ("Excel",),
+    "sheet": ("Excel", "R"),
 }
+_LOGS = {"_delta_log": "Delta", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
+MOST_LAYERS = 3
 
 
 @dataclass(frozen=True)
@@ -56,12 +43,14 @@ class Source:
 
 
 def open_source(data: Any, options: Options, notices: Notices) -> Source:
+    if not pl.__version__:  # polars only warns of this
+        raise ImportError("the compiled part of polars cannot be loaded")
     if not isinstance(data, str | os.PathLike):
         _refuse_foreign_options("in-memory", options)
         return Source(frames.wrap(data))
     name = os.fsdecode(data)
     with reading(name):
-        path = Path(name).expanduser()
+        path = Path(expanded(name))
         if name == "-":
             content: Path | bytes = _standard_input()
         elif not name or not path.exists():
@@ -84,48 +73,68 @@ def reading(name: str | None) -> Iterator[None]:
         raise
     except PermissionError:
         raise InputError(f"No permission to read {what}. Check its access rights.") from None
-    except (
-        OSError,
-        EOFError,
-        zlib.error,
-        binary.ReaderError,
-        pl.exceptions.PolarsError,
-        pl.exceptions.PanicException,
-    ) as error:
-        cause = cause_of(error)
+    except ReaderError as error:
+        raise InputError(f"Cannot read {what}: {error}") from None
+    except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        if memory_cap() and not isinstance(error, pl.exceptions.PolarsError):
+            raise  # under a cap, this is how a lack of memory shows
+        cause = getattr(error, "strerror", None) or cause_of(error)
         raise InputError(
-            f"Cannot read {what}: {cause}. It may be corrupt or cut short; export it again."
+            f"Cannot read {what}: {cause}. Export it again, as CSV or Parquet."
         ) from None
 
 
 def _table(name: str, content: Path | bytes, options: Options, notices: Notices) -> Table:
-    if _head(content).startswith(b"\x1f\x8b"):
-        content = gzip.decompress(_whole(content))
-    head = _head(content)
-    if not head:
-        what = "Standard input" if name == "-" else quoted(name)
-        raise InputError(f"{what} is empty. Give a file with a header and rows of data.")
-    kind = next((kind for start, kind in _SIGNATURES.items() if head.startswith(start)), None)
-    if head[0] in range(104, 116) and head[1:3] in (b"\1\1", b"\2\1"):  # Stata 12 and earlier
-        kind = "Stata"
-    kind = kind or _SUFFIXES.get(Path(name).suffix.lower(), "text")
-    _refuse_foreign_options(kind, options)
-    match kind:
-        case "Parquet":
-            return binary.read_parquet(content)
-        case "Arrow":
-            return binary.read_arrow(content, stream=head.startswith(b"\xff"))
-        case "Stata" | "SPSS":
-            return binary.read_labelled(kind, content, options.encoding)
-        case "Excel":
-            from rdtest_cli.data.formats.excel import read_excel
+    for _ in range(MOST_LAYERS):
+        if not (head := _head(content)):
+            what = "Standard input" if name == "-" else quoted(name)
+            raise InputError(f"{what} is empty. Give a file with a header and rows of data.")
+        kind = format_of(head)
+        if kind == "zip" and archives.is_workbook(content := _whole(content)):
+            kind = "Excel"
+        if kind not in archives.PACKINGS:
+            _refuse_foreign_options(kind, options)
+            return _read(kind, content, options, notices)
+        content, inside = archives.unpack(kind, _whole(content))
+        if inside:
+            notices.note("zip", f"Read {quoted(inside)} from the zip.")
+    raise ReaderError("it is packed many times over. Unpack it first.")
 
-            return read_excel(_whole(content), options, notices)
+
+def _read(kind: str, content: Path | bytes, options: Options, notices: Notices) -> Table:
+    """The readers that are slow to import are imported when they are needed."""
+    if kind == "Parquet":
+        return arrow.read_parquet([content])
+    if kind == "Arrow":
+        return arrow.read_arrow(content)
+    if kind in _LABELLED:
+        from rdtest_cli.data.formats.labelled import read_labelled
+
+        return read_labelled(kind, content, options)
+    if kind == "Excel":
+        from rdtest_cli.data.formats.excel import read_excel
+
+        return read_excel(_whole(content), options, notices)
+    if kind == "R":
+        from rdtest_cli.data.formats.r import read_r
+
+        return read_r(_whole(content), options, notices)
     return read_text(_whole(content), options, notices)
 
 
 def _folder(name: str, folder: Path, options: Options) -> Source:
     _refuse_foreign_options("Parquet", options)
+    folder = folder.resolve()
+    # A partition of such a table holds superseded rows too.
+    roots = [folder, *(part.parent for part in [folder, *folder.parents] if "=" in part.name)]
+    for log, kind in _LOGS.items():
+        if any(
+            any(root.glob(log)) for root in [*roots, *[folder.parent] * (folder.name == "data")]
+        ):
+            raise InputError(
+                f"{quoted(name)} is a {kind} table, whose files also hold rows that were since "
+                "changed or deleted. Export its current version as one Parquet file."
+            )
     files = sorted(
         path
         for path in folder.rglob("*")
@@ -136,8 +145,7 @@ def _folder(name: str, folder: Path, options: Options) -> Source:
     if not parts:
         raise InputError(f"{quoted(name)} is a folder without Parquet files. Name a data file.")
     listing = "".join(f"{_sha256(path)}  {path.relative_to(folder).as_posix()}\n" for path in parts)
-    keyed = "=" in str(parts[0].relative_to(folder).parent)
-    table = binary.read_parquet([path.absolute() for path in parts], keyed_folders=keyed)
+    table = arrow.read_parquet(parts, folder)
     return Source(table, name, _sha256(os.fsencode(listing)))
 
 
@@ -161,13 +169,16 @@ def _not_found(name: str, path: Path) -> InputError:
 
 def _head(content: Path | bytes) -> bytes:
     if isinstance(content, bytes):
-        return content[:16]
+        return content[:HEAD_BYTES]
     with content.open("rb") as file:
-        return file.read(16)
+        return file.read(HEAD_BYTES)
 
 
 def _whole(content: Path | bytes) -> bytes:
-    return content if isinstance(content, bytes) else content.read_bytes()
+    if isinstance(content, bytes):
+        return content
+    require_memory(2 * content.stat().st_size, "The file", "Save the columns in use as Parquet.")
+    return content.read_bytes()
 
 
 def _sha256(content: Path | bytes) -> str:

@@ -1,5 +1,6 @@
 """Delimited text: find its dialect, and hand its columns to polars."""
 
+import csv
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
@@ -15,11 +16,15 @@ from rdtest_cli.options.shared import Options
 
 SEPARATORS = "\t;|,"
 TEXT_BATCH_CELLS = 2**22
+LONGEST_CELL = 2**31 - 1
+SEARCHED_CELLS = 200_000
+"""Of a very wide file, a few rows show the header and the dialect."""
 
 Records = list[tuple[int, list[str]]]
 
 
 def read_text(content: bytes, options: Options, notices: Notices) -> Table:
+    csv.field_size_limit(max(csv.field_size_limit(), LONGEST_CELL))
     content = to_utf8(content, options.encoding, notices)
     separator, top = _dialect(content, options)
     at = header.find([cells for _, cells in top], options, notices, unit="line")
@@ -53,7 +58,6 @@ def read_text(content: bytes, options: Options, notices: Notices) -> Table:
             yield next(texts) if series is None else series
 
     first_rows = [cells for line, cells in top[at + 1 :] if line < body.lines[-1]]
-    sample_cells = [cell for cells in first_rows for cell in cells]
     ending = body.content[body.content.rfind(b"\n", 0, -1) + 1 :]
     last_row = [cell.strip('"') for cell in ending.decode().split(separator)]
     return Table(
@@ -61,7 +65,10 @@ def read_text(content: bytes, options: Options, notices: Notices) -> Table:
         load,
         load_verbatim,
         place=lambda row: f"line {body.lines[row]:,}",
-        habit=NumberHabit(sample_cells, point_is_usual=separator == ","),
+        habit=NumberHabit(
+            lambda: [cell for cells in first_rows for cell in cells],
+            point_is_usual=separator == ",",
+        ),
         ends_in_total=header.is_total(last_row, first_rows),
     )
 
@@ -95,7 +102,12 @@ def _dialect(content: bytes, options: Options) -> tuple[str, Records]:
 def _first_records(content: bytes, separator: str, skip: int) -> Records:
     records: Records = []
     try:
-        records.extend(islice(read_records(content, separator, skip), header.SEARCHED_ROWS))
+        cells = 0
+        for record in islice(read_records(content, separator, skip), header.SEARCHED_ROWS):
+            records.append(record)
+            cells += max(len(record[1]), sum(map(len, record[1][:1])) // 10)
+            if cells > SEARCHED_CELLS and len(records) > 2:
+                break
     except InputError:
         # The wrong separator can make quotes look unclosed. The right one meets them again.
         if not records:
@@ -106,6 +118,8 @@ def _first_records(content: bytes, separator: str, skip: int) -> Records:
 def _parse(
     body: Rectangle, separator: str, width: int, positions: Sequence[int], dtype: type[pl.DataType]
 ) -> list[pl.Series]:
+    if not positions:
+        return []
     frame = (
         pl.scan_csv(
             body.content,

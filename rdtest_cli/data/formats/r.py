@@ -1,0 +1,125 @@
+"""R's .rds and .RData. Only the columns in use are converted, so no other can block the file."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+from rdata.conversion import convert
+from rdata.parser import RObject, RObjectType, parse_data
+
+from rdtest_cli.data.formats.choosing import candidates, the_one
+from rdtest_cli.data.selection import NameIndex
+from rdtest_cli.data.table import ReaderError, Table, corrupt
+from rdtest_cli.errors import InputError
+from rdtest_cli.notices import Notices
+from rdtest_cli.options.shared import Options
+from rdtest_cli.wording import cause_of, quoted
+
+_VECTORS = RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.STR
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+_EXPORT = "In R, save the data frame alone with saveRDS() or write.csv()."
+
+
+def read_r(content: bytes, options: Options, notices: Notices) -> Table:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            parsed = parse_data(content)
+    except (NotImplementedError, KeyError, RecursionError) as error:
+        raise ReaderError(
+            f"it holds a kind of object that is not read ({cause_of(error)}). {_EXPORT}"
+        ) from None
+    except (ValueError, AssertionError, IndexError, EOFError) as error:
+        raise corrupt(f"not a whole R file ({cause_of(error)})") from None
+    reader = _Vectors(options.encoding or parsed.extra.encoding)
+    objects = _tagged(parsed.object) if content.startswith(b"RD") else {"data": parsed.object}
+    found = dict(frame for name, item in objects.items() for frame in reader.frames(name, item))
+    if not found:
+        raise ReaderError(f"it holds no data frame. {_EXPORT}")
+    headers = {
+        name: reader.texts(found[name], "names")
+        for name in candidates(list(found), options, "frame")
+    }
+    naming = [name for name, names in headers.items() if options.running in NameIndex(names)]
+    chosen = the_one(naming, list(headers), len(found), options, notices, "frame")
+    names, columns = headers[chosen], found[chosen].value
+    labels = {n: reader.texts(column, "label") for n, column in zip(names, columns, strict=True)}
+    return Table(
+        names,
+        lambda positions: (reader.column(names[p], columns[p]) for p in positions),
+        labels={name: label[0] for name, label in labels.items() if label and label[0]},
+        value_labelled=frozenset(
+            n for n, c in zip(names, columns, strict=True) if "labels" in _tagged(c.attributes)
+        ),
+    )
+
+
+def _tagged(pairs: RObject | None) -> dict[str, RObject]:
+    found = {}
+    while pairs is not None and pairs.info.type is RObjectType.LIST and pairs.tag is not None:
+        symbol = pairs.tag.referenced_object or pairs.tag
+        found[symbol.value.value.decode(errors="replace")], pairs = pairs.value
+    return found
+
+
+class _Vectors:
+    def __init__(self, encoding: str | None) -> None:
+        self._encoding = encoding or "utf-8"
+
+    def frames(self, name: str, item: RObject) -> Iterator[tuple[str, RObject]]:
+        """The object if it is a frame, or the frames in it if it is a named list."""
+        if item.info.type is not RObjectType.VEC:
+            return
+        if "data.frame" in self.texts(item, "class"):
+            yield name, item
+        elif not self.texts(item, "class"):
+            for key, part in zip(self.texts(item, "names"), item.value, strict=False):
+                yield from self.frames(key, part)
+
+    def texts(self, item: RObject, attribute: str) -> list[str]:
+        found = _tagged(item.attributes).get(attribute)
+        if found is None or found.info.type is not RObjectType.STR:
+            return []
+        return [text or "" for text in self._values(found).tolist()]
+
+    def column(self, name: str, item: RObject) -> pl.Series:
+        classes = self.texts(item, "class")
+        shape = _tagged(item.attributes).get("dim")
+        if item.info.type not in _VECTORS or (shape and np.prod(shape.value[1:]) != 1):
+            raise InputError(
+                f"{quoted(name)} is a list or a matrix in R. Convert it to numbers, dates or text, "
+                "or leave it out."
+            )
+        values = self._values(item)
+        if item.info.type is RObjectType.STR:
+            return pl.Series(values.tolist(), dtype=pl.String)
+        series = pl.Series(np.ma.getdata(values)).set(pl.Series(np.ma.getmaskarray(values)), None)
+        if "factor" in classes:
+            return pl.Series(self.texts(item, "levels"), dtype=pl.Categorical).gather(series - 1)
+        if "integer64" in classes:
+            whole = pl.Series(np.asarray(values).view(np.int64))
+            return whole.set(whole == -(2**63), None)
+        if not {"Date", "POSIXct", "difftime"}.intersection(classes):
+            return series
+        unit = "days" if "Date" in classes else (self.texts(item, "units") or ["secs"])[0]
+        elapsed = (
+            (series.cast(pl.Float64) * (1e6 * _SECONDS[unit])).round().cast(pl.Int64, strict=False)
+        )
+        if "difftime" in classes:
+            return elapsed.cast(pl.Duration("us"))
+        zone = (self.texts(item, "tzone") or [""])[0] or "UTC"
+        return elapsed.cast(pl.Datetime("us", None if "Date" in classes else zone))
+
+    def _values(self, item: RObject) -> Any:
+        bare = replace(
+            item, attributes=None, info=replace(item.info, object=False, attributes=False)
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            values = convert(bare, {}, default_encoding=self._encoding)
+        if item.info.type is RObjectType.STR and any(isinstance(v, bytes) for v in values.tolist()):
+            raise ReaderError(f"its text is not {self._encoding}. Name it with --encoding.")
+        return values

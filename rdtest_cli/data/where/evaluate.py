@@ -1,0 +1,208 @@
+"""Work a parsed condition out, checking the types at each step."""
+
+import operator
+import re
+from collections.abc import Callable, Mapping
+from functools import reduce
+
+import polars as pl
+from sqlglot import exp
+
+from rdtest_cli.data.where.functions import FUNCTIONS, date_part, is_among, remainder
+from rdtest_cli.data.where.operands import (
+    DATE,
+    NUMBER,
+    TEXT,
+    MismatchError,
+    Operand,
+    alike,
+    combine,
+    normalised,
+    same_width,
+    whole_or_float,
+)
+from rdtest_cli.data.where.syntax import Node, column_name
+from rdtest_cli.wording import counted, quoted
+
+_ORDERS: dict[type, Callable[..., pl.Expr]] = {
+    exp.LT: operator.lt,
+    exp.LTE: operator.le,
+    exp.GT: operator.gt,
+    exp.GTE: operator.ge,
+}
+_COMPARISONS: dict[type, Callable[..., pl.Expr]] = {
+    **_ORDERS,
+    exp.EQ: operator.eq,
+    exp.NEQ: operator.ne,
+    exp.NullSafeEQ: pl.Expr.eq_missing,
+    exp.NullSafeNEQ: pl.Expr.ne_missing,
+}
+_UNITS = {"YEAR": "y", "MONTH": "mo", "WEEK": "w", "DAY": "d", "HOUR": "h", "MINUTE": "m"}
+LONGEST_EXACT = 1e37
+
+
+class Evaluator:
+    def __init__(self, columns: Mapping[str, Operand]) -> None:
+        self._columns = columns
+
+    def __call__(self, node: Node) -> Operand:
+        if isinstance(node, exp.Column):
+            return self._columns[column_name(node)]
+        if isinstance(node, exp.Paren):
+            return self(node.this)
+        if isinstance(node, exp.Literal):
+            text = pl.Series([node.name])
+            series = text if node.is_string else whole_or_float(text)
+            if series.has_nulls():
+                raise MismatchError(f"{quoted(node.name)} is no number.")
+            return Operand(series, quoted(node.name), is_literal=True)
+        series = self._series(node)
+        if node.args.get("negate"):
+            series = ~series
+        if isinstance(node, exp.Cast) and node.this.is_string:
+            return Operand(normalised(series), f"{node.to.sql()} {quoted(node.this.name)}")
+        joins = isinstance(node, exp.And | exp.Or)  # a long chain is too deep to be spelt out
+        return Operand(normalised(series), "a part of it" if joins else quoted(node.sql()))
+
+    def _series(self, node: Node) -> pl.Series:
+        if type(node) in _COMPARISONS:
+            return self._comparison(node)
+        match node:
+            case exp.Null() | exp.Boolean():
+                return pl.Series([None if isinstance(node, exp.Null) else node.this])
+            case exp.And() | exp.Or():
+                join = operator.and_ if isinstance(node, exp.And) else operator.or_
+                parts = (self(part).truth() for part in node.flatten(unnest=False))
+                return reduce(lambda left, right: combine(join, left, right), parts)
+            case exp.Not():
+                return ~self(node.this).truth()
+            case exp.Is():
+                if isinstance(node.expression, exp.Null):
+                    return self(node.this).series.is_null()
+                return combine(
+                    pl.Expr.eq_missing, self(node.this).truth(), self(node.expression).truth()
+                )
+            case exp.In():
+                return self._among(self(node.this), node.expressions)
+            case exp.Between():
+                return self._call(
+                    "INRANGE", [self(node.args[key]) for key in ("this", "low", "high")]
+                )
+            case exp.Like() | exp.ILike() | exp.RegexpLike() | exp.RegexpILike():
+                return self._matches(node)
+            case exp.Neg():
+                return -self(node.this).number()
+            case exp.Case():
+                return self._case(node)
+            case exp.Cast():
+                return self._cast(node)
+            case exp.Extract():
+                return date_part(node.name, self(node.expression).date())
+            case exp.Anonymous():
+                return self._call(node.name.upper(), [*map(self, node.expressions)])
+            case exp.Add() | exp.Sub() if isinstance(node.expression, exp.Interval):
+                return self(node.this).date().dt.offset_by(_offset(node))
+            case exp.Binary():
+                return _arithmetic(node, self(node.this), self(node.expression))
+        raise MismatchError(f"{quoted(node.sql())} cannot stand there.")
+
+    def _comparison(self, node: Node) -> pl.Series:
+        """30 < age < 50 means both comparisons."""
+        left, right, compare = node.this, node.expression, _COMPARISONS[type(node)]
+        chained = type(left) in _COMPARISONS
+        if type(right) in _COMPARISONS or (
+            chained and (type(left) in _ORDERS) != (type(node) in _ORDERS)
+        ):
+            raise MismatchError(
+                f"{quoted(node.sql())} can be read in two ways. Add AND, or parentheses."
+            )
+        own = combine(compare, *alike([self(left.expression if chained else left), self(right)]))
+        return combine(operator.and_, self(left).series, own) if chained else own
+
+    def _among(self, value: Operand, options: list[Node]) -> pl.Series:
+        texts = [option.name for option in options if option.is_string]
+        numbers = [option.sql() for option in options if option.is_number]
+        if (
+            len(options) not in (len(texts), len(numbers))
+            or len(options) == 1
+            or (texts and value.kind == DATE)
+        ):
+            return is_among(value, *map(self, options))
+        # A long list of plain values is looked up at once.
+        series = pl.Series(texts) if texts else whole_or_float(pl.Series(numbers))
+        own, listed = alike([value, Operand(series, "the list", is_literal=True)])
+        return own.is_in(listed.implode())
+
+    def _matches(self, node: Node) -> pl.Series:
+        text, given = self(node.this).text(), self(node.expression)
+        if not given.is_literal:
+            raise MismatchError("a pattern goes in single quotes, as in name LIKE 'A%'.")
+        pattern = given.text()[0]
+        if isinstance(node, exp.Like | exp.ILike):
+            marks = {"%": ".*", "_": "."}
+            pattern = f"(?s)^{''.join(marks.get(c) or pl.escape_regex(c) for c in pattern)}$"
+        return text.str.contains("(?i)" * isinstance(node, exp.ILike | exp.RegexpILike) + pattern)
+
+    def _case(self, node: Node) -> pl.Series:
+        branches, default = node.args["ifs"], node.args.get("default") or exp.Null()
+        *values, result = alike([*(self(b.args["true"]) for b in branches), self(default)])
+        for branch, value in zip(branches[::-1], values[::-1], strict=True):
+            test = self(branch.this)
+            holds = is_among(self(node.this), test) if node.this else test.truth()
+            result = combine(lambda t, a, b: pl.when(t).then(a).otherwise(b), holds, value, result)
+        return result
+
+    def _cast(self, node: Node) -> pl.Series:
+        value, to = self(node.this), node.to
+        if to.is_type(*exp.DataType.TEMPORAL_TYPES):
+            return value.date().dt.truncate("1d") if to.is_type("date") else value.date()
+        if to.is_type("boolean"):
+            return value.floats() != 0 if value.kind == NUMBER else value.truth()
+        if to.is_type(*exp.DataType.TEXT_TYPES):
+            if value.kind == TEXT or (value.kind == NUMBER and value.spelt is not None):
+                return value.text()
+            return value.series.cast(pl.String).str.replace(r"\.0$| 00:00:00\.0+$", "")
+        if not to.is_type(*exp.DataType.NUMERIC_TYPES):
+            raise MismatchError(
+                f"nothing can be cast to {to.sql()}. Use INT, DOUBLE, TEXT or DATE."
+            )
+        lenient = isinstance(node, exp.TryCast) and value.kind == TEXT
+        numbers = whole_or_float(value.series) if lenient else value.number()
+        if to.is_type(*exp.DataType.INTEGER_TYPES) and numbers.dtype.is_float():
+            return numbers.abs().floor() * numbers.sign()
+        return numbers
+
+    def _call(self, name: str, operands: list[Operand]) -> pl.Series:
+        function = FUNCTIONS[name]
+        if not function.fewest <= len(operands) <= function.most:
+            raise MismatchError(f"{name} does not take {counted(len(operands), 'argument')}.")
+        return function.apply(*operands)
+
+
+def _offset(node: Node) -> str:
+    interval = node.expression
+    unit = _UNITS.get(interval.unit.name.upper().removesuffix("S") if interval.unit else "")
+    if not unit or not re.fullmatch(r"\d{1,5}", interval.name):
+        raise MismatchError("write an interval as in INTERVAL '30 days'.")
+    return f"{'-' * isinstance(node, exp.Sub)}{interval.name}{unit}"
+
+
+def _arithmetic(node: Node, left: Operand, right: Operand) -> pl.Series:
+    if isinstance(node, exp.DPipe):
+        if TEXT not in (left.kind, right.kind):
+            raise MismatchError("|| joins text. Join conditions with OR.")
+        return combine(operator.add, left.text(), right.text())
+    if isinstance(node, exp.Sub) and left.kind == right.kind == DATE:
+        return combine(operator.sub, *alike([left, right]))  # in days
+    if isinstance(node, exp.Mod):
+        return remainder(left, right)
+    if isinstance(node, exp.Div | exp.IntDiv):
+        divide = operator.truediv if isinstance(node, exp.Div) else operator.floordiv
+        return combine(
+            lambda a, b: divide(a, pl.when(b != 0).then(b)), left.floats(), right.floats()
+        )
+    operation = {exp.Add: operator.add, exp.Sub: operator.sub, exp.Mul: operator.mul}[type(node)]
+    rough = combine(operation, left.floats(), right.floats())
+    if (rough.abs() >= LONGEST_EXACT).any():
+        return rough
+    return combine(operation, *same_width([left.number(), right.number()]))

@@ -1,0 +1,153 @@
+"""Parse a condition, and refuse all but the listed constructs. No file is open yet."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from sqlglot import exp, parser, tokens
+from sqlglot.dialects.dialect import Dialect
+from sqlglot.errors import SqlglotError
+from sqlglot.tokens import Token, TokenType
+
+from rdtest_cli.data.where.functions import FUNCTIONS
+from rdtest_cli.errors import InputError
+from rdtest_cli.wording import nearest, quoted
+
+Node = Any
+"""One of sqlglot's expressions. Their base class differs between its versions."""
+MOST_JOINS, MOST_DEPTH = 999, 100
+WRITE_SQL = "Write SQL, as in \"year >= 2000 AND state = 'Ohio'\"."
+
+_NODES = {
+    *(exp.Column, exp.Identifier, exp.Literal, exp.Boolean, exp.Null, exp.Paren),
+    *(exp.And, exp.Or, exp.Not, exp.Is, exp.In, exp.Between, exp.Like, exp.ILike),
+    *(exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE, exp.NullSafeEQ, exp.NullSafeNEQ),
+    *(exp.Neg, exp.Add, exp.Sub, exp.Mul, exp.Div, exp.IntDiv, exp.Mod, exp.DPipe),
+    *(exp.Case, exp.If, exp.Cast, exp.TryCast, exp.DataType, exp.Interval, exp.Var),
+    *(exp.Extract, exp.Anonymous, exp.RegexpLike, exp.RegexpILike),
+}
+_WORDS = {
+    *("AND", "OR", "NOT", "IS", "IN", "BETWEEN", "LIKE", "ILIKE", "REGEXP", "RLIKE", "NULL"),
+    *("TRUE", "FALSE", "CASE", "WHEN", "THEN", "ELSE", "END", "AS", "DISTINCT", "FROM"),
+}
+_BEFORE_TEXT = {"DATE", "TIMESTAMP", "DATETIME", "INTERVAL"}
+_STATA = {TokenType.AMP: TokenType.AND, TokenType.DAMP: TokenType.AND, TokenType.PIPE: TokenType.OR}
+_OPERAND_ENDS = {TokenType.VAR, TokenType.IDENTIFIER, TokenType.STRING, TokenType.R_PAREN}
+_QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"|`[^`]*`")
+_SLIPS = {
+    r"(?i)\bselect\b(?!\s*[=<>!])": "a filter can use only the table's own columns, not a subquery",
+    r"--|/\*|;": "comments and semicolons would hide a part of it",
+    r"\b\d{4}-\d\d?-\d\d?\b|\b\d\d?/\d\d?/\d{4}\b": "write a date as in DATE '2010-09-01'",
+    r"[<>=]\s*\.(?!\d)": "for a missing value, write IS NULL or IS NOT NULL",
+    r"(?<![\w.])\d+(\.\d*)?(?![eE][+-]?\d)[^\W\d]": (
+        "a number runs into a word. Write it in digits alone, as in 30000"
+    ),
+    r"\^": "write a power as in POWER(age, 2)",
+}
+
+
+class _Filter(Dialect):
+    """Functions stay plain names with arguments, for our own table to look up."""
+
+    class Tokenizer(tokens.Tokenizer):
+        IDENTIFIERS: ClassVar = ['"', "`"]
+        KEYWORDS: ClassVar = {**tokens.Tokenizer.KEYWORDS, "~=": TokenType.NEQ}
+
+    class Parser(parser.Parser):
+        FUNCTIONS: ClassVar = {}
+        FUNCTION_PARSERS: ClassVar = {
+            name: parser.Parser.FUNCTION_PARSERS[name] for name in ("CAST", "TRY_CAST", "EXTRACT")
+        }
+        NO_PAREN_FUNCTION_PARSERS: ClassVar = {
+            "CASE": parser.Parser.NO_PAREN_FUNCTION_PARSERS["CASE"]
+        }
+
+
+@dataclass(frozen=True)
+class Condition:
+    text: str
+    tree: Node
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(map(column_name, self.tree.find_all(exp.Column, bfs=False))))
+
+    def refuse(self, cause: str) -> InputError:
+        return _refusal(self.text, cause)
+
+
+def column_name(node: Node) -> str:
+    return ".".join(part.name for part in node.parts)  # R's names have dots
+
+
+def parse(text: str) -> Condition:
+    bare = _QUOTED.sub("''", text)
+    for pattern, cause in _SLIPS.items():
+        if re.search(pattern, bare):
+            raise _refusal(text, f"{cause}.")
+    dialect = _Filter()
+    try:
+        words = list(_plain(dialect.tokenize(text)))
+        if sum(word.token_type in (TokenType.AND, TokenType.OR) for word in words) > MOST_JOINS:
+            raise _refusal(
+                text, f"the limit is {MOST_JOINS} ANDs and ORs. List values with IN (1, 2, 3)."
+            )
+        (tree,) = dialect.parser().parse_into(exp.Condition, words, text)
+    except SqlglotError as error:
+        places = [found.get("highlight") for found in getattr(error, "errors", [])]
+        near = f" at {quoted(places[0])}" if places and places[0] else ""
+        raise _refusal(text, f"it cannot be read{near}. {WRITE_SQL}") from None
+    except RecursionError:
+        raise _refusal(text, "it is nested too deeply. Simplify it.") from None
+    condition = Condition(text, tree)
+    if tree is None or not condition.columns:
+        raise InputError(f"--where {quoted(text)} names no column. Write it as in 'year >= 2000'.")
+    _check(condition)
+    return condition
+
+
+def _plain(words: Sequence[Token]) -> Iterator[Token]:
+    """Stata's operators become SQL's, and any word that is not ours is a name."""
+    for index, word in enumerate(words):
+        before = words[index - 1].token_type if index else None
+        after = words[index + 1].token_type if index + 1 < len(words) else None
+        kind, upper = word.token_type, word.text.upper()
+        if kind in _STATA:
+            word.token_type = _STATA[kind]
+        elif word.text == "~" and kind != TokenType.STRING:  # after a value, a regular expression
+            matches = before in _OPERAND_ENDS or (
+                before == TokenType.NOT and after == TokenType.STRING
+            )
+            word.token_type = TokenType.RLIKE if matches else TokenType.NOT
+        elif word.text.isidentifier() and kind not in (TokenType.STRING, TokenType.IDENTIFIER):
+            is_type = before in (TokenType.ALIAS, TokenType.DCOLON)
+            leads = upper in _BEFORE_TEXT and after == TokenType.STRING
+            is_column = upper == "END" and all(
+                w.token_type != TokenType.CASE for w in words[:index]
+            )
+            if is_column or not (upper in _WORDS or is_type or leads):
+                word.token_type = TokenType.VAR
+        yield word
+
+
+def _check(condition: Condition) -> None:
+    waiting = [(condition.tree, 0)]
+    while waiting:
+        node, depth = waiting.pop()
+        unknown_in = isinstance(node, exp.In) and not node.expressions
+        if type(node) not in _NODES or unknown_in or node.args.get("symmetric"):
+            raise condition.refuse(f"{quoted(node.sql())} is not supported. {WRITE_SQL}")
+        if isinstance(node, exp.Anonymous) and node.name.upper() not in FUNCTIONS:
+            near = nearest(node.name, FUNCTIONS)
+            mend = f"Did you mean {near}?" if near else "Add its result to the file as a column."
+            raise condition.refuse(f"there is no function {quoted(node.name)}. {mend}")
+        if depth > MOST_DEPTH:
+            raise condition.refuse("it is nested too deeply. Simplify it.")
+        if not isinstance(node, exp.DataType):
+            joins = isinstance(node, exp.And | exp.Or)
+            waiting += ((child, depth + (not joins)) for child in node.iter_expressions())
+
+
+def _refusal(text: str, cause: str) -> InputError:
+    return InputError(f"Cannot apply --where {quoted(text)}: {cause}")
