@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/rdtest test sample_data/data.parquet --running score --covariates age,inc --stat swald
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/python -m pytest -n auto
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -310,7 +310,7 @@ def test_a_selected_bandwidth_that_is_too_narrow_is_widened():
 
 
 def test_a_rare_covariate_does_not_end_the_run():
-    frame = GRID.with_columns(rare=(X == 9) & (ROW % 50 == 0))
+    frame = GRID.with_columns(rare=(X == 3) & (ROW % 20 == 0))
     result = run(frame, "a,rare")
     assert "widened" in codes(result.notes)
     assert result.components[1].t == pytest.approx(run(frame, "a").components[1].t)

@@ -1,6 +1,6 @@
 """Run a Python function for a command, and deliver its result."""
 
-import os
+import contextlib
 import shutil
 import sys
 import warnings
@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import rdtest_cli
 from rdtest_cli.cli.delivery import Delivery
 from rdtest_cli.cli.progress_bar import progress_bar
+from rdtest_cli.cli.streams import shows_colour, write
 from rdtest_cli.errors import INTERRUPTED, InputError, PartialInterrupt
+from rdtest_cli.memory import require_memory
 from rdtest_cli.notices import RdtestWarning
 from rdtest_cli.output import SAMPLE_EXTENSIONS, Target, check_targets, write_all
 from rdtest_cli.report.document import visible
@@ -18,8 +20,12 @@ from rdtest_cli.report.formats import EXTENSIONS, FIGURES, Screen, encoded, file
 if TYPE_CHECKING:
     from rdtest_cli.commands.result import Result
 
+LIBRARY_BYTES = 5 * 10**8
+
 
 def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: Delivery) -> int:
+    # Below this the libraries cannot load, and scipy's BLAS may retry for ever instead of failing.
+    require_memory(LIBRARY_BYTES, "Loading the libraries", "Raise the limit (ulimit -v).")
     targets = [Target.of("--output", name, EXTENSIONS) for name in delivery.output]
     targets += [Target.of("--plot", name, FIGURES) for name in delivery.plot]
     drawn = keywords.get("write_sample")
@@ -41,36 +47,24 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
     write_all(files)
     if not delivery.quiet:
         _print_notices(result)
-    _print(printed)
+    write(printed)
     return code
 
 
 def _for_stdout(result: "Result", form: str) -> bytes:
     if not sys.stdout.isatty():
         return encoded(render(result, form, Screen(with_warnings=False)))
-    plain = os.environ.get("NO_COLOR") or os.environ.get("TERM", "dumb") == "dumb"
-    screen = Screen(min(shutil.get_terminal_size().columns, 120), not plain, with_warnings=False)
+    screen = Screen(
+        min(shutil.get_terminal_size().columns, 120), shows_colour(), with_warnings=False
+    )
     return encoded(render(result, form, screen), sys.stdout.encoding)
 
 
 def _print_notices(result: "Result") -> None:
     if sys.stderr is None:
         return
-    for notice in result.notes:
-        print(f"note: {visible(notice.message)}", file=sys.stderr)
-    for notice in result.warnings:
-        print(f"warning [{notice.code}]: {visible(notice.message)}", file=sys.stderr)
-
-
-def _print(content: bytes) -> None:
-    try:
-        rest = memoryview(content)
-        while rest:  # an unbuffered stream may take only a part
-            rest = rest[sys.stdout.buffer.write(rest) :]
-        sys.stdout.buffer.flush()
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to standard output: {error.strerror}. Send it somewhere else."
-        ) from None
+    with contextlib.suppress(OSError):  # the report matters more
+        for notice in result.notes:
+            print(f"note: {visible(notice.message)}", file=sys.stderr)
+        for notice in result.warnings:
+            print(f"warning [{notice.code}]: {visible(notice.message)}", file=sys.stderr)

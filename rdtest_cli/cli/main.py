@@ -5,13 +5,15 @@ give it to their own failures, so neither is allowed to end the process.
 """
 
 import contextlib
+import errno
 import gc
 import os
 import sys
-import traceback
 from collections.abc import Sequence
 from typing import NoReturn
 
+from rdtest_cli.cli.streams import write
+from rdtest_cli.cli.supervisor import more_memory, supervised
 from rdtest_cli.errors import (
     BUG,
     CLOSED_PIPE,
@@ -20,6 +22,7 @@ from rdtest_cli.errors import (
     NotEstimableError,
     RdtestError,
 )
+from rdtest_cli.memory import memory_cap
 from rdtest_cli.report.document import visible
 
 
@@ -28,28 +31,55 @@ def main(arguments: Sequence[str]) -> int:
         from rdtest_cli.cli.app import dispatch
 
         code = dispatch(arguments)
-        sys.stdout.flush()
+        write(b"")
         return code
     except RdtestError as error:
         return _fail(str(error), error.exit_code)
     except KeyboardInterrupt:
         return _fail("Interrupted.", INTERRUPTED)
-    except BrokenPipeError:
-        return CLOSED_PIPE
-    except MemoryError:
-        message = "Out of memory. Use fewer covariates or rows, or a larger machine."
-        return _fail(message, NotEstimableError.exit_code)
     except BaseException as error:
+        if isinstance(error, BrokenPipeError):
+            return CLOSED_PIPE
         if os.environ.get("RDTEST_DEBUG") == "1":
+            import traceback
+
             traceback.print_exc()
-        cause = f"{type(error).__name__}: {error}".partition("\n")[0][:200]
-        advice = "Please report it, with the traceback that RDTEST_DEBUG=1 shows."
-        return _fail(f"This is a bug in rdtest, not a verdict ({cause}).\n{advice}", BUG)
+        return _fail(*_explained(error))
+
+
+def _explained(error: BaseException) -> tuple[str, int]:
+    cause = f"{type(error).__name__}: {error}".partition("\n")[0][:200]
+    number = getattr(error, "errno", None)
+    if number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return (
+            f"Cannot write: {os.strerror(number)}. Free some space, and try again.",
+            InputError.exit_code,
+        )
+    if isinstance(error, MemoryError) or number == errno.ENOMEM:
+        return f"Out of memory. {more_memory()}", NotEstimableError.exit_code
+    # Under a cap, libraries fail to load or to start threads, each in its own way.
+    if memory_cap() and not isinstance(error, ModuleNotFoundError):
+        return f"Most likely out of memory ({cause}). {more_memory()}", NotEstimableError.exit_code
+    if isinstance(error, ImportError) or "binary incompatibility" in cause:
+        mend = "Install rdtest-cli again, best in a fresh environment."
+        return f"The installation is broken ({cause}).\n{mend}", InputError.exit_code
+    advice = "Please report it, with the traceback that RDTEST_DEBUG=1 shows."
+    return f"This is a bug in rdtest, not a verdict ({cause}).\n{advice}", BUG
 
 
 def run() -> NoReturn:
     if sys.stdout is None:
         sys.exit(_fail("Standard output is closed. Send it to a file.", InputError.exit_code))
+    try:
+        code = supervised(_work, _fail)
+    except KeyboardInterrupt:
+        code = INTERRUPTED
+    sys.exit(code)
+
+
+def _work() -> int:
+    # OpenBLAS reserves memory for each of its threads, and the matrices here are too thin for them.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     # Imports make most of a run's objects, and none of it is garbage worth looking for.
     gc.set_threshold(500_000)
     code = main(sys.argv[1:])
@@ -60,7 +90,7 @@ def run() -> NoReturn:
                 stream.flush()
         except OSError:  # or Python's own flush at exit would fail again, and change the code
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-    sys.exit(code)
+    return code
 
 
 def _fail(message: str, code: int) -> int:

@@ -1,6 +1,8 @@
 """The shell command that gives a result again."""
 
+import re
 import shlex
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,7 +28,14 @@ def command_line(command: str, path: str | None, settings: Mapping[str, Any]) ->
         texts = [_text(item) for item in value] if listed else [_text(value)]
         for text in texts if any("," in text for text in texts) else [",".join(texts)]:
             words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
-    return shlex.join(words)
+    return " ".join(map(_for_windows, words)) if sys.platform == "win32" else shlex.join(words)
+
+
+def _for_windows(word: str) -> str:
+    """In double quotes, which both cmd and PowerShell take."""
+    if re.fullmatch(r"[\w.:/\\=+-]+", word):
+        return word
+    return '"' + re.sub(r'(\\*)("|$)', r"\1\1\2\2", word) + '"'
 
 
 def _text(value: Any) -> str:

@@ -16,7 +16,7 @@ from rdtest_cli.options import parsing
 from rdtest_cli.output import Target, check_targets, write_all
 from rdtest_cli.report import formats
 from rdtest_cli.report.document import Document
-from rdtest_cli.report.panel import Panel
+from rdtest_cli.report.panel import Panel, import_matplotlib
 from rdtest_cli.version import __version__
 
 SCHEMA_VERSION = 1
@@ -57,6 +57,10 @@ class Result(ABC):
 
     def panels(self) -> list[Panel]:
         """How it is drawn."""
+        import_matplotlib()
+        return self._panels()
+
+    def _panels(self) -> list[Panel]:
         return []
 
     def command_line(self) -> str:

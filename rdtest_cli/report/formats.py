@@ -87,10 +87,10 @@ def render(result: Reportable, form: str, screen: Screen | None = None) -> str:
 def file_content(result: Reportable, form: str) -> bytes:
     if form in FORMATS:
         return encoded(render(result, form))
-    from rdtest_cli.report.canvas import draw
-
     if not (panels := result.panels()):
         raise InputError("This result has no figure. Ask for a report instead.")
+    from rdtest_cli.report.canvas import draw
+
     return draw(panels, form)
 
 

@@ -107,9 +107,9 @@ def _table(table: Tabular) -> str:
 
 
 def _figures(result: Reportable) -> list[str]:
+    panels = result.panels()  # first, as it imports matplotlib safely
     from rdtest_cli.report.canvas import draw_each
 
-    panels = result.panels()
     images = [
         f'<img class="{"wide" if panel.wide else "small"}" '
         f'alt="{html.escape(visible(panel.title))}" '

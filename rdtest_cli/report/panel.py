@@ -1,5 +1,8 @@
 """One plot, which can stand alone or in a grid."""
 
+import contextlib
+import os
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -16,3 +19,16 @@ class Panel:
     """In inches."""
     wide: bool = False
     """Whether it takes a row of the grid to itself."""
+
+
+def import_matplotlib() -> None:
+    """It refuses to load under a stale MPLBACKEND, though figures here need no backend."""
+    if "matplotlib" in sys.modules or not (backend := os.environ.pop("MPLBACKEND", None)):
+        return
+    try:
+        import matplotlib
+
+        with contextlib.suppress(ValueError):
+            matplotlib.rcParams["backend"] = backend  # for the caller's own figures
+    finally:
+        os.environ["MPLBACKEND"] = backend

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, contextmanager
-from itertools import islice
+from itertools import chain, islice
 
 import loky
 from threadpoolctl import threadpool_limits
@@ -34,12 +34,15 @@ def run(
 ) -> dict[Point, Tally]:
     """The tallies of the points that finished: all of them, unless the user interrupts."""
     tallies = {point: Tally() for point in points}
-    tasks = [(point, share) for point in points for share in _shares(point, reps)]
-    workers = min(jobs or loky.cpu_count(), len(tasks))
+    tasks = ((point, share) for point in points for share in _shares(point, reps))
+    first = list(islice(tasks, jobs or loky.cpu_count()))
+    workers, waiting = len(first), chain(first, tasks)
     done, total = 0, reps * sum(map(_cost, points))
     try:
         finished = (
-            _in_parallel(experiment, tasks, workers) if workers > 1 else _here(experiment, tasks)
+            _in_parallel(experiment, waiting, workers)
+            if workers > 1
+            else _here(experiment, waiting)
         )
         with closing(finished):
             progress.report("Simulating", done, total)
@@ -57,18 +60,18 @@ def _cost(point: Point) -> int:
     return 50_000 + point.n * (point.dim + 3)
 
 
-def _shares(point: Point, reps: int) -> list[range]:
+def _shares(point: Point, reps: int) -> Iterator[range]:
     size = max(1, TASK_COST // _cost(point))
-    return [range(first, min(first + size, reps)) for first in range(0, reps, size)]
+    return (range(first, min(first + size, reps)) for first in range(0, reps, size))
 
 
-def _here(experiment: Experiment, tasks: Sequence[Task]) -> Finished:
+def _here(experiment: Experiment, tasks: Iterator[Task]) -> Finished:
     with threadpool_limits(1):
         for point, share in tasks:
             yield point, experiment.run(point, share)
 
 
-def _in_parallel(experiment: Experiment, tasks: Sequence[Task], workers: int) -> Finished:
+def _in_parallel(experiment: Experiment, tasks: Iterator[Task], workers: int) -> Finished:
     """loky starts fresh processes on every platform, and needs no `__main__` guard in a script."""
     pool = loky.ProcessPoolExecutor(
         workers,
@@ -77,11 +80,10 @@ def _in_parallel(experiment: Experiment, tasks: Sequence[Task], workers: int) ->
         initargs=(experiment,),
         env=ONE_THREAD | KEEP_MEMORY,
     )
-    waiting = iter(tasks)
     running: dict[Future[Tally], Point] = {}
 
     def submit(count: int) -> None:
-        for task in islice(waiting, count):
+        for task in islice(tasks, count):
             running[pool.submit(_work, *task)] = task[0]
 
     try:

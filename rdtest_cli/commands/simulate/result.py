@@ -66,7 +66,7 @@ class SimulateResult(Result):
     def document(self, labelled: bool) -> Document:
         return document(self, labelled)
 
-    def panels(self) -> list[Panel]:
+    def _panels(self) -> list[Panel]:
         from rdtest_cli.commands.simulate.figure import panels
 
         return panels(self)

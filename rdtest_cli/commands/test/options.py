@@ -11,10 +11,12 @@ from rdtest_cli.commands.null_options import (
     bootstrap_count,
     require_enough_draws,
 )
+from rdtest_cli.errors import InputError
 from rdtest_cli.inference.statistics import STATISTICS
-from rdtest_cli.options import parsing
+from rdtest_cli.options import choices, parsing
 from rdtest_cli.options.declaration import Choice, Option, Switch, choice, switch, whole
 from rdtest_cli.options.shared import Options
+from rdtest_cli.wording import flag
 
 
 def _scale(option: str, value: Any) -> float:
@@ -46,6 +48,12 @@ class TestOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        for name in "bandwidth_scale", "placebo_cutoffs":
+            if (count := len(getattr(self, name))) > choices.MOST_REPEATS:
+                raise InputError(
+                    f"{flag(name)} has {count:,} values, and the limit is "
+                    f"{choices.MOST_REPEATS:,}. Split the list over several calls."
+                )
         if self.draws:
             require_enough_draws("draws", self.draws, self.alpha)
         self.settle(

@@ -55,7 +55,7 @@ class TestResult(DataResult):
     def document(self, labelled: bool) -> Document:
         return document(self, labelled)
 
-    def panels(self) -> list[Panel]:
+    def _panels(self) -> list[Panel]:
         from rdtest_cli.commands.test.figure import panels
 
         return panels(self)

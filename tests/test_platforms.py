@@ -1,0 +1,143 @@
+"""Native crashes, caps on memory, broken machines, and what Windows and macOS do otherwise."""
+
+import errno
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import MANIPULATED, SAMPLE, design, run
+
+from rdtest_cli.cli.streams import shows_colour
+from rdtest_cli.commands import analysis
+
+CALL = ["test", str(SAMPLE), "-x", "score", "-z", "age,inc"]
+COMMAND = [sys.executable, "-m", "rdtest_cli"]
+posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals or limits")
+
+
+def with_main(body, *arguments):
+    script = f"import os, signal, rdtest_cli.cli.main as m\n{body}\nm.run()"
+    return subprocess.run(
+        [sys.executable, "-c", script, *arguments], capture_output=True, text=True
+    )
+
+
+@posix
+@pytest.mark.parametrize(
+    ("ending", "code", "words"),
+    [
+        ("os._exit(1)", 3, "memory"),
+        ("os.abort()", 3, "memory"),
+        ("os.kill(os.getpid(), signal.SIGKILL)", 3, "memory"),
+        ("os.kill(os.getpid(), signal.SIGSEGV)", 70, "no verdict"),
+        ("1", 1, ""),
+    ],
+)
+def test_only_a_verdict_gives_1(ending, code, words):
+    done = with_main(f"m.main = lambda _: {ending}")
+    assert (done.returncode, words in done.stderr) == (code, True)
+
+
+def test_without_fork_the_child_is_spawned():
+    done = with_main("vars(os).pop('fork', None)", "test", MANIPULATED, *CALL[2:])
+    assert (done.returncode, "is rejected" in done.stdout) == (1, True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="macOS does not enforce the limit")
+@pytest.mark.parametrize("megabytes", [100, 250, 550, 900])
+def test_a_cap_on_memory_never_reads_as_a_rejection(megabytes):
+    limited = ["sh", "-c", f'ulimit -v {megabytes * 1000}; exec "$@"', "sh", *COMMAND, *CALL]
+    done = subprocess.run(limited, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0 or (done.returncode == 3 and "memory" in done.stderr), done.stderr
+    assert "Traceback" not in done.stderr
+
+
+@posix
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+def test_the_child_ends_with_its_parent(name):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([*COMMAND, "test", "-", "-x", "x"], **pipes) as process:
+        process.stdin.write(b"1\n" * 2**20)  # more than a pipe holds: returns once it is reading
+        process.send_signal(getattr(signal, name))
+        assert process.stdout.read() == b""  # closed only when the child has gone too
+    assert process.returncode == -getattr(signal, name)
+
+
+@pytest.mark.parametrize(
+    ("fault", "code", "words"),
+    [
+        (OSError(errno.ENOSPC, "No space"), 2, "Free some space"),
+        (ImportError("libopenblas.so is gone"), 2, "installation is broken"),
+        (MemoryError(), 3, "Out of memory"),
+    ],
+)
+def test_a_broken_machine_is_no_bug(cli, monkeypatch, fault, code, words):
+    def fail(*_):
+        raise fault
+
+    monkeypatch.setattr(analysis, "estimate", fail)
+    cli(*CALL).assert_refused(code, words)
+
+
+def test_a_stale_backend_does_no_harm(tmp_path):
+    call = [*COMMAND, *CALL, "--plot", tmp_path / "f.png"]
+    subprocess.run(call, env=os.environ | {"MPLBACKEND": "gone"}, capture_output=True, check=True)
+    assert (tmp_path / "f.png").stat().st_size > 10_000
+
+
+def test_long_lists_are_refused(cli):
+    cli(*CALL, "--placebo-cutoffs", ",".join(["1"] * 1001)).assert_refused(2, "limit is 1,000")
+
+
+def test_a_closed_pipe_on_windows(cli, monkeypatch):
+    class Closed:
+        buffer = property(lambda self: self)
+
+        def write(self, _):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+        isatty = flush = staticmethod(lambda: False)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", Closed())
+        assert cli(*CALL).code == 141
+
+
+@pytest.mark.parametrize(
+    ("settings", "colour"), [({}, True), ({"TERM": "dumb"}, False), ({"NO_COLOR": "1"}, False)]
+)
+def test_colour_needs_no_term(monkeypatch, settings, colour):
+    monkeypatch.setattr(os, "environ", settings)
+    assert shows_colour() == colour
+
+
+def test_a_report_that_is_open_in_excel_leaves_all_outputs_as_they_were(cli, tmp_path, monkeypatch):
+    for name in "a.json", "c.csv":
+        (tmp_path / name).write_text("old")
+    replace = Path.replace
+
+    def locked(draft, target):
+        if target.name == "c.csv":
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    outputs = [f"--output={tmp_path / name}" for name in ("a.json", "b.md", "c.csv")]
+    cli(*CALL, *outputs).assert_refused(2, "open in Excel", "no output was replaced")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+        "a.json": "old",
+        "c.csv": "old",
+    }
+
+
+def test_outputs_may_not_differ_only_in_case(cli, tmp_path):
+    cli(*CALL, "-o", tmp_path / "r.csv", "-o", tmp_path / "R.csv").assert_refused(2, "only in case")
+
+
+def test_the_command_to_reproduce_is_quoted_for_windows(monkeypatch):
+    result = run(design(), where='"a">-9')
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert '--covariates "a,b" --where """a"">-9"' in result.command_line()
