@@ -1,5 +1,6 @@
 """What a run tells the user besides its result."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from rdtest_cli.errors import NotEstimableError
@@ -16,6 +17,8 @@ class Notice:
 
     code: str
     message: str
+    names: tuple[str, ...] = field(default=(), metadata={"reported": False})
+    """Of the columns or components that it is about."""
 
 
 @dataclass
@@ -25,8 +28,8 @@ class Notices:
     warnings: list[Notice] = field(default_factory=list)
     notes: list[Notice] = field(default_factory=list)
 
-    def warn(self, code: str, message: str) -> None:
-        self.warnings.append(Notice(code, message))
+    def warn(self, code: str, message: str, names: Iterable[str] = ()) -> None:
+        self.warnings.append(Notice(code, message, tuple(names)))
 
     def note(self, code: str, message: str) -> None:
         if Notice(code, message) not in self.notes:

@@ -10,6 +10,7 @@ from pathlib import Path
 from unicodedata import normalize
 
 from rdtest_cli.errors import InputError
+from rdtest_cli.wording import shell_words
 
 SAMPLE_EXTENSIONS = {".csv": "csv", ".parquet": "parquet"}
 
@@ -31,7 +32,10 @@ class Target:
         if form is None:
             raise target.refuse(f"its extension must be one of {', '.join(extensions)}")
         if not os.path.isdir(path.parent):
-            raise target.refuse("its folder does not exist. Create the folder first")
+            raise InputError(
+                f"Cannot write {flag} {name!r}: its folder does not exist. First run:\n  "
+                + shell_words(["mkdir", *["-p"] * (os.name != "nt"), str(path.parent)])
+            )
         if os.path.exists(path) and not os.path.isfile(path):
             raise target.refuse("it is not a regular file. Choose another name")
         if not os.access(path.parent, os.W_OK) or (

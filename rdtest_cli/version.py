@@ -1,1 +1,6 @@
 __version__ = "0.2.0"
+
+CITATION = (
+    "Fusejima, Ishihara and Sawada, “A unified test for regression discontinuity designs”, "
+    "arXiv:2205.04345"
+)

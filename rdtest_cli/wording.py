@@ -1,5 +1,8 @@
 """Small pieces of English that many messages share."""
 
+import re
+import shlex
+import sys
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
@@ -35,3 +38,22 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
 
 def flag(option: str) -> str:
     return "--" + option.replace("_", "-")
+
+
+def shell_words(words: Iterable[str]) -> str:
+    """A command to paste into this platform's shell."""
+    return " ".join(map(_for_windows, words)) if sys.platform == "win32" else shlex.join(words)
+
+
+def _for_windows(word: str) -> str:
+    """In double quotes, which both cmd and PowerShell take."""
+    if re.fullmatch(r"[\w.:/\\=+-]+", word):
+        return word
+    return '"' + re.sub(r'(\\*)("|$)', r"\1\1\2\2", word) + '"'
+
+
+def series(names: Sequence[str], most: int = 5) -> str:
+    """Names as in a sentence: "a, b and c"."""
+    if len(names) > most:
+        names = [*names[:most], f"{len(names) - most} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -78,7 +78,8 @@ def test_a_wrong_call_exits_2(cli, arguments, words):
 
 
 def test_an_incomplete_call_exits_2(cli):
-    cli("test", SAMPLE).assert_refused(2, "--running")
+    done = cli("test", SAMPLE)
+    assert (done.code, done.out, "--running" in done.err) == (2, "", True)
     cli("tset").assert_refused(2, "tset")
     assert cli().code == 2
 
@@ -244,7 +245,8 @@ def test_the_table_fits_80_columns_and_cuts_nothing(cli, tmp_path, command):
     assert max(map(len, out.splitlines())) <= 80
     assert long in out
     assert "…" not in out
-    assert out.count("Q") == 130 * out.count(long)
+    tables = out.partition("Continuity is")[0]
+    assert tables.count("Q") == 130 * tables.count(long)
     row = rdtest_cli.test(frame, running="x", covariates=long, bwselect="msetwo").components[1]
     assert f"{row.bandwidth_left:.3e}/{row.bandwidth_right:.3e}" in out
 

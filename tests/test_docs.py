@@ -9,7 +9,9 @@ import polars as pl
 import pytest
 from helpers import ROOT
 
-GUIDES = ["tutorial", "tied-scores", "equivalence", "pretest", "simulate", "python"]
+import rdtest_cli
+
+GUIDES = ["tutorial", "tied-scores", "reports", "equivalence", "pretest", "simulate", "python"]
 PAGES = [ROOT / "README.md", *(ROOT / "docs" / f"{name}.md" for name in GUIDES)]
 
 
@@ -62,3 +64,7 @@ def test_the_samples_come_from_their_script(tmp_path, monkeypatch):
     for name in "data.parquet", "manipulated.parquet":
         assert pl.read_parquet(tmp_path / name).equals(pl.read_parquet(ROOT / "sample_data" / name))
     assert (tmp_path / "exam.csv").read_bytes() == (ROOT / "sample_data/exam.csv").read_bytes()
+
+
+def test_the_citation_file_has_this_version():
+    assert f"\nversion: {rdtest_cli.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

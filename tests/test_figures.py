@@ -1,8 +1,9 @@
 """What is drawn is what the result says."""
 
 import numpy as np
+import polars as pl
 import pytest
-from helpers import SAMPLE, design, drawn, marks, run
+from helpers import SAMPLE, design, drawn, grid, marks, run
 
 import rdtest_cli
 
@@ -57,12 +58,12 @@ def test_the_pretest_figure_draws_the_estimates_and_both_biases():
     intervals = np.array(axes.collections[0].get_segments())[:, :, 0]
     assert intervals.tolist() == [[effect.ci_low, effect.ci_high] for effect in effects]
     assert (
-        marks(axes, "plus unconditional bias")[0]
-        == result.outcome.estimate + result.unconditional_bias
+        marks(axes, "less the supposed bias")[0]
+        == result.outcome.estimate - result.unconditional_bias
     )
     assert (
-        marks(axes, "plus bias given a pass")[0]
-        == result.outcome.estimate + result.conditional_bias
+        marks(axes, "less that bias, given a pass")[0]
+        == result.outcome.estimate - result.conditional_bias
     )
 
 
@@ -71,3 +72,40 @@ def test_the_simulation_figure_draws_each_rate():
     axes = drawn(result.panels()[1])
     for name, title in ("max", "Max"), ("swald", "sWald"):
         assert list(marks(axes, title)[1]) == [cell.rates[name] for cell in result.cells]
+
+
+@pytest.mark.parametrize("frame", [design(3000), grid()], ids=["continuous", "grid"])
+def test_the_bands_at_the_cutoff_add_up_to_the_jumps_interval(frame):
+    result = run(frame, "a")
+    for row, panel in zip(result.components, result.panels()[1:], strict=True):
+        halves = []
+        for band in drawn(panel).collections:
+            x, y = band.get_paths()[0].vertices.T
+            halves.append(np.ptp(y[x == x[0]]) / 2)
+        # On a grid, the two limits of the density also share the error of their level.
+        slack = 0.5 if (row.kind, result.score.kind) == ("density", "grid") else 1e-6
+        assert np.hypot(*halves) == pytest.approx((row.ci_high - row.ci_low) / 2, rel=slack)
+
+
+def test_a_density_is_not_drawn_below_zero():
+    frame = design().with_columns(x=(pl.int_range(800) / 400 - 1).cbrt())
+    result = run(frame, None, density_order=1)
+    axes = drawn(result.panels()[1])
+    assert min(result.components[0].limit_left, result.components[0].limit_right) < 0
+    assert min(line.get_ydata().min() for line in axes.lines[:2]) == axes.get_ylim()[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("part", "labels"),
+    [("jumps", [""]), ("density", ["Density"]), ("covariates", ["a", "b"]), ("b", ["b"])],
+)
+def test_one_part_stands_alone_in_a_column(part, labels):
+    figure = run(design(), figure=part).figure()
+    assert figure.get_figwidth() == 3.4
+    assert [axes.get_ylabel() for axes in figure.axes] == labels
+    assert not any(axes.get_title("left") or axes.figure.get_suptitle() for axes in figure.axes)
+
+
+def test_a_part_that_was_not_tested():
+    with pytest.raises(rdtest_cli.InputError, match="nothing to draw"):
+        run(design(), figure="density", no_density=True)

@@ -136,9 +136,9 @@ def test_directions():
 
 
 def test_the_verdict_says_which_way_the_bias_moves():
-    assert "shrinks the bias" in repr(pretest("b"))
+    assert "shrink the bias" in repr(pretest("b"))
     # The outcome does not depend on a, but its error is correlated with a's by way of b.
-    assert "enlarges the bias" in repr(
+    assert "enlarge the bias" in repr(
         pretest(frame=FRAME.with_columns(y=pl.col("b") + NOISE), direction="a")
     )
 

@@ -12,7 +12,9 @@ from functools import cache
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import docx
 import numpy as np
+import openpyxl
 import polars as pl
 import pyreadstat
 import pytest
@@ -23,7 +25,8 @@ import rdtest_cli
 from rdtest_cli.report import digits, latex
 
 CALLS = {
-    "test": "test FILE -x score -z age,inc --bandwidth-scale 0.5,2 --placebo-cutoffs=-8,8",
+    "test": "test FILE -x score -z age,inc --bandwidth-scale 0.5,2 --placebo-cutoffs=-8,8 "
+    "--label age=Age --label 'inc=Net income' --stars --digits 2",
     "bandwidth": "bandwidth FILE -x score -z a* --bandwidth 5:6 --where 'inc > 20' -c -0.5",
     "equivalence": "equivalence FILE -x score -z age --epsilon age=0.4 --scale sd --no-density",
     "pretest": "pretest FILE -x score -z age,inc -y earnings --direction adverse",
@@ -59,6 +62,8 @@ def awkward():
 
 NAMES = [*AWKWARD, r"bell\x07 esc\x1b[31m\nline\u202e", "r=100%|", "r=<b>$x$</b>"]
 
+LABELS = [name.replace("r=", "r: ") for name in NAMES]
+
 
 class Page(HTMLParser):
     def __init__(self, text):
@@ -81,7 +86,15 @@ class Page(HTMLParser):
 
 @pytest.mark.parametrize("command", CALLS)
 def test_every_command_writes_every_format(cli, tmp_path, command):
-    starts = {"md": b"## ", "tex": b"% Needs", "html": b"<!DOCTYPE", "json": b"{", "csv": b"n"}
+    starts = {
+        "md": b"## ",
+        "tex": b"% Needs",
+        "html": b"<!DOCTYPE",
+        "json": b"{",
+        "csv": b"n",
+        "docx": b"PK",
+        "xlsx": b"PK",
+    }
     figures = {"png": b"\x89PNG", "pdf": b"%PDF", "svg": b"<?xml"} if command != "bandwidth" else {}
     outputs = [f"--output={tmp_path}/r.{extension}" for extension in starts]
     outputs += [f"--plot={tmp_path}/r.{extension}" for extension in figures]
@@ -113,9 +126,10 @@ def test_the_command_for_a_python_call_gives_the_same_numbers(cli, tmp_path):
     assert again["components"] == result.to_dict()["components"]
 
 
-@pytest.mark.parametrize("extension", ["png", "pdf", "svg", "html"])
-def test_figures_have_the_same_bytes_every_time(tmp_path, extension):
-    for name in "ab":
+@pytest.mark.parametrize("extension", ["png", "pdf", "svg", "html", "docx", "xlsx"])
+def test_files_have_the_same_bytes_every_time(tmp_path, monkeypatch, extension):
+    for name, now in ("a", 1e9), ("b", 2e9):
+        monkeypatch.setattr("time.time", lambda now=now: now)
         run(design(), "a").save(tmp_path / f"{name}.{extension}")
     assert (tmp_path / f"a.{extension}").read_bytes() == (tmp_path / f"b.{extension}").read_bytes()
 
@@ -148,14 +162,15 @@ def test_text_in_csv_never_runs_as_a_formula():
 
 def test_text_in_markdown():
     page = Page(MarkdownIt("commonmark").enable("table").render(awkward().render("markdown")))
-    assert page.cells[8::8][: len(NAMES)] == NAMES
-    assert not page.tags & {"script", "a", "em", "b", "code"}
+    assert page.cells[11::11][: len(NAMES)] == LABELS
+    assert not page.tags & {"script", "a", "b", "code"}
+    assert "*b*" in page.text
 
 
 @pytest.mark.parametrize("in_notebook", [False, True])
 def test_text_in_html(in_notebook):
     page = Page(awkward()._repr_html_() if in_notebook else awkward().render("html"))
-    assert page.cells[8::8][: len(NAMES)] == NAMES
+    assert page.cells[11::11][: len(NAMES)] == LABELS
     assert not page.tags & {"script", "b", "x"}
     drawings = [
         base64.b64decode(link.partition(",")[2]) for link in page.links if "svg" in link[:20]
@@ -163,7 +178,18 @@ def test_text_in_html(in_notebook):
     assert len(drawings) == (0 if in_notebook else len(NAMES) + 2)
     for drawing in drawings[:1]:
         drawn = "".join("".join(ElementTree.fromstring(drawing).itertext()).split())
-        assert all("".join(name.split()) in drawn for name in NAMES)
+        assert all("".join(name.split()) in drawn for name in LABELS)
+
+
+def test_text_in_word_and_excel(tmp_path):
+    for name in "t.docx", "t.xlsx":
+        awkward().save(tmp_path / name)
+    (table,) = docx.Document(tmp_path / "t.docx").tables
+    assert [row.cells[0].text for row in table.rows[3:-1]] == LABELS
+    cells = [row[0] for row in openpyxl.load_workbook(tmp_path / "t.xlsx").active][4:]
+    assert [(cell.value, cell.data_type) for cell in cells[: len(LABELS)]] == [
+        (name, "s") for name in LABELS
+    ]
 
 
 def test_text_in_a_bitmap(tmp_path, recwarn):
@@ -178,9 +204,9 @@ def test_text_in_latex():
     assert latex.escape("[a_b]") == r"{[}a\_b{]}"
     assert latex.escape("é中") == r"é{\ifdefined\Umathchar 中\else[U+4E2D]\fi}"
     text = awkward().render("latex")
-    rows = text.split("\\midrule\n")[1].split("\\bottomrule")[0].splitlines()
+    rows = text.split("\\midrule\n")[1].split("\\midrule")[0].splitlines()
     assert len({len(re.findall(r"(?<!\\)&", row)) for row in rows}) == 1
-    for words in "Triangular kernel", "1,000 rows", "Continuity is", "bias-corrected":
+    for words in "kernel is triangular", "1,000 observations", "Continuity is", "bias-corrected":
         assert words in text.split("Notes.")[1]
 
 

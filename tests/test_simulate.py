@@ -184,7 +184,7 @@ def test_size_holds_in_a_world_made_from_manipulated_data():
         ("--cluster g", "--cluster"),
         ("--dim 1,2 --write-sample s.csv", "one cell"),
         ("--write-sample s.dta", ".parquet"),
-        ("FILE", "--running"),
+        ("FILE -x scores", "--running"),
         ("FILE -x score --cluster age", "--cluster cannot be mimicked"),
         ("FILE -x score --weights age", "--weights cannot be mimicked"),
         ("FILE -x score --rho 0.5", "--rho"),
@@ -247,3 +247,18 @@ def test_ctrl_c_on_a_terminal_stops_the_workers():
     assert b"Simulating" in shown
     assert b"Traceback" not in shown
     assert b"Partial" in out
+
+
+def test_the_report_names_the_covariate_that_jumps():
+    options = {"running": "score", "jump": 0.4, "reps": 15, "stat": "swald"}
+    last = simulate(SAMPLE, covariates="age,inc", **options)
+    assert "the jump is in inc alone" in " ".join(repr(last).split())
+    each = simulate(SAMPLE, covariates="age,inc", pattern="each", **options)
+    assert [(cell.jump, cell.covariate) for cell in each.cells] == [
+        (0, None),
+        (0.4, "age"),
+        (0.4, "inc"),
+    ]
+    assert each.cells[2].rates == last.cells[1].rates
+    assert each.to_frame()["covariate"].to_list() == [None, "age", "inc"]
+    assert [panel.title for panel in each.panels()[1:]] == ["age", "inc"]

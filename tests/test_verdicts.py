@@ -12,7 +12,7 @@ COLUMNS = {"running": "score", "covariates": "age,inc"}
 
 
 def verdict(result):
-    document = result.document(labelled=False)
+    document = result.document(paper=False)
     return f"{document.verdict} {document.explanation}"
 
 
@@ -40,7 +40,7 @@ def test_not_rejected(options, tested):
     assert text.startswith(
         f"Continuity is not rejected at the 5% level (sWald, p = {result.p_value:.3f})."
     )
-    assert f"finds no jump in {tested}" in text
+    assert f"no significant jump in {tested}" in text
     assert text.endswith("Not rejecting is not proof that the design is valid.")
 
 
@@ -48,6 +48,7 @@ def test_rejected_with_the_components_at_fault_most_significant_first():
     result = run(with_t(design(), a=4, b=0, c=6), "a,b,c", bandwidth=1)
     assert verdict(result).startswith("Continuity is rejected at the 5% level (sWald, p = ")
     assert "points to a jump in c and a." in verdict(result)
+    assert "Next, look at the data with --plot" in verdict(result)
 
 
 def test_rejected_by_small_jumps_that_add_up():
@@ -68,7 +69,10 @@ def test_not_rejected_though_one_adjusted_p_value_is_small():
 @pytest.mark.parametrize(
     ("options", "wanted"),
     [
-        ({}, "The equivalence bound is 0.4830 SD, set by density. At the 5% level, the data rule"),
+        (
+            {},
+            "The equivalence bound is 0.4830 standard deviations, set by density. At the 5% level",
+        ),
         (
             {"epsilon": 0.5},
             "Equivalence is shown at the 5% level (p = 0.040). Every tested jump is smaller",
@@ -103,12 +107,31 @@ def test_equivalence_names_what_it_could_not_test():
 @pytest.mark.parametrize(
     ("given_a_pass", "wanted"),
     [
-        (1.0, "shrinks the bias: from 2.000 to 1.000"),
-        (-3.0, "enlarges the bias: from 2.000 to -3.000"),
-        (2.001, "leaves the size of the bias about the same"),
-        (None, "almost never passes"),
+        (1.0, "shrink the bias: from 2.000 to 1.000"),
+        (-3.0, "enlarge the bias: from 2.000 to -3.000"),
+        (2.001, "leave the size of the bias about the same"),
+        (None, "Max test would almost never pass"),
     ],
 )
 def test_pretest(given_a_pass, wanted):
     result = rdtest_cli.pretest(SAMPLE, **COLUMNS, outcome="earnings")
-    assert wanted in words(replace(result, unconditional_bias=2.0, conditional_bias=given_a_pass))
+    text = verdict(replace(result, unconditional_bias=2.0, conditional_bias=given_a_pass))
+    assert wanted in text
+    assert text.startswith("If the imbalance above were real")
+    assert "uses sWald by default" in words(result)
+
+
+def test_a_pass_says_how_large_a_jump_is_still_allowed():
+    bounds = rdtest_cli.equivalence(SAMPLE, **COLUMNS).components
+    sizes = f"{bounds['age'].bound_sd:.2f} standard deviations in age "
+    sizes += f"and of {bounds[0].bound_sd:.0%} in the density"
+    assert sizes in verdict(rdtest_cli.test(SAMPLE, **COLUMNS))
+
+
+def test_equivalence_without_a_margin_leads_with_standard_deviations():
+    result = rdtest_cli.equivalence(SAMPLE, **COLUMNS)
+    assert (result.binding, result.binding_sd) == ("inc", "density")
+    assert result.bound_sd == rdtest_cli.equivalence(SAMPLE, **COLUMNS, scale="sd").bound
+    assert verdict(result).startswith(
+        "The equivalence bound is 0.4830 standard deviations, set by density."
+    )

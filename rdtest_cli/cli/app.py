@@ -1,11 +1,14 @@
 """The `rdtest` command and its subcommands."""
 
+import os
 from collections.abc import Sequence
 from inspect import Parameter, Signature
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
+from rdtest_cli.cli.corrections import check_call, require_command
 from rdtest_cli.cli.delivery import Delivery
 from rdtest_cli.cli.entries import COMMANDS, Entry
 from rdtest_cli.cli.execute import execute
@@ -14,6 +17,7 @@ from rdtest_cli.options.declaration import Group, Option, Repeated, declared
 from rdtest_cli.version import __version__
 from rdtest_cli.wording import flag
 
+COMPLETE = "_RDTEST_COMPLETE"
 FILE_HELP = "CSV, Parquet, Arrow, Stata, SPSS, SAS, R or Excel; - reads standard input."
 EPILOG = """\b
 Example:
@@ -54,16 +58,40 @@ def _parameter(name: str, kind: Any, declaration: Any, default: Any) -> Paramete
 def _flag(option: Option[Any, Any]) -> Parameter:
     """Values pass through as text, and the option's own check reads them."""
     spellings = filter(None, [flag(option.name), option.short])
-    declaration = typer.Option(*spellings, metavar=option.metavar, help=option.description)
+    declaration = typer.Option(
+        *spellings,
+        metavar=option.metavar,
+        help=option.description,
+        rich_help_panel=option.group.value,
+        autocompletion=(lambda: option.choices) if option.choices else None,
+    )
     if option.metavar is None:
         return _parameter(option.name, bool, declaration, False)
     kind = list[str] if option.repeatable or option.picks_data else str
     return _parameter(option.name, kind | None, declaration, None)
 
 
+class _Grouped(TyperCommand):
+    """Help in titled groups, as plain text."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            title = getattr(parameter, "rich_help_panel", None)
+            usual = "Arguments" if parameter.param_type_name == "argument" else "Help"
+            if record := parameter.get_help_record(ctx):
+                groups.setdefault(title or usual, []).append(record)
+        for title, records in groups.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
+
+
+def _delivery(entry: Entry) -> list[Option[Any, Any]]:
+    return [option for option in declared(Delivery) if entry.draws or option.name != "plot"]
+
+
 def _register(app: typer.Typer, name: str, entry: Entry) -> None:
-    own = declared(entry.options)
-    delivery = [option for option in declared(Delivery) if entry.draws or option.name != "plot"]
+    own, delivery = declared(entry.options), _delivery(entry)
 
     def command(data: str | None, **values: Any) -> int:
         chosen = Delivery(**{option.name: values.pop(option.name) for option in delivery})
@@ -85,27 +113,38 @@ def _register(app: typer.Typer, name: str, entry: Entry) -> None:
     command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     examples = "".join(f"\n  rdtest {name} {example}" for example in entry.examples)
-    app.command(name, help=entry.help, epilog=f"\b\nExamples:{examples}")(command)
+    app.command(name, cls=_Grouped, help=entry.help, epilog=f"\b\nExamples:{examples}")(command)
 
 
 def dispatch(arguments: Sequence[str]) -> int:
     """Run a call and return its exit code. This bypasses Typer's runner, which exits 1 at will."""
+    completing = COMPLETE in os.environ
+    require_command(arguments, COMMANDS)
+    called = [name for name in arguments[:1] if name in COMMANDS]
+    for entry in map(COMMANDS.__getitem__, called):
+        check_call(arguments, declared(entry.options) + _delivery(entry))
     app = typer.Typer(
         callback=root,
-        add_completion=False,
+        add_completion=not called,
         rich_markup_mode=None,
         epilog=EPILOG,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     # Building a command takes Typer a while, so only the one that is called is built.
-    for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
+    for name in called or COMMANDS:
         _register(app, name, COMMANDS[name])
     command = typer.main.get_command(app)
     try:
+        if completing:
+            command.main([], "rdtest", COMPLETE)
         with command.make_context("rdtest", list(arguments) or ["--help"]) as context:
             return int(command.invoke(context))
     except typer.Exit as done:
-        return done.exit_code if arguments else InputError.exit_code
+        return 0 if arguments and not done.exit_code else InputError.exit_code
+    except SystemExit as done:
+        if called:
+            raise
+        return InputError.exit_code if done.code else 0  # shell completion ends this way
     except typer.TyperException as error:
         path = getattr(getattr(error, "ctx", None), "command_path", "rdtest")
         message = " ".join(error.format_message().split())

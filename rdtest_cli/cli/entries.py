@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from rdtest_cli.commands.bandwidth.options import BandwidthOptions
 from rdtest_cli.commands.equivalence.options import EquivalenceOptions
 from rdtest_cli.commands.pretest.options import PretestOptions
 from rdtest_cli.commands.simulate.options import SimulateOptions
@@ -33,7 +34,7 @@ COMMANDS = {
         ],
     ),
     "bandwidth": Entry(
-        Options,
+        BandwidthOptions,
         "Show the bandwidths and windows that the test uses.",
         [
             "data.parquet --running score --covariates age,inc",

@@ -31,6 +31,12 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
     drawn = keywords.get("write_sample")
     samples = [Target.of("--write-sample", drawn, SAMPLE_EXTENSIONS)] if drawn else []
     check_targets(targets + samples, data)
+    if (
+        keywords.get("figure")
+        and not delivery.plot
+        and "html" not in {delivery.format, *(t.form for t in targets)}
+    ):
+        raise InputError("--figure says what --plot draws. Add --plot figure.pdf.")
     if delivery.plot and drawn and keywords["reps"] is None:
         raise InputError("--write-sample alone gives no rates for --plot. Add --reps.")
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -45,13 +46,14 @@ class Analysis:
         diagnose_windows(estimates.jumps, estimates.score, notices)
         return cls(options, notices, dataset, method, estimates, arranged)
 
+    @cached_property
     def units(self) -> Floats:
         """What standardizes a jump: a covariate's standard deviation, the density's mean limit."""
         return np.array([jump.unit(self.dataset.sample) for jump in self.estimates.jumps])
 
     def drawing_units(self) -> Floats:
         """As `units`, but never zero or negative, which a poor density fit can be."""
-        units = self.units()
+        units = self.units
         return np.where(units > 0, units, np.abs(units) + self.estimates.std_errors)
 
     def conclude(self) -> dict[str, Any]:
@@ -69,6 +71,9 @@ class DataResult(Result):
 
     score: Score
     analysis: Analysis = field(compare=False, metadata=UNREPORTED)
+
+    def label(self, name: str) -> str:
+        return self.analysis.dataset.label(name)
 
     def skipped_rows(self) -> list[dict[str, Any]]:
         return [{"name": item.name, "kind": "skipped"} for item in self.skipped]

@@ -2,10 +2,39 @@
 
 from dataclasses import dataclass
 from math import isfinite
+from typing import Protocol, SupportsIndex, TypeVar, overload
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.model import Jump
 from rdtest_cli.inference.joint import Inference
+from rdtest_cli.wording import listed, quoted
+
+
+class HasName(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+Row = TypeVar("Row", bound=HasName)
+
+
+class Components(tuple[Row, ...]):
+    """A tuple that also finds a row by its name."""
+
+    @overload
+    def __getitem__(self, key: SupportsIndex | str) -> Row: ...
+    @overload
+    def __getitem__(self, key: slice) -> tuple[Row, ...]: ...
+    def __getitem__(self, key: SupportsIndex | str | slice) -> Row | tuple[Row, ...]:
+        if not isinstance(key, str):
+            return super().__getitem__(key)
+        for row in self:
+            if row.name == key:
+                return row
+        raise KeyError(f"{quoted(key)} is not among {listed([row.name for row in self], 10)}")
+
+    def __contains__(self, item: object) -> bool:
+        return any(item in (row, row.name) for row in self)
 
 
 @dataclass(frozen=True)
@@ -33,7 +62,7 @@ class Component:
     """The density's right limit over its left."""
 
 
-def components(inference: Inference, adjusted: Floats) -> tuple[Component, ...]:
+def components(inference: Inference, adjusted: Floats) -> Components[Component]:
     estimates = inference.estimates
     lows, highs = inference.pointwise_intervals.tolist()
 
@@ -58,4 +87,4 @@ def components(inference: Inference, adjusted: Floats) -> tuple[Component, ...]:
             ratio=jump.ratio,
         )
 
-    return tuple(component(k, jump) for k, jump in enumerate(estimates.jumps))
+    return Components(component(k, jump) for k, jump in enumerate(estimates.jumps))

@@ -44,6 +44,7 @@ def diagnose(
             "rare_value",
             f"The rarer value of {listed(rare)} occurs fewer than {FEWEST_RARE} times in the "
             "window, so the standard error is unreliable. Merge rare levels, or leave them out.",
+            rare,
         )
     density = estimates.density
     if density and min(density.left.value, density.right.value) < 0:
@@ -71,13 +72,14 @@ def diagnose_windows(jumps: Sequence[Jump], score: Score, notices: Notices) -> N
         thin = [jump for jump, found in zip(jumps, counts, strict=True) if found < fewest]
         if thin:
             flags = {flag(jump.bandwidth_option) for jump in thin}
-            names = listed(list(dict.fromkeys(jump.name for jump in thin)))
+            names = list(dict.fromkeys(jump.name for jump in thin))
             other = ", or a finer --cluster" * (what == "clusters")
             notices.warn(
                 code,
-                f"The window of {names} has fewer than {fewest} "
+                f"The window of {listed(names)} has fewer than {fewest} "
                 f"{what} on a side (as few as {min(counts)}), so p-values are rough. "
                 f"Try a wider {' or '.join(sorted(flags))}{other}.",
+                names,
             )
 
 

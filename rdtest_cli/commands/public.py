@@ -1,17 +1,32 @@
 """Make a command's public function, whose keywords are the fields of its options."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
-from inspect import Parameter, Signature, signature
+from inspect import Parameter, Signature, cleandoc, signature
+from textwrap import fill, indent
 from typing import Any, ParamSpec, Protocol, TypeVar, cast
 
-from rdtest_cli.options.declaration import declared
+from rdtest_cli.data.loose_columns import gather
+from rdtest_cli.options.declaration import Group, Option, declared
+from rdtest_cli.options.peers import ABSENT, RENAMED
 from rdtest_cli.options.shared import Options
+from rdtest_cli.version import CITATION
 from rdtest_cli.wording import nearest
 
 Keywords = ParamSpec("Keywords")
 Own = TypeVar("Own", bound=Options)
 Returned = TypeVar("Returned", covariant=True)
+DATA = (
+    "A path, a polars or pandas frame, an Arrow table or a dict of arrays. Without it, the "
+    "keywords that name columns take the values themselves: arrays, Series or a frame."
+)
+RAISES = """Raises
+------
+InputError
+    If the call or the data is wrong.
+NotEstimableError
+    If the data cannot support the estimate."""
+REFERENCES = f"References\n----------\n{fill(CITATION, 76)}."
 
 
 class Function(Protocol[Keywords, Returned]):
@@ -24,21 +39,28 @@ def taking(
     options: Callable[Keywords, Own],
 ) -> Callable[[Callable[[Any, Own], Returned]], Function[Keywords, Returned]]:
     """Turn `run(data, options)` into `run(data, **keywords)`, for editors and `help` as well."""
-    defaults = {option.name: option.default for option in declared(cast(type, options))}
+    declarations = sorted(declared(cast(type, options)), key=lambda o: list(Group).index(o.group))
+    defaults = {option.name: option.default for option in declarations}
     build = cast(Callable[..., Own], options)
 
     def decorate(run: Callable[[Any, Own], Returned]) -> Function[Keywords, Returned]:
         @wraps(run)
         def function(data: Any = None, **keywords: Any) -> Returned:
             for name in keywords.keys() - defaults:
-                near = nearest(name, defaults)
+                if name in ABSENT:
+                    raise TypeError(f"There is no keyword {name!r}. {ABSENT[name]}")
+                near = RENAMED.get(name) or nearest(name, defaults)
                 raise TypeError(
                     f"Unknown keyword {name!r}." + f" Did you mean {near!r}?" * bool(near)
                 )
+            data, keywords = gather(data, keywords)
             return run(data, build(**keywords))
 
         parameters = [Parameter("data", Parameter.POSITIONAL_OR_KEYWORD, default=None)]
         parameters += (Parameter(n, Parameter.KEYWORD_ONLY, default=d) for n, d in defaults.items())
+        summary, examples = cleandoc(run.__doc__ or "").split("\n\nExamples\n")
+        parts = summary, _parameters(declarations), RAISES, f"Examples\n{examples}", REFERENCES
+        function.__doc__ = "\n\n".join(parts)
         vars(function).update(
             __signature__=Signature(parameters, return_annotation=signature(run).return_annotation),
             __test__=False,  # keeps pytest from collecting `test` in users' test suites
@@ -46,3 +68,9 @@ def taking(
         return cast(Function[Keywords, Returned], function)
 
     return decorate
+
+
+def _parameters(declarations: Sequence[Option[Any, Any]]) -> str:
+    entries = {"data": DATA} | {option.name: option.description for option in declarations}
+    lines = (f"{name}\n{indent(fill(text, 72), '    ')}" for name, text in entries.items())
+    return "\n".join(["Parameters", "----------", *lines])

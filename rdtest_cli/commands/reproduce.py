@@ -1,13 +1,10 @@
 """The shell command that gives a result again."""
 
-import re
-import shlex
-import sys
 from collections.abc import Mapping
 from typing import Any
 
 from rdtest_cli.options.shared import Options
-from rdtest_cli.wording import flag
+from rdtest_cli.wording import flag, shell_words
 
 _DEFAULTS = Options().settings() | {"cutoff": 0.0}
 _PAIRS = ("bandwidth", "density_bandwidth")
@@ -26,16 +23,11 @@ def command_line(command: str, path: str | None, settings: Mapping[str, Any]) ->
             continue
         listed = isinstance(value, list | tuple) and name not in _PAIRS
         texts = [_text(item) for item in value] if listed else [_text(value)]
-        for text in texts if any("," in text for text in texts) else [",".join(texts)]:
+        for text in (
+            texts if name == "label" or any("," in text for text in texts) else [",".join(texts)]
+        ):
             words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
-    return " ".join(map(_for_windows, words)) if sys.platform == "win32" else shlex.join(words)
-
-
-def _for_windows(word: str) -> str:
-    """In double quotes, which both cmd and PowerShell take."""
-    if re.fullmatch(r"[\w.:/\\=+-]+", word):
-        return word
-    return '"' + re.sub(r'(\\*)("|$)', r"\1\1\2\2", word) + '"'
+    return shell_words(words)
 
 
 def _text(value: Any) -> str:

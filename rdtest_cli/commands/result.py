@@ -1,26 +1,33 @@
 """What all results share."""
 
 import os
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import polars as pl
 
+from rdtest_cli.commands.caveats import caveats
 from rdtest_cli.commands.reproduce import command_line
 from rdtest_cli.data.dataset import Input
+from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.model import Skipped
 from rdtest_cli.notices import Notice
 from rdtest_cli.options import parsing
 from rdtest_cli.output import Target, check_targets, write_all
 from rdtest_cli.report import formats
+from rdtest_cli.report.digits import Digits
 from rdtest_cli.report.document import Document
 from rdtest_cli.report.panel import Panel, import_matplotlib
-from rdtest_cli.version import __version__
+from rdtest_cli.version import CITATION, __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SCHEMA_VERSION = 1
-LAST_COLUMNS = ("df", "ratio")
+LAST_COLUMNS = ("df", "ratio", "covariate")
 """Scripts read CSV columns by position, so a new one goes at the end of these."""
 UNREPORTED = {"reported": False}
 """The metadata of a field that is no key of the JSON."""
@@ -51,9 +58,37 @@ class Result(ABC):
     def to_frame(self) -> pl.DataFrame:
         """The CSV report, as one tidy table."""
 
+    def document(self, paper: bool) -> Document:
+        """How the result reads: to the user at a terminal, or to the reader of a paper."""
+        settings = self.settings
+        document = self._document(Digits(paper, settings["digits"], settings["alpha"]))
+        if not paper:
+            return document
+        caption = settings["caption"]
+        return replace(
+            document,
+            title=caption or document.title,
+            legend=[*document.legend, *caveats(self.warnings, self.label)],
+            source=f"Method: {CITATION}. Computed with rdtest {__version__}.",
+            key="-".join(re.findall("[a-z0-9]+", (caption or "").lower())[:6])
+            or f"rdtest-{self.command}",
+            bare=settings["bare"],
+        )
+
     @abstractmethod
-    def document(self, labelled: bool) -> Document:
-        """How the result reads: with the file's variable labels, or with its columns' names."""
+    def _document(self, digits: Digits) -> Document: ...
+
+    @abstractmethod
+    def label(self, name: str) -> str:
+        """What a paper calls a column or a component."""
+
+    def figure(self) -> "Figure":
+        """What `--plot` draws, as a matplotlib figure."""
+        if not (panels := self.panels()):
+            raise InputError("This result has no figure. Ask for a report instead.")
+        from rdtest_cli.report.canvas import compose
+
+        return compose(panels, alone=(self.settings.get("figure") or "all").lower() != "all")
 
     def panels(self) -> list[Panel]:
         """How it is drawn."""
@@ -82,7 +117,7 @@ class Result(ABC):
     def _repr_html_(self) -> str:
         from rdtest_cli.report import html
 
-        return html.fragment(formats.document_of(self, labelled=True, with_warnings=True))
+        return html.fragment(self.document(paper=True))
 
     def __repr__(self) -> str:
         return self.render().rstrip("\n")
@@ -90,7 +125,7 @@ class Result(ABC):
 
 def plain(value: Any) -> Any:
     if is_dataclass(value):
-        public = (item.name for item in fields(value) if item.metadata != UNREPORTED)
+        public = (item.name for item in fields(value) if item.metadata.get("reported", True))
         return {name: plain(getattr(value, name)) for name in public}
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}

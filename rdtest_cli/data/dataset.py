@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from rdtest_cli.data.columns.running import Scale, check_both_sides
 from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.formats.source import Source, open_source, reading
 from rdtest_cli.data.indexes import index_columns
+from rdtest_cli.data.labels import labels_of
+from rdtest_cli.data.listing import no_running_variable
 from rdtest_cli.data.selection import NameIndex, Roles, check_covariate_count
 from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
@@ -49,11 +52,21 @@ class Dataset:
     members: Mapping[str, Sequence[str]]
     """For each covariate column, the covariates coded from it."""
     labels: Mapping[str, str]
+    """By the name of a column or of a level."""
+
+    def label(self, name: str) -> str:
+        if name in self.labels:
+            return self.labels[name]
+        column = self._column_of.get(name, name)
+        level = name.removeprefix(column).removeprefix("=")
+        return f"{self.labels.get(column, column)}: {level}" if level else name
+
+    @cached_property
+    def _column_of(self) -> dict[str, str]:
+        return {name: column for column, coded in self.members.items() for name in coded}
 
 
 def load(data: Any, options: Options, notices: Notices, outcome: str | None = None) -> Dataset:
-    if not options.running:
-        raise InputError("Name the running variable's column with --running.")
     if options.no_density and not options.covariates:
         raise InputError("--no-density leaves nothing to test. Name some --covariates.")
     condition = None
@@ -64,6 +77,9 @@ def load(data: Any, options: Options, notices: Notices, outcome: str | None = No
     progress.report("Reading", 0, 1)
     source = open_source(data, options, notices)
     with reading(source.path):
+        if not options.running:
+            reader = ValueReader(source.table, options, notices)
+            raise no_running_variable(source.table, reader, source.path, options.command)
         return _Loader(source, options, notices, outcome).dataset(condition)
 
 
@@ -130,7 +146,7 @@ class _Loader:
             cutoff,
             {role: self.table.names[position] for role, position in special.items()},
             members,
-            self.table.labels,
+            labels_of(self.table, [*covariates], options.label),
         )
 
     def _columns(self, positions: Sequence[int], *, verbatim: bool = False) -> Iterator[Column]:
@@ -239,6 +255,7 @@ class _Loader:
                 "similar_levels",
                 f"{quoted(column.name)} has both {quoted(alike[0])} and {quoted(alike[1])}, which "
                 "count as different values. If they are the same, spell them alike.",
+                [column.name],
             )
 
     def _count_gaps(self, column: Column, values: pl.Series) -> None:

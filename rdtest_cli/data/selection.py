@@ -62,11 +62,27 @@ class NameIndex:
             if not any(pieces):
                 raise InputError(f"{flag(option)} is empty. Name a column, or drop the option.")
             for piece in filter(None, pieces):
-                if piece in self or not set(piece) & set("*?["):
+                if piece not in self and (span := self._range(option, piece)):
+                    found += (position for position in span if position not in reserved)
+                elif piece in self or not set(piece) & set("*?["):
                     found.append(self.find(option, piece))
                 else:
                     found += self._glob(option, piece, reserved)
         return list(dict.fromkeys(found))
+
+    def _range(self, option: str, piece: str) -> range | None:
+        """Stata's first-last: those two columns, and all between them."""
+        for dash in re.finditer("-", piece):
+            ends = piece[: dash.start()], piece[dash.end() :]
+            if all(end and end in self for end in ends):
+                first, last = (self.find(option, end) for end in ends)
+                if first > last:
+                    raise InputError(
+                        f"{flag(option)}: {quoted(ends[1])} comes before {quoted(ends[0])} in the "
+                        f"data. Write {ends[1]}-{ends[0]}."
+                    )
+                return range(first, last + 1)
+        return None
 
     def _glob(self, option: str, pattern: str, reserved: Collection[int]) -> list[int]:
         free = [

@@ -25,6 +25,7 @@ class Statistic:
 
     name: str
     title: str
+    description: str
     value: Callable[["Inference"], float]
     p_value: Callable[["Inference"], float]
     critical_value: Callable[["Inference"], float]
@@ -53,6 +54,7 @@ _TABLE = (
     Statistic(
         "swald",
         "sWald",
+        "sWald, the standardized Wald test, adds the squared t-statistics.",
         value=lambda on: on.sum_of_squares,
         p_value=lambda on: on.sum_p_value,
         critical_value=lambda on: on.sum_critical_value,
@@ -61,6 +63,7 @@ _TABLE = (
     Statistic(
         "max",
         "Max",
+        "Max takes the largest squared t-statistic, and allows for their correlation.",
         value=lambda on: on.largest_square,
         p_value=lambda on: float(on.adjusted_p_values.min()),
         critical_value=lambda on: on.max_critical_value,
@@ -70,6 +73,7 @@ _TABLE = (
     Statistic(
         "wald",
         "Wald",
+        "Wald weights the jumps by the inverse of their covariance.",
         value=lambda on: on.quadratic_form,
         p_value=lambda on: on.chi_square_tail(on.quadratic_form),
         critical_value=lambda on: on.chi_square_critical_value,
@@ -79,6 +83,7 @@ _TABLE = (
     Statistic(
         "bonferroni",
         "Bonferroni",
+        "Bonferroni multiplies the smallest p-value by the number of components.",
         value=lambda on: on.largest_square,
         p_value=lambda on: min(1.0, on.count * on.smallest_p_value),
         critical_value=lambda on: on.single_critical_value(on.alpha / on.count),
@@ -87,6 +92,7 @@ _TABLE = (
     Statistic(
         "naive",
         "naive",
+        "The naive test takes the smallest p-value as it is.",
         value=lambda on: on.largest_square,
         p_value=lambda on: on.smallest_p_value,
         critical_value=lambda on: on.single_critical_value(on.alpha),
@@ -96,6 +102,7 @@ _TABLE = (
     Statistic(
         "romano-wolf",
         "Romano-Wolf",
+        "Romano-Wolf compares the largest squared t-statistic with its bootstrap distribution.",
         value=lambda on: on.resampled.largest_square,
         p_value=lambda on: float(on.resampled.adjusted_p_values.min()),
         critical_value=lambda on: on.resampled.critical_value,

@@ -6,7 +6,7 @@ SIDES = ("right", "left")
 MISSING = ("pairwise", "listwise", "error")
 TIES = ("auto", "ignore", "grid", "repeated")
 RULES = ("both", "tost", "either")
-PATTERNS = ("last", "all", "half")
+PATTERNS = ("last", "all", "half", "each")
 PRESETS = ("size", "power", "appendix", "romano-wolf")
 
 MOST_COVARIATES = 2000

@@ -1,6 +1,6 @@
 """An option is declared once. The flag, the Python keyword and the checked value follow from it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from dataclasses import FrozenInstanceError, dataclass, fields
 from enum import Enum
 from functools import partial
@@ -18,6 +18,7 @@ class Group(Enum):
     COLUMNS = "Columns and cutoff"
     OWN = "This command"
     OUTPUT = "Output"
+    TABLE = "The paper's table"
     ROWS = "Rows"
     ESTIMATION = "Estimation"
     READING = "Reading the file"
@@ -42,6 +43,7 @@ class Option(Generic[Given, Checked]):
     repeatable: bool = False
     reported: bool = True
     """Whether it is among a report's settings."""
+    choices: Sequence[str] = ()
     name: str = ""
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -82,6 +84,8 @@ Switch = Option[bool, bool]
 Choice = Option[str, str]
 Whole = Option[int, int]
 Text = Option[str, str | None]
+ColumnName = Option[str | Sized, str | None]
+"""A name. The public functions also take the values, and name them."""
 Texts = Option[str | Sequence[str], tuple[str, ...]]
 
 
@@ -92,18 +96,20 @@ def switch(help: str, **more: Any) -> Switch:
 def choice(allowed: Sequence[str], help: str, **more: Any) -> Choice:
     """The first choice is the default."""
     check = partial(parsing.choice, allowed=allowed)
-    return Option(check, "|".join(allowed), help, **{"default": allowed[0], **more})
+    return Option(
+        check, "|".join(allowed), help, **{"default": allowed[0], "choices": allowed, **more}
+    )
 
 
 def whole(least: int, most: int, metavar: str, help: str, **more: Any) -> Option[int, Any]:
     return Option(partial(parsing.whole, least=least, most=most), metavar, help, **more)
 
 
-def text(metavar: str, help: str, **more: Any) -> Option[str, Any]:
+def text(metavar: str, help: str, **more: Any) -> Option[Any, Any]:
     return Option(lambda _, value: str(value), metavar, help, **more)
 
 
-def texts(metavar: str, help: str, **more: Any) -> Texts:
+def texts(metavar: str, help: str, **more: Any) -> Option[Any, tuple[str, ...]]:
     """Commas are left in, since a column's name may hold one."""
 
     def check(_: str, value: Any) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 import codecs
 import datetime
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
@@ -12,6 +13,13 @@ from rdtest_cli.wording import flag, quoted, shown
 
 T = TypeVar("T")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", r"\t": "\t", "pipe": "|", "space": " "}
+SHORT_FORMS = {
+    "tri": "triangular",
+    "epa": "epanechnikov",
+    "uni": "uniform",
+    "tex": "latex",
+    "md": "markdown",
+}
 DECIMALS = {"point": ".", "comma": ","}
 
 
@@ -20,9 +28,10 @@ def refuse(option: str, wanted: str, value: object) -> InputError:
 
 
 def choice(option: str, value: str, allowed: Sequence[str]) -> str:
-    if not isinstance(value, str) or value.lower() not in allowed:
+    name = SHORT_FORMS.get(value.lower(), value.lower()) if isinstance(value, str) else None
+    if name not in allowed:
         raise refuse(option, f"{', '.join(allowed[:-1])} or {allowed[-1]}", value)
-    return value.lower()
+    return str(name)
 
 
 def number(
@@ -107,6 +116,19 @@ def comma_list(value: Any) -> list[Any]:
 def each(check: Callable[[str, Any], T]) -> Callable[[str, Any], list[T]]:
     """The check of a comma list, from that of one value."""
     return lambda option, value: [check(option, item) for item in comma_list(value)]
+
+
+def labels(option: str, value: Any) -> tuple[str, ...]:
+    """As NAME=TEXT. A level's name has an = too, so the data settle where the name ends."""
+    pairs = (
+        [f"{n}={text}" for n, text in value.items()]
+        if isinstance(value, Mapping)
+        else several(value)
+    )
+    for pair in pairs:
+        if not isinstance(pair, str) or not re.search(r".=.*\S", pair, re.DOTALL):
+            raise refuse(option, "NAME=TEXT, as in 'inc=Household income'", pair)
+    return tuple(pairs)
 
 
 def both_sides(option: str, value: Any) -> tuple[float, float]:

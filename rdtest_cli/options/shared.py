@@ -1,15 +1,16 @@
 """The options of every command that reads data."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
 from rdtest_cli.options import choices, parsing
 from rdtest_cli.options.declaration import (
     Choice,
+    ColumnName,
     Group,
     Option,
     Switch,
@@ -33,12 +34,18 @@ COLUMNS, ROWS, ESTIMATION, READING = Group.COLUMNS, Group.ROWS, Group.ESTIMATION
 class Options:
     """Checked values. Names of columns are matched later, against the data."""
 
-    running: Option[str, str] = text(
-        "COLUMN", "The running variable (the score).", default="", short="-x", group=COLUMNS
+    command: ClassVar[str]
+
+    running: Option[str | Sized, str] = text(
+        "COLUMN",
+        "The running variable (the score). [required]",
+        default="",
+        short="-x",
+        group=COLUMNS,
     )
-    covariates: Texts = texts(
+    covariates: Option[str | Sized, tuple[str, ...]] = texts(
         "COLUMNS",
-        "Comma list, repeatable, with globs such as 'census*'. "
+        "Comma list, repeatable, with globs such as 'census*' and ranges such as age-income. "
         "With none, the density alone is tested.",
         short="-z",
         group=COLUMNS,
@@ -50,19 +57,22 @@ class Options:
         short="-c",
         group=COLUMNS,
     )
-    cutoff_column: Text = text(
+    cutoff_column: ColumnName = text(
         "COLUMN", "Each row's own cutoff, subtracted before pooling.", group=COLUMNS
     )
     at_cutoff: Choice = choice(
         choices.SIDES, "The side of rows exactly at the cutoff.", group=COLUMNS
     )
     no_density: Switch = switch("Test the covariates alone.", group=COLUMNS)
-    kernel: Choice = choice(choices.KERNELS, "The kernel.", group=ESTIMATION)
+    kernel: Choice = choice(
+        choices.KERNELS, "How rows are weighted by their distance.", group=ESTIMATION
+    )
     order: Whole = whole(
         0,
         3,
         "0..3",
-        "The order that covariates' bandwidths suit. Tests use one more.",
+        "rdrobust's p: bandwidths are chosen for a polynomial of this order. "
+        "The fit is one order higher, to correct its bias.",
         default=1,
         group=ESTIMATION,
     )
@@ -87,8 +97,10 @@ class Options:
     neighbors: Whole = whole(
         1, 100, "J", "Nearest neighbours in the variance estimator.", default=3, group=ESTIMATION
     )
-    cluster: Text = text("COLUMN", "Cluster the standard errors.", group=COLUMNS)
-    weights: Text = text("COLUMN", "Sampling weights. The density stays unweighted.", group=COLUMNS)
+    cluster: ColumnName = text("COLUMN", "Cluster the standard errors.", group=COLUMNS)
+    weights: ColumnName = text(
+        "COLUMN", "Sampling weights. The density stays unweighted.", group=COLUMNS
+    )
     missing: Choice = choice(
         choices.MISSING,
         "Let each component use its own rows, use complete rows only, or refuse gaps.",
@@ -139,7 +151,22 @@ class Options:
         "(ignore), or force a kind.",
         group=ESTIMATION,
     )
-    frequency: Text = text("COLUMN", "Each row stands for this many observations.", group=COLUMNS)
+    frequency: ColumnName = text(
+        "COLUMN", "Each row stands for this many observations.", group=COLUMNS
+    )
+    label: Option[str | Sequence[str] | Mapping[str, str], tuple[str, ...]] = Option(
+        parsing.labels,
+        "NAME=TEXT",
+        "What to call a column or a level; repeatable.",
+        (),
+        Group.TABLE,
+        repeatable=True,
+    )
+    caption: Text = text("TEXT", "The table's title.", group=Group.TABLE)
+    digits: Option[int, int | None] = whole(
+        0, 12, "N", "Decimals of estimates and p-values. [default: to suit]", group=Group.TABLE
+    )
+    bare: Switch = switch("Write the table without float, caption or notes.", group=Group.TABLE)
 
     def __post_init__(self) -> None:
         """Check the options against each other."""
@@ -175,5 +202,6 @@ class Options:
         return {o.name: getattr(self, o.name) for o in declared(type(self)) if o.reported}
 
     def changed(self) -> list[str]:
-        """The names of the options above that are not at their default."""
-        return [o.name for o in declared(Options) if getattr(self, o.name) != o.default]
+        """The names of the options above that bear on the numbers, and are not at their default."""
+        own = (option for option in declared(Options) if option.group != Group.TABLE)
+        return [option.name for option in own if getattr(self, option.name) != option.default]

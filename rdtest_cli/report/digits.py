@@ -1,47 +1,94 @@
 """Numbers as text, with a sensible precision at any scale."""
 
+from collections.abc import Iterable
 from math import floor, log10
 
 from rdtest_cli.inference.nulls.normal import SMALLEST_P
+from rdtest_cli.report.document import Number
+
+NONE = "-"
+USUAL_DECIMALS, MOST_DECIMALS = 3, 7
+
+
+def _magnitude(value: float) -> int:
+    return floor(log10(float(f"{value:.3e}")))
+
+
+def fixed(value: float | None, decimals: int | None) -> str:
+    """None for the decimals asks for a power of ten."""
+    if value is None:
+        return NONE
+    plain = decimals is not None and abs(value) < 1e9
+    return Number(f"{value:z.{decimals}f}" if plain else f"{value:.3e}", value)
 
 
 def number(value: float | None, beside: float | None = None) -> str:
     """Four significant digits; or, beside a standard error, the decimals that give it four."""
-    if value is None:
-        return "-"
-    scale = abs(beside or value)
-    if not scale:
-        return "0"
-    decimals = max(0, 3 - floor(log10(float(f"{scale:.3e}"))))
-    if decimals > 7 or abs(value) >= 1e9:
-        return f"{value:.3e}"
-    return f"{value:z.{decimals}f}"
+    scale = abs(beside or value or 0)
+    decimals = max(0, 3 - _magnitude(scale)) if scale else 0
+    return fixed(value, decimals if decimals <= MOST_DECIMALS else None)
+
+
+def short(value: float) -> str:
+    """Two significant digits, or all those before the point, for a sentence."""
+    if not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.2g}"
+    return f"{value:,.{max(0, 1 - _magnitude(abs(value)))}f}"
+
+
+def count(value: int) -> str:
+    return Number(str(value), value)
 
 
 def statistic(value: float) -> str:
-    return f"{value:z.2f}" if abs(value) < 1e6 else f"{value:.2e}"
+    return Number(f"{value:z.2f}" if abs(value) < 1e6 else f"{value:.2e}", value)
 
 
-def p_value(p: float, alpha: float) -> str:
+def p_value(p: float, alpha: float, decimals: int | None = None) -> str:
     """With as many digits as it takes not to cross alpha by rounding."""
-    if p <= SMALLEST_P:
-        return f"<{SMALLEST_P:g}"
+    least = SMALLEST_P if decimals is None else 10.0**-decimals
+    if p <= SMALLEST_P or p < least <= alpha:
+        return Number(f"<{least:g}" if decimals is None else f"<{least:.{decimals}f}", p)
     for extra in range(15):
-        text = f"{p:.{1 + extra}e}" if p < 0.001 else f"{p:.{3 + extra}f}"
+        tiny = p < min(0.001, least if decimals else 1)
+        text = f"{p:.{1 + extra}e}" if tiny else f"{p:.{(decimals or 3) + extra}f}"
         if (float(text) < alpha) == (p < alpha):
             break
-    return text
-
-
-def p_equals(p: float, alpha: float) -> str:
-    text = p_value(p, alpha)
-    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+    return Number(text, p)
 
 
 def percent(share: float) -> str:
     return f"{100 * share:.12g}%"
 
 
-def both(left: float | None, right: float | None) -> str:
-    """One number if the sides agree, otherwise left/right."""
-    return number(left) if left == right else f"{number(left)}/{number(right)}"
+class Digits:
+    """The precision of one document. A paper's tables have the same decimals where they can."""
+
+    def __init__(self, paper: bool, decimals: int | None, alpha: float) -> None:
+        self.paper, self._given, self._alpha = paper, decimals, alpha
+
+    def number(self, value: float | None, beside: float | None = None) -> str:
+        if self._given is not None:
+            return fixed(value, self._given)
+        if not self.paper:
+            return number(value, beside)
+        size = _magnitude(abs(beside or value or 1))
+        decimals = 0 if size >= 2 else max(USUAL_DECIMALS, 1 - size)
+        return fixed(value, decimals if decimals <= MOST_DECIMALS else None)
+
+    def alike(self, values: Iterable[float | None]) -> list[str]:
+        """For a column in one unit, such as bandwidths."""
+        values = list(values)
+        if not self.paper:
+            return [number(value) for value in values]
+        smallest = min((abs(value) for value in values if value), default=1)
+        decimals = max(0, 2 - _magnitude(smallest))
+        return [fixed(value, decimals if decimals <= MOST_DECIMALS else None) for value in values]
+
+    def p(self, value: float) -> str:
+        decimals = USUAL_DECIMALS if self.paper else None
+        return p_value(value, self._alpha, decimals if self._given is None else max(self._given, 2))
+
+    def p_equals(self, value: float) -> str:
+        text = self.p(value)
+        return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"

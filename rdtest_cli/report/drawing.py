@@ -4,7 +4,6 @@ import textwrap
 from collections.abc import Sequence
 from functools import cache
 
-import matplotlib as mpl
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 
@@ -22,17 +21,19 @@ def fonts() -> list[str]:
 
 
 @cache
-def _drawable(char: str) -> bool:
+def _has_glyph(char: str) -> bool:
     faces = (font_manager.get_font(font_manager.findfont(name)) for name in fonts())
     return any(face.get_char_index(ord(char)) for face in faces)
 
 
+def drawable(text: str) -> str:
+    """A character that no font has is shown by its code, not as a box."""
+    return "".join(c if c.isascii() or _has_glyph(c) else ascii(c)[1:-1] for c in text)
+
+
 def label(text: str, width: int) -> str:
-    """A user's text, wrapped. A character that no font has is shown by its code, not as a box."""
-    text = visible(text)
-    if mpl.rcParams["svg.fonttype"] != "none":  # otherwise the viewer's fonts draw it
-        text = "".join(char if _drawable(char) else ascii(char)[1:-1] for char in text)
-    return textwrap.fill(text, width)
+    """A user's text, wrapped."""
+    return textwrap.fill(visible(text), width)
 
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:
@@ -55,6 +56,9 @@ def rows_height(names: Sequence[str]) -> float:
 
 
 def legend_above(axes: Axes, columns: int) -> None:
+    if axes.figure.bbox.width < 4 * axes.figure.dpi:  # in a journal's column, use the whole width
+        axes.figure.legend(loc="outside upper center", ncols=columns)
+        return
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.1)
 
 

@@ -4,8 +4,6 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from rdtest_cli.errors import InputError
-from rdtest_cli.report.document import Document
 from rdtest_cli.report.reportable import Reportable
 
 
@@ -19,17 +17,12 @@ class Screen:
     """Not where standard error already shows them."""
 
 
-def document_of(result: Reportable, *, labelled: bool, with_warnings: bool = False) -> Document:
-    """A terminal shows the names that the user typed. A paper wants the labels, and the caveats."""
-    document = result.document(labelled)
-    warnings = [f"Warning: {notice.message}" for notice in result.warnings if with_warnings]
-    return replace(document, legend=[*document.legend, *warnings])
-
-
 def _table(result: Reportable, screen: Screen) -> str:
     from rdtest_cli.report import terminal
 
-    document = document_of(result, labelled=False, with_warnings=screen.with_warnings)
+    document = result.document(paper=False)
+    warnings = [f"Warning: {notice.message}" for notice in result.warnings if screen.with_warnings]
+    document = replace(document, legend=[*document.legend, *warnings])
     return terminal.render(document, result.passed, screen.width, screen.colour)
 
 
@@ -46,25 +39,38 @@ def _csv(result: Reportable, _: Screen) -> str:
 def _markdown(result: Reportable, _: Screen) -> str:
     from rdtest_cli.report import markdown
 
-    return markdown.render(document_of(result, labelled=True, with_warnings=True))
+    return markdown.render(result.document(paper=True))
 
 
 def _latex(result: Reportable, _: Screen) -> str:
     from rdtest_cli.report import latex
 
-    return latex.render(document_of(result, labelled=True, with_warnings=True))
+    return latex.render(result.document(paper=True))
 
 
 def _html(result: Reportable, _: Screen) -> str:
     from rdtest_cli.report import html
 
-    return html.page(document_of(result, labelled=True), result)
+    return html.page(result.document(paper=True), result)
+
+
+def _word(result: Reportable, _: Screen) -> bytes:
+    from rdtest_cli.report import word
+
+    return word.render(result.document(paper=True))
+
+
+def _excel(result: Reportable, _: Screen) -> bytes:
+    from rdtest_cli.report import workbook
+
+    return workbook.render(result.document(paper=True))
 
 
 @dataclass(frozen=True)
 class Format:
     extension: str
-    write: Callable[[Reportable, Screen], str]
+    write: Callable[[Reportable, Screen], str | bytes]
+    is_text: bool = True
 
 
 FORMATS = {
@@ -74,24 +80,26 @@ FORMATS = {
     "markdown": Format(".md", _markdown),
     "latex": Format(".tex", _latex),
     "html": Format(".html", _html),
+    "word": Format(".docx", _word, is_text=False),
+    "excel": Format(".xlsx", _excel, is_text=False),
 }
-PRINTABLE = tuple(FORMATS)
+PRINTABLE = tuple(name for name, form in FORMATS.items() if form.is_text)
 EXTENSIONS = {form.extension: name for name, form in FORMATS.items()}
 FIGURES = {".png": "png", ".pdf": "pdf", ".svg": "svg"}
 
 
 def render(result: Reportable, form: str, screen: Screen | None = None) -> str:
-    return FORMATS[form].write(result, screen or Screen())
+    return str(FORMATS[form].write(result, screen or Screen()))
 
 
 def file_content(result: Reportable, form: str) -> bytes:
     if form in FORMATS:
-        return encoded(render(result, form))
-    if not (panels := result.panels()):
-        raise InputError("This result has no figure. Ask for a report instead.")
-    from rdtest_cli.report.canvas import draw
+        content = FORMATS[form].write(result, Screen())
+        return encoded(content) if isinstance(content, str) else content
+    figure = result.figure()  # first, as it imports matplotlib safely
+    from rdtest_cli.report.canvas import saved
 
-    return draw(panels, form)
+    return saved(figure, form)
 
 
 def encoded(text: str, encoding: str = "utf-8") -> bytes:

@@ -21,15 +21,19 @@ def escape(text: str) -> str:
 
 def fragment(document: Document) -> str:
     """For a notebook, which brings its own style."""
-    parts = [
-        _tag("h4", document.title),
-        *_paragraphs(document.facts),
-        *map(_table, document.tables),
-    ]
-    return "\n".join(["<div>", *parts, *_paragraphs(document.legend), _verdict(document), "</div>"])
+    tables = [*map(_table, document.tables)]
+    if document.bare:
+        return "\n".join(tables) + "\n"
+    return "\n".join(["<div>", _tag("h4", document.title), *tables, _note(document), "</div>"])
+
+
+def _note(document: Document) -> str:
+    return f'<p class="note"><em>Notes.</em> {escape(document.note)}</p>'
 
 
 def page(document: Document, result: Reportable) -> str:
+    if document.bare:
+        return fragment(document)
     style = files("rdtest_cli.report").joinpath("report.css").read_text(encoding="utf-8")
     warnings = [f"{notice.message} [{notice.code}]" for notice in result.warnings]
     parts = [
@@ -41,12 +45,11 @@ def page(document: Document, result: Reportable) -> str:
         f"<style>\n{style}</style>\n</head>\n<body>\n<main>",
         _tag("h1", document.title),
         _verdict(document, failed=not result.passed),
-        *_paragraphs(document.facts),
-        *_list("Warnings", warnings),
         *map(_table, document.tables),
-        *_paragraphs(document.legend),
+        _note(document),
         *_figures(result),
-        *_list("Notes", [notice.message for notice in result.notes]),
+        *_list("Warnings", warnings),
+        *_list("How the data were read", [notice.message for notice in result.notes]),
         _tag("h2", "To reproduce"),
         f"<pre><code>{html.escape(visible(result.command_line()))}</code></pre>",
         _definitions(_provenance(result)),
@@ -59,10 +62,6 @@ def page(document: Document, result: Reportable) -> str:
 
 def _tag(name: str, text: str) -> str:
     return f"<{name}>{escape(text)}</{name}>"
-
-
-def _paragraphs(texts: Iterable[str]) -> list[str]:
-    return [_tag("p", text) for text in texts]
 
 
 def _list(title: str, items: list[str]) -> list[str]:
@@ -82,25 +81,33 @@ def _verdict(document: Document, *, failed: bool = False) -> str:
 
 
 def _table(table: Tabular) -> str:
-    aligns = ["" if heading.numeric else ' style="text-align: left"' for heading in table.headings]
+    long_names = table.widths(len)[0] > LONG_NAME
 
-    if table.widths(len)[0] > LONG_NAME:
-        aligns[0] += ' class="long"'
+    def cell(tag: str, text: str, column: int, ruled: bool) -> str:
+        padding = table.padding(text, column)
+        styles = ["text-align: " + ("right" if table.headings[column].numeric else "left")]
+        if padding:  # a point or a star is about half as wide as a digit
+            width = len(padding) - (padding.count(".") + padding.count("*")) / 2
+            styles.append(f"padding-right: calc(var(--gap, 0.5em) + {width:g}ch)")
+        styles += ["border-top: 1px solid"] * ruled
+        long = ' class="long"' * (long_names and not column)
+        return f'<{tag} style="{"; ".join(styles)}"{long}>{escape(text)}</{tag}>'
 
-    def row(cells: Iterable[str], tags: Iterable[str]) -> str:
-        columns = zip(cells, tags, aligns, strict=False)
-        return f"<tr>{''.join(f'<{t}{a}>{escape(cell)}</{t}>' for cell, t, a in columns)}</tr>"
+    def row(tag: str, cells: Iterable[str], ruled: bool = False) -> str:
+        return f"<tr>{''.join(cell(tag, text, k, ruled) for k, text in enumerate(cells))}</tr>"
 
-    spans = "".join(
-        f'<th colspan="{len(run)}">{escape(title)}</th>' for title, run in table.spans()
-    )
-    head = row((heading.text for heading in table.headings), ["th"] * len(aligns))
+    spans = ""
+    for title, run in table.spans():
+        ruled_under = ' class="over"' * bool(title and len(run) > 1)
+        spans += f'<th colspan="{len(run)}"{ruled_under}>{escape(title)}</th>'
+    head = row("th", (heading.text for heading in table.headings))
+    ruled = len(table.rows) - table.footer
     return "\n".join(
         [
-            _tag("h3", table.caption),
+            *[_tag("h3", table.caption)] * bool(table.caption),
             '<div class="scroll" tabindex="0"><table>',
             f"<thead>{f'<tr>{spans}</tr>' * bool(spans)}{head}</thead>\n<tbody>",
-            *(row(cells, ["td"] * len(aligns)) for cells in table.rows),
+            *(row("td", cells, index == ruled) for index, cells in enumerate(table.rows)),
             "</tbody></table></div>",
         ]
     )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from rdtest_cli.report.document import Document, Tabular, visible
+from rdtest_cli.report.document import Document, Tabular, tail, visible
 
 _MARKUP = re.compile(r"[\\`*_\[\]<>|&$~^#@]|(?<=\w):(?=[/\w]\S)|(?<=www)\.")
 
@@ -14,18 +14,24 @@ def escape(text: str) -> str:
 
 
 def render(document: Document) -> str:
-    blocks = [f"## {escape(document.title)}", *map(escape, document.facts)]
+    blocks = [] if document.bare else [f"## {escape(document.title)}"]
     for table in document.tables:
-        blocks += [f"### {escape(table.caption)}", _table(table)]
-    blocks += map(escape, document.legend)
-    if document.verdict:
-        blocks.append(f"**{escape(document.verdict)}** {escape(document.explanation)}".rstrip())
+        blocks += [f"### {escape(table.caption)}"] * bool(table.caption) + [_table(table)]
+    blocks += [] if document.bare else [f"*Notes.* {escape(document.note)}"]
     return "\n\n".join(blocks) + "\n"
 
 
 def _table(table: Tabular) -> str:
-    titles = [f"{h.text} ({h.over})" if h.over else h.text for h in table.headings]
-    rows = [[escape(cell.strip()) for cell in row] for row in [titles, *table.rows]]
+    longest = [max(len(escape(tail(c))) for c in cells) for cells in zip(*table.rows, strict=True)]
+
+    def shown(cell: str, column: int) -> str:
+        lined_up = tail(cell) or table.padding(cell, column)
+        return escape(cell.strip()) + " " * (longest[column] - len(escape(tail(cell)))) * bool(
+            lined_up
+        )
+
+    rows = [[escape(f"{h.over} {h.text}".strip()) for h in table.headings]]
+    rows += [[shown(cell, column) for column, cell in enumerate(row)] for row in table.rows]
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
     right = [heading.numeric for heading in table.headings]
 

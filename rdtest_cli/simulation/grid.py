@@ -1,6 +1,7 @@
 """Expand the grid options into points."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import product
 from math import prod
 from typing import Any
@@ -22,6 +23,9 @@ def expand(axes: Mapping[str, list[Any]], defaults: Mapping[str, Any]) -> list[P
             f"The grid has {size:,} cells, and the limit is {MOST_POINTS:,}. Split it."
         )
     points = [Point(**dict(zip(AXES, chosen, strict=True))) for chosen in product(*values)]
+    points = [turn for point in points for turn in _turns(point)]
+    if len(points) > MOST_POINTS:
+        raise InputError(f"--pattern each makes over {MOST_POINTS:,} cells. Give fewer --jump.")
     for point in points:
         if point.n * (point.dim + 1) > MOST_VALUES:
             raise InputError(
@@ -31,3 +35,9 @@ def expand(axes: Mapping[str, list[Any]], defaults: Mapping[str, Any]) -> list[P
         if point.jump and not point.dim:
             raise InputError("--jump needs a covariate to jump in. Add one, or drop --jump.")
     return points
+
+
+def _turns(point: Point) -> list[Point]:
+    if point.pattern != "each" or not point.jump or not point.dim:
+        return [point]
+    return [replace(point, turn=turn) for turn in range(point.dim)]

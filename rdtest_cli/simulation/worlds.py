@@ -1,7 +1,7 @@
 """What a simulation draws from: a world, at one point of a grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -23,9 +23,13 @@ class Point:
     pbar: float | None
     jump: float
     pattern: str
+    turn: int | None = field(default=None, kw_only=True, metadata={"reported": False})
+    """Under the pattern each, the position of the covariate that jumps."""
 
     def jumps(self) -> Floats:
         """Each covariate's jump."""
+        if self.pattern == "each":
+            return np.where(np.arange(self.dim) == self.turn, self.jump, 0.0)
         jumping = {
             "last": min(1, self.dim),
             "all": self.dim,

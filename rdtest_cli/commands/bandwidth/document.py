@@ -2,40 +2,43 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from rdtest_cli.commands import describe
-from rdtest_cli.report.digits import both
-from rdtest_cli.report.document import Document, Heading, Tabular
+from rdtest_cli.commands.describe import Columns
+from rdtest_cli.report.digits import Digits
+from rdtest_cli.report.document import Document, Tabular
 
 if TYPE_CHECKING:
-    from rdtest_cli.commands.bandwidth.result import BandwidthResult
+    from rdtest_cli.commands.bandwidth.result import BandwidthResult, Window
 
 
-def document(result: BandwidthResult, labelled: bool) -> Document:
-    names = describe.display_names(result, labelled)
-    windows, pilots = [], []
-    for name, row in zip(names, result.components, strict=True):
-        widths = both(row.bandwidth_left, row.bandwidth_right)
-        distinct = f"{row.distinct_left}/{row.distinct_right}"
-        windows.append([name, widths, f"{row.n_left}/{row.n_right}", distinct])
-        if row.pilot_variance_left is not None:
-            variance = both(row.pilot_variance_left, row.pilot_variance_right)
-            bias = both(row.pilot_bias_left, row.pilot_bias_right)
-            curvature = both(row.pilot_curvature_left, row.pilot_curvature_right)
-            pilots.append([name, variance, bias, curvature])
+def document(result: BandwidthResult, digits: Digits) -> Document:
+    paper, rows = digits.paper, result.components
+    names = describe.display_names(result, paper)
 
-    def table(caption: str, headings: list[str], rows: list[list[str]]) -> Tabular:
-        return Tabular(caption, [describe.COMPONENT, *map(Heading, headings)], rows)
+    def pairs(title: str, key: str, among: Sequence[Window], whole: bool = False) -> Columns:
+        both = [(getattr(row, f"{key}_left"), getattr(row, f"{key}_right")) for row in among]
+        return describe.pair_columns(title, both, digits, whole=whole)
 
-    tables = [table("Windows", ["Bandwidth", "Rows", "Distinct scores"], windows)]
-    legend = "Pairs are left/right."
-    if pilots:
-        tables.append(table("Pilot bandwidths", ["Variance", "Bias", "Curvature"], pilots))
-        legend += (
-            " A bandwidth trades variance against bias, each estimated at its pilot. "
+    windows = describe.name_column(names, paper) + pairs("Bandwidth", "bandwidth", rows)
+    windows += pairs("N" if paper else "Rows", "n", rows, True) + pairs(
+        "Distinct scores", "distinct", rows, True
+    )
+    tables, legend = [Tabular.of("Windows", windows)], ["Pairs are left/right."] * (not paper)
+    if selected := [k for k, row in enumerate(rows) if row.pilot_variance_left is not None]:
+        pilots = describe.name_column([names[k] for k in selected], paper)
+        for stage in "variance", "bias", "curvature":
+            pilots += pairs(stage.capitalize(), f"pilot_{stage}", [rows[k] for k in selected])
+        tables.append(Tabular.of("Pilot bandwidths", pilots))
+        legend.append(
+            "A bandwidth trades variance against bias, each estimated at its pilot. "
             "The curvature pilot serves to choose the bias pilot."
         )
     return Document(
-        "Bandwidths", describe.facts(result), tables, [legend, *describe.skipped(result)]
+        "Bandwidths",
+        describe.facts(result, paper),
+        tables,
+        legend + describe.skipped(result, paper),
     )

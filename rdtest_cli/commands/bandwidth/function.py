@@ -3,14 +3,20 @@
 from typing import Any
 
 from rdtest_cli.commands.analysis import Analysis
+from rdtest_cli.commands.bandwidth.options import BandwidthOptions
 from rdtest_cli.commands.bandwidth.result import BandwidthResult, Window
+from rdtest_cli.commands.components import Components
 from rdtest_cli.commands.public import taking
-from rdtest_cli.options.shared import Options
 
 
-@taking(Options)
-def bandwidth(data: Any, options: Options) -> BandwidthResult:
-    """Select each component's bandwidths. Data, keywords and errors are as for `test`."""
+@taking(BandwidthOptions)
+def bandwidth(data: Any, options: BandwidthOptions) -> BandwidthResult:
+    """Select each component's bandwidths.
+
+    Examples
+    --------
+    >>> bandwidth("data.parquet", running="score", covariates="age").components["age"]
+    """
     analysis = Analysis.of(data, options)
-    windows = tuple(map(Window.of, analysis.estimates.jumps))
+    windows = Components(map(Window.of, analysis.estimates.jumps))
     return BandwidthResult(components=windows, **analysis.conclude())

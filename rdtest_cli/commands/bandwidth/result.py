@@ -7,8 +7,10 @@ import polars as pl
 
 from rdtest_cli.commands.analysis import DataResult
 from rdtest_cli.commands.bandwidth.document import document
+from rdtest_cli.commands.components import Components
 from rdtest_cli.commands.result import plain, tidy
 from rdtest_cli.estimation.model import Jump
+from rdtest_cli.report.digits import Digits
 from rdtest_cli.report.document import Document
 
 PILOTS = ("variance", "bias", "curvature")
@@ -48,10 +50,10 @@ class BandwidthResult(DataResult):
     """Each component's bandwidths, pilots, rows and distinct scores."""
 
     command: ClassVar[str] = "bandwidth"
-    components: tuple[Window, ...]
+    components: Components[Window]
 
     def to_frame(self) -> pl.DataFrame:
         return tidy([*plain(self.components), *self.skipped_rows()])
 
-    def document(self, labelled: bool) -> Document:
-        return document(self, labelled)
+    def _document(self, digits: Digits) -> Document:
+        return document(self, digits)

@@ -5,101 +5,115 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from rdtest_cli.commands import describe
-from rdtest_cli.report import digits
-from rdtest_cli.report.document import Document, Heading, Tabular
+from rdtest_cli.inference.equivalence import RULES
+from rdtest_cli.inference.nulls.normal import two_sided_quantile
+from rdtest_cli.report.digits import Digits, percent, statistic
+from rdtest_cli.report.document import Document, Heading, Number, Tabular
+from rdtest_cli.wording import series
 
 if TYPE_CHECKING:
     from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
 
 
-def document(result: EquivalenceResult, labelled: bool) -> Document:
-    names = describe.display_names(result, labelled)
-    tables = [_bounds(result, names)]
+def document(result: EquivalenceResult, digits: Digits) -> Document:
+    paper = digits.paper
+    names = describe.display_names(result, paper)
+    tables = [_bounds(result, names, digits)]
+    legend = [
+        f"{describe.JUMP_LEGEND} A bound is the largest jump, up or down, that the data do not "
+        "rule out. In SD, it is divided by the covariate's standard deviation, or by the mean of "
+        "the density's two limits."
+    ]
     if result.p_value is not None:
-        tables.append(_test(result, result.p_value))
-    legend = (
-        f"{describe.JUMP_LEGEND} A bound is the smallest margin that the component meets. "
-        "In SD, it is over the covariate's standard deviation, or the density's mean limit."
-    )
+        tables.append(_test(result, result.p_value, digits))
+        legend.append(_rule(result))
     return Document(
         "Equivalence at the cutoff",
-        describe.facts(result),
+        describe.facts(result, paper),
         tables,
-        [legend],
-        *_verdict(result, names),
+        legend,
+        *_verdict(result, names, digits),
     )
-
-
-def own_bound(result: EquivalenceResult, row: BoundedComponent) -> float:
-    """On the chosen scale."""
-    return (row.bound_sd or 0.0) if result.settings["scale"] == "sd" else row.bound
 
 
 def _misses(result: EquivalenceResult, row: BoundedComponent) -> bool:
-    return row.epsilon is not None and own_bound(result, row) > row.epsilon * (1 + 1e-12)
+    own = (row.bound_sd or 0.0) if result.settings["scale"] == "sd" else row.bound
+    return row.epsilon is not None and own > row.epsilon * (1 + 1e-12)
 
 
-def _bounds(result: EquivalenceResult, names: list[str]) -> Tabular:
-    headings = [describe.COMPONENT, *map(Heading, ["Jump", "SE", "Bound", "Bound in SD"])]
+def _bounds(result: EquivalenceResult, names: list[str], digits: Digits) -> Tabular:
+    rows = result.components
+    columns = describe.name_column(names, digits.paper)
+    for title, key in ("Jump", "estimate"), ("SE", "std_error"), ("Bound", "bound"):
+        columns.append(
+            (Heading(title), [digits.number(getattr(row, key), row.std_error) for row in rows])
+        )
+    columns.append((Heading("Bound in SD"), [digits.number(row.bound_sd) for row in rows]))
     if result.equivalent is not None:
         margin = "Margin in SD" if result.settings["scale"] == "sd" else "Margin"
-        headings += [Heading(margin, new_group=True), Heading("Met", numeric=False)]
-    rows = [
-        [
-            name,
-            digits.number(row.estimate, beside=row.std_error),
-            digits.number(row.std_error),
-            digits.number(row.bound, beside=row.std_error),
-            digits.number(row.bound_sd),
-            f"{row.epsilon or 0:.6g}",
-            "no" if _misses(result, row) else "yes",
-        ][: len(headings)]
-        for name, row in zip(names, result.components, strict=True)
+        margins = [Number(f"{row.epsilon:.6g}", row.epsilon or 0) for row in rows]
+        columns.append((Heading(margin, new_group=True), margins))
+        met = ["no" if _misses(result, row) else "yes" for row in rows]
+        columns.append((Heading("Met", numeric=False), met))
+    return Tabular.of("" if digits.paper else "Jumps and their bounds", columns)
+
+
+def _test(result: EquivalenceResult, p_value: float, digits: Digits) -> Tabular:
+    columns = [
+        (Heading("Rule", numeric=False), [result.settings["rule"]]),
+        (Heading("Upper t (psi1)"), [statistic(result.psi1 or 0.0)]),
+        (Heading("Lower t (psi2)"), [statistic(result.psi2 or 0.0)]),
+        (Heading("p"), [digits.p(p_value)]),
+        (
+            Heading(f"At {percent(result.settings['alpha'])}", numeric=False),
+            ["equivalent" if result.equivalent else "not shown"],
+        ),
     ]
-    return Tabular("Jumps and their bounds", headings, rows)
+    return Tabular.of("Joint test", columns)
 
 
-def _test(result: EquivalenceResult, p_value: float) -> Tabular:
-    alpha = result.settings["alpha"]
-    headings = [Heading("Rule", numeric=False), *map(Heading, ["psi1", "psi2", "p"])]
-    headings.append(Heading(f"At {digits.percent(alpha)}", numeric=False))
-    row = [
-        result.settings["rule"],
-        *(digits.statistic(psi or 0.0) for psi in (result.psi1, result.psi2)),
-        digits.p_value(p_value, alpha),
-        "equivalent" if result.equivalent else "not shown",
-    ]
-    return Tabular("Joint test", headings, [row])
+def _rule(result: EquivalenceResult) -> str:
+    rule = RULES[result.settings["rule"]]
+    needed = statistic(two_sided_quantile(2 * result.settings["alpha"] / rule.tails))
+    return (
+        "Upper t is how many standard errors the worst jump lies above its upper margin, and "
+        "lower t how many the worst lies above its lower margin. Equivalence needs upper t to be "
+        f"-{needed} or less, {'and' if rule.needs_both else 'or'} lower t to be {needed} or more."
+    )
 
 
-def _verdict(result: EquivalenceResult, names: list[str]) -> tuple[str, str]:
+def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tuple[str, str]:
     settings, rows = result.settings, result.components
-    level = f"the {digits.percent(settings['alpha'])} level"
-    unit = " SD" * (settings["scale"] == "sd")
-    binding = names[[row.name for row in rows].index(result.binding)]
-    bound = f"{digits.number(result.bound)}{unit}, set by {binding}"
-    caveats = ""
+    level = f"the {percent(settings['alpha'])} level"
+    # Raw units do not compare, so only margins that were given in them call for a raw bound.
+    in_sd = settings["scale"] == "sd" or (
+        result.bound_sd is not None and len({row.epsilon for row in rows} - {None}) != 1
+    )
+    size, name = (result.bound_sd, result.binding_sd) if in_sd else (result.bound, result.binding)
+    binding = names[[row.name for row in rows].index(name or "")]
+    bound = f"{digits.number(size)}{' standard deviations' * in_sd}, set by {binding}"
+    remarks = ""
     if result.skipped:
-        caveats = (
-            f" This says nothing of {describe.series([item.name for item in result.skipped], 20)}"
+        skipped = series(
+            [describe.named(result, item.name, digits.paper) for item in result.skipped], 20
         )
-        caveats += ", which could not be tested."
+        remarks = f" This says nothing of {skipped}, which could not be tested."
     if settings["rule"] == "either":
-        caveats += " The rule 'either' has no size control, so this is not evidence of balance."
+        remarks += " The rule 'either' has no size control, so this is not evidence of balance."
     if result.p_value is None:
+        advice = " Give --scale sd and --epsilon to test a margin." * (not digits.paper)
         return (
             f"The equivalence bound is {bound}.",
-            f"At {level}, the data rule out any jump larger than that. "
-            f"Give --epsilon to test a margin of your own.{caveats}",
+            f"At {level}, the data rule out any jump larger than that.{advice}{remarks}",
         )
-    evidence = f"at {level} ({digits.p_equals(result.p_value, settings['alpha'])})."
+    evidence = f"at {level} ({digits.p_equals(result.p_value)})."
     if result.equivalent:
         finding = "Every tested jump is smaller than its margin. " * (settings["rule"] != "either")
-        return f"Equivalence is shown {evidence}", f"{finding}The bound is {bound}.{caveats}"
+        return f"Equivalence is shown {evidence}", f"{finding}The bound is {bound}.{remarks}"
     missing = [name for name, row in zip(names, rows, strict=True) if _misses(result, row)]
     return (
         f"Equivalence is not shown {evidence}",
-        f"The data cannot rule out a jump as large as the margin in "
-        f"{describe.series(missing or [binding])}. That is not proof of a jump. "
-        f"The bound is {bound}.{caveats}",
+        "The data cannot rule out a jump as large as the margin in "
+        f"{series(missing or [binding])}. That is not proof of a jump. "
+        f"The bound is {bound}.{remarks}",
     )

@@ -20,7 +20,7 @@ def panels(result: EquivalenceResult) -> list[Panel]:
         units = margins * units if result.settings["scale"] == "sd" else margins
     bounds = np.array([row.bound for row in rows]) / units
     shown = drawing.most_telling(bounds.tolist(), drawing.MOST_ROWS)
-    names = describe.display_names(result, labelled=True)
+    names = describe.display_names(result, paper=True)
     centres = (np.array([row.estimate for row in rows]) / units)[shown]
     ends = RULES[result.settings["rule"]].intervals(
         result.analysis.estimates, result.settings["alpha"]

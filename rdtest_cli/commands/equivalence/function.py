@@ -7,7 +7,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.analysis import Analysis, by_covariate
-from rdtest_cli.commands.components import components
+from rdtest_cli.commands.components import Components, components
 from rdtest_cli.commands.equivalence.options import EquivalenceOptions
 from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
 from rdtest_cli.commands.public import taking
@@ -24,12 +24,14 @@ WIDELY_DIFFERENT = 10
 def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
     """Bound the jumps and, given margins, test that every jump is smaller than its own.
 
-    Data, keywords and errors are as for `test`; see `rdtest equivalence --help` for the rest.
+    Examples
+    --------
+    >>> equivalence("data.parquet", running="score", covariates="age", scale="sd", epsilon=0.5)
     """
     scale, rule = options.scale, options.rule
     analysis = Analysis.of(data, options)
     estimates, alpha = analysis.estimates, options.alpha
-    units = analysis.units()
+    units = analysis.units
     if scale == "sd" and units.min() <= 0:
         raise NotEstimableError(
             "The density's limits are not positive, so they cannot standardize its jump. "
@@ -38,6 +40,7 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
     divisors = units if scale == "sd" else np.ones(len(units))
     lows, highs = RULES[rule].intervals(estimates, alpha)
     bound, binding = RULES[rule].bound(lows / divisors, highs / divisors)
+    in_sd = RULES[rule].bound(lows / units, highs / units) if units.min() > 0 else None
     margins = _margins(analysis, options.margins, options.density_epsilon)
     psi = statistics(estimates, divisors * margins) if margins else None
     p_value = RULES[rule].p_value(*psi) if psi else None
@@ -45,7 +48,7 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
 
     inference = Inference(estimates, alpha, options.seed)
     own_bounds = np.maximum(highs, -lows)
-    rows = tuple(
+    rows = Components(
         BoundedComponent(
             **asdict(row),
             bound=float(own_bounds[k]),
@@ -62,6 +65,8 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
         psi1=psi[0] if psi else None,
         psi2=psi[1] if psi else None,
         p_value=p_value,
+        bound_sd=in_sd[0] if in_sd else None,
+        binding_sd=rows[in_sd[1]].name if in_sd else None,
         components=rows,
         **analysis.conclude(),
     )

@@ -11,6 +11,8 @@ from rdtest_cli.options.shared import Options
 
 @dataclass(kw_only=True)
 class EquivalenceOptions(Options):
+    command = "equivalence"
+
     epsilon: Option[float | str | Mapping[str, float], Any] = Option(
         parsing.by_name(parsing.positive),
         "MARGIN",

@@ -6,9 +6,10 @@ from typing import ClassVar
 import polars as pl
 
 from rdtest_cli.commands.analysis import DataResult
-from rdtest_cli.commands.components import Component
+from rdtest_cli.commands.components import Component, Components
 from rdtest_cli.commands.equivalence.document import document
 from rdtest_cli.commands.result import plain, tidy
+from rdtest_cli.report.digits import Digits
 from rdtest_cli.report.document import Document
 from rdtest_cli.report.panel import Panel
 
@@ -39,7 +40,10 @@ class EquivalenceResult(DataResult):
     psi1: float | None
     psi2: float | None
     p_value: float | None
-    components: tuple[BoundedComponent, ...]
+    bound_sd: float | None
+    """The bound in standard deviations, whatever the scale; None if a component has no unit."""
+    binding_sd: str | None
+    components: Components[BoundedComponent]
 
     @property
     def passed(self) -> bool:
@@ -52,8 +56,8 @@ class EquivalenceResult(DataResult):
         joint |= {key: getattr(self, key) for key in keys}
         return tidy([*plain(self.components), *self.skipped_rows(), joint])
 
-    def document(self, labelled: bool) -> Document:
-        return document(self, labelled)
+    def _document(self, digits: Digits) -> Document:
+        return document(self, digits)
 
     def _panels(self) -> list[Panel]:
         from rdtest_cli.commands.equivalence.figure import panels

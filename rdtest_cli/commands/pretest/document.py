@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from rdtest_cli.commands import describe
+from rdtest_cli.commands.describe import Columns
 from rdtest_cli.inference.statistics import statistic_named
-from rdtest_cli.report import digits
+from rdtest_cli.report.digits import Digits, fixed, percent, statistic
 from rdtest_cli.report.document import Document, Heading, Tabular
 
 if TYPE_CHECKING:
@@ -16,69 +17,77 @@ NUMERICAL_ERROR = 0.01
 """A change below this share of the standard error is not worth a claim."""
 
 
-def document(result: PretestResult, labelled: bool) -> Document:
+def document(result: PretestResult, digits: Digits) -> Document:
+    paper, test = digits.paper, statistic_named(result.settings["stat"])
     legend = (
         f"{describe.JUMP_LEGEND} Delta is a supposed true jump, not an estimate, and beta is the "
-        "covariate's coefficient in the adjusted fit. Pairs are left/right."
+        f"covariate's coefficient in the adjusted fit. {test.description}"
     )
+    if not paper:
+        legend += " Pairs are left/right."
+        legend += " `rdtest test` uses sWald by default; --stat swald supposes that here." * (
+            test.name != "swald"
+        )
     return Document(
-        f"Pretest analysis for {outcome_name(result, labelled)}",
-        describe.facts(result),
-        [_effects(result), _imbalance(result, labelled), _behaviour(result)],
-        [legend, *describe.skipped(result)],
-        *_verdict(result),
+        f"Pretest analysis for {describe.named(result, result.outcome.name, paper)}",
+        describe.facts(result, paper),
+        [_effects(result, digits), _imbalance(result, digits), _behaviour(result, digits)],
+        [legend, *describe.skipped(result, paper)],
+        *_verdict(result, digits),
     )
 
 
-def outcome_name(result: PretestResult, labelled: bool) -> str:
-    labels = result.analysis.dataset.labels if labelled else {}
-    return labels.get(result.outcome.name, result.outcome.name)
+def _effects(result: PretestResult, digits: Digits) -> Tabular:
+    level, rows = percent(1 - result.settings["alpha"]), [result.outcome, result.adjusted]
+    keys = {
+        "Jump": "estimate",
+        "SE": "std_error",
+        f"{level} low": "ci_low",
+        f"{level} high": "ci_high",
+    }
+    columns: Columns = [(Heading("Estimate", numeric=False), ["unadjusted", "adjusted"])]
+    for title, key in keys.items():
+        columns.append(
+            (Heading(title), [digits.number(getattr(row, key), row.std_error) for row in rows])
+        )
+    columns += describe.pair_columns(
+        "Bandwidth", [(r.bandwidth_left, r.bandwidth_right) for r in rows], digits
+    )
+    columns += describe.pair_columns(
+        "N" if digits.paper else "Rows", [(r.n_left, r.n_right) for r in rows], digits, whole=True
+    )
+    return Tabular.of("The outcome's jump, without and with covariates", columns)
 
 
-def _effects(result: PretestResult) -> Tabular:
-    level = digits.percent(1 - result.settings["alpha"])
-    headings = [Heading("Estimate", numeric=False)]
-    headings += map(Heading, ["Jump", "SE", f"{level} low", f"{level} high"])
-    headings += [Heading("Bandwidth", new_group=True), Heading("Rows")]
-    rows = [
-        [
-            name,
-            *(
-                digits.number(value, beside=row.std_error)
-                for value in (row.estimate, row.std_error, row.ci_low, row.ci_high)
-            ),
-            digits.both(row.bandwidth_left, row.bandwidth_right),
-            f"{row.n_left}/{row.n_right}",
-        ]
-        for name, row in [("unadjusted", result.outcome), ("adjusted", result.adjusted)]
-    ]
-    return Tabular("The outcome's jump, without and with covariates", headings, rows)
-
-
-def _imbalance(result: PretestResult, labelled: bool) -> Tabular:
+def _imbalance(result: PretestResult, digits: Digits) -> Tabular:
     estimates = result.analysis.estimates
-    names = describe.display_names(result, labelled)
+    names = describe.display_names(result, digits.paper)
     rows = []
     for name, jump, error in zip(names, estimates.jumps, estimates.std_errors, strict=True):
         beta = jump.own(None, result.beta)
         delta = jump.own(result.density_delta, result.delta) or 0.0
         bias = digits.number(None if beta is None else beta * delta, result.outcome.std_error)
-        shift = digits.statistic(delta / error)
-        rows.append([name, digits.number(delta), shift, digits.number(beta), bias])
-    headings = [describe.COMPONENT, *map(Heading, ["Delta", "Delta/SE", "Beta", "Bias"])]
+        rows.append(
+            [name, digits.number(delta), statistic(delta / error), digits.number(beta), bias]
+        )
+    headings = [
+        Heading("Component", numeric=False),
+        *map(Heading, ["Delta", "Delta/SE", "Beta", "Bias"]),
+    ]
     test = statistic_named(result.settings["stat"]).title
-    caption = f"An imbalance that {test} detects {_often(result)}"
-    return Tabular(caption, headings, rows)
+    return Tabular(
+        f"A supposed imbalance, which {test} would detect {_often(result)}", headings, rows
+    )
 
 
-def _behaviour(result: PretestResult) -> Tabular:
+def _behaviour(result: PretestResult, digits: Digits) -> Tabular:
     def row(name: str, bias: float | None, sd: float | None, coverage: float | None) -> list[str]:
         numbers = [digits.number(value, beside=result.outcome.std_error) for value in (bias, sd)]
-        return [name, *numbers, "-" if coverage is None else f"{coverage:.3f}"]
+        return [name, *numbers, fixed(coverage, 3)]
 
     r = result
     return Tabular(
-        "The unadjusted estimate under that imbalance",
+        "The unadjusted estimate, if that imbalance were real",
         [Heading("Samples", numeric=False), *map(Heading, ["Bias", "SD", "Coverage"])],
         [
             row("all", r.unconditional_bias, r.unconditional_sd, r.unconditional_coverage),
@@ -92,27 +101,31 @@ def _often(result: PretestResult) -> str:
     return f"{share}% of the time"
 
 
-def _verdict(result: PretestResult) -> tuple[str, str]:
+def _verdict(result: PretestResult, digits: Digits) -> tuple[str, str]:
     error, before, after = (
         result.outcome.std_error,
         result.unconditional_bias,
         result.conditional_bias,
     )
-    start = digits.number(before, beside=error)
+    start, test = (
+        digits.number(before, beside=error),
+        statistic_named(result.settings["stat"]).title,
+    )
+    supposing = "If the imbalance above were real,"
     if after is None or result.conditional_coverage is None:
         return (
-            "The test almost never passes under this imbalance.",
+            f"{supposing} the {test} test would almost never pass.",
             f"It would bias the estimate by {start}, but would nearly always be caught.",
         )
-    end = digits.number(after, beside=error)
     if abs(abs(after) - abs(before)) < NUMERICAL_ERROR * error:
-        change = "leaves the size of the bias about the same"
+        change = "leave the size of the bias about the same"
     else:
-        change = "shrinks the bias" if abs(after) < abs(before) else "enlarges the bias"
-    level = digits.percent(1 - result.settings["alpha"])
+        change = "shrink the bias" if abs(after) < abs(before) else "enlarge the bias"
     return (
-        f"Here, pretesting {change}: from {start} to {end}.",
-        f"In samples that pass the test despite this imbalance, the bias is "
-        f"{abs(after) / error:.2f} standard errors, and the {level} interval covers the true "
-        f"effect {result.conditional_coverage:.0%} of the time.",
+        f"{supposing} passing the {test} test would {change}: "
+        f"from {start} to {digits.number(after, beside=error)}.",
+        f"In samples that passed, the bias would be {abs(after) / error:.2f} standard errors, and "
+        f"the {percent(1 - result.settings['alpha'])} interval would cover the true effect "
+        f"{result.conditional_coverage:.0%} of the time. This is a supposition: it does not say "
+        "that the estimate is biased.",
     )

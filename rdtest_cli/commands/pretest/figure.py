@@ -2,7 +2,6 @@
 
 from matplotlib.axes import Axes
 
-from rdtest_cli.commands.pretest.document import outcome_name
 from rdtest_cli.commands.pretest.result import PretestResult
 from rdtest_cli.report import digits, drawing
 from rdtest_cli.report.drawing import ACCENT, INK
@@ -13,8 +12,8 @@ def panels(result: PretestResult) -> list[Panel]:
     effects = result.outcome, result.adjusted
     level = digits.percent(1 - result.settings["alpha"])
     biases = [
-        (result.unconditional_bias, "o", "white", "plus unconditional bias"),
-        (result.conditional_bias, "^", INK, "plus bias given a pass"),
+        (result.unconditional_bias, "o", "white", "less the supposed bias"),
+        (result.conditional_bias, "^", INK, "less that bias, given a pass"),
     ]
 
     def draw(axes: Axes) -> None:
@@ -26,12 +25,16 @@ def panels(result: PretestResult) -> list[Panel]:
         # Just off the line, so that the marks stay apart when the biases are alike.
         for place, (bias, marker, face, name) in zip((-0.2, 0.2), biases, strict=True):
             if bias is not None:
-                at = result.outcome.estimate + bias
+                at = result.outcome.estimate - bias
                 axes.plot(
                     at, place, marker, color=INK, markerfacecolor=face, markersize=7, label=name
                 )
         drawing.name_rows(axes, ["unadjusted", "adjusted"])
-        axes.set_xlabel(drawing.label(f"Jump in {outcome_name(result, labelled=True)}", 55))
+        axes.set_xlabel(drawing.label(f"Jump in {result.label(result.outcome.name)}", 55))
         drawing.legend_above(axes, 2)
 
-    return [Panel("The estimate, and the bias of an undetected imbalance", draw, 2.5, wide=True)]
+    return [
+        Panel(
+            "The estimate, and the effect if the supposed imbalance were real", draw, 2.5, wide=True
+        )
+    ]

@@ -27,10 +27,11 @@ from rdtest_cli.wording import listed, quoted
 
 @taking(PretestOptions)
 def pretest(data: Any, options: PretestOptions) -> PretestResult:
-    """Find an imbalance that the joint test may miss, and the bias that it leaves in the estimate.
+    """Suppose an imbalance that the joint test may miss, and find the bias that it would leave.
 
-    `power` defaults to 0.8 and `direction` to "equal", unless `delta` or `density_delta` gives the
-    imbalance. Data, keywords and errors are as for `test`.
+    Examples
+    --------
+    >>> pretest("data.parquet", running="score", covariates="age", outcome="earnings")
     """
     analysis, sample, stacked = _with_outcome(data, options, options.outcome)
     tested, notices = analysis.estimates, analysis.notices
@@ -44,6 +45,7 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
             "collinear",
             f"Dropped {listed(dropped)} from the adjustment as collinear with earlier covariates. "
             "Collinear covariates cannot shift freely, so choose their shifts with --delta.",
+            dropped,
         )
 
     # From here on all is in standard errors, with a leading zero for the density if it is tested.
@@ -89,7 +91,7 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
 
 def _with_outcome(data: Any, options: Options, outcome: str) -> tuple[Analysis, Sample, Estimates]:
     """The analysis of the diagnostics, and the sample and estimates with the outcome added last."""
-    if not options.covariates:
+    if options.running and not options.covariates:
         raise InputError("`pretest` traces bias through covariates. Name some with --covariates.")
     notices = options.opening_notices()
     dataset = load(data, options, notices, outcome)

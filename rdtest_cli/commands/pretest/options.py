@@ -1,6 +1,6 @@
 """The options of `pretest`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,8 +25,10 @@ _PRETESTS = sorted(name for name, statistic in STATISTICS.items() if statistic.p
 class PretestOptions(Options):
     """The imbalance is either a power and a direction, or the shifts outright."""
 
-    outcome: Option[str, str] = text(
-        "COLUMN", "The outcome.", default="", short="-y", group=Group.COLUMNS
+    command = "pretest"
+
+    outcome: Option[str | Sized, str] = text(
+        "COLUMN", "The outcome. [required]", default="", short="-y", group=Group.COLUMNS
     )
     stat: Choice = choice(_PRETESTS, "The test to be passed.", default="max")
     power: Option[float, float | None] = Option(
@@ -46,7 +48,7 @@ class PretestOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not self.outcome:
+        if self.running and not self.outcome:
             raise InputError("Name the outcome's column with --outcome.")
         if self.density_delta is not None:
             self.require_density("--density-delta")

@@ -12,6 +12,7 @@ from rdtest_cli.commands.pretest.document import document
 from rdtest_cli.commands.result import plain, tidy
 from rdtest_cli.estimation.model import Jump
 from rdtest_cli.inference.student import student_quantiles
+from rdtest_cli.report.digits import Digits
 from rdtest_cli.report.document import Document
 from rdtest_cli.report.panel import Panel
 
@@ -78,8 +79,8 @@ class PretestResult(DataResult):
             joint |= {key: getattr(self, key) for key in keys}
         return tidy([*rows, *self.skipped_rows(), joint])
 
-    def document(self, labelled: bool) -> Document:
-        return document(self, labelled)
+    def _document(self, digits: Digits) -> Document:
+        return document(self, digits)
 
     def _panels(self) -> list[Panel]:
         from rdtest_cli.commands.pretest.figure import panels

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 from rdtest_cli.commands import describe
 from rdtest_cli.inference.statistics import STATISTICS, statistic_named
-from rdtest_cli.report import digits
-from rdtest_cli.report.document import Document, Heading, Tabular
+from rdtest_cli.report.digits import Digits, fixed, percent
+from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.simulation.worlds import AXES
+from rdtest_cli.wording import series
 
 if TYPE_CHECKING:
     from rdtest_cli.commands.simulate.result import Cell, SimulateResult
@@ -17,12 +18,13 @@ if TYPE_CHECKING:
 SHORT_TITLES = {name: test.abbreviation or test.title for name, test in STATISTICS.items()}
 
 
-def document(result: SimulateResult, labelled: bool) -> Document:
+def document(result: SimulateResult, digits: Digits) -> Document:
     settings, cells = result.settings, result.cells
-    title = f"Simulated rejection rates at the {digits.percent(settings['alpha'])} level"
+    title = f"Simulated rejection rates at the {percent(settings['alpha'])} level"
     if settings["reps"] is None:
         saved = "One draw was saved, with its cutoff at 0."
         return Document("One simulated sample", [saved], [], ["Add --reps for rejection rates."])
+    decimals = 3 if settings["digits"] is None else settings["digits"]
     legend = ["SE is the Monte Carlo standard error."]
     if any(cell.published for cell in cells):
         legend[0] += " Paper is the published rate, without any small-sample correction."
@@ -30,9 +32,11 @@ def document(result: SimulateResult, labelled: bool) -> Document:
         legend[0] += " Replications that failed to be estimated are left out of the rates."
     return Document(
         title + " (partial)" * result.partial,
-        [_world(result), _method(result)],
-        _size_tables(cells) if settings["preset"] == "size" else _grid_tables(cells),
-        legend + describe.skipped(result),
+        [_world(result, digits.paper), *_jumping(result, digits.paper), _method(result)],
+        _size_tables(cells, decimals)
+        if settings["preset"] == "size"
+        else _grid_tables(result, digits.paper, decimals),
+        legend + describe.skipped(result, digits.paper),
         "Partial: the run was interrupted, and only finished cells are shown." * result.partial,
     )
 
@@ -62,28 +66,53 @@ def grouped(cells: Sequence[Cell], axes: Sequence[str]) -> dict[str, list[Cell]]
 
 def _setting(cell: Cell, axis: str) -> str:
     value = getattr(cell, axis)
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    return value if isinstance(value, str) else Number(f"{value:.12g}", value)
 
 
-def _grid_tables(cells: Sequence[Cell]) -> list[Tabular]:
-    if not cells:
-        return []
-    patterns_only = not any(cell.jump for cell in cells) and len({c.pattern for c in cells}) > 1
-    axis = "pattern" if patterns_only else running_axis(cells)
-    tables = []
-    for caption, panel in grouped(cells, other_axes(cells, axis)).items():
+def _grid_tables(result: SimulateResult, paper: bool, decimals: int) -> list[Tabular]:
+    def table(caption: str, first: str, named: Sequence[tuple[str, Cell]]) -> Tabular:
+        tests = list(named[0][1].rates)
         headings = [
-            Heading(axis, numeric=False),
-            *(Heading(statistic_named(t).title) for t in panel[0].rates),
+            Heading(first, numeric=False),
+            *(Heading(statistic_named(t).title) for t in tests),
         ]
-        rows = [
-            row for cell in panel for row in _rows(_setting(cell, axis), [cell], list(cell.rates))
-        ]
-        tables.append(Tabular(caption, headings, rows))
+        rows = [row for name, cell in named for row in _rows(name, [cell], tests, decimals)]
+        return Tabular(caption, headings, rows)
+
+    tables = []
+    if cells := [cell for cell in result.cells if cell.turn is None]:
+        patterns_only = not any(c.jump for c in cells) and len({c.pattern for c in cells}) > 1
+        axis = "pattern" if patterns_only else running_axis(cells)
+        for caption, panel in grouped(cells, other_axes(cells, axis)).items():
+            tables.append(table(caption, axis, [(_setting(cell, axis), cell) for cell in panel]))
+    if turns := [cell for cell in result.cells if cell.turn is not None]:
+        for caption, panel in grouped(turns, other_axes(turns, "pattern")).items():
+            named = [(describe.named(result, cell.covariate or "", paper), cell) for cell in panel]
+            tables.append(table(caption, "Jump in", named))
     return tables
 
 
-def _size_tables(cells: Sequence[Cell]) -> list[Tabular]:
+def _jumping(result: SimulateResult, paper: bool) -> list[str]:
+    """Which of a file's covariates jump. The power depends on that as much as on the size."""
+    names = [describe.named(result, name, paper) for name in result.labels]
+    lines = []
+    for pattern, cell in {c.pattern: c for c in result.cells if c.jump and names}.items():
+        jumping = [name for name, jump in zip(names, cell.jumps(), strict=True) if jump]
+        if pattern == "each":
+            lines.append("Under the pattern each, one covariate jumps at a time.")
+        elif pattern == "last":
+            advice = " --pattern each tries every covariate in turn." * (
+                len(names) > 1 and not paper
+            )
+            lines.append(f"Under the pattern last, the jump is in {jumping[0]} alone.{advice}")
+        else:
+            lines.append(
+                f"Under the pattern {pattern}, the jump is shared among {series(jumping)}."
+            )
+    return lines
+
+
+def _size_tables(cells: Sequence[Cell], decimals: int) -> list[Tabular]:
     """As the paper's Tables 3 to 5: one for each rho, with the sample sizes side by side."""
     tables = []
     for rho in dict.fromkeys(cell.rho for cell in cells):
@@ -97,28 +126,32 @@ def _size_tables(cells: Sequence[Cell]) -> list[Tabular]:
         rows = [
             row
             for dim in sorted({dim for dim, _ in own})
-            for row in _rows(str(dim), [own.get((dim, n)) for n in sizes], tests)
+            for row in _rows(
+                Number(str(dim), dim), [own.get((dim, n)) for n in sizes], tests, decimals
+            )
         ]
         tables.append(Tabular(f"Size, rho = {rho:g}", headings, rows))
     return tables
 
 
-def _rows(name: str, cells: Sequence[Cell | None], tests: Sequence[str]) -> list[list[str]]:
+def _rows(
+    name: str, cells: Sequence[Cell | None], tests: Sequence[str], decimals: int
+) -> list[list[str]]:
     def row(
-        label: str, values: Callable[[Cell], Mapping[str, float | None]], form: str
+        label: str, values: Callable[[Cell], Mapping[str, float | None]], places: int = decimals
     ) -> list[str]:
         found = [values(cell).get(test) if cell else None for cell in cells for test in tests]
-        return [label, *("-" if value is None else format(value, form) for value in found)]
+        return [label, *(fixed(value, places) for value in found)]
 
-    rows = [row(name, lambda c: c.rates, ".3f"), row("  SE", lambda c: c.std_errors, ".3f")]
+    rows = [row(name, lambda c: c.rates), row("  SE", lambda c: c.std_errors)]
     if any(cell and cell.published for cell in cells):
-        rows.append(row("  paper", lambda c: c.published or {}, ".3f"))
+        rows.append(row("  paper", lambda c: c.published or {}))
     if any(cell and cell.failed for cell in cells):
-        rows.append(row("  failed", lambda c: dict.fromkeys(tests, c.failed), "d"))
+        rows.append(row("  failed", lambda c: dict.fromkeys(tests, c.failed), 0))
     return rows
 
 
-def _world(result: SimulateResult) -> str:
+def _world(result: SimulateResult, paper: bool) -> str:
     if result.input is None:
         preset = result.settings["preset"]
         return (
@@ -128,7 +161,7 @@ def _world(result: SimulateResult) -> str:
     kind = {"grid": " on its grid", "repeated": " with its repeated units"}.get(
         result.score.kind or "", ""
     )
-    source = describe.origin(result.input.path)
+    source = "" if paper else describe.origin(result.input.path)
     return (
         f"A world like the {result.input.rows_used:,} rows{source}{kind}, but continuous at the "
         "cutoff. A rate is a size where jump = 0, and otherwise the power against that jump, in "

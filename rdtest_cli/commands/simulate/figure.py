@@ -32,8 +32,19 @@ def panels(result: SimulateResult) -> list[Panel]:
     others = other_axes(cells, axis)
     varying = [name for name in others if len(grouped(cells, [name])) > 1]
     (common,) = grouped(cells, [name for name in others if name not in varying])
-    groups = grouped(cells, varying)
+    groups = {}
+    for caption, group in grouped(cells, varying).items():
+        for name in dict.fromkeys(cell.covariate for cell in group if cell.turn is not None) or [
+            None
+        ]:
+            own = [cell for cell in group if cell.turn is None or cell.covariate == name]
+            groups[", ".join(filter(None, [caption, name and result.label(name)]))] = own
     title = ", ".join(filter(None, ["Rejection rates" + " (partial)" * result.partial, common]))
+    if (
+        result.labels
+        and len(named := {cell.covariate for cell in cells if cell.jump} - {None}) == 1
+    ):
+        title += f"; the jump is in {result.label(named.pop() or '')}"
     if len(groups) > MOST_PANELS:
         title += f": the first {MOST_PANELS} of {len(groups):,} panels"
     alpha = result.settings["alpha"]

@@ -24,7 +24,9 @@ from rdtest_cli.simulation.replicate import Experiment
 def simulate(data: Any, options: SimulateOptions) -> SimulateResult:
     """Count rejections over a grid: in the paper's design or, given data, in a world like it.
 
-    Keywords are named as the options of `rdtest simulate`, and errors are as for `test`.
+    Examples
+    --------
+    >>> simulate(n=500, dim=[3, 10], jump=[0, 1], reps=200).to_frame()
     """
     reps = options.reps
     target = _sample_target(options.write_sample, data, options.axes, options.preset)
@@ -45,15 +47,24 @@ def simulate(data: Any, options: SimulateOptions) -> SimulateResult:
     plan.notices.check(options.strict)
     tallies = runner.run(experiment, plan.points, reps, options.jobs) if reps else {}
     cells = tuple(
-        Cell.of(point, tally, tests, plan.as_in_paper) for point, tally in tallies.items()
+        Cell.of(point, plan.world.names(point.dim), tally, tests, plan.as_in_paper)
+        for point, tally in tallies.items()
     )
     partial = bool(reps) and len(cells) < len(plan.points)
     _review(cells, plan, partial)
     lenient = replace(plan.options, strict=options.strict and not partial)
     common = conclude(lenient, plan.notices, plan.dataset)
     common["settings"] |= {"stat": tests, "bootstrap": bootstrap, "strict": options.strict}
+    labels = (
+        {name: plan.dataset.label(name) for name in plan.world.names(0)} if plan.dataset else {}
+    )
     result = SimulateResult(
-        partial=partial, cells=cells, skipped=plan.skipped, score=plan.score, **common
+        labels=labels,
+        partial=partial,
+        cells=cells,
+        skipped=plan.skipped,
+        score=plan.score,
+        **common,
     )
     if partial:
         raise PartialInterrupt(result)
@@ -86,9 +97,14 @@ def _sample_target(
 ) -> Target | None:
     if name is None:
         return None
-    if preset or any(len(values) > 1 for values in axes.values()):
+    if (
+        preset
+        or "each" in axes.get("pattern", ())
+        or any(len(values) > 1 for values in axes.values())
+    ):
         raise InputError(
-            "--write-sample saves one draw of one cell. Give one value to each option."
+            "--write-sample saves one draw of one cell. Give one value to each option, "
+            "and no --pattern each."
         )
     target = Target.of("--write-sample", name, SAMPLE_EXTENSIONS)
     check_targets([target], os.fsdecode(data) if isinstance(data, str | os.PathLike) else None)

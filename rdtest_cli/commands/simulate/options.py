@@ -32,6 +32,8 @@ def _axis(check: Callable[[str, Any], Any], help: str) -> Axis:
 
 @dataclass(kw_only=True)
 class SimulateOptions(Options):
+    command = "simulate"
+
     n: Axis = _axis(
         partial(parsing.whole, least=30, most=10**8), "Rows. [default: 1000, or the file's]"
     )
@@ -52,7 +54,7 @@ class SimulateOptions(Options):
     )
     pattern: Axis = _axis(
         partial(parsing.choice, allowed=choices.PATTERNS),
-        "Which covariates share the jump: last, all or half. [default: last]",
+        "Which covariates share the jump: last, all or half; or each in turn. [default: last]",
     )
     preset: Choice = choice(choices.PRESETS, "A grid from the paper.", default=None)
     stat: Option[str | Sequence[str], Sequence[str]] = Option(

@@ -53,7 +53,8 @@ def plan_for(data: Any, options: Options, axes: dict[str, list[Any]], preset: st
 
 
 def _paper_plan(options: Options, axes: Mapping[str, list[Any]], preset: str | None) -> Plan:
-    _refuse(set(options.changed()) - _WITHOUT_DATA, "describes a data file. Name one, or drop it")
+    about_data = {*options.changed(), *["label"] * bool(options.label)} - _WITHOUT_DATA
+    _refuse(about_data, "describes a data file. Name one, or drop it")
     points: Sequence[Point] = expand(axes, PAPER_DEFAULTS)
     tests: Sequence[str] = PAPER_ORDER
     if preset:

@@ -1,14 +1,15 @@
 """The result of `simulate`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import ClassVar
 
 import polars as pl
 
-from rdtest_cli.commands.result import Result, tidy
+from rdtest_cli.commands.result import UNREPORTED, Result, tidy
 from rdtest_cli.commands.simulate.document import document
 from rdtest_cli.estimation.model import Score
+from rdtest_cli.report.digits import Digits
 from rdtest_cli.report.document import Document
 from rdtest_cli.report.panel import Panel
 from rdtest_cli.simulation.presets import published_size
@@ -20,6 +21,8 @@ from rdtest_cli.simulation.worlds import Point
 class Cell(Point):
     """Rejection rates among the replications that could be estimated; None if none could."""
 
+    covariate: str | None
+    """The one that jumps, if just one does."""
     reps: int
     failed: int
     rates: Mapping[str, float | None]
@@ -28,12 +31,21 @@ class Cell(Point):
     """The paper's rates, where it ran this cell with these estimators."""
 
     @classmethod
-    def of(cls, point: Point, tally: Tally, tests: Sequence[str], as_in_paper: bool) -> "Cell":
+    def of(
+        cls,
+        point: Point,
+        names: Sequence[str],
+        tally: Tally,
+        tests: Sequence[str],
+        as_in_paper: bool,
+    ) -> "Cell":
         used = tally.reps - tally.failed
         rates = {name: tally.rejections[name] / used if used else None for name in tests}
         errors = {name: p and (p * (1 - p) / used) ** 0.5 for name, p in rates.items()}
+        jumping = [name for name, jump in zip(names, point.jumps(), strict=True) if jump]
         return cls(
             **asdict(point),
+            covariate=jumping[0] if len(jumping) == 1 else None,
             reps=tally.reps,
             failed=tally.failed,
             rates=rates,
@@ -50,6 +62,11 @@ class SimulateResult(Result):
     score: Score
     partial: bool
     cells: tuple[Cell, ...]
+    labels: Mapping[str, str] = field(metadata=UNREPORTED)
+    """Of a file's covariates, in their order."""
+
+    def label(self, name: str) -> str:
+        return self.labels.get(name, name)
 
     def to_frame(self) -> pl.DataFrame:
         keys = "n", "dim", "rho", "pbar", "jump", "pattern", "reps", "failed"
@@ -57,14 +74,15 @@ class SimulateResult(Result):
             {key: getattr(cell, key) for key in keys}
             | {"test": name, "rate": rate, "std_error": cell.std_errors[name]}
             | {"published": (cell.published or {}).get(name), "partial": self.partial}
+            | {"covariate": cell.covariate}
             for cell in self.cells
             for name, rate in cell.rates.items()
         ]
-        columns = [*keys, "test", "rate", "std_error", "published", "partial"]
+        columns = [*keys, "test", "rate", "std_error", "published", "partial", "covariate"]
         return tidy(rows) if rows else pl.DataFrame(schema=columns)
 
-    def document(self, labelled: bool) -> Document:
-        return document(self, labelled)
+    def _document(self, digits: Digits) -> Document:
+        return document(self, digits)
 
     def _panels(self) -> list[Panel]:
         from rdtest_cli.commands.simulate.figure import panels

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from numpy.polynomial.polynomial import polyval
 
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.commands.analysis import Analysis
+from rdtest_cli.estimation.curves import curves
 from rdtest_cli.estimation.model import Jump, Limit
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side
 from rdtest_cli.estimation.ties.count_test import CountJump
 from rdtest_cli.estimation.ties.regression import wide_window
+from rdtest_cli.inference.student import student_quantiles
 from rdtest_cli.report.drawing import ACCENT, FAINT, INK, SHADE, label
 
 BINS_IN_WINDOW = 10
 SHOWN_WINDOWS = 1.5
+BAND_OPACITY = 0.2
 MOST_BARS = 150
 BARS = "#bdbdbd"
 
@@ -44,14 +46,23 @@ class Fits:
             self._histogram(jump, axes)
         else:
             self._binned_means(jump, column, axes)
+        if column is None:
+            axes.set_ylim(bottom=0)
         self._label(axes)
 
     def _counts(self, jump: CountJump, axes: Axes) -> None:
         """A bar for each score. The fit runs through its cells, and on to the limit."""
         cells = jump.cells
         edge = (cells.scores[0][0] + cells.scores[1][0]) / 2
-        sides = zip(cells.scores, cells.counts, jump.fitted, (jump.left, jump.right), strict=True)
-        for scores, counts, fitted, limit in sides:
+        sides = zip(
+            cells.scores,
+            cells.counts,
+            jump.fitted,
+            jump.relative_errors,
+            (jump.left, jump.right),
+            strict=True,
+        )
+        for scores, counts, fitted, errors, limit in sides:
             shown = slice(wide_window(len(fitted)))
             heights = counts[shown] / (cells.observations * cells.step)
             if len(heights) <= MOST_BARS:
@@ -60,6 +71,10 @@ class Fits:
                 axes.vlines(scores[shown], 0, heights, BARS, linewidth=0.3)
             last = scores[len(fitted) - 1]
             x, y = np.append(edge, scores[: len(fitted)]), np.append(limit.value, fitted)
+            band = np.exp(self._quantile(jump) * np.minimum(errors, 1))
+            axes.fill_between(
+                x, y / band, y * band, color=ACCENT, alpha=BAND_OPACITY, linewidth=0, zorder=2
+            )
             axes.plot(x, y, color=ACCENT, linewidth=1 if jump.period else 1.8, zorder=3)
             outer = last + np.sign(last - edge) * cells.step / 2
             axes.axvspan(edge, outer, color=SHADE, linewidth=0, zorder=0)
@@ -75,7 +90,7 @@ class Fits:
             centres = bins.side.sign * (np.arange(len(counts)) + 0.5) * bins.width
             heights = counts / (rows * bins.width)
             axes.bar(centres, heights, bins.width, color=BARS, edgecolor="white", linewidth=0.4)
-        self._curves(jump, axes)
+        self._curves(jump, axes, floor=0)
 
     def _binned_means(self, jump: Jump, column: Floats, axes: Axes) -> None:
         for bins in self._bins(jump):
@@ -108,18 +123,39 @@ class Fits:
     def _limits(self, jump: Jump) -> Iterator[tuple[Side, Limit]]:
         return zip(self._sides, (jump.left, jump.right), strict=True)
 
-    def _curves(self, jump: Jump, axes: Axes) -> None:
-        for side, limit in self._limits(jump):
-            distance = np.linspace(0, min(limit.bandwidth, side.top), 80)
-            fitted = polyval(distance / limit.bandwidth, limit.curve)
-            axes.plot(side.sign * distance, fitted, color=ACCENT, linewidth=1.8, zorder=3)
-            axes.axvspan(0, side.sign * distance[-1], color=SHADE, linewidth=0, zorder=0)
+    def _quantile(self, jump: Jump) -> float:
+        return float(student_quantiles(np.array([jump.df]), self._analysis.options.alpha)[0])
+
+    def _curves(self, jump: Jump, axes: Axes, floor: float = -np.inf) -> None:
+        analysis = self._analysis
+        estimates, sample = analysis.estimates, analysis.dataset.sample
+        error = next(
+            se for own, se in zip(estimates.jumps, estimates.std_errors, strict=True) if own is jump
+        )
+        axes.autoscale_view()
+        shown = [axes.get_ylim()]
+        for curve in curves(jump, error, sample, self._sides, analysis.method):
+            half = self._quantile(jump) * curve.errors
+            low, middle, high = np.maximum(
+                [curve.values - half, curve.values, curve.values + half], floor
+            )
+            axes.fill_between(
+                curve.scores, low, high, color=ACCENT, alpha=BAND_OPACITY, linewidth=0, zorder=2
+            )
+            axes.plot(curve.scores, middle, color=ACCENT, linewidth=1.8, zorder=3)
+            axes.axvspan(0, curve.scores[-1], color=SHADE, linewidth=0, zorder=0)
+            shown += [(low[0], high[0]), (middle.min(), middle.max())]
+        # A band flares where the kernel fades. That must not flatten the rest.
+        margin = 0.04 * np.ptp(shown)
+        axes.set_ylim(np.min(shown) - margin, np.max(shown) + margin)
         axes.axvline(0, color=FAINT, linewidth=0.8)
 
     def _label(self, axes: Axes) -> None:
         dataset = self._analysis.dataset
         origin = "" if dataset.cutoff == 0 and not dataset.scale.dated else " − cutoff"
-        axes.set_xlabel(label(dataset.scale.name + origin + ", days" * dataset.scale.dated, 32))
+        axes.set_xlabel(
+            label(dataset.label(dataset.scale.name) + origin + ", days" * dataset.scale.dated, 32)
+        )
         axes.locator_params(nbins=5)
 
 

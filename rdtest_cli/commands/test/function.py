@@ -7,6 +7,7 @@ from rdtest_cli.commands.components import components
 from rdtest_cli.commands.diagnostics import diagnose_max
 from rdtest_cli.commands.public import taking
 from rdtest_cli.commands.test.options import TestOptions
+from rdtest_cli.commands.test.parts import figure_part
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.commands.test.robustness import (
     at_placebo_cutoffs,
@@ -22,13 +23,15 @@ from rdtest_cli.inference.statistics import STATISTICS, JointTest, statistic_nam
 def test(data: Any, options: TestOptions) -> TestResult:
     """Test jointly that the density and every covariate are continuous at the cutoff.
 
-    `data` is a path, a polars or pandas frame, an Arrow table or a dict of arrays. Keywords are
-    named as the options of `rdtest test`; `running` is required.
-
-    Raises InputError if the call or the data is wrong, and NotEstimableError if the data cannot
-    support the estimate.
+    Examples
+    --------
+    >>> result = test("data.parquet", running="score", covariates=["age", "inc"])
+    >>> result.reject, result.p_value, result.components["age"].estimate
+    >>> test(running=frame["score"], covariates=frame[["age", "inc"]], cutoff=0)
     """
     analysis = Analysis.of(data, options)
+    if options.figure:
+        figure_part(options.figure, analysis)  # a slip shows now, not only when it is drawn
     estimates, deciding = analysis.estimates, statistic_named(options.stat)
     if deciding.over_rejects:
         analysis.notices.warn("over_rejects", deciding.over_rejects)

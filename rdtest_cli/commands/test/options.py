@@ -14,7 +14,16 @@ from rdtest_cli.commands.null_options import (
 from rdtest_cli.errors import InputError
 from rdtest_cli.inference.statistics import STATISTICS
 from rdtest_cli.options import choices, parsing
-from rdtest_cli.options.declaration import Choice, Option, Switch, choice, switch, whole
+from rdtest_cli.options.declaration import (
+    Choice,
+    Group,
+    Option,
+    Switch,
+    choice,
+    switch,
+    text,
+    whole,
+)
 from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import flag
 
@@ -29,6 +38,8 @@ Cutoff = float | str | datetime.date
 
 @dataclass(kw_only=True)
 class TestOptions(Options):
+    command = "test"
+
     stat: Choice = choice(list(STATISTICS), "The test that decides the exit code.")
     compare: Switch = switch("Show all analytic tests.")
     draws: Option[int, int | None] = whole(
@@ -44,6 +55,12 @@ class TestOptions(Options):
         "LIST",
         "Repeat it at false cutoffs, each on its side of the true one.",
         (),
+    )
+    stars: Switch = switch("Mark the jumps by their adjusted p-values.", group=Group.TABLE)
+    figure: Option[str, str | None] = text(
+        "PART",
+        "What --plot draws: all, jumps, density, covariates, or a covariate's name. [default: all]",
+        group=Group.OUTPUT,
     )
 
     def __post_init__(self) -> None:

@@ -7,7 +7,7 @@ from typing import ClassVar
 import polars as pl
 
 from rdtest_cli.commands.analysis import DataResult
-from rdtest_cli.commands.components import Component
+from rdtest_cli.commands.components import Component, Components
 from rdtest_cli.commands.result import plain, tidy
 from rdtest_cli.commands.test.document import document
 from rdtest_cli.commands.test.robustness import (
@@ -15,6 +15,7 @@ from rdtest_cli.commands.test.robustness import (
     ScaledTest,
 )
 from rdtest_cli.inference.statistics import JointTest
+from rdtest_cli.report.digits import Digits
 from rdtest_cli.report.document import Document
 from rdtest_cli.report.panel import Panel
 
@@ -28,7 +29,7 @@ class TestResult(DataResult):
     stat: str
     reject: bool
     tests: Mapping[str, JointTest]
-    components: tuple[Component, ...]
+    components: Components[Component]
     correlation: tuple[tuple[float, ...], ...]
     bandwidth_scales: tuple[ScaledTest, ...]
     placebo_cutoffs: tuple[PlaceboTest, ...]
@@ -52,8 +53,8 @@ class TestResult(DataResult):
                 rows.append({"name": self.stat, "kind": kind, **flat})
         return tidy(rows)
 
-    def document(self, labelled: bool) -> Document:
-        return document(self, labelled)
+    def _document(self, digits: Digits) -> Document:
+        return document(self, digits)
 
     def _panels(self) -> list[Panel]:
         from rdtest_cli.commands.test.figure import panels

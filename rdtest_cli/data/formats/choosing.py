@@ -26,6 +26,8 @@ def the_one(
 ) -> str:
     """The only one that has the running variable, or else the only one with anything in it."""
     possible = naming or others
+    if len(possible) > 1 and not options.running:
+        raise InputError(f"Choose among {listed(possible)} with --sheet, to see its columns.")
     if len(possible) > 1:
         found = f"{counted(len(naming), noun)} have" if naming else f"No {noun} has"
         raise InputError(

@@ -33,14 +33,14 @@ class Distribution:
     def fit(self, kernel: Kernel, order: int, bandwidth: float) -> LocalFit:
         return LocalFit(self._responses, kernel, order, np.array([bandwidth]))
 
-    def jackknife(self, fit: LocalFit) -> Floats:
-        """Each row's effect on the slope in u: the weights of the rows above it, added.
+    def jackknife(self, fit: LocalFit, power: int = 1) -> Floats:
+        """Each row's effect on a coefficient in u: the weights of the rows above it, added.
 
         Tied rows all take the value of the lowest-ranked. The weights sum to zero, so rows outside
         the window, and on the other side, have no effect.
         """
         side = self.side
-        weights = fit.weights(1)[0]
+        weights = fit.weights(power)[0]
         nearer = np.concatenate([[0.0], weights.cumsum()])
         stops = side.starts[:-1] + 1 if side.sign > 0 else side.starts[1:] - 1
         stops = side.for_each_row(stops, fit.width)

@@ -36,6 +36,8 @@ class CountJump(DensityJump):
     cells: Cells
     fitted: tuple[Floats, Floats]
     """The fitted density in each side's cells of the window, heaps included."""
+    relative_errors: tuple[Floats, Floats]
+    """The standard errors of the logs: of each side's limit, and then of its fitted values."""
 
     @property
     def period(self) -> int | None:
@@ -106,6 +108,10 @@ def count_jump(cells: Cells, method: Method) -> tuple[CountJump, float]:
     fitted = np.exp(even @ level + exposure) * per_row
     mean, theta = exp(level[0]) * per_row, float(coefficients[0])
 
+    of_split = _fitted_errors(basis, kernel, information)
+    of_split *= error / of_split[0]
+    of_level = _fitted_errors(even, kernel, totals) * error / sqrt(variance)
+
     def limit(counts: Floats, sign: int) -> Limit:
         value = 2 * mean * float(expit(sign * theta))
         return Limit(
@@ -122,9 +128,21 @@ def count_jump(cells: Cells, method: Method) -> tuple[CountJump, float]:
         theta_error=error,
         roughness=rough,
         cells=cells,
+        relative_errors=(
+            np.hypot(np.append(0.5, shares) * of_split, of_level),
+            np.hypot(np.append(0.5, 1 - shares) * of_split, of_level),
+        ),
         fitted=(fitted * (1 - shares), fitted * shares),
     )
     return jump, (error * (jump.estimate / theta if theta else mean)) ** 2
+
+
+def _fitted_errors(basis: Floats, kernel: Floats, information: Floats) -> Floats:
+    """Of a fit's linear index: at the cutoff, and then in each cell."""
+    gains = np.linalg.pinv((basis.T * kernel * information) @ basis) @ (basis.T * kernel)
+    at = np.vstack([np.eye(basis.shape[1])[0], basis])
+    errors: Floats = np.sqrt(((at @ ((gains * information) @ gains.T)) * at).sum(axis=1))
+    return errors
 
 
 def _window(cells: Cells, method: Method) -> float:

@@ -1,0 +1,30 @@
+"""Which part of the figure --figure asks for."""
+
+from rdtest_cli.commands.analysis import Analysis
+from rdtest_cli.data.selection import NameIndex
+from rdtest_cli.errors import InputError
+from rdtest_cli.wording import quoted
+
+PARTS = "all", "jumps", "density", "covariates"
+
+
+def figure_part(asked: str | None, analysis: Analysis) -> tuple[str, list[int]]:
+    """The part's name, and the positions of the components that it shows."""
+    members, jumps = analysis.dataset.members, analysis.estimates.jumps
+    known = NameIndex(
+        list(dict.fromkeys([*PARTS, *members, *analysis.dataset.sample.covariates])), "part"
+    )
+    part = known.all[known.find("figure", asked or "all")]
+    whole = part in ("all", "jumps")
+    columns = (
+        analysis.dataset.sample.covariates
+        if whole or part == "covariates"
+        else members.get(part, [part])
+    )
+    wanted = dict.fromkeys(columns, part != "density")
+    chosen = [k for k, jump in enumerate(jumps) if jump.own(whole or part == "density", wanted)]
+    if not chosen:
+        raise InputError(
+            f"--figure {quoted(part)} has nothing to draw, as it was not tested. Choose another."
+        )
+    return part, chosen

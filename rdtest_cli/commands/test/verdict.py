@@ -1,0 +1,65 @@
+"""The verdict of `test`, in words."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from rdtest_cli.inference.statistics import statistic_named
+from rdtest_cli.report.digits import Digits, percent, short, statistic
+from rdtest_cli.wording import counted, series
+
+if TYPE_CHECKING:
+    from rdtest_cli.commands.test.result import TestResult
+
+NEXT_STEP = (
+    " Next, look at the data with --plot fits.png, and see whether it holds with "
+    "--bandwidth-scale 0.5,2. Leave out any covariate that the treatment can affect."
+)
+
+
+def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, str]:
+    alpha, rows = result.settings["alpha"], result.components
+    value = f" = {statistic(result.tests[result.stat].statistic)}" * digits.paper
+    evidence = f"{statistic_named(result.stat).title}{value}, {digits.p_equals(result.p_value)}"
+    level = f"at the {percent(alpha)} level ({evidence})."
+    ranked = sorted(range(len(rows)), key=lambda k: (rows[k].p_adjusted, -abs(rows[k].t)))
+    faulty = [names[k] for k in ranked if rows[k].p_adjusted < alpha]
+    if result.reject:
+        if faulty:
+            cause = f"The evidence points to a jump in {series(faulty)}."
+        else:
+            cause = (
+                "No single component stands out after adjustment; "
+                f"the largest t is that of {names[ranked[0]]}."
+            )
+        return f"Continuity is rejected {level}", cause + NEXT_STEP * (not digits.paper)
+    estimates = result.analysis.estimates
+    covariates = len({jump.name for jump in estimates.covariates})
+    tested = ["the density"] * (len(estimates.covariates) < len(rows))
+    tested += [f"the {counted(covariates, 'covariate')}".replace(" 1 ", " ")] * (covariates > 0)
+    if faulty:
+        finding = f"Yet {series(faulty)} would be rejected by the adjusted p-values."
+    else:
+        finding = f"There is no significant jump in {' or '.join(tested)}."
+    caution = " Not rejecting is not proof that the design is valid." * (not digits.paper)
+    return (
+        f"Continuity is not rejected {level}",
+        f"{finding}{_still_allowed(result, names)}{caution}",
+    )
+
+
+def _still_allowed(result: TestResult, names: list[str]) -> str:
+    """The far ends of the pointwise intervals: the widest among covariates, and the density's."""
+    jumps, units = result.analysis.estimates.jumps, result.analysis.units
+    widest: dict[str, tuple[float, str]] = {}
+    for row, jump, unit, name in zip(result.components, jumps, units, names, strict=True):
+        if unit > 0:
+            reach = max(-row.ci_low, row.ci_high) / unit
+            words = jump.own(
+                f"{reach:.0%} in the density",
+                {jump.name: f"{short(reach)} standard deviations in {name}"},
+            )
+            widest[jump.kind] = max(widest.get(jump.kind, (0, "")), (reach, words or ""))
+    sizes = " and of ".join(words for _, (_, words) in sorted(widest.items()))
+    level = percent(1 - result.settings["alpha"])
+    return f" The {level} intervals still allow a jump of {sizes}." * bool(sizes)

@@ -1,0 +1,23 @@
+"""What rdrobust's users type, and what to do here instead."""
+
+RENAMED = {
+    "x": "running",
+    "y": "covariates",
+    "z": "covariates",
+    "c": "cutoff",
+    "h": "bandwidth",
+    "p": "order",
+    "covs": "covariates",
+    "nnmatch": "neighbors",
+    "subset": "where",
+}
+ABSENT = {
+    "vce": "Standard errors are always rdrobust's default (nn), or clustered with --cluster.",
+    "fuzzy": "A fuzzy design is checked just as a sharp one: leave the treatment out.",
+    "deriv": "Changes of slope are not tested. For a kink design, drop it to test the levels.",
+    "b": "The bias is estimated at the main bandwidth, as with rho=1. Set that with --bandwidth.",
+    "rho": "It is always 1: the bias is estimated at the main bandwidth.",
+    "q": "It is always one more than --order.",
+    "level": "Give --alpha instead: 0.05 for a level of 95.",
+    "masspoints": "Tied scores are handled by --ties.",
+}

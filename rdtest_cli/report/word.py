@@ -1,0 +1,145 @@
+"""Lay a document out as a Word file, with the three rules of a journal's table."""
+
+import datetime
+import io
+import zipfile
+from collections.abc import Sequence
+from typing import Any
+
+import docx
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
+from docx.shared import Inches, Pt
+
+from rdtest_cli.report.document import Document, Number, Tabular, visible
+
+UNDATED = datetime.datetime(1980, 1, 1)
+TEXT_WIDTH, FONT_SIZE = 468, 9
+"""In points."""
+DIGIT, MARGIN = FONT_SIZE / 2, 2
+NARROWEST_NAMES = 16
+
+
+def render(document: Document) -> bytes:
+    file = docx.Document()
+    for section in file.sections:
+        section.left_margin = section.right_margin = Inches(1)
+    normal: Any = file.styles["Normal"]
+    normal.font.name, normal.font.size = "Times New Roman", Pt(FONT_SIZE)
+    normal.paragraph_format.space_after, normal.paragraph_format.line_spacing = Pt(0), 1
+    if not document.bare:
+        title = _heading(file, document.title)
+        title.bold, title.font.size = True, Pt(11)
+    for table in document.tables:
+        if table.caption:
+            _heading(file, table.caption).italic = True
+        columns_of = enumerate(zip(*table.rows, strict=True))
+        padded = (
+            max(len(cell + table.padding(cell, k)) for cell in cells) for k, cells in columns_of
+        )
+        widths = [
+            max(4, *pair) + 1 + 2 * (not h.numeric)
+            for h, *pair in zip(table.headings, table.widths(len), padded, strict=True)
+        ]
+        gap = 2 * MARGIN / DIGIT
+        for columns in table.parts(
+            [min(widths[0], NARROWEST_NAMES), *widths[1:]], int(TEXT_WIDTH / DIGIT) - 1, gap
+        ):
+            _table(file, table, columns, [(widths[column] + gap) * DIGIT for column in columns])
+            file.add_paragraph().paragraph_format.line_spacing = Pt(5)
+    if not document.bare:
+        note = file.add_paragraph()
+        note.add_run("Notes. ").italic = True
+        note.add_run(visible(document.note))
+    about = file.core_properties
+    about.author = about.last_modified_by = about.comments = ""
+    about.created = about.modified = UNDATED
+    buffer = io.BytesIO()
+    file.save(buffer)
+    return _undated(buffer)
+
+
+def _heading(file: Any, text: str) -> Any:
+    paragraph = file.add_paragraph()
+    paragraph.paragraph_format.space_after = Pt(4)
+    paragraph.paragraph_format.keep_with_next = True
+    return paragraph.add_run(visible(text))
+
+
+def _table(file: Any, table: Tabular, columns: Sequence[int], widths: list[float]) -> None:
+    widths[0] = min(widths[0], TEXT_WIDTH - sum(widths[1:]))
+    spare = (TEXT_WIDTH - sum(widths)) / len(widths)
+    widths = [width + spare for width in widths]
+    made = file.add_table(0, len(columns))
+    made.autofit = False
+    margins = _element("tblCellMar")
+    margins.extend(_element(side, w=20 * MARGIN, type="dxa") for side in ("left", "right"))
+    made._tbl.tblPr.find(qn("w:tblLook")).addprevious(margins)
+    for column, width in zip(made.columns, widths, strict=True):
+        column.width = Pt(width)
+
+    def add_row(texts: Sequence[str], *rules: str, repeated: bool = False) -> Any:
+        row = made.add_row()
+        if repeated:
+            row._tr.get_or_add_trPr().append(_element("tblHeader"))
+        cells = row.cells
+        for cell, column in zip(cells, columns, strict=True):
+            _fill(cell.paragraphs[0], texts[column], table, column)
+            _rule(cell, *rules)
+        return cells
+
+    spans = table.spans(columns)
+    if spans:
+        cells = add_row([""] * len(table.headings), repeated=True)
+        for title, run in spans:
+            cell = cells[columns.index(run[0])].merge(cells[columns.index(run[-1])])
+            cell.paragraphs[0].add_run(visible(title))
+            cell.paragraphs[0].alignment = (
+                WD_ALIGN_PARAGRAPH.CENTER if len(run) > 1 else WD_ALIGN_PARAGRAPH.RIGHT
+            )
+            _rule(cell, "top", *["bottom"] * bool(title and len(run) > 1))
+    add_row(
+        [heading.text for heading in table.headings],
+        *["top"] * (not spans),
+        "bottom",
+        repeated=True,
+    )
+    last = len(table.rows) - 1
+    for index, row in enumerate(table.rows):
+        add_row(row, *["top"] * (index == last + 1 - table.footer), *["bottom"] * (index == last))
+
+
+def _fill(paragraph: Any, text: str, table: Tabular, column: int) -> None:
+    form = paragraph.paragraph_format
+    form.space_before = form.space_after = Pt(1.5)
+    if table.headings[column].numeric:
+        padding = table.padding(text, column)
+        paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+        form.right_indent = Pt(DIGIT * (len(padding) - padding.count(".") / 2))
+    elif column:
+        form.left_indent = Pt(2 * DIGIT)
+    if text:
+        paragraph.add_run(text.replace("-", "−") if isinstance(text, Number) else visible(text))
+
+
+def _rule(cell: Any, *sides: str) -> None:
+    if sides:
+        borders = _element("tcBorders")
+        borders.extend(_element(side, val="single", sz=6, color="000000") for side in sides)
+        cell._tc.get_or_add_tcPr().append(borders)
+
+
+def _element(name: str, **attributes: object) -> Any:
+    return OxmlElement(
+        f"w:{name}", {qn(f"w:{key}"): str(value) for key, value in attributes.items()}
+    )
+
+
+def _undated(saved: io.BytesIO) -> bytes:
+    """The zip stamps each part with the time, and the same call must give the same bytes."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(buffer, "w") as target:
+        for name in source.namelist():
+            target.writestr(zipfile.ZipInfo(name), source.read(name), zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()

@@ -1,0 +1,120 @@
+"""Lay a document out as an Excel sheet. Numbers are numbers, and text is never a formula."""
+
+import datetime
+import io
+import re
+from functools import cache
+from math import ceil
+from typing import Any
+
+import xlsxwriter
+
+from rdtest_cli.report.document import Document, Number, Tabular, tail, visible
+
+WIDEST_NAMES, LINE_HEIGHT = 48, 14
+
+
+def render(document: Document) -> bytes:
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        book.set_properties({"created": datetime.datetime(1980, 1, 1)})
+        sheet = _Sheet(book)
+        if not document.bare:
+            sheet.line(document.title, bold=True)
+        for table in document.tables:
+            if table.caption:
+                sheet.line(table.caption, italic=True)
+            sheet.table(table)
+        sheet.finish("" if document.bare else f"Notes. {document.note}")
+    return buffer.getvalue()
+
+
+class _Sheet:
+    def __init__(self, book: Any) -> None:
+        self._sheet = book.add_worksheet("Table")
+        self._style = cache(lambda **look: book.add_format({"valign": "top", **look}))
+        self._row = 0
+        self._widths: dict[int, int] = {}
+
+    def line(self, text: str, **look: Any) -> None:
+        self._text(0, text, **look)
+        self._row += 1
+
+    def table(self, table: Tabular) -> None:
+        spans = table.spans()
+        for title, run in spans:
+            for column in run:
+                shown = title if column == run[0] else ""
+                self._text(
+                    column,
+                    shown,
+                    top=1,
+                    bottom=int(bool(title) and len(run) > 1),
+                    align="center_across" if len(run) > 1 else "right",
+                )
+        self._row += bool(spans)
+        for column, heading in enumerate(table.headings):
+            align = "right" if heading.numeric else "left"
+            self._text(
+                column,
+                heading.text,
+                top=int(not spans),
+                bottom=1,
+                align=align,
+                indent=int(bool(column) and not heading.numeric),
+            )
+        for index, row in enumerate(table.rows, start=1):
+            self._row += 1
+            rules = {
+                "top": int(index == len(table.rows) + 1 - table.footer),
+                "bottom": int(index == len(table.rows)),
+            }
+            for column, cell in enumerate(row):
+                align = "right" if table.headings[column].numeric else "left"
+                if isinstance(cell, Number):
+                    form = _number_format(cell, table.padding(cell, column))
+                    look = self._style(num_format=form, align=align, **rules)
+                    self._sheet.write_number(self._row, column, cell.value, look)
+                else:
+                    self._text(
+                        column,
+                        cell,
+                        align=align,
+                        text_wrap=not column,
+                        indent=int(bool(column) and align == "left"),
+                        **rules,
+                    )
+        self._row += 2
+        for column, width in enumerate(table.widths(len)):
+            self._widths[column] = max(self._widths.get(column, 0), min(width, WIDEST_NAMES) + 3)
+
+    def finish(self, note: str) -> None:
+        for column, width in self._widths.items():
+            self._sheet.set_column(column, column, width)
+        if note:
+            last, look = max(1, len(self._widths) - 1), self._style(text_wrap=True)
+            self._sheet.merge_range(self._row, 0, self._row, last, "", look)
+            self._text(0, note, text_wrap=True)
+            lines = ceil(len(note) / max(sum(self._widths.values()), 16)) + 1
+            self._sheet.set_row(self._row, min(409, LINE_HEIGHT * lines))
+        self._sheet.hide_gridlines(2)
+        self._sheet.set_landscape()
+        self._sheet.fit_to_pages(1, 0)
+
+    def _text(self, column: int, text: str, **look: Any) -> None:
+        text = visible(text)
+        if re.fullmatch(r"<r>.*</r>", text):  # the library would take this for its own markup
+            text += " "
+        write = self._sheet.write_string if text else self._sheet.write_blank
+        write(self._row, column, text, self._style(**look))
+
+
+def _number_format(cell: Number, padding: str) -> str:
+    """The format that shows the value as the other formats print it."""
+    digits = re.match(r"(\.\d+)?(e.\d+)?(\**)", tail(cell))
+    assert digits is not None
+    decimals, power, stars = digits.groups("")
+    form = "0" + re.sub(r"\d", "0", decimals) + "E+00" * bool(power)
+    if cell.startswith("<"):
+        form = f'[<{float(cell[1:]):.1E}]"{cell}";{form}'
+    return form + f'"{stars}"' * bool(stars) + "".join(f"_{char}" for char in padding)

@@ -1,0 +1,146 @@
+"""The table that goes into a paper unedited."""
+
+import re
+import shutil
+import subprocess
+
+import docx
+import openpyxl
+import polars as pl
+import pytest
+from helpers import MANIPULATED, ROOT, SAMPLE, design, run
+
+import rdtest_cli
+from rdtest_cli.commands.caveats import CAVEATS
+
+COLUMNS = {"running": "score", "covariates": "age,inc"}
+
+
+def table(result):
+    lines = [line for line in result.render("md").splitlines() if line.startswith("|")]
+    head, _, *rows = (
+        [cell.strip().replace("\\", "") for cell in line.split("|")[1:-1]] for line in lines
+    )
+    return [dict(zip(head, row, strict=True)) for row in rows]
+
+
+def test_the_columns_of_a_published_balance_table():
+    result = rdtest_cli.test(SAMPLE, **COLUMNS, compare=True, stat="max", label={"age": "Age"})
+    rows, age = table(result), result.components["age"]
+    wanted = {
+        "Left mean": age.limit_left,
+        "Jump": age.estimate,
+        "SE": age.std_error,
+        "95% CI low": age.ci_low,
+        "95% CI high": age.ci_high,
+        "p": age.p_value,
+        "Adj. p": age.p_adjusted,
+    }
+    assert rows[1] == {"": "Age"} | {key: f"{value:.3f}" for key, value in wanted.items()} | {
+        "Bandwidth left": "7.54",
+        "Bandwidth right": "7.54",
+        "N": str(age.n_left + age.n_right),
+    }
+    assert (rows[-1][""], rows[-1]["p"]) == ("Joint test (Max)", f"{result.p_value:.3f}")
+
+
+def test_decimals_line_up():
+    result = rdtest_cli.test(MANIPULATED, **COLUMNS, stars=True)
+    lines = [line for line in result.render("md").splitlines() if line.startswith("|")][2:5]
+    assert len({tuple(point.start() for point in re.finditer(r"\.", line)) for line in lines}) == 1
+    assert r"$2.597{}^{*}\phantom{" in result.render("tex")
+
+
+def test_stars_follow_the_adjusted_p_values_and_digits_fix_the_decimals():
+    result = rdtest_cli.test(MANIPULATED, **COLUMNS, stars=True, digits=1)
+    assert [row["Jump"] for row in table(result)[:3]] == ["0.0**", "2.6*", "11.3***"]
+    assert "Stars mark adjusted p-values" in result.render("tex")
+
+
+def test_the_note_is_for_a_reader(tmp_path):
+    frame = design(2000, decimals=1).with_columns(rare=pl.int_range(2000) % 400 == 0, z=1)
+    frame.write_csv(tmp_path / "secret.csv")
+    result = run(
+        tmp_path / "secret.csv",
+        "a,rare,z",
+        label=["x=Score", "rare=Twin", "z=Adult"],
+        placebo_cutoffs=9,
+    )
+    note = result.document(paper=True).note
+    assert not re.search("secret|--|rare is|'rare'", note)
+    for words in (
+        "2,000 observations",
+        "is Score",
+        "unreliable for Twin",
+        "Adult is constant",
+        "arXiv:2205.04345",
+        "Continuity is",
+    ):
+        assert words in note
+
+
+def test_every_warning_has_its_words_for_a_reader():
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("rdtest_cli/**/*.py"))
+    assert set(re.findall(r'\.warn\(\s*"(\w+)"', source)) <= set(CAVEATS)
+
+
+def test_labels_for_levels_and_a_slip():
+    frame = design().with_columns(r=pl.format("l{}", pl.int_range(800) % 2))
+    rows = table(run(frame, "r", label=["r=Region", "r=l1=a = b"]))
+    assert [row[""] for row in rows[1:3]] == ["Region: l0", "a = b"]
+    with pytest.raises(rdtest_cli.InputError, match="--label: there is no column 'q'"):
+        run(frame, label="q=Q")
+    with pytest.raises(rdtest_cli.InputError, match="NAME=TEXT"):
+        run(frame, label="Age")
+
+
+def test_caption_label_and_bare(tmp_path):
+    text = rdtest_cli.test(SAMPLE, **COLUMNS, caption="Balance & sorting").render("latex")
+    assert "\\caption{Balance \\& sorting}\n\\label{tab:balance-sorting}" in text
+    bare = rdtest_cli.test(SAMPLE, **COLUMNS, bare=True)
+    for form in "latex", "markdown", "html":
+        assert "Joint test" in bare.render(form)
+        assert not re.search(r"Notes|caption|Balance|begin\{table\}", bare.render(form))
+    bare.save(tmp_path / "t.docx")
+    assert not any(paragraph.text for paragraph in docx.Document(tmp_path / "t.docx").paragraphs)
+
+
+@pytest.mark.parametrize("command", ["test", "bandwidth", "equivalence", "pretest", "simulate"])
+def test_in_excel_numbers_are_numbers(tmp_path, command):
+    own = {
+        "test": {"stars": True},
+        "pretest": {"outcome": "earnings"},
+        "simulate": {"reps": 2, "jobs": 1},
+    }
+    result = getattr(rdtest_cli, command)(MANIPULATED, **COLUMNS, **own.get(command, {}))
+    result.save(tmp_path / "t.xlsx")
+    values = [
+        cell.value for row in openpyxl.load_workbook(tmp_path / "t.xlsx").active for cell in row
+    ]
+    assert not [
+        value
+        for value in values
+        if isinstance(value, str) and re.fullmatch(r"[<-]?\d[\d./*]*", value)
+    ]
+    if command == "test":
+        assert pytest.approx(result.components["inc"].estimate, rel=1e-14) in values
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize("size", ["10pt", "12pt"])
+def test_the_table_fits_the_text_in_one_piece(tmp_path, size):
+    result = rdtest_cli.test(
+        MANIPULATED, **COLUMNS, stars=True, label="age=Age of the head of the household in 1994"
+    )
+    result.save(tmp_path / "a.tex")
+    assert result.render("tex").count("toprule") == 1
+    body = rf"\documentclass[{size}]{{article}}\usepackage{{booktabs}}"
+    body += r"\begin{document}\input{a}\end{document}"
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", body],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        stdin=subprocess.DEVNULL,
+    )
+    assert (done.returncode, "Overfull" in done.stdout) == (0, False), done.stdout
