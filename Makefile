@@ -28,6 +28,7 @@ grid = $(or $($*),--preset $*)
 simulations: $(RUNS:%=build/simulations/%.json)
 	$(BIN)/python benchmarks/summarize_simulations.py build/simulations
 	$(BIN)/python benchmarks/tied_scores.py
+	$(BIN)/python benchmarks/checks.py
 
 build/simulations/%-small.json: | .venv/installed
 	mkdir -p $(@D)

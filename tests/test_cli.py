@@ -132,7 +132,7 @@ def test_a_bug_exits_70(cli, monkeypatch, fault):
     def fail(*_):
         raise fault
 
-    monkeypatch.setattr(analysis, "estimate", fail)
+    monkeypatch.setattr(analysis, "fit", fail)
     cli("test", SAMPLE, *COLUMNS, "--exit-zero").assert_refused(70, "bug", "RDTEST_DEBUG=1")
     monkeypatch.setenv("RDTEST_DEBUG", "1")
     assert "Traceback" in cli("test", SAMPLE, *COLUMNS).err

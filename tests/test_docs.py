@@ -11,7 +11,16 @@ from helpers import ROOT
 
 import rdtest_cli
 
-GUIDES = ["tutorial", "tied-scores", "reports", "equivalence", "pretest", "simulate", "python"]
+GUIDES = [
+    "tutorial",
+    "tied-scores",
+    "reports",
+    "checks",
+    "equivalence",
+    "pretest",
+    "simulate",
+    "python",
+]
 PAGES = [ROOT / "README.md", *(ROOT / "docs" / f"{name}.md" for name in GUIDES)]
 
 
@@ -47,7 +56,13 @@ def test_links_lead_somewhere():
         for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
             if anchor:
-                text = (page.parent / target).read_text("utf-8").lower().replace("'", "")
+                text = (
+                    (page.parent / target)
+                    .read_text("utf-8")
+                    .lower()
+                    .replace("'", "")
+                    .replace(",", "")
+                )
                 assert f"# {anchor.replace('-', ' ')}\n" in text, (page.name, anchor)
 
 

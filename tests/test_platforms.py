@@ -78,7 +78,7 @@ def test_a_broken_machine_is_no_bug(cli, monkeypatch, fault, code, words):
     def fail(*_):
         raise fault
 
-    monkeypatch.setattr(analysis, "estimate", fail)
+    monkeypatch.setattr(analysis, "fit", fail)
     cli(*CALL).assert_refused(code, words)
 
 

@@ -9,14 +9,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.commands.diagnostics import diagnose, diagnose_windows
+from rdtest_cli.commands.diagnostics import diagnose
 from rdtest_cli.commands.result import UNREPORTED, Result
 from rdtest_cli.data.dataset import Dataset, load
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.model import Estimates, Method, Score
-from rdtest_cli.estimation.ties.kinds import Arranged, arrange
+from rdtest_cli.estimation.parts import Fitted, fit
 from rdtest_cli.notices import Notices, RdtestWarning
 from rdtest_cli.options.parsing import ByName
 from rdtest_cli.options.shared import Options
@@ -32,24 +31,26 @@ class Analysis:
     notices: Notices
     dataset: Dataset
     method: Method
-    estimates: Estimates
-    arranged: Arranged
+    fitted: Fitted
 
     @classmethod
     def of(cls, data: Any, options: Options) -> "Analysis":
         notices = options.opening_notices()
         dataset = load(data, options, notices)
         method = method_of(options, by_covariate("bandwidth", options.bandwidths, dataset.members))
-        arranged = arrange(dataset.sample, method)
-        estimates = estimate(dataset.sample, method, arranged)
-        diagnose(dataset.sample, arranged, method, estimates, notices)
-        diagnose_windows(estimates.jumps, estimates.score, notices)
-        return cls(options, notices, dataset, method, estimates, arranged)
+        fitted = fit(dataset.sample, method)
+        diagnose(fitted, notices)
+        return cls(options, notices, dataset, method, fitted)
+
+    @property
+    def estimates(self) -> Estimates:
+        return self.fitted.estimates
 
     @cached_property
     def units(self) -> Floats:
         """What standardizes a jump: a covariate's standard deviation, the density's mean limit."""
-        return np.array([jump.unit(self.dataset.sample) for jump in self.estimates.jumps])
+        both = zip(self.estimates.jumps, self.fitted.owners(), strict=True)
+        return np.array([jump.unit(part.sample) for jump, part in both])
 
     def drawing_units(self) -> Floats:
         """As `units`, but never zero or negative, which a poor density fit can be."""
@@ -91,6 +92,8 @@ def method_of(options: Options, bandwidths: Mapping[str, tuple[float, float]]) -
         bandwidths=bandwidths,
         density_bandwidth=options.density_bandwidth,
         ties=options.ties,
+        donut=options.donut or 0.0,
+        window=vars(options).get("window"),
     )
 
 

@@ -20,12 +20,14 @@ CAVEATS = {
     "tests and the adjusted p-values reject too often.",
     "similar_levels": "Values of {names} that are spelt almost alike are treated as different.",
     "row_names": "The data's first column had no heading, and was not used.",
+    "window_trend": "Within the window, the score is related to {names}, so the means can differ "
+    "without any jump.",
     "over_rejects": "This test rejects valid designs more often than its level.",
     "collinear": "Collinear with other covariates, and left out of the adjustment: {names}.",
     "continuous_world": "Simulated scores are continuous, though those of the data have ties.",
     # The document says these itself, or they do not concern a reader.
     **dict.fromkeys(["skipped_covariate", "cells", "invalid_rule", "rarely_passes"], ""),
-    **dict.fromkeys(["failed_replications", "partial", "repeated_option"], ""),
+    **dict.fromkeys(["failed_replications", "partial", "skipped_group", "repeated_option"], ""),
 }
 
 

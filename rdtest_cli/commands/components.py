@@ -60,6 +60,7 @@ class Component:
     """The degrees of freedom behind the p-value and the interval; None for the normal."""
     ratio: float | None
     """The density's right limit over its left."""
+    group: str | None
 
 
 def components(inference: Inference, adjusted: Floats) -> Components[Component]:
@@ -68,7 +69,8 @@ def components(inference: Inference, adjusted: Floats) -> Components[Component]:
 
     def component(k: int, jump: Jump) -> Component:
         return Component(
-            name=jump.name,
+            name=jump.title,
+            group=jump.group,
             kind=jump.kind,
             estimate=jump.estimate,
             std_error=float(estimates.std_errors[k]),

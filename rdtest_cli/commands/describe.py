@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 
 from rdtest_cli.commands.analysis import DataResult
+from rdtest_cli.commands.groups import GroupedResult
 from rdtest_cli.commands.result import Result
-from rdtest_cli.commands.ties import WAY_BACK, handling
+from rdtest_cli.commands.ties import handling, way_back
 from rdtest_cli.estimation.model import Jump
-from rdtest_cli.report.digits import Digits, count
-from rdtest_cli.report.document import Heading
-from rdtest_cli.wording import counted
+from rdtest_cli.report.digits import NONE, Digits, count, statistic
+from rdtest_cli.report.document import Heading, Tabular
+from rdtest_cli.wording import counted, series
 
 Columns = list[tuple[Heading, Sequence[str]]]
 JUMP_LEGEND = "A jump is the right limit minus the left."
@@ -22,7 +23,7 @@ def named(result: Result, name: str, paper: bool) -> str:
     return result.label(name) if paper else name
 
 
-def display_names(result: DataResult, paper: bool) -> list[str]:
+def display_names(result: DataResult, paper: bool, with_group: bool = True) -> list[str]:
     """The components' names for a table or figure, never ambiguous."""
     estimates, dataset = result.analysis.estimates, result.analysis.dataset
     labels = {jump.name: named(result, jump.name, paper) for jump in estimates.covariates}
@@ -30,14 +31,16 @@ def display_names(result: DataResult, paper: bool) -> list[str]:
     if paper:
         density = "Density" if "density" in labels else dataset.labels.get("density", "Density")
     names = [jump.own(density, labels) or jump.name for jump in estimates.jumps]
-    uses = Counter(names)
+    in_groups = [jump.group and named(result, jump.group, paper) for jump in estimates.jumps]
+    uses = Counter(zip(names, in_groups, strict=True))
 
-    def unique(name: str, jump: Jump) -> str:
-        if jump is estimates.density or uses[name] == 1:
-            return name
-        return f"{name} ({jump.kind if name == jump.name else jump.name})"
+    def unique(name: str, group: str | None, jump: Jump) -> str:
+        label = jump.own(None, labels)
+        if label and uses[name, group] > 1:
+            name += f" ({jump.kind if name == jump.name else jump.name})"
+        return f"{name} | {group}" if group and with_group else name
 
-    return [unique(name, jump) for name, jump in zip(names, estimates.jumps, strict=True)]
+    return [*map(unique, names, in_groups, estimates.jumps)]
 
 
 def name_column(names: Sequence[str], paper: bool) -> Columns:
@@ -59,7 +62,7 @@ def pair_columns(
         cells = [
             a if a == b and not whole else f"{a}/{b}" for a, b in zip(left, right, strict=True)
         ]
-        return [(Heading(title, new_group=title == "Bandwidth"), cells)]
+        return [(Heading(title, new_group=title in ("Bandwidth", "Window")), cells)]
     if left == right and not whole:
         return [(Heading(title, new_group=True), left)]
     return [
@@ -69,9 +72,13 @@ def pair_columns(
 
 
 def facts(result: DataResult, paper: bool) -> list[str]:
-    ties = handling(result.analysis.estimates, bool(result.settings["cluster"]))
-    way_back = "" if paper else f" {WAY_BACK}"
-    return [*_sample(result, paper), _method(result, paper), *[ties + way_back] * bool(ties)]
+    permuted = bool(result.analysis.method.window)
+    ties = handling(result.analysis.estimates, bool(result.settings["cluster"]), permuted)
+    ties += f" {way_back(permuted)}" * (bool(ties) and not paper)
+    return [
+        *_sample(result, paper),
+        *filter(None, [_method(result, paper), _checks(result, paper), ties]),
+    ]
 
 
 def origin(path: str | None) -> str:
@@ -118,7 +125,17 @@ def _method(result: DataResult, paper: bool) -> str:
     settings, analysis = result.settings, result.analysis
     estimates, order = analysis.estimates, settings["order"]
     sentences = []
-    if estimates.covariates:
+    if window := analysis.method.window:
+        reach = f"{window[0]:g}" + f" to the left and {window[1]:g} to the right" * (
+            window[0] != window[1]
+        )
+        binomial = ", and the density's is exact binomial" * bool(estimates.density)
+        sentences.append(
+            f"Local randomization within {reach} of the cutoff. Jumps are differences of means, "
+            "with Welch's standard errors and intervals. P-values are from "
+            f"{settings['permutations']:,} permutations of the sides{binomial}."
+        )
+    elif estimates.covariates:
         selector = settings["bwselect"]
         selected = (
             f"{_SELECTORS[selector[:3]]} bandwidths of {_POLYNOMIALS[order]} fits ({selector})"
@@ -126,14 +143,18 @@ def _method(result: DataResult, paper: bool) -> str:
         given = {jump.name in analysis.method.bandwidths for jump in estimates.covariates}
         how = " or ".join("given bandwidths" if own else f"the {selected}" for own in sorted(given))
         sentences.append(
-            f"Covariate jumps are from local {_POLYNOMIALS[order + 1]} fits, at {how}. They are "
-            "the bias-corrected estimates of rdrobust's Robust row with rho=1."
+            f"Covariate jumps are from local {_POLYNOMIALS[order + 1]} fits, at {how}."
         )
-    if estimates.density and result.score.kind != "grid":
+        if not settings.get("controls"):
+            sentences.append(
+                "They are the bias-corrected estimates of rdrobust's Robust row with rho=1."
+            )
+    if estimates.density and result.score.kind != "grid" and not window:
         fit = _POLYNOMIALS[settings["density_order"] + 1]
         at = ", at given bandwidths" * bool(settings["density_bandwidth"])
         sentences.append(f"The density is from local {fit} fits, as in rddensity{at}.")
-    sentences.append(f"The kernel is {settings['kernel'].replace('epan', 'Epan')}.")
+    if not window:
+        sentences.append(f"The kernel is {settings['kernel'].replace('epan', 'Epan')}.")
     if settings["cluster"]:
         sentences.append(
             f"Standard errors are clustered by {named(result, settings['cluster'], paper)}."
@@ -144,3 +165,52 @@ def _method(result: DataResult, paper: bool) -> str:
             f"Covariates are weighted by {named(result, settings['weights'], paper)}{unweighted}."
         )
     return " ".join(sentences)
+
+
+def _checks(result: DataResult, paper: bool) -> str:
+    settings, sample = result.settings, result.analysis.dataset.sample
+    sentences = []
+    if settings["donut"]:
+        sentences.append(
+            f"A donut leaves out all that is closer than {settings['donut']:g} to the cutoff."
+        )
+    if controls := sample.controls:
+        held = [f"fixed effects for {named(result, name, paper)}" for name in controls.categories]
+        held += [f"a linear term in {named(result, name, paper)}" for name in controls.numbers]
+        unadjusted = "; the density is not adjusted" * bool(result.analysis.estimates.density)
+        sentences.append(f"Each covariate's jump allows for {series(held, 20)}{unadjusted}.")
+    if sample.groups:
+        sentences.append(
+            f"Each group of {named(result, settings['by'], paper)} is estimated on its own."
+        )
+    return " ".join(sentences)
+
+
+def group_table(
+    result: GroupedResult, digits: Digits, statistic_title: str = "Statistic"
+) -> list[Tabular]:
+    """None without --by."""
+    rows = result.groups
+    if not rows:
+        return []
+    columns: Columns = [
+        (Heading("Group", numeric=False), [named(result, row.name, digits.paper) for row in rows]),
+        (Heading("N" if digits.paper else "Rows"), [count(row.rows) for row in rows]),
+    ]
+    if any(row.p_value for row in rows):
+        columns += [
+            (
+                Heading(statistic_title),
+                [NONE if row.statistic is None else statistic(row.statistic) for row in rows],
+            ),
+            (Heading("p"), [digits.p(row.p_value) if row.p_value else NONE for row in rows]),
+            (
+                Heading("Adj. p"),
+                [digits.p(row.p_adjusted) if row.p_adjusted else NONE for row in rows],
+            ),
+        ]
+    if any(row.error for row in rows):
+        columns.append(
+            (Heading("", numeric=False), ["not estimable" * bool(row.error) for row in rows])
+        )
+    return [Tabular.of("Groups", columns)]

@@ -4,10 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.ties import diagnose_ties
 from rdtest_cli.estimation.estimate import CELLS
-from rdtest_cli.estimation.model import Estimates, Jump, Limit, Method, Sample, Score
-from rdtest_cli.estimation.ties.kinds import Arranged
+from rdtest_cli.estimation.model import Estimates, Jump, Limit, Sample, Score
+from rdtest_cli.estimation.parts import Fitted, Part
+from rdtest_cli.inference.nulls.normal import two_sided_quantile
 from rdtest_cli.inference.student import uncorrected_max_size
 from rdtest_cli.notices import Notices
 from rdtest_cli.wording import flag, listed, quoted
@@ -17,12 +19,32 @@ FEWEST_ROWS = 20
 FEWEST_CLUSTERS = 10
 FEWEST_RARE = 10
 MANY_COVARIATES = 5
+TREND_LEVEL = 0.02
 TOLERATED_EXCESS = 1.5
 
 
-def diagnose(
-    sample: Sample, arranged: Arranged, method: Method, estimates: Estimates, notices: Notices
-) -> None:
+def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> None:
+    """`more` are jumps that are not tested, but whose windows matter."""
+    for part in fitted.parts:
+        if part.name is None:
+            _diagnose_part(part, notices)
+            continue
+        _diagnose_part(part, own := Notices())
+        for notice in own.notes:
+            notices.note(notice.code, notice.message)
+        for notice in own.warnings:
+            names = [f"{name} | {part.name}" for name in notice.names]
+            notices.warn(notice.code, f"In {part.name}: {notice.message}", names)
+    for failure in fitted.failures:
+        notices.warn(
+            "skipped_group", f"{quoted(failure.name)} is left out of the test. {failure.error}"
+        )
+    if not fitted.parts[0].shuffle:  # permutation p-values hold in any window
+        _diagnose_windows([*fitted.estimates.jumps, *more], fitted.estimates.score, notices)
+
+
+def _diagnose_part(part: Part, notices: Notices) -> None:
+    sample, estimates = part.sample, part.estimates
     for item in estimates.skipped:
         if item.reason == CELLS:
             mend = "If each row is a cell, name the column of its counts with --frequency."
@@ -33,7 +55,10 @@ def diagnose(
                 f"{quoted(item.name)} is {item.reason}, so it was skipped. "
                 "Leave it out of --covariates.",
             )
-    diagnose_ties(sample, arranged, method, estimates, notices)
+    diagnose_ties(part, notices)
+    if part.shuffle:
+        _diagnose_trends(estimates, part.shuffle.trends, notices)
+        return
     rare = [
         jump.name
         for jump in estimates.covariates
@@ -56,8 +81,21 @@ def diagnose(
         )
 
 
-def diagnose_windows(jumps: Sequence[Jump], score: Score, notices: Notices) -> None:
-    if widened := list(dict.fromkeys(jump.name for jump in jumps if jump.widened)):
+def _diagnose_trends(estimates: Estimates, trends: Floats, notices: Notices) -> None:
+    limit = two_sided_quantile(TREND_LEVEL / max(len(trends), 1))
+    if names := [
+        j.name for j, t in zip(estimates.covariates, trends, strict=True) if abs(t) > limit
+    ]:
+        notices.warn(
+            "window_trend",
+            f"Within each side of the window, {listed(names)} changes with the score, so the means "
+            "can differ without any jump. Narrow --window, or drop it to fit the trend.",
+            names,
+        )
+
+
+def _diagnose_windows(jumps: Sequence[Jump], score: Score, notices: Notices) -> None:
+    if widened := list(dict.fromkeys(jump.title for jump in jumps if jump.widened)):
         message = (
             f"The bandwidth selected for {listed(widened)} held too few scores, and was widened."
         )
@@ -72,7 +110,7 @@ def diagnose_windows(jumps: Sequence[Jump], score: Score, notices: Notices) -> N
         thin = [jump for jump, found in zip(jumps, counts, strict=True) if found < fewest]
         if thin:
             flags = {flag(jump.bandwidth_option) for jump in thin}
-            names = list(dict.fromkeys(jump.name for jump in thin))
+            names = list(dict.fromkeys(jump.title for jump in thin))
             other = ", or a finer --cluster" * (what == "clusters")
             notices.warn(
                 code,

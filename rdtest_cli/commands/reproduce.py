@@ -7,7 +7,7 @@ from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import flag, shell_words
 
 _DEFAULTS = Options().settings() | {"cutoff": 0.0}
-_PAIRS = ("bandwidth", "density_bandwidth")
+_PAIRS = ("bandwidth", "density_bandwidth", "window")
 
 
 def command_line(command: str, path: str | None, settings: Mapping[str, Any]) -> str:

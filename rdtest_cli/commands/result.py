@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCHEMA_VERSION = 1
-LAST_COLUMNS = ("df", "ratio", "covariate")
+LAST_COLUMNS = ("df", "ratio", "covariate", "group", "rows")
 """Scripts read CSV columns by position, so a new one goes at the end of these."""
 UNREPORTED = {"reported": False}
 """The metadata of a field that is no key of the JSON."""

@@ -2,20 +2,30 @@
 
 import numpy as np
 
-from rdtest_cli.estimation.model import Estimates, Method, Sample
+from rdtest_cli.estimation.model import Estimates
+from rdtest_cli.estimation.parts import Part
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Sides, spread
-from rdtest_cli.estimation.ties.kinds import FEWEST_NEAR, Arranged
+from rdtest_cli.estimation.ties.kinds import FEWEST_NEAR
 from rdtest_cli.notices import Notices
 
 FEWEST_IN_PILE = 5
 NEXT_TO_CUTOFF = 0.05
 """In spreads."""
-WAY_BACK = "--ties ignore gives the numbers of rdrobust and rddensity."
 
 
-def handling(estimates: Estimates, clustered: bool) -> str:
+def way_back(permuted: bool) -> str:
+    peers = "rdlocrand" if permuted else "rdrobust and rddensity"
+    return f"--ties ignore gives the numbers of {peers}."
+
+
+def handling(estimates: Estimates, clustered: bool, permuted: bool) -> str:
     """One sentence on tied scores; none for a continuous one."""
     score = estimates.score
+    if permuted and score.kind == "repeated":
+        return "Scores repeat, as in a panel, so a unit's rows change sides together."
+    if permuted and score.kind == "grid":
+        step = f"Scores lie on a grid of step {score.step:.4g}"
+        return f"{step}, so a side's chance is its share of the grid's points in the window."
     if score.kind == "repeated":
         how = "on the given clusters" if clustered else "on the score"
         return f"Scores repeat, as in a panel, so standard errors are clustered {how}."
@@ -27,11 +37,10 @@ def handling(estimates: Estimates, clustered: bool) -> str:
     return f"Scores lie on a grid of step {score.step:.4g}{heaps}, so {' and '.join(done)}."
 
 
-def diagnose_ties(
-    sample: Sample, arranged: Arranged, method: Method, estimates: Estimates, notices: Notices
-) -> None:
-    if sentence := handling(estimates, sample.clusters is not None):
-        notices.note("ties", f"{sentence} {WAY_BACK}")
+def diagnose_ties(part: Part, notices: Notices) -> None:
+    arranged, method = part.arranged, part.method
+    if sentence := handling(part.estimates, part.sample.clusters is not None, bool(method.window)):
+        notices.note("ties", f"{sentence} {way_back(bool(method.window))}")
         given = method.density_bandwidth
         if arranged.steps and given and given[0] != given[1]:
             message = f"The count test pairs the sides, so both use the bandwidth {min(given):g}."

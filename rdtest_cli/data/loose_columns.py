@@ -14,8 +14,9 @@ SINGLE = {
     "cluster": "cluster",
     "weights": "weights",
     "frequency": "frequency",
+    "by": "group",
 }
-SEVERAL = {"covariates": "z"}
+SEVERAL = {"covariates": "z", "controls": "control"}
 
 
 def gather(data: Any, keywords: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:

@@ -113,26 +113,32 @@ class Roles:
     """The position of the column in each role."""
 
     special: dict[str, int]
-    """By option: running, and any of cutoff_column, cluster, weights, frequency and outcome."""
+    """By option: running, and any of cutoff_column, cluster, weights, frequency, outcome and by."""
     covariates: list[int]
+    controls: list[int]
     categorical: frozenset[int]
 
     @classmethod
-    def assign(
-        cls, names: NameIndex, options: Options, outcome: str | None, indexes: Collection[int]
-    ) -> "Roles":
+    def assign(cls, names: NameIndex, options: Options, indexes: Collection[int]) -> "Roles":
         wanted = {
             "running": options.running,
             "cutoff_column": options.cutoff_column,
             "cluster": options.cluster,
             "weights": options.weights,
             "frequency": options.frequency,
-            "outcome": outcome,
+            "outcome": options.extra_columns["outcome"],
+            "by": options.extra_columns["by"],
         }
         special = {
             role: names.find(role, name) for role, name in wanted.items() if name is not None
         }
-        covariates = names.expand("covariates", options.covariates, {*special.values(), *indexes})
+        reserved = {*special.values(), *indexes}
+        controls = names.expand("controls", options.extra_columns["controls"] or (), reserved)
+        covariates = names.expand("covariates", options.covariates, reserved.union(controls))
+        if controls and not covariates:
+            raise InputError(
+                "--controls adjusts the covariates' jumps. Name some with --covariates."
+            )
         for role in "running", "outcome":
             if special.get(role) in covariates:
                 raise InputError(
@@ -141,7 +147,7 @@ class Roles:
                 )
         check_covariate_count(len(covariates))
         categorical = names.expand("categorical", options.categorical, special.values())
-        return cls(special, covariates, frozenset(categorical))
+        return cls(special, covariates, controls, frozenset(categorical))
 
 
 def check_covariate_count(count: int) -> None:

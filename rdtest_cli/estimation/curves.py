@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.covariates.controlled import ControlledFits
 from rdtest_cli.estimation.covariates.shared_rows import by_shared_rows
 from rdtest_cli.estimation.density.distribution import Distribution
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
-from rdtest_cli.estimation.model import Jump, Method, Sample
+from rdtest_cli.estimation.model import CovariateJump, Jump, Method, Sample
+from rdtest_cli.estimation.parts import Part
 from rdtest_cli.estimation.sides import Sides
 
 POINTS = 80
@@ -24,13 +26,28 @@ class Curve:
     errors: Floats
 
 
+def as_fitted(jump: Jump, part: Part) -> Sample:
+    """The part's sample, with this covariate net of any controls."""
+    sample, method = part.sample, part.method
+    if not (sample.controls and isinstance(jump, CovariateJump)) or method.window:
+        return sample
+    column = sample.covariates[jump.name]
+    (shared,) = by_shared_rows(
+        replace(sample, covariates={jump.name: column}), part.arranged.sides, method
+    )
+    fits = ControlledFits([own.side for own in shared.neighbours], sample.controls, [jump], method)
+    return replace(sample, covariates={jump.name: fits.net_of_controls(jump, column)})
+
+
 def curves(
     jump: Jump, std_error: float, sample: Sample, sides: Sides, method: Method
 ) -> list[Curve]:
     """The errors are scaled to agree with the jump's, which may allow for more than the rows."""
     limits = jump.left, jump.right
     column = jump.own(None, sample.covariates)
-    if column is None:
+    if method.window:  # flat, and the sides share the error by their rows
+        covariances = [np.array([[1 / max(limit.rows, 1)]]) for limit in limits]
+    elif column is None:
         covariances = _of_density(jump, sides, method)
     else:
         covariances = _of_covariate(

@@ -1,38 +1,30 @@
 """From a sample to all jumps and their covariance. Every command starts here."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from math import ceil
+from collections.abc import Sequence
 
 import numpy as np
 
 from rdtest_cli import progress
 from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.covariates.balance import balance
-from rdtest_cli.estimation.covariates.covariance import align, gram
-from rdtest_cli.estimation.covariates.shared_rows import by_shared_rows
+from rdtest_cli.estimation.covariates.together import covariate_jumps
 from rdtest_cli.estimation.density.distribution import DENSITY
 from rdtest_cli.estimation.density.jump import density_jump
 from rdtest_cli.estimation.fits.advice import COVARIATE_MEND, DENSITY_MEND, advising
+from rdtest_cli.estimation.links import link
 from rdtest_cli.estimation.model import (
-    CovariateJump,
     Estimates,
     Jump,
+    Linked,
     Method,
     Sample,
     Score,
     Skipped,
 )
-from rdtest_cli.estimation.sides import Sides
 from rdtest_cli.estimation.ties.cells import count_cells
-from rdtest_cli.estimation.ties.collapse import collapse, is_fixed_by_score, with_rows
 from rdtest_cli.estimation.ties.count_test import FEWEST_PAIRS, count_jump
 from rdtest_cli.estimation.ties.kinds import Arranged, arrange
-from rdtest_cli.estimation.ties.shared_noise import with_shared_noise
 
-BATCH_ELEMENTS = 2**25
-"""Covariates are fitted in batches of at most this many values, which bounds working memory."""
 CELLS = "uninformative (evenly spaced scores all have the same number of rows)"
 
 
@@ -43,31 +35,50 @@ def estimate(sample: Sample, method: Method, arranged: Arranged | None = None) -
     density = method.density and not arranged.are_cells
     _check_sides(arranged, sample, method, density)
     with advising(COVARIATE_MEND):
-        covariates, covariance, skipped = _covariate_jumps(sample, arranged.sides, method)
-    jumps: list[Jump] = [*covariates]
-    score = Score(arranged.kind, arranged.steps.size if arranged.steps else None)
+        found, covariance = covariate_jumps(sample, arranged, method)
+    position = {name: index for index, name in enumerate(sample.covariates)}
+    skipped = sorted(found.skipped, key=lambda item: position[item.name])
+    order = sorted(range(len(found.jumps)), key=lambda k: position[found.jumps[k].name])
+    jumps: list[Jump] = [found.jumps[k] for k in order]
+    covariance, period, effects = covariance[np.ix_(order, order)], None, None
     if density:
         with advising(DENSITY_MEND):
             if arranged.steps:
                 cells = count_cells(arranged.sides, arranged.steps, method)
                 counted, variance = count_jump(cells, method)
                 jumps.insert(0, counted)
-                score = replace(score, period=counted.period)
+                period = counted.period
             else:
-                jump, variance = density_jump(arranged.sides, method)
+                jump, variance, effects = density_jump(arranged.sides, method)
                 jumps.insert(0, jump)
         # The density is asymptotically independent of every covariate (the paper's Theorem 3.1).
-        covariance = np.pad(covariance, (1, 0))
-        covariance[0, 0] = variance
-    elif method.density:
-        skipped.insert(0, Skipped(DENSITY, CELLS))
+        whole = np.zeros((len(jumps), len(jumps)))
+        whole[0, 0], whole[1:, 1:] = variance, covariance
+        covariance = whole
+    linked = None
+    if sample.links is not None:
+        linked = link(sample.links, arranged.sides, found.influence, order, effects, density)
+    return assemble(jumps, covariance, skipped, arranged, method, period, linked)
+
+
+def assemble(
+    jumps: Sequence[Jump],
+    covariance: Floats,
+    skipped: Sequence[Skipped],
+    arranged: Arranged,
+    method: Method,
+    period: int | None = None,
+    linked: Linked | None = None,
+) -> Estimates:
+    skipped = [*[Skipped(DENSITY, CELLS)] * (method.density and arranged.are_cells), *skipped]
     if not jumps:
         causes = "; ".join(f"{item.name!r} is {item.reason}" for item in skipped[:3])
         mend = "Name other --covariates, or drop --no-density."
         if method.density:
             mend = "If each row is a cell, name the column of its counts with --frequency."
         raise NotEstimableError(f"Nothing is left to test: {causes}. {mend}")
-    return Estimates(tuple(jumps), covariance, tuple(skipped), score)
+    score = Score(arranged.kind, arranged.steps.size if arranged.steps else None, period)
+    return Estimates(tuple(jumps), covariance, tuple(skipped), score, linked)
 
 
 def _check_sides(arranged: Arranged, sample: Sample, method: Method, density: bool) -> None:
@@ -86,55 +97,7 @@ def _check_sides(arranged: Arranged, sample: Sample, method: Method, density: bo
             raise NotEstimableError(
                 f"Too few distinct scores to the {side.name} of the cutoff: found {side.distinct} "
                 f"in {side.size:,} rows, and the fits need {needed}. Check --running and --cutoff; "
-                "given bandwidths (--bandwidth, --density-bandwidth) and lower orders need fewer."
+                "given bandwidths and lower orders need fewer. With so few scores, `rdtest test "
+                f"--window {max(own.nth_distinct(1) for own in arranged.sides):.6g}` compares the "
+                "nearest ones without any fit."
             )
-
-
-def _covariate_jumps(
-    sample: Sample, sides: Sides, method: Method
-) -> tuple[list[CovariateJump], Floats, list[Skipped]]:
-    """In the sample's order."""
-    columns = sample.covariates
-    fixed = {n: z for n, z in columns.items() if sides[0].on_grid and is_fixed_by_score(z, sides)}
-    varying = {name: column for name, column in columns.items() if name not in fixed}
-    jumps, covariance, skipped = _on_rows(replace(sample, covariates=varying), sides, method)
-    if fixed:
-        more, block, silent = _on_rows(*collapse(replace(sample, covariates=fixed), sides), method)
-        covariance = np.pad(covariance, (0, len(more)))
-        covariance[len(jumps) :, len(jumps) :] = block
-        jumps += [with_rows(jump, fixed[jump.name], sides) for jump in more]
-        skipped += silent
-    if sides[0].on_grid and jumps:
-        covariance = with_shared_noise(covariance, jumps)
-    position = {name: index for index, name in enumerate(columns)}
-    skipped.sort(key=lambda item: position[item.name])
-    order = np.argsort([position[jump.name] for jump in jumps])
-    return [jumps[index] for index in order], covariance[np.ix_(order, order)], skipped
-
-
-def _on_rows(
-    sample: Sample, sides: Sides, method: Method
-) -> tuple[list[CovariateJump], Floats, list[Skipped]]:
-    jumps: list[CovariateJump] = []
-    skipped: list[Skipped] = []
-    pieces: tuple[list[Floats], list[Floats]] = [], []
-    for shared in by_shared_rows(sample, sides, method):
-        for names in _batches(shared.names, len(sample.running), method):
-            found = balance(shared, {name: sample.covariates[name] for name in names}, method)
-            progress.report("Estimating", len(jumps) + len(names), len(sample.covariates) + 1)
-            jumps += found.jumps
-            skipped += found.skipped
-            for index, influence in enumerate(found.influence):
-                pieces[index].append(align(influence, shared.neighbours[index].side, sides[index]))
-    if not jumps:
-        return [], np.zeros((0, 0)), skipped
-    return jumps, gram(pieces[0]) + gram(pieces[1]), skipped
-
-
-def _batches(names: Sequence[str], rows: int, method: Method) -> Iterator[Sequence[str]]:
-    size = max(1, BATCH_ELEMENTS // rows)
-    for given in (False, True):
-        alike = [name for name in names if (name in method.bandwidths) == given]
-        count = ceil(len(alike) / size)
-        for batch in range(count):
-            yield alike[batch * len(alike) // count : (batch + 1) * len(alike) // count]

@@ -1,7 +1,7 @@
 """What goes into the estimators, and what comes out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, TypeVar
@@ -13,6 +13,37 @@ from rdtest_cli.errors import NotEstimableError
 
 T = TypeVar("T")
 MOST_EXPANDED = 50_000_000
+STORED_ERROR = 1e-6
+"""A score this near a donut's or a window's edge, relatively, is on it: 0.3 − 0.1 is not 0.2."""
+
+
+def beyond(running: Floats, radius: float) -> Flags:
+    return np.abs(running) >= radius * (1 - STORED_ERROR)
+
+
+@dataclass(frozen=True)
+class Controls:
+    """What is held fixed. Rows that lack one have a NaN weight in the sample."""
+
+    numbers: Mapping[str, Floats]
+    categories: Mapping[str, Ints]
+    """Codes from 0 upwards."""
+
+    def subset(self, keep: Flags | Ints) -> "Controls":
+        return Controls(
+            {name: column[keep] for name, column in self.numbers.items()},
+            {name: codes[keep] for name, codes in self.categories.items()},
+        )
+
+    def each(self) -> Iterator[tuple[str, "Controls"]]:
+        yield from ((name, Controls({name: own}, {})) for name, own in self.numbers.items())
+        yield from ((name, Controls({}, {name: own})) for name, own in self.categories.items())
+
+
+@dataclass(frozen=True)
+class Groups:
+    names: tuple[str, ...]
+    of_row: Ints
 
 
 @dataclass(frozen=True)
@@ -29,6 +60,10 @@ class Sample:
     """Codes from 0 upwards."""
     frequency: Floats | None = None
     """How many observations each row stands for: whole, and at least 1."""
+    controls: Controls | None = None
+    groups: Groups | None = None
+    links: Ints | None = None
+    """In one group's sample: codes of the clusters or units that other groups have too."""
 
     @property
     def size(self) -> int:
@@ -47,7 +82,14 @@ class Sample:
             if self.clusters is None
             else np.unique(self.clusters[keep], return_inverse=True)[1],
             part(self.frequency),
+            self.controls and self.controls.subset(keep),
+            self.groups and Groups(self.groups.names, self.groups.of_row[keep]),
+            None if self.links is None else self.links[keep],
         )
+
+    def outside(self, radius: float) -> "Sample":
+        """Without the rows in a donut."""
+        return self.subset(beyond(self.running, radius)) if radius else self
 
     def expanded(self, purpose: str) -> "Sample":
         """With a row for each observation, for the few methods that draw single ones."""
@@ -80,6 +122,8 @@ class Method:
     ties: str = "auto"
     donut: float = 0.0
     """The radius within which rows have been dropped."""
+    window: Pair | None = None
+    """For local randomization, which fits nothing."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +146,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Strays:
-    """How far a covariate's mean lies from a smooth curve, at some of a grid's scores."""
+    """How far a mean or a count lies from a smooth curve, at some of a grid's scores."""
 
     scores: Floats
     residuals: Floats
@@ -125,6 +169,14 @@ class Jump(ABC):
     """Those of Student's t, where ties keep the t-statistic from being normal."""
     widened: bool = False
     """Whether the selected bandwidth was too narrow to fit."""
+    shared_variance: float = 0.0
+    """On a grid, what noise that a score's rows share adds to the variance."""
+    strays: Strays | None = None
+    group: str | None = None
+
+    @property
+    def title(self) -> str:
+        return self.name if self.group is None else f"{self.name} | {self.group}"
 
     @property
     def ratio(self) -> float | None:
@@ -152,11 +204,8 @@ class CovariateJump(Jump):
     kind = "covariate"
     bandwidth_option = "bandwidth"
 
-    shared_variance: float = 0.0
-    """What noise shared within a score adds to the variance."""
     shared_sd: float = 0.0
-    """That noise's standard deviation."""
-    strays: Strays | None = None
+    """That of the noise that a score's rows share."""
     varies_within_scores: bool = True
 
     def own(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
@@ -207,6 +256,15 @@ class Score:
 
 
 @dataclass(frozen=True)
+class Linked:
+    """The influence on each jump of the units that other groups have too."""
+
+    units: Ints
+    influence: Floats
+    """k × 3 × units: on the left, on the right, and for the density."""
+
+
+@dataclass(frozen=True)
 class Estimates:
     """The k jumps, the density's first, with their k × k covariance."""
 
@@ -214,6 +272,7 @@ class Estimates:
     covariance: Floats
     skipped: tuple[Skipped, ...]
     score: Score
+    linked: "Linked | None" = None
 
     @cached_property
     def covariates(self) -> tuple[CovariateJump, ...]:
@@ -221,7 +280,8 @@ class Estimates:
 
     @property
     def density(self) -> DensityJump | None:
-        return self.jumps[0] if isinstance(self.jumps[0], DensityJump) else None
+        """With groups, the first group's."""
+        return next((jump for jump in self.jumps if isinstance(jump, DensityJump)), None)
 
     @cached_property
     def values(self) -> Floats:

@@ -25,8 +25,10 @@ class Rule:
 
     def p_value(self, psi1: float, psi2: float) -> float:
         """The smallest alpha at which the rule declares equivalence."""
-        deciding = max(psi1, -psi2) if self.needs_both else min(psi1, -psi2)
-        return float(np.clip(self.tails * ndtr(deciding), SMALLEST_P, 1))
+        return float(np.clip(self.tails * ndtr(self.deciding(psi1, psi2)), SMALLEST_P, 1))
+
+    def deciding(self, psi1: float, psi2: float) -> float:
+        return max(psi1, -psi2) if self.needs_both else min(psi1, -psi2)
 
     def bound(self, lows: Floats, highs: Floats) -> tuple[float, int]:
         """The smallest common margin that the rule accepts, and the component that sets it."""

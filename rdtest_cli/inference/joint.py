@@ -1,6 +1,6 @@
 """The pieces that the joint tests are made of, from the t-statistics and their correlation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,10 @@ class Inference:
     small_sample: bool = False
     """Correct the tests of a maximum. It would make sWald too conservative."""
     bootstrap: Bootstrap | None = None
+
+    def of_part(self, estimates: Estimates, place: slice) -> "Inference":
+        """For one group's components, which stand at `place`."""
+        return replace(self, estimates=estimates)
 
     @cached_property
     def df(self) -> Floats:

@@ -35,6 +35,8 @@ class Statistic:
     over_rejects: str = ""
     """The warning for a test that does not hold its size."""
     resamples: bool = False
+    permutes: bool = True
+    """Whether it works under local randomization."""
     passes_within: Literal["ball", "box"] | None = None
     """The shape of the t-statistics that pass, if `pretest` can work with it."""
 
@@ -77,6 +79,7 @@ _TABLE = (
         value=lambda on: on.quadratic_form,
         p_value=lambda on: on.chi_square_tail(on.quadratic_form),
         critical_value=lambda on: on.chi_square_critical_value,
+        permutes=False,
         over_rejects="The Wald test over-rejects, badly so with many covariates. "
         "Prefer --stat swald.",
     ),
@@ -109,6 +112,7 @@ _TABLE = (
         adjusted_p_values=lambda on: on.resampled.adjusted_p_values,
         abbreviation="R-W",
         resamples=True,
+        permutes=False,
     ),
 )
 STATISTICS = {statistic.name: statistic for statistic in _TABLE}

@@ -50,6 +50,10 @@ def positive(option: str, value: Any) -> float:
     return number(option, value, "a positive number", lambda parsed: parsed >= 1e-100)
 
 
+def non_negative(option: str, value: Any) -> float:
+    return number(option, value, "zero or a positive number", lambda parsed: parsed >= 0)
+
+
 def whole(option: str, value: Any, least: int, most: int) -> int:
     wanted = f"a whole number from {least:,} to {most:,}"
     return int(number(option, value, wanted, lambda n: n.is_integer() and least <= n <= most))

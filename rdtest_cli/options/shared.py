@@ -108,7 +108,7 @@ class Options:
     )
     where: Text = text("SQL", "Keep some rows: 'year >= 2000'.", group=ROWS)
     categorical: Texts = texts(
-        "COLUMNS", "Covariates whose numbers are codes for levels.", group=COLUMNS
+        "COLUMNS", "Covariates or controls whose numbers are codes for levels.", group=COLUMNS
     )
     na_values: Texts = Option(
         lambda _, value: tuple(map(str, parsing.comma_list(value))),
@@ -154,6 +154,9 @@ class Options:
     frequency: ColumnName = text(
         "COLUMN", "Each row stands for this many observations.", group=COLUMNS
     )
+    donut: Option[float, float | None] = Option(
+        parsing.non_negative, "R", "Drop the rows closer than R to the cutoff.", group=ROWS
+    )
     label: Option[str | Sequence[str] | Mapping[str, str], tuple[str, ...]] = Option(
         parsing.labels,
         "NAME=TEXT",
@@ -186,6 +189,11 @@ class Options:
     @property
     def bandwidths(self) -> parsing.ByName[tuple[float, float]]:
         return parsing.ByName.parse("bandwidth", self.bandwidth, parsing.both_sides)
+
+    @property
+    def extra_columns(self) -> dict[str, Any]:
+        """The options that name columns, but that only some commands have."""
+        return {name: vars(self).get(name) for name in ("outcome", "by", "controls")}
 
     def opening_notices(self) -> Notices:
         notices = Notices()

@@ -63,7 +63,7 @@ def compose(panels: Sequence[Panel], *, alone: bool) -> Figure:
 
 def _fill_untitled(axes: Axes, panel: Panel, height: float) -> None:
     panel.draw(axes)
-    if not panel.wide:
+    if panel.is_named or not panel.wide:
         axes.set_ylabel(label(panel.title, int(14 * height)))
 
 

@@ -19,6 +19,8 @@ class Panel:
     """In inches."""
     wide: bool = False
     """Whether it takes a row of the grid to itself."""
+    is_named: bool = False
+    """Whether a wide panel's title tells it from others, and is no mere headline."""
 
 
 def import_matplotlib() -> None:

@@ -30,6 +30,7 @@ class MimicWorld:
         arranged = arrange(sample, method)
         sides = arranged.sides
         self._spread, self._at_cutoff = spread(sides), method.at_cutoff
+        self._donut = method.donut
         self._scores = scores_like(arranged, estimates, method)
         order = np.concatenate([side.rows for side in sides])
         self._fixed = np.array(
@@ -67,7 +68,7 @@ class MimicWorld:
             z += (self._shared[:, None] * random.standard_normal((len(z), len(firsts))))[:, score]
         z += self._means @ self._basis(x).T
         z += np.outer(point.jumps() * self._sds, x >= 0 if self._at_cutoff == "right" else x > 0)
-        return Sample(x, dict(zip(self._names, z, strict=True)))
+        return Sample(x, dict(zip(self._names, z, strict=True))).outside(self._donut)
 
     def _basis(self, x: Floats) -> Floats:
         """Powers of a bounded, smooth function of the score, which outliers cannot bend."""

@@ -39,6 +39,6 @@ def document(result: BandwidthResult, digits: Digits) -> Document:
     return Document(
         "Bandwidths",
         describe.facts(result, paper),
-        tables,
+        tables + describe.group_table(result, digits),
         legend + describe.skipped(result, paper),
     )

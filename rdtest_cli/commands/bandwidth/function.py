@@ -6,6 +6,7 @@ from rdtest_cli.commands.analysis import Analysis
 from rdtest_cli.commands.bandwidth.options import BandwidthOptions
 from rdtest_cli.commands.bandwidth.result import BandwidthResult, Window
 from rdtest_cli.commands.components import Components
+from rdtest_cli.commands.groups import group_rows
 from rdtest_cli.commands.public import taking
 
 
@@ -19,4 +20,4 @@ def bandwidth(data: Any, options: BandwidthOptions) -> BandwidthResult:
     """
     analysis = Analysis.of(data, options)
     windows = Components(map(Window.of, analysis.estimates.jumps))
-    return BandwidthResult(components=windows, **analysis.conclude())
+    return BandwidthResult(components=windows, groups=group_rows(analysis), **analysis.conclude())

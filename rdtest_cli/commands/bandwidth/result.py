@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 import polars as pl
 
-from rdtest_cli.commands.analysis import DataResult
 from rdtest_cli.commands.bandwidth.document import document
 from rdtest_cli.commands.components import Components
+from rdtest_cli.commands.groups import GroupedResult
 from rdtest_cli.commands.result import plain, tidy
 from rdtest_cli.estimation.model import Jump
 from rdtest_cli.report.digits import Digits
@@ -34,6 +34,7 @@ class Window:
     pilot_bias_right: float | None
     pilot_curvature_left: float | None
     pilot_curvature_right: float | None
+    group: str | None
 
     @classmethod
     def of(cls, jump: Jump) -> "Window":
@@ -42,18 +43,18 @@ class Window:
             own = {"bandwidth": limit.bandwidth, "n": limit.rows, "distinct": limit.distinct}
             pilots = {f"pilot_{stage}": limit.pilots.get(stage) for stage in PILOTS}
             values |= {f"{key}_{side}": value for key, value in (own | pilots).items()}
-        return cls(jump.name, jump.kind, **values)
+        return cls(jump.title, jump.kind, group=jump.group, **values)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class BandwidthResult(DataResult):
+class BandwidthResult(GroupedResult):
     """Each component's bandwidths, pilots, rows and distinct scores."""
 
     command: ClassVar[str] = "bandwidth"
     components: Components[Window]
 
     def to_frame(self) -> pl.DataFrame:
-        return tidy([*plain(self.components), *self.skipped_rows()])
+        return tidy([*plain(self.components), *self.skipped_rows(), *self.group_rows()])
 
     def _document(self, digits: Digits) -> Document:
         return document(self, digits)

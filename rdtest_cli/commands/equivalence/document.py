@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def document(result: EquivalenceResult, digits: Digits) -> Document:
     paper = digits.paper
     names = describe.display_names(result, paper)
-    tables = [_bounds(result, names, digits)]
+    tables = [_bounds(result, names, digits), *describe.group_table(result, digits, "Deciding t")]
     legend = [
         f"{describe.JUMP_LEGEND} A bound is the largest jump, up or down, that the data do not "
         "rule out. In SD, it is divided by the covariate's standard deviation, or by the mean of "

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from rdtest_cli.commands import describe
 from rdtest_cli.commands.equivalence.result import EquivalenceResult
+from rdtest_cli.commands.intervals import interval_panels
 from rdtest_cli.inference.equivalence import RULES
 from rdtest_cli.report import drawing
 from rdtest_cli.report.drawing import ACCENT, INK, SHADE
@@ -19,16 +19,14 @@ def panels(result: EquivalenceResult) -> list[Panel]:
         margins = np.array([row.epsilon for row in rows])
         units = margins * units if result.settings["scale"] == "sd" else margins
     bounds = np.array([row.bound for row in rows]) / units
-    shown = drawing.most_telling(bounds.tolist(), drawing.MOST_ROWS)
-    names = describe.display_names(result, paper=True)
-    centres = (np.array([row.estimate for row in rows]) / units)[shown]
     ends = RULES[result.settings["rule"]].intervals(
         result.analysis.estimates, result.settings["alpha"]
     )
-    (lows, highs), places = (ends / units)[:, shown], np.arange(len(shown))
     edge = 1.0 if with_margin else bounds.max()
 
-    def draw(axes: Axes) -> None:
+    def draw(names: list[str], shown: list[int], axes: Axes) -> None:
+        centres = (np.array([row.estimate for row in rows]) / units)[shown]
+        (lows, highs), places = (ends / units)[:, shown], np.arange(len(shown))
         band = "margin" if with_margin else "smallest common margin"
         axes.axvspan(
             -edge, edge, facecolor=SHADE, edgecolor=INK, linestyle="--", linewidth=0.8, label=band
@@ -47,6 +45,6 @@ def panels(result: EquivalenceResult) -> list[Panel]:
         drawing.legend_above(axes, 3)
 
     title = "Intervals against the equivalence margin"
-    if len(shown) < len(rows):
-        title += f": the {len(shown)} that reach furthest, of {len(rows):,}"
-    return [Panel(title, draw, drawing.rows_height([names[k] for k in shown]), wide=True)]
+    if len(rows) > drawing.MOST_ROWS:
+        title += f": the {drawing.MOST_ROWS} that reach furthest, of {len(rows):,}"
+    return interval_panels(result, title, bounds.tolist(), draw)

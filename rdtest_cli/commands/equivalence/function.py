@@ -10,6 +10,7 @@ from rdtest_cli.commands.analysis import Analysis, by_covariate
 from rdtest_cli.commands.components import Components, components
 from rdtest_cli.commands.equivalence.options import EquivalenceOptions
 from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
+from rdtest_cli.commands.groups import group_rows
 from rdtest_cli.commands.public import taking
 from rdtest_cli.errors import InputError, NotEstimableError
 from rdtest_cli.inference.equivalence import RULES, statistics
@@ -68,6 +69,9 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
         bound_sd=in_sd[0] if in_sd else None,
         binding_sd=rows[in_sd[1]].name if in_sd else None,
         components=rows,
+        groups=group_rows(
+            analysis, _by_group(analysis, rule, divisors * margins) if margins else ()
+        ),
         **analysis.conclude(),
     )
 
@@ -78,13 +82,22 @@ def _margins(analysis: Analysis, given: ByName[float], for_density: float | None
         return []
     named = by_covariate("epsilon", given, analysis.dataset.members)
     covariates = analysis.estimates.covariates
-    lacking = [jump.name for jump in covariates if jump.name not in named]
+    lacking = list(dict.fromkeys(jump.name for jump in covariates if jump.name not in named))
     if lacking:
         raise InputError(f"There is no margin for {listed(lacking)}. Add one to --epsilon.")
-    density = [for_density or given.common or 0.0] * bool(analysis.estimates.density)
-    if density == [0.0]:
+    if analysis.estimates.density and not (for_density or given.common):
         raise InputError("The density has no margin. Give --density-epsilon, or use --no-density.")
-    return density + [named[jump.name] for jump in covariates]
+    return [
+        jump.own(for_density or given.common, named) or 0.0 for jump in analysis.estimates.jumps
+    ]
+
+
+def _by_group(analysis: Analysis, rule: str, margins: Floats) -> list[tuple[float, float]]:
+    """Each group's deciding t, and its p-value."""
+    fitted = analysis.fitted
+    both = zip(fitted.parts, fitted.places(), strict=True)
+    psis = [statistics(part.estimates, margins[place]) for part, place in both]
+    return [(RULES[rule].deciding(*psi), RULES[rule].p_value(*psi)) for psi in psis]
 
 
 def _advise(analysis: Analysis, rule: str, units: Floats, *, shared_margin: bool) -> None:

@@ -1,11 +1,12 @@
 """The options of `equivalence`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
 from rdtest_cli.options import choices, parsing
-from rdtest_cli.options.declaration import Choice, Option, choice
+from rdtest_cli.options.checks import BY, CONTROLS
+from rdtest_cli.options.declaration import Choice, ColumnName, Option, choice
 from rdtest_cli.options.shared import Options
 
 
@@ -27,6 +28,8 @@ class EquivalenceOptions(Options):
         "Test each side at alpha/2 (both) or at alpha (tost). The paper's printed rule "
         "(either) is invalid.",
     )
+    by: ColumnName = BY
+    controls: Option[str | Sized, tuple[str, ...]] = CONTROLS
 
     def __post_init__(self) -> None:
         super().__post_init__()

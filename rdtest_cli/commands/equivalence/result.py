@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import polars as pl
 
-from rdtest_cli.commands.analysis import DataResult
 from rdtest_cli.commands.components import Component, Components
 from rdtest_cli.commands.equivalence.document import document
+from rdtest_cli.commands.groups import GroupedResult
 from rdtest_cli.commands.result import plain, tidy
 from rdtest_cli.report.digits import Digits
 from rdtest_cli.report.document import Document
@@ -27,7 +27,7 @@ class BoundedComponent(Component):
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class EquivalenceResult(DataResult):
+class EquivalenceResult(GroupedResult):
     """H0: some jump is at least as large as its margin. H1: all are smaller.
 
     `bound` is on the chosen scale. Without a margin, the four fields after `binding` are None.
@@ -54,7 +54,7 @@ class EquivalenceResult(DataResult):
         joint = {"name": self.settings["rule"], "kind": "test", bound: self.bound}
         keys = "binding", "psi1", "psi2", "p_value", "equivalent"
         joint |= {key: getattr(self, key) for key in keys}
-        return tidy([*plain(self.components), *self.skipped_rows(), joint])
+        return tidy([*plain(self.components), *self.skipped_rows(), joint, *self.group_rows()])
 
     def _document(self, digits: Digits) -> Document:
         return document(self, digits)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.analysis import Analysis, by_covariate, method_of
-from rdtest_cli.commands.diagnostics import diagnose, diagnose_windows
+from rdtest_cli.commands.diagnostics import diagnose
 from rdtest_cli.commands.pretest.options import PretestOptions
 from rdtest_cli.commands.pretest.result import Effect, PretestResult
 from rdtest_cli.commands.public import taking
@@ -18,6 +18,7 @@ from rdtest_cli.errors import InputError, NotEstimableError, UnusableColumnError
 from rdtest_cli.estimation.covariates.adjusted import adjusted_jump
 from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.model import Estimates, Sample
+from rdtest_cli.estimation.parts import Fitted, Part
 from rdtest_cli.estimation.ties.kinds import arrange
 from rdtest_cli.inference.pretest import Pretest
 from rdtest_cli.inference.statistics import statistic_named
@@ -33,12 +34,12 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
     --------
     >>> pretest("data.parquet", running="score", covariates="age", outcome="earnings")
     """
-    analysis, sample, stacked = _with_outcome(data, options, options.outcome)
+    analysis, sample, stacked = _with_outcome(data, options)
     tested, notices = analysis.estimates, analysis.notices
     effect = Effect.of(stacked.jumps[-1], float(stacked.std_errors[-1]), options.alpha)
     covariates = [jump.name for jump in tested.covariates]
     adjusted = adjusted_jump(sample, effect.name, covariates, analysis.method)
-    diagnose_windows([*tested.jumps, stacked.jumps[-1], adjusted.jump], tested.score, notices)
+    diagnose(analysis.fitted, notices, [stacked.jumps[-1], adjusted.jump])
     if adjusted.collinear.any():
         dropped = [name for name, gone in zip(covariates, adjusted.collinear, strict=True) if gone]
         notices.warn(
@@ -89,12 +90,12 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
     )
 
 
-def _with_outcome(data: Any, options: Options, outcome: str) -> tuple[Analysis, Sample, Estimates]:
+def _with_outcome(data: Any, options: Options) -> tuple[Analysis, Sample, Estimates]:
     """The analysis of the diagnostics, and the sample and estimates with the outcome added last."""
     if options.running and not options.covariates:
         raise InputError("`pretest` traces bias through covariates. Name some with --covariates.")
     notices = options.opening_notices()
-    dataset = load(data, options, notices, outcome)
+    dataset = load(data, options, notices)
     name = dataset.special["outcome"]
     assert dataset.outcome is not None
     if name in dataset.sample.covariates:
@@ -118,8 +119,8 @@ def _with_outcome(data: Any, options: Options, outcome: str) -> tuple[Analysis, 
         skipped = listed([item.name for item in stacked.skipped])
         raise NotEstimableError(f"No covariate varies near the cutoff: {skipped}. Name others.")
     tested = stacked.without_last()
-    diagnose(dataset.sample, arranged, method, tested, notices)
-    return Analysis(options, notices, dataset, method, tested, arranged), sample, stacked
+    fitted = Fitted([Part(None, dataset.sample, arranged, method, tested)], [], tested)
+    return Analysis(options, notices, dataset, method, fitted), sample, stacked
 
 
 def _direction(direction: str | None, covariates: Sequence[str], beta: Floats) -> Floats:

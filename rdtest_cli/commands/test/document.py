@@ -32,7 +32,9 @@ def document(result: TestResult, digits: Digits) -> Document:
     return Document(
         "Balance and density at the cutoff" if paper else "Joint test of continuity at the cutoff",
         describe.facts(result, paper),
-        tables + _repeats(result, digits),
+        tables
+        + describe.group_table(result, digits, statistic_named(result.stat).title)
+        + _repeats(result, digits),
         _legend(result, paper) + _repeat_legend(result, paper),
         *verdict(result, names, digits),
     )
@@ -50,7 +52,9 @@ def _estimates(result: TestResult, digits: Digits, title: str, key: str, over: s
 
 def _bandwidths(result: TestResult, digits: Digits) -> Columns:
     pairs = [(row.bandwidth_left, row.bandwidth_right) for row in result.components]
-    return describe.pair_columns("Bandwidth", pairs, digits)
+    return describe.pair_columns(
+        "Window" if result.settings["window"] else "Bandwidth", pairs, digits
+    )
 
 
 def _jumps(result: TestResult, names: list[str], digits: Digits) -> Tabular:
@@ -137,7 +141,10 @@ def _settings_repeated(result: TestResult) -> dict[str, list[tuple[str, Repeat]]
 
 def _repeats(result: TestResult, digits: Digits) -> list[Tabular]:
     title = statistic_named(result.stat).title
-    captions = {"Scale": "at scaled bandwidths", "Cutoff": "at placebo cutoffs"}
+    captions = {
+        "Scale": "at scaled windows" if result.settings["window"] else "at scaled bandwidths",
+        "Cutoff": "at placebo cutoffs",
+    }
     return [
         _test_table(f"{title} {captions[what]}", what, tests, result.settings["alpha"], digits)
         for what, tests in _settings_repeated(result).items()
@@ -171,7 +178,7 @@ def _repeat_legend(result: TestResult, paper: bool) -> list[str]:
 def _legend(result: TestResult, paper: bool) -> list[str]:
     settings, density = result.settings, result.analysis.estimates.density
     columns = (
-        "Left mean is the left limit, and N counts the observations within the bandwidth."
+        "Left mean is the left limit, and N counts the observations used."
         if paper
         else "Pairs are left/right."
     )
@@ -179,6 +186,10 @@ def _legend(result: TestResult, paper: bool) -> list[str]:
         f"{describe.JUMP_LEGEND} {columns} Adj. p allows for testing all components at once "
         f"(step-down). {statistic_named(result.stat).description}"
     ]
+    if result.groups:
+        legend.append(
+            "The joint test is over all groups. A group's Adj. p allows for the others (Holm)."
+        )
     if settings["stars"]:
         legend.append("Stars mark adjusted p-values below 0.1 (*), 0.05 (**) and 0.01 (***).")
     if paper and (
@@ -189,7 +200,7 @@ def _legend(result: TestResult, paper: bool) -> list[str]:
         ]
     ):
         legend.append(f"The {series(loose)} tests reject valid designs too often.")
-    if result.score.kind == "grid" and density and density.ratio:
+    if result.score.kind == "grid" and not result.groups and density and density.ratio:
         legend.append(
             f"The density just right of the cutoff is {density.ratio:.3g} times that just left."
         )

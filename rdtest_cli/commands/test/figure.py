@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rdtest_cli.commands import describe
+from rdtest_cli.commands.intervals import interval_panels
 from rdtest_cli.commands.test.fits import Fits
 from rdtest_cli.commands.test.parts import figure_part
 from rdtest_cli.commands.test.result import TestResult
-from rdtest_cli.inference.joint import Inference
 from rdtest_cli.report import digits, drawing
 from rdtest_cli.report.drawing import ACCENT, INK
 from rdtest_cli.report.panel import Panel
@@ -19,39 +19,33 @@ MOST_FITS = 60
 
 def panels(result: TestResult) -> list[Panel]:
     analysis = result.analysis
-    names = describe.display_names(result, paper=True)
     part, chosen = figure_part(result.settings["figure"], analysis)
-    sizes = [abs(row.t) for row in result.components]
-    rows, fitted = (
-        drawing.most_telling(sizes, drawing.MOST_ROWS),
-        drawing.most_telling(sizes, MOST_FITS),
+    names, sizes = (
+        describe.display_names(result, paper=True),
+        [abs(row.t) for row in result.components],
     )
-    title = "Jumps, and below them the binned data, fits, bands and windows (shaded)"
-    if len(fitted) < len(names):
-        title += f". Of {len(names):,} components, those with the largest |t| are shown"
-    height = drawing.rows_height([names[k] for k in rows])
-    found = [Panel(title, partial(_jumps, result, names, rows), height + 0.15, wide=True)]
-    if part not in ("all", "jumps"):
-        found, fitted = (
-            [],
-            [chosen[k] for k in drawing.most_telling([sizes[k] for k in chosen], MOST_FITS)],
-        )
-    fits = Fits(analysis)
-    for k in fitted * (part != "jumps"):
-        jump = analysis.estimates.jumps[k]
-        found.append(Panel(names[k], partial(fits.draw, jump), height=1.9))
+    found = []
+    if part in ("all", "jumps"):
+        title = "Jumps, and below them the binned data, fits, bands and windows (shaded)"
+        if len(names) > MOST_FITS:
+            title += f". Of {len(names):,} components, those with the largest |t| are shown"
+        found = interval_panels(result, title, sizes, partial(_jumps, result))
+    owners = analysis.fitted.owners()
+    for place in drawing.most_telling([sizes[k] for k in chosen], MOST_FITS) * (part != "jumps"):
+        k = chosen[place]
+        fits = Fits(analysis, owners[k], float(analysis.estimates.std_errors[k]))
+        found.append(Panel(names[k], partial(fits.draw, analysis.estimates.jumps[k]), height=1.9))
     return found
 
 
 def _jumps(result: TestResult, names: list[str], shown: list[int], axes: Axes) -> None:
-    analysis, settings = result.analysis, result.settings
-    estimates = analysis.estimates
-    inference = Inference(
-        estimates, settings["alpha"], settings["seed"], settings["draws"], settings["small_sample"]
+    estimates, inference, units = (
+        result.analysis.estimates,
+        result.inference,
+        result.analysis.drawing_units(),
     )
-    units = analysis.drawing_units()
     centres, places = (estimates.values / units)[shown], np.arange(len(shown))
-    level = digits.percent(1 - settings["alpha"])
+    level = digits.percent(1 - result.settings["alpha"])
     intervals = [
         (inference.pointwise_intervals, f"{level} pointwise", ACCENT, 3.5),
         (inference.simultaneous_intervals, f"{level} simultaneous", INK, 0.9),
@@ -61,7 +55,9 @@ def _jumps(result: TestResult, names: list[str], shown: list[int], axes: Axes) -
         axes.hlines(places, lows, highs, colour, linewidth=thickness, label=name)
     axes.plot(centres, places, "o", color=INK, markerfacecolor="white", markersize=5)
     drawing.name_rows(axes, [names[k] for k in shown])
-    axes.set_xlabel(
-        "Jump in standard deviations" + "\n(density: over its mean limit)" * bool(estimates.density)
-    )
+    if result.groups:  # one scale for all
+        reach = 1.05 * np.abs(inference.simultaneous_intervals / units).max()
+        axes.set_xlim(-reach, reach)
+    of_density = "\n(density: over its mean limit)" * bool(estimates.density)
+    axes.set_xlabel("Jump in standard deviations" + of_density)
     drawing.legend_above(axes, 2)

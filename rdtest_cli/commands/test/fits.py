@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.commands.analysis import Analysis
-from rdtest_cli.estimation.curves import curves
+from rdtest_cli.estimation.curves import as_fitted, curves
 from rdtest_cli.estimation.model import Jump, Limit
+from rdtest_cli.estimation.parts import Part
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side
 from rdtest_cli.estimation.ties.count_test import CountJump
 from rdtest_cli.estimation.ties.regression import wide_window
@@ -28,18 +29,20 @@ class _Bins:
     """Equal bins outwards from the cutoff, so that none straddles it."""
 
     side: Side
+    start: float
     width: float
     of_row: Ints
     """The bin of each of the side's first rows."""
 
 
 class Fits:
-    def __init__(self, analysis: Analysis) -> None:
-        self._analysis = analysis
-        self._sides = analysis.arranged.sides
+    def __init__(self, analysis: Analysis, part: Part, std_error: float) -> None:
+        self._analysis, self._part, self._std_error = analysis, part, std_error
+        self._sample, self._sides = part.sample, part.arranged.sides
 
     def draw(self, jump: Jump, axes: Axes) -> None:
-        column = jump.own(None, self._analysis.dataset.sample.covariates)
+        self._sample = as_fitted(jump, self._part)
+        column = jump.own(None, self._sample.covariates)
         if isinstance(jump, CountJump):
             self._counts(jump, axes)
         elif column is None:
@@ -48,6 +51,17 @@ class Fits:
             self._binned_means(jump, column, axes)
         if column is None:
             axes.set_ylim(bottom=0)
+        if radius := self._part.method.donut:
+            axes.axvspan(
+                -radius,
+                radius,
+                facecolor="white",
+                edgecolor=FAINT,
+                hatch="////",
+                linewidth=0,
+                zorder=0.5,
+                label="donut",
+            )
         self._label(axes)
 
     def _counts(self, jump: CountJump, axes: Axes) -> None:
@@ -81,13 +95,13 @@ class Fits:
         axes.axvline(edge, color=FAINT, linewidth=0.8)
 
     def _histogram(self, jump: Jump, axes: Axes) -> None:
-        rows = self._analysis.dataset.sample.size
+        rows = self._sample.size
         for bins in self._bins(jump):
             frequency = bins.side.frequency
             counts = np.bincount(
                 bins.of_row, None if frequency is None else frequency[: len(bins.of_row)]
             )
-            centres = bins.side.sign * (np.arange(len(counts)) + 0.5) * bins.width
+            centres = bins.side.sign * (bins.start + (np.arange(len(counts)) + 0.5) * bins.width)
             heights = counts / (rows * bins.width)
             axes.bar(centres, heights, bins.width, color=BARS, edgecolor="white", linewidth=0.4)
         self._curves(jump, axes, floor=0)
@@ -115,10 +129,12 @@ class Fits:
                 width = gap * max(1, round(width / gap))
             # A score on an edge goes outwards on the side that holds the cutoff, else inwards.
             nudge = 1e-6 if side.name == self._analysis.method.at_cutoff else -1e-6
-            count = side.distance.searchsorted(
-                (round(SHOWN_WINDOWS * window / width) - nudge) * width
-            )
-            yield _Bins(side, width, (side.distance[:count] / width + nudge).astype(np.intp))
+            reach = (max(2, round(SHOWN_WINDOWS * window / width)) - nudge) * width
+            # Off a grid, bins start at a donut's edge, so that none is partly empty.
+            start = 0.0 if side.on_grid else self._part.method.donut
+            count = side.distance.searchsorted(start + reach)
+            places = np.maximum((side.distance[:count] - start) / width + nudge, 0)
+            yield _Bins(side, start, width, places.astype(np.intp))
 
     def _limits(self, jump: Jump) -> Iterator[tuple[Side, Limit]]:
         return zip(self._sides, (jump.left, jump.right), strict=True)
@@ -127,14 +143,9 @@ class Fits:
         return float(student_quantiles(np.array([jump.df]), self._analysis.options.alpha)[0])
 
     def _curves(self, jump: Jump, axes: Axes, floor: float = -np.inf) -> None:
-        analysis = self._analysis
-        estimates, sample = analysis.estimates, analysis.dataset.sample
-        error = next(
-            se for own, se in zip(estimates.jumps, estimates.std_errors, strict=True) if own is jump
-        )
         axes.autoscale_view()
         shown = [axes.get_ylim()]
-        for curve in curves(jump, error, sample, self._sides, analysis.method):
+        for curve in curves(jump, self._std_error, self._sample, self._sides, self._part.method):
             half = self._quantile(jump) * curve.errors
             low, middle, high = np.maximum(
                 [curve.values - half, curve.values, curve.values + half], floor

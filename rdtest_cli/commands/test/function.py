@@ -5,6 +5,7 @@ from typing import Any
 from rdtest_cli.commands.analysis import Analysis
 from rdtest_cli.commands.components import components
 from rdtest_cli.commands.diagnostics import diagnose_max
+from rdtest_cli.commands.groups import group_rows
 from rdtest_cli.commands.public import taking
 from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.commands.test.parts import figure_part
@@ -13,8 +14,9 @@ from rdtest_cli.commands.test.robustness import (
     at_placebo_cutoffs,
     at_scaled_bandwidths,
 )
-from rdtest_cli.estimation.model import Estimates, Method, Sample
+from rdtest_cli.estimation.parts import Fitted
 from rdtest_cli.inference.joint import Inference
+from rdtest_cli.inference.permutation import permuted
 from rdtest_cli.inference.romano_wolf import Bootstrap
 from rdtest_cli.inference.statistics import STATISTICS, JointTest, statistic_named
 
@@ -35,14 +37,21 @@ def test(data: Any, options: TestOptions) -> TestResult:
     estimates, deciding = analysis.estimates, statistic_named(options.stat)
     if deciding.over_rejects:
         analysis.notices.warn("over_rejects", deciding.over_rejects)
-    if not options.small_sample and not deciding.resamples:
+    if not (options.small_sample or deciding.resamples or options.window):
         diagnose_max(estimates, options.alpha, analysis.notices)
-    inference = _inference(options, analysis.dataset.sample, analysis.method, estimates)
-    others = [s for s in STATISTICS.values() if not s.resamples and s is not deciding]
-    tests = {s.name: s.test(inference) for s in [deciding, *others * options.compare]}
+    fitted = analysis.fitted
+    inference = _inference(options, fitted)
+    others = [s for s in STATISTICS.values() if (s.permutes if options.window else not s.resamples)]
+    shown = dict.fromkeys([deciding, *others * options.compare])
+    tests = {statistic.name: statistic.test(inference) for statistic in shown}
+    by_group = [
+        inference.of_part(part.estimates, place)
+        for part, place in zip(fitted.parts, fitted.places(), strict=True)
+        if part.name is not None
+    ]
 
-    def decide(sample: Sample, method: Method, found: Estimates) -> JointTest:
-        return deciding.test(_inference(options, sample, method, found))
+    def decide(repeated: Fitted) -> JointTest:
+        return deciding.test(_inference(options, repeated))
 
     return TestResult(
         stat=options.stat,
@@ -50,15 +59,21 @@ def test(data: Any, options: TestOptions) -> TestResult:
         tests=tests,
         components=components(inference, deciding.adjusted_p_values(inference)),
         correlation=tuple(map(tuple, estimates.correlation.tolist())),
+        groups=group_rows(
+            analysis, [(deciding.value(on), deciding.p_value(on)) for on in by_group]
+        ),
         bandwidth_scales=at_scaled_bandwidths(analysis, options.bandwidth_scale, decide),
         placebo_cutoffs=at_placebo_cutoffs(analysis, options.placebo_cutoffs, decide),
+        inference=inference,
         **analysis.conclude(),
     )
 
 
-def _inference(
-    options: TestOptions, sample: Sample, method: Method, estimates: Estimates
-) -> Inference:
-    seed, resamples = options.seed, options.bootstrap
-    bootstrap = Bootstrap(sample, method, resamples, seed) if resamples else None
+def _inference(options: TestOptions, fitted: Fitted) -> Inference:
+    estimates, seed, whole = fitted.estimates, options.seed, fitted.parts[0]
+    if options.permutations:
+        shuffles = [part.shuffle for part in fitted.parts if part.shuffle]
+        return permuted(estimates, shuffles, options.alpha, options.permutations, seed)
+    resamples = options.bootstrap
+    bootstrap = Bootstrap(whole.sample, whole.method, resamples, seed) if resamples else None
     return Inference(estimates, options.alpha, seed, options.draws, options.small_sample, bootstrap)

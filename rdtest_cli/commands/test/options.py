@@ -1,7 +1,7 @@
 """The options of `test`."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +12,12 @@ from rdtest_cli.commands.null_options import (
     require_enough_draws,
 )
 from rdtest_cli.errors import InputError
-from rdtest_cli.inference.statistics import STATISTICS
+from rdtest_cli.inference.statistics import STATISTICS, statistic_named
 from rdtest_cli.options import choices, parsing
+from rdtest_cli.options.checks import BY, CONTROLS
 from rdtest_cli.options.declaration import (
     Choice,
+    ColumnName,
     Group,
     Option,
     Switch,
@@ -33,6 +35,16 @@ def _scale(option: str, value: Any) -> float:
     return parsing.number(option, value, wanted, lambda scale: 1e-3 <= scale <= 1e3)
 
 
+PERMUTATIONS = 9999
+_FOR_FITS = (
+    "kernel",
+    "order",
+    "density_order",
+    "bwselect",
+    "bandwidth",
+    "density_bandwidth",
+    "neighbors",
+)
 Cutoff = float | str | datetime.date
 
 
@@ -62,6 +74,16 @@ class TestOptions(Options):
         "What --plot draws: all, jumps, density, covariates, or a covariate's name. [default: all]",
         group=Group.OUTPUT,
     )
+    by: ColumnName = BY
+    controls: Option[str | Sized, tuple[str, ...]] = CONTROLS
+    window: Option[float | str | tuple[float, float], tuple[float, float] | None] = Option(
+        parsing.both_sides,
+        "W",
+        "Local randomization: compare means within W, or LEFT:RIGHT, by permutation.",
+    )
+    permutations: Option[int, int | None] = whole(
+        20, 10**7, "N", f"For --window. [default: {PERMUTATIONS}]"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -71,6 +93,10 @@ class TestOptions(Options):
                     f"{flag(name)} has {count:,} values, and the limit is "
                     f"{choices.MOST_REPEATS:,}. Split the list over several calls."
                 )
+        self._check_window()
+        if statistic_named(self.stat).resamples and (self.controls or self.by):
+            other = "--controls" if self.controls else "--by"
+            raise InputError(f"--stat {self.stat} cannot resample with {other}. Use --stat max.")
         if self.draws:
             require_enough_draws("draws", self.draws, self.alpha)
         self.settle(
@@ -80,3 +106,18 @@ class TestOptions(Options):
             bandwidth_scale=list(self.bandwidth_scale),
             placebo_cutoffs=list(self.placebo_cutoffs),
         )
+
+    def _check_window(self) -> None:
+        if not self.window:
+            if self.permutations:
+                raise InputError("--permutations is for --window. Add that, or drop it.")
+            return
+        unused = [name for name in self.changed() if name in _FOR_FITS]
+        for name in unused + [name for name in ("draws", "small_sample") if getattr(self, name)]:
+            raise InputError(f"{flag(name)} has no use with --window, which fits nothing. Drop it.")
+        if not statistic_named(self.stat).permutes:
+            raise InputError(f"--stat {self.stat} has no use with --window. Use swald or max.")
+        if min(self.window) < (self.donut or 0):
+            raise InputError("--donut leaves nothing of --window. Make the window the wider.")
+        self.settle(permutations=self.permutations or PERMUTATIONS)
+        require_enough_draws("permutations", self.permutations or 0, self.alpha)

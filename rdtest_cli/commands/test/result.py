@@ -1,19 +1,20 @@
 """The result of `test`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import polars as pl
 
-from rdtest_cli.commands.analysis import DataResult
 from rdtest_cli.commands.components import Component, Components
-from rdtest_cli.commands.result import plain, tidy
+from rdtest_cli.commands.groups import GroupedResult
+from rdtest_cli.commands.result import UNREPORTED, plain, tidy
 from rdtest_cli.commands.test.document import document
 from rdtest_cli.commands.test.robustness import (
     PlaceboTest,
     ScaledTest,
 )
+from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.statistics import JointTest
 from rdtest_cli.report.digits import Digits
 from rdtest_cli.report.document import Document
@@ -21,7 +22,7 @@ from rdtest_cli.report.panel import Panel
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class TestResult(DataResult):
+class TestResult(GroupedResult):
     """H0: neither the density nor any covariate jumps at the cutoff. H1: at least one does."""
 
     __test__ = False  # keeps pytest from collecting it in users' test suites
@@ -33,6 +34,7 @@ class TestResult(DataResult):
     correlation: tuple[tuple[float, ...], ...]
     bandwidth_scales: tuple[ScaledTest, ...]
     placebo_cutoffs: tuple[PlaceboTest, ...]
+    inference: Inference = field(compare=False, metadata=UNREPORTED)
 
     @property
     def p_value(self) -> float:
@@ -51,7 +53,7 @@ class TestResult(DataResult):
             for repeat in plain(tests):
                 flat = {key: value for key, value in repeat.items() if not isinstance(value, list)}
                 rows.append({"name": self.stat, "kind": kind, **flat})
-        return tidy(rows)
+        return tidy(rows + self.group_rows())
 
     def _document(self, digits: Digits) -> Document:
         return document(self, digits)

@@ -4,16 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from rdtest_cli.commands.analysis import Analysis
-from rdtest_cli.commands.diagnostics import diagnose, diagnose_windows
+from rdtest_cli.commands.diagnostics import diagnose
 from rdtest_cli.data.columns.running import check_both_sides
-from rdtest_cli.errors import InputError, RdtestError
-from rdtest_cli.estimation.estimate import estimate
-from rdtest_cli.estimation.model import Estimates, Method, Sample, Skipped
-from rdtest_cli.estimation.ties.kinds import arrange
+from rdtest_cli.errors import InputError, NotEstimableError, RdtestError
+from rdtest_cli.estimation.model import Method, Sample, Skipped
+from rdtest_cli.estimation.parts import Fitted, fit
 from rdtest_cli.inference.statistics import JointTest
 from rdtest_cli.notices import Notice, Notices
 
-Decide = Callable[[Sample, Method, Estimates], JointTest]
+Decide = Callable[[Fitted], JointTest]
 
 
 @dataclass(frozen=True)
@@ -43,16 +42,27 @@ class PlaceboTest(Repeat):
 def at_scaled_bandwidths(
     analysis: Analysis, scales: Sequence[float], decide: Decide
 ) -> tuple[ScaledTest, ...]:
-    """Every tested component's two bandwidths are multiplied by the scale."""
-    jumps, sample = analysis.estimates.jumps, analysis.dataset.sample
-    tested = {jump.name: sample.covariates[jump.name] for jump in analysis.estimates.covariates}
+    """Every tested component's two bandwidths, or else the window, are multiplied by the scale."""
+    method, parts = analysis.method, {part.name: part for part in analysis.fitted.parts}
 
     def repeat(scale: float) -> ScaledTest:
-        pairs = [(scale * jump.left.bandwidth, scale * jump.right.bandwidth) for jump in jumps]
-        density = pairs.pop(0) if analysis.estimates.density else None
-        bandwidths = dict(zip(tested, pairs, strict=True))
-        method = replace(analysis.method, bandwidths=bandwidths, density_bandwidth=density)
-        found = _attempt(lambda: replace(sample, covariates=tested), method, decide)
+        def adapt(name: str | None, sample: Sample) -> tuple[Sample, Method]:
+            if method.window:
+                return sample, replace(
+                    method, window=(scale * method.window[0], scale * method.window[1])
+                )
+            if name not in parts:
+                raise NotEstimableError("It has no bandwidths to scale.")
+            estimates = parts[name].estimates
+            tested = {jump.name: sample.covariates[jump.name] for jump in estimates.covariates}
+            pairs = [(scale * j.left.bandwidth, scale * j.right.bandwidth) for j in estimates.jumps]
+            density = pairs.pop(0) if estimates.density else None
+            scaled = replace(
+                method, bandwidths=dict(zip(tested, pairs, strict=True)), density_bandwidth=density
+            )
+            return replace(sample, covariates=tested), scaled
+
+        found = _attempt(lambda: fit(analysis.dataset.sample, method, adapt), decide)
         return ScaledTest(scale=scale, **vars(found))
 
     return tuple(map(repeat, scales))
@@ -71,32 +81,30 @@ def at_placebo_cutoffs(
         if not offset:
             raise InputError(f"--placebo-cutoffs has the true cutoff, {cutoff}. Leave it out.")
 
-        def own_side() -> Sample:
+        def own_side() -> Fitted:
             right = sample.running >= 0 if at_cutoff == "right" else sample.running > 0
             part = sample.subset(right if offset > 0 else ~right)
             running = scale.recentre(part.running, position, dataset.cutoff or 0.0)
             check_both_sides(running, scale, position, at_cutoff, "--placebo-cutoffs value")
-            return replace(part, running=running)
+            return fit(
+                replace(part, running=running).outside(analysis.method.donut), analysis.method
+            )
 
-        return PlaceboTest(cutoff=cutoff, **vars(_attempt(own_side, analysis.method, decide)))
+        return PlaceboTest(cutoff=cutoff, **vars(_attempt(own_side, decide)))
 
     return tuple(map(repeat, cutoffs))
 
 
-def _attempt(make_sample: Callable[[], Sample], method: Method, decide: Decide) -> Repeat:
+def _attempt(make: Callable[[], Fitted], decide: Decide) -> Repeat:
     try:
-        sample = make_sample()
-        arranged = arrange(sample, method)
-        estimates = estimate(sample, method, arranged)
-        test = decide(sample, method, estimates)
+        fitted = make()
+        test = decide(fitted)
     except RdtestError as error:
         return Repeat(error=str(error))
-    notices = Notices()
-    diagnose(sample, arranged, method, estimates, notices)
-    diagnose_windows(estimates.jumps, estimates.score, notices)
+    diagnose(fitted, notices := Notices())
     return Repeat(
         **vars(test),
-        rows_used=sample.size,
-        skipped=estimates.skipped,
+        rows_used=sum(part.sample.size for part in fitted.parts),
+        skipped=fitted.estimates.skipped,
         warnings=tuple(notices.warnings),
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from rdtest_cli.commands import describe
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.report.digits import Digits, percent, short, statistic
 from rdtest_cli.wording import counted, series
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 NEXT_STEP = (
     " Next, look at the data with --plot fits.png, and see whether it holds with "
-    "--bandwidth-scale 0.5,2. Leave out any covariate that the treatment can affect."
+    "--bandwidth-scale 0.5,2 or a --donut. Leave out any covariate that the treatment can affect."
 )
 
 
@@ -24,6 +25,11 @@ def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, 
     level = f"at the {percent(alpha)} level ({evidence})."
     ranked = sorted(range(len(rows)), key=lambda k: (rows[k].p_adjusted, -abs(rows[k].t)))
     faulty = [names[k] for k in ranked if rows[k].p_adjusted < alpha]
+    groups = [
+        describe.named(result, g.name, digits.paper)
+        for g in result.groups
+        if (g.p_adjusted or 1) < alpha
+    ]
     if result.reject:
         if faulty:
             cause = f"The evidence points to a jump in {series(faulty)}."
@@ -32,15 +38,18 @@ def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, 
                 "No single component stands out after adjustment; "
                 f"the largest t is that of {names[ranked[0]]}."
             )
+        if groups:
+            cause += f" By group, it is rejected in {series(groups)}."
         return f"Continuity is rejected {level}", cause + NEXT_STEP * (not digits.paper)
     estimates = result.analysis.estimates
     covariates = len({jump.name for jump in estimates.covariates})
     tested = ["the density"] * (len(estimates.covariates) < len(rows))
     tested += [f"the {counted(covariates, 'covariate')}".replace(" 1 ", " ")] * (covariates > 0)
-    if faulty:
-        finding = f"Yet {series(faulty)} would be rejected by the adjusted p-values."
+    if faulty or groups:
+        finding = f"Yet {series(faulty or groups)} would be rejected by the adjusted p-values."
     else:
-        finding = f"There is no significant jump in {' or '.join(tested)}."
+        where = ", in any group" * bool(result.groups)
+        finding = f"There is no significant jump in {' or '.join(tested)}{where}."
     caution = " Not rejecting is not proof that the design is valid." * (not digits.paper)
     return (
         f"Continuity is not rejected {level}",

@@ -80,7 +80,7 @@ def as_indicators(column: Column, values: pl.Series, declared: bool) -> dict[str
     codes = values.rank("dense").cast(pl.Float64).to_numpy()
     missing = codes * 0
     return {
-        f"{column.name}={_level_name(level)}": (codes == code) + missing
+        level_name(column, level): (codes == code) + missing
         for code, level in enumerate(levels, start=1)
     }
 
@@ -96,9 +96,12 @@ def alike_levels(values: pl.Series) -> list[str]:
 
 
 def as_codes(values: pl.Series) -> Ints:
-    """Clusters numbered from 0, whatever the row order."""
-    return values.rank("dense").to_numpy().astype(np.intp) - 1
+    """Levels numbered from 0, whatever the row order. A missing value stands in as the first."""
+    values = values.fill_nan(None) if values.dtype.is_float() else values
+    levels = values.drop_nulls().unique().sort()
+    codes = values.replace_strict(levels, np.arange(len(levels)), default=0, return_dtype=pl.Int64)
+    return codes.fill_null(0).to_numpy().astype(np.intp)
 
 
-def _level_name(level: object) -> str:
-    return f"{level:.15g}" if isinstance(level, float) else str(level)
+def level_name(column: Column, level: object) -> str:
+    return f"{column.name}={f'{level:.15g}' if isinstance(level, float) else level}"

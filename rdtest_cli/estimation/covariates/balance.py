@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
-from rdtest_cli.errors import NotEstimableError, UnusableColumnError
+from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.bandwidth import Selection, chooses_each_side, select
 from rdtest_cli.estimation.covariates.shared_rows import SharedRows
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit, sum_of_squares
-from rdtest_cli.estimation.fits.noise import is_noiseless, rounding_error
+from rdtest_cli.estimation.fits.noise import is_noiseless, rounding_error, without_noise
 from rdtest_cli.estimation.fits.responses import Responses
 from rdtest_cli.estimation.model import CovariateJump, Limit, Method, Skipped, Strays
 from rdtest_cli.estimation.ties.shared_noise import shared_noise
@@ -98,11 +98,7 @@ class Intercepts:
                 if self._comes_and_goes(index):
                     skipped.append(Skipped(name, "fixed by the score, as a season is"))
                     continue
-                raise UnusableColumnError(
-                    name,
-                    f"jumps by {jump:.4g} at the cutoff with no noise: the score fixes it, as it "
-                    "does the treatment indicator",
-                )
+                raise without_noise(name, jump)
             flat = all(np.abs(fit.coefficients[index]).max() <= tolerance for fit in self.fits)
             reason = "constant" if flat else "an exact function of the score"
             skipped.append(Skipped(name, f"{reason} near the cutoff"))
@@ -127,19 +123,23 @@ class Intercepts:
         side = self.fits[0].side
         thin = side.in_panel | (widened & (not side.on_grid))
         df = np.where(thin, self.effective_rows, self.df)
-        columns = (
-            self.estimates,
-            self.effective_rows,
-            df,
-            widened,
-            self.shared_variance,
-            self.shared_sd,
-        )
-        lists = [column.tolist() for column in columns]
-        rows = zip(self.names, left, right, *lists, self.strays, strict=True)
+        columns = self.estimates, self.effective_rows, df, widened, self.shared_variance
+        rows = zip(*(column.tolist() for column in columns), self.strays, strict=True)
+        sds = self.shared_sd.tolist()
         return [
-            CovariateJump(name, estimate, below, above, *rest)
-            for name, below, above, estimate, *rest in rows
+            CovariateJump(
+                self.names[k],
+                estimate,
+                left[k],
+                right[k],
+                effective,
+                own_df,
+                wide,
+                shared,
+                strays,
+                shared_sd=sds[k],
+            )
+            for k, (estimate, effective, own_df, wide, shared, strays) in enumerate(rows)
         ]
 
 

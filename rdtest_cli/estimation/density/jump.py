@@ -14,8 +14,11 @@ from rdtest_cli.estimation.model import DensityJump, Jump, Limit, Method
 from rdtest_cli.estimation.sides import Side, Sides
 
 
-def density_jump(sides: Sides, method: Method) -> tuple[Jump, float]:
-    """The jump from the fit of order p + 1, and its variance. Sampling weights play no part."""
+def density_jump(sides: Sides, method: Method) -> tuple[Jump, float, list[Floats]]:
+    """The jump from the fit of order p + 1, its variance, and each row's effect on it.
+
+    Sampling weights play no part.
+    """
     kernel = KERNELS[method.kernel]
     distributions = [Distribution(side, sides[0].size + sides[1].size) for side in sides]
     bandwidths = method.density_bandwidth
@@ -30,7 +33,8 @@ def density_jump(sides: Sides, method: Method) -> tuple[Jump, float]:
         effects.append(distribution.side.sign * distribution.jackknife(fit) / bandwidth)
     left, right = limits
     jump = DensityJump(DENSITY, right.value - left.value, left, right)
-    return jump, _variance(distributions, effects)
+    by_row = [side.counted(own) for side, own in zip(distributions, effects, strict=True)]
+    return jump, _variance(distributions, effects), by_row
 
 
 def _limit(side: Side, fit: LocalFit, pilots: Mapping[str, float]) -> Limit:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.errors import UnusableColumnError
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 
 # Running sums over millions of rows leave errors near 1e-9 of a column's range.
@@ -33,3 +34,11 @@ def is_noiseless(fit: LocalFit, typical_residual: Floats) -> Flags:
     if exact.any():
         exact = fits_exactly(fit.width)
     return exact | (typical_residual <= tolerance)
+
+
+def without_noise(name: str, jump: float) -> UnusableColumnError:
+    return UnusableColumnError(
+        name,
+        f"jumps by {jump:.4g} at the cutoff with no noise: the score fixes it, as it does the "
+        "treatment indicator",
+    )

@@ -118,12 +118,16 @@ def count_jump(cells: Cells, method: Method) -> tuple[CountJump, float]:
             bandwidth, int(counts.sum()), int(np.count_nonzero(counts)), None, (value,), {}
         )
 
+    difference = 2 * mean * tanh(theta / 2)
+    scale = (difference / theta if theta else mean) ** 2
     jump = CountJump(
         DENSITY,
-        2 * mean * tanh(theta / 2),
+        difference,
         limit(left, -1),
         limit(right, 1),
         df=rough.freedom / believed**2 if believed > 1e-6 else np.inf,
+        shared_variance=(error**2 - variance) * scale,
+        strays=rough.strays if believed else None,
         theta=theta,
         theta_error=error,
         roughness=rough,
@@ -134,7 +138,7 @@ def count_jump(cells: Cells, method: Method) -> tuple[CountJump, float]:
         ),
         fitted=(fitted * (1 - shares), fitted * shares),
     )
-    return jump, (error * (jump.estimate / theta if theta else mean)) ** 2
+    return jump, error**2 * scale
 
 
 def _fitted_errors(basis: Floats, kernel: Floats, information: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.estimation.model import Strays
 from rdtest_cli.estimation.ties.cells import Cells
 from rdtest_cli.estimation.ties.regression import cubic, fit_counts, wide_window
 
@@ -70,6 +71,7 @@ class Roughness:
     level: float
     """The mean count of the cells that it was measured in."""
     heaps: Heaps | None = None
+    strays: Strays | None = None
 
 
 class _Wide:
@@ -82,6 +84,7 @@ class _Wide:
         self._patterns = patterns
         self._counts = np.concatenate([cells.counts[side][parts[side]] for side in (0, 1)])
         places = [cells.places(side)[parts[side]] for side in (0, 1)]
+        self._scores = np.concatenate([cells.scores[side][parts[side]] for side in (0, 1)])
         self._places = np.concatenate(places)
         left, right = (cubic(own.astype(np.float64)) for own in places)
         cubics = np.zeros((len(self._places), left.shape[1] + right.shape[1]))
@@ -117,15 +120,17 @@ class _Wide:
         if not self._freedom:
             return Roughness(1.0, 0, 1.0)
         freedom, level = self._freedom, float(self._counts.mean())
+        strays = Strays(self._scores, self._residuals)
         if not self._patterns:
-            return Roughness(float(self._residuals @ self._residuals) / freedom, freedom, level)
+            squares = float(self._residuals @ self._residuals)
+            return Roughness(squares / freedom, freedom, level, None, strays)
         basis, own = self._basis, slice(_indicators(self._patterns, self._places).shape[1])
         coefficients = fit_counts(basis, np.maximum(self._counts, 1e-3))
         means = np.exp(basis @ coefficients)
         influence = np.linalg.pinv((basis.T * means) @ basis, 1e-12, hermitian=True)[own] @ basis.T
         heaps = Heaps(self._patterns, coefficients[own], self._places, means, influence)
         pearson = float((np.square(self._counts - means) / means).sum())
-        return Roughness(pearson / freedom, freedom, level, heaps)
+        return Roughness(pearson / freedom, freedom, level, heaps, strays)
 
 
 def _orthonormal(columns: Floats) -> Floats:

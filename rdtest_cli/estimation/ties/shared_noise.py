@@ -7,7 +7,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.fits.local_fit import LocalFit, sum_of_squares
-from rdtest_cli.estimation.model import CovariateJump, Strays
+from rdtest_cli.estimation.model import CovariateJump, Jump, Strays
 from rdtest_cli.estimation.ties.regression import cubic, trust, wide_window
 
 
@@ -40,23 +40,33 @@ def shared_noise(fits: Sequence[LocalFit]) -> SharedNoise:
     return SharedNoise(believed * excess / np.maximum(rows, 1e-9), within, df, strays)
 
 
-def with_shared_noise(covariance: Floats, jumps: Sequence[CovariateJump]) -> Floats:
+def with_shared_noise(covariance: Floats, jumps: Sequence[CovariateJump], step: float) -> Floats:
     """Add it to the variances. Its share of each is correlated as the scores' strays are."""
-    extra, by_rows = np.array([jump.shared_variance for jump in jumps]), covariance.diagonal()
-    straying = [(k, jump.strays) for k, jump in enumerate(jumps) if jump.strays]
-    total = by_rows + extra
-    from_strays = np.zeros(len(jumps))
-    scores = np.unique(np.concatenate([[], *(strays.scores for _, strays in straying)]))
-    influence = np.zeros((len(jumps), len(scores)))
-    for k, strays in straying:
-        from_strays[k] = max(extra[k], 0) if jumps[k].varies_within_scores else total[k]
-        scale = np.sqrt(from_strays[k] / (strays.residuals @ strays.residuals))
-        influence[k, scores.searchsorted(strays.scores)] = scale * strays.residuals
-    kept = np.divide(total - from_strays, by_rows, out=np.zeros(len(jumps)), where=by_rows > 0)
-    factors = np.sqrt(np.maximum(kept, 0))
+    by_rows = covariance.diagonal()
+    total = by_rows + [jump.shared_variance for jump in jumps]
+    influence = stray_influence(jumps, total, step)
+    rest = total - sum_of_squares(influence)
+    factors = np.sqrt(
+        np.divide(rest, by_rows, out=np.zeros(len(jumps)), where=(by_rows > 0) & (rest > 0))
+    )
     whole: Floats = covariance * np.outer(factors, factors) + influence @ influence.T
     np.fill_diagonal(whole, total)
     return whole
+
+
+def stray_influence(jumps: Sequence[Jump], variances: Floats, step: float) -> Floats:
+    """A row for each jump and a column for each score, whose products are the shared covariance."""
+    straying = {k: jump.strays for k, jump in enumerate(jumps) if jump.strays}
+    places = {k: np.rint(strays.scores * (64 / step)) for k, strays in straying.items()}
+    columns = np.unique(np.concatenate([[], *places.values()]))
+    influence = np.zeros((len(jumps), len(columns)))
+    for k, strays in straying.items():
+        jump = jumps[k]
+        all_shared = isinstance(jump, CovariateJump) and not jump.varies_within_scores
+        shared = variances[k] if all_shared else max(jump.shared_variance, 0)
+        scale = np.sqrt(shared / (strays.residuals @ strays.residuals))
+        influence[k, columns.searchsorted(places[k])] = scale * strays.residuals
+    return influence
 
 
 def _one_side(fit: LocalFit) -> tuple[Floats, list[Strays]]:

@@ -1,0 +1,113 @@
+"""All covariates' jumps and their covariance, whatever rows and controls they have."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from math import ceil
+
+import numpy as np
+
+from rdtest_cli import progress
+from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.covariates.balance import Balance, balance
+from rdtest_cli.estimation.covariates.controlled import ControlledFits
+from rdtest_cli.estimation.covariates.covariance import align, gram
+from rdtest_cli.estimation.covariates.shared_rows import SharedRows, by_shared_rows
+from rdtest_cli.estimation.model import CovariateJump, Method, Sample, Skipped
+from rdtest_cli.estimation.sides import Sides
+from rdtest_cli.estimation.ties.collapse import collapse, is_fixed_by_score, with_rows
+from rdtest_cli.estimation.ties.kinds import Arranged
+from rdtest_cli.estimation.ties.shared_noise import with_shared_noise
+
+BATCH_ELEMENTS = 2**25
+"""Covariates are fitted in batches of at most this many values, which bounds working memory."""
+
+
+@dataclass
+class Covariates:
+    jumps: list[CovariateJump] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+    influence: tuple[list[Floats], list[Floats]] = field(default_factory=lambda: ([], []))
+    """For each side, pieces that stack to a row for each jump, and are zero beyond their ends."""
+
+    def add(self, found: Balance, shared: SharedRows, sides: Sides) -> None:
+        self.jumps += found.jumps
+        self.skipped += found.skipped
+        for index, own in enumerate(found.influence):
+            self.influence[index].append(align(own, shared.neighbours[index].side, sides[index]))
+
+    def covariance(self) -> Floats:
+        return gram(self.influence[0]) + gram(self.influence[1]) if self.jumps else np.zeros((0, 0))
+
+
+def covariate_jumps(
+    sample: Sample, arranged: Arranged, method: Method
+) -> tuple[Covariates, Floats]:
+    """In the order in which they were fitted."""
+    sides, columns = arranged.sides, sample.covariates
+    fixed = {n: z for n, z in columns.items() if arranged.steps and is_fixed_by_score(z, sides)}
+    varying = {name: column for name, column in columns.items() if name not in fixed}
+    found = _on_rows(replace(sample, covariates=varying), sides, method)
+    if fixed:
+        _add_fixed(found, replace(sample, covariates=fixed), sides, method)
+    covariance = found.covariance()
+    if arranged.steps and found.jumps:
+        covariance = with_shared_noise(covariance, found.jumps, arranged.steps.size)
+    return found, covariance
+
+
+def _on_rows(sample: Sample, sides: Sides, method: Method) -> Covariates:
+    found = Covariates()
+    for shared in by_shared_rows(sample, sides, method):
+        for names in _batches(shared.names, len(sample.running), method):
+            plain = balance(shared, {name: sample.covariates[name] for name in names}, method)
+            if sample.controls:
+                found.skipped += plain.skipped
+                jumps = plain.jumps
+                del plain
+                for own in _with_controls(jumps, sample, shared, method):
+                    found.add(own, shared, sides)
+            else:
+                found.add(plain, shared, sides)
+            progress.report("Estimating", len(found.jumps), len(sample.covariates) + 1)
+    return found
+
+
+def _with_controls(
+    jumps: Sequence[CovariateJump], sample: Sample, shared: SharedRows, method: Method
+) -> Iterator[Balance]:
+    if not jumps or not sample.controls:
+        return
+    fits = ControlledFits([own.side for own in shared.neighbours], sample.controls, jumps, method)
+    for jump in jumps:
+        fit = fits.fit(jump, sample.covariates[jump.name])
+        yield Balance([], [], [fit]) if isinstance(fit, Skipped) else Balance([fit[0]], fit[1], [])
+
+
+def _add_fixed(found: Covariates, sample: Sample, sides: Sides, method: Method) -> None:
+    """Covariates that the score fixes. All their variance is shared, and none is from rows."""
+    collapsed = _on_rows(*collapse(sample, sides), method)
+    found.skipped += collapsed.skipped
+    for jump, variance in zip(collapsed.jumps, collapsed.covariance().diagonal(), strict=True):
+        column = sample.covariates[jump.name]
+        jump = replace(
+            with_rows(jump, column, sides), shared_variance=jump.shared_variance + variance
+        )
+        own = Balance([jump], [], [])
+        if sample.controls:
+            (shared,) = by_shared_rows(
+                replace(sample, covariates={jump.name: column}), sides, method
+            )
+            (own,) = _with_controls([jump], sample, shared, method)
+        found.jumps += own.jumps
+        found.skipped += own.skipped
+        for side in found.influence:
+            side.append(np.zeros((len(own.jumps), 1)))
+
+
+def _batches(names: Sequence[str], rows: int, method: Method) -> Iterator[Sequence[str]]:
+    size = max(1, BATCH_ELEMENTS // rows)
+    for given in (False, True):
+        alike = [name for name in names if (name in method.bandwidths) == given]
+        count = ceil(len(alike) / size)
+        for batch in range(count):
+            yield alike[batch * len(alike) // count : (batch + 1) * len(alike) // count]

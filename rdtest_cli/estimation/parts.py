@@ -1,0 +1,165 @@
+"""Estimate a sample whole or group by group, and stack the groups' estimates."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, combinations
+
+import numpy as np
+
+from rdtest_cli import progress
+from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.estimation.estimate import estimate
+from rdtest_cli.estimation.links import covariance_between
+from rdtest_cli.estimation.model import Estimates, Jump, Method, Sample, Skipped
+from rdtest_cli.estimation.ties.kinds import Arranged, arrange
+from rdtest_cli.estimation.ties.shared_noise import stray_influence
+from rdtest_cli.estimation.window import Shuffle, estimate_in_window
+
+NOT_ESTIMABLE = "not estimable"
+
+
+@dataclass(frozen=True)
+class Part:
+    """One group's estimates, or those of the whole sample, which has no name."""
+
+    name: str | None
+    sample: Sample
+    arranged: Arranged
+    method: Method
+    estimates: Estimates
+    shuffle: Shuffle | None = None
+    """Under local randomization."""
+
+    @classmethod
+    def of(cls, name: str | None, sample: Sample, method: Method) -> "Part":
+        arranged = arrange(sample, method)
+        for side in arranged.sides:
+            if not len(side):
+                raise NotEstimableError(f"No rows lie to the {side.name} of the cutoff.")
+        if method.window:
+            return cls(
+                name, sample, arranged, method, *estimate_in_window(sample, arranged, method)
+            )
+        return cls(name, sample, arranged, method, estimate(sample, method, arranged))
+
+
+@dataclass(frozen=True)
+class Failure:
+    name: str
+    rows: int
+    error: str
+
+
+@dataclass(frozen=True)
+class Fitted:
+    parts: Sequence[Part]
+    failures: Sequence[Failure]
+    estimates: Estimates
+    """All parts' components, part by part."""
+
+    def places(self) -> list[slice]:
+        """Where each part's components stand."""
+        ends = [0, *accumulate(len(part.estimates.jumps) for part in self.parts)]
+        return [*map(slice, ends, ends[1:])]
+
+    def owners(self) -> list[Part]:
+        """Each component's part."""
+        return [part for part in self.parts for _ in part.estimates.jumps]
+
+
+def fit(
+    sample: Sample,
+    method: Method,
+    adapt: Callable[[str | None, Sample], tuple[Sample, Method]] | None = None,
+) -> Fitted:
+    """`adapt` gives each part covariates and bandwidths of its own."""
+
+    def part(name: str | None, own: Sample) -> Part:
+        return Part.of(name, *(adapt(name, own) if adapt else (own, method)))
+
+    if not sample.groups:
+        whole = part(None, sample)
+        return Fitted([whole], [], whole.estimates)
+
+    def attempt(group: tuple[str, Ints]) -> Part | Failure:
+        name, rows = group
+        own = ungrouped.subset(rows)
+        try:
+            with progress.listening(None):
+                return part(name, own)
+        except NotEstimableError as error:
+            return Failure(name, own.size, str(error))
+
+    ungrouped = replace(sample, groups=None, links=_links(sample, method))
+    found = []
+    for done, outcome in enumerate(map(attempt, _rows_by_group(sample))):
+        progress.report("Estimating", done + 1, len(sample.groups.names))
+        found.append(outcome)
+    parts, failures = (
+        [p for p in found if isinstance(p, Part)],
+        [p for p in found if isinstance(p, Failure)],
+    )
+    if not parts:
+        raise NotEstimableError(
+            f"No group can be estimated. In {failures[0].name}: {failures[0].error}"
+        )
+    fitted = Fitted(parts, failures, parts[0].estimates)
+    return replace(fitted, estimates=_stacked(fitted))
+
+
+def _rows_by_group(sample: Sample) -> Iterator[tuple[str, Ints]]:
+    assert sample.groups is not None
+    codes = sample.groups.of_row
+    order = np.argsort(codes.astype(np.uint16), kind="stable")  # a radix sort
+    ends = np.bincount(codes, minlength=len(sample.groups.names)).cumsum()
+    return (
+        (n, rows)
+        for n, rows in zip(sample.groups.names, np.split(order, ends[:-1]), strict=True)
+        if len(rows)
+    )
+
+
+def _links(sample: Sample, method: Method) -> Ints | None:
+    """What groups may share: the clusters, or in a panel the scores."""
+    if sample.clusters is not None or method.ties == "ignore":
+        return sample.clusters
+    ascending = np.sort(sample.running)
+    if (
+        np.mean(ascending[1:] == ascending[:-1]) < 0.01
+        or arrange(sample, method).kind != "repeated"
+    ):
+        return None
+    return np.unique(sample.running, return_inverse=True)[1]
+
+
+def _stacked(fitted: Fitted) -> Estimates:
+    parts, places = fitted.parts, fitted.places()
+    jumps = [replace(jump, group=part.name) for part in parts for jump in part.estimates.jumps]
+    variances = np.concatenate([part.estimates.covariance.diagonal() for part in parts])
+    covariance = _shared_between(jumps, variances, parts)
+    for (one, here), (other, there) in combinations(zip(parts, places, strict=True), 2):
+        if one.estimates.linked and other.estimates.linked:
+            covariance[here, there] += covariance_between(
+                one.estimates.linked, other.estimates.linked
+            )
+            covariance[there, here] = covariance[here, there].T
+    for part, place in zip(parts, places, strict=True):
+        covariance[place, place] = part.estimates.covariance
+    skipped = [
+        Skipped(f"{s.name} | {p.name}", s.reason) for p in parts for s in p.estimates.skipped
+    ]
+    skipped += [Skipped(failure.name, NOT_ESTIMABLE) for failure in fitted.failures]
+    ((kind, _),) = Counter(part.estimates.score.kind for part in parts).most_common(1)
+    score = next(part.estimates.score for part in parts if part.estimates.score.kind == kind)
+    return Estimates(tuple(jumps), covariance, tuple(skipped), score)
+
+
+def _shared_between(jumps: Sequence[Jump], variances: Floats, parts: Sequence[Part]) -> Floats:
+    """A grid's rough counts and shared noise may be the same in every group."""
+    step = min((part.arranged.steps.size for part in parts if part.arranged.steps), default=1.0)
+    influence = stray_influence(jumps, variances, step)
+    kinds = np.array([jump.kind for jump in jumps])
+    shared: Floats = influence @ influence.T * (kinds[:, None] == kinds)
+    return shared

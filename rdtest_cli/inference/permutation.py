@@ -1,0 +1,132 @@
+"""The joint tests under local randomization, with their null from permuting the sides."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rdtest_cli import progress
+from rdtest_cli.arrays import Flags, Floats, Ints
+from rdtest_cli.estimation.model import Estimates
+from rdtest_cli.estimation.window import Shuffle
+from rdtest_cli.inference.joint import Inference
+from rdtest_cli.inference.nulls.binomial import Binomial
+from rdtest_cli.inference.nulls.drawn_null import DrawnNull
+from rdtest_cli.memory import require_memory
+
+BATCH_ELEMENTS = 2**17
+SAME = 1 + 1e-9
+"""A draw that equals the observed value but for rounding counts as at least as large."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Permuted(Inference):
+    observed: Floats
+    null: Floats
+    """Components × draws."""
+    exact: Floats
+    """The density's binomial p-value; NaN for a covariate."""
+
+    def of_part(self, estimates: Estimates, place: slice) -> "Permuted":
+        return replace(
+            self,
+            estimates=estimates,
+            observed=self.observed[place],
+            null=self.null[place],
+            exact=self.exact[place],
+        )
+
+    @cached_property
+    def scores(self) -> Floats:
+        return self.observed
+
+    @cached_property
+    def _sum_scores(self) -> Floats:
+        return self.observed
+
+    @cached_property
+    def single_p_values(self) -> Floats:
+        hits = (np.abs(self.null) >= np.abs(self.observed)[:, None]).sum(axis=1)
+        return np.where(np.isnan(self.exact), (hits + 1) / (self.null.shape[1] + 1), self.exact)
+
+    @cached_property
+    def simultaneous_intervals(self) -> Floats:
+        half = self.max_critical_value**0.5 * self.estimates.std_errors
+        return np.array([self.estimates.values - half, self.estimates.values + half])
+
+    @cached_property
+    def _drawn(self) -> DrawnNull:
+        return DrawnNull.of(self.observed, [self.null])
+
+
+def permuted(
+    estimates: Estimates, shuffles: Sequence[Shuffle], alpha: float, count: int, seed: int
+) -> Permuted:
+    require_memory(40 * count * len(estimates.jumps), "The permutations", "Use fewer.")
+    random = np.random.default_rng(seed)
+    columns, width = _key_columns(shuffles)
+    binomials = [Binomial(s.coin.tosses, s.coin.chance) if s.coin else None for s in shuffles]
+    observed: list[Floats] = []
+    exact: list[Floats] = []
+    for shuffle, binomial in zip(shuffles, binomials, strict=True):
+        if shuffle.coin and binomial:
+            observed.append(binomial.scores(np.array([shuffle.coin.heads])))
+            exact.append(binomial.p_values(np.array([shuffle.coin.heads])))
+        if shuffle.welch:
+            observed.append(shuffle.welch.t(shuffle.right[None])[:, 0])
+            exact.append(np.full(len(observed[-1]), np.nan))
+    batches, size = [], max(8, BATCH_ELEMENTS // width)
+    for done in range(0, count, size):
+        progress.report("Permuting", done, count)
+        keys, rows = random.random((min(size, count - done), width)), []
+        for shuffle, binomial, own in zip(shuffles, binomials, columns, strict=True):
+            if shuffle.coin and binomial:
+                coin = shuffle.coin
+                # This count is independent of the keys' order, and alike in linked groups.
+                linked = shuffle.links is not None and coin.tosses == len(shuffle.right)
+                heads = (
+                    (keys[:, own] < coin.chance).sum(axis=1)
+                    if linked
+                    else random.binomial(coin.tosses, coin.chance, len(keys))
+                )
+                rows.append(binomial.scores(heads)[None])
+            if shuffle.welch:
+                rows.append(shuffle.welch.t(_sides(keys[:, own], shuffle)))
+        batches.append(np.vstack(rows))
+    null, all_exact = SAME * np.hstack(batches), np.concatenate(exact)
+    return Permuted(
+        estimates, alpha, seed, count, observed=np.concatenate(observed), null=null, exact=all_exact
+    )
+
+
+def _key_columns(shuffles: Sequence[Shuffle]) -> tuple[list[Ints | slice], int]:
+    """Each unit draws a key. One that several groups share has the same key in all."""
+    sizes = [len(s.right) if s.welch or s.links is not None else 0 for s in shuffles]
+    ends = np.cumsum([0, *sizes])
+    if any(shuffle.links is None for shuffle in shuffles):
+        return [*map(slice, ends, ends[1:])], max(1, int(ends[-1]))
+    # Where a group has a unit's rows apart, each of them needs a key of its own.
+    names = [
+        np.array([links, _occurrence(links)]) for s in shuffles if (links := s.links) is not None
+    ]
+    distinct, columns = np.unique(np.hstack(names), axis=1, return_inverse=True)
+    return [*np.split(columns.ravel(), ends[1:-1])], distinct.shape[1]
+
+
+def _occurrence(codes: Ints) -> Ints:
+    order = np.argsort(codes, kind="stable")
+    counts = np.empty(len(codes), dtype=np.intp)
+    counts[order] = np.arange(len(codes)) - codes[order].searchsorted(codes[order])
+    return counts
+
+
+def _sides(keys: Floats, shuffle: Shuffle) -> Flags:
+    """In each stratum, the units with the smallest keys go right: as many as truly did."""
+    if not shuffle.strata.any():
+        last = np.count_nonzero(shuffle.right) - 1
+        return keys <= np.partition(keys, last, axis=1)[:, last, None]
+    pattern = shuffle.right[np.lexsort([~shuffle.right, shuffle.strata])]
+    right = np.empty(keys.shape, dtype=bool)
+    np.put_along_axis(right, np.argsort(keys + shuffle.strata, axis=1), pattern, axis=1)
+    return right

@@ -1,0 +1,172 @@
+"""Controls against an independent weighted regression, and donuts against --where."""
+
+import numpy as np
+import polars as pl
+import pytest
+from helpers import (
+    assert_same_numbers,
+    codes,
+    column,
+    design,
+    drawn,
+    grid,
+    names,
+    panel,
+    run,
+    with_gaps,
+    words,
+)
+
+import rdtest_cli
+from rdtest_cli import InputError, NotEstimableError
+
+X, ROW = pl.col("x"), pl.int_range(pl.len())
+
+
+def with_controls(frame):
+    random, rows = np.random.default_rng(3), len(frame)
+    district, year, income = (
+        random.integers(150, size=rows),
+        random.integers(4, size=rows),
+        random.normal(size=rows),
+    )
+    return frame.with_columns(
+        pl.col("a") + np.sin(district) + year + income,
+        district=pl.format("d{}", pl.Series(district)),
+        year=pl.format("y{}", pl.Series(year)),
+        income=income,
+        w=random.uniform(0.5, 2, rows),
+        g=random.integers(60, size=rows),
+    )
+
+
+FRAME = with_controls(design(1500))
+
+
+def regression(frame, row, controls, weights=None, cluster=None):
+    """With every indicator written out."""
+    frame = frame.filter(X.abs() < row.bandwidth_left).drop_nulls([row.name, *controls])
+    x, z = frame["x"].to_numpy(), frame[row.name].to_numpy()
+    powers = x[:, None] ** np.arange(3)
+    held = frame.select(controls).to_dummies([name for name in controls if name != "income"])
+    basis = np.hstack([powers * (x >= 0)[:, None], powers, held.to_numpy()])
+    kernel = (1 - np.abs(x) / row.bandwidth_left) * (frame[weights].to_numpy() if weights else 1)
+    solve = np.linalg.pinv(basis * kernel[:, None] ** 0.5, 1e-10) * kernel**0.5
+    scores, room = solve[0] * (z - basis @ solve @ z), 1 - np.einsum("ij,ji->i", basis, solve)
+    if not cluster:
+        return solve[0] @ z, np.sqrt((scores[room > 1e-8] ** 2 / room[room > 1e-8]).sum())
+    count = frame[cluster].n_unique()
+    correction = (len(x) - 1) / (len(x) - np.linalg.matrix_rank(basis)) * count / (count - 1)
+    return solve[0] @ z, np.sqrt(correction * (np.bincount(frame[cluster], scores) ** 2).sum())
+
+
+@pytest.mark.parametrize("controls", [["district"], ["income"], ["year", "district", "income"]])
+@pytest.mark.parametrize("options", [{}, {"weights": "w"}, {"cluster": "g"}])
+def test_against_a_regression_with_every_indicator(controls, options):
+    frame = with_gaps(FRAME, b=9, income=11, district=13)
+    result = run(frame, controls=controls, **options)
+    for row in result.components[1:]:
+        assert (row.estimate, row.std_error) == pytest.approx(
+            regression(frame, row, controls, **options)
+        )
+        assert row.limit_right - row.limit_left == pytest.approx(row.estimate)
+    assert result.components[0].t == run(frame, **options).components[0].t
+    assert "the density is not adjusted" in words(result)
+
+
+def test_the_bandwidth_is_that_without_controls_and_globs_pass_them_over():
+    frame = FRAME.select("x", "a", "b", "district")
+    plain, held = run(frame), run(frame, "*", controls="district")
+    assert list(column(held, "bandwidth_left")) == list(column(plain, "bandwidth_left"))
+    bounds = rdtest_cli.equivalence(frame, running="x", covariates="a,b", controls="district")
+    assert list(column(bounds, "t")) == list(column(held, "t"))
+
+
+def test_what_the_controls_explain_is_skipped_by_name():
+    frame = FRAME.with_columns(size=pl.col("district").str.len_chars())
+    result = run(frame, "a,size,income", controls="district,income")
+    assert [(item.name, item.reason) for item in result.skipped] == [
+        (name, "fully explained by the controls") for name in ("size", "income")
+    ]
+
+
+@pytest.mark.parametrize("options", [{}, {"window": 0.3}])
+@pytest.mark.parametrize(
+    "control", [X >= 0, 3 * (X >= 0) + 0.5, pl.format("{}", (X * 3).floor()) + "th"]
+)
+def test_a_control_that_jumps_without_noise_is_an_error(control, options):
+    with pytest.raises(NotEstimableError, match="control 't' jumps"):
+        run(FRAME.with_columns(t=control), controls="year,t", **options)
+
+
+def test_whole_numbers_get_a_note_unless_they_are_categories():
+    assert codes(run(FRAME, controls="g").notes) == ["linear_control"]
+    assert "fixed effects for g" in words(run(FRAME, controls="g", categorical="g"))
+
+
+@pytest.mark.parametrize("frame", [grid(), panel()], ids=["grid", "panel"])
+def test_with_ties_and_counts(frame):
+    cells = with_controls(frame).with_columns(n=1 + ROW % 3, winter=(X.floor() + 1) % 12 < 3)
+    covariates = "a,b,winter" if len(frame) == 5000 else "a,b"
+    short = run(cells, covariates, controls="year,income", frequency="n")
+    long = run(
+        cells[np.repeat(np.arange(len(cells)), cells["n"])], covariates, controls="year,income"
+    )
+    assert_same_numbers(short, long, 1e-7)
+    assert (
+        short.components["a"].std_error < run(cells, "a", frequency="n").components["a"].std_error
+    )
+
+
+def test_the_figure_draws_the_controlled_fit():
+    result = run(FRAME, "a", controls="district,income")
+    left, right = (
+        line.get_ydata()[0]
+        for line in drawn(result.panels()[2]).lines
+        if len(line.get_xdata()) == 80
+    )
+    assert right - left == pytest.approx(result.components["a"].estimate)
+
+
+@pytest.mark.parametrize(
+    ("frame", "radius"),
+    [(FRAME, 0.08), (grid(), 2), (grid().with_columns(X * 0.1), 0.3), (panel(), 0.1)],
+)
+def test_a_donut_is_a_filter(frame, radius):
+    result = run(frame, donut=radius)
+    assert_same_numbers(result, run(frame, where=f"ABS(x) >= {radius - 1e-9}"))
+    assert f"closer than {radius:g} to the cutoff" in words(result)
+    (hole,) = [patch for patch in drawn(result.panels()[1]).patches if patch.get_label() == "donut"]
+    assert hole.get_window_extent().width > 0
+
+
+@pytest.mark.parametrize("cutoff", [0, -0.3, -0.5])
+def test_a_donut_on_a_grid_is_no_gap_in_the_density(cutoff):
+    frame = grid(20_000).with_columns(x=pl.when((X == -1) & (ROW % 2 == 0)).then(0).otherwise(X))
+    assert run(frame, None, cutoff=cutoff).reject
+    assert abs(run(frame, None, cutoff=cutoff, donut=1.2).components[0].t) < 3
+
+
+def test_a_donut_goes_round_each_placebo_cutoff():
+    (placebo,) = run(FRAME, donut=0.05, placebo_cutoffs=0.8).placebo_cutoffs
+    assert placebo.p_value == pytest.approx(
+        run(FRAME.filter(X >= 0.05), cutoff=0.8, donut=0.05).p_value
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"donut": -1}, "--donut"),
+        ({"donut": 50}, "leaves no rows"),
+        ({"controls": "year", "covariates": None}, "--covariates"),
+        ({"controls": "year", "stat": "romano-wolf"}, "--controls"),
+    ],
+)
+def test_what_has_no_meaning_is_refused(options, words):
+    with pytest.raises(InputError, match=words):
+        run(FRAME, **options)
+
+
+def test_a_covariate_keeps_its_place():
+    assert names(run(FRAME, "b,a", controls="year", bandwidth="b=1")) == ["density", "b", "a"]

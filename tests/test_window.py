@@ -1,0 +1,177 @@
+"""Local randomization."""
+
+import itertools
+
+import numpy as np
+import polars as pl
+import pytest
+from helpers import codes, column, design, drawn, grid, hushed, panel, run, with_gaps, words
+from rdlocrand import rdrandinf
+from scipy import stats
+
+from rdtest_cli import InputError, NotEstimableError, progress
+
+X, ROW = pl.col("x"), pl.int_range(pl.len())
+FRAME = design(2000)
+
+
+def sampling_error(p, draws=9999):
+    return 4 * np.sqrt(p * (1 - p) / draws) + 1 / draws
+
+
+def test_a_tiny_window_against_the_full_enumeration():
+    frame = FRAME.sort(X.abs())[:12].with_columns(pl.col("a") + 1.2 * (X >= 0))
+    z, right = frame.select("a", "b", "c").to_numpy(), frame["x"].to_numpy() >= 0
+
+    def t(side):
+        with hushed():
+            return np.abs(stats.ttest_ind(z[side], z[~side], equal_var=False).statistic)
+
+    splits = itertools.combinations(range(12), right.sum())
+    null, observed = np.array([t(np.isin(range(12), split)) for split in splits]) + 1e-9, t(right)
+    result = run(frame, "a,b,c", window=1, no_density=True, compare=True)
+    order = np.argsort(-observed)
+    steps = [np.mean(null[:, order[j:]].max(axis=1) >= observed[order[j]]) for j in range(3)]
+    pairs = [
+        (result.tests["swald"].p_value, np.mean((null**2).sum(axis=1) >= observed @ observed)),
+        (result.tests["max"].p_value, steps[0]),
+        *zip(column(result, "p_value"), (null >= observed).mean(axis=0), strict=True),
+        *zip(column(result, "p_adjusted")[order], np.maximum.accumulate(steps), strict=True),
+    ]
+    for ours, exact in pairs:
+        assert ours == pytest.approx(exact, abs=sampling_error(exact))
+
+
+def test_single_differences_against_rdlocrand_and_welch():
+    frame = with_gaps(FRAME, b=7)
+    for row in run(frame, window="0.1:0.12").components[1:]:
+        own = frame.drop_nulls(row.name)
+        with hushed():
+            peer = rdrandinf(
+                own[row.name].to_numpy(),
+                own["x"].to_numpy(),
+                wl=-0.1,
+                wr=0.12,
+                reps=999,
+                quietly=True,
+            )
+        assert row.estimate == pytest.approx(np.ravel(peer["obs.stat"])[0])
+        assert row.p_value == pytest.approx(
+            np.ravel(peer["p.value"])[0], abs=0.01 + sampling_error(row.p_value, 999)
+        )
+        right, left = (own.filter(X.is_between(*ends))[row.name] for ends in ((0, 0.12), (-0.1, 0)))
+        welch = stats.ttest_ind(right, left, equal_var=False)
+        assert (row.t, row.df, row.ci_low) == pytest.approx(
+            (welch.statistic, welch.df, welch.confidence_interval().low)
+        )
+
+
+@pytest.mark.parametrize(
+    ("frame", "options", "chance"),
+    [
+        (FRAME, {"window": "0.1:0.2"}, 2 / 3),
+        (FRAME, {"window": "0.1:0.2", "donut": 0.05}, 3 / 4),
+        (grid(), {"window": 2}, 3 / 5),
+        (grid(), {"window": 2, "at_cutoff": "left"}, 2 / 5),
+        (grid(), {"window": 3, "donut": 1}, 1 / 2),
+        (grid().with_columns(X * 0.1), {"window": 0.3}, 4 / 7),
+    ],
+)
+def test_the_density_is_exact_binomial(frame, options, chance):
+    (row,) = (result := run(frame, None, **options)).components
+    exact = stats.binomtest(row.n_right, row.n_left + row.n_right, chance).pvalue
+    assert row.p_value == pytest.approx(exact)
+    assert result.p_value == pytest.approx(exact, abs=sampling_error(exact))
+
+
+def test_it_serves_a_five_point_score_and_the_error_says_so():
+    frame = grid().filter(X.is_between(-2, 2))
+    with pytest.raises(NotEstimableError, match="--window 1"):
+        run(frame)
+    result = run(frame, "c", window=1, strict=True)
+    assert result.components["c"].n_left == len(frame.filter(X == -1))
+    assert run(frame.filter(X.is_between(-1, 0)), "c", window=1).score.kind == "grid"
+    assert drawn(result.panels()[2]).lines
+
+
+def test_scales_and_placebos_move_the_window():
+    result = run(FRAME, window=0.1, bandwidth_scale="1,5", placebo_cutoffs=0.6)
+    assert [test.p_value for test in result.bandwidth_scales] == [
+        result.p_value,
+        run(FRAME, window=0.5).p_value,
+    ]
+    assert (
+        result.placebo_cutoffs[0].p_value
+        == run(FRAME.filter(X >= 0), cutoff=0.6, window=0.1).p_value
+    )
+
+
+def test_a_trend_in_the_window_gets_a_warning():
+    assert not run(FRAME, "a,c", window=0.05).warnings
+    (warning,) = run(FRAME, "a,c", window=1).warnings
+    assert (warning.code, warning.names) == ("window_trend", ("a",))
+
+
+def test_units_change_sides_together():
+    copies = pl.concat([FRAME] * 3)
+    once, thrice = run(FRAME, window=0.1), run(copies, window=0.1)
+    assert column(thrice, "t") == pytest.approx(column(once, "t"))
+    assert thrice.p_value == pytest.approx(once.p_value, abs=2 * sampling_error(once.p_value))
+    assert "change sides together" in words(run(panel(), window=0.2))
+    by_copy = run(copies.with_columns(copy=ROW // 2000), window=0.1, by="copy")
+    assert by_copy.p_value == pytest.approx(once.p_value, abs=2 * sampling_error(once.p_value))
+
+
+def test_weights_and_counts():
+    cells = grid(1000).with_columns(n=1 + ROW % 3)
+    counted, weighted = run(cells, window=1, frequency="n"), run(cells, window=1, weights="n")
+    expanded = run(cells[np.repeat(np.arange(1000), cells["n"])], window=1)
+    assert column(counted, "t") == pytest.approx(column(expanded, "t"))
+    assert counted.p_value == pytest.approx(
+        expanded.p_value, abs=2 * sampling_error(counted.p_value)
+    )
+    assert column(weighted, "estimate")[1:] == pytest.approx(column(counted, "estimate")[1:])
+
+
+def test_with_fixed_effects_sides_are_compared_within_their_levels():
+    north = pl.Series(np.random.default_rng(1).random(2000) < np.where(FRAME["x"] >= 0, 0.75, 0.25))
+    frame = FRAME.with_columns(region=pl.format("r{}", north), z=pl.col("c") + 5 * north.cast(int))
+    assert run(frame, "z", window=0.3).reject
+    (row,) = run(frame, "z", window=0.3, controls="region", no_density=True).components
+    inside = frame.filter(X.abs() <= 0.3)
+    basis = np.column_stack([inside["x"] >= 0, inside["region"] == "rtrue", np.ones(len(inside))])
+    assert row.estimate == pytest.approx(np.linalg.lstsq(basis, inside["z"].to_numpy())[0][0])
+    assert row.p_value == pytest.approx(2 * stats.norm.sf(abs(row.t)), abs=0.05)
+
+
+def test_degenerate_covariates():
+    result = run(FRAME.with_columns(z=X.abs() > 1), "a,z", window=0.1)
+    assert codes(result.warnings) == ["skipped_covariate"]
+    with pytest.raises(NotEstimableError, match="no noise"):
+        run(FRAME.with_columns(t=X >= 0), "t", window=0.1)
+    with pytest.raises(NotEstimableError, match="Widen it"):
+        run(FRAME, window=1e-6)
+
+
+def test_a_long_run_shows_progress():
+    stages = []
+    with progress.listening(lambda stage, *_: stages.append(stage)):
+        run(FRAME, window=0.5)
+    assert stages.count("Permuting") > 5
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"bandwidth": 1},
+        {"kernel": "uniform"},
+        {"small_sample": True},
+        {"stat": "wald"},
+        {"stat": "romano-wolf"},
+        {"donut": 1},
+        {"window": None, "permutations": 99},
+    ],
+)
+def test_what_has_no_meaning_is_refused(options):
+    with pytest.raises(InputError, match="--window"):
+        run(FRAME, **{"window": 0.2} | options)
