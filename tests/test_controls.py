@@ -56,7 +56,10 @@ def regression(frame, row, controls, weights=None, cluster=None):
     if not cluster:
         return solve[0] @ z, np.sqrt((scores[room > 1e-8] ** 2 / room[room > 1e-8]).sum())
     count = frame[cluster].n_unique()
-    correction = (len(x) - 1) / (len(x) - np.linalg.matrix_rank(basis)) * count / (count - 1)
+    correction = (len(x) - 1) / (len(x) - np.linalg.matrix_rank(basis))
+    if "district" in controls:
+        correction = solve[0] @ solve[0] / (solve[0] ** 2 @ room)
+    correction *= count / (count - 1)
     return solve[0] @ z, np.sqrt(correction * (np.bincount(frame[cluster], scores) ** 2).sum())
 
 

@@ -139,7 +139,14 @@ class ControlledFits:
             replace(limit, curve=tuple(curve))
             for limit, curve in zip((jump.left, jump.right), curves.tolist(), strict=True)
         )
-        df = effective if jump.df == jump.effective_rows else jump.df
+        few = self._sides[0].clusters is not None or jump.df == jump.effective_rows
+        df = (
+            min(effective, jump.df)
+            if few and self._sides[0].on_grid
+            else effective
+            if few
+            else jump.df
+        )
         found = replace(
             jump, estimate=estimate, left=left, right=right, effective_rows=effective, df=df
         )
@@ -179,14 +186,17 @@ class ControlledFits:
         home = np.zeros(levels.max() + 1, dtype=np.intp)
         home[levels] = codes
         nested = (home[levels] == codes).all()  # such levels cost no degrees of freedom
-        terms = model.rank + (1 if nested else model.used_levels)
-        correction = (rows - 1) / max(rows - terms, 1) * clusters / (clusters - 1)
+        counts = np.concatenate(
+            [np.ones(len(g)) if s.frequency is None else s.frequency[: len(g)] for s, g in both]
+        )
+        shares = np.square(gain) / counts
+        if nested or model.used_levels == 1:
+            correction = (rows - 1) / max(rows - model.rank - 1, 1)
+        else:  # levels shrink the residuals most where the weights are large, so a count won't do
+            left_over = shares @ (1 - np.concatenate(model.leverages) / counts)
+            correction = float(shares.sum() / max(left_over, NO_RESIDUAL * shares.sum()))
+        correction *= clusters / (clusters - 1)
         sums = np.bincount(codes, gain * np.concatenate(residuals)) * np.sqrt(correction)
-        if self._sides[0].in_panel:
-            shares = np.square(np.bincount(codes, gain))
-        else:
-            counts = [
-                np.ones(len(g)) if s.frequency is None else s.frequency[: len(g)] for s, g in both
-            ]
-            shares = np.bincount(codes, np.square(gain) / np.concatenate(counts))
+        in_panel = self._sides[0].in_panel
+        shares = np.square(np.bincount(codes, gain)) if in_panel else np.bincount(codes, shares)
         return [sums, np.zeros(1)], float(shares.sum() ** 2 / (shares @ shares))
