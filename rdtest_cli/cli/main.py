@@ -24,6 +24,7 @@ from rdtest_cli.errors import (
 )
 from rdtest_cli.memory import memory_cap
 from rdtest_cli.report.document import visible
+from rdtest_cli.threads import usable_cores
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -74,12 +75,16 @@ def run() -> NoReturn:
         code = supervised(_work, _fail)
     except KeyboardInterrupt:
         code = INTERRUPTED
-    sys.exit(code)
+    if "loky" in sys.modules:  # it has processes and semaphores to clear away
+        sys.exit(code)
+    os._exit(code)  # all is flushed, and taking the libraries down would be a tenth of a short run
 
 
 def _work() -> int:
     # OpenBLAS reserves memory for each of its threads, and the matrices here are too thin for them.
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    if "OMP_NUM_THREADS" in os.environ:
+        os.environ.setdefault("POLARS_MAX_THREADS", str(usable_cores()))
     # Imports make most of a run's objects, and none of it is garbage worth looking for.
     gc.set_threshold(500_000)
     code = main(sys.argv[1:])
@@ -96,5 +101,7 @@ def _work() -> int:
 def _fail(message: str, code: int) -> int:
     with contextlib.suppress(OSError):
         if sys.stderr is not None:
-            print("error:", "\n".join(map(visible, message.split("\n"))), file=sys.stderr)
+            print(
+                "error:", "\n".join(map(visible, message.split("\n"))), file=sys.stderr, flush=True
+            )
     return code

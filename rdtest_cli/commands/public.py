@@ -10,6 +10,7 @@ from rdtest_cli.data.loose_columns import gather
 from rdtest_cli.options.declaration import Group, Option, declared
 from rdtest_cli.options.peers import ABSENT, RENAMED
 from rdtest_cli.options.shared import Options
+from rdtest_cli.threads import serial_blas
 from rdtest_cli.version import CITATION
 from rdtest_cli.wording import nearest
 
@@ -54,7 +55,8 @@ def taking(
                     f"Unknown keyword {name!r}." + f" Did you mean {near!r}?" * bool(near)
                 )
             data, keywords = gather(data, keywords)
-            return run(data, build(**keywords))
+            with serial_blas():
+                return run(data, build(**keywords))
 
         parameters = [Parameter("data", Parameter.POSITIONAL_OR_KEYWORD, default=None)]
         parameters += (Parameter(n, Parameter.KEYWORD_ONLY, default=d) for n, d in defaults.items())

@@ -133,7 +133,7 @@ class _Loader(Rows):
         return Dataset(
             replace(sample, covariates=covariates),
             outcome,
-            Input(source.path, source.sha256, self.rows, len(sample.running)),
+            Input(source.path, source.sha256(), self.rows, len(sample.running)),
             scale,
             cutoff,
             {role: self.table.names[position] for role, position in special.items()},

@@ -68,7 +68,7 @@ def _of_covariate(jump: Jump, sample: Sample, sides: Sides, method: Method) -> l
     responses = shared.gather([jump.name], [sample.covariates[jump.name]])
     weights, influences = [], []
     for own, limit in zip(responses, (jump.left, jump.right), strict=True):
-        fit = LocalFit(
+        fit = LocalFit.at(
             own, KERNELS[method.kernel], len(limit.curve) - 1, np.array([limit.bandwidth])
         )
         weights.append([fit.weights(power) for power in range(len(limit.curve))])
@@ -81,7 +81,7 @@ def _of_covariate(jump: Jump, sample: Sample, sides: Sides, method: Method) -> l
 def _of_density(jump: Jump, sides: Sides, method: Method) -> list[Floats]:
     covariances = []
     for side, limit in zip(sides, (jump.left, jump.right), strict=True):
-        distribution = Distribution(side, sides[0].size + sides[1].size)
+        distribution = Distribution(side, sides[0].size + sides[1].size, method.density_order)
         fit = distribution.fit(KERNELS[method.kernel], len(limit.curve), limit.bandwidth)
         effects = np.array([j * distribution.jackknife(fit, j) for j in range(1, fit.order + 1)])
         effects /= limit.bandwidth

@@ -1,13 +1,14 @@
 """From a sample to all jumps and their covariance. Every command starts here."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from rdtest_cli import progress
 from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.covariates.together import covariate_jumps
+from rdtest_cli.estimation.covariates.together import covariate_jumps, threads_for
 from rdtest_cli.estimation.density.distribution import DENSITY
 from rdtest_cli.estimation.density.jump import density_jump
 from rdtest_cli.estimation.fits.advice import COVARIATE_MEND, DENSITY_MEND, advising
@@ -24,6 +25,7 @@ from rdtest_cli.estimation.model import (
 from rdtest_cli.estimation.ties.cells import count_cells
 from rdtest_cli.estimation.ties.count_test import FEWEST_PAIRS, count_jump
 from rdtest_cli.estimation.ties.kinds import Arranged, arrange
+from rdtest_cli.threads import meanwhile
 
 CELLS = "uninformative (evenly spaced scores all have the same number of rows)"
 
@@ -34,6 +36,10 @@ def estimate(sample: Sample, method: Method, arranged: Arranged | None = None) -
     arranged = arranged or arrange(sample, method)
     density = method.density and not arranged.are_cells
     _check_sides(arranged, sample, method, density)
+    continuous = None
+    if density and not arranged.steps:
+        work = partial(density_jump, arranged.sides, method)
+        continuous = meanwhile(work, worth_it=threads_for(sample) > 1)
     with advising(COVARIATE_MEND):
         found, covariance = covariate_jumps(sample, arranged, method)
     position = {name: index for index, name in enumerate(sample.covariates)}
@@ -48,8 +54,8 @@ def estimate(sample: Sample, method: Method, arranged: Arranged | None = None) -
                 counted, variance = count_jump(cells, method)
                 jumps.insert(0, counted)
                 period = counted.period
-            else:
-                jump, variance, effects = density_jump(arranged.sides, method)
+            elif continuous:
+                jump, variance, effects = continuous()
                 jumps.insert(0, jump)
         # The density is asymptotically independent of every covariate (the paper's Theorem 3.1).
         whole = np.zeros((len(jumps), len(jumps)))

@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import ClassVar, TypeVar
 
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Ints, Pair
+from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import NotEstimableError
 
 T = TypeVar("T")
@@ -212,13 +212,13 @@ class CovariateJump(Jump):
         return of_covariates.get(self.name)
 
     def unit(self, sample: Sample) -> float:
-        values = sample.covariates[self.name]
-        if sample.frequency is None:
-            return float(np.nanstd(values, ddof=1))
-        present = ~np.isnan(values)
-        values, counts = values[present], sample.frequency[present]
+        values, counts = sample.covariates[self.name], sample.frequency
+        if np.isnan(values.min()):
+            present = ~np.isnan(values)
+            values, counts = values[present], None if counts is None else counts[present]
         gaps = values - np.average(values, weights=counts)
-        return float(np.sqrt(counts @ gaps**2 / (counts.sum() - 1)))
+        total, counted = (len(gaps), gaps) if counts is None else (counts.sum(), counts * gaps)
+        return float(np.sqrt(counted @ gaps / (total - 1)))
 
 
 class DensityJump(Jump):
@@ -300,6 +300,19 @@ class Estimates:
         scaled = self.covariance / np.outer(self.std_errors, self.std_errors)
         np.fill_diagonal(scaled, 1.0)
         return np.clip(scaled, -1.0, 1.0)
+
+    def shifted(self, steps: Floats) -> "Estimates":
+        """As if each covariate had a further step at the cutoff."""
+        if not steps.any():
+            return self
+        sizes = [0.0] * (len(self.jumps) - len(steps)) + steps.tolist()
+
+        def raised(jump: Jump, size: float) -> Jump:
+            right = replace(jump.right, curve=(jump.right.value + size, *jump.right.curve[1:]))
+            return replace(jump, estimate=jump.estimate + size, right=right)
+
+        both = zip(self.jumps, sizes, strict=True)
+        return replace(self, jumps=tuple(raised(j, size) if size else j for j, size in both))
 
     def without_last(self) -> "Estimates":
         return replace(self, jumps=self.jumps[:-1], covariance=self.covariance[:-1, :-1])

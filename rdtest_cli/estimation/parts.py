@@ -10,12 +10,14 @@ import numpy as np
 from rdtest_cli import progress
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.estimation.covariates.together import threads_for
 from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.links import covariance_between
 from rdtest_cli.estimation.model import Estimates, Jump, Method, Sample, Skipped
 from rdtest_cli.estimation.ties.kinds import Arranged, arrange
 from rdtest_cli.estimation.ties.shared_noise import stray_influence
 from rdtest_cli.estimation.window import Shuffle, estimate_in_window
+from rdtest_cli.threads import share
 
 NOT_ESTIMABLE = "not estimable"
 
@@ -94,7 +96,7 @@ def fit(
 
     ungrouped = replace(sample, groups=None, links=_links(sample, method))
     found = []
-    for done, outcome in enumerate(map(attempt, _rows_by_group(sample))):
+    for done, outcome in enumerate(share(attempt, _rows_by_group(sample), threads_for(sample))):
         progress.report("Estimating", done + 1, len(sample.groups.names))
         found.append(outcome)
     parts, failures = (

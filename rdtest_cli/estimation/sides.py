@@ -1,11 +1,11 @@
 """The rows on each side of the cutoff, sorted outwards, so that every window is a prefix."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Ints
+from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.model import Sample
 
 MASS_POINT_SHARE = 0.2
@@ -39,10 +39,20 @@ class Side:
     def top(self) -> float:
         return float(self.distance[-1])
 
-    @property
+    @cached_property
     def size(self) -> int:
         """Observations, which `frequency` makes more than the rows."""
         return len(self) if self.frequency is None else int(self._observations_before[-1])
+
+    @cached_property
+    def unit(self) -> float:
+        """A distance in which high powers of the near rows and of the farthest stay in range."""
+        return float(np.sqrt(self.distance[len(self) // 2] * self.top)) or self.top or 1.0
+
+    @cached_property
+    def block_rows(self) -> int:
+        """Between two entries of a table of running sums."""
+        return 1 << max(4, len(self).bit_length() // 2)
 
     @cached_property
     def mass(self) -> Floats | None:
@@ -76,9 +86,13 @@ class Side:
         np.not_equal(self.distance[1:], self.distance[:-1], out=opens[1:-1])
         return np.flatnonzero(opens)
 
-    @property
+    @cached_property
     def distinct(self) -> int:
         return len(self.starts) - 1
+
+    @property
+    def has_ties(self) -> bool:
+        return self.distinct < self.size
 
     @property
     def repeated_share(self) -> float:

@@ -1,12 +1,12 @@
 """The pieces that the joint tests are made of, from the t-statistics and their correlation."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from rdtest_cli.arrays import Floats
+from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.model import Estimates
 from rdtest_cli.inference.nulls import drawn_null, max_null, weighted_chi2
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
@@ -88,6 +88,12 @@ class Inference:
         return weighted_chi2.tail(self.sum_of_squares, self._spectrum[0])
 
     @property
+    def sum_rejects(self) -> bool:
+        if self.draws:
+            return self.sum_p_value < self.alpha
+        return weighted_chi2.rejects(self.sum_of_squares, self._spectrum[0], self.alpha)
+
+    @property
     def sum_critical_value(self) -> float:
         if self.draws:
             return drawn_null.critical_value(self.alpha, self._drawn.sums_of_squares)
@@ -107,6 +113,8 @@ class Inference:
     def max_rejects(self) -> bool:
         if self.draws:
             return bool(self.adjusted_p_values.min() < self.alpha)
+        if not self.alpha / self.count <= self.smallest_p_value < self.alpha:  # Bonferroni's bounds
+            return self.smallest_p_value < self.alpha
         return max_null.rejects(self.scores, self.estimates.correlation, self.alpha, self.seed)
 
     @property

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from rdtest_cli import progress
 from rdtest_cli.arrays import Flags, Floats, Ints
+from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.model import Estimates
 from rdtest_cli.estimation.window import Shuffle
 from rdtest_cli.inference.joint import Inference

@@ -51,7 +51,7 @@ class _Sums:
     def __init__(self, fit: LocalFit, unit_of_row: Ints) -> None:
         self._terms = fit.order + 1
         distance = fit.side.distance[: fit.width]
-        weights = np.concatenate([weights[0] for _, _, weights in fit.blocks()])
+        weights = np.concatenate([weights[0] for _, weights in fit.blocks()])
         moments = weights * (distance / distance[-1]) ** np.arange(2 * fit.order + 1)[:, None]
         by_row = [*(moments[: self._terms] * fit.residuals(slice(fit.width))), *moments]
         units = unit_of_row[fit.side.rows[: fit.width]]
@@ -146,7 +146,9 @@ def _all_sums(
         for name in shared.names:
             bandwidths = np.array([[jumps[name].left.bandwidth], [jumps[name].right.bandwidth]])
             both = zip(shared.gather([name], [sample.covariates[name]]), bandwidths, strict=True)
-            fits = [LocalFit(side, KERNELS[method.kernel], method.order + 1, h) for side, h in both]
+            fits = [
+                LocalFit.at(side, KERNELS[method.kernel], method.order + 1, h) for side, h in both
+            ]
             sums[name] = [_Sums(fit, unit_of_row) for fit in fits]
     return [sums[name] for name in jumps]
 

@@ -60,6 +60,7 @@ _TABLE = (
         value=lambda on: on.sum_of_squares,
         p_value=lambda on: on.sum_p_value,
         critical_value=lambda on: on.sum_critical_value,
+        quick_decision=lambda on: on.sum_rejects,
         passes_within="ball",
     ),
     Statistic(

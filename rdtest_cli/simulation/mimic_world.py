@@ -59,6 +59,9 @@ class MimicWorld:
     def names(self, dim: int) -> list[str]:
         return self._names
 
+    def jumps(self, point: Point) -> Floats:
+        return point.jumps() * self._sds
+
     def draw(self, point: Point, random: np.random.Generator) -> Sample:
         x, donors = self._scores.draw(point.n, random)
         z = self._residuals.take(donors, axis=1)
@@ -67,7 +70,7 @@ class MimicWorld:
             z[self._fixed] = z[self._fixed][:, firsts[score]]
             z += (self._shared[:, None] * random.standard_normal((len(z), len(firsts))))[:, score]
         z += self._means @ self._basis(x).T
-        z += np.outer(point.jumps() * self._sds, x >= 0 if self._at_cutoff == "right" else x > 0)
+        z += np.outer(self.jumps(point), x >= 0 if self._at_cutoff == "right" else x > 0)
         return Sample(x, dict(zip(self._names, z, strict=True))).outside(self._donut)
 
     def _basis(self, x: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.model import Sample
 from rdtest_cli.simulation.worlds import Point
 
@@ -14,6 +15,9 @@ MEAN_RIGHT = (0.48, 0.84, -3.00, 7.99, -9.01, 3.56)
 class PaperWorld:
     def names(self, dim: int) -> list[str]:
         return [f"z{k}" for k in range(1, dim + 1)]
+
+    def jumps(self, point: Point) -> Floats:
+        return point.jumps()
 
     def draw(self, point: Point, random: np.random.Generator) -> Sample:
         assert point.rho is not None

@@ -1,17 +1,26 @@
-"""Replications. Each goes through the code that `test` runs, and all tests share its estimates."""
+"""Replications. Each goes through the code that `test` runs, and all tests share its estimates.
+
+Points that have the same scores are fitted together, as one sample with all their covariates. A
+jump added to a covariate changes neither its bandwidth nor its variance, so it needs no fit at all.
+"""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
-from rdtest_cli import progress
+import numpy as np
+
+from rdtest_cli import progress, threads
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.estimate import estimate
-from rdtest_cli.estimation.model import Method
+from rdtest_cli.estimation.model import Estimates, Method, Sample
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.romano_wolf import Bootstrap
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.simulation.worlds import Point, World
+
+Drawn = tuple[Sample, int]
+"""A sample, and the seed of its bootstrap."""
 
 
 @dataclass
@@ -30,7 +39,7 @@ class Tally:
 
 @dataclass(frozen=True)
 class Experiment:
-    """All that a worker needs besides the point."""
+    """All that a worker needs besides the points."""
 
     world: World
     method: Method
@@ -40,21 +49,72 @@ class Experiment:
     small_sample: bool
     bootstrap: int
 
-    def run(self, point: Point, replications: range) -> Tally:
-        tally = Tally(reps=len(replications))
-        with progress.listening(None):
+    def run(self, points: Sequence[Point], replications: range) -> list[Tally]:
+        """The points must have the same scores."""
+        tallies = [Tally(reps=len(replications)) for _ in points]
+        with progress.listening(None), threads.alone():
             for replication in replications:
-                try:
-                    tally.rejections.update(self._rejecting(point, replication))
-                except NotEstimableError:
-                    tally.failed += 1
-        return tally
+                for tally, found in zip(tallies, self.fits(points, replication), strict=True):
+                    try:
+                        tally.rejections.update(self._rejecting(*found) if found else ())
+                        tally.failed += not found
+                    except NotEstimableError:
+                        tally.failed += 1
+        return tallies
 
-    def _rejecting(self, point: Point, replication: int) -> list[str]:
+    def fits(
+        self, points: Sequence[Point], replication: int
+    ) -> Iterator[tuple[Drawn, Estimates] | None]:
+        """For each point; None where it cannot be estimated."""
+        drawn = {
+            null: self._draw(null, replication) for null in dict.fromkeys(p.null for p in points)
+        }
+        shared = self._together([sample for sample, _ in drawn.values()]) if len(points) > 1 else []
+        by_null = dict(zip(drawn, shared, strict=False))
+        for point in points:
+            if point.null in by_null:
+                yield drawn[point.null], by_null[point.null].shifted(self.world.jumps(point))
+                continue
+            own = self._draw(point, replication) if point.jump else drawn[point.null]
+            try:
+                yield own, estimate(own[0], self.method)
+            except NotEstimableError:
+                yield None
+
+    def _draw(self, point: Point, replication: int) -> Drawn:
         random = point.random(self.seed, replication)
-        sample = self.world.draw(point, random)
-        estimates = estimate(sample, self.method)
-        bootstrap = Bootstrap(sample, self.method, self.bootstrap, int(random.integers(2**63)))
+        return self.world.draw(point, random), int(random.integers(2**63))
+
+    def _together(self, samples: Sequence[Sample]) -> list[Estimates]:
+        """Empty if anything is amiss: fitting each point alone then says what."""
+        names, given = list(samples[0].covariates), self.method.bandwidths
+        columns = {
+            f"{k} {name}": own.covariates[name] for k, own in enumerate(samples) for name in names
+        }
+        bandwidths = {f"{k} {name}": given[name] for k in range(len(samples)) for name in given}
+        try:
+            whole = estimate(
+                replace(samples[0], covariates=columns), replace(self.method, bandwidths=bandwidths)
+            )
+        except NotEstimableError:
+            return []
+        if len(whole.covariates) < len(columns):
+            return []
+        lead, found = len(whole.jumps) - len(columns), []
+        for k in range(len(samples)):
+            own = [*range(lead), *range(lead + k * len(names), lead + (k + 1) * len(names))]
+            jumps = [whole.jumps[place] for place in own]
+            if self.bootstrap:  # it looks the columns up by name
+                jumps[lead:] = (
+                    replace(j, name=name) for j, name in zip(jumps[lead:], names, strict=True)
+                )
+            found.append(
+                replace(whole, jumps=tuple(jumps), covariance=whole.covariance[np.ix_(own, own)])
+            )
+        return found
+
+    def _rejecting(self, drawn: Drawn, estimates: Estimates) -> list[str]:
+        bootstrap = Bootstrap(drawn[0], self.method, self.bootstrap, drawn[1])
         inference = Inference(
             estimates, self.alpha, self.seed, small_sample=self.small_sample, bootstrap=bootstrap
         )

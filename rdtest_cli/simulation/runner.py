@@ -8,16 +8,18 @@ from contextlib import closing, contextmanager
 from itertools import chain, islice
 
 import loky
-from threadpoolctl import threadpool_limits
 
 from rdtest_cli import progress
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.simulation.replicate import Experiment, Tally
 from rdtest_cli.simulation.worlds import Point
+from rdtest_cli.threads import usable_cores
 
-Task = tuple[Point, range]
-Finished = Generator[tuple[Point, Tally], None, None]
-TASK_COST = 10**6
+Family = tuple[Point, ...]
+Task = tuple[Family, range]
+Finished = Generator[tuple[Family, list[Tally]], None, None]
+TASK_COST = 2 * 10**6
+FAMILY_VALUES, FAMILY_COLUMNS = 10**7, 100
 ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
@@ -34,10 +36,11 @@ def run(
 ) -> dict[Point, Tally]:
     """The tallies of the points that finished: all of them, unless the user interrupts."""
     tallies = {point: Tally() for point in points}
-    tasks = ((point, share) for point in points for share in _shares(point, reps))
-    first = list(islice(tasks, jobs or loky.cpu_count()))
+    families = list(_families(points))
+    tasks = ((family, share) for family in families for share in _shares(family, reps))
+    first = list(islice(tasks, jobs or min(loky.cpu_count(), usable_cores())))
     workers, waiting = len(first), chain(first, tasks)
-    done, total = 0, reps * sum(map(_cost, points))
+    done, total = 0, reps * sum(map(_cost, families))
     try:
         finished = (
             _in_parallel(experiment, waiting, workers)
@@ -46,29 +49,42 @@ def run(
         )
         with closing(finished):
             progress.report("Simulating", done, total)
-            for point, tally in finished:
-                tallies[point].add(tally)
-                done += tally.reps * _cost(point)
+            for family, found in finished:
+                for point, tally in zip(family, found, strict=True):
+                    tallies[point].add(tally)
+                done += found[0].reps * _cost(family)
                 progress.report("Simulating", done, total)
     except KeyboardInterrupt:
         pass
     return {point: tally for point, tally in tallies.items() if tally.reps == reps}
 
 
-def _cost(point: Point) -> int:
-    """Roughly in proportion to a replication's time: an overhead, and the values to be fitted."""
-    return 50_000 + point.n * (point.dim + 3)
+def _families(points: Sequence[Point]) -> Iterator[Family]:
+    """Points that can be fitted together, in runs that are small enough for memory."""
+    alike: dict[object, dict[Point, list[Point]]] = {}
+    for point in points:
+        alike.setdefault(point.scores, {}).setdefault(point.null, []).append(point)
+    for by_null in alike.values():
+        runs, null = list(by_null.values()), next(iter(by_null))
+        size = max(1, min(FAMILY_VALUES // null.n, FAMILY_COLUMNS) // max(null.dim, 1))
+        for first in range(0, len(runs), size):
+            yield tuple(chain.from_iterable(runs[first : first + size]))
 
 
-def _shares(point: Point, reps: int) -> Iterator[range]:
-    size = max(1, TASK_COST // _cost(point))
+def _cost(family: Family) -> int:
+    """Roughly in proportion to a replication's time: an overhead, the values, and the tests."""
+    columns = family[0].dim * len({point.null for point in family})
+    return 40_000 + family[0].n * (columns + 3) + 5000 * len(family)
+
+
+def _shares(family: Family, reps: int) -> Iterator[range]:
+    size = max(1, TASK_COST // _cost(family))
     return (range(first, min(first + size, reps)) for first in range(0, reps, size))
 
 
 def _here(experiment: Experiment, tasks: Iterator[Task]) -> Finished:
-    with threadpool_limits(1):
-        for point, share in tasks:
-            yield point, experiment.run(point, share)
+    for family, share in tasks:
+        yield family, experiment.run(family, share)
 
 
 def _in_parallel(experiment: Experiment, tasks: Iterator[Task], workers: int) -> Finished:
@@ -80,7 +96,7 @@ def _in_parallel(experiment: Experiment, tasks: Iterator[Task], workers: int) ->
         initargs=(experiment,),
         env=ONE_THREAD | KEEP_MEMORY,
     )
-    running: dict[Future[Tally], Point] = {}
+    running: dict[Future[list[Tally]], Family] = {}
 
     def submit(count: int) -> None:
         for task in islice(tasks, count):
@@ -122,5 +138,5 @@ def _start(experiment: Experiment) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _work(point: Point, share: range) -> Tally:
-    return _experiment.run(point, share)
+def _work(family: Family, share: range) -> list[Tally]:
+    return _experiment.run(family, share)

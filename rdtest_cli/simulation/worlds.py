@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from rdtest_cli.arrays import Floats
+from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.model import Sample
 
 AXES = ("n", "dim", "rho", "pbar", "pattern", "jump")
@@ -25,6 +26,16 @@ class Point:
     pattern: str
     turn: int | None = field(default=None, kw_only=True, metadata={"reported": False})
     """Under the pattern each, the position of the covariate that jumps."""
+
+    @cached_property
+    def null(self) -> "Point":
+        """The same point without a jump."""
+        return Point(self.n, self.dim, self.rho, self.pbar, 0.0, "last")
+
+    @property
+    def scores(self) -> tuple[object, ...]:
+        """Points that agree in this draw the same scores."""
+        return self.n, self.dim, self.pbar
 
     def jumps(self) -> Floats:
         """Each covariate's jump."""
@@ -51,4 +62,7 @@ class Point:
 
 class World(Protocol):
     def names(self, dim: int) -> Sequence[str]: ...
+    def jumps(self, point: Point) -> Floats:
+        """Each covariate's, in its own units."""
+
     def draw(self, point: Point, random: np.random.Generator) -> Sample: ...

@@ -3,9 +3,10 @@
 import hashlib
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from rdtest_cli.memory import memory_cap, require_memory
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
 from rdtest_cli.output import expanded
+from rdtest_cli.threads import meanwhile
 from rdtest_cli.wording import cause_of, flag, nearest, quoted
 
 _LABELLED = "Stata", "SPSS", "SAS", "SAS transport"
@@ -39,7 +41,8 @@ class Source:
 
     table: Table
     path: str | None = None
-    sha256: str | None = None
+    sha256: Callable[[], str | None] = lambda: None
+    """It may still be in work while the columns are read."""
 
 
 def open_source(data: Any, options: Options, notices: Notices) -> Source:
@@ -59,7 +62,7 @@ def open_source(data: Any, options: Options, notices: Notices) -> Source:
             return _folder(name, path, options)
         else:
             content = path.absolute() if path.is_file() else path.read_bytes()  # a named pipe
-        digest = _sha256(content)
+        digest = meanwhile(partial(_sha256, content), worth_it=_size(content) > 2**22)
         return Source(_table(name, content, options, notices), name, digest)
 
 
@@ -146,7 +149,7 @@ def _folder(name: str, folder: Path, options: Options) -> Source:
         raise InputError(f"{quoted(name)} is a folder without Parquet files. Name a data file.")
     listing = "".join(f"{_sha256(path)}  {path.relative_to(folder).as_posix()}\n" for path in parts)
     table = arrow.read_parquet(parts, folder)
-    return Source(table, name, _sha256(os.fsencode(listing)))
+    return Source(table, name, partial(_sha256, os.fsencode(listing)))
 
 
 def _refuse_foreign_options(kind: str, options: Options) -> None:
@@ -165,6 +168,10 @@ def _not_found(name: str, path: Path) -> InputError:
     near = nearest(path.name, os.listdir(path.parent)) if path.parent.is_dir() else None
     mend = f"Did you mean {quoted(str(path.with_name(near)))}?" if near else "Check the path."
     return InputError(f"There is no file {name!r}. {mend}")
+
+
+def _size(content: Path | bytes) -> int:
+    return len(content) if isinstance(content, bytes) else content.stat().st_size
 
 
 def _head(content: Path | bytes) -> bytes:

@@ -47,10 +47,11 @@ def adjusted_jump(
     responses = shared.gather([outcome] * len(names), columns)
     kernel = KERNELS[method.kernel]
 
-    def for_step(order: int) -> list[Responses]:
+    def for_step(order: int) -> list[LocalFit]:
         pilot = np.array([shared.pilot.bandwidth])
-        fits = [LocalFit(side, kernel, order, pilot) for side in responses]
-        return [_combine(fit.responses, _regress([fit])[0]) for fit in fits]
+        fits = [LocalFit.at(side, kernel, order, pilot) for side in responses]
+        combined = (_combine(fit.responses, _regress([fit])[0]) for fit in fits)
+        return [LocalFit.at(side, kernel, order, pilot) for side in combined]
 
     with advising(COVARIATE_MEND):
         if outcome in method.bandwidths:
@@ -58,7 +59,7 @@ def adjusted_jump(
         else:
             pilot = np.full((2, 1), shared.pilot.bandwidth)
             _common_gamma(responses, pilot, method)  # refuses an outcome without noise
-            selection = select(for_step, shared.pilot, method)
+            selection = select(for_step, shared.pilot, method, 1)
         gamma, collinear = _common_gamma(responses, selection.final, method)
         final = Intercepts([_combine(side, gamma) for side in responses], selection.final, method)
         for fit in final.fits:
@@ -72,7 +73,7 @@ def _common_gamma(
     responses: Sequence[Responses], bandwidths: Floats, method: Method
 ) -> tuple[Floats, Flags]:
     fits = [
-        LocalFit(side, KERNELS[method.kernel], method.order, bandwidth)
+        LocalFit.at(side, KERNELS[method.kernel], method.order, bandwidth)
         for side, bandwidth in zip(responses, bandwidths, strict=True)
     ]
     gamma, explained = _regress(fits)
@@ -92,7 +93,7 @@ def _regress(fits: Sequence[LocalFit]) -> tuple[Floats, Flags]:
     size = len(fits[0].coefficients)
     gram, variation = np.zeros((size, size)), np.zeros(size)
     for fit in fits:
-        for block, _, kernel_weights in fit.blocks():
+        for block, kernel_weights in fit.blocks():
             weights = kernel_weights / fit.bandwidth  # K(u)/h: the sides' bandwidths may differ
             residuals = fit.residuals(block)
             gram += (residuals * weights) @ residuals.T

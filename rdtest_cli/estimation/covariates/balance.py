@@ -1,6 +1,6 @@
 """Covariate jumps: the fit of order p + 1, at the bandwidth that is optimal for order p."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,14 @@ from rdtest_cli.estimation.covariates.bandwidth import Selection, chooses_each_s
 from rdtest_cli.estimation.covariates.shared_rows import SharedRows
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit, sum_of_squares
-from rdtest_cli.estimation.fits.noise import is_noiseless, rounding_error, without_noise
+from rdtest_cli.estimation.fits.noise import (
+    is_noiseless,
+    may_be_noiseless,
+    rounding_error,
+    without_noise,
+)
 from rdtest_cli.estimation.fits.responses import Responses
+from rdtest_cli.estimation.fits.window_sums import WindowSums
 from rdtest_cli.estimation.model import CovariateJump, Limit, Method, Skipped, Strays
 from rdtest_cli.estimation.ties.shared_noise import shared_noise
 
@@ -32,7 +38,7 @@ class Intercepts:
     def __init__(self, responses: Sequence[Responses], bandwidths: Floats, method: Method) -> None:
         self.names = responses[0].names
         self.fits = [
-            LocalFit(columns, KERNELS[method.kernel], method.order + 1, bandwidth)
+            LocalFit.at(columns, KERNELS[method.kernel], method.order + 1, bandwidth)
             for columns, bandwidth in zip(responses, bandwidths, strict=True)
         ]
         left, right = self.fits
@@ -151,12 +157,15 @@ def balance(shared: SharedRows, columns: Mapping[str, Floats], method: Method) -
     if names[0] in method.bandwidths:
         selection = Selection(np.array([method.bandwidths[name] for name in names]).T, {})
     else:
-        if not responses[0].side.on_grid:  # there, a column without noise gets the narrowest window
+        at_pilot = _pilot_fits(responses, shared, method)
+        # On a grid, a column without noise gets the narrowest window instead.
+        if not responses[0].side.on_grid and any(map(may_be_noiseless, at_pilot(method.order + 1))):
             keep, skipped = screen_pilot(responses, shared, method)
             if not keep.any():
                 return Balance([], [], skipped)
             responses = [side.subset(keep) for side in responses]
-        selection = select(lambda _: responses, shared.pilot, method)
+            at_pilot = _pilot_fits(responses, shared, method)
+        selection = select(at_pilot, shared.pilot, method, len(responses[0].names))
     final = Intercepts(responses, selection.final, method)
     for fit in final.fits:
         fit.require_precision()
@@ -166,6 +175,22 @@ def balance(shared: SharedRows, columns: Mapping[str, Floats], method: Method) -
         [side if keep.all() else side[keep] for side in final.influence],
         skipped + silent,
     )
+
+
+def _pilot_fits(
+    responses: Sequence[Responses], shared: SharedRows, method: Method
+) -> Callable[[int], list[LocalFit]]:
+    """Fits of all orders share the pilot window's sums."""
+    kernel, bandwidth = KERNELS[method.kernel], np.array([shared.pilot.bandwidth])
+    windows = [WindowSums(side, kernel, bandwidth) for side in responses]
+    fits: dict[int, list[LocalFit]] = {}
+
+    def at_pilot(order: int) -> list[LocalFit]:
+        if order not in fits:
+            fits[order] = [LocalFit(window, order) for window in windows]
+        return fits[order]
+
+    return at_pilot
 
 
 def screen_pilot(

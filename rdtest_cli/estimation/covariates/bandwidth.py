@@ -8,7 +8,6 @@ import numpy as np
 from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
-from rdtest_cli.estimation.fits.responses import Responses
 from rdtest_cli.estimation.model import Method
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Sides, interquartile_range, mean_and_sd
 
@@ -62,18 +61,18 @@ def chooses_each_side(method: Method) -> bool:
 
 
 def select(
-    responses_for: Callable[[int], Sequence[Responses]], pilot: Pilot, method: Method
+    at_pilot: Callable[[int], Sequence[LocalFit]], pilot: Pilot, method: Method, columns: int
 ) -> Selection:
     """Run the three steps, each of which gives the next its bandwidth for the bias.
 
-    `responses_for(order)` gives the two sides' columns for the step of that order. They differ
+    `at_pilot(order)` gives the two sides' fits for the step of that order. Their columns differ
     between steps only for a covariate-adjusted outcome.
     """
     kernel, p = KERNELS[method.kernel], method.order
     separate = chooses_each_side(method)
     on_grid = pilot.used[0].on_grid
     if on_grid and min(side.distinct for side in pilot.used) < p + 5:  # too few to select
-        none = np.zeros((2, len(responses_for(p)[0].names)))
+        none = np.zeros((2, columns))
         return Selection(_fitting(none, pilot.used, p + 2, method), {})
     tops = pilot.tops if separate else pilot.tops.max()
     floors = pilot.floors if separate else pilot.floors.max()
@@ -82,12 +81,11 @@ def select(
         """The bandwidth that minimises the MSE of one coefficient, in units of the pilot."""
         twice_gap = 2 * (order + 1 - power)
         terms = []
-        for responses, wide in zip(responses_for(order), bias_bandwidth, strict=True):
-            near = LocalFit(responses, kernel, order, np.array([pilot.bandwidth]))
-            far = LocalFit(responses, kernel, order + 1, wide)
+        for near, wide in zip(at_pilot(order), bias_bandwidth, strict=True):
+            far = LocalFit.at(near.responses, kernel, order + 1, wide)
             constant = near.leading_bias(power) * (pilot.bandwidth / wide) ** (order + 1)
             variance = (2 * power + 1) * near.variance(power)
-            bias = responses.side.sign ** (power + 1) * constant * far.coefficients[:, -1]
+            bias = near.side.sign ** (power + 1) * constant * far.coefficients[:, -1]
             penalty = 3 * constant**2 * far.variance(order + 1) if regularize else 0 * bias
             terms.append((variance, bias, penalty))
         table = np.array(terms)

@@ -1,17 +1,20 @@
 """Sets of covariates that are present on the same rows, and so share all work on the score."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import UnusableColumnError
 from rdtest_cli.estimation.covariates.bandwidth import Pilot
 from rdtest_cli.estimation.fits.neighbours import Neighbours
 from rdtest_cli.estimation.fits.responses import Responses
 from rdtest_cli.estimation.model import Method, Sample
 from rdtest_cli.estimation.sides import Side, Sides
+from rdtest_cli.threads import share
 
 
 class SharedRows:
@@ -29,7 +32,17 @@ class SharedRows:
             if not len(side):
                 fault = f"has no usable rows to the {side.name} of the cutoff"
                 raise UnusableColumnError(names[0], fault)
-        self.neighbours = [Neighbours(side, method.neighbors) for side in used]
+        self.neighbours = [Neighbours(side, method.neighbors, method.order + 3) for side in used]
+
+    @classmethod
+    def of(cls, names: Sequence[str], sample: Sample, sides: Sides, method: Method) -> "SharedRows":
+        column = sample.covariates[names[0]]
+        return cls(names, sides, ~np.isnan(column) if np.isnan(column.min()) else None, method)
+
+    def prepare(self, at_once: int) -> None:
+        """Work out now what several threads would otherwise each work out for themselves."""
+        unclustered = [own for own in self.neighbours if own.side.clusters is None]
+        deque(share(attrgetter("everywhere"), unclustered, at_once), 0)
 
     @cached_property
     def pilot(self) -> Pilot:
@@ -41,14 +54,16 @@ class SharedRows:
 
 
 def by_shared_rows(sample: Sample, sides: Sides, method: Method) -> Iterator[SharedRows]:
+    return (SharedRows.of(names, sample, sides, method) for names in same_rows(sample))
+
+
+def same_rows(sample: Sample) -> list[list[str]]:
     """Group the covariates by their missing rows."""
     groups: dict[bytes, list[str]] = {}
     for name, column in sample.covariates.items():
         pattern = np.packbits(np.isnan(column)).tobytes() if np.isnan(column.min()) else b""
         groups.setdefault(pattern, []).append(name)
-    for pattern, names in groups.items():
-        present = ~np.isnan(sample.covariates[names[0]]) if pattern else None
-        yield SharedRows(names, sides, present, method)
+    return list(groups.values())
 
 
 def _present(side: Side, present: Flags | None) -> Side:

@@ -1,8 +1,10 @@
 """All covariates' jumps and their covariance, whatever rows and controls they have."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import ceil
+from operator import call
 
 import numpy as np
 
@@ -11,15 +13,17 @@ from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.covariates.balance import Balance, balance
 from rdtest_cli.estimation.covariates.controlled import ControlledFits
 from rdtest_cli.estimation.covariates.covariance import align, gram
-from rdtest_cli.estimation.covariates.shared_rows import SharedRows, by_shared_rows
+from rdtest_cli.estimation.covariates.shared_rows import SharedRows, by_shared_rows, same_rows
 from rdtest_cli.estimation.model import CovariateJump, Method, Sample, Skipped
 from rdtest_cli.estimation.sides import Sides
 from rdtest_cli.estimation.ties.collapse import collapse, is_fixed_by_score, with_rows
 from rdtest_cli.estimation.ties.kinds import Arranged
 from rdtest_cli.estimation.ties.shared_noise import with_shared_noise
+from rdtest_cli.threads import share
 
-BATCH_ELEMENTS = 2**25
+BATCH_ELEMENTS = 2**23
 """Covariates are fitted in batches of at most this many values, which bounds working memory."""
+THREADED_ROWS = 20_000
 
 
 @dataclass
@@ -56,19 +60,44 @@ def covariate_jumps(
 
 
 def _on_rows(sample: Sample, sides: Sides, method: Method) -> Covariates:
+    rows, at_once = len(sample.running), threads_for(sample)
+    size = max(1, BATCH_ELEMENTS // rows)
+
+    def tasks() -> Iterator[Callable[[], Covariates]]:
+        for names in same_rows(sample):
+            batches = [*_batches(names, size, method, split=at_once > 1)]
+            shared = None
+            if len(batches) > 1:
+                shared = SharedRows.of(names, sample, sides, method)
+                shared.prepare(at_once)
+            yield from (partial(_batch, sample, own, shared, sides, method) for own in batches)
+
     found = Covariates()
-    for shared in by_shared_rows(sample, sides, method):
-        for names in _batches(shared.names, len(sample.running), method):
-            plain = balance(shared, {name: sample.covariates[name] for name in names}, method)
-            if sample.controls:
-                found.skipped += plain.skipped
-                jumps = plain.jumps
-                del plain
-                for own in _with_controls(jumps, sample, shared, method):
-                    found.add(own, shared, sides)
-            else:
-                found.add(plain, shared, sides)
-            progress.report("Estimating", len(found.jumps), len(sample.covariates) + 1)
+    for own in share(call, tasks(), at_once):
+        found.jumps += own.jumps
+        found.skipped += own.skipped
+        for pieces, more in zip(found.influence, own.influence, strict=True):
+            pieces += more
+        progress.report("Estimating", len(found.jumps), len(sample.covariates) + 1)
+    return found
+
+
+def threads_for(sample: Sample) -> int:
+    """One for a small sample, whose time is Python's; and fewer for a huge one, to bound memory."""
+    rows = len(sample.running)
+    return 1 if rows < THREADED_ROWS else max(2, 4 * BATCH_ELEMENTS // max(rows, BATCH_ELEMENTS))
+
+
+def _batch(
+    sample: Sample, names: Sequence[str], shared: SharedRows | None, sides: Sides, method: Method
+) -> Covariates:
+    found, shared = Covariates(), shared or SharedRows.of(names, sample, sides, method)
+    plain = balance(shared, {name: sample.covariates[name] for name in names}, method)
+    if sample.controls:
+        plain = Balance(plain.jumps, [], plain.skipped)  # frees its influence
+        found.skipped += plain.skipped
+    for own in _with_controls(plain.jumps, sample, shared, method) if sample.controls else [plain]:
+        found.add(own, shared, sides)
     return found
 
 
@@ -104,10 +133,13 @@ def _add_fixed(found: Covariates, sample: Sample, sides: Sides, method: Method) 
             side.append(np.zeros((len(own.jumps), 1)))
 
 
-def _batches(names: Sequence[str], rows: int, method: Method) -> Iterator[Sequence[str]]:
-    size = max(1, BATCH_ELEMENTS // rows)
+def _batches(
+    names: Sequence[str], size: int, method: Method, *, split: bool
+) -> Iterator[Sequence[str]]:
     for given in (False, True):
         alike = [name for name in names if (name in method.bandwidths) == given]
-        count = ceil(len(alike) / size)
+        count = (
+            min(len(alike), 2 * ceil(len(alike) / (2 * size))) if split else ceil(len(alike) / size)
+        )
         for batch in range(count):
             yield alike[batch * len(alike) // count : (batch + 1) * len(alike) // count]

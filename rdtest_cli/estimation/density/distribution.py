@@ -18,20 +18,23 @@ class Distribution:
     Its slope in the distance is then the density on either side.
     """
 
-    def __init__(self, side: Side, total_rows: int) -> None:
+    def __init__(self, side: Side, total_rows: int, order: int) -> None:
         self.side = side
         self._total_rows = total_rows
         # F counts the rows at or below a score: up to a group's far end on the right, and from
         # its near end on the left.
         ends = side.observations_among(side.starts[1:] if side.sign > 0 else side.starts[:-1])
         ranks = side.for_each_row(ends, len(side))
-        unweighted = Side(side.sign, side.distance, side.rows, frequency=side.frequency)
+        plain = side.weights is None and side.clusters is None
+        unweighted = (
+            side if plain else Side(side.sign, side.distance, side.rows, frequency=side.frequency)
+        )
         self._responses = Responses(
-            [DENSITY], ranks[None, :] / (total_rows - 1), Neighbours(unweighted, 0)
+            [DENSITY], ranks[None, :] / (total_rows - 1), Neighbours(unweighted, 0, order + 2)
         )
 
     def fit(self, kernel: Kernel, order: int, bandwidth: float) -> LocalFit:
-        return LocalFit(self._responses, kernel, order, np.array([bandwidth]))
+        return LocalFit.at(self._responses, kernel, order, np.array([bandwidth]))
 
     def jackknife(self, fit: LocalFit, power: int = 1) -> Floats:
         """Each row's effect on a coefficient in u: the weights of the rows above it, added.

@@ -20,7 +20,9 @@ def density_jump(sides: Sides, method: Method) -> tuple[Jump, float, list[Floats
     Sampling weights play no part.
     """
     kernel = KERNELS[method.kernel]
-    distributions = [Distribution(side, sides[0].size + sides[1].size) for side in sides]
+    distributions = [
+        Distribution(side, sides[0].size + sides[1].size, method.density_order) for side in sides
+    ]
     bandwidths = method.density_bandwidth
     pilots: dict[str, float] = {}
     if bandwidths is None:

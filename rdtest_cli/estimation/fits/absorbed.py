@@ -6,11 +6,11 @@ the rows, so thousands of levels cost no more than ten.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.model import Controls
 from rdtest_cli.memory import require_memory
 

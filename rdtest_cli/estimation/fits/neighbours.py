@@ -1,11 +1,11 @@
-"""Nearest-neighbour sets. Each is a run of sorted rows, and depends on the score alone."""
+"""Nearest-neighbour sets. Each is a run of scores, and depends on the score alone."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
-from rdtest_cli.arrays import Ints, blocks
+from rdtest_cli.arrays import Floats, Ints, blocks
+from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.sides import Side
 
 TIE_TOLERANCE = 2.0**-26
@@ -15,33 +15,63 @@ GRID_TIE_TOLERANCE = 0.004
 
 @dataclass(frozen=True)
 class Neighbours:
-    """Row i's set is rows low[i] to high[i] − 1, itself included."""
+    """A group's set is the groups from `first` up to but without `beyond`, its own included."""
 
     side: Side
     wanted: int
-    _edges: dict[bytes, tuple[Ints, Ints, Ints]] = field(default_factory=dict)
-    """Every step of bandwidth selection asks again for the pilot window's edge."""
+    highest_order: int
+    """Of the fits that will be made."""
+    moments: dict[int, Floats] = field(default_factory=dict)
+    """Running sums of the powers alone, by their count. All columns on these rows share them."""
 
     @cached_property
     def everywhere(self) -> tuple[Ints, Ints]:
-        """(low, high) of every row, when the whole side is the window."""
+        """(first, beyond) of every group, when the whole side is the window."""
         side = self.side
-        low, high = np.empty((2, side.distinct), dtype=np.intp)
-        for block in blocks(side.distinct, height=8):
-            low[block], high[block] = self._grow(np.arange(block.start, block.stop), side.distinct)
-        return side.for_each_row(low, len(side)), side.for_each_row(high, len(side))
+        first, beyond = np.empty((2, side.distinct), dtype=np.intp)
+        for block in blocks(side.distinct, height=4):
+            groups = np.arange(block.start, block.stop)
+            first[block], beyond[block] = (
+                self._grow(groups, side.distinct) if side.has_ties else self._nearest(groups)
+            )
+        return first, beyond
 
     def at_edge(self, counts: Ints) -> tuple[Ints, Ints, Ints]:
-        """(row, low, high) of the last rows of each window of `counts` rows.
+        """(row, first, beyond) of the last rows of each window of `counts` rows.
 
         A set reaches past the window only while it is short, so no earlier row's set differs
         from its set on the whole side.
         """
-        if (key := counts.tobytes()) not in self._edges:
-            rows = np.maximum(counts[:, None] - 1 - np.arange(self.wanted), 0)
-            groups = self.side.starts.searchsorted(rows, "right") - 1
-            self._edges[key] = rows, *self._grow(groups, self.side.distinct_among(counts)[:, None])
-        return self._edges[key]
+        side, ends = self.side, counts[:, None]
+        rows = np.maximum(ends - np.arange(1, self.wanted + 1), 0)
+        if side.has_ties:
+            groups = side.starts.searchsorted(rows, "right") - 1
+            return rows, *self._grow(groups, side.distinct_among(ends))
+        first, beyond = self.everywhere  # single rows: a set that reaches past it slides back
+        return (
+            rows,
+            np.minimum(first[rows], np.maximum(ends - self.wanted - 1, 0)),
+            np.minimum(beyond[rows], ends),
+        )
+
+    def _nearest(self, rows: Ints) -> tuple[Ints, Ints]:
+        """For a run of single rows, a set is settled by how many of its rows lie inwards."""
+        side, wanted, count = self.side, self.wanted, len(rows)
+        around = side.distance.take(np.arange(rows[0] - wanted, rows[-1] + wanted + 1), mode="clip")
+        own, first = around[wanted : wanted + count], rows.copy()
+        doubtful = (rows < wanted) | (rows >= len(side) - wanted)
+        for steps in range(1, wanted + 1):
+            inward = own - around[wanted - steps :][:count]
+            outward = around[2 * wanted + 1 - steps :][:count] - own
+            first -= inward < outward
+            doubtful |= np.abs(inward - outward) <= 2 * self._tolerance * outward
+        beyond = first + (wanted + 1)
+        first[doubtful], beyond[doubtful] = self._grow(rows[doubtful], len(side))
+        return first, beyond
+
+    @property
+    def _tolerance(self) -> float:
+        return GRID_TIE_TOLERANCE if self.side.on_grid else TIE_TOLERANCE
 
     def _grow(self, groups: Ints, limit: Ints | int) -> tuple[Ints, Ints]:
         """Add the nearest further group below `limit`, or both on a tie, until the set is full."""
@@ -49,7 +79,7 @@ class Neighbours:
         first, beyond = groups.copy(), groups + 1
         low, high = starts[first], starts[beyond]
         own, among = distance[low], self.side.observations_among
-        nearly = 1 - (GRID_TIE_TOLERANCE if self.side.on_grid else TIE_TOLERANCE)
+        nearly = 1 - self._tolerance
         for _ in range(self.wanted):
             short = among(high) - among(low) <= self.wanted
             can_go_in, can_go_out = short & (first > 0), short & (beyond < limit)
@@ -58,4 +88,4 @@ class Neighbours:
             first -= can_go_in & (~can_go_out | (inward * nearly <= outward))
             beyond += can_go_out & (~can_go_in | (outward * nearly <= inward))
             low, high = starts[first], starts[beyond]
-        return low, high
+        return first, beyond

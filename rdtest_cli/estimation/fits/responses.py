@@ -1,19 +1,18 @@
 """Columns to be fitted on one side, with their nearest-neighbour residuals."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import cached_property
+from collections.abc import Sequence
 
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Ints, blocks
+from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.fits.neighbours import Neighbours
 
 
 class Responses:
     """d columns that are present on the same rows, as a d × rows array in the side's order.
 
-    Each is measured from its value nearest the cutoff. That keeps running sums small, leaves
+    Each is measured from its value nearest the cutoff. That keeps sums small, leaves
     far-off outliers out of them, and makes a constant column exactly zero.
     """
 
@@ -25,8 +24,8 @@ class Responses:
         self.origin = values[:, 0].copy()
         values -= self.origin[:, None]
         self.values = values
-        self._residuals = np.empty_like(values)
-        self._rows_done = 0
+        self.sums: dict[tuple[str, int], Floats] = {}
+        """Running sums, by what is summed and the count of powers."""
 
     @classmethod
     def gather(
@@ -48,57 +47,58 @@ class Responses:
         return part
 
     @cached_property
-    def _running_sums(self) -> Floats:
-        sums = np.zeros((len(self.values), len(self.side) + 1))
-        frequency = self.side.frequency
-        np.cumsum(
-            self.values if frequency is None else self.values * frequency, axis=1, out=sums[:, 1:]
-        )
-        return sums
-
-    @contextmanager
-    def residuals_within(self, counts: Ints) -> Iterator[Floats]:
-        """Lend the residuals with each column's neighbours confined to its first `counts` rows.
-
-        They are computed once for the side. Only a window's edge is mended, and then put back.
-        """
-        width = int(counts.max())
-        self._extend_to(width)
-        rows, low, high = self.neighbours.at_edge(counts)
-        columns = np.arange(len(self.values))[:, None]
-        sums = self._running_sums
-        unconfined = self._residuals[columns, rows]
-        self._residuals[columns, rows] = self._scaled_gaps(
-            self.values[columns, rows], sums[columns, high] - sums[columns, low], rows, low, high
-        )
-        try:
-            yield self._residuals[:, :width]
-        finally:
-            self._residuals[columns, rows] = unconfined
-
-    def _extend_to(self, width: int) -> None:
-        low, high = self.neighbours.everywhere
-        sums = self._running_sums
-        for block in blocks(width, len(self.values), start=self._rows_done):
-            totals = sums.take(high[block], axis=1)
-            totals -= sums.take(low[block], axis=1)
-            self._residuals[:, block] = self._scaled_gaps(
-                self.values[:, block], totals, block, low[block], high[block]
-            )
-        self._rows_done = max(self._rows_done, width)
-
-    def _scaled_gaps(
-        self, own: Floats, totals: Floats, rows: Ints | slice, low: Ints, high: Ints
-    ) -> Floats:
-        """√(m/(m+1)) · (z − mean of m neighbours), from the total of a set that holds z.
-
-        A row that stands for f observations has f times the weight, but only f times the
-        variance, so its residual is divided by √f.
-        """
+    def _by_group(self) -> Floats:
         side = self.side
-        size = (side.observations_among(high) - side.observations_among(low)).astype(np.float64)
-        residuals = own * size
-        residuals -= totals
-        size *= size - 1
-        residuals *= 1 / np.sqrt(size if side.frequency is None else size * side.frequency[rows])
+        counted = self.values if side.frequency is None else self.values * side.frequency
+        return (
+            counted
+            if side.distinct == len(side)
+            else np.add.reduceat(counted, side.starts[:-1], axis=1)
+        )
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """With neighbours from the whole side. A window changes them only at its edge."""
+        side, residuals = self.side, np.empty_like(self.values)
+        for groups in blocks(side.distinct, len(self.values)):
+            first, beyond = (ends[groups] for ends in self.neighbours.everywhere)
+            start, stop = int(first.min()), int(beyond.max())
+            sums = np.zeros((len(self.values), stop - start + 1))
+            np.cumsum(self._by_group[:, start:stop], axis=1, out=sums[:, 1:])
+            totals = sums.take(beyond - start, axis=1)
+            totals -= sums.take(first - start, axis=1)
+            means, scales = self._means_and_scales(totals, first, beyond)
+            starts = side.starts[groups.start : groups.stop + 1]
+            if side.distinct < len(side):
+                means, scales = (own.repeat(np.diff(starts), axis=-1) for own in (means, scales))
+            rows = slice(starts[0], starts[-1])
+            np.subtract(self.values[:, rows], means, out=means)
+            np.multiply(means, self._for_one(scales, rows), out=residuals[:, rows])
         return residuals
+
+    def edge_residuals(self, counts: Ints) -> tuple[Ints, Floats]:
+        """The last rows of each column's window, and their residuals with neighbours inside it."""
+        rows, first, beyond = self.neighbours.at_edge(counts)
+        columns = np.arange(len(self.values))[:, None]
+        groups = first[:, :, None] + np.arange(self.neighbours.wanted + 2)
+        inside = groups < beyond[:, :, None]
+        totals = np.vecdot(self._by_group[columns[:, :, None], groups * inside], inside)
+        means, scales = self._means_and_scales(totals, first, beyond)
+        return rows, (self.values[columns, rows] - means) * self._for_one(scales, rows)
+
+    def _means_and_scales(self, totals: Floats, first: Ints, beyond: Ints) -> tuple[Floats, Floats]:
+        """√(m/(m+1)) · (z − mean of m neighbours) is √((m+1)/m) · (z − mean of all m + 1)."""
+        side = self.side
+        sizes = beyond - first
+        if side.has_ties:
+            sizes = side.observations_among(side.starts[beyond]) - side.observations_among(
+                side.starts[first]
+            )
+        totals /= sizes
+        return totals, np.sqrt(sizes / np.maximum(sizes - 1, 1))
+
+    def _for_one(self, scales: Floats, rows: Ints | slice) -> Floats:
+        """A row that stands for f observations has f times the weight, and f times the variance."""
+        return (
+            scales if self.side.frequency is None else scales / np.sqrt(self.side.frequency[rows])
+        )

@@ -1,12 +1,12 @@
 """The null distribution of Max, max |G| for G ~ N(0, R), and the step-down p-values."""
 
-from functools import cached_property
 from math import log
 
 import numpy as np
 
 from rdtest_cli import progress
 from rdtest_cli.arrays import Flags, Floats, Ints
+from rdtest_cli.caching import cached_property
 from rdtest_cli.inference.nulls.max_samplers import UNION_DRAWS, RadialSampler, UnionSampler
 from rdtest_cli.inference.nulls.normal import (
     SMALLEST_P,

@@ -9,7 +9,7 @@ The integrand then decays at once, and the trapezoid rule keeps its relative acc
 from math import log
 
 import numpy as np
-from scipy.special import chdtri, expit
+from scipy.special import chdtrc, chdtri, expit
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.inference.nulls.normal import SMALLEST_P
@@ -46,6 +46,15 @@ def tail(q: float, weights: Floats) -> float:
     exponent = -(modulus + 1j * np.arctan2(imaginary, real).sum(axis=1)) / 2 - s * q
     integral = float(width * (np.exp(exponent) / s * _PATH_WEIGHTS).imag.sum())
     return min(1.0, max(SMALLEST_P, integral if upper else 1 + integral))
+
+
+def rejects(q: float, weights: Floats, alpha: float) -> bool:
+    """Whether P(Q > q) is below alpha, which bounds settle for most samples."""
+    total, largest = float(weights.sum()), float(weights.max())
+    # Q exceeds its mean at least as often as χ²_1 does, which is 0.317 of the time.
+    if (q <= total and alpha <= 0.3) or chdtrc(1, q / largest) >= alpha:
+        return False
+    return bool(chdtrc(len(weights), q / largest) < alpha or tail(q, weights) < alpha)
 
 
 def critical_value(alpha: float, weights: Floats) -> float:

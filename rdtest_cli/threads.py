@@ -1,0 +1,72 @@
+"""Share work among threads. How work is split never depends on their number, so results do not."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeVar
+
+if TYPE_CHECKING:
+    from concurrent.futures import ThreadPoolExecutor
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+MOST_THREADS = 8
+_alone = ContextVar("alone", default=False)
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, and no more than OMP_NUM_THREADS."""
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return min(cores, int(limit)) if limit.isdecimal() and int(limit) else cores
+
+
+@contextlib.contextmanager
+def alone() -> Iterator[None]:
+    """Start no threads in here."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
+
+
+@contextlib.contextmanager
+def serial_blas() -> Iterator[None]:
+    """Its threads would compete with ours, and their number would change the last digits."""
+    already = os.environ.get("OPENBLAS_NUM_THREADS") == os.environ.get("MKL_NUM_THREADS") == "1"
+    with contextlib.nullcontext() if already else _libraries().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@cache
+def _pool(threads: int, process: int) -> "ThreadPoolExecutor":
+    """A forked process has none of its parent's threads, and needs a pool of its own."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    return ThreadPoolExecutor(threads, "rdtest", _alone.set, (True,))
+
+
+def share(
+    work: Callable[[Item], Outcome], items: Iterable[Item], at_once: int = MOST_THREADS
+) -> Iterator[Outcome]:
+    """As `map`, with up to `at_once` items in work."""
+    threads = 1 if at_once < 2 or _alone.get() else min(at_once, MOST_THREADS, usable_cores())
+    return map(work, items) if threads < 2 else _pool(threads, os.getpid()).map(work, items)
+
+
+def meanwhile(work: Callable[[], Outcome], *, worth_it: bool) -> Callable[[], Outcome]:
+    """Start the work if a thread is to be had. Call what this returns, once, for its outcome."""
+    threads = min(MOST_THREADS, usable_cores()) if worth_it and not _alone.get() else 1
+    return work if threads < 2 else _pool(threads, os.getpid()).submit(work).result
