@@ -11,7 +11,7 @@ Flags = NDArray[np.bool_]
 Pair = tuple[float, float]
 """A value for the left side and one for the right."""
 
-BLOCK_ELEMENTS = 2**16
+BLOCK_ELEMENTS = 2**17
 
 
 def blocks(stop: int, height: int, start: int = 0) -> Iterator[slice]:

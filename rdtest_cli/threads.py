@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 MOST_THREADS = 8
+ROWS_FOR_SIDES = 30_000
+"""From here, the passes over each side's rows are worth a thread."""
+ROWS_FOR_FITS = 300_000
+"""From here, whole fits are. Below, their time is Python's, which threads cannot share."""
 _alone = ContextVar("alone", default=False)
 
 
@@ -23,6 +27,10 @@ def usable_cores() -> int:
     )
     limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     return min(cores, int(limit)) if limit.isdecimal() and int(limit) else cores
+
+
+def for_sides(rows: int) -> int:
+    return 1 if rows < ROWS_FOR_SIDES else 2
 
 
 @contextlib.contextmanager

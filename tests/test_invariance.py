@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rdtest_cli.estimation import sides
+from rdtest_cli.estimation.model import Sample
 
 seeds = st.integers(0, 10**6)
 frames = st.builds(design, n=st.integers(400, 900), seed=seeds, decimals=st.sampled_from([None, 2]))
@@ -83,6 +84,7 @@ def test_a_wild_value_outside_the_window_changes_nothing():
 )
 def test_the_fast_sort_is_exact(scores):
     scores = np.array(scores)[::-1]
-    order, ascending = sides._sorted(scores)
+    left, right = sides.split(Sample(scores, {}), "right")
+    order = [*left.rows[::-1], *right.rows]
     assert sorted(order) == list(range(len(scores)))
-    assert list(ascending) == list(scores[order]) == sorted(scores)
+    assert [*-left.distance[::-1], *right.distance] == list(scores[order]) == sorted(scores)

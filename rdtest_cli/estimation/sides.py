@@ -7,6 +7,7 @@ import numpy as np
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.model import Sample
+from rdtest_cli.threads import for_sides, share
 
 MASS_POINT_SHARE = 0.2
 """A side has mass points if this share of its rows repeat an earlier score."""
@@ -48,6 +49,15 @@ class Side:
     def unit(self) -> float:
         """A distance in which high powers of the near rows and of the farthest stay in range."""
         return float(np.sqrt(self.distance[len(self) // 2] * self.top)) or self.top or 1.0
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The mean distance, and the sum of squares around it."""
+        counts = self.frequency
+        total = self.distance.sum() if counts is None else self.distance @ counts
+        mean = float(total) / max(self.size, 1)
+        gaps = self.distance - mean
+        return mean, float(gaps @ (gaps if counts is None else gaps * counts))
 
     @cached_property
     def block_rows(self) -> int:
@@ -165,52 +175,52 @@ class Side:
 Sides = tuple[Side, Side]
 
 
-def _sorted(scores: Floats) -> tuple[Ints, Floats]:
-    """The order that sorts the scores, and the sorted scores.
+def _outwards(scores: Floats, rows: Ints, sign: int) -> tuple[Floats, Ints]:
+    """The distances of one side's rows in order, and those rows. Ties rank by row along the score.
 
     numpy sorts values several times faster than it finds an order. So each row's index rides in
-    its score's lowest bits, and a merge sort, quick on nearly sorted input, mends the rounding.
+    its distance's lowest bits, and a merge sort, quick on nearly sorted input, mends the rounding.
     """
     low_bits = (1 << len(scores).bit_length()) - 1
-    bits = scores.view(np.int64)
-    order = bits ^ ((bits >> 63) & (2**63 - 1))  # integers that rank as the floats do
-    order &= ~low_bits
-    order |= np.arange(len(scores))
-    order.sort()
-    order &= low_bits
-    nearly = scores[order]
-    mend = np.argsort(nearly, kind="stable")
-    return order[mend], nearly[mend]
+    reverse = low_bits * (sign < 0)
+    keys = scores.take(rows).view(np.int64)
+    keys &= (2**63 - 1) ^ low_bits  # without the sign, these rank as the distances do
+    keys |= rows
+    keys ^= reverse
+    keys.sort()
+    keys &= low_bits
+    keys ^= reverse
+    nearly = scores.take(keys)
+    mend = np.argsort(np.abs(nearly, out=nearly), kind="stable")
+    return nearly.take(mend), keys.take(mend)
 
 
 def split(sample: Sample, at_cutoff: str) -> Sides:
-    """Sort the sample once, and part it at the cutoff."""
-    order, ascending = _sorted(sample.running)
-    first_right = ascending.searchsorted(0.0, "left" if at_cutoff == "right" else "right")
+    """Part the sample at the cutoff, and sort each side."""
+    scores = sample.running
+    on_right = scores >= 0 if at_cutoff == "right" else scores > 0
 
-    def side(sign: int, scores: Floats, rows: Ints) -> Side:
+    def side(sign: int) -> Side:
+        distance, rows = _outwards(scores, np.flatnonzero(on_right == (sign > 0)), sign)
         weights = None if sample.weights is None else sample.weights[rows]
         clusters = None if sample.clusters is None else sample.clusters[rows]
         frequency = None if sample.frequency is None else sample.frequency[rows]
-        return Side(sign, np.abs(scores), rows.copy(), weights, clusters, frequency)
+        return Side(sign, distance, rows, weights, clusters, frequency)
 
-    return (
-        side(-1, ascending[:first_right][::-1], order[:first_right][::-1]),
-        side(+1, ascending[first_right:], order[first_right:]),
-    )
+    left, right = share(side, (-1, 1), for_sides(len(scores)))
+    return left, right
 
 
 def mean_and_sd(sides: Sides) -> tuple[float, float]:
     """Of the signed score over both sides."""
-    count = sum(side.size for side in sides)
-
-    def counted(side: Side, values: Floats) -> Floats:
-        return values if side.frequency is None else values * side.frequency
-
-    mean = sum(side.sign * float(counted(side, side.distance).sum()) for side in sides) / count
-    gaps = ((side, side.distance - side.sign * mean) for side in sides)
-    squares = sum(float(np.einsum("i,i", counted(side, gap), gap)) for side, gap in gaps)
-    return mean, (squares / (count - 1)) ** 0.5
+    sizes, (means, squares) = (
+        [side.size for side in sides],
+        zip(*(s.moments for s in sides), strict=True),
+    )
+    count, gap = sum(sizes), means[0] + means[1]
+    between = gap**2 * sizes[0] * sizes[1] / count
+    mean = (sizes[1] * means[1] - sizes[0] * means[0]) / count
+    return mean, ((sum(squares) + between) / (count - 1)) ** 0.5
 
 
 def interquartile_range(sides: Sides) -> float:

@@ -29,16 +29,17 @@ def as_truth(values: pl.Series) -> pl.Series:
 def as_floats(column: Column, values: pl.Series) -> Floats:
     """Finite numbers with NaN for missing. Dates and durations count in days."""
     values = as_truth(values)
-    if values.dtype == pl.String:
+    dtype = values.dtype
+    if dtype == pl.String:
         words = values.is_not_null() & values.cast(pl.Float64, strict=False).is_null()
         raise column.refuse(
             words, "must be numeric but holds text", "Check the column's name, or use --na-values."
         )
-    if values.dtype == pl.Duration:
+    if dtype == pl.Duration:
         values = values.dt.total_microseconds() / MICROSECONDS_A_DAY
-    elif values.dtype.is_temporal():
+    elif dtype.is_temporal():
         values = values.dt.epoch("us") / MICROSECONDS_A_DAY
-    numbers = values.cast(pl.Float64).to_numpy()
+    numbers = (values if dtype == pl.Float64 else values.cast(pl.Float64)).to_numpy()
     size = max(np.fmax.reduce(numbers, initial=0), -np.fmin.reduce(numbers, initial=0))
     if np.isinf(size):
         mend = "Mend it, or mark it as missing with --na-values inf,-inf."

@@ -10,11 +10,12 @@ from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import UnusableColumnError
 from rdtest_cli.estimation.covariates.bandwidth import Pilot
+from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.neighbours import Neighbours
 from rdtest_cli.estimation.fits.responses import Responses
 from rdtest_cli.estimation.model import Method, Sample
 from rdtest_cli.estimation.sides import Side, Sides
-from rdtest_cli.threads import share
+from rdtest_cli.threads import for_sides, share
 
 
 class SharedRows:
@@ -50,7 +51,15 @@ class SharedRows:
         return Pilot.of(self._scored, used, self._method)
 
     def gather(self, names: Sequence[str], columns: Sequence[Floats]) -> list[Responses]:
-        return [Responses.gather(names, columns, side) for side in self.neighbours]
+        """Each side's columns, with their running sums."""
+
+        def on_side(neighbours: Neighbours) -> Responses:
+            responses = Responses.gather(names, columns, neighbours)
+            responses.sums(KERNELS[self._method.kernel].degree)
+            return responses
+
+        rows = sum(len(own.side) for own in self.neighbours)
+        return list(share(on_side, self.neighbours, for_sides(rows)))
 
 
 def by_shared_rows(sample: Sample, sides: Sides, method: Method) -> Iterator[SharedRows]:

@@ -19,11 +19,10 @@ from rdtest_cli.estimation.sides import Sides
 from rdtest_cli.estimation.ties.collapse import collapse, is_fixed_by_score, with_rows
 from rdtest_cli.estimation.ties.kinds import Arranged
 from rdtest_cli.estimation.ties.shared_noise import with_shared_noise
-from rdtest_cli.threads import share
+from rdtest_cli.threads import ROWS_FOR_FITS, share
 
 BATCH_ELEMENTS = 2**23
 """Covariates are fitted in batches of at most this many values, which bounds working memory."""
-THREADED_ROWS = 20_000
 
 
 @dataclass
@@ -83,9 +82,9 @@ def _on_rows(sample: Sample, sides: Sides, method: Method) -> Covariates:
 
 
 def threads_for(sample: Sample) -> int:
-    """One for a small sample, whose time is Python's; and fewer for a huge one, to bound memory."""
+    """One for a small sample, and few for a huge one, to bound memory."""
     rows = len(sample.running)
-    return 1 if rows < THREADED_ROWS else max(2, 4 * BATCH_ELEMENTS // max(rows, BATCH_ELEMENTS))
+    return 1 if rows < ROWS_FOR_FITS else max(2, 4 * BATCH_ELEMENTS // max(rows, BATCH_ELEMENTS))
 
 
 def _batch(

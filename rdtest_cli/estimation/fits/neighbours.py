@@ -1,10 +1,10 @@
 """Nearest-neighbour sets. Each is a run of scores, and depends on the score alone."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from rdtest_cli.arrays import Floats, Ints, blocks
+from rdtest_cli.arrays import Ints, blocks
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.sides import Side
 
@@ -21,8 +21,6 @@ class Neighbours:
     wanted: int
     highest_order: int
     """Of the fits that will be made."""
-    moments: dict[int, Floats] = field(default_factory=dict)
-    """Running sums of the powers alone, by their count. All columns on these rows share them."""
 
     @cached_property
     def everywhere(self) -> tuple[Ints, Ints]:

@@ -5,6 +5,8 @@ needs only such sums. They are added up once, at the end of each block of rows; 
 the last whole block's entry, and adds the few rows that follow.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rdtest_cli.arrays import BLOCK_ELEMENTS, Floats
@@ -20,22 +22,38 @@ def powers_of(values: Floats, count: int) -> Floats:
     return powers
 
 
-def running_sums(side: Side, values: Floats | None, terms: int, *, squared: bool = False) -> Floats:
-    """(blocks + 1) × columns × terms, in units of `side.unit`. Rows count with their mass."""
-    size, columns = side.block_rows, 1 if values is None else len(values)
+class RunningSums(NamedTuple):
+    """Each is (blocks + 1) × columns × powers, in units of `side.unit`."""
+
+    moments: Floats
+    """Of the rows' mass."""
+    products: Floats
+    """Of mass · value."""
+    squares: Floats
+    """Of (mass · residual)²."""
+
+
+def running_sums(
+    side: Side, values: Floats, residuals: Floats, terms: tuple[int, int, int]
+) -> RunningSums:
+    """`terms` gives each table's count of powers."""
+    size, heights = side.block_rows, (1, len(values), len(residuals))
     count = len(side) // size
-    sums = np.zeros((count + 1, columns, terms))
-    stride = max(1, BLOCK_ELEMENTS // (size * (columns + terms)))
+    tables = [np.zeros((count + 1, *shape)) for shape in zip(heights, terms, strict=True)]
+    stride = max(1, 2 * BLOCK_ELEMENTS // (size * (len(values) + max(terms))))
     for first in range(0, count, stride):
         last = min(first + stride, count)
         rows = slice(first * size, last * size)
-        powers = powers_of(side.distance[rows] / side.unit, terms)
-        own = np.ones((1, rows.stop - rows.start)) if values is None else values[:, rows]
-        own = own if side.mass is None else own * side.mass[rows]
-        by_block = (np.square(own) if squared else own).reshape(columns, -1, size).swapaxes(0, 1)
-        np.matmul(
-            by_block,
-            powers.reshape(terms, -1, size).transpose(1, 2, 0),
-            out=sums[first + 1 : last + 1],
-        )
-    return np.cumsum(sums, axis=0, out=sums)
+        powers = powers_of(side.distance[rows] / side.unit, max(terms))
+        mass, own, misses = powers[:1], values[:, rows], residuals[:, rows]
+        if side.mass is not None:
+            mass = side.mass[None, rows]
+            own, misses = own * mass, misses * mass
+        by_block = powers.reshape(len(powers), last - first, size).transpose(1, 2, 0)
+        for table, summed in zip(tables, (mass, own, np.square(misses)), strict=True):
+            np.matmul(
+                summed.reshape(len(summed), last - first, size).swapaxes(0, 1),
+                by_block[:, :, : table.shape[2]],
+                out=table[first + 1 : last + 1],
+            )
+    return RunningSums(*(np.cumsum(table, axis=0, out=table) for table in tables))

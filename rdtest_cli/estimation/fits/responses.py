@@ -7,6 +7,7 @@ import numpy as np
 from rdtest_cli.arrays import Flags, Floats, Ints, blocks
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.fits.neighbours import Neighbours
+from rdtest_cli.estimation.fits.power_sums import RunningSums, running_sums
 
 
 class Responses:
@@ -24,8 +25,7 @@ class Responses:
         self.origin = values[:, 0].copy()
         values -= self.origin[:, None]
         self.values = values
-        self.sums: dict[tuple[str, int], Floats] = {}
-        """Running sums, by what is summed and the count of powers."""
+        self._sums: dict[int, RunningSums] = {}
 
     @classmethod
     def gather(
@@ -35,7 +35,8 @@ class Responses:
         rows = neighbours.side.rows
         values = np.empty((len(columns), len(rows)))
         for column, target in zip(columns, values, strict=True):
-            column.take(rows, out=target, mode="clip")  # any other mode buffers `out`
+            column.max()  # a pass in order brings it into the cache, which halves the time
+            column.take(rows, out=target, mode="wrap")  # the default mode buffers `out`
         return cls(names, values, neighbours)
 
     def subset(self, keep: Flags) -> "Responses":
@@ -45,6 +46,16 @@ class Responses:
         part = Responses(names, self.values[keep], self.neighbours)
         part.origin = self.origin[keep]
         return part
+
+    def sums(self, degree: int) -> RunningSums:
+        """What fits need under a kernel that is a polynomial of this degree."""
+        if degree not in self._sums:
+            order = self.neighbours.highest_order
+            by_neighbours = self.neighbours.wanted and self.side.clusters is None
+            residuals = self.residuals if by_neighbours else self.values[:0]
+            terms = 2 * order + 2 + degree, order + 1 + degree, 2 * order - 1 + 2 * degree
+            self._sums[degree] = running_sums(self.side, self.values, residuals, terms)
+        return self._sums[degree]
 
     @cached_property
     def _by_group(self) -> Floats:
@@ -62,11 +73,7 @@ class Responses:
         side, residuals = self.side, np.empty_like(self.values)
         for groups in blocks(side.distinct, len(self.values)):
             first, beyond = (ends[groups] for ends in self.neighbours.everywhere)
-            start, stop = int(first.min()), int(beyond.max())
-            sums = np.zeros((len(self.values), stop - start + 1))
-            np.cumsum(self._by_group[:, start:stop], axis=1, out=sums[:, 1:])
-            totals = sums.take(beyond - start, axis=1)
-            totals -= sums.take(first - start, axis=1)
+            totals = _sums_of_runs(self._by_group, first, beyond)
             means, scales = self._means_and_scales(totals, first, beyond)
             starts = side.starts[groups.start : groups.stop + 1]
             if side.distinct < len(side):
@@ -94,11 +101,29 @@ class Responses:
             sizes = side.observations_among(side.starts[beyond]) - side.observations_among(
                 side.starts[first]
             )
-        totals /= sizes
-        return totals, np.sqrt(sizes / np.maximum(sizes - 1, 1))
+        shares = 1 / sizes
+        totals *= shares
+        return totals, np.sqrt(1 / np.maximum(1 - shares, 0.5))
 
     def _for_one(self, scales: Floats, rows: Ints | slice) -> Floats:
         """A row that stands for f observations has f times the weight, and f times the variance."""
         return (
             scales if self.side.frequency is None else scales / np.sqrt(self.side.frequency[rows])
         )
+
+
+def _sums_of_runs(values: Floats, first: Ints, beyond: Ints) -> Floats:
+    """Σ values[:, first:beyond], for many runs that lie close together."""
+    start, lengths = int(first.min()), beyond - first
+    near, length = values[:, start : beyond.max()], int(lengths[0])
+    if 1 < length <= 8 and (lengths == length).all():  # a few shifted adds beat a running sum
+        count = near.shape[1] - length + 1
+        sums = near[:, :count] + near[:, 1 : count + 1]
+        for shift in range(2, length):
+            sums += near[:, shift : shift + count]
+        return sums.take(first - start, axis=1, mode="wrap")
+    sums = np.zeros((len(values), near.shape[1] + 1))
+    np.cumsum(near, axis=1, out=sums[:, 1:])
+    totals = sums.take(beyond - start, axis=1)
+    totals -= sums.take(first - start, axis=1)
+    return totals

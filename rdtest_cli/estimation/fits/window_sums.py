@@ -5,7 +5,7 @@ import numpy as np
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.fits.kernels import Kernel
-from rdtest_cli.estimation.fits.power_sums import powers_of, running_sums
+from rdtest_cli.estimation.fits.power_sums import powers_of
 from rdtest_cli.estimation.fits.responses import Responses
 
 
@@ -22,6 +22,7 @@ class WindowSums:
         rows = self._starts + np.arange(side.block_rows + neighbours.wanted)
         inside = rows < self.counts[:, None]
         self._rows, self._columns = rows * inside, np.arange(len(responses.values))
+        self._tables = responses.sums(kernel.degree)
         self._kernel_terms = 2 * neighbours.highest_order + 2
 
         u = side.distance.take(self._rows) / bandwidth[:, None]
@@ -37,22 +38,15 @@ class WindowSums:
         degree = self.kernel.degree
         return sums[:, :-degree] - sums[:, degree:] if degree else sums
 
-    def _from_table(self, kind: str, values: Floats, terms: int) -> Floats:
-        tables = self.responses.sums
-        if (kind, terms) not in tables:
-            tables[kind, terms] = running_sums(
-                self.responses.side, values, terms, squared=kind == "squares"
-            )
-        sums: Floats = tables[kind, terms][self._blocks, self._columns] * self._to_u[:, :terms]
+    def _from_table(self, table: Floats) -> Floats:
+        at_blocks = table[self._blocks, self._columns[: table.shape[1]]]
+        sums: Floats = at_blocks * self._to_u[:, : table.shape[2]]
         return sums
 
     @cached_property
     def moments(self) -> Floats:
         """Σ K u^j, with a row for each bandwidth."""
-        terms, tables = self._kernel_terms + self.kernel.degree, self.responses.neighbours.moments
-        if terms not in tables:
-            tables[terms] = running_sums(self.responses.side, None, terms)
-        whole = self._with_kernel(tables[terms][self._blocks, 0] * self._to_u[:, :terms])
+        whole = self._with_kernel(self._from_table(self._tables.moments))
         sums: Floats = whole + np.vecdot(self._powers, self._weights).T
         return sums
 
@@ -60,7 +54,7 @@ class WindowSums:
     def products(self) -> Floats:
         """Σ K u^j z, with a row for each column."""
         values, terms = self.responses.values, self._kernel_terms // 2
-        whole = self._with_kernel(self._from_table("values", values, terms + self.kernel.degree))
+        whole = self._with_kernel(self._from_table(self._tables.products))
         rest = values[self._columns[:, None], self._rows] * self._weights
         sums: Floats = whole + np.vecdot(self._powers[:terms], rest).T
         return sums
@@ -72,13 +66,9 @@ class WindowSums:
     @cached_property
     def squares(self) -> tuple[Floats, Floats]:
         """Σ K² u^j e², for all but the highest order, and the sums that it is a difference of."""
-        residuals, terms, columns = (
-            self.responses.residuals,
-            self._kernel_terms - 3,
-            self._columns[:, None],
-        )
-        plain = self._from_table("squares", residuals, terms + 2 * self.kernel.degree)
-        rest, (rows, at_edge) = residuals[columns, self._rows], self.edge
+        terms, columns = self._kernel_terms - 3, self._columns[:, None]
+        plain = self._from_table(self._tables.squares)
+        rest, (rows, at_edge) = self.responses.residuals[columns, self._rows], self.edge
         rest[columns, rows - self._starts] = at_edge
         added = np.vecdot(self._powers[:terms], np.square(rest * self._weights)).T
         return self._with_kernel(self._with_kernel(plain)) + added, plain[:, :terms] + added

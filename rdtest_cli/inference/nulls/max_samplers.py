@@ -12,6 +12,8 @@ Singles = NDArray[np.float32]
 DIRECTIONS = 4096
 RADIUS_STEPS = 2**14
 UNION_DRAWS = 4096
+CONTROLS = 7
+"""A constant, three sums, and three powers along the axis."""
 
 
 def _directions(rank: int, random: np.random.Generator) -> Singles:
@@ -30,22 +32,29 @@ def _radius_tail(rank: int) -> tuple[Singles, float]:
 class RadialSampler:
     """Write G = radius · L u, for a direction u. Only u is sampled; the radius is integrated out.
 
-    The sums of (L u)², (L u)⁴ and (L u)⁸ have known means, and take most of the remaining noise
-    out as control variates.
+    The sums of (L u)², (L u)⁴ and (L u)⁸ have known means, as have the powers of u along the first
+    principal axis. As control variates they take most of the remaining noise out.
     """
 
     def __init__(self, root: Floats, firsts: Ints, thresholds: Floats, seed: int) -> None:
-        self._root, self._firsts = root.astype(np.float32), firsts
-        self._random = np.random.default_rng(seed)
         rank = root.shape[1]
+        axis = np.arange(rank) == np.square(root).sum(axis=0).argmax()
+        self._root, self._firsts = np.vstack([root, axis], dtype=np.float32), firsts
+        self._random = np.random.default_rng(seed)
         self._directions = _directions(rank, self._random)
         self._turn = np.linalg.qr(self._random.standard_normal((rank, rank), np.float32))[0]
         self._table, step = _radius_tail(rank)
         self._thresholds = (thresholds / step).astype(np.float32)
         moments = np.cumprod((2 * np.arange(4) + 1) / (rank + 2 * np.arange(4)))
-        self._control_means = (len(root) * moments[[0, 1, 3], None]).astype(np.float32)
-        self._gram, self._cross = np.zeros((4, 4)), np.zeros((len(firsts), 4))
+        means = np.append(len(root) * moments[[0, 1, 3]], moments[:3])
+        self._control_scales = (1 / means[:, None]).astype(np.float32)
+        self._gram, self._cross = np.zeros((CONTROLS, CONTROLS)), np.zeros((len(firsts), CONTROLS))
         self._squares = np.zeros(len(firsts))
+        # Fresh arrays for each batch would cost more, in page faults, than the arithmetic.
+        self._drawn = np.empty((len(self._root), DIRECTIONS), dtype=np.float32)
+        self._radii = np.empty((len(firsts), DIRECTIONS), dtype=np.float32)
+        self._places = np.empty(self._radii.shape, dtype=np.intp)
+        self._controls = np.ones((CONTROLS, DIRECTIONS), dtype=np.float32)
 
     def estimate(self, which: Flags, batches: int) -> tuple[Floats, Floats]:
         """Sample further, and give each chosen tail and its error. One left out may not return."""
@@ -53,35 +62,38 @@ class RadialSampler:
             self._add_batch(which)
         draws = self._gram[0, 0]
         # The ridge keeps a control that is constant but for rounding from being used.
-        inverse = np.linalg.inv(self._gram + np.diag([0, 1, 1, 1]) * draws * 1e-8)
+        inverse = np.linalg.inv(self._gram + np.diag(np.arange(CONTROLS) > 0) * draws * 1e-8)
         fit = self._cross[which] @ inverse
         unexplained = self._squares[which] - (fit * self._cross[which]).sum(axis=1)
         return fit[:, 0], np.sqrt(np.maximum(unexplained, 0)) / draws
 
     def _add_batch(self, which: Flags) -> None:
-        powers = self._draw()
-        powers *= powers
+        squares = self._draw()
+        squares *= squares
+        powers, along = squares[:-1], squares[-1]
         firsts = self._firsts[which].tolist()
-        radii = np.empty((len(firsts), DIRECTIONS), dtype=np.float32)
+        radii, places = self._radii[: len(firsts)], self._places[: len(firsts)]
         largest, done = np.float32(1e-12), len(powers)
         for row in reversed(range(len(firsts))):
             part = powers[firsts[row] : max(done, firsts[row] + 1)]
             segment = part.max(axis=0) if len(part) > 1 else part[0]
             largest, done = np.maximum(largest, segment, out=radii[row]), firsts[row]
         np.divide(self._thresholds[which, None], np.sqrt(radii, out=radii), out=radii)
-        tails = self._table.take(
-            np.minimum(radii, RADIUS_STEPS - 1, out=radii).astype(np.intp), mode="wrap"
-        )
+        places[:] = radii
+        tails = self._table.take(places, mode="clip", out=radii)
 
-        controls = np.ones((4, DIRECTIONS), dtype=np.float32)
-        powers.sum(axis=0, out=controls[1])
-        powers *= powers
-        powers.sum(axis=0, out=controls[2])
-        np.einsum("ij,ij->j", powers, powers, out=controls[3])
-        controls[1:] /= self._control_means
+        controls, ones = self._controls, np.ones(len(powers), dtype=np.float32)
+        np.matmul(ones, powers, out=controls[1])
+        for row in (2, 3):
+            powers *= powers
+            np.matmul(ones, powers, out=controls[row])
+        controls[4] = along
+        for row in (5, 6):
+            np.multiply(controls[row - 1], along, out=controls[row])
+        controls[1:] *= self._control_scales
         controls[1:] -= 1
-        self._gram += controls @ controls.T
-        self._cross[which] += tails @ controls.T
+        self._gram += np.vecdot(controls[:, None], controls)
+        self._cross[which] += np.vecdot(tails[:, None], controls)
         self._squares[which] += np.vecdot(tails, tails)
 
     def _draw(self) -> Singles:
@@ -91,11 +103,10 @@ class RadialSampler:
         """
         rank = self._root.shape[1]
         if rank < 8:
-            return self._root @ _directions(rank, self._random)
+            return np.matmul(self._root, _directions(rank, self._random), out=self._drawn)
         signs = np.copysign(1, self._random.standard_normal(rank, np.float32))
         self._root = (self._root[:, self._random.permutation(rank)] * signs) @ self._turn
-        turned: Singles = self._root @ self._directions
-        return turned
+        return np.matmul(self._root, self._directions, out=self._drawn)
 
 
 class UnionSampler:

@@ -6,6 +6,7 @@ to cancellation. Here the path crosses the real axis at the saddle point and ben
 The integrand then decays at once, and the trapezoid rule keeps its relative accuracy in any tail.
 """
 
+from collections.abc import Callable
 from math import log
 
 import numpy as np
@@ -27,8 +28,11 @@ _UPPER_GRID = expit(np.linspace(-8, 12, 200))
 
 def tail(q: float, weights: Floats) -> float:
     """P(Q > q)."""
-    if q <= 1e-40:
-        return 1.0
+    return 1.0 if q <= 1e-40 else _tail_near(q, weights)(q)
+
+
+def _tail_near(q: float, weights: Floats) -> Callable[[float], float]:
+    """The tail along the path that suits q, which serves for values close to q too."""
     upper = q >= weights.sum()
     if upper:
         grid = _UPPER_GRID / (2 * weights.max())
@@ -36,16 +40,21 @@ def tail(q: float, weights: Floats) -> float:
         grid = -np.geomspace(1, 1 + len(weights) / 2, 200) / q
     heights = -np.log1p(-2 * np.outer(grid, weights)).sum(axis=1) / 2 - grid * q - np.log(abs(grid))
     if heights.min() < 2 * log(SMALLEST_P):
-        return SMALLEST_P if upper else 1.0
+        return lambda _: SMALLEST_P if upper else 1.0
     saddle = grid[heights.argmin()]
     width = (2 * np.square(weights / (1 - 2 * saddle * weights)).sum() + saddle**-2) ** -0.5
     s = saddle + width * _PATH
     # Σ log(1 − 2sλ) by modulus and angle, which numpy vectorises, unlike the complex logarithm.
     real, imaginary = 1 - 2 * np.outer(s.real, weights), -2 * np.outer(s.imag, weights)
     modulus = np.log(real * real + imaginary * imaginary).sum(axis=1) / 2
-    exponent = -(modulus + 1j * np.arctan2(imaginary, real).sum(axis=1)) / 2 - s * q
-    integral = float(width * (np.exp(exponent) / s * _PATH_WEIGHTS).imag.sum())
-    return min(1.0, max(SMALLEST_P, integral if upper else 1 + integral))
+    exponent = -(modulus + 1j * np.arctan2(imaginary, real).sum(axis=1)) / 2
+    factors = width * _PATH_WEIGHTS / s
+
+    def at(value: float) -> float:
+        integral = float((np.exp(exponent - s * value) @ factors).imag)
+        return min(1.0, max(SMALLEST_P, integral if upper else 1 + integral))
+
+    return at
 
 
 def rejects(q: float, weights: Floats, alpha: float) -> bool:
@@ -59,5 +68,13 @@ def rejects(q: float, weights: Floats, alpha: float) -> bool:
 
 def critical_value(alpha: float, weights: Floats) -> float:
     """The q at which P(Q > q) is alpha."""
+    second, third = (float((weights**power).sum()) for power in (2, 3))
+    shape, margin = second**3 / third**2, second**0.5 / 3
+    # The χ² with the same three moments is nearly right at usual levels, and one path then serves.
+    guess = float(weights.sum() + (chdtri(shape, alpha) - shape) * third / second)
+    if guess > 6 * margin:
+        near = _tail_near(guess, weights)
+        if near(guess + margin) < alpha < near(guess - margin):
+            return find_root(lambda q: log(near(q) / alpha), guess - margin, guess + margin, 1e-11)
     low, high = (float(weights.max() * chdtri(df, alpha)) for df in (1, len(weights)))
     return find_root(lambda q: log(tail(q, weights) / alpha), low, high, 1e-11)
