@@ -27,8 +27,10 @@ class ValueReader:
         self._notices = notices
         self._periods = table.periods
         self._numbers = NumberReader(options.decimal, table.habit)
-        codes = pl.Series(options.na_values, dtype=pl.String).cast(pl.Float64, strict=False)
-        self._missing_numbers: list[float] = codes.drop_nulls().to_list()
+        self._missing_numbers: list[float] = []
+        if options.na_values:
+            codes = pl.Series(options.na_values, dtype=pl.String).cast(pl.Float64, strict=False)
+            self._missing_numbers = codes.drop_nulls().to_list()
 
     def verbatim(self, column: Column) -> pl.Series:
         """The values with missing marks as nulls, and text left as text."""

@@ -21,6 +21,7 @@ from rdtest_cli.estimation.fits.responses import Responses
 from rdtest_cli.estimation.fits.window_sums import WindowSums
 from rdtest_cli.estimation.model import CovariateJump, Limit, Method, Skipped, Strays
 from rdtest_cli.estimation.ties.shared_noise import shared_noise
+from rdtest_cli.threads import for_sides, share
 
 
 @dataclass(frozen=True)
@@ -46,26 +47,18 @@ class Intercepts:
         self.estimates = (right.responses.origin - left.responses.origin) + (
             right.coefficients[:, 0] - left.coefficients[:, 0]
         )
-        self.influence: list[Floats] = []
-        noiseless, sums, squares, by_score = [], [], [], []
-        for fit in self.fits:
-            side, weights = fit.side, fit.weights(0)
-            influence = fit.influence(weights)
-            if side.on_grid:
-                starts = side.starts[: side.distinct_among(np.array(fit.width))]
-                by_score.append(sum_of_squares(np.add.reduceat(weights, starts, axis=1)))
-            total, square = _shares(fit, weights)
-            sums.append(total)
-            squares.append(square)
-            noiseless.append(is_noiseless(fit, np.sqrt(sum_of_squares(influence) / sums[-1])))
-            self.influence.append(influence)
+        rows = len(left.side) + len(right.side)
+        influence, noiseless, sums, squares, by_score = zip(
+            *share(_spread, self.fits, for_sides(rows)), strict=True
+        )
+        self.influence: list[Floats] = list(influence)
         self.noiseless: Flags = np.array(noiseless)
         self.effective_rows = (sums[0] + sums[1]) ** 2 / (squares[0] + squares[1])
         self.shared_variance = np.zeros(len(self.names))
         self.shared_sd = np.zeros(len(self.names))
         self.df = np.full(len(self.names), np.inf)
         self.strays: Sequence[Strays | None] = [None] * len(self.names)
-        if by_score:
+        if left.side.on_grid:
             self._allow_for_shared_noise(sums[0] + sums[1], by_score[0] + by_score[1])
 
     @property
@@ -207,6 +200,18 @@ def screen_pilot(
             "so that side has no bandwidth of its own. Use --bwselect mserd, or set --bandwidth."
         )
     return keep, skipped
+
+
+def _spread(fit: LocalFit) -> tuple[Floats, Flags, Floats, Floats, Floats | None]:
+    """The intercept's influence; where that is no noise; `_shares`; and on a grid, Σ (Σ W)²."""
+    side, weights, by_score = fit.side, fit.weights(0), None
+    influence = fit.influence(weights)
+    if side.on_grid:
+        starts = side.starts[: side.distinct_among(np.array(fit.width))]
+        by_score = sum_of_squares(np.add.reduceat(weights, starts, axis=1))
+    total, square = _shares(fit, weights)
+    noiseless = is_noiseless(fit, np.sqrt(sum_of_squares(influence) / total))
+    return influence, noiseless, total, square, by_score
 
 
 def _shares(fit: LocalFit, weights: Floats) -> tuple[Floats, Floats]:

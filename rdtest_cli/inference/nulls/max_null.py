@@ -1,24 +1,27 @@
 """The null distribution of Max, max |G| for G ~ N(0, R), and the step-down p-values."""
 
-from math import log
+from math import ceil, log
 
 import numpy as np
 
 from rdtest_cli import progress
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.caching import cached_property
-from rdtest_cli.inference.nulls.max_samplers import UNION_DRAWS, RadialSampler, UnionSampler
 from rdtest_cli.inference.nulls.normal import (
     SMALLEST_P,
     matrix_root,
     two_sided_p,
     two_sided_quantile,
 )
+from rdtest_cli.inference.nulls.radial_sampler import RadialSampler
 from rdtest_cli.inference.nulls.roots import find_root
+from rdtest_cli.inference.nulls.union_sampler import UNION_DRAWS, UnionSampler
 
 # Standard errors at which sampling stops: a quarter of the promised 0.002, and of 3% below 0.1.
 ABSOLUTE_ERROR = 0.0005
 RELATIVE_ERROR = 0.007
+MOST_BATCHES = 12
+"""Between two looks at which tails need more."""
 SMALL_TAIL = 0.02
 """Below this, importance sampling reaches the relative error sooner."""
 
@@ -64,12 +67,15 @@ class _Tails:
         if not open_.any():
             return small
         sampler = RadialSampler(self._root, self._firsts, self.thresholds, self.seed)
+        batches, done = 2, 0
         while open_.any():
-            self._record(open_, *sampler.estimate(open_, batches=3))
+            self._record(open_, *sampler.estimate(open_, batches))
+            done += batches
             small |= open_ & (self.values < SMALL_TAIL)
             enough = np.minimum(ABSOLUTE_ERROR, RELATIVE_ERROR * self.values)
             open_ &= ~small & (self.errors > enough) & self.matters()
             shortfall = (self.errors[open_] / enough[open_]).max(initial=1)
+            batches = min(MOST_BATCHES, 2 * done, ceil(done * (shortfall**2 - 1) * 0.8))
             progress.report("Adjusting p-values", shortfall**-2, 1)
         return small
 
