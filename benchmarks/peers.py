@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 import rddensity
+import rdlocrand
 import rdrobust
 import rdrobust_rust
 
@@ -49,6 +50,15 @@ def rust_batch(frame: pl.DataFrame) -> Estimates:
         return [(fit["coef"][2], fit["se"][2]) for fit in fits]
 
     return _with_density(frame, covariates)
+
+
+def permuted(frame: pl.DataFrame, window: float, count: int) -> None:
+    """A randomization test of each covariate."""
+    x, *columns = (series.to_numpy() for series in frame)
+    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for z in columns:
+            rdlocrand.rdrandinf(z, x, wl=-window, wr=window, reps=count, quietly=True)
 
 
 def disagreement(frame: pl.DataFrame, theirs: Estimates) -> float:

@@ -1,5 +1,6 @@
 """Print the tables of docs/performance.md: python benchmarks/run.py [SECTION ...]."""
 
+import compileall
 import os
 import platform
 import sys
@@ -77,8 +78,8 @@ def against_peers() -> None:
     ]
     heading("Against the peers", ["rows × covariates", *titles])
     # The work for the adjusted p-values depends on the sample, so small sizes average over many.
-    sizes = [(1000, 25, rho, 30, 5) for rho in (0.0, 0.5, 0.9)]
-    sizes += [(10_000, 10, 0.0, 10, 5), (100_000, 10, 0.0, 2, 3), (1_000_000, 10, 0.0, 1, 3)]
+    sizes = [(1000, 25, rho, 30, 7) for rho in (0.0, 0.5, 0.9)]
+    sizes += [(10_000, 10, 0.5, 20, 7), (100_000, 10, 0.5, 5, 5), (1_000_000, 10, 0.5, 1, 3)]
     for n, dim, rho, samples, rounds in sizes:
         frames = [paper_frame(n, dim, rho, replication) for replication in range(samples)]
         checks = [checked(frames[0], peer) for peer in (peers.rust, peers.rust_batch, peers.python)]
@@ -89,7 +90,7 @@ def against_peers() -> None:
         ours, *others = [total / samples for total in totals.values()] + [checks[-1][0]]
         cells = [duration(time) for time in (ours, *others[:2])]
         cells += [f"{duration(time)} ({time / ours:.1f}×)" for time in others[2:]]
-        size = f"{n:,} × {dim}" + f", ρ = {rho}" * bool(rho)
+        size = f"{n:,} × {dim}, ρ = {rho:g}"
         row(size, *cells, f"{max(gap for _, gap in checks):.0e}")
 
 
@@ -175,19 +176,55 @@ def cliffs() -> None:
         row(name, duration(time), f"{time / next(iter(times.values())):.1f}")
 
 
+def checks() -> None:
+    heading("Fixed effects and groups", ["process", "time", "ratio", "peak memory", "ratio"])
+    random = np.random.default_rng(0)
+    codes = {"fe": random.integers(5000, size=10**6), "g": random.integers(20, size=10**6)}
+    flags = {
+        "1,000,000 × 10, Parquet": (),
+        "with 5,000 fixed effects": ("--controls", "fe", "--categorical", "fe"),
+        "in 20 groups": ("--by", "g"),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "million.parquet")
+        paper_frame(10**6, 10).with_columns(**codes).write_parquet(path)
+        calls = {name: (RDTEST, "test", path, *COLUMNS, *own) for name, own in flags.items()}
+        times = race({name: partial(run_quietly, *call) for name, call in calls.items()}, rounds=5)
+        peaks = {name: peak_bytes(*call) for name, call in calls.items()}
+    plain = next(iter(flags))
+    for name in flags:
+        memory = f"{peaks[name] / 1e6:,.0f} MB", f"{peaks[name] / peaks[plain]:.1f}"
+        row(name, duration(times[name]), f"{times[name] / times[plain]:.1f}", *memory)
+
+
+def permutations() -> None:
+    heading("Permutations", ["rdtest", "rdlocrand", "ratio"])
+    frame, count = paper_frame(1000, 10, 0.5), 9999
+    works = {
+        "ours": partial(test, frame, window=1, permutations=count),
+        "theirs": partial(peers.permuted, frame, 1, count),
+    }
+    ours, theirs = race(works, rounds=3).values()
+    row(duration(ours), duration(theirs), f"{theirs / ours:.0f}×")
+
+
 SECTIONS = {
     "peers": against_peers,
     "replication": replication,
     "start-up": start_up,
     "scale": scale,
     "cliffs": cliffs,
+    "checks": checks,
+    "permutations": permutations,
 }
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - SECTIONS.keys():
         sys.exit(f"There is no section {unknown.pop()}. Choose from {', '.join(SECTIONS)}.")
     warnings.simplefilter("ignore", rdtest_cli.RdtestWarning)
-    packages = "numpy", "polars", "scipy", "typer", "rdrobust", "rddensity", "rdrobust-rust"
+    compileall.compile_dir(Path(rdtest_cli.__file__).parent, quiet=1)  # as an installer does
+    packages = ["numpy", "polars", "scipy", "typer"]
+    packages += ["rdrobust", "rddensity", "rdrobust-rust", "rdlocrand"]
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(", ".join(f"{name} {version(name)}" for name in packages))
     for name in sys.argv[1:] or SECTIONS:

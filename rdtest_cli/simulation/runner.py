@@ -1,5 +1,6 @@
 """Share replications among processes."""
 
+import gc
 import signal
 import threading
 from collections.abc import Generator, Iterator, Sequence
@@ -135,6 +136,7 @@ def _deaf_to_interrupts() -> Iterator[None]:
 def _start(experiment: Experiment) -> None:
     global _experiment
     _experiment = experiment
+    gc.freeze()  # or each collection would walk through all that was imported
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 

@@ -163,8 +163,9 @@ def invert(grams: Floats) -> tuple[Floats, Flags]:
     except np.linalg.LinAlgError:  # one exactly singular matrix fails the whole stack
         inverse = np.linalg.inv(unit + np.eye(unit.shape[1]) * 1e-15)
     inflation = inverse.diagonal(axis1=1, axis2=2)
-    singular: Flags = ~((inflation > 0) & (inflation < SINGULAR_INFLATION)).min(axis=1)
-    if singular.any():
+    singular: Flags = np.zeros(len(grams), dtype=bool)
+    if not 0 < inflation.min() <= inflation.max() < SINGULAR_INFLATION:
+        singular = ~((inflation > 0) & (inflation < SINGULAR_INFLATION)).min(axis=1)
         inverse[singular] = np.linalg.pinv(unit[singular], 1 / SINGULAR_INFLATION, hermitian=True)
     return inverse / scales, singular
 

@@ -32,7 +32,7 @@ class WindowSums:
         self._powers = powers_of(u * inside, self._kernel_terms)
         # The first block's entry is zero, whatever a tiny bandwidth would multiply it by.
         ratio = np.where(self._blocks, side.unit / bandwidth, 0)
-        self._to_u = ratio[:, None] ** np.arange(self._kernel_terms + 2 * kernel.degree)
+        self._to_u = np.vander(ratio, self._kernel_terms + 2 * kernel.degree, increasing=True)
 
     def _with_kernel(self, sums: Floats) -> Floats:
         degree = self.kernel.degree
