@@ -177,24 +177,31 @@ def cliffs() -> None:
 
 
 def checks() -> None:
-    heading("Fixed effects and groups", ["process", "time", "ratio", "peak memory", "ratio"])
+    heading(
+        "Fixed effects and groups",
+        ["test", "time", "ratio", "in Python", "ratio", "peak memory", "ratio"],
+    )
     random = np.random.default_rng(0)
     codes = {"fe": random.integers(5000, size=10**6), "g": random.integers(20, size=10**6)}
-    flags = {
-        "1,000,000 × 10, Parquet": (),
-        "with 5,000 fixed effects": ("--controls", "fe", "--categorical", "fe"),
-        "in 20 groups": ("--by", "g"),
+    options = {
+        "1,000,000 × 10": {},
+        "with 5,000 fixed effects": {"controls": "fe", "categorical": "fe"},
+        "in 20 groups": {"by": "g"},
     }
+    flags = {name: [f"--{k}={v}" for k, v in own.items()] for name, own in options.items()}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "million.parquet")
         paper_frame(10**6, 10).with_columns(**codes).write_parquet(path)
         calls = {name: (RDTEST, "test", path, *COLUMNS, *own) for name, own in flags.items()}
         times = race({name: partial(run_quietly, *call) for name, call in calls.items()}, rounds=5)
+        frame = pl.read_parquet(path)
+        inner = race({name: partial(test, frame, **own) for name, own in options.items()}, rounds=5)
         peaks = {name: peak_bytes(*call) for name, call in calls.items()}
     plain = next(iter(flags))
     for name in flags:
         memory = f"{peaks[name] / 1e6:,.0f} MB", f"{peaks[name] / peaks[plain]:.1f}"
-        row(name, duration(times[name]), f"{times[name] / times[plain]:.1f}", *memory)
+        both = [(duration(t[name]), f"{t[name] / t[plain]:.1f}") for t in (times, inner)]
+        row(name, *both[0], *both[1], *memory)
 
 
 def permutations() -> None:
