@@ -11,7 +11,7 @@ from rdtest_cli.cli.delivery import Delivery
 from rdtest_cli.cli.progress_bar import progress_bar
 from rdtest_cli.cli.streams import shows_colour, write
 from rdtest_cli.errors import INTERRUPTED, InputError, PartialInterrupt
-from rdtest_cli.memory import require_memory
+from rdtest_cli.memory import memory_cap, require_memory
 from rdtest_cli.notices import RdtestWarning
 from rdtest_cli.output import SAMPLE_EXTENSIONS, Target, check_targets, write_all
 from rdtest_cli.report.document import visible
@@ -23,9 +23,17 @@ if TYPE_CHECKING:
 LIBRARY_BYTES = 5 * 10**8
 
 
-def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: Delivery) -> int:
-    # Below this the libraries cannot load, and scipy's BLAS may retry for ever instead of failing.
+def _make_room() -> None:
+    """Older OpenBLAS retries for ever where it gets no memory, so it must be served first."""
     require_memory(LIBRARY_BYTES, "Loading the libraries", "Raise the limit (ulimit -v).")
+    if memory_cap():
+        import numpy as np
+
+        np.linalg.inv(np.eye(2))
+
+
+def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: Delivery) -> int:
+    _make_room()
     targets = [Target.of("--output", name, EXTENSIONS) for name in delivery.output]
     targets += [Target.of("--plot", name, FIGURES) for name in delivery.plot]
     drawn = keywords.get("write_sample")
