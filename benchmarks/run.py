@@ -82,14 +82,17 @@ def against_peers() -> None:
     sizes += [(10_000, 10, 0.5, 20, 7), (100_000, 10, 0.5, 5, 5), (1_000_000, 10, 0.5, 1, 3)]
     for n, dim, rho, samples, rounds in sizes:
         frames = [paper_frame(n, dim, rho, replication) for replication in range(samples)]
-        checks = [checked(frames[0], peer) for peer in (peers.rust, peers.rust_batch, peers.python)]
+        slow = [peers.python] * (n < 10**6)  # it takes minutes on a million rows
+        checks = [checked(frames[0], peer) for peer in (peers.rust, peers.rust_batch, *slow)]
         works = [test, estimates_alone, floor, peers.rust, peers.rust_batch]
         totals = race(
             {t: partial(over, frames, w) for t, w in zip(titles, works, strict=False)}, rounds
         )
-        ours, *others = [total / samples for total in totals.values()] + [checks[-1][0]]
+        ours, *others = [total / samples for total in totals.values()]
+        others += [taken for taken, _ in checks[2:]]
         cells = [duration(time) for time in (ours, *others[:2])]
         cells += [f"{duration(time)} ({time / ours:.1f}×)" for time in others[2:]]
+        cells += ["not run"] * (not slow)
         size = f"{n:,} × {dim}, ρ = {rho:g}"
         row(size, *cells, f"{max(gap for _, gap in checks):.0e}")
 
