@@ -20,7 +20,7 @@ docs: .venv/installed
 	$(BIN)/python docs/make_cli_reference.py
 	$(BIN)/python docs/make_examples.py
 
-# The paper's tables and figures in full. This takes about an hour on two cores.
+# The paper's tables and figures in full. Allow over an hour on two cores.
 RUNS := size size-small romano-wolf power appendix cost cost-small
 cost := --n 500,1000 --dim 5,25 --jump 1 --stat max --reps 3000
 grid = $(or $($*),--preset $*)
