@@ -6,7 +6,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.covariates.controlled import ControlledFits
-from rdtest_cli.estimation.covariates.shared_rows import by_shared_rows
+from rdtest_cli.estimation.covariates.shared_rows import SharedRows
 from rdtest_cli.estimation.density.distribution import Distribution
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
@@ -32,9 +32,7 @@ def as_fitted(jump: Jump, part: Part) -> Sample:
     if not (sample.controls and isinstance(jump, CovariateJump)) or method.window:
         return sample
     column = sample.covariates[jump.name]
-    (shared,) = by_shared_rows(
-        replace(sample, covariates={jump.name: column}), part.arranged.sides, method
-    )
+    shared = SharedRows.of([jump.name], sample, part.arranged.sides, method)
     fits = ControlledFits([own.side for own in shared.neighbours], sample.controls, [jump], method)
     return replace(sample, covariates={jump.name: fits.net_of_controls(jump, column)})
 
@@ -50,9 +48,7 @@ def curves(
     elif column is None:
         covariances = _of_density(jump, sides, method)
     else:
-        covariances = _of_covariate(
-            jump, replace(sample, covariates={jump.name: column}), sides, method
-        )
+        covariances = _of_covariate(jump, sample, sides, method)
     scale = std_error / np.sqrt(sum(covariance[0, 0] for covariance in covariances))
     found = []
     for side, limit, covariance in zip(sides, limits, covariances, strict=True):
@@ -64,7 +60,7 @@ def curves(
 
 
 def _of_covariate(jump: Jump, sample: Sample, sides: Sides, method: Method) -> list[Floats]:
-    (shared,) = by_shared_rows(sample, sides, method)
+    shared = SharedRows.of([jump.name], sample, sides, method)
     responses = shared.gather([jump.name], [sample.covariates[jump.name]])
     weights, influences = [], []
     for own, limit in zip(responses, (jump.left, jump.right), strict=True):

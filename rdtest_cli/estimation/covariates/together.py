@@ -13,7 +13,7 @@ from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.covariates.balance import Balance, balance
 from rdtest_cli.estimation.covariates.controlled import ControlledFits
 from rdtest_cli.estimation.covariates.covariance import align, gram
-from rdtest_cli.estimation.covariates.shared_rows import SharedRows, by_shared_rows, same_rows
+from rdtest_cli.estimation.covariates.shared_rows import SharedRows, same_rows
 from rdtest_cli.estimation.model import CovariateJump, Method, Sample, Skipped
 from rdtest_cli.estimation.sides import Sides
 from rdtest_cli.estimation.ties.collapse import collapse, is_fixed_by_score, with_rows
@@ -122,9 +122,7 @@ def _add_fixed(found: Covariates, sample: Sample, sides: Sides, method: Method) 
         )
         own = Balance([jump], [], [])
         if sample.controls:
-            (shared,) = by_shared_rows(
-                replace(sample, covariates={jump.name: column}), sides, method
-            )
+            shared = SharedRows.of([jump.name], sample, sides, method)
             (own,) = _with_controls([jump], sample, shared, method)
         found.jumps += own.jumps
         found.skipped += own.skipped
