@@ -5,6 +5,8 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
+from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import polars as pl
@@ -38,6 +40,7 @@ class Result(ABC):
     """A command's result. Its fields are the keys of its JSON."""
 
     command: ClassVar[str]
+    draws: ClassVar[bool] = True
     settings: Mapping[str, Any]
     input: Input | None
     warnings: tuple[Notice, ...]
@@ -61,7 +64,8 @@ class Result(ABC):
     def document(self, paper: bool) -> Document:
         """How the result reads: to the user at a terminal, or to the reader of a paper."""
         settings = self.settings
-        document = self._document(Digits(paper, settings["digits"], settings["alpha"]))
+        digits = Digits(paper, settings["digits"], settings["alpha"])
+        document: Document = self._module("document").document(self, digits)
         if not paper:
             return document
         caption = settings["caption"]
@@ -75,8 +79,9 @@ class Result(ABC):
             bare=settings["bare"],
         )
 
-    @abstractmethod
-    def _document(self, digits: Digits) -> Document: ...
+    def _module(self, name: str) -> ModuleType:
+        """The command's document or figure. They import the result, and so are found by name."""
+        return import_module(f"rdtest_cli.commands.{self.command}.{name}")
 
     @abstractmethod
     def label(self, name: str) -> str:
@@ -93,10 +98,7 @@ class Result(ABC):
     def panels(self) -> list[Panel]:
         """How it is drawn."""
         import_matplotlib()
-        return self._panels()
-
-    def _panels(self) -> list[Panel]:
-        return []
+        return self._module("figure").panels(self) if self.draws else []
 
     def command_line(self) -> str:
         """The shell command that gives this result again."""

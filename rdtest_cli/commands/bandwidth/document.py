@@ -1,17 +1,12 @@
 """The document for `bandwidth`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from rdtest_cli.commands import describe
+from rdtest_cli.commands.bandwidth.result import BandwidthResult, Window
 from rdtest_cli.commands.describe import Columns
 from rdtest_cli.report.digits import Digits
 from rdtest_cli.report.document import Document, Tabular
-
-if TYPE_CHECKING:
-    from rdtest_cli.commands.bandwidth.result import BandwidthResult, Window
 
 
 def document(result: BandwidthResult, digits: Digits) -> Document:

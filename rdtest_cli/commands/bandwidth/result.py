@@ -5,13 +5,10 @@ from typing import Any, ClassVar
 
 import polars as pl
 
-from rdtest_cli.commands.bandwidth.document import document
 from rdtest_cli.commands.components import Components
 from rdtest_cli.commands.groups import GroupedResult
 from rdtest_cli.commands.result import plain, tidy
 from rdtest_cli.estimation.model import Jump
-from rdtest_cli.report.digits import Digits
-from rdtest_cli.report.document import Document
 
 PILOTS = ("variance", "bias", "curvature")
 
@@ -51,10 +48,8 @@ class BandwidthResult(GroupedResult):
     """Each component's bandwidths, pilots, rows and distinct scores."""
 
     command: ClassVar[str] = "bandwidth"
+    draws: ClassVar[bool] = False
     components: Components[Window]
 
     def to_frame(self) -> pl.DataFrame:
         return tidy([*plain(self.components), *self.skipped_rows(), *self.group_rows()])
-
-    def _document(self, digits: Digits) -> Document:
-        return document(self, digits)

@@ -1,18 +1,12 @@
 """The document for `equivalence`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from rdtest_cli.commands import describe
+from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
 from rdtest_cli.inference.equivalence import RULES
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
 from rdtest_cli.report.digits import Digits, percent, statistic
 from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.wording import series
-
-if TYPE_CHECKING:
-    from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
 
 
 def document(result: EquivalenceResult, digits: Digits) -> Document:

@@ -6,12 +6,8 @@ from typing import ClassVar
 import polars as pl
 
 from rdtest_cli.commands.components import Component, Components
-from rdtest_cli.commands.equivalence.document import document
 from rdtest_cli.commands.groups import GroupedResult
 from rdtest_cli.commands.result import plain, tidy
-from rdtest_cli.report.digits import Digits
-from rdtest_cli.report.document import Document
-from rdtest_cli.report.panel import Panel
 
 
 @dataclass(frozen=True)
@@ -55,11 +51,3 @@ class EquivalenceResult(GroupedResult):
         keys = "binding", "psi1", "psi2", "p_value", "equivalent"
         joint |= {key: getattr(self, key) for key in keys}
         return tidy([*plain(self.components), *self.skipped_rows(), joint, *self.group_rows()])
-
-    def _document(self, digits: Digits) -> Document:
-        return document(self, digits)
-
-    def _panels(self) -> list[Panel]:
-        from rdtest_cli.commands.equivalence.figure import panels
-
-        return panels(self)

@@ -1,17 +1,11 @@
 """The document for `pretest`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from rdtest_cli.commands import describe
 from rdtest_cli.commands.describe import Columns
+from rdtest_cli.commands.pretest.result import PretestResult
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.report.digits import Digits, fixed, percent, statistic
 from rdtest_cli.report.document import Document, Heading, Tabular
-
-if TYPE_CHECKING:
-    from rdtest_cli.commands.pretest.result import PretestResult
 
 NUMERICAL_ERROR = 0.01
 """A change below this share of the standard error is not worth a claim."""

@@ -8,13 +8,9 @@ import numpy as np
 import polars as pl
 
 from rdtest_cli.commands.analysis import DataResult
-from rdtest_cli.commands.pretest.document import document
 from rdtest_cli.commands.result import plain, tidy
 from rdtest_cli.estimation.model import Jump
 from rdtest_cli.inference.student import student_quantiles
-from rdtest_cli.report.digits import Digits
-from rdtest_cli.report.document import Document
-from rdtest_cli.report.panel import Panel
 
 
 @dataclass(frozen=True)
@@ -78,11 +74,3 @@ class PretestResult(DataResult):
             keys = f"unconditional_{measure}", f"conditional_{measure}"
             joint |= {key: getattr(self, key) for key in keys}
         return tidy([*rows, *self.skipped_rows(), joint])
-
-    def _document(self, digits: Digits) -> Document:
-        return document(self, digits)
-
-    def _panels(self) -> list[Panel]:
-        from rdtest_cli.commands.pretest.figure import panels
-
-        return panels(self)

@@ -1,19 +1,14 @@
 """The document for `simulate`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from rdtest_cli.commands import describe
+from rdtest_cli.commands.simulate.result import Cell, SimulateResult
 from rdtest_cli.inference.statistics import STATISTICS, statistic_named
 from rdtest_cli.report.digits import Digits, fixed, percent
 from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.simulation.worlds import AXES
 from rdtest_cli.wording import series
-
-if TYPE_CHECKING:
-    from rdtest_cli.commands.simulate.result import Cell, SimulateResult
 
 SHORT_TITLES = {name: test.abbreviation or test.title for name, test in STATISTICS.items()}
 

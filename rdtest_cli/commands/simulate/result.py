@@ -7,11 +7,7 @@ from typing import ClassVar
 import polars as pl
 
 from rdtest_cli.commands.result import UNREPORTED, Result, tidy
-from rdtest_cli.commands.simulate.document import document
 from rdtest_cli.estimation.model import Score
-from rdtest_cli.report.digits import Digits
-from rdtest_cli.report.document import Document
-from rdtest_cli.report.panel import Panel
 from rdtest_cli.simulation.presets import published_size
 from rdtest_cli.simulation.replicate import Tally
 from rdtest_cli.simulation.worlds import Point
@@ -80,11 +76,3 @@ class SimulateResult(Result):
         ]
         columns = [*keys, "test", "rate", "std_error", "published", "partial", "covariate"]
         return tidy(rows) if rows else pl.DataFrame(schema=columns)
-
-    def _document(self, digits: Digits) -> Document:
-        return document(self, digits)
-
-    def _panels(self) -> list[Panel]:
-        from rdtest_cli.commands.simulate.figure import panels
-
-        return panels(self)

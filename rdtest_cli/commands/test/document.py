@@ -1,22 +1,17 @@
 """The document for `test`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from rdtest_cli.commands import describe
 from rdtest_cli.commands.caveats import caveats
 from rdtest_cli.commands.describe import Columns
+from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.commands.test.robustness import Repeat
 from rdtest_cli.commands.test.verdict import verdict
 from rdtest_cli.inference.statistics import JointTest, statistic_named
 from rdtest_cli.report.digits import NONE, Digits, count, percent, statistic
 from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.wording import series
-
-if TYPE_CHECKING:
-    from rdtest_cli.commands.test.result import TestResult
 
 STARS = 0.1, 0.05, 0.01
 

@@ -9,16 +9,12 @@ import polars as pl
 from rdtest_cli.commands.components import Component, Components
 from rdtest_cli.commands.groups import GroupedResult
 from rdtest_cli.commands.result import UNREPORTED, plain, tidy
-from rdtest_cli.commands.test.document import document
 from rdtest_cli.commands.test.robustness import (
     PlaceboTest,
     ScaledTest,
 )
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.statistics import JointTest
-from rdtest_cli.report.digits import Digits
-from rdtest_cli.report.document import Document
-from rdtest_cli.report.panel import Panel
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -54,11 +50,3 @@ class TestResult(GroupedResult):
                 flat = {key: value for key, value in repeat.items() if not isinstance(value, list)}
                 rows.append({"name": self.stat, "kind": kind, **flat})
         return tidy(rows + self.group_rows())
-
-    def _document(self, digits: Digits) -> Document:
-        return document(self, digits)
-
-    def _panels(self) -> list[Panel]:
-        from rdtest_cli.commands.test.figure import panels
-
-        return panels(self)

@@ -1,16 +1,10 @@
 """The verdict of `test`, in words."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from rdtest_cli.commands import describe
+from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.report.digits import Digits, percent, short, statistic
 from rdtest_cli.wording import counted, series
-
-if TYPE_CHECKING:
-    from rdtest_cli.commands.test.result import TestResult
 
 NEXT_STEP = (
     " Next, look at the data with --plot fits.png, and see whether it holds with "
