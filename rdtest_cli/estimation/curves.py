@@ -8,6 +8,7 @@ from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.covariates.controlled import ControlledFits
 from rdtest_cli.estimation.covariates.shared_rows import SharedRows
 from rdtest_cli.estimation.density.distribution import Distribution
+from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.model import CovariateJump, Jump, Method, Sample
@@ -32,23 +33,23 @@ def as_fitted(jump: Jump, part: Part) -> Sample:
     if not (sample.controls and isinstance(jump, CovariateJump)) or method.window:
         return sample
     column = sample.covariates[jump.name]
-    shared = SharedRows.of([jump.name], sample, part.arranged.sides, method)
-    fits = ControlledFits([own.side for own in shared.neighbours], sample.controls, [jump], method)
+    shared = SharedRows.of([jump.name], sample, part.arranged.dependence, method)
+    fits = ControlledFits(shared.dependence, sample.controls, [jump], method)
     return replace(sample, covariates={jump.name: fits.net_of_controls(jump, column)})
 
 
 def curves(
-    jump: Jump, std_error: float, sample: Sample, sides: Sides, method: Method
+    jump: Jump, std_error: float, sample: Sample, whole: Dependence, method: Method
 ) -> list[Curve]:
     """The errors are scaled to agree with the jump's, which may allow for more than the rows."""
-    limits = jump.left, jump.right
+    sides, limits = whole.sides, (jump.left, jump.right)
     column = jump.own(None, sample.covariates)
     if method.window:  # flat, and the sides share the error by their rows
         covariances = [np.array([[1 / max(limit.rows, 1)]]) for limit in limits]
     elif column is None:
         covariances = _of_density(jump, sides, method)
     else:
-        covariances = _of_covariate(jump, sample, sides, method)
+        covariances = _of_covariate(jump, sample, whole, method)
     scale = std_error / np.sqrt(sum(covariance[0, 0] for covariance in covariances))
     found = []
     for side, limit, covariance in zip(sides, limits, covariances, strict=True):
@@ -59,8 +60,8 @@ def curves(
     return found
 
 
-def _of_covariate(jump: Jump, sample: Sample, sides: Sides, method: Method) -> list[Floats]:
-    shared = SharedRows.of([jump.name], sample, sides, method)
+def _of_covariate(jump: Jump, sample: Sample, whole: Dependence, method: Method) -> list[Floats]:
+    shared = SharedRows.of([jump.name], sample, whole, method)
     responses = shared.gather([jump.name], [sample.covariates[jump.name]])
     weights, influences = [], []
     for own, limit in zip(responses, (jump.left, jump.right), strict=True):
@@ -68,9 +69,9 @@ def _of_covariate(jump: Jump, sample: Sample, sides: Sides, method: Method) -> l
             own, KERNELS[method.kernel], len(limit.curve) - 1, np.array([limit.bandwidth])
         )
         weights.append([fit.weights(power) for power in range(len(limit.curve))])
-        influences.append([fit.influence(row) for row in weights[-1]])
+        influences.append([shared.dependence.of_coefficient(fit, row) for row in weights[-1]])
     # On a grid the rows may show none of the noise, which is then taken as even.
-    stacks = map(np.vstack, weights if sides[0].on_grid else influences)
+    stacks = map(np.vstack, weights if whole.on_grid else influences)
     return [stack @ stack.T for stack in stacks]
 
 
@@ -81,5 +82,5 @@ def _of_density(jump: Jump, sides: Sides, method: Method) -> list[Floats]:
         fit = distribution.fit(KERNELS[method.kernel], len(limit.curve), limit.bandwidth)
         effects = np.array([j * distribution.jackknife(fit, j) for j in range(1, fit.order + 1)])
         effects /= limit.bandwidth
-        covariances.append(np.array([*map(distribution.counted, effects)]) @ effects.T)
+        covariances.append(np.array([*map(side.counted, effects)]) @ effects.T)
     return covariances

@@ -38,7 +38,7 @@ def estimate(sample: Sample, method: Method, arranged: Arranged | None = None) -
     _check_sides(arranged, sample, method, density)
     continuous = None
     if density and not arranged.steps:
-        work = partial(density_jump, arranged.sides, method)
+        work = partial(density_jump, arranged.dependence, method)
         continuous = meanwhile(work, worth_it=threads_for(sample) > 1)
     with advising(COVARIATE_MEND):
         found, covariance = covariate_jumps(sample, arranged, method)
@@ -63,7 +63,7 @@ def estimate(sample: Sample, method: Method, arranged: Arranged | None = None) -
         covariance = whole
     linked = None
     if sample.links is not None:
-        linked = link(sample.links, arranged.sides, found.influence, order, effects, density)
+        linked = link(sample.links, arranged.dependence, found.influence, order, effects, density)
     return assemble(jumps, covariance, skipped, arranged, method, period, linked)
 
 

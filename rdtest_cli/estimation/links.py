@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.model import Linked
-from rdtest_cli.estimation.sides import Sides
 
 
 def link(
     links: Ints,
-    sides: Sides,
+    dependence: Dependence,
     covariates: Sequence[Sequence[Floats]],
     order: Sequence[int],
     density: Sequence[Floats] | None,
@@ -20,18 +20,13 @@ def link(
     """Add each jump's influence within the linking units."""
     units, of_row = np.unique(links, return_inverse=True)
     influence = np.zeros((has_density + len(order), 3, len(units)))
-    of_cluster = np.zeros(len(links), dtype=np.intp)
-    for side in sides:
-        if side.clusters is not None:
-            of_cluster[side.clusters] = of_row[side.rows]
-    for index, side in enumerate(sides):
-        of_column = of_row[side.rows] if side.clusters is None else of_cluster
+    for index, behind in enumerate(dependence.rows_behind()):
+        of_column = of_row[behind]
         rows = [row for piece in covariates[index] for row in piece]
         for place, k in enumerate(order, start=has_density):
             influence[place, index] = np.bincount(of_column[: len(rows[k])], rows[k], len(units))
-        if density:
-            own = density[index]
-            influence[0, 2] += np.bincount(of_row[side.rows[: len(own)]], own, len(units))
+        for own in (density or ())[index : index + 1]:
+            influence[0, 2] += np.bincount(of_column[: len(own)], own, len(units))
     return Linked(units, influence)
 
 

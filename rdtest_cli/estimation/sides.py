@@ -23,14 +23,16 @@ class Side:
     rows: Ints
     """Where each row stands in the sample."""
     weights: Floats | None = None
-    clusters: Ints | None = None
     frequency: Floats | None = None
-    on_grid: bool = False
-    in_panel: bool = False
-    """Whether the scores are scattered values with several rows each."""
+    tolerance: float = 2.0**-26
+    """Two gaps between scores that agree to this share are equal."""
 
     def __len__(self) -> int:
         return len(self.distance)
+
+    @property
+    def index(self) -> int:
+        return int(self.sign > 0)
 
     @property
     def name(self) -> str:
@@ -76,6 +78,10 @@ class Side:
         assert self.frequency is not None
         return np.append(0, self.frequency.astype(np.intp).cumsum())
 
+    def counted(self, values: Floats) -> Floats:
+        """The first rows' values, times the observations that they stand for."""
+        return values if self.frequency is None else values * self.frequency[: len(values)]
+
     def observations_among(self, counts: Ints) -> Ints:
         """How many observations the first `counts` rows hold."""
         return counts if self.frequency is None else self._observations_before[counts]
@@ -108,31 +114,15 @@ class Side:
     def repeated_share(self) -> float:
         return (self.size - self.distinct) / self.size
 
-    @cached_property
-    def _cluster_starts(self) -> Ints:
-        assert self.clusters is not None
-        first = np.full(self.clusters.max() + 1, len(self))
-        np.minimum.at(first, self.clusters, np.arange(len(self)))
-        return np.sort(first)
-
     def distinct_among(self, counts: Ints) -> Ints:
         """How many distinct scores the first `counts` rows hold."""
         return self.starts.searchsorted(counts)
 
-    def clusters_among(self, counts: Ints) -> Ints:
-        """How many clusters the first `counts` rows hold."""
-        return self._cluster_starts.searchsorted(counts)
-
-    def rows_to_hold(self, scores: int, observations: int, clusters: int) -> int:
-        """The fewest first rows that hold all of these, or else all rows."""
-        rows = max(self.starts[min(scores, self.distinct)], observations)
+    def rows_to_hold(self, scores: int, observations: int) -> int:
+        """The fewest first rows that hold both, or else all rows."""
         if self.frequency is not None:
-            enough = self._observations_before.searchsorted(observations)
-            rows = max(self.starts[min(scores, self.distinct)], enough)
-        if self.clusters is not None:
-            firsts = self._cluster_starts
-            rows = max(rows, firsts[min(clusters, len(firsts)) - 1] + 1)
-        return min(int(rows), len(self))
+            observations = int(self._observations_before.searchsorted(observations))
+        return min(max(int(self.starts[min(scores, self.distinct)]), observations), len(self))
 
     def just_beyond(self, rows: int) -> float:
         """A bandwidth for the first rows: halfway from the last one's score to the next."""
@@ -167,7 +157,6 @@ class Side:
             distance=self.distance[kept],
             rows=self.rows[kept],
             weights=None if self.weights is None else self.weights[kept],
-            clusters=None if self.clusters is None else self.clusters[kept],
             frequency=None if self.frequency is None else self.frequency[kept],
         )
 
@@ -203,9 +192,8 @@ def split(sample: Sample, at_cutoff: str) -> Sides:
     def side(sign: int) -> Side:
         distance, rows = _outwards(scores, np.flatnonzero(on_right == (sign > 0)), sign)
         weights = None if sample.weights is None else sample.weights[rows]
-        clusters = None if sample.clusters is None else sample.clusters[rows]
         frequency = None if sample.frequency is None else sample.frequency[rows]
-        return Side(sign, distance, rows, weights, clusters, frequency)
+        return Side(sign, distance, rows, weights, frequency)
 
     left, right = share(side, (-1, 1), for_sides(len(scores)))
     return left, right

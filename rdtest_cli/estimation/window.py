@@ -8,6 +8,7 @@ from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.in_window import WindowColumns
 from rdtest_cli.estimation.density.distribution import DENSITY
+from rdtest_cli.estimation.dependence.clusters import Clusters
 from rdtest_cli.estimation.estimate import assemble
 from rdtest_cli.estimation.fits.welch import Welch
 from rdtest_cli.estimation.model import (
@@ -87,7 +88,8 @@ def _inside(sample: Sample, arranged: Arranged, method: Method) -> Sample:
     for side, width in zip(arranged.sides, method.window, strict=True):
         count = int(side.distance.searchsorted(width * (1 + STORED_ERROR), "right"))
         rows.append(side.rows[:count])
-        clusters += [] if side.clusters is None else [side.clusters[:count]]
+        if isinstance(arranged.dependence, Clusters):
+            clusters.append(arranged.dependence.codes[side.index][:count])
         if sample.covariates and side.observations_among(np.array(count)) < 2:
             raise NotEstimableError(
                 f"--window {width:g} holds {count} of the 2 rows needed to the {side.name} of "

@@ -14,10 +14,11 @@ from rdtest_cli import progress
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.shared_rows import by_shared_rows
+from rdtest_cli.estimation.dependence.clusters import Clusters
+from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit, invert
 from rdtest_cli.estimation.model import Estimates, Jump, Method, Sample
-from rdtest_cli.estimation.sides import Sides
 from rdtest_cli.estimation.ties.kinds import arrange
 from rdtest_cli.inference.nulls import drawn_null
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
@@ -82,9 +83,9 @@ def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> Rom
     if not covariates:
         raise NotEstimableError("No covariate is left to resample. Use another --stat.")
     sample = bootstrap.sample.expanded("--stat romano-wolf")
-    sides = arrange(sample, method).sides
-    unit_of_row, used, population = _units(sides, covariates)
-    sums = _all_sums(sample, sides, covariates, method, unit_of_row)
+    dependence = arrange(sample, method).dependence
+    unit_of_row, used, population = _units(dependence, covariates)
+    sums = _all_sums(sample, dependence, covariates, method, unit_of_row)
     drawn = np.isin(list(map(id, estimates.jumps)), list(map(id, covariates)))
     random = np.random.default_rng(bootstrap.seed)
 
@@ -110,21 +111,20 @@ def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> Rom
             yield t
 
     t = normal_scores(estimates.t, freedom(estimates)).copy()
-    if not sides[0].on_grid:  # there, resampled rows miss the noise that a score shares
+    if not dependence.on_grid:  # there, resampled rows miss the noise that a score shares
         t[drawn] = studentized(np.ones((1, used)), estimates.values[drawn])[:, 0]
     null = DrawnNull.of(t, draws())
     critical = drawn_null.critical_value(alpha, null.largest_squares)
     return RomanoWolf(float(np.square(t).max()), critical, null.adjusted)
 
 
-def _units(sides: Sides, covariates: Sequence[Jump]) -> tuple[Ints, int, int]:
+def _units(dependence: Dependence, covariates: Sequence[Jump]) -> tuple[Ints, int, int]:
     """Number the units that are in some window. Also gives their count, and that of all units."""
+    if isinstance(dependence, Clusters):
+        clusters = int(dependence.of_row.max()) + 1
+        return dependence.of_row, clusters, clusters
+    sides = dependence.sides
     unit_of_row = np.zeros(sum(map(len, sides)), dtype=np.intp)
-    left, right = sides
-    if left.clusters is not None and right.clusters is not None:
-        unit_of_row[left.rows], unit_of_row[right.rows] = left.clusters, right.clusters
-        clusters = int(unit_of_row.max()) + 1
-        return unit_of_row, clusters, clusters
     reaches = max(j.left.bandwidth for j in covariates), max(j.right.bandwidth for j in covariates)
     rows = np.concatenate(
         [
@@ -137,12 +137,12 @@ def _units(sides: Sides, covariates: Sequence[Jump]) -> tuple[Ints, int, int]:
 
 
 def _all_sums(
-    sample: Sample, sides: Sides, covariates: Sequence[Jump], method: Method, unit_of_row: Ints
+    sample: Sample, whole: Dependence, covariates: Sequence[Jump], method: Method, unit_of_row: Ints
 ) -> list[list[_Sums]]:
     jumps = {jump.name: jump for jump in covariates}
     tested = replace(sample, covariates={name: sample.covariates[name] for name in jumps})
     sums = {}
-    for shared in by_shared_rows(tested, sides, method):
+    for shared in by_shared_rows(tested, whole, method):
         for name in shared.names:
             bandwidths = np.array([[jumps[name].left.bandwidth], [jumps[name].right.bandwidth]])
             both = zip(shared.gather([name], [sample.covariates[name]]), bandwidths, strict=True)

@@ -131,7 +131,7 @@ class Fits:
             nudge = 1e-6 if side.name == self._analysis.method.at_cutoff else -1e-6
             reach = (max(2, round(SHOWN_WINDOWS * window / width)) - nudge) * width
             # Off a grid, bins start at a donut's edge, so that none is partly empty.
-            start = 0.0 if side.on_grid else self._part.method.donut
+            start = 0.0 if self._part.arranged.steps else self._part.method.donut
             count = side.distance.searchsorted(start + reach)
             places = np.maximum((side.distance[:count] - start) / width + nudge, 0)
             yield _Bins(side, start, width, places.astype(np.intp))
@@ -145,7 +145,8 @@ class Fits:
     def _curves(self, jump: Jump, axes: Axes, floor: float = -np.inf) -> None:
         axes.autoscale_view()
         shown = [axes.get_ylim()]
-        for curve in curves(jump, self._std_error, self._sample, self._sides, self._part.method):
+        dependence, method = self._part.arranged.dependence, self._part.method
+        for curve in curves(jump, self._std_error, self._sample, dependence, method):
             half = self._quantile(jump) * curve.errors
             low, middle, high = np.maximum(
                 [curve.values - half, curve.values, curve.values + half], floor

@@ -37,13 +37,13 @@ def adjusted_jump(
     names = [*covariates, outcome]
     columns = [sample.covariates[name] for name in names]
     complete = ~np.logical_or.reduce([np.isnan(column) for column in columns])
-    sides = arrange(sample, method).sides
-    if not all(complete[side.rows].any() for side in sides):
+    whole = arrange(sample, method).dependence
+    if not all(complete[side.rows].any() for side in whole.sides):
         raise NotEstimableError(
             f"On one side of the cutoff, no row has {outcome!r} and all covariates. "
             "Name fewer --covariates."
         )
-    shared = SharedRows([outcome], sides, complete, method)
+    shared = SharedRows([outcome], whole, complete, method)
     responses = shared.gather([outcome] * len(names), columns)
     kernel = KERNELS[method.kernel]
 
@@ -61,7 +61,8 @@ def adjusted_jump(
             _common_gamma(responses, pilot, method)  # refuses an outcome without noise
             selection = select(for_step, shared.pilot, method, 1)
         gamma, collinear = _common_gamma(responses, selection.final, method)
-        final = Intercepts([_combine(side, gamma) for side in responses], selection.final, method)
+        combined = [_combine(side, gamma) for side in responses]
+        final = Intercepts(combined, selection.final, shared.dependence, method)
         for fit in final.fits:
             fit.require_precision()
     (jump,) = final.jumps(selection)

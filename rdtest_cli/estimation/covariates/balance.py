@@ -9,6 +9,7 @@ from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.bandwidth import Selection, chooses_each_side, select
 from rdtest_cli.estimation.covariates.shared_rows import SharedRows
+from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit, sum_of_squares
 from rdtest_cli.estimation.fits.noise import (
@@ -21,7 +22,6 @@ from rdtest_cli.estimation.fits.responses import Responses
 from rdtest_cli.estimation.fits.window_sums import WindowSums
 from rdtest_cli.estimation.model import CovariateJump, Limit, Method, Skipped, Strays
 from rdtest_cli.estimation.ties.shared_noise import shared_noise
-from rdtest_cli.threads import for_sides, share
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,10 @@ class Balance:
 class Intercepts:
     """Both sides' fits of some columns at given bandwidths."""
 
-    def __init__(self, responses: Sequence[Responses], bandwidths: Floats, method: Method) -> None:
+    def __init__(
+        self, responses: Sequence[Responses], bandwidths: Floats, among: Dependence, method: Method
+    ) -> None:
+        self._dependence = among
         self.names = responses[0].names
         self.fits = [
             LocalFit.at(columns, KERNELS[method.kernel], method.order + 1, bandwidth)
@@ -47,43 +50,44 @@ class Intercepts:
         self.estimates = (right.responses.origin - left.responses.origin) + (
             right.coefficients[:, 0] - left.coefficients[:, 0]
         )
-        rows = len(left.side) + len(right.side)
-        influence, noiseless, sums, squares, by_score = zip(
-            *share(_spread, self.fits, for_sides(rows)), strict=True
-        )
-        self.influence: list[Floats] = list(influence)
-        self.noiseless: Flags = np.array(noiseless)
-        self.effective_rows = (sums[0] + sums[1]) ** 2 / (squares[0] + squares[1])
+        spread = among.spread(self)
+        self.pieces, self.effective_rows, self.df = spread.influence, spread.effective, spread.df
+        self.noiseless: Flags = np.array([*map(is_noiseless, self.fits, spread.typical)])
         self.shared_variance = np.zeros(len(self.names))
         self.shared_sd = np.zeros(len(self.names))
-        self.df = np.full(len(self.names), np.inf)
         self.strays: Sequence[Strays | None] = [None] * len(self.names)
-        if left.side.on_grid:
-            self._allow_for_shared_noise(sums[0] + sums[1], by_score[0] + by_score[1])
+        if among.on_grid:
+            self._allow_for_shared_noise(*sum(map(_squared_gains, self.fits), np.zeros(())))
+
+    def gains(self, side: int) -> Floats:
+        return self.fits[side].weights(0, 2 * side - 1)
+
+    def influence(self, side: int, gains: Floats) -> Floats:
+        return self._dependence.of_coefficient(self.fits[side], gains)
 
     @property
     def row_variance(self) -> Floats:
-        return sum_of_squares(self.influence[0]) + sum_of_squares(self.influence[1])
+        return sum_of_squares(self.pieces[0]) + sum_of_squares(self.pieces[1])
 
     def _allow_for_shared_noise(self, by_row: Floats, by_score: Floats) -> None:
         """The arguments are Σ W², and the same once W is added up within each score."""
         noise, side = shared_noise(self.fits), self.fits[0].side
         real = np.sqrt(noise.between) > sum(map(rounding_error, self.fits))
-        for influence in self.influence:  # rounding error must not pass for a correlation
+        for influence in self.pieces:  # rounding error must not pass for a correlation
             influence[self.noiseless.all(axis=0)] = 0
         self.noiseless &= ~real
         self.shared_variance = np.where(real, noise.between * by_score, 0)
         self.shared_sd = np.sqrt(real * noise.between)
         self.df = np.where(real, noise.df, np.inf)
         self.strays = [own if kept else None for own, kept in zip(noise.strays, real, strict=True)]
-        if side.clusters is not None or side.size == side.distinct:
+        if not self._dependence.by_neighbours or side.size == side.distinct:
             # Clusters, or neighbours in other scores, see some of that noise already.
             whole = noise.within * by_row + self.shared_variance
             # The neighbours see the slope too, which matters only for a column that is all slope.
-            least = self.row_variance * (0.25 if side.clusters is None else 1)
+            least = self.row_variance * (0.25 if self._dependence.by_neighbours else 1)
             self.shared_variance = np.maximum(whole, least) - self.row_variance
-            self.shared_variance[(side.clusters is None) & ~real] = 0
-            trusted = real & (side.clusters is None)
+            self.shared_variance[(self._dependence.by_neighbours) & ~real] = 0
+            trusted = real & (self._dependence.by_neighbours)
             self.df = np.where(trusted, self.df, np.minimum(self.df, self.effective_rows))
 
     def screen(self) -> tuple[Flags, list[Skipped]]:
@@ -106,7 +110,7 @@ class Intercepts:
     def _comes_and_goes(self, index: int) -> bool:
         """Whether a column on a grid steps up and down again and again, as no treatment does."""
         left, right = (fit.responses for fit in self.fits)
-        if not left.side.on_grid:
+        if not self._dependence.on_grid:
             return False
         values = [side.values[index] + side.origin[index] for side in (left, right)]
         changes = np.diff(np.concatenate([values[0][::-1], values[1]]))
@@ -114,13 +118,16 @@ class Intercepts:
 
     def jumps(self, selection: Selection) -> list[CovariateJump]:
         left, right = (
-            _limits(fit, {stage: both[side] for stage, both in selection.pilots.items()})
+            _limits(
+                fit,
+                self._dependence,
+                {stage: both[side] for stage, both in selection.pilots.items()},
+            )
             for side, fit in enumerate(self.fits)
         )
         widened = np.broadcast_to(selection.widened, len(self.names))
         # Off a grid, a panel's units or a widened window are too few for the normal distribution.
-        side = self.fits[0].side
-        thin = side.in_panel | (widened & (not side.on_grid))
+        thin = widened & (not self._dependence.on_grid)
         df = np.where(thin, self.effective_rows, self.df)
         columns = self.estimates, self.effective_rows, df, widened, self.shared_variance
         rows = zip(*(column.tolist() for column in columns), self.strays, strict=True)
@@ -152,20 +159,20 @@ def balance(shared: SharedRows, columns: Mapping[str, Floats], method: Method) -
     else:
         at_pilot = _pilot_fits(responses, shared, method)
         # On a grid, a column without noise gets the narrowest window instead.
-        if not responses[0].side.on_grid and any(map(may_be_noiseless, at_pilot(method.order + 1))):
+        if not shared.dependence.on_grid and any(map(may_be_noiseless, at_pilot(method.order + 1))):
             keep, skipped = screen_pilot(responses, shared, method)
             if not keep.any():
                 return Balance([], [], skipped)
             responses = [side.subset(keep) for side in responses]
             at_pilot = _pilot_fits(responses, shared, method)
         selection = select(at_pilot, shared.pilot, method, len(responses[0].names))
-    final = Intercepts(responses, selection.final, method)
+    final = Intercepts(responses, selection.final, shared.dependence, method)
     for fit in final.fits:
         fit.require_precision()
     keep, silent = final.screen()
     return Balance(
         [jump for jump, kept in zip(final.jumps(selection), keep, strict=True) if kept],
-        [side if keep.all() else side[keep] for side in final.influence],
+        [side if keep.all() else side[keep] for side in final.pieces],
         skipped + silent,
     )
 
@@ -190,7 +197,9 @@ def screen_pilot(
     responses: Sequence[Responses], shared: SharedRows, method: Method
 ) -> tuple[Flags, list[Skipped]]:
     """Which columns have the noise in the pilot window that selection needs."""
-    trial = Intercepts(responses, np.full((2, 1), shared.pilot.bandwidth), method)
+    trial = Intercepts(
+        responses, np.full((2, 1), shared.pilot.bandwidth), shared.dependence, method
+    )
     keep, skipped = trial.screen()
     one_sided = trial.noiseless & keep
     if chooses_each_side(method) and one_sided.any():
@@ -202,38 +211,21 @@ def screen_pilot(
     return keep, skipped
 
 
-def _spread(fit: LocalFit) -> tuple[Floats, Flags, Floats, Floats, Floats | None]:
-    """The intercept's influence; where that is no noise; `_shares`; and on a grid, Σ (Σ W)²."""
-    side, weights, by_score = fit.side, fit.weights(0), None
-    influence = fit.influence(weights)
-    if side.on_grid:
-        starts = side.starts[: side.distinct_among(np.array(fit.width))]
-        by_score = sum_of_squares(np.add.reduceat(weights, starts, axis=1))
-    total, square = _shares(fit, weights)
-    noiseless = is_noiseless(fit, np.sqrt(sum_of_squares(influence) / total))
-    return influence, noiseless, total, square, by_score
+def _squared_gains(fit: LocalFit) -> Floats:
+    """Σ W², and the same once W is added up within each score."""
+    side, weights = fit.side, fit.weights(0)
+    starts = side.starts[: side.distinct_among(np.array(fit.width))]
+    by_score = sum_of_squares(np.add.reduceat(weights, starts, axis=1))
+    counts = 1 if side.frequency is None else side.frequency[: fit.width]
+    return np.array([(np.square(weights) / counts).sum(axis=1), by_score])
 
 
-def _shares(fit: LocalFit, weights: Floats) -> tuple[Floats, Floats]:
-    """The sum and the sum of squares of each observation's or cluster's W². It overwrites W."""
-    if fit.side.in_panel:  # a unit's rows are nearly copies, so their weights add before squaring
-        shares = np.square(fit.sum_by_cluster(weights))
-        return shares.sum(axis=1), sum_of_squares(shares)
-    frequency, shares = fit.side.frequency, np.square(weights, out=weights)
-    if frequency is not None:
-        shares /= frequency[: fit.width]
-        if fit.side.clusters is None:
-            return shares.sum(axis=1), np.square(shares) @ (1 / frequency[: fit.width])
-    shares = fit.sum_by_cluster(shares)
-    return shares.sum(axis=1), sum_of_squares(shares)
-
-
-def _limits(fit: LocalFit, pilots: Mapping[str, Floats]) -> list[Limit]:
+def _limits(fit: LocalFit, among: Dependence, pilots: Mapping[str, Floats]) -> list[Limit]:
     side = fit.side
     curves = fit.coefficients.copy()
     curves[:, 0] += fit.responses.origin
     distinct = side.distinct_among(fit.counts)
-    clusters = None if side.clusters is None else side.clusters_among(fit.counts)
+    clusters = among.units_among(side, fit.counts)
     return [
         Limit(
             bandwidth=float(fit.bandwidth[k]),

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.model import Method
-from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Sides, interquartile_range, mean_and_sd
+from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side, interquartile_range, mean_and_sd
 
 PAD = 1 + 2.0**-26
 """Widens a bandwidth just enough to give its outermost score a positive weight."""
@@ -23,13 +24,14 @@ class Pilot:
     bandwidth: float
     tops: Floats
     floors: Floats
-    units: int
-    """Rows, or the two sides' clusters added."""
-    used: Sides
-    """The rows that windows can hold."""
+    scored: Dependence
+    """Among all rows that have a score."""
+    used: Dependence
+    """Among the rows that windows can hold."""
 
     @classmethod
-    def of(cls, sides: Sides, used: Sides, method: Method) -> "Pilot":
+    def of(cls, scored: Dependence, used: Dependence, method: Method) -> "Pilot":
+        sides = scored.sides
         spread = min(mean_and_sd(sides)[1], interquartile_range(sides) / 1.349)
         distinct = sum(side.distinct for side in sides)
         rule_of_thumb = KERNELS[method.kernel].pilot_constant * spread * distinct**-0.2
@@ -37,13 +39,9 @@ class Pilot:
         floors = np.zeros((2, 1))
         if max(side.repeated_share for side in sides) >= MASS_POINT_SHARE:
             floors[:, 0] = [PAD * side.nth_distinct(FLOOR_RANK) for side in sides]
-        units = sum(
-            side.size if side.clusters is None else side.clusters_among(np.array([len(side)]))[0]
-            for side in sides
-        )
         usual = np.full((2, 1), max(min(tops.max(), rule_of_thumb), floors.max()))
         bandwidth = _fitting(usual, used, method.order + 2, method).max()
-        return cls(float(bandwidth), tops, floors, int(units), used)
+        return cls(float(bandwidth), tops, floors, scored, used)
 
 
 @dataclass(frozen=True)
@@ -70,8 +68,8 @@ def select(
     """
     kernel, p = KERNELS[method.kernel], method.order
     separate = chooses_each_side(method)
-    on_grid = pilot.used[0].on_grid
-    if on_grid and min(side.distinct for side in pilot.used) < p + 5:  # too few to select
+    on_grid = pilot.used.on_grid
+    if on_grid and min(side.distinct for side in pilot.used.sides) < p + 5:  # too few to select
         none = np.zeros((2, columns))
         return Selection(_fitting(none, pilot.used, p + 2, method), {})
     tops = pilot.tops if separate else pilot.tops.max()
@@ -84,10 +82,10 @@ def select(
         for near, wide in zip(at_pilot(order), bias_bandwidth, strict=True):
             far = LocalFit.at(near.responses, kernel, order + 1, wide)
             constant = near.leading_bias(power) * (pilot.bandwidth / wide) ** (order + 1)
-            variance = (2 * power + 1) * near.variance(power)
+            variance = (2 * power + 1) * pilot.used.pilot_variance(near, power)
             bias = near.side.sign ** (power + 1) * constant * far.coefficients[:, -1]
-            penalty = 3 * constant**2 * far.variance(order + 1) if regularize else 0 * bias
-            terms.append((variance, bias, penalty))
+            doubt = pilot.used.pilot_variance(far, order + 1) if regularize else 0 * bias
+            terms.append((variance, bias, 3 * constant**2 * doubt))
         table = np.array(terms)
         if not separate:
             table = table.sum(axis=0, keepdims=True).repeat(2, axis=0)
@@ -107,7 +105,7 @@ def select(
     bias = fitting(step(p + 1, p + 1, curvature), p + 1)
     selected = step(p, 0, bias)
     if method.bwselect.startswith("cer"):
-        selected *= pilot.units ** (-p / ((3 + p) * (3 + 2 * p)))
+        selected *= pilot.scored.independent_parts() ** (-p / ((3 + p) * (3 + 2 * p)))
     final = fitting(selected, p + 1 + on_grid)  # on a grid, a score more than the fit has terms
     variance = np.full(final.shape, pilot.bandwidth)
     pilots = {"variance": variance, "bias": bias, "curvature": curvature}
@@ -115,18 +113,18 @@ def select(
 
 
 def _fitting(
-    bandwidths: Floats, sides: Sides, order: int, method: Method, at_least: float = 0.0
+    bandwidths: Floats, used: Dependence, order: int, method: Method, at_least: float = 0.0
 ) -> Floats:
     """The bandwidths, but wider where a window could not carry a fit of this order."""
-    rows = [side.rows_to_hold(order + 1, order + 2, clusters=2) for side in sides]
-    last = np.array([[side.distance[count - 1]] for side, count in zip(sides, rows, strict=True)])
+
+    def rows(side: Side, scores: int) -> int:
+        return max(side.rows_to_hold(scores, order + 2), used.rows_to_hold(side, 2))
+
+    last = np.array([[side.distance[rows(side, order + 1) - 1]] for side in used.sides])
     narrow = bandwidths <= last if KERNELS[method.kernel].degree else bandwidths < last
     if not narrow.any():
         return bandwidths
-    roomy = [
-        side.just_beyond(side.rows_to_hold(order + 1 + (not side.on_grid), order + 2, clusters=2))
-        for side in sides
-    ]
+    roomy = [side.just_beyond(rows(side, order + 1 + (not used.on_grid))) for side in used.sides]
     wider = np.maximum(np.array(roomy)[:, None], at_least)
     if not chooses_each_side(method):
         narrow, wider = narrow.max(axis=0), wider.max()

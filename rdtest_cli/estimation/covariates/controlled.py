@@ -7,6 +7,9 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.estimation.dependence.clusters import Clusters
+from rdtest_cli.estimation.dependence.rows import Dependence
+from rdtest_cli.estimation.dependence.units import Units
 from rdtest_cli.estimation.fits.absorbed import Absorbed, Block, split_controls
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.noise import RANGE_TOLERANCE, without_noise
@@ -31,11 +34,12 @@ class ControlledFits:
 
     def __init__(
         self,
-        sides: Sequence[Side],
+        among: Dependence,
         controls: Controls,
         jumps: Sequence[CovariateJump],
         method: Method,
     ) -> None:
+        self._among, sides = among, among.sides
         self._sides, self._controls, self._method = sides, controls, method
         self._kernel, self._powers = KERNELS[method.kernel], method.order + 2
         widest = max(j.left.bandwidth for j in jumps), max(j.right.bandwidth for j in jumps)
@@ -71,7 +75,7 @@ class ControlledFits:
 
     def _culprit(self, jump: CovariateJump) -> NotEstimableError:
         for name, alone in self._controls.each():
-            model, contrast = ControlledFits(self._sides, alone, [jump], self._method)._regression(
+            model, contrast = ControlledFits(self._among, alone, [jump], self._method)._regression(
                 jump
             )
             if not model.determines(contrast):
@@ -129,7 +133,7 @@ class ControlledFits:
             else:
                 return Skipped(jump.name, EXPLAINED)
         gains = model.gains(contrast)
-        if self._sides[0].clusters is None:
+        if self._among.by_neighbours:
             influence, effective = self._by_row(model, gains, residuals)
         else:
             influence, effective = self._by_cluster(model, gains, residuals, jump)
@@ -139,10 +143,10 @@ class ControlledFits:
             replace(limit, curve=tuple(curve))
             for limit, curve in zip((jump.left, jump.right), curves.tolist(), strict=True)
         )
-        few = self._sides[0].clusters is not None or jump.df == jump.effective_rows
+        few = not self._among.by_neighbours or jump.df == jump.effective_rows
         df = (
             min(effective, jump.df)
-            if few and self._sides[0].on_grid
+            if few and self._among.on_grid
             else effective
             if few
             else jump.df
@@ -176,8 +180,9 @@ class ControlledFits:
         jump: CovariateJump,
     ) -> tuple[list[Floats], float]:
         """Across both sides, so the left side's row holds it all."""
+        assert isinstance(self._among, Clusters)
         both = list(zip(self._sides, gains, strict=True))
-        codes = np.concatenate([s.clusters[: len(g)] for s, g in both if s.clusters is not None])
+        codes = np.concatenate([self._among.codes[s.index][: len(g)] for s, g in both])
         levels, gain = (
             np.concatenate([block.levels for block in model.blocks]),
             np.concatenate(gains),
@@ -197,6 +202,6 @@ class ControlledFits:
             correction = float(shares.sum() / max(left_over, NO_RESIDUAL * shares.sum()))
         correction *= clusters / (clusters - 1)
         sums = np.bincount(codes, gain * np.concatenate(residuals)) * np.sqrt(correction)
-        in_panel = self._sides[0].in_panel
+        in_panel = isinstance(self._among, Units)
         shares = np.square(np.bincount(codes, gain)) if in_panel else np.bincount(codes, shares)
         return [sums, np.zeros(1)], float(shares.sum() ** 2 / (shares @ shares))

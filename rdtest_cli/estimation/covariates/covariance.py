@@ -5,20 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from rdtest_cli.arrays import Floats, blocks
-from rdtest_cli.estimation.sides import Side
-
-
-def align(influence: Floats, used: Side, whole: Side) -> Floats:
-    """Put zeros where rows are missing, so that every column means the same row of the side."""
-    if used is whole or used.clusters is not None:
-        return influence
-    rows = used.rows[: influence.shape[1]]
-    is_used = np.zeros(whole.rows.max() + 1, dtype=bool)
-    is_used[rows] = True
-    positions = np.flatnonzero(is_used[whole.rows])
-    aligned = np.zeros((len(influence), positions[-1] + 1))
-    aligned[:, positions] = influence
-    return aligned
 
 
 def gram(pieces: Sequence[Floats]) -> Floats:

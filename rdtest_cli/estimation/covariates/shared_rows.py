@@ -10,11 +10,12 @@ from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import UnusableColumnError
 from rdtest_cli.estimation.covariates.bandwidth import Pilot
+from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.neighbours import Neighbours
 from rdtest_cli.estimation.fits.responses import Responses
 from rdtest_cli.estimation.model import Method, Sample
-from rdtest_cli.estimation.sides import Side, Sides
+from rdtest_cli.estimation.sides import Side
 from rdtest_cli.threads import for_sides, share
 
 
@@ -22,33 +23,38 @@ class SharedRows:
     """The rows of some covariates, with their neighbour sets and pilot bandwidth."""
 
     def __init__(
-        self, names: Sequence[str], sides: Sides, present: Flags | None, method: Method
+        self, names: Sequence[str], whole: Dependence, present: Flags | None, method: Method
     ) -> None:
         self.names = names
         self._method = method
         # Rows of zero weight are in no window, but shape the pilot, as they do in rdrobust.
-        self._scored = _present(sides[0], present), _present(sides[1], present)
-        used = [s if s.weights is None else s.subset(s.weights > 0) for s in self._scored]
-        for side in used:
+        scored = _present(whole.sides[0], present), _present(whole.sides[1], present)
+        left, right = (s if s.weights is None else s.subset(s.weights > 0) for s in scored)
+        for side in left, right:
             if not len(side):
                 fault = f"has no usable rows to the {side.name} of the cutoff"
                 raise UnusableColumnError(names[0], fault)
-        self.neighbours = [Neighbours(side, method.neighbors, method.order + 3) for side in used]
+        self._scored, self.dependence = whole.among(scored), whole.among((left, right))
+        self.neighbours = [
+            Neighbours(side, method.neighbors, method.order + 3, whole.by_neighbours)
+            for side in (left, right)
+        ]
 
     @classmethod
-    def of(cls, names: Sequence[str], sample: Sample, sides: Sides, method: Method) -> "SharedRows":
+    def of(
+        cls, names: Sequence[str], sample: Sample, whole: Dependence, method: Method
+    ) -> "SharedRows":
         column = sample.covariates[names[0]]
-        return cls(names, sides, ~np.isnan(column) if np.isnan(column.min()) else None, method)
+        return cls(names, whole, ~np.isnan(column) if np.isnan(column.min()) else None, method)
 
     def prepare(self, at_once: int) -> None:
         """Work out now what several threads would otherwise each work out for themselves."""
-        unclustered = [own for own in self.neighbours if own.side.clusters is None]
-        deque(share(attrgetter("everywhere"), unclustered, at_once), 0)
+        if self.dependence.by_neighbours:
+            deque(share(attrgetter("everywhere"), self.neighbours, at_once), 0)
 
     @cached_property
     def pilot(self) -> Pilot:
-        used = self.neighbours[0].side, self.neighbours[1].side
-        return Pilot.of(self._scored, used, self._method)
+        return Pilot.of(self._scored, self.dependence, self._method)
 
     def gather(self, names: Sequence[str], columns: Sequence[Floats]) -> list[Responses]:
         """Each side's columns, with their running sums."""
@@ -62,8 +68,8 @@ class SharedRows:
         return list(share(on_side, self.neighbours, for_sides(rows)))
 
 
-def by_shared_rows(sample: Sample, sides: Sides, method: Method) -> Iterator[SharedRows]:
-    return (SharedRows.of(names, sample, sides, method) for names in same_rows(sample))
+def by_shared_rows(sample: Sample, whole: Dependence, method: Method) -> Iterator[SharedRows]:
+    return (SharedRows.of(names, sample, whole, method) for names in same_rows(sample))
 
 
 def same_rows(sample: Sample) -> list[list[str]]:

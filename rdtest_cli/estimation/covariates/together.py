@@ -12,10 +12,10 @@ from rdtest_cli import progress
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.covariates.balance import Balance, balance
 from rdtest_cli.estimation.covariates.controlled import ControlledFits
-from rdtest_cli.estimation.covariates.covariance import align, gram
+from rdtest_cli.estimation.covariates.covariance import gram
 from rdtest_cli.estimation.covariates.shared_rows import SharedRows, same_rows
+from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.model import CovariateJump, Method, Sample, Skipped
-from rdtest_cli.estimation.sides import Sides
 from rdtest_cli.estimation.ties.collapse import collapse, is_fixed_by_score, with_rows
 from rdtest_cli.estimation.ties.kinds import Arranged
 from rdtest_cli.estimation.ties.shared_noise import with_shared_noise
@@ -32,11 +32,11 @@ class Covariates:
     influence: tuple[list[Floats], list[Floats]] = field(default_factory=lambda: ([], []))
     """For each side, pieces that stack to a row for each jump, and are zero beyond their ends."""
 
-    def add(self, found: Balance, shared: SharedRows, sides: Sides) -> None:
+    def add(self, found: Balance, shared: SharedRows) -> None:
         self.jumps += found.jumps
         self.skipped += found.skipped
-        for index, own in enumerate(found.influence):
-            self.influence[index].append(align(own, shared.neighbours[index].side, sides[index]))
+        for index, own in enumerate(shared.dependence.aligned(found.influence)):
+            self.influence[index].append(own)
 
     def covariance(self) -> Floats:
         return gram(self.influence[0]) + gram(self.influence[1]) if self.jumps else np.zeros((0, 0))
@@ -46,19 +46,19 @@ def covariate_jumps(
     sample: Sample, arranged: Arranged, method: Method
 ) -> tuple[Covariates, Floats]:
     """In the order in which they were fitted."""
-    sides, columns = arranged.sides, sample.covariates
+    sides, whole, columns = arranged.sides, arranged.dependence, sample.covariates
     fixed = {n: z for n, z in columns.items() if arranged.steps and is_fixed_by_score(z, sides)}
     varying = {name: column for name, column in columns.items() if name not in fixed}
-    found = _on_rows(replace(sample, covariates=varying), sides, method)
+    found = _on_rows(replace(sample, covariates=varying), whole, method)
     if fixed:
-        _add_fixed(found, replace(sample, covariates=fixed), sides, method)
+        _add_fixed(found, replace(sample, covariates=fixed), whole, method)
     covariance = found.covariance()
     if arranged.steps and found.jumps:
         covariance = with_shared_noise(covariance, found.jumps, arranged.steps.size)
     return found, covariance
 
 
-def _on_rows(sample: Sample, sides: Sides, method: Method) -> Covariates:
+def _on_rows(sample: Sample, whole: Dependence, method: Method) -> Covariates:
     rows, at_once = len(sample.running), threads_for(sample)
     size = max(1, BATCH_ELEMENTS // rows)
 
@@ -67,9 +67,9 @@ def _on_rows(sample: Sample, sides: Sides, method: Method) -> Covariates:
             batches = [*_batches(names, size, method, split=at_once > 1)]
             shared = None
             if len(batches) > 1:
-                shared = SharedRows.of(names, sample, sides, method)
+                shared = SharedRows.of(names, sample, whole, method)
                 shared.prepare(at_once)
-            yield from (partial(_batch, sample, own, shared, sides, method) for own in batches)
+            yield from (partial(_batch, sample, own, shared, whole, method) for own in batches)
 
     found = Covariates()
     for own in share(call, tasks(), at_once):
@@ -88,15 +88,19 @@ def threads_for(sample: Sample) -> int:
 
 
 def _batch(
-    sample: Sample, names: Sequence[str], shared: SharedRows | None, sides: Sides, method: Method
+    sample: Sample,
+    names: Sequence[str],
+    shared: SharedRows | None,
+    whole: Dependence,
+    method: Method,
 ) -> Covariates:
-    found, shared = Covariates(), shared or SharedRows.of(names, sample, sides, method)
+    found, shared = Covariates(), shared or SharedRows.of(names, sample, whole, method)
     plain = balance(shared, {name: sample.covariates[name] for name in names}, method)
     if sample.controls:
         plain = Balance(plain.jumps, [], plain.skipped)  # frees its influence
         found.skipped += plain.skipped
     for own in _with_controls(plain.jumps, sample, shared, method) if sample.controls else [plain]:
-        found.add(own, shared, sides)
+        found.add(own, shared)
     return found
 
 
@@ -105,15 +109,17 @@ def _with_controls(
 ) -> Iterator[Balance]:
     if not jumps or not sample.controls:
         return
-    fits = ControlledFits([own.side for own in shared.neighbours], sample.controls, jumps, method)
+    fits = ControlledFits(shared.dependence, sample.controls, jumps, method)
     for jump in jumps:
         fit = fits.fit(jump, sample.covariates[jump.name])
         yield Balance([], [], [fit]) if isinstance(fit, Skipped) else Balance([fit[0]], fit[1], [])
 
 
-def _add_fixed(found: Covariates, sample: Sample, sides: Sides, method: Method) -> None:
+def _add_fixed(found: Covariates, sample: Sample, whole: Dependence, method: Method) -> None:
     """Covariates that the score fixes. All their variance is shared, and none is from rows."""
-    collapsed = _on_rows(*collapse(sample, sides), method)
+    sides = whole.sides
+    by_score, one_each = collapse(sample, sides)
+    collapsed = _on_rows(by_score, Dependence(sides=one_each, on_grid=True), method)
     found.skipped += collapsed.skipped
     for jump, variance in zip(collapsed.jumps, collapsed.covariance().diagonal(), strict=True):
         column = sample.covariates[jump.name]
@@ -122,7 +128,7 @@ def _add_fixed(found: Covariates, sample: Sample, sides: Sides, method: Method) 
         )
         own = Balance([jump], [], [])
         if sample.controls:
-            shared = SharedRows.of([jump.name], sample, sides, method)
+            shared = SharedRows.of([jump.name], sample, whole, method)
             (own,) = _with_controls([jump], sample, shared, method)
         found.jumps += own.jumps
         found.skipped += own.skipped

@@ -1,5 +1,7 @@
 """The density as the slope of the empirical distribution (Cattaneo, Jansson and Ma 2020)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rdtest_cli.arrays import Floats
@@ -25,10 +27,7 @@ class Distribution:
         # its near end on the left.
         ends = side.observations_among(side.starts[1:] if side.sign > 0 else side.starts[:-1])
         ranks = side.for_each_row(ends, len(side))
-        plain = side.weights is None and side.clusters is None
-        unweighted = (
-            side if plain else Side(side.sign, side.distance, side.rows, frequency=side.frequency)
-        )
+        unweighted = side if side.weights is None else replace(side, weights=None)
         self._responses = Responses(
             [DENSITY], ranks[None, :] / (total_rows - 1), Neighbours(unweighted, 0, order + 2)
         )
@@ -54,10 +53,5 @@ class Distribution:
         effects /= self._total_rows - 1
         return effects
 
-    def counted(self, effects: Floats) -> Floats:
-        """Rows' values, times the observations that they stand for."""
-        frequency = self.side.frequency
-        return effects if frequency is None else effects * frequency[: len(effects)]
-
     def sum_of_squares(self, effects: Floats) -> float:
-        return float(self.counted(np.square(effects)).sum())
+        return float(self.side.counted(np.square(effects)).sum())

@@ -35,7 +35,9 @@ class LocalFit:
         self.bandwidth, self.counts = window.bandwidth, window.counts
         self.observations = self.side.observations_among(self.counts)
         self.width = int(self.counts.max())
-        self._check_windows()
+        if self.side.has_ties or self.counts.min() <= self.order + 1:
+            self.require("distinct scores", self.side.distinct_among(self.counts), self.order + 1)
+            self.require("rows", self.observations, self.order + 2)
         self._inverse, self.singular = invert(window.moments[:, _sums_of_powers(order)])
         self.coefficients: Floats = np.vecdot(self._inverse, window.products[:, None, : order + 1])
         """d × (order + 1), for the columns as measured from their origin."""
@@ -44,10 +46,10 @@ class LocalFit:
     def at(cls, responses: Responses, kernel: Kernel, order: int, bandwidth: Floats) -> "LocalFit":
         return cls(WindowSums(responses, kernel, bandwidth), order)
 
-    def weights(self, power: int) -> Floats:
+    def weights(self, power: int, sign: int = 1) -> Floats:
         """W of one coefficient: a row for each bandwidth, zero beyond that row's window."""
         weights = np.empty((len(self.bandwidth), self.width))
-        polynomial = self._inverse[:, power] * self._to_u
+        polynomial = sign * self._inverse[:, power] * self._to_u
         for block, kernel_weights in self.blocks():
             np.multiply(polynomial @ self._powers(block), kernel_weights, out=weights[:, block])
         return weights
@@ -65,39 +67,21 @@ class LocalFit:
         )
 
     def influence(self, weights: Floats) -> Floats:
-        """d rows whose products estimate the covariances of the coefficient with these weights.
-
-        There is a column for each row of the window, or else for each cluster.
-        """
-        if self.side.clusters is None:
-            influence = weights * self.responses.residuals[:, : self.width]
-            rows, at_edge = self.window.edge
-            of_edge = weights[np.arange(len(weights))[:, None], rows] * at_edge
-            influence[np.arange(len(influence))[:, None], rows] = of_edge
-            return influence
-        scores = np.empty((len(self.coefficients), self.width))
-        for block in blocks(self.width, len(scores)):
-            np.multiply(weights[:, block], self.residuals(block), out=scores[:, block])
-        rows, clusters = self.observations, self.side.clusters_among(self.counts)
-        correction = (rows - 1) / (rows - self.order - 1) * clusters / (clusters - 1)
-        sums = self.sum_by_cluster(scores)
-        sums *= np.sqrt(correction)[:, None]
-        return sums
+        """Each row's weight in a coefficient, times its residual from its neighbours."""
+        influence = weights * self.responses.residuals[:, : self.width]
+        rows, at_edge = self.window.edge
+        of_edge = weights[np.arange(len(weights))[:, None], rows] * at_edge
+        influence[np.arange(len(influence))[:, None], rows] = of_edge
+        return influence
 
     def variance(self, power: int) -> Floats:
-        if self.side.clusters is None:  # W² is a polynomial too, so no row need be visited
-            row, places = self._inverse[:, power], _sums_of_powers(self.order)
-            pairs, (squares, sizes) = row[:, :, None] * row[:, None], self.window.squares
-            variance: Floats = (pairs * squares[:, places]).sum(axis=(1, 2))
-            if (variance >= CANCELLED * (np.abs(pairs) * sizes[:, places]).sum(axis=(1, 2))).all():
-                return variance
+        """The influence's sum of squares. W² is a polynomial too, so no row need be visited."""
+        row, places = self._inverse[:, power], _sums_of_powers(self.order)
+        pairs, (squares, sizes) = row[:, :, None] * row[:, None], self.window.squares
+        variance: Floats = (pairs * squares[:, places]).sum(axis=(1, 2))
+        if (variance >= CANCELLED * (np.abs(pairs) * sizes[:, places]).sum(axis=(1, 2))).all():
+            return variance
         return sum_of_squares(self.influence(self.weights(power)))
-
-    def sum_by_cluster(self, by_row: Floats) -> Floats:
-        if self.side.clusters is None:
-            return by_row
-        codes = self.side.clusters[: self.width]
-        return np.array([np.bincount(codes, weights=row) for row in by_row], dtype=np.float64)
 
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
         """The window in pieces: rows, and their kernel weights."""
@@ -116,27 +100,15 @@ class LocalFit:
     def _powers(self, block: slice) -> Floats:
         return powers_of(self.side.distance[block] / self.side.unit, self.order + 1)
 
-    def _check_windows(self) -> None:
-        if (
-            not self.side.has_ties
-            and self.side.clusters is None
-            and self.counts.min() > self.order + 1
-        ):
-            return
-        needs = [
-            ("distinct scores", self.side.distinct_among(self.counts), self.order + 1),
-            ("rows", self.observations, self.order + 2),
-        ]
-        if self.side.clusters is not None:
-            needs.append(("clusters", self.side.clusters_among(self.counts), 2))
-        for what, found, needed in needs:
-            worst = int(found.argmin())
-            if found[worst] < needed:
-                raise FitError(
-                    f"Too few {what} for {self.responses.names[worst]!r}: found {found[worst]} "
-                    f"within {self.bandwidth[worst]:.4g} to the {self.side.name} of the cutoff, "
-                    f"and a fit of order {self.order} needs {needed}."
-                )
+    def require(self, what: str, found: Ints, needed: int) -> None:
+        """Refuse a window that holds too few of something."""
+        worst = int(found.argmin())
+        if found[worst] < needed:
+            raise FitError(
+                f"Too few {what} for {self.responses.names[worst]!r}: found {found[worst]} "
+                f"within {self.bandwidth[worst]:.4g} to the {self.side.name} of the cutoff, "
+                f"and a fit of order {self.order} needs {needed}."
+            )
 
     def require_precision(self) -> None:
         """Refuse a fit that rounding error dominates. A pilot may do without this."""

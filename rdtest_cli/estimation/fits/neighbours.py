@@ -8,10 +8,6 @@ from rdtest_cli.arrays import Ints, blocks
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.sides import Side
 
-TIE_TOLERANCE = 2.0**-26
-GRID_TIE_TOLERANCE = 0.004
-"""On a grid, two steps are equal even if single precision has stored them otherwise."""
-
 
 @dataclass(frozen=True)
 class Neighbours:
@@ -21,6 +17,7 @@ class Neighbours:
     wanted: int
     highest_order: int
     """Of the fits that will be made."""
+    needed: bool = True
 
     @cached_property
     def everywhere(self) -> tuple[Ints, Ints]:
@@ -62,14 +59,10 @@ class Neighbours:
             inward = own - around[wanted - steps :][:count]
             outward = around[2 * wanted + 1 - steps :][:count] - own
             first -= inward < outward
-            doubtful |= np.abs(inward - outward) <= 2 * self._tolerance * outward
+            doubtful |= np.abs(inward - outward) <= 2 * side.tolerance * outward
         beyond = first + (wanted + 1)
         first[doubtful], beyond[doubtful] = self._grow(rows[doubtful], len(side))
         return first, beyond
-
-    @property
-    def _tolerance(self) -> float:
-        return GRID_TIE_TOLERANCE if self.side.on_grid else TIE_TOLERANCE
 
     def _grow(self, groups: Ints, limit: Ints | int) -> tuple[Ints, Ints]:
         """Add the nearest further group below `limit`, or both on a tie, until the set is full."""
@@ -77,7 +70,7 @@ class Neighbours:
         first, beyond = groups.copy(), groups + 1
         low, high = starts[first], starts[beyond]
         own, among = distance[low], self.side.observations_among
-        nearly = 1 - self._tolerance
+        nearly = 1 - self.side.tolerance
         for _ in range(self.wanted):
             short = among(high) - among(low) <= self.wanted
             can_go_in, can_go_out = short & (first > 0), short & (beyond < limit)

@@ -22,7 +22,7 @@ def rounding_error(fit: LocalFit) -> Floats:
 def may_be_noiseless(fit: LocalFit) -> bool:
     """A glance at the first rows, which clears ordinary columns."""
     rows, tolerance = slice(min(PROBE_ROWS, fit.width - 3)), rounding_error(fit)
-    if rows.stop < 2 or fit.side.clusters is not None:
+    if rows.stop < 2 or not fit.responses.neighbours.needed:
         return True
     both = fit.residuals(rows), fit.responses.residuals[:, rows]
     return any((np.abs(own).mean(axis=1) <= 1e3 * tolerance).any() for own in both)

@@ -31,7 +31,7 @@ def collapse(sample: Sample, sides: Sides) -> tuple[Sample, Sides]:
         if side.mass is not None:
             weights = np.add.reduceat(np.nan_to_num(side.mass), side.starts[:-1])
         rows = first + np.arange(side.distinct)
-        return Side(side.sign, side.scores, rows, weights, on_grid=True)
+        return Side(side.sign, side.scores, rows, weights, tolerance=side.tolerance)
 
     def values(column: Floats) -> Floats:
         return np.concatenate([np.fmax.reduceat(column[s.rows], s.starts[:-1]) for s in sides])

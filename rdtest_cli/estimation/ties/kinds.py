@@ -6,12 +6,17 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.estimation.dependence.clusters import Clusters
+from rdtest_cli.estimation.dependence.rows import Dependence
+from rdtest_cli.estimation.dependence.units import Units
 from rdtest_cli.estimation.model import Method, Sample
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side, Sides, split, spread
 
 SAME_SCORE = 1e-6
 """Of the range: files store 0.07 in several ways."""
 SAME_STEP = 0.02
+GRID_TOLERANCE = 0.004
+"""On a grid, two steps are equal even if single precision has stored them otherwise."""
 FEWEST_NEAR = 5
 MANY_ROWS = 10
 """Where the median score has this many rows, a gap is no accident."""
@@ -26,38 +31,45 @@ class Steps:
 
 @dataclass(frozen=True)
 class Arranged:
-    """The sides, with a grid's scores merged, or with repeated scores as clusters."""
+    """What kind of score it is, and which of its rows belong together."""
 
-    sides: Sides
+    dependence: Dependence
     kind: str | None
     """None where ties are ignored."""
     steps: Steps | None = None
     are_cells: bool = False
     """Whether evenly spaced scores all have the same number of rows."""
 
+    @property
+    def sides(self) -> Sides:
+        return self.dependence.sides
+
 
 def arrange(sample: Sample, method: Method) -> Arranged:
-    sides = split(sample, method.at_cutoff)
+    sides, clusters = split(sample, method.at_cutoff), sample.clusters
+    given = Dependence(sides=sides) if clusters is None else Clusters(sides=sides, of_row=clusters)
     if method.ties == "ignore" or not all(map(len, sides)):
-        return Arranged(sides, None)
+        return Arranged(given, None)
     if method.ties == "repeated":
-        return _repeated(sides)
+        return _repeated(sides, clusters)
     if method.ties == "auto" and max(side.repeated_share for side in sides) < MASS_POINT_SHARE:
         return Arranged(
-            sides, "continuous", are_cells=_may_be_even(sides) and _Near(sides).are_cells
+            given, "continuous", are_cells=_may_be_even(sides) and _Near(sides).are_cells
         )
     merged = _merged(sides)
     near = _Near(merged)
     if method.ties == "auto" and not near.is_tied:
-        return Arranged(sides, "continuous")
+        return Arranged(given, "continuous")
     steps = near.steps() or (near.forced_steps() if method.ties == "grid" else None)
     if steps is None:
-        return _repeated(sides)
+        return _repeated(sides, clusters)
     # Clusters that are the scores are too few for a variance, and shared noise allows for them.
-    if all(map(_clusters_are_scores, merged)):
-        merged = replace(merged[0], clusters=None), replace(merged[1], clusters=None)
-    on_grid = replace(merged[0], on_grid=True), replace(merged[1], on_grid=True)
-    return Arranged(on_grid, "grid", steps, near.are_cells)
+    if clusters is not None and all(_are_scores(clusters[s.rows], s) for s in merged):
+        given = Dependence(sides=sides)
+    left, right = (replace(side, tolerance=GRID_TOLERANCE) for side in merged)
+    return Arranged(
+        replace(given, sides=(left, right), on_grid=True), "grid", steps, near.are_cells
+    )
 
 
 class _Near:
@@ -157,18 +169,16 @@ def _merged(sides: Sides) -> Sides:
     return left, right
 
 
-def _repeated(sides: Sides) -> Arranged:
-    left, right = sides
-    if left.clusters is None:
-        codes = np.arange(left.distinct + right.distinct)
-        left = replace(left, clusters=left.for_each_row(codes[: left.distinct], len(left)))
-        right = replace(right, clusters=right.for_each_row(codes[left.distinct :], len(right)))
-    return Arranged((replace(left, in_panel=True), replace(right, in_panel=True)), "repeated")
+def _repeated(sides: Sides, clusters: Ints | None) -> Arranged:
+    if clusters is None:
+        clusters = np.empty(sum(map(len, sides)), dtype=np.intp)
+        for side in sides:
+            codes = np.arange(side.distinct) + side.index * sides[0].distinct
+            clusters[side.rows] = side.for_each_row(codes, len(side))
+    return Arranged(Units(sides=sides, of_row=clusters), "repeated")
 
 
-def _clusters_are_scores(side: Side) -> bool:
-    if side.clusters is None:
-        return False
-    firsts = side.clusters[side.starts[:-1]]
-    one_each = (side.for_each_row(firsts, len(side)) == side.clusters).all()
+def _are_scores(clusters: Ints, side: Side) -> bool:
+    firsts = clusters[side.starts[:-1]]
+    one_each = (side.for_each_row(firsts, len(side)) == clusters).all()
     return bool(one_each) and len(np.unique(firsts)) == len(firsts)
