@@ -27,8 +27,7 @@ grid = $(or $($*),--preset $*)
 
 simulations: $(RUNS:%=build/simulations/%.json)
 	$(BIN)/python benchmarks/summarize_simulations.py build/simulations
-	$(BIN)/python benchmarks/tied_scores.py
-	$(BIN)/python benchmarks/checks.py
+	for section in matrix valid invalid bootstrap; do $(BIN)/python benchmarks/size.py $$section; done
 
 build/simulations/%-small.json: | .venv/installed
 	mkdir -p $(@D)

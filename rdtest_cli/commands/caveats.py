@@ -26,7 +26,9 @@ CAVEATS = {
     "collinear": "Collinear with other covariates, and left out of the adjustment: {names}.",
     "continuous_world": "Simulated scores are continuous, though those of the data have ties.",
     # The document says these itself, or they do not concern a reader.
-    **dict.fromkeys(["skipped_covariate", "cells", "invalid_rule", "rarely_passes"], ""),
+    **dict.fromkeys(
+        ["skipped_covariate", "cells", "mirrored", "invalid_rule", "rarely_passes"], ""
+    ),
     **dict.fromkeys(["failed_replications", "partial", "skipped_group", "repeated_option"], ""),
 }
 

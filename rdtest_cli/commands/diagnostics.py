@@ -6,9 +6,9 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.ties import diagnose_ties
-from rdtest_cli.estimation.estimate import CELLS
 from rdtest_cli.estimation.model import Estimates, Jump, Limit, Sample, Score
 from rdtest_cli.estimation.parts import Fitted, Part
+from rdtest_cli.estimation.ties.kinds import CELLS, MENDS, MIRRORED
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
 from rdtest_cli.inference.student import uncorrected_max_size
 from rdtest_cli.notices import Notices
@@ -46,9 +46,11 @@ def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> Non
 def _diagnose_part(part: Part, notices: Notices) -> None:
     sample, estimates = part.sample, part.estimates
     for item in estimates.skipped:
+        no_density = f"The density is {item.reason}, so it was skipped. {MENDS.get(item.reason)}"
         if item.reason == CELLS:
-            mend = "If each row is a cell, name the column of its counts with --frequency."
-            notices.warn("cells", f"The density is {item.reason}, so it was skipped. {mend}")
+            notices.warn("cells", no_density)
+        elif item.reason == MIRRORED:
+            notices.warn("mirrored", no_density)
         else:
             notices.warn(
                 "skipped_covariate",
@@ -96,9 +98,7 @@ def _diagnose_trends(estimates: Estimates, trends: Floats, notices: Notices) -> 
 
 def _diagnose_windows(jumps: Sequence[Jump], score: Score, notices: Notices) -> None:
     if widened := list(dict.fromkeys(jump.title for jump in jumps if jump.widened)):
-        message = (
-            f"The bandwidth selected for {listed(widened)} held too few scores, and was widened."
-        )
+        message = f"The window of {listed(widened)} was widened, to hold enough scores and units."
         notices.note("widened", message)
     checks: list[tuple[str, str, int, Callable[[Limit], int | None]]] = [
         ("few_scores", "distinct scores", FEWEST_SCORES, lambda limit: limit.distinct),

@@ -31,8 +31,6 @@ if TYPE_CHECKING:
 SCHEMA_VERSION = 1
 LAST_COLUMNS = ("df", "ratio", "covariate", "group", "rows")
 """Scripts read CSV columns by position, so a new one goes at the end of these."""
-UNREPORTED = {"reported": False}
-"""The metadata of a field that is no key of the JSON."""
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

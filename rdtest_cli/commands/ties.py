@@ -5,7 +5,7 @@ import numpy as np
 from rdtest_cli.estimation.model import Estimates
 from rdtest_cli.estimation.parts import Part
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Sides, spread
-from rdtest_cli.estimation.ties.kinds import FEWEST_NEAR
+from rdtest_cli.estimation.ties.twins import FEWEST_NEAR
 from rdtest_cli.notices import Notices
 
 FEWEST_IN_PILE = 5

@@ -123,7 +123,18 @@ class _Loader(Rows):
         drop = self.rows_to_drop(essential)
         if options.donut:
             drop = self._with_donut(running, drop, options.donut)
-        sample = Sample(running, {}, weights, clusters, frequency, controls, groups)
+        named = {role: self.table.names[position] for role, position in special.items()}
+        sample = Sample(
+            running,
+            {},
+            weights,
+            clusters,
+            frequency,
+            controls,
+            groups,
+            None,
+            named.get("cluster", ""),
+        )
         if drop is not None:
             keep = ~drop
             sample, outcome = sample.subset(keep), None if outcome is None else outcome[keep]
@@ -136,7 +147,7 @@ class _Loader(Rows):
             Input(source.path, source.sha256(), self.rows, len(sample.running)),
             scale,
             cutoff,
-            {role: self.table.names[position] for role, position in special.items()},
+            named,
             members,
             labels_of(self.table, [*covariates, *(groups.names if groups else ())], options.label),
         )

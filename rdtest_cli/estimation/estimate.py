@@ -1,6 +1,7 @@
 """From a sample to all jumps and their covariance. Every command starts here."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,80 +12,80 @@ from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.together import covariate_jumps, threads_for
 from rdtest_cli.estimation.density.distribution import DENSITY
 from rdtest_cli.estimation.density.jump import density_jump
+from rdtest_cli.estimation.dependence.correlation import link, with_shared_noise
 from rdtest_cli.estimation.fits.advice import COVARIATE_MEND, DENSITY_MEND, advising
-from rdtest_cli.estimation.links import link
 from rdtest_cli.estimation.model import (
+    CovariateJump,
     Estimates,
     Jump,
-    Linked,
     Method,
     Sample,
     Score,
     Skipped,
 )
 from rdtest_cli.estimation.ties.cells import count_cells
-from rdtest_cli.estimation.ties.count_test import FEWEST_PAIRS, count_jump
-from rdtest_cli.estimation.ties.kinds import Arranged, arrange
+from rdtest_cli.estimation.ties.count_test import FEWEST_PAIRS, CountJump, count_jump
+from rdtest_cli.estimation.ties.kinds import MENDS, Arranged, arrange
 from rdtest_cli.threads import meanwhile
-
-CELLS = "uninformative (evenly spaced scores all have the same number of rows)"
 
 
 def estimate(sample: Sample, method: Method, arranged: Arranged | None = None) -> Estimates:
     """A caller that has arranged the sample already can pass that on."""
     progress.report("Estimating", 0, 1)
     arranged = arranged or arrange(sample, method)
-    density = method.density and not arranged.are_cells
+    density = method.density and not arranged.no_density
     _check_sides(arranged, sample, method, density)
-    continuous = None
-    if density and not arranged.steps:
-        work = partial(density_jump, arranged.dependence, method)
-        continuous = meanwhile(work, worth_it=threads_for(sample) > 1)
+    work = partial(_density, arranged, method)
+    pending = meanwhile(work, worth_it=density and threads_for(sample) > 1)
     with advising(COVARIATE_MEND):
-        found, covariance = covariate_jumps(sample, arranged, method)
+        found = covariate_jumps(sample, arranged.dependence, method)
     position = {name: index for index, name in enumerate(sample.covariates)}
     skipped = sorted(found.skipped, key=lambda item: position[item.name])
     order = sorted(range(len(found.jumps)), key=lambda k: position[found.jumps[k].name])
     jumps: list[Jump] = [found.jumps[k] for k in order]
-    covariance, period, effects = covariance[np.ix_(order, order)], None, None
-    if density:
-        with advising(DENSITY_MEND):
-            if arranged.steps:
-                cells = count_cells(arranged.sides, arranged.steps, method)
-                counted, variance = count_jump(cells, method)
-                jumps.insert(0, counted)
-                period = counted.period
-            elif continuous:
-                jump, variance, effects = continuous()
-                jumps.insert(0, jump)
-        # The density is asymptotically independent of every covariate (the paper's Theorem 3.1).
-        whole = np.zeros((len(jumps), len(jumps)))
-        whole[0, 0], whole[1:, 1:] = variance, covariance
-        covariance = whole
-    linked = None
-    if sample.links is not None:
-        linked = link(sample.links, arranged.dependence, found.influence, order, effects, density)
-    return assemble(jumps, covariance, skipped, arranged, method, period, linked)
+    by_rows = np.zeros((density + len(jumps),) * 2)
+    by_rows[density:, density:] = found.covariance()[np.ix_(order, order)]
+    first: list[Sequence[Floats]] = []
+    if density:  # asymptotically independent of every covariate (the paper's Theorem 3.1)
+        jump, by_rows[0, 0], influence = pending()
+        jumps, first = [jump, *jumps], [influence]
+    estimates = assemble(jumps, by_rows, skipped, arranged, method)
+    if sample.links is None:
+        return estimates
+    links, influences = arranged.dependence.links_of_columns(sample.links), found.by_jump()
+    return replace(estimates, linked=link(links, first + [influences[k] for k in order]))
+
+
+def _density(arranged: Arranged, method: Method) -> tuple[Jump, float, list[Floats]]:
+    with advising(DENSITY_MEND):
+        if not arranged.steps:
+            return density_jump(arranged.dependence, method)
+        cells = count_cells(arranged.sides, arranged.steps, method)
+        return count_jump(cells, arranged.dependence, method)
 
 
 def assemble(
     jumps: Sequence[Jump],
-    covariance: Floats,
+    by_rows: Floats,
     skipped: Sequence[Skipped],
     arranged: Arranged,
     method: Method,
-    period: int | None = None,
-    linked: Linked | None = None,
 ) -> Estimates:
-    skipped = [*[Skipped(DENSITY, CELLS)] * (method.density and arranged.are_cells), *skipped]
+    """From the covariance that rows and units show."""
+    if method.density and arranged.no_density:
+        skipped = [Skipped(DENSITY, arranged.no_density), *skipped]
     if not jumps:
         causes = "; ".join(f"{item.name!r} is {item.reason}" for item in skipped[:3])
-        mend = "Name other --covariates, or drop --no-density."
-        if method.density:
-            mend = "If each row is a cell, name the column of its counts with --frequency."
+        mend = MENDS.get(skipped[0].reason, "Name other --covariates, or drop --no-density.")
         raise NotEstimableError(f"Nothing is left to test: {causes}. {mend}")
+    period = jumps[0].period if isinstance(jumps[0], CountJump) else None
     score = Score(arranged.kind, arranged.steps.size if arranged.steps else None, period)
-    return Estimates(tuple(jumps), covariance, tuple(skipped), score, linked)
+    shared = [j.shared for j in jumps if isinstance(j, CovariateJump) and j.shared]
+    shared = [own for own in shared if own.variance]
+    said = arranged.dependence.said
+    said = replace(said, shared=bool(shared), serial=any(own.drift_sd for own in shared))
+    covariance = with_shared_noise(by_rows, jumps)
+    return Estimates(tuple(jumps), covariance, tuple(skipped), score, said, by_rows)
 
 
 def _check_sides(arranged: Arranged, sample: Sample, method: Method, density: bool) -> None:

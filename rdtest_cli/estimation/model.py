@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, TypeVar
+from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import NotEstimableError
 
 T = TypeVar("T")
+UNREPORTED = {"reported": False}
+"""The metadata of a field that is no key of the JSON."""
 MOST_EXPANDED = 50_000_000
 STORED_ERROR = 1e-6
 """A score this near a donut's or a window's edge, relatively, is on it: 0.3 − 0.1 is not 0.2."""
@@ -64,11 +66,15 @@ class Sample:
     groups: Groups | None = None
     links: Ints | None = None
     """In one group's sample: codes of the clusters or units that other groups have too."""
+    cluster_name: str = "cluster"
 
     @property
     def size(self) -> int:
         """Observations."""
         return len(self.running) if self.frequency is None else int(self.frequency.sum())
+
+    def right(self, at_cutoff: str) -> Flags:
+        return self.running >= 0 if at_cutoff == "right" else self.running > 0
 
     def subset(self, keep: Flags | Ints) -> "Sample":
         def part(column: Floats | None) -> Floats | None:
@@ -85,6 +91,7 @@ class Sample:
             self.controls and self.controls.subset(keep),
             self.groups and Groups(self.groups.names, self.groups.of_row[keep]),
             None if self.links is None else self.links[keep],
+            self.cluster_name,
         )
 
     def outside(self, radius: float) -> "Sample":
@@ -153,6 +160,21 @@ class Strays:
 
 
 @dataclass(frozen=True)
+class Shared:
+    """What a grid's scores show of one component, beyond what their rows do."""
+
+    variance: float
+    """To add to the rows' own. It is negative where the scores' model replaces a noisier guess."""
+    df: float
+    strays: Strays | None
+    sd: float = 0.0
+    """That of each score's own disturbance."""
+    drift_sd: float = 0.0
+    persistence: float = 0.0
+    """The drift's correlation between neighbouring scores."""
+
+
+@dataclass(frozen=True)
 class Jump(ABC):
     """One component, right limit minus left. What differs between its kinds is asked of it."""
 
@@ -169,10 +191,12 @@ class Jump(ABC):
     """Those of Student's t, where ties keep the t-statistic from being normal."""
     widened: bool = False
     """Whether the selected bandwidth was too narrow to fit."""
-    shared_variance: float = 0.0
-    """On a grid, what noise that a score's rows share adds to the variance."""
-    strays: Strays | None = None
+    shared: Shared | None = None
     group: str | None = None
+
+    @property
+    def shared_variance(self) -> float:
+        return self.shared.variance if self.shared else 0.0
 
     @property
     def title(self) -> str:
@@ -204,8 +228,6 @@ class CovariateJump(Jump):
     kind = "covariate"
     bandwidth_option = "bandwidth"
 
-    shared_sd: float = 0.0
-    """That of the noise that a score's rows share."""
     varies_within_scores: bool = True
 
     def own(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
@@ -256,12 +278,31 @@ class Score:
 
 
 @dataclass(frozen=True)
+class Variance:
+    """What the standard errors allow for."""
+
+    units: str | None = None
+    """The clusters' column, or "score" for rows that are equally far from the cutoff."""
+    count: int | None = None
+    serial: bool = False
+    """Whether noise was found to drift along a grid."""
+    shared: bool = False
+    """Whether a grid's scores were found to have noise of their own."""
+    use: Literal["across", "apart", "groups"] | None = field(default=None, metadata=UNREPORTED)
+    """Units are summed across the cutoff, or on each side apart, or only link the groups."""
+    found: bool = field(default=False, metadata=UNREPORTED)
+    """Whether the units come from the score."""
+    unused: str | None = field(default=None, metadata=UNREPORTED)
+    """A column of clusters that are a grid's scores, which its shared noise stands in for."""
+
+
+@dataclass(frozen=True)
 class Linked:
     """The influence on each jump of the units that other groups have too."""
 
     units: Ints
     influence: Floats
-    """k × 3 × units: on the left, on the right, and for the density."""
+    """k × units."""
 
 
 @dataclass(frozen=True)
@@ -272,7 +313,10 @@ class Estimates:
     covariance: Floats
     skipped: tuple[Skipped, ...]
     score: Score
-    linked: "Linked | None" = None
+    variance: Variance = Variance()
+    by_rows: Floats | None = None
+    """For stacking with other groups: the covariance before shared noise is added."""
+    linked: Linked | None = None
 
     @cached_property
     def covariates(self) -> tuple[CovariateJump, ...]:

@@ -8,14 +8,17 @@ from itertools import accumulate, combinations
 import numpy as np
 
 from rdtest_cli import progress
-from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.arrays import Ints
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.together import threads_for
+from rdtest_cli.estimation.dependence.correlation import (
+    covariance_between,
+    same_kind,
+    with_shared_noise,
+)
 from rdtest_cli.estimation.estimate import estimate
-from rdtest_cli.estimation.links import covariance_between
-from rdtest_cli.estimation.model import Estimates, Jump, Method, Sample, Skipped
+from rdtest_cli.estimation.model import Estimates, Method, Sample, Skipped, Variance
 from rdtest_cli.estimation.ties.kinds import Arranged, arrange
-from rdtest_cli.estimation.ties.shared_noise import stray_influence
 from rdtest_cli.estimation.window import Shuffle, estimate_in_window
 from rdtest_cli.threads import share
 
@@ -82,8 +85,8 @@ def fit(
         return Part.of(name, *(adapt(name, own) if adapt else (own, method)))
 
     if not sample.groups:
-        whole = part(None, sample)
-        return Fitted([whole], [], whole.estimates)
+        only = part(None, sample)
+        return Fitted([only], [], only.estimates)
 
     def attempt(group: tuple[str, Ints]) -> Part | Failure:
         name, rows = group
@@ -94,7 +97,9 @@ def fit(
         except NotEstimableError as error:
             return Failure(name, own.size, str(error))
 
-    ungrouped = replace(sample, groups=None, links=_links(sample, method))
+    whole = arrange(sample, method).dependence
+    ungrouped, said = replace(sample, groups=None, links=whole.units), whole.said
+    del whole  # its sides are as large as the sample
     found = []
     for done, outcome in enumerate(share(attempt, _rows_by_group(sample), threads_for(sample))):
         progress.report("Estimating", done + 1, len(sample.groups.names))
@@ -108,7 +113,7 @@ def fit(
             f"No group can be estimated. In {failures[0].name}: {failures[0].error}"
         )
     fitted = Fitted(parts, failures, parts[0].estimates)
-    return replace(fitted, estimates=_stacked(fitted))
+    return replace(fitted, estimates=_stacked(fitted, said))
 
 
 def _rows_by_group(sample: Sample) -> Iterator[tuple[str, Ints]]:
@@ -123,45 +128,31 @@ def _rows_by_group(sample: Sample) -> Iterator[tuple[str, Ints]]:
     )
 
 
-def _links(sample: Sample, method: Method) -> Ints | None:
-    """What groups may share: the clusters, or in a panel the scores."""
-    if sample.clusters is not None or method.ties == "ignore":
-        return sample.clusters
-    ascending = np.sort(sample.running)
-    if (
-        np.mean(ascending[1:] == ascending[:-1]) < 0.01
-        or arrange(sample, method).kind != "repeated"
-    ):
-        return None
-    return np.unique(sample.running, return_inverse=True)[1]
-
-
-def _stacked(fitted: Fitted) -> Estimates:
+def _stacked(fitted: Fitted, whole: Variance) -> Estimates:
     parts, places = fitted.parts, fitted.places()
     jumps = [replace(jump, group=part.name) for part in parts for jump in part.estimates.jumps]
-    variances = np.concatenate([part.estimates.covariance.diagonal() for part in parts])
-    covariance = _shared_between(jumps, variances, parts)
+    by_rows = np.zeros((len(jumps), len(jumps)))
     for (one, here), (other, there) in combinations(zip(parts, places, strict=True), 2):
         if one.estimates.linked and other.estimates.linked:
-            covariance[here, there] += covariance_between(
-                one.estimates.linked, other.estimates.linked
-            )
-            covariance[there, here] = covariance[here, there].T
+            by_rows[here, there] = covariance_between(one.estimates.linked, other.estimates.linked)
+    by_rows = (by_rows + by_rows.T) * same_kind(jumps)
     for part, place in zip(parts, places, strict=True):
-        covariance[place, place] = part.estimates.covariance
+        by_rows[place, place] = part.estimates.by_rows
     skipped = [
         Skipped(f"{s.name} | {p.name}", s.reason) for p in parts for s in p.estimates.skipped
     ]
     skipped += [Skipped(failure.name, NOT_ESTIMABLE) for failure in fitted.failures]
     ((kind, _),) = Counter(part.estimates.score.kind for part in parts).most_common(1)
     score = next(part.estimates.score for part in parts if part.estimates.score.kind == kind)
-    return Estimates(tuple(jumps), covariance, tuple(skipped), score)
+    said = _over_groups(whole, [part.estimates.variance for part in parts])
+    return Estimates(tuple(jumps), with_shared_noise(by_rows, jumps), tuple(skipped), score, said)
 
 
-def _shared_between(jumps: Sequence[Jump], variances: Floats, parts: Sequence[Part]) -> Floats:
-    """A grid's rough counts and shared noise may be the same in every group."""
-    step = min((part.arranged.steps.size for part in parts if part.arranged.steps), default=1.0)
-    influence = stray_influence(jumps, variances, step)
-    kinds = np.array([jump.kind for jump in jumps])
-    shared: Floats = influence @ influence.T * (kinds[:, None] == kinds)
-    return shared
+def _over_groups(whole: Variance, own: Sequence[Variance]) -> Variance:
+    """Whatever any group allowed for. Units are counted in the whole sample, if it has them."""
+    using = [said for said in own if said.units]
+    if whole.units and not using:
+        whole = replace(whole, use="groups")
+    elif using and not whole.units:
+        whole = replace(using[0], count=sum(said.count or 0 for said in using))
+    return replace(whole, shared=any(s.shared for s in own), serial=any(s.serial for s in own))

@@ -148,6 +148,12 @@ class Side:
         groups = int(self.starts.searchsorted(count))
         return np.repeat(by_group[:groups], np.diff(self.starts[: groups + 1]))
 
+    def is_constant_within_scores(self, values: Floats | Ints) -> bool:
+        """For values of the first rows. Missing ones are passed over."""
+        present = ~np.isnan(values)
+        same_score = np.diff(self.distance[: len(values)][present]) == 0
+        return not (same_score & (np.diff(values[present]) != 0)).any()
+
     def subset(self, keep: Flags) -> "Side":
         if keep.all():
             return self
@@ -186,8 +192,7 @@ def _outwards(scores: Floats, rows: Ints, sign: int) -> tuple[Floats, Ints]:
 
 def split(sample: Sample, at_cutoff: str) -> Sides:
     """Part the sample at the cutoff, and sort each side."""
-    scores = sample.running
-    on_right = scores >= 0 if at_cutoff == "right" else scores > 0
+    scores, on_right = sample.running, sample.right(at_cutoff)
 
     def side(sign: int) -> Side:
         distance, rows = _outwards(scores, np.flatnonzero(on_right == (sign > 0)), sign)

@@ -13,6 +13,8 @@ from rdtest_cli.estimation.window import Shuffle
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.nulls.binomial import Binomial
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
+from rdtest_cli.inference.redrawn import recorrelated
+from rdtest_cli.inference.student import normal_scores
 from rdtest_cli.memory import require_memory
 
 BATCH_ELEMENTS = 2**17
@@ -26,7 +28,7 @@ class Permuted(Inference):
     null: Floats
     """Components × draws."""
     exact: Floats
-    """The density's binomial p-value; NaN for a covariate."""
+    """The density's binomial p-value; NaN where there is none."""
 
     def of_part(self, estimates: Estimates, place: slice) -> "Permuted":
         return replace(
@@ -94,10 +96,16 @@ def permuted(
             if shuffle.welch:
                 rows.append(shuffle.welch.t(_sides(keys[:, own], shuffle)))
         batches.append(np.vstack(rows))
-    null, all_exact = SAME * np.hstack(batches), np.concatenate(exact)
-    return Permuted(
-        estimates, alpha, seed, count, observed=np.concatenate(observed), null=null, exact=all_exact
-    )
+    null = SAME * recorrelated(np.hstack(batches), estimates.jumps)
+    scores, p_values = np.concatenate(observed), np.concatenate(exact)
+    # Permutations show the rows' noise. A statistic is shrunk by whatever there is beyond it.
+    for k, jump in enumerate(estimates.jumps):
+        if jump.shared and jump.shared.variance > 0:
+            of_rows = max(1 - jump.shared.variance / estimates.covariance[k, k], 0)
+            t = scores[k : k + 1] * of_rows**0.5
+            scores[k] = normal_scores(t, np.array([jump.shared.df]))[0]
+            p_values[k] = np.nan
+    return Permuted(estimates, alpha, seed, count, observed=scores, null=null, exact=p_values)
 
 
 def _key_columns(shuffles: Sequence[Shuffle]) -> tuple[list[Ints | slice], int]:

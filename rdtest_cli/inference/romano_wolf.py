@@ -1,6 +1,6 @@
 """The Romano–Wolf step-down: Max, with bootstrap draws of (τ* − τ)/se* in place of the normal.
 
-Rows, or clusters, are resampled at the original bandwidths. A resample only reweights them, so
+Rows, or units, are resampled at the original bandwidths. A resample only reweights them, so
 each fit is a product of their counts with sums that are formed once. Standard errors come from the
 fit's own residuals, because a repeated row would be its own nearest neighbour.
 """
@@ -14,7 +14,6 @@ from rdtest_cli import progress
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.shared_rows import by_shared_rows
-from rdtest_cli.estimation.dependence.clusters import Clusters
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit, invert
@@ -22,7 +21,9 @@ from rdtest_cli.estimation.model import Estimates, Jump, Method, Sample
 from rdtest_cli.estimation.ties.kinds import arrange
 from rdtest_cli.inference.nulls import drawn_null
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
+from rdtest_cli.inference.redrawn import recorrelated
 from rdtest_cli.inference.student import freedom, normal_scores
+from rdtest_cli.memory import require_memory
 
 BATCH_ELEMENTS = 2**20
 HOPELESS = 1e100
@@ -56,12 +57,12 @@ class _Sums:
         moments = weights * (distance / distance[-1]) ** np.arange(2 * fit.order + 1)[:, None]
         by_row = [*(moments[: self._terms] * fit.residuals(slice(fit.width))), *moments]
         units = unit_of_row[fit.side.rows[: fit.width]]
-        self._units = slice(units.min(), units.max() + 1)
+        self.units = slice(units.min(), units.max() + 1)
         self._sums = np.array([np.bincount(units - units.min(), weights=row) for row in by_row])
 
     def refit(self, counts: Floats) -> tuple[Floats, Floats]:
-        """For each row of counts, the change in the intercept and the intercept's variance."""
-        terms, counts = self._terms, counts[:, self._units]
+        """For each row of counts, the change in the intercept and each unit's influence on it."""
+        terms, counts = self._terms, counts[:, self.units]
         totals = counts @ self._sums.T
         index = np.arange(terms)
         inverse, singular = invert(totals[:, terms + index[:, None] + index])
@@ -71,9 +72,7 @@ class _Sums:
         mix[:, :terms] = inverse[:, 0]
         for j in range(terms):
             mix[:, terms + j : 2 * terms + j] -= inverse[:, 0] * change[:, j, None]
-        scores = mix @ self._sums
-        scores *= scores
-        return np.where(singular, np.nan, change[:, 0]), np.einsum("ij,ij->i", scores, counts)
+        return np.where(singular, np.nan, change[:, 0]), mix @ self._sums
 
 
 def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> RomanoWolf:
@@ -92,12 +91,16 @@ def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> Rom
     def studentized(counts: Floats, centres: Floats) -> Floats:
         t = np.empty((len(sums), len(counts)))
         for k, (left, right) in enumerate(sums):
-            (below, below_variance), (above, above_variance) = (
-                left.refit(counts),
-                right.refit(counts),
-            )
+            (below, on_left), (above, on_right) = left.refit(counts), right.refit(counts)
+            parts = [(on_left, left.units), (on_right, right.units)]
+            if dependence.spans_cutoff:
+                both = np.zeros(counts.shape)
+                both[:, left.units] -= on_left
+                both[:, right.units] += on_right
+                parts = [(both, slice(None))]
+            variance = sum(np.vecdot(own * own, counts[:, units]) for own, units in parts)
             with np.errstate(divide="ignore", invalid="ignore"):
-                t[k] = (centres[k] + above - below) / np.sqrt(below_variance + above_variance)
+                t[k] = (centres[k] + above - below) / np.sqrt(variance)
         return np.where(np.abs(t) < HOPELESS, t, HOPELESS)
 
     def draws() -> Iterator[Floats]:
@@ -111,18 +114,20 @@ def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> Rom
             yield t
 
     t = normal_scores(estimates.t, freedom(estimates)).copy()
-    if not dependence.on_grid:  # there, resampled rows miss the noise that a score shares
+    if dependence.on_grid:  # there, resampled rows miss the noise that a score shares
+        require_memory(24 * resamples * len(t), "The resamples", "Use fewer.")
+        null = DrawnNull.of(t, [recorrelated(np.hstack([*draws()]), estimates.jumps)])
+    else:
         t[drawn] = studentized(np.ones((1, used)), estimates.values[drawn])[:, 0]
-    null = DrawnNull.of(t, draws())
+        null = DrawnNull.of(t, draws())
     critical = drawn_null.critical_value(alpha, null.largest_squares)
     return RomanoWolf(float(np.square(t).max()), critical, null.adjusted)
 
 
 def _units(dependence: Dependence, covariates: Sequence[Jump]) -> tuple[Ints, int, int]:
     """Number the units that are in some window. Also gives their count, and that of all units."""
-    if isinstance(dependence, Clusters):
-        clusters = int(dependence.of_row.max()) + 1
-        return dependence.of_row, clusters, clusters
+    if (units := dependence.units) is not None:
+        return units, int(units.max()) + 1, int(units.max()) + 1
     sides = dependence.sides
     unit_of_row = np.zeros(sum(map(len, sides)), dtype=np.intp)
     reaches = max(j.left.bandwidth for j in covariates), max(j.right.bandwidth for j in covariates)

@@ -53,7 +53,9 @@ class MimicWorld:
                 self._means[k] = np.linalg.lstsq(basis[present], values[present])[0]
                 values -= basis @ self._means[k]
                 self._means[k, 0] += level
-                self._shared[k] = estimates.covariates[k].shared_sd * (not self._fixed[k])
+                self._shared[k] = getattr(estimates.covariates[k].shared, "sd", 0) * (
+                    not self._fixed[k]
+                )
             self._residuals[k] = values
 
     def names(self, dim: int) -> list[str]:

@@ -13,7 +13,7 @@ from rdtest_cli.estimation.model import Estimates, Method
 from rdtest_cli.estimation.sides import Sides, mean_and_sd, spread
 from rdtest_cli.estimation.ties.cells import Cells, count_cells
 from rdtest_cli.estimation.ties.count_test import CountJump
-from rdtest_cli.estimation.ties.kinds import Arranged
+from rdtest_cli.estimation.ties.kinds import CELLS, Arranged
 from rdtest_cli.estimation.ties.regression import trust
 from rdtest_cli.estimation.ties.roughness import Roughness
 
@@ -24,7 +24,7 @@ class Scores(Protocol):
 
 
 def scores_like(arranged: Arranged, estimates: Estimates, method: Method) -> Scores:
-    if arranged.are_cells:
+    if arranged.no_density == CELLS:
         return _Cells(arranged.sides)
     if arranged.steps:
         density = estimates.density

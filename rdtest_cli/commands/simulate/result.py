@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import polars as pl
 
-from rdtest_cli.commands.result import UNREPORTED, Result, tidy
-from rdtest_cli.estimation.model import Score
+from rdtest_cli.commands.result import Result, tidy
+from rdtest_cli.estimation.model import UNREPORTED, Score
 from rdtest_cli.simulation.presets import published_size
 from rdtest_cli.simulation.replicate import Tally
 from rdtest_cli.simulation.worlds import Point

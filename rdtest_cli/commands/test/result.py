@@ -8,11 +8,12 @@ import polars as pl
 
 from rdtest_cli.commands.components import Component, Components
 from rdtest_cli.commands.groups import GroupedResult
-from rdtest_cli.commands.result import UNREPORTED, plain, tidy
+from rdtest_cli.commands.result import plain, tidy
 from rdtest_cli.commands.test.robustness import (
     PlaceboTest,
     ScaledTest,
 )
+from rdtest_cli.estimation.model import UNREPORTED
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.statistics import JointTest
 

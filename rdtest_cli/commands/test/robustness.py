@@ -82,7 +82,7 @@ def at_placebo_cutoffs(
             raise InputError(f"--placebo-cutoffs has the true cutoff, {cutoff}. Leave it out.")
 
         def own_side() -> Fitted:
-            right = sample.running >= 0 if at_cutoff == "right" else sample.running > 0
+            right = sample.right(at_cutoff)
             part = sample.subset(right if offset > 0 else ~right)
             running = scale.recentre(part.running, position, dataset.cutoff or 0.0)
             check_both_sides(running, scale, position, at_cutoff, "--placebo-cutoffs value")

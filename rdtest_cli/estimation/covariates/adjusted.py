@@ -7,8 +7,8 @@ import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.covariates.balance import Intercepts
 from rdtest_cli.estimation.covariates.bandwidth import Selection, select
+from rdtest_cli.estimation.covariates.intercepts import Intercepts
 from rdtest_cli.estimation.covariates.shared_rows import SharedRows
 from rdtest_cli.estimation.fits.advice import COVARIATE_MEND, advising
 from rdtest_cli.estimation.fits.kernels import KERNELS
@@ -60,13 +60,14 @@ def adjusted_jump(
             pilot = np.full((2, 1), shared.pilot.bandwidth)
             _common_gamma(responses, pilot, method)  # refuses an outcome without noise
             selection = select(for_step, shared.pilot, method, 1)
+            selection = selection.with_enough_units(shared.dependence, method)
         gamma, collinear = _common_gamma(responses, selection.final, method)
         combined = [_combine(side, gamma) for side in responses]
-        final = Intercepts(combined, selection.final, shared.dependence, method)
+        final = Intercepts(combined, selection, shared.dependence, method)
         for fit in final.fits:
             fit.require_precision()
-    (jump,) = final.jumps(selection)
-    variance = float(final.row_variance[0]) + jump.shared_variance
+    (jump,) = final.jumps()
+    variance = float(final.spread.by_rows[0]) + jump.shared_variance
     return Adjusted(jump, variance**0.5, gamma, collinear)
 
 

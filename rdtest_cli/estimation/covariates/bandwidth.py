@@ -53,6 +53,11 @@ class Selection:
     widened: Flags | bool = False
     """For each column, whether a bandwidth was too narrow for its fit."""
 
+    def with_enough_units(self, among: Dependence, method: Method) -> "Selection":
+        least = np.array([[among.narrowest(side)] for side in among.sides])
+        final = np.maximum(self.final, least if chooses_each_side(method) else least.max())
+        return Selection(final, self.pilots, self.widened | (final > self.final).max(axis=0))
+
 
 def chooses_each_side(method: Method) -> bool:
     return method.bwselect.endswith("two")

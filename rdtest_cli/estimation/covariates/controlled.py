@@ -1,25 +1,24 @@
 """A covariate's jump with controls held fixed, in the window that it has without them."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.dependence.clusters import Clusters
+from rdtest_cli.estimation.covariates.balance import Balance
+from rdtest_cli.estimation.dependence.leverage import NO_RESIDUAL
+from rdtest_cli.estimation.dependence.linear import Regression
 from rdtest_cli.estimation.dependence.rows import Dependence
-from rdtest_cli.estimation.dependence.units import Units
 from rdtest_cli.estimation.fits.absorbed import Absorbed, Block, split_controls
 from rdtest_cli.estimation.fits.kernels import KERNELS
-from rdtest_cli.estimation.fits.noise import RANGE_TOLERANCE, without_noise
+from rdtest_cli.estimation.fits.noise import RANGE_TOLERANCE, SAME_IN_UNITS, without_noise
 from rdtest_cli.estimation.model import Controls, CovariateJump, Method, Skipped
-from rdtest_cli.estimation.sides import Side
+from rdtest_cli.estimation.sides import Side, Sides
 from rdtest_cli.wording import quoted
 
 EXPLAINED = "fully explained by the controls"
-NO_RESIDUAL = 1e-8
-"""A row whose leverage is this near 1, such as the only one of its level, counts for nothing."""
 
 
 def jumping_control(name: str) -> NotEstimableError:
@@ -114,10 +113,7 @@ class ControlledFits:
             net[side.rows[: len(own)]] = own + limit.curve @ block.terms[: self._powers]
         return net
 
-    def fit(
-        self, jump: CovariateJump, column: Floats
-    ) -> tuple[CovariateJump, list[Floats]] | Skipped:
-        """The jump, and each side's influence: by HC2, or summed within clusters."""
+    def fit(self, jump: CovariateJump, column: Floats) -> Balance:
         model, contrast = self._regression(jump)
         if not model.determines(contrast):
             raise self._culprit(jump)
@@ -125,83 +121,80 @@ class ControlledFits:
         coefficients, residuals = model.fit(values)
         estimate = float(contrast @ coefficients)
         tolerance = RANGE_TOLERANCE * max(max(own.max(), -own.min()) for own in values)
+
+        def silent(reason: str, has_freedom: bool = True) -> Balance:
+            if abs(estimate) > tolerance and has_freedom:
+                raise without_noise(jump.name, estimate)
+            return Balance([], [], [Skipped(jump.name, reason)])
+
         if all(max(own.max(), -own.min()) <= tolerance for own in residuals):
-            observations = jump.left.rows + jump.right.rows
-            if abs(estimate) > tolerance and observations > model.rank + model.used_levels:
-                if jump.varies_within_scores:
-                    raise without_noise(jump.name, estimate)
-            else:
-                return Skipped(jump.name, EXPLAINED)
+            limits = jump.left, jump.right
+            parts = sum(own.rows if jump.varies_within_scores else own.distinct for own in limits)
+            return silent(EXPLAINED, parts > model.rank + model.used_levels)
         gains = model.gains(contrast)
-        if self._among.by_neighbours:
-            influence, effective = self._by_row(model, gains, residuals)
-        else:
-            influence, effective = self._by_cluster(model, gains, residuals, jump)
+        fit = _Controlled(self._sides, model, gains, residuals, column, np.array([tolerance]))
+        spread = self._among.spread(fit, jump.widened)
+        if spread.typical.max() <= tolerance and not spread.shared[0]:
+            return silent(SAME_IN_UNITS)
         curves = self._curves(model, coefficients, values)
         curves[:, 0] += origin
-        left, right = (
-            replace(limit, curve=tuple(curve))
-            for limit, curve in zip((jump.left, jump.right), curves.tolist(), strict=True)
-        )
-        few = not self._among.by_neighbours or jump.df == jump.effective_rows
-        df = (
-            min(effective, jump.df)
-            if few and self._among.on_grid
-            else effective
-            if few
-            else jump.df
-        )
         found = replace(
-            jump, estimate=estimate, left=left, right=right, effective_rows=effective, df=df
+            jump,
+            estimate=estimate,
+            left=replace(jump.left, curve=tuple(curves[0].tolist())),
+            right=replace(jump.right, curve=tuple(curves[1].tolist())),
+            effective_rows=float(spread.effective[0]),
+            df=float(spread.df[0]),
+            shared=spread.shared[0],
         )
-        return found, [own[None] for own in influence]
+        return Balance([found], spread.influence, [])
 
-    def _by_row(
-        self, model: Absorbed, gains: Sequence[Floats], residuals: Sequence[Floats]
-    ) -> tuple[list[Floats], float]:
-        influence, total, square = [], 0.0, 0.0
-        for side, gain, residual, leverage in zip(
-            self._sides, gains, residuals, model.leverages, strict=True
-        ):
-            counts: Floats | float = 1.0 if side.frequency is None else side.frequency[: len(gain)]
-            room = counts - leverage
-            room[room < NO_RESIDUAL] = np.inf
-            influence.append(gain * residual / np.sqrt(room, out=room))
-            shares = np.square(gain) / counts
-            total += float(shares.sum())
-            square += float(shares @ (shares / counts))
-        return influence, float(total**2 / square)
 
-    def _by_cluster(
-        self,
-        model: Absorbed,
-        gains: Sequence[Floats],
-        residuals: Sequence[Floats],
-        jump: CovariateJump,
-    ) -> tuple[list[Floats], float]:
-        """Across both sides, so the left side's row holds it all."""
-        assert isinstance(self._among, Clusters)
-        both = list(zip(self._sides, gains, strict=True))
-        codes = np.concatenate([self._among.codes[s.index][: len(g)] for s, g in both])
-        levels, gain = (
-            np.concatenate([block.levels for block in model.blocks]),
-            np.concatenate(gains),
+@dataclass(frozen=True)
+class _Controlled:
+    """A `Linear` of one column."""
+
+    sides: Sides
+    model: Absorbed
+    by_row: Sequence[Floats]
+    residuals: Sequence[Floats]
+    column: Floats
+    tolerance: Floats
+
+    def gains(self, side: int) -> Floats:
+        return self.by_row[side][None].copy()
+
+    def values(self, side: int, column: int, rows: int) -> Floats:
+        return self.column[self.sides[side].rows[:rows]]
+
+    def influence(self, side: int, gains: Floats) -> Floats:
+        """By HC2, since a row's neighbours have other controls."""
+        room = self.sides[side].counted(np.ones(gains.shape[1])) - self.model.leverages[side]
+        room[room < NO_RESIDUAL] = np.inf
+        influence: Floats = gains * self.residuals[side] / np.sqrt(room, out=room)
+        return influence
+
+    def regressions(self, column: int) -> Iterator[Regression]:
+        basis, levels, entries = self.model.orthonormal()
+        root = np.sqrt(np.concatenate([block.weights for block in self.model.blocks]))
+        gains = np.divide(
+            np.concatenate(self.by_row), root, out=np.zeros(len(root)), where=root > 0
         )
-        rows, clusters = jump.left.rows + jump.right.rows, np.count_nonzero(np.bincount(codes))
-        home = np.zeros(levels.max() + 1, dtype=np.intp)
-        home[levels] = codes
-        nested = (home[levels] == codes).all()  # such levels cost no degrees of freedom
-        counts = np.concatenate(
-            [np.ones(len(g)) if s.frequency is None else s.frequency[: len(g)] for s, g in both]
-        )
-        shares = np.square(gain) / counts
-        if nested or model.used_levels == 1:
-            correction = (rows - 1) / max(rows - model.rank - 1, 1)
-        else:  # levels shrink the residuals most where the weights are large, so a count won't do
-            left_over = shares @ (1 - np.concatenate(model.leverages) / counts)
-            correction = float(shares.sum() / max(left_over, NO_RESIDUAL * shares.sum()))
-        correction *= clusters / (clusters - 1)
-        sums = np.bincount(codes, gain * np.concatenate(residuals)) * np.sqrt(correction)
-        in_panel = isinstance(self._among, Units)
-        shares = np.square(np.bincount(codes, gain)) if in_panel else np.bincount(codes, shares)
-        return [sums, np.zeros(1)], float(shares.sum() ** 2 / (shares @ shares))
+        counts = len(self.by_row[0]), len(self.by_row[1])
+        residuals = np.concatenate(self.residuals) * root
+        if self.model.used_levels == 1:  # it is the intercept
+            yield Regression(counts, np.vstack([basis, entries]), gains, residuals)
+        else:
+            yield Regression(counts, basis, gains, residuals, (levels, entries))
+
+
+def with_controls(
+    jumps: Sequence[CovariateJump],
+    columns: Mapping[str, Floats],
+    controls: Controls,
+    among: Dependence,
+    method: Method,
+) -> Iterator[Balance]:
+    if jumps:
+        fits = ControlledFits(among, controls, jumps, method)
+        yield from (fits.fit(jump, columns[jump.name]) for jump in jumps)

@@ -1,12 +1,16 @@
 """Differences of means within a window, for local randomization."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.arrays import Flags, Floats, Pair
 from rdtest_cli.errors import UnusableColumnError
 from rdtest_cli.estimation.covariates.controlled import EXPLAINED, jumping_control
+from rdtest_cli.estimation.covariates.shared_rows import SharedRows
+from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.absorbed import Absorbed, Block, split_controls
-from rdtest_cli.estimation.fits.noise import RANGE_TOLERANCE, without_noise
+from rdtest_cli.estimation.fits.noise import RANGE_TOLERANCE, SAME_IN_UNITS, without_noise
 from rdtest_cli.estimation.fits.welch import Welch
 from rdtest_cli.estimation.model import (
     STORED_ERROR,
@@ -16,15 +20,43 @@ from rdtest_cli.estimation.model import (
     Limit,
     Method,
     Sample,
+    Shared,
     Skipped,
 )
+from rdtest_cli.estimation.sides import Side, Sides
+
+
+def rows_within(side: Side, width: float) -> int:
+    return int(side.distance.searchsorted(width * (1 + STORED_ERROR), "right"))
+
+
+@dataclass(frozen=True)
+class _Difference:
+    """One column's difference of means, as a `Weighted`."""
+
+    sides: Sides
+    column: Floats
+    window: Pair
+
+    @property
+    def tolerance(self) -> Floats:
+        return RANGE_TOLERANCE * np.array([np.nanmax(self.column) - np.nanmin(self.column)])
+
+    def gains(self, side: int) -> Floats:
+        own = self.sides[side]
+        rows = rows_within(own, self.window[side])
+        mass = np.ones(rows) if own.mass is None else own.mass[:rows]
+        return np.array([own.sign * mass / mass.sum()])
+
+    def values(self, side: int, column: int, rows: int) -> Floats:
+        return self.column[self.sides[side].rows[:rows]]
 
 
 class WindowColumns:
     """The covariates that vary in the window: centred, and net of any controls."""
 
-    def __init__(self, inside: Sample, right: Flags) -> None:
-        self._inside, self._right = inside, right
+    def __init__(self, inside: Sample, right: Flags, among: Dependence) -> None:
+        self._inside, self._right, self._among = inside, right, among
         self.names: list[str] = []
         self.values: list[Floats] = []
         self.weights: list[Floats] = []
@@ -58,12 +90,30 @@ class WindowColumns:
                 return [Skipped(name, EXPLAINED)]
         if not np.ptp(column[used & right]) and not np.ptp(column[used & ~right]):
             raise without_noise(name, column[used & right][0] - column[used & ~right][0])
+        if self._among.spans_cutoff and (gaps := self._by_unit(values, weights)).size:
+            if np.abs(gaps).max() <= RANGE_TOLERANCE * span:
+                return [Skipped(name, SAME_IN_UNITS)]
+            if np.ptp(gaps) <= RANGE_TOLERANCE * span:
+                raise without_noise(name, gaps[0])
         self.names.append(name)
         self.values.append(values)
         self.weights.append(weights)
         self._means.append(mean)
         self._dilutions.append(dilution)
         return []
+
+    def _by_unit(self, values: Floats, weights: Floats) -> Floats:
+        """Each unit's right mean less its left, if all have equal shares of both sides."""
+        units = self._inside.clusters
+        assert units is not None
+        sides = [weights * own / (weights @ own) for own in (~self._right, self._right)]
+        below, above = (np.bincount(units, own) for own in sides)
+        if not np.allclose(below, above, RANGE_TOLERANCE, 0):
+            return np.zeros(0)
+        gaps: Floats = (
+            np.bincount(units, (sides[1] - sides[0]) * values)[above > 0] / above[above > 0]
+        )
+        return gaps
 
     def _net(self, controls: Controls, values: Floats, weights: Floats) -> tuple[Floats, float]:
         rows = np.flatnonzero(weights)
@@ -81,10 +131,14 @@ class WindowColumns:
             raise jumping_control(min(controls.each(), key=lambda one: left_over(one[1]))[0])
         return residuals(controls, values[rows]), dilution
 
-    def jumps(self, welch: Welch, right: Flags, method: Method) -> tuple[list[Jump], list[float]]:
+    def jumps(
+        self, welch: Welch, right: Flags, sample: Sample, method: Method
+    ) -> tuple[list[Jump], list[float]]:
+        """With their standard errors from rows and units."""
         assert method.window is not None
-        means, variances, sizes = (own[:, 0] for own in welch.sides(right[None]))
+        means, variances, sizes, variance = (own[..., 0, :] for own in welch.sides(right[None]))
         df = variances.sum(axis=0) ** 2 / (variances**2 / (sizes - 1)).sum(axis=0)
+        variance = variance / self._dilutions
         jumps: list[Jump] = []
         for k, name in enumerate(self.names):
             # What the controls explain of the side dilutes the difference of the means.
@@ -102,8 +156,20 @@ class WindowColumns:
                     method.window, (used & ~self._right, used & self._right), own, strict=True
                 )
             )
-            jumps.append(CovariateJump(name, float(own[1] - own[0]), below, above, df=float(df[k])))
-        return jumps, np.sqrt(variances.sum(axis=0) / self._dilutions).tolist()
+            shared = self._shared(name, variance[k : k + 1], sample, method)
+            own_df = min(float(df[k]), shared.df if shared else np.inf)
+            jump = float(own[1] - own[0])
+            jumps.append(CovariateJump(name, jump, below, above, df=own_df, shared=shared))
+        return jumps, np.sqrt(variance).tolist()
+
+    def _shared(self, name: str, by_rows: Floats, sample: Sample, method: Method) -> Shared | None:
+        """Permuting rows cannot show it, so it is measured as for a fit."""
+        if not self._among.on_grid or not method.window:
+            return None
+        among = SharedRows.of([name], sample, self._among, method).dependence
+        fit = _Difference(among.sides, sample.covariates[name], method.window)
+        (shared,) = among.shared(fit, by_rows)
+        return shared if not shared or shared.variance > 0 else Shared(0.0, np.inf, shared.strays)
 
     def trends(self) -> Floats:
         found = np.zeros(len(self.names))

@@ -36,7 +36,7 @@ class SharedRows:
                 raise UnusableColumnError(names[0], fault)
         self._scored, self.dependence = whole.among(scored), whole.among((left, right))
         self.neighbours = [
-            Neighbours(side, method.neighbors, method.order + 3, whole.by_neighbours)
+            Neighbours(side, method.neighbors * whole.by_neighbours, method.order + 3)
             for side in (left, right)
         ]
 

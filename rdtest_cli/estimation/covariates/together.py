@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 from math import ceil
 from operator import call
 
@@ -11,72 +12,70 @@ import numpy as np
 from rdtest_cli import progress
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.covariates.balance import Balance, balance
-from rdtest_cli.estimation.covariates.controlled import ControlledFits
+from rdtest_cli.estimation.covariates.controlled import with_controls
 from rdtest_cli.estimation.covariates.covariance import gram
 from rdtest_cli.estimation.covariates.shared_rows import SharedRows, same_rows
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.model import CovariateJump, Method, Sample, Skipped
-from rdtest_cli.estimation.ties.collapse import collapse, is_fixed_by_score, with_rows
-from rdtest_cli.estimation.ties.kinds import Arranged
-from rdtest_cli.estimation.ties.shared_noise import with_shared_noise
+from rdtest_cli.estimation.sides import Side, Sides
 from rdtest_cli.threads import ROWS_FOR_FITS, share
 
 BATCH_ELEMENTS = 2**23
 """Covariates are fitted in batches of at most this many values, which bounds working memory."""
+GLANCE = 64
 
 
 @dataclass
 class Covariates:
+    """In the order in which they were fitted."""
+
     jumps: list[CovariateJump] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
-    influence: tuple[list[Floats], list[Floats]] = field(default_factory=lambda: ([], []))
-    """For each side, pieces that stack to a row for each jump, and are zero beyond their ends."""
-
-    def add(self, found: Balance, shared: SharedRows) -> None:
-        self.jumps += found.jumps
-        self.skipped += found.skipped
-        for index, own in enumerate(shared.dependence.aligned(found.influence)):
-            self.influence[index].append(own)
+    influence: list[list[Floats]] = field(default_factory=list)
+    """For each batch, its independent parts, which are zero beyond their ends."""
 
     def covariance(self) -> Floats:
-        return gram(self.influence[0]) + gram(self.influence[1]) if self.jumps else np.zeros((0, 0))
+        empty = np.zeros((len(self.jumps), len(self.jumps)))
+        return sum(map(gram, zip(*self.influence, strict=True)), empty)
+
+    def by_jump(self) -> list[tuple[Floats, ...]]:
+        return [rows for parts in self.influence for rows in zip(*parts, strict=True)]
 
 
-def covariate_jumps(
-    sample: Sample, arranged: Arranged, method: Method
-) -> tuple[Covariates, Floats]:
-    """In the order in which they were fitted."""
-    sides, whole, columns = arranged.sides, arranged.dependence, sample.covariates
-    fixed = {n: z for n, z in columns.items() if arranged.steps and is_fixed_by_score(z, sides)}
-    varying = {name: column for name, column in columns.items() if name not in fixed}
-    found = _on_rows(replace(sample, covariates=varying), whole, method)
-    if fixed:
-        _add_fixed(found, replace(sample, covariates=fixed), whole, method)
-    covariance = found.covariance()
-    if arranged.steps and found.jumps:
-        covariance = with_shared_noise(covariance, found.jumps, arranged.steps.size)
-    return found, covariance
+def covariate_jumps(sample: Sample, whole: Dependence, method: Method) -> Covariates:
+    at_once = threads_for(sample)
+    size = max(1, BATCH_ELEMENTS // len(sample.running))
+    fixed = {n for n, z in sample.covariates.items() if whole.on_grid and _is_fixed(z, whole.sides)}
 
+    def fit(names: Sequence[str], shared: SharedRows | None) -> list[Balance]:
+        shared = shared or SharedRows.of(names, sample, whole, method)
+        columns = {name: sample.covariates[name] for name in names}
+        found = [balance(shared, columns, method, fixed=names[0] in fixed)]
+        if sample.controls:
+            jumps, found = (
+                found[0].jumps,
+                [Balance([], [], found[0].skipped)],
+            )  # frees its influence
+            found += with_controls(jumps, columns, sample.controls, shared.dependence, method)
+        return [replace(own, influence=shared.dependence.aligned(own.influence)) for own in found]
 
-def _on_rows(sample: Sample, whole: Dependence, method: Method) -> Covariates:
-    rows, at_once = len(sample.running), threads_for(sample)
-    size = max(1, BATCH_ELEMENTS // rows)
-
-    def tasks() -> Iterator[Callable[[], Covariates]]:
+    def tasks() -> Iterator[Callable[[], list[Balance]]]:
         for names in same_rows(sample):
-            batches = [*_batches(names, size, method, split=at_once > 1)]
+            alike: dict[tuple[bool, bool], list[str]] = {}
+            for name in names:
+                alike.setdefault((name in method.bandwidths, name in fixed), []).append(name)
+            batches = [own for same in alike.values() for own in _batches(same, size, at_once > 1)]
             shared = None
             if len(batches) > 1:
                 shared = SharedRows.of(names, sample, whole, method)
                 shared.prepare(at_once)
-            yield from (partial(_batch, sample, own, shared, whole, method) for own in batches)
+            yield from (partial(fit, own, shared) for own in batches)
 
     found = Covariates()
-    for own in share(call, tasks(), at_once):
+    for own in chain.from_iterable(share(call, tasks(), at_once)):
         found.jumps += own.jumps
         found.skipped += own.skipped
-        for pieces, more in zip(found.influence, own.influence, strict=True):
-            pieces += more
+        found.influence += [own.influence] * bool(own.jumps)
         progress.report("Estimating", len(found.jumps), len(sample.covariates) + 1)
     return found
 
@@ -87,62 +86,18 @@ def threads_for(sample: Sample) -> int:
     return 1 if rows < ROWS_FOR_FITS else max(2, 4 * BATCH_ELEMENTS // max(rows, BATCH_ELEMENTS))
 
 
-def _batch(
-    sample: Sample,
-    names: Sequence[str],
-    shared: SharedRows | None,
-    whole: Dependence,
-    method: Method,
-) -> Covariates:
-    found, shared = Covariates(), shared or SharedRows.of(names, sample, whole, method)
-    plain = balance(shared, {name: sample.covariates[name] for name in names}, method)
-    if sample.controls:
-        plain = Balance(plain.jumps, [], plain.skipped)  # frees its influence
-        found.skipped += plain.skipped
-    for own in _with_controls(plain.jumps, sample, shared, method) if sample.controls else [plain]:
-        found.add(own, shared)
-    return found
+def _is_fixed(column: Floats, sides: Sides) -> bool:
+    """Whether a score's rows all agree, as they do on a season or on a cell's mean."""
+
+    def agree(side: Side, rows: int) -> bool:
+        return side.is_constant_within_scores(column[side.rows[:rows]])
+
+    has_ties = sides[0].has_ties or sides[1].has_ties
+    return has_ties and agree(sides[1], GLANCE) and all(agree(side, len(side)) for side in sides)
 
 
-def _with_controls(
-    jumps: Sequence[CovariateJump], sample: Sample, shared: SharedRows, method: Method
-) -> Iterator[Balance]:
-    if not jumps or not sample.controls:
-        return
-    fits = ControlledFits(shared.dependence, sample.controls, jumps, method)
-    for jump in jumps:
-        fit = fits.fit(jump, sample.covariates[jump.name])
-        yield Balance([], [], [fit]) if isinstance(fit, Skipped) else Balance([fit[0]], fit[1], [])
-
-
-def _add_fixed(found: Covariates, sample: Sample, whole: Dependence, method: Method) -> None:
-    """Covariates that the score fixes. All their variance is shared, and none is from rows."""
-    sides = whole.sides
-    by_score, one_each = collapse(sample, sides)
-    collapsed = _on_rows(by_score, Dependence(sides=one_each, on_grid=True), method)
-    found.skipped += collapsed.skipped
-    for jump, variance in zip(collapsed.jumps, collapsed.covariance().diagonal(), strict=True):
-        column = sample.covariates[jump.name]
-        jump = replace(
-            with_rows(jump, column, sides), shared_variance=jump.shared_variance + variance
-        )
-        own = Balance([jump], [], [])
-        if sample.controls:
-            shared = SharedRows.of([jump.name], sample, whole, method)
-            (own,) = _with_controls([jump], sample, shared, method)
-        found.jumps += own.jumps
-        found.skipped += own.skipped
-        for side in found.influence:
-            side.append(np.zeros((len(own.jumps), 1)))
-
-
-def _batches(
-    names: Sequence[str], size: int, method: Method, *, split: bool
-) -> Iterator[Sequence[str]]:
-    for given in (False, True):
-        alike = [name for name in names if (name in method.bandwidths) == given]
-        count = (
-            min(len(alike), 2 * ceil(len(alike) / (2 * size))) if split else ceil(len(alike) / size)
-        )
-        for batch in range(count):
-            yield alike[batch * len(alike) // count : (batch + 1) * len(alike) // count]
+def _batches(names: Sequence[str], size: int, in_pairs: bool) -> Iterator[Sequence[str]]:
+    count = ceil(len(names) / size)
+    count = min(len(names), count + count % 2 * in_pairs)
+    for batch in range(count):
+        yield names[batch * len(names) // count : (batch + 1) * len(names) // count]

@@ -25,8 +25,12 @@ def density_jump(dependence: Dependence, method: Method) -> tuple[Jump, float, l
     ]
     bandwidths = method.density_bandwidth
     pilots: dict[str, float] = {}
+    widened = False
     if bandwidths is None:
         bandwidths, pilots = select_density(distributions, kernel, method.density_order)
+        below, above = map(dependence.narrowest, sides)
+        widened = below > bandwidths[0] or above > bandwidths[1]
+        bandwidths = max(bandwidths[0], below), max(bandwidths[1], above)
     limits, effects = [], []
     for distribution, bandwidth in zip(distributions, bandwidths, strict=True):
         fit = distribution.fit(kernel, method.density_order + 1, bandwidth)
@@ -34,7 +38,7 @@ def density_jump(dependence: Dependence, method: Method) -> tuple[Jump, float, l
         limits.append(_limit(fit, dependence, pilots))
         effects.append(distribution.side.sign * distribution.jackknife(fit) / bandwidth)
     left, right = limits
-    jump = DensityJump(DENSITY, right.value - left.value, left, right)
+    jump = DensityJump(DENSITY, right.value - left.value, left, right, widened=widened)
     return jump, *dependence.of_effects(effects)
 
 

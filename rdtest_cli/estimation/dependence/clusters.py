@@ -20,6 +20,10 @@ class Clusters(Dependence):
     of_row: Ints
     """A code from 0 upwards, in the sample's order."""
 
+    @property
+    def units(self) -> Ints:
+        return self.of_row
+
     @cached_property
     def codes(self) -> list[Ints]:
         """Of each side's rows."""
@@ -51,7 +55,7 @@ class Clusters(Dependence):
 
     def of_coefficient(self, fit: LocalFit, weights: Floats) -> Floats:
         rows, clusters = fit.observations, self.units_among(fit.side, fit.counts)
-        fit.require("clusters", clusters, 2)
+        self.require_units(fit)
         scores = np.empty((len(fit.coefficients), fit.width))
         for block in blocks(fit.width, len(scores)):
             np.multiply(weights[:, block], fit.residuals(block), out=scores[:, block])
@@ -82,7 +86,7 @@ class Clusters(Dependence):
     def aligned(self, influence: Sequence[Floats]) -> list[Floats]:
         return list(influence)
 
-    def rows_behind(self) -> list[Ints]:
-        rows = np.zeros(self.of_row.max() + 1, dtype=np.intp)
-        rows[self.of_row] = np.arange(len(self.of_row))
-        return [rows, rows]
+    def links_of_columns(self, links: Ints) -> list[Ints]:
+        of_cluster = np.zeros(self.of_row.max() + 1, dtype=np.intp)
+        of_cluster[self.of_row] = links
+        return [of_cluster] if self.spans_cutoff else [2 * of_cluster, 2 * of_cluster + 1]

@@ -1,14 +1,18 @@
 """Independent rows. The other kinds of dependence change only what differs from this."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
-from rdtest_cli.arrays import Floats, Ints
-from rdtest_cli.estimation.dependence.linear import Linear, Spread
+from rdtest_cli.arrays import Flags, Floats, Ints
+from rdtest_cli.caching import cached_property
+from rdtest_cli.estimation.dependence.linear import Linear, Spread, Weighted
+from rdtest_cli.estimation.dependence.score_means import ScoreMeans
+from rdtest_cli.estimation.dependence.shared_noise import shared_noise
 from rdtest_cli.estimation.fits.local_fit import LocalFit, sum_of_squares
+from rdtest_cli.estimation.model import Controls, Shared, Variance
 from rdtest_cli.estimation.sides import Side, Sides
 from rdtest_cli.threads import for_sides, share
 
@@ -19,10 +23,16 @@ class Dependence:
 
     by_neighbours: ClassVar[bool] = True
     """Whether a row's nearest neighbours show its noise."""
+    spans_cutoff: ClassVar[bool] = False
+    """Whether a unit's rows on both sides are taken together."""
 
     sides: Sides
+    said: Variance = field(default_factory=Variance)
+    """What the report says of it."""
     on_grid: bool = False
-    """Whether the rows of one score may share noise."""
+    """Whether the rows of one score may share noise, which may drift along the scores."""
+    controls: Controls | None = None
+    """What they explain is no shared noise."""
     whole: Sides | None = None
     """The sample's sides, where `sides` lack some of their rows."""
 
@@ -30,13 +40,26 @@ class Dependence:
         """For the rows on which some covariates are present."""
         return replace(self, sides=sides, whole=self.whole or self.sides)
 
+    @property
+    def units(self) -> Ints | None:
+        """Each row's, in the sample's order; None where rows stand alone."""
+        return None
+
     def units_among(self, side: Side, counts: Ints) -> Ints | None:
-        """How many units the first `counts` rows hold; None where rows stand alone."""
+        """How many units the first `counts` rows hold."""
         return None
 
     def rows_to_hold(self, side: Side, units: int) -> int:
         """The fewest first rows that hold so many units, or all that there are."""
         return 0
+
+    def require_units(self, fit: LocalFit) -> None:
+        if (units := self.units_among(fit.side, fit.counts)) is not None:
+            fit.require("clusters", units, 2)
+
+    def narrowest(self, side: Side) -> float:
+        """The least bandwidth to select, so that the window holds enough units."""
+        return 0.0
 
     def independent_parts(self) -> int:
         return self.sides[0].size + self.sides[1].size
@@ -48,16 +71,43 @@ class Dependence:
     def pilot_variance(self, fit: LocalFit, power: int) -> Floats:
         return fit.variance(power)
 
-    def spread(self, fit: Linear) -> Spread:
+    def spread(self, fit: Linear, thin: Flags | bool = False) -> Spread:
+        """`thin` marks the windows that had to be widened, and so hold few rows."""
+        found = self._from_rows(fit)
+        if not self.on_grid:
+            return replace(found, df=np.where(thin, found.effective, found.df))
+        for part in found.influence:  # rounding error must not pass for a correlation
+            part[found.typical.max(axis=0) <= fit.tolerance] = 0
+        shared = self.shared(fit, found.by_rows)
+        df = np.minimum(found.df, [own.df if own else np.inf for own in shared])
+        return replace(found, df=df, shared=shared)
+
+    def shared(self, fit: Weighted, by_rows: Floats) -> list[Shared | None]:
+        """What the scores add to the variances that the rows show."""
+        if not self.on_grid:
+            return [None] * len(by_rows)
+        # Units may see dependence that the scores' model does not, so their variance stands.
+        least = by_rows * (not self.by_neighbours)
+        return shared_noise(fit, self._score_means, self.controls, by_rows, least)
+
+    @cached_property
+    def _score_means(self) -> list[ScoreMeans]:
+        return [ScoreMeans(side, self.units) for side in self.sides]
+
+    def _from_rows(self, fit: Linear) -> Spread:
         def one_side(index: int) -> tuple[Floats, Floats, Floats]:
             gains = fit.gains(index)
             return fit.influence(index, gains), *self._shares(self.sides[index], gains)
 
-        rows = len(self.sides[0]) + len(self.sides[1])
-        influence, sums, squares = zip(*share(one_side, (0, 1), for_sides(rows)), strict=True)
+        influence, sums, squares = zip(*share(one_side, (0, 1), self._at_once), strict=True)
         typical = np.sqrt(np.array([*map(sum_of_squares, influence)]) / sums)
         effective = (sums[0] + sums[1]) ** 2 / (squares[0] + squares[1])
-        return Spread([*influence], typical, effective, np.full(len(effective), np.inf))
+        count = len(effective)
+        return Spread([*influence], typical, effective, np.full(count, np.inf), [None] * count)
+
+    @property
+    def _at_once(self) -> int:
+        return for_sides(len(self.sides[0]) + len(self.sides[1]))
 
     def _shares(self, side: Side, gains: Floats) -> tuple[Floats, Floats]:
         """The sum and the sum of squares of each observation's W². It overwrites W."""
@@ -74,13 +124,22 @@ class Dependence:
         variance = sum(float(side.counted(np.square(own)).sum()) for side, own in both)
         return variance, [side.counted(own) for side, own in both]
 
+    def design_effect(self, effects: Sequence[Floats]) -> float:
+        """How many times the variance of a count is that of independent rows; at least 1."""
+        return 1.0
+
+    @property
+    def holds_scores(self) -> bool:
+        """Whether units are made of a grid's whole scores. They then say nothing of its counts."""
+        return False
+
     def aligned(self, influence: Sequence[Floats]) -> list[Floats]:
         """With zeros where rows are missing, so that a column means the same for all jumps."""
         return [*map(_align, influence, self.sides, self.whole or self.sides)]
 
-    def rows_behind(self) -> list[Ints]:
-        """For each part of an aligned influence, a row of the sample for each of its columns."""
-        return [side.rows for side in self.sides]
+    def links_of_columns(self, links: Ints) -> list[Ints]:
+        """From each row's link to other groups, that of each column of an aligned influence."""
+        return [links[side.rows] for side in self.sides]
 
 
 def _align(influence: Floats, used: Side, whole: Side) -> Floats:

@@ -1,23 +1,67 @@
-"""Units that stand in several rows with one score, as in a panel."""
+"""Units whose rows are taken together on both sides of the cutoff, with a leverage correction."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from rdtest_cli.arrays import Floats
+from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.dependence.clusters import Clusters
+from rdtest_cli.estimation.dependence.leverage import corrected_sums
 from rdtest_cli.estimation.dependence.linear import Linear, Spread
+from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.local_fit import sum_of_squares
 from rdtest_cli.estimation.sides import Side
+from rdtest_cli.threads import share
+
+ENOUGH_UNITS = 16
+MOST_OF_A_SIDE = 2 / 3
+"""A window is never widened for a side's last units, which may lie far away."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Units(Clusters):
-    def spread(self, fit: Linear) -> Spread:
-        found = super().spread(fit)
-        return replace(found, df=found.effective)
+    """Bandwidths are still selected with rdrobust's variance, so that they equal its own."""
 
-    def _shares(self, side: Side, gains: Floats) -> tuple[Floats, Floats]:
-        """A unit's rows are nearly copies, so their weights add before squaring."""
-        shares = np.square(self.summed(side, gains))
-        return shares.sum(axis=1), sum_of_squares(shares)
+    spans_cutoff: ClassVar[bool] = True
+
+    enough: int = ENOUGH_UNITS
+
+    def narrowest(self, side: Side) -> float:
+        wanted = min(self.enough, int(MOST_OF_A_SIDE * len(self._firsts[side.index])))
+        return side.just_beyond(self.rows_to_hold(side, wanted)) if wanted > 2 else 0.0
+
+    def _from_rows(self, fit: Linear) -> Spread:
+        count = int(self.of_row.max()) + 1
+
+        def total_gains(index: int) -> Floats:
+            gains, side = fit.gains(index), self.sides[index]
+            return np.square(self.summed(side, gains, count))
+
+        def influence_on(column: int) -> Floats:
+            total = np.zeros(count)
+            for regression in fit.regressions(column):
+                both = zip(self.codes, regression.counts, strict=True)
+                codes = np.concatenate([own[:rows] for own, rows in both])
+                total += corrected_sums(regression, codes, count)
+            return total
+
+        # Degrees of freedom are for the worst case: on each side, a unit's rows are copies.
+        shares = np.add(*share(total_gains, (0, 1), self._at_once))
+        totals = shares.sum(axis=1)
+        df = totals**2 / sum_of_squares(shares)
+        influence = np.array([*share(influence_on, range(len(df)), self._at_once)])
+        typical = np.sqrt(sum_of_squares(influence) / totals)
+        return Spread([influence], np.array([typical, typical]), df, df, [None] * len(df))
+
+    def design_effect(self, effects: Sequence[Floats]) -> float:
+        alone = Dependence.of_effects(self, effects)[0]
+        if self.holds_scores or not alone:
+            return 1.0
+        return max(1.0, self.of_effects(effects)[0] / alone)
+
+    @cached_property
+    def holds_scores(self) -> bool:
+        return self.on_grid and all(map(Side.is_constant_within_scores, self.sides, self.codes))

@@ -11,7 +11,9 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.caching import cached_property
+from rdtest_cli.estimation.fits.power_sums import powers_of
 from rdtest_cli.estimation.model import Controls
+from rdtest_cli.estimation.sides import Side
 from rdtest_cli.memory import require_memory
 
 COLLINEAR_SHARE = 1e-10
@@ -112,6 +114,17 @@ class Absorbed:
             np.multiply(own, b.weights, out=own) for own, b in zip(found, self.blocks, strict=True)
         ]
 
+    def orthonormal(self) -> tuple[Floats, Ints, Floats]:
+        """For all blocks' rows times √weight: Q′, and each row's level and entry in its column."""
+        roots = [np.sqrt(block.weights) for block in self.blocks]
+        by_level = self._root.T @ self._means
+        basis = [
+            (self._root[places].T @ block.terms - by_level[:, block.levels]) * root
+            for block, places, root in zip(self.blocks, self._places, roots, strict=True)
+        ]
+        levels = np.concatenate([block.levels for block in self.blocks])
+        return np.hstack(basis), levels, np.concatenate(roots) * np.sqrt(self._shares)[levels]
+
     @cached_property
     def leverages(self) -> list[Floats]:
         inverse = self._root @ self._root.T
@@ -125,3 +138,17 @@ class Absorbed:
             quadratic += own.take(block.levels)
             found.append(np.multiply(quadratic, block.weights, out=quadratic))
         return found
+
+
+def net_of_controls(
+    controls: Controls, sides: Sequence[Side], values: Sequence[Floats], powers: int
+) -> list[Floats]:
+    """The values of the sides' first rows, less the controls and a polynomial on each side."""
+    rows = [side.rows[: len(own)] for side, own in zip(sides, values, strict=True)]
+    blocks = []
+    for side, (dense, levels) in zip(sides, split_controls(controls, rows), strict=True):
+        distance = side.distance[: len(levels)]
+        centred = (distance - distance.mean()) / (np.ptp(distance) or 1)
+        weights = np.ones(len(levels)) if side.mass is None else side.mass[: len(levels)]
+        blocks.append(Block(np.vstack([powers_of(centred, powers), dense]), weights, levels))
+    return Absorbed(blocks, powers).fit(values)[1]

@@ -83,6 +83,21 @@ class LocalFit:
             return variance
         return sum_of_squares(self.influence(self.weights(power)))
 
+    def orthonormal(self, column: int) -> tuple[Floats, Floats, Floats]:
+        """One column's Q′, its intercept's gains and its residuals, for rows times √weight."""
+        rows, bandwidth = slice(self.counts[column]), self.bandwidth[column : column + 1]
+        weights = self.window.kernel.weights(self.side.distance[rows], bandwidth)[0]
+        if self.side.mass is not None:
+            weights *= self.side.mass[rows]
+        root = np.sqrt(weights, out=weights)
+        powers = powers_of(self.side.distance[rows] / bandwidth, self.order + 1)
+        powers *= root
+        values, vectors = np.linalg.eigh(self._inverse[column])
+        turn = (vectors * np.sqrt(np.maximum(values, 0))).T
+        found = np.vstack([turn, self._inverse[column, 0], -self.coefficients[column]]) @ powers
+        found[-1] += self.responses.values[column, rows] * root
+        return found[:-2], found[-2], found[-1]
+
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
         """The window in pieces: rows, and their kernel weights."""
         for block in blocks(self.width, len(self.bandwidth) + self.order):

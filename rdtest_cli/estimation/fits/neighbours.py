@@ -17,7 +17,6 @@ class Neighbours:
     wanted: int
     highest_order: int
     """Of the fits that will be made."""
-    needed: bool = True
 
     @cached_property
     def everywhere(self) -> tuple[Ints, Ints]:

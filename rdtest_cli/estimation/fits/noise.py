@@ -10,6 +10,7 @@ from rdtest_cli.estimation.fits.local_fit import LocalFit
 RANGE_TOLERANCE = 1e-8
 LEVEL_TOLERANCE = 4 * np.finfo(np.float64).eps
 PROBE_ROWS = 64
+SAME_IN_UNITS = "the same on both sides within each unit"
 
 
 def rounding_error(fit: LocalFit) -> Floats:
@@ -22,27 +23,27 @@ def rounding_error(fit: LocalFit) -> Floats:
 def may_be_noiseless(fit: LocalFit) -> bool:
     """A glance at the first rows, which clears ordinary columns."""
     rows, tolerance = slice(min(PROBE_ROWS, fit.width - 3)), rounding_error(fit)
-    if rows.stop < 2 or not fit.responses.neighbours.needed:
+    if rows.stop < 2:
         return True
-    both = fit.residuals(rows), fit.responses.residuals[:, rows]
+    both = [fit.residuals(rows)]
+    if fit.responses.neighbours.wanted:
+        both.append(fit.responses.residuals[:, rows])
     return any((np.abs(own).mean(axis=1) <= 1e3 * tolerance).any() for own in both)
 
 
-def is_noiseless(fit: LocalFit, typical_residual: Floats) -> Flags:
-    """Whether the score fixes each column: neighbours agree, or the polynomial fits exactly."""
+def fits_exactly(fit: LocalFit) -> Flags:
+    """Whether the polynomial leaves nothing of each column."""
     tolerance = rounding_error(fit)
 
-    def fits_exactly(rows: int) -> Flags:
+    def among(rows: int) -> Flags:
         inside = np.arange(rows) < fit.counts[:, None]
         misses = np.abs(fit.residuals(slice(rows))) * inside
         exact: Flags = misses.max(axis=1) <= tolerance
         return exact
 
     # Ordinary data miss within the first few rows, which saves a pass over the window.
-    exact = fits_exactly(min(PROBE_ROWS, fit.width))
-    if exact.any():
-        exact = fits_exactly(fit.width)
-    return exact | (typical_residual <= tolerance)
+    exact = among(min(PROBE_ROWS, fit.width))
+    return among(fit.width) if exact.any() else exact
 
 
 def without_noise(name: str, jump: float) -> UnusableColumnError:

@@ -51,8 +51,7 @@ class Responses:
         """What fits need under a kernel that is a polynomial of this degree."""
         if degree not in self._sums:
             order = self.neighbours.highest_order
-            by_neighbours = self.neighbours.wanted and self.neighbours.needed
-            residuals = self.residuals if by_neighbours else self.values[:0]
+            residuals = self.residuals if self.neighbours.wanted else self.values[:0]
             terms = 2 * order + 2 + degree, order + 1 + degree, 2 * order - 1 + 2 * degree
             self._sums[degree] = running_sums(self.side, self.values, residuals, terms)
         return self._sums[degree]

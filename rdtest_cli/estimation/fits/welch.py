@@ -1,5 +1,7 @@
 """Welch's t for many columns and many splits at once. A split only picks among sums made once."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Ints
@@ -8,41 +10,65 @@ SEPARATED = 1e6
 """Stands for the t of a split that leaves no noise on either side."""
 
 
+class Compared(NamedTuple):
+    """The first three are 2 sides × splits × columns."""
+
+    means: Floats
+    variances: Floats
+    parts: Floats
+    variance: Floats
+    """Of the means' difference."""
+
+
 class Welch:
-    """Weighted, and with the rows of a unit taken together. For plain rows it is Welch's own."""
+    """Weighted, and with the rows of a unit taken together. For plain rows it is Welch's own.
 
-    def __init__(self, values: Floats, weights: Floats, units: Ints) -> None:
-        def by_unit(rows: Floats) -> Floats:
-            return np.array([np.bincount(units, row) for row in rows], dtype=np.float64)
+    A part is a unit's rows on one side. Its partner is the rest of that unit, or else itself.
+    """
 
-        self._mass, self._sums = mass, sums = by_unit(weights), by_unit(weights * values)
+    def __init__(self, values: Floats, weights: Floats, parts: Ints, partners: Ints) -> None:
+        def by_part(rows: Floats) -> Floats:
+            return np.array([np.bincount(parts, row) for row in rows], dtype=np.float64)
+
+        self._mass, self._sums = mass, sums = by_part(weights), by_part(weights * values)
+        self._partners, paired = partners, partners != np.arange(len(partners))
         terms = [mass, sums, sums * sums, sums * mass, mass * mass, mass > 0]
+        if paired.any():
+            others = sums[:, partners] * paired, mass[:, partners] * paired
+            terms += [own * other for own in (sums, mass) for other in others]
         # Rows that count equally make most of these the same, and each is multiplied only once.
         stacked = np.concatenate(terms)
         seen: dict[bytes, int] = {}
         firsts = [seen.setdefault(row.tobytes(), k) for k, row in enumerate(stacked)]
         distinct, self._places = np.unique(firsts, return_inverse=True)
         self._terms = np.ascontiguousarray(stacked[distinct].T)
-        self._tiny = 1e-13 * (sums * sums).sum(axis=1) / mass.sum(axis=1) ** 2
+        self.tiny = 1e-13 * (sums * sums).sum(axis=1) / mass.sum(axis=1) ** 2
+        """A variance below this is rounding error."""
 
-    def sides(self, right: Flags) -> tuple[Floats, Floats, Floats]:
-        """Means, their variances and the units: each 2 sides × splits × columns."""
+    def sides(self, right: Flags) -> Compared:
         above = right.astype(np.float64) @ self._terms
         both = np.array([self._terms.sum(axis=0) - above, above])[:, :, self._places]
-        mass, sums, squares, cross, mass_squares, units = np.split(both, 6, axis=2)
+        terms = np.split(both, both.shape[2] // len(self._sums), axis=2)
+        mass, sums, squares, cross, mass_squares, parts = terms[:6]
         with np.errstate(divide="ignore", invalid="ignore"):
             means = sums / mass
             spread = np.maximum(squares - 2 * means * cross + means**2 * mass_squares, 0)
-            variances = np.where(units > 1.5, spread / mass**2 * units / (units - 1), np.nan)
-        return means, variances, units
+            variances = np.where(parts > 1.5, spread / mass**2 * parts / (parts - 1), np.nan)
+            variance = variances.sum(axis=0)
+            if terms[6:]:
+                (below, beyond), (ss, sm, ms, mm) = means, (own[1] for own in terms[6:])
+                products = ss - below * sm - beyond * ms + below * beyond * mm
+                scale = np.sqrt((parts / (parts - 1)).prod(axis=0)) / mass.prod(axis=0)
+                variance = np.maximum(variance - 2 * products * scale, 0)
+        return Compared(means, variances, parts, variance)
 
     def t(self, right: Flags) -> Floats:
         """Columns × splits. Zero where a split leaves a side with fewer than two units."""
-        means, variances, _ = self.sides(right)
-        difference, variance = means[1] - means[0], variances.sum(axis=0)
+        means, _, _, variance = self.sides(right)
+        difference = means[1] - means[0]
         with np.errstate(divide="ignore", invalid="ignore"):
             t = np.where(
-                variance <= self._tiny,
+                variance <= self.tiny,
                 SEPARATED * np.sign(difference),
                 difference / np.sqrt(variance),
             )
@@ -51,10 +77,13 @@ class Welch:
 
     def correlation(self, right: Flags) -> Floats:
         influence = np.zeros(self._sums.shape)
-        for side in ~right, right:
+        for sign, side in (-1, ~right), (1, right):
             mass, sums = self._mass[:, side], self._sums[:, side]
             total = mass.sum(axis=1, keepdims=True)
-            influence[:, side] = (sums - mass * sums.sum(axis=1, keepdims=True) / total) / total
+            gaps = sums - mass * sums.sum(axis=1, keepdims=True) / total
+            influence[:, np.minimum(self._partners, np.arange(len(side)))[side]] += (
+                sign * gaps / total
+            )
         influence /= np.maximum(np.linalg.norm(influence, axis=1, keepdims=True), 1e-300)
         correlation = influence @ influence.T
         np.fill_diagonal(correlation, 1)

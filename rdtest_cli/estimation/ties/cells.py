@@ -7,8 +7,8 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.estimation.model import Method
-from rdtest_cli.estimation.sides import Sides, spread
-from rdtest_cli.estimation.ties.kinds import MANY_ROWS, SAME_STEP, Steps
+from rdtest_cli.estimation.sides import Side, Sides, spread
+from rdtest_cli.estimation.ties.grids import MANY_ROWS, SAME_STEP, Steps
 
 FAR_SPREADS, FAR_CELLS = 30, 2000
 """Cells beyond both are not counted, so that an outlier cannot ask for a billion."""
@@ -27,11 +27,19 @@ class Cells:
     spread: float
     """In steps."""
     observations: int
+    of_score: tuple[Ints, Ints]
+    """The cell of each side's scores, as far as they are counted; −1 for one that is left out."""
 
     @property
     def hole(self) -> float:
         """Half the steps that are left out between the two first cells."""
         return (self.firsts[1] - self.firsts[0] - 1) / 2
+
+    def for_each_row(self, side: Side, by_cell: Floats) -> Floats:
+        """A value for each of the first cells, repeated over their rows."""
+        cells = self.of_score[side.index]
+        cells = cells[: cells.searchsorted(len(by_cell))]
+        return np.append(by_cell, 0)[cells].repeat(np.diff(side.starts[: len(cells) + 1]))
 
     def places(self, side: int) -> Ints:
         """Among the grid's points, for side 0 or 1."""
@@ -44,21 +52,25 @@ def count_cells(sides: Sides, steps: Steps, method: Method) -> Cells:
     if steps.by_rank:
         counts = left.group_sizes.astype(np.float64), right.group_sizes.astype(np.float64)
         between = round((left.scores[0] + right.scores[0]) / step) - 1 if method.donut else 0
-        return Cells(step, counts, (-left.scores, right.scores), (-1, max(between, 0)), width, size)
+        ranks, firsts = (np.arange(left.distinct), np.arange(right.distinct)), (-1, max(between, 0))
+        return Cells(step, counts, (-left.scores, right.scores), firsts, width, size, ranks)
 
     origin = float(right.scores[right.group_sizes[:3].argmax()])  # surely one of the grid's points
     places = [np.floor((side.sign * side.scores - origin) / step + 0.5) for side in sides]
     firsts = _first_cells(
         sides, (int(places[0][0]), int(places[1][0])), origin / step, step, method
     )
-    tallies, scores = [], []
+    tallies, scores, cells = [], [], []
     for side, own, first in zip(sides, places, firsts, strict=True):
         outwards = side.sign * (own - first)
-        kept = (outwards >= 0) & (outwards < max(FAR_CELLS, FAR_SPREADS * width))
+        near = outwards < max(FAR_CELLS, FAR_SPREADS * width)
+        kept = near & (outwards >= 0)
+        cells.append(np.maximum(outwards[near], -1).astype(np.intp))
         tally = np.bincount(outwards[kept].astype(np.intp), side.group_sizes[kept], minlength=1)
         tallies.append(tally.astype(np.float64))
         scores.append(origin + step * (first + side.sign * np.arange(len(tally))))
-    return Cells(step, (tallies[0], tallies[1]), (scores[0], scores[1]), firsts, width, size)
+    counts, of_score = (tallies[0], tallies[1]), (cells[0], cells[1])
+    return Cells(step, counts, (scores[0], scores[1]), firsts, width, size, of_score)
 
 
 def _first_cells(

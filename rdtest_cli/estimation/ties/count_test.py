@@ -5,7 +5,7 @@ log(R/L) is an odd function of that distance, and a jump θ is its intercept. Gi
 binomial, so this is a logistic regression.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import atanh, ceil, exp, sqrt, tanh
 
 import numpy as np
@@ -13,11 +13,12 @@ from scipy.special import expit
 
 from rdtest_cli.arrays import Floats, Ints, Pair
 from rdtest_cli.estimation.density.distribution import DENSITY
+from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import FitError
 from rdtest_cli.estimation.model import DensityJump, Limit, Method
 from rdtest_cli.estimation.ties.cells import Cells
-from rdtest_cli.estimation.ties.regression import fit_counts, trust
+from rdtest_cli.estimation.ties.regression import fit_counts
 from rdtest_cli.estimation.ties.roughness import Heaps, Roughness, roughness
 
 FEWEST_PAIRS, USUAL_PAIRS = 3, 4
@@ -56,8 +57,10 @@ class CountJump(DensityJump):
         return (self.theta - 2 * atanh(share)) / self.theta_error
 
 
-def count_jump(cells: Cells, method: Method) -> tuple[CountJump, float]:
-    """The jump, and the variance that gives it θ's t-statistic."""
+def count_jump(
+    cells: Cells, dependence: Dependence, method: Method
+) -> tuple[CountJump, float, list[Floats]]:
+    """The jump, and its rows' variance and influence, scaled to give it θ's t-statistic."""
     width = _window(cells, method)
     middles = np.arange(0.5, min(ceil(width), *map(len, cells.counts)), dtype=np.float64)
     kernel = KERNELS[method.kernel].weights(middles, np.array([width]))[0]
@@ -96,10 +99,12 @@ def count_jump(cells: Cells, method: Method) -> tuple[CountJump, float]:
         variance = max(
             variance / 2, variance + _from_heaps(rough.heaps, places, gains, information, shares)
         )
-    believed = trust(rough.dispersion, rough.freedom)
+    effects = [cells.for_each_row(s, gains * (s.index - shares)) for s in dependence.sides]
+    together = dependence.design_effect(effects)
     # An excess grows with the counts if it is noise in the chances, and not if rows come in groups.
     fuller = max(1.0, float(kernel @ totals / kernel.sum()) / (2 * rough.level or 1)) ** 0.5
-    error = sqrt(variance * (1 + believed * fuller * (rough.dispersion - 1)))
+    shared = rough.beyond(together, variance * together, fuller)
+    error = sqrt(variance * together + shared.variance)
 
     exposure = np.log(np.exp(heaps[0]) + np.exp(heaps[1]))
     even = (distance / distance[-1])[:, None] ** [0, 2][: 1 + (filled > 2)]
@@ -125,9 +130,8 @@ def count_jump(cells: Cells, method: Method) -> tuple[CountJump, float]:
         difference,
         limit(left, -1),
         limit(right, 1),
-        df=rough.freedom / believed**2 if believed > 1e-6 else np.inf,
-        shared_variance=(error**2 - variance) * scale,
-        strays=rough.strays if believed else None,
+        df=shared.df,
+        shared=replace(shared, variance=shared.variance * scale),
         theta=theta,
         theta_error=error,
         roughness=rough,
@@ -138,7 +142,10 @@ def count_jump(cells: Cells, method: Method) -> tuple[CountJump, float]:
         ),
         fitted=(fitted * (1 - shares), fitted * shares),
     )
-    return jump, error**2 * scale
+    by_rows = variance * together * scale
+    own, influence = dependence.of_effects(effects)
+    factor = sqrt(by_rows / own) if own and not dependence.holds_scores else 0.0
+    return jump, by_rows, [part * factor for part in influence]
 
 
 def _fitted_errors(basis: Floats, kernel: Floats, information: Floats) -> Floats:

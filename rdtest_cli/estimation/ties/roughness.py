@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import fdtrc
 
 from rdtest_cli.arrays import Floats, Ints
-from rdtest_cli.estimation.model import Strays
+from rdtest_cli.estimation.model import Shared, Strays
 from rdtest_cli.estimation.ties.cells import Cells
-from rdtest_cli.estimation.ties.regression import cubic, fit_counts, wide_window
+from rdtest_cli.estimation.ties.regression import cubic, fit_counts, trust, wide_window
 
 PERIODS = range(2, 13)
 ROUND_PERIODS = (5, 10, 12, 20, 25, 50, 100)
@@ -72,6 +72,13 @@ class Roughness:
     """The mean count of the cells that it was measured in."""
     heaps: Heaps | None = None
     strays: Strays | None = None
+
+    def beyond(self, together: float, variance: float, growth: float = 1.0) -> Shared:
+        """What it adds to a variance that units have already made `together` times as large."""
+        dispersion = self.dispersion / together
+        believed = trust(dispersion, self.freedom)
+        df = self.freedom / believed**2 if believed > 1e-6 else np.inf
+        return Shared(variance * believed * growth * (dispersion - 1), df, self.strays)
 
 
 class _Wide:

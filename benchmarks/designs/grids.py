@@ -1,21 +1,14 @@
-"""Size and power where scores repeat: python benchmarks/tied_scores.py [SAMPLES [WORD ...]]."""
+"""Scores on a grid: heaps, rough counts, skew, and covariates that trip up a variance."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
-from rates import table
 from scipy.special import ndtr
 
-from rdtest_cli import NotEstimableError
-from rdtest_cli.estimation.estimate import estimate
-from rdtest_cli.estimation.model import Method, Sample
-from rdtest_cli.inference.joint import Inference
-from rdtest_cli.inference.romano_wolf import Bootstrap
-from rdtest_cli.inference.statistics import STATISTICS
+from designs.parts import Random, in_groups, named, noise
+from rdtest_cli.estimation.model import Sample
 
-Random = np.random.Generator
 POINTS = np.arange(-1500, 1500)
 
 
@@ -37,15 +30,6 @@ def heaped(period: int, factor: float, at: int = 0) -> np.ndarray:
 
 def weekdays(first: int, weekend: float) -> np.ndarray:
     return np.where((POINTS + first) % 7 < 5, 1.0, weekend)
-
-
-def noise(random: Random, rows: int, dim: int) -> np.ndarray:
-    """Standard normal, with a correlation of 0.5."""
-    return (random.normal(size=rows) + random.normal(size=(dim, rows))) * 0.5**0.5
-
-
-def named(columns: np.ndarray) -> dict[str, np.ndarray]:
-    return {f"z{k}": column for k, column in enumerate(columns)}
 
 
 @dataclass(frozen=True)
@@ -111,34 +95,8 @@ def in_panel(sample: Sample, random: Random) -> Sample:
     return sample.subset(np.repeat(np.arange(sample.size), random.integers(1, 6, sample.size)))
 
 
-def panel(
-    random: Random, units: int = 1000, heaps: int = 0, jump: float = 0, lost: float = 0
-) -> Sample:
-    x = random.normal(-0.5, 1, units)
-    x = x[(x >= 0) | (random.random(units) >= lost)]
-    rows = random.integers(1, 6, len(x))
-    rows[:heaps] = 100
-    unit = np.repeat(np.arange(len(x)), rows)
-    own = noise(random, len(x), 5) + 0.5 * x + jump * (x >= 0)
-    return Sample(x[unit], named(own[:, unit] + 0.3 * noise(random, len(unit), 5)))
-
-
-def decisions(draw: Callable[[Random], Sample], random: Random) -> list[float]:
-    sample = draw(random)
-    estimates = estimate(sample, Method())
-    inference = Inference(estimates, 0.05, 0, small_sample=True)
-    try:
-        ignored = Inference(estimate(sample, Method(ties="ignore")), 0.05, 0).sum_p_value < 0.05
-    except NotEstimableError:
-        ignored = np.nan
-    return [ignored, *(STATISTICS[name].rejects(inference) for name in ("swald", "max"))]
-
-
-def resampled(draw: Callable[[Random], Sample], random: Random) -> list[float]:
-    sample = draw(random)
-    bootstrap = Bootstrap(sample, Method(), 199, int(random.integers(2**63)))
-    inference = Inference(estimate(sample, Method()), 0.05, 0, bootstrap=bootstrap)
-    return [STATISTICS["romano-wolf"].rejects(inference)]
+def in_thirds(sample: Sample, random: Random) -> Sample:
+    return in_groups(sample, random.integers(3, size=sample.size))
 
 
 TWO_HUMPS = normal(8, -14) + normal(8, 10)
@@ -174,9 +132,10 @@ VALID = {
     "rare 0/1 covariates, SD 20": Grid(normal(20), change=rare),
     "clustered on the score": Grid(normal(7), change=on_score),
     "50 clusters that span the cutoff, SD 20": Grid(normal(20), change=spanning),
-    "a panel on a grid, SD 20": Grid(normal(20), 1500, change=in_panel),
-    "a panel of 1,000 continuous units in 1 to 5 rows": panel,
-    "the same panel, with 20 units in 100 rows": partial(panel, heaps=20),
+    "a panel on a grid, not clustered, SD 20": Grid(normal(20), 1500, change=in_panel),
+    "three groups with the same rough counts and shared noise": Grid(
+        normal(20), 12_000, 1, rough=0.15, shared=0.1, change=in_thirds
+    ),
 }
 INVALID = {
     "a fifth of score −1 moves to 0, one covariate": Grid(normal(7), dim=1, moved=0.2),
@@ -189,18 +148,4 @@ INVALID = {
     ),
     "all covariates jump by 0.3, SD 40": Grid(normal(40), jump=0.3),
     "cells whose means jump by 0.4, SD 20": Grid(normal(20), jump=0.4, change=cell_means),
-    "a panel whose covariates jump by 0.7": partial(panel, jump=0.7),
-    "a panel that loses 60% of the left": partial(panel, units=2000, lost=0.6),
 }
-BOOTSTRAPPED = {
-    "Romano-Wolf, valid, SD 7": VALID["SD 7"],
-    "Romano-Wolf, valid, shared noise of 0.3, SD 40": VALID["shared noise of 0.3, SD 40"],
-    "Romano-Wolf, a valid panel": panel,
-    "Romano-Wolf, all covariates jump by 0.3, SD 40": INVALID["all covariates jump by 0.3, SD 40"],
-}
-
-if __name__ == "__main__":
-    tests = ["sWald, ties ignored", "sWald", "Max, small-sample"]
-    for title, designs in ("Size", VALID), ("Power", INVALID):
-        table(title, tests, {name: partial(decisions, draw) for name, draw in designs.items()})
-    table("Bootstrap", ["rate"], {n: partial(resampled, draw) for n, draw in BOOTSTRAPPED.items()})

@@ -1,0 +1,1 @@
+"""Made-up designs for the size benchmark."""

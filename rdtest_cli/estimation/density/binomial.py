@@ -1,0 +1,69 @@
+"""The density under local randomization: whether each side holds its share of the window's rows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.estimation.density.distribution import DENSITY
+from rdtest_cli.estimation.model import DensityJump, Limit, Method, Sample
+from rdtest_cli.estimation.ties.cells import count_cells
+from rdtest_cli.estimation.ties.grids import SAME_STEP
+from rdtest_cli.estimation.ties.kinds import Arranged
+from rdtest_cli.estimation.ties.roughness import Roughness, roughness
+
+
+@dataclass(frozen=True)
+class Coin:
+    """Of so many tosses, so many fell on the right."""
+
+    tosses: int
+    heads: int
+    chance: float
+
+
+def binomial_jump(
+    inside: Sample, arranged: Arranged, method: Method
+) -> tuple[Coin, DensityJump, float]:
+    """Also the standard error of independent tosses."""
+    assert method.window is not None
+    dependence, right = arranged.dependence, inside.right(method.at_cutoff)
+    widths, rough = [width - method.donut for width in method.window], Roughness(1.0, 0, 1.0)
+    if arranged.steps:
+        cells = count_cells(arranged.sides, arranged.steps, method)
+        reach = zip(cells.scores, method.window, strict=True)
+        points = [int(np.count_nonzero(np.abs(x) <= w + SAME_STEP * cells.step)) for x, w in reach]
+        widths, rough = [cells.step * own for own in points], roughness(cells, max(points), (1, 1))
+    if min(widths) <= 0:
+        raise NotEstimableError(
+            "--window holds no possible score on one side of the cutoff. Widen it."
+        )
+    counts, sides = (
+        np.ones(len(right)) if inside.frequency is None else inside.frequency,
+        (~right, right),
+    )
+    rows = [int(counts[own].sum()) for own in sides]
+    coin = Coin(sum(rows), rows[1], widths[1] / sum(widths))
+    share = coin.heads / coin.tosses
+    together = dependence.design_effect(
+        [np.full(own.sum(), k - share) for k, own in enumerate(sides)]
+    )
+    left_over = together
+    if inside.clusters is not None and not dependence.holds_scores:
+        _, firsts, of_row = np.unique(inside.clusters, return_index=True, return_inverse=True)
+        if (inside.running[firsts][of_row] == inside.running).all():  # a unit is one toss
+            coin, left_over = replace(coin, tosses=len(firsts), heads=int(right[firsts].sum())), 1.0
+
+    total = sum(side.size for side in arranged.sides)
+    below, above = (
+        Limit(reach, n, len(np.unique(inside.running[own])), None, (n / (total * width),), {})
+        for reach, n, own, width in zip(method.window, rows, sides, widths, strict=True)
+    )
+    per_share = sum(rows) / total * (1 / widths[0] + 1 / widths[1])
+    variance = per_share**2 * coin.chance * (1 - coin.chance) / coin.tosses
+    shared = rough.beyond(together, variance * left_over)
+    shared = replace(shared, variance=shared.variance + variance * (left_over - 1))
+    jump = DensityJump(
+        DENSITY, above.value - below.value, below, above, df=shared.df, shared=shared
+    )
+    return coin, jump, variance**0.5

@@ -1,0 +1,80 @@
+"""Each unit's influence with the leverage correction CR2 (Bell and McCaffrey 2002).
+
+With w the gains, e the residuals and Q the basis, all on one unit's rows, it is w′(I − QQ′)^−½ e.
+That is w′e + (Q′w)′ φ(Q′Q) Q′e with φ(λ) = ((1 − λ)^−½ − 1)/λ, so no matrix is larger than the
+fit has terms.
+"""
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.estimation.dependence.linear import Regression
+
+NO_RESIDUAL = 1e-8
+"""What has a leverage this near 1, such as the only row of its level, counts for nothing."""
+MANY_UNITS, NEGLIGIBLE = 5000, 1e-3
+"""Among so many units, those with less leverage go uncorrected, which costs under 0.05%."""
+LIGHT = 0.1
+SERIES = np.cumprod(1 - 0.5 / np.arange(1, 9))
+"""φ's first coefficients. Up to a leverage of LIGHT, they give nine digits."""
+
+
+def corrected_sums(regression: Regression, units: Ints, count: int) -> Floats:
+    """For each of `count` units; `units` has each row's."""
+    basis, gains, residuals = regression.basis, regression.gains, regression.residuals
+    if regression.absorbed:
+        unshrunk = _without_absorbed(np.vstack([basis, residuals]), units, *regression.absorbed)
+        basis, residuals = unshrunk[:-1], unshrunk[-1]
+    sums = np.asarray(np.bincount(units, gains * residuals, count), dtype=np.float64)
+    leverage = np.bincount(units, np.einsum("ij,ij->j", basis, basis), count)
+    corrected = leverage > NEGLIGIBLE * (np.count_nonzero(leverage) > MANY_UNITS)
+    if not corrected.any():
+        return sums
+    rows = np.flatnonzero(corrected[units])
+    rows = rows[np.argsort(units[rows].astype(np.min_scalar_type(count)), kind="stable")]
+    table = np.vstack([basis, gains, residuals]).T[rows]
+    sizes = np.bincount(units[rows], minlength=count)
+    starts = sizes.cumsum() - sizes
+    # Units of like size are padded with rows of zeros, so that they stack.
+    present = np.flatnonzero(sizes)
+    classes = np.log2(sizes[present]).astype(np.intp) // 3
+    for alike in (present[classes == own] for own in np.unique(classes)):
+        places = np.arange(sizes[alike].max())
+        stack = table.take(starts[alike, None] + places, axis=0, mode="clip")
+        stack[places >= sizes[alike, None]] = 0
+        sums[alike] += _corrections(stack[:, :, :-2], stack[:, :, -2:])
+    return sums
+
+
+def _corrections(basis: Floats, pair: Floats) -> Floats:
+    """From stacks of Q, and of w beside e."""
+    if basis.shape[1] < basis.shape[2]:  # with fewer rows than terms, QQ′ is the smaller
+        gram = basis @ basis.mT
+        left, right = (gram @ pair[:, :, :1])[:, :, 0], pair[:, :, 1]
+    else:
+        gram, (left, right) = basis.mT @ basis, (basis.mT @ pair).transpose(2, 0, 1)
+    found, power = np.zeros(len(gram)), right
+    for coefficient in SERIES:
+        found += coefficient * np.einsum("ij,ij->i", left, power)
+        power = np.einsum("ijk,ik->ij", gram, power)
+    if (heavy := np.einsum("ijj->i", gram) > LIGHT).any():
+        values, vectors = np.linalg.eigh(gram[heavy])
+        root = np.sqrt(np.maximum(1 - values, NO_RESIDUAL))
+        factors = np.where(1 - values > NO_RESIDUAL, 1 / (root * (1 + root)), -1)
+        turned = np.stack([left[heavy], right[heavy]], axis=1) @ vectors
+        found[heavy] = (turned[:, 0] * turned[:, 1] * factors).sum(axis=1)
+    return found
+
+
+def _without_absorbed(columns: Floats, units: Ints, levels: Ints, entries: Floats) -> Floats:
+    """Undo what an absorbed category takes from each unit, which it does level by level.
+
+    Correcting for it first, and for the rest then, gives another root of the same matrix.
+    """
+    cells = np.unique(units * (levels.max() + 1) + levels, return_inverse=True)[1]
+    room = 1 - np.bincount(cells, entries**2)
+    root = np.sqrt(np.maximum(room, NO_RESIDUAL))
+    factors = np.where(room > NO_RESIDUAL, 1 / (root * (1 + root)), 0)
+    along = np.array([np.bincount(cells, own * entries) for own in columns]) * factors
+    unshrunk: Floats = columns + along[:, cells] * entries
+    return unshrunk

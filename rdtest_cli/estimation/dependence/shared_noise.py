@@ -1,0 +1,141 @@
+"""Noise that the rows of one score share (Lee and Card 2008), and that may drift along the scores.
+
+It is measured by how far the scores' means stray from a cubic on each side, in a wide window.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.dependence.drift import drift
+from rdtest_cli.estimation.dependence.linear import Weighted
+from rdtest_cli.estimation.dependence.score_means import Means, ScoreMeans
+from rdtest_cli.estimation.fits.absorbed import net_of_controls
+from rdtest_cli.estimation.model import Controls, Shared, Strays
+from rdtest_cli.estimation.ties.regression import CUBIC_TERMS, cubic, trust
+
+WINDOWS, FEWEST_SCORES = 3, 12
+"""The wide window holds this many times the jump's scores, and at least so many."""
+FEWEST_REPEATS = 0.1
+"""With fewer further rows for each score, the rows' noise cannot be told from the scores'."""
+SLOPE_SHARE = 1 / 8
+"""Of the squared steps between scores, which bounds the variance of a column that is all trend."""
+
+
+def shared_noise(
+    fit: Weighted,
+    sides: Sequence[ScoreMeans],
+    controls: Controls | None,
+    by_rows: Floats,
+    least: Floats,
+) -> list[Shared | None]:
+    """None where it cannot be measured. No variance comes out below `least`."""
+    gains = []
+    for own in sides:
+        by_row, starts = fit.gains(own.side.index), own.side.starts
+        gains.append(np.add.reduceat(by_row, starts[starts < by_row.shape[1]], axis=1))
+
+    def means(column: int) -> list[Means]:
+        used = [np.trim_zeros(own[column], "b") for own in gains]
+        scores = [
+            min(max(WINDOWS * len(gain), FEWEST_SCORES) + 1, own.side.distinct)
+            for gain, own in zip(used, sides, strict=True)
+        ]
+        values = [
+            fit.values(own.side.index, column, int(own.side.starts[count]))
+            for own, count in zip(sides, scores, strict=True)
+        ]
+        if controls:
+            values = net_of_controls(controls, [own.side for own in sides], values, CUBIC_TERMS)
+        return [*map(ScoreMeans.of, sides, values, used, scores)]
+
+    rows = zip(by_rows.tolist(), least.tolist(), fit.tolerance.tolist(), strict=True)
+    return [_beyond_rows(means(column), *own) for column, own in enumerate(rows)]
+
+
+def _beyond_rows(
+    sides: Sequence[Means], by_rows: float, least: float, tolerance: float
+) -> Shared | None:
+    """V = the rows' own + trust · (the scores' model − the part of it that the rows have shown)."""
+    left, right = sides
+    within_freedom = left.freedom + right.freedom
+    within = (left.scatter + right.scatter) / max(within_freedom, 1)
+    count = sum(len(side.values) * side.merged for side in sides)
+    within *= within > tolerance**2 and within_freedom >= FEWEST_REPEATS * count
+    wide = _Wide(left, right, leaves_freedom=not within)
+    if wide.freedom < 1:
+        return None
+    shape = wide.shape(within)
+    residuals, basis, _ = wide.fitted(shape)
+    if np.abs(residuals * np.sqrt(shape[wide.kept])).max() <= tolerance:
+        return None
+
+    gains = wide.gains
+    level = float(np.mean(shape[wide.kept] ** -0.5)) ** -2  # the drift is alike at every score
+    found = drift(residuals, basis, float(gains**2 @ shape), wide.spaced(gains) * level**0.5)
+    if within:
+        from_rows = within * float(gains**2 @ (1 / wide.sizes))
+        believed = trust(found.variance / from_rows, found.df)
+        # A row's neighbours, or its unit, show this share of the shared noise already.
+        seen = min(1.0, (left.seen + right.seen) * left.merged / float(gains @ gains))
+        total = by_rows + believed * (found.variance - from_rows - seen * (by_rows - from_rows))
+    else:
+        steps = np.concatenate([np.diff(s.values) * s.gains[:-1] for s in sides])
+        believed, total = 1.0, max(found.variance, SLOPE_SHARE * float(steps @ steps))
+    noise = found.scale * level * believed
+    independent = noise * (1 - found.share) - within * float(np.mean(1 / wide.sizes))
+    return Shared(
+        variance=max(total, least) - by_rows,
+        df=found.df / believed**2 if believed > 1e-6 else np.inf,
+        strays=Strays(wide.scores[wide.kept], residuals),
+        sd=max(independent * right.merged, 0) ** 0.5 * bool(within),
+        drift_sd=(noise * found.share) ** 0.5,
+        persistence=found.persistence ** (1 / right.merged),
+    )
+
+
+class _Wide:
+    """Both sides' means along the score. The first of each, where rows may bunch, is not fitted."""
+
+    def __init__(self, left: Means, right: Means, *, leaves_freedom: bool) -> None:
+        self.scores, self._values, self.sizes, self.gains = (
+            np.append(getattr(left, name)[::-1], getattr(right, name))
+            for name in ("scores", "values", "sizes", "gains")
+        )
+        self._split = split = len(left.scores)
+        self.kept = np.delete(np.arange(len(self.scores)), [split - 1, split])
+        below, above = (
+            cubic(own)[:, : max(1, len(own) - leaves_freedom)]
+            for own in (self.scores[: split - 1], self.scores[split + 1 :])
+        )
+        self._terms = np.zeros((len(self.kept), below.shape[1] + above.shape[1]))
+        self._terms[: len(below), : below.shape[1]] = below
+        self._terms[len(below) :, below.shape[1] :] = above
+        self.freedom = len(self.kept) - self._terms.shape[1]
+
+    def fitted(self, shape: Floats) -> tuple[Floats, Floats, float]:
+        """Standardized residuals, an orthonormal basis, and −2 log restricted likelihood."""
+        root = np.sqrt(shape[self.kept])
+        basis, triangle = np.linalg.qr(self._terms / root[:, None])
+        residuals = self._values[self.kept] / root
+        residuals -= basis @ (residuals @ basis)
+        misfit = 2 * np.log(np.append(root, np.abs(triangle.diagonal()))).sum()
+        return residuals, basis.T, misfit + self.freedom * np.log(residuals @ residuals or 1e-300)
+
+    def shape(self, within: float) -> Floats:
+        """Each mean's variance, but for a common factor."""
+        by_size = 1 / self.sizes
+        if not within:  # cells' means are steadier where they hold more; a season is not
+            shapes = [by_size, np.ones(len(by_size))]
+            return min(shapes, key=lambda own: self.fitted(own)[2]) if np.ptp(by_size) else by_size
+        residuals, basis, _ = self.fitted(by_size)
+        excess = max(residuals @ residuals / within - self.freedom, 0)
+        shape: Floats = by_size + excess / (self.sizes[self.kept] @ (1 - (basis**2).sum(axis=0)))
+        return shape
+
+    def spaced(self, gains: Floats) -> Floats:
+        """With zeros for the scores that a donut leaves out, and none beyond the window."""
+        gaps, split = np.diff(self.scores), self._split
+        hole = round(min(gaps[split - 1] / np.delete(gaps, split - 1).mean(), len(gaps))) - 1
+        return np.trim_zeros(np.insert(gains, split, np.zeros(max(hole, 0))))
