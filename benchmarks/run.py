@@ -165,12 +165,17 @@ def cliffs() -> None:
     gaps = [pl.when(pl.Series(random.random(10**6) > 0.1)).then(z) for z in plain.columns[1:]]
     discrete = plain.with_columns((pl.col("x") * 200).floor().clip(-50, 49))
     clustered = plain.with_columns(g=random.integers(100_000, size=10**6))
+    clustered = clustered.with_columns(few=pl.col("g") % 50, some=pl.col("g") % 3000)
+    dated = plain.with_columns(pl.col("x").rank() - 500_000.5)
     many, correlated = paper_frame(50_000, 200), paper_frame(50_000, 200, rho=0.5)
     works = {
         "1,000,000 × 10": partial(test, plain),
         "on 100 distinct scores": partial(test, discrete),
         "each covariate missing its own 10%": partial(test, plain.with_columns(gaps)),
+        "50 clusters": partial(test, clustered, cluster="few"),
+        "3,000 clusters": partial(test, clustered, cluster="some"),
         "100,000 clusters": partial(test, clustered, cluster="g"),
+        "a series of 1,000,000 steps": partial(test, dated),
         "50,000 × 200, with Max": partial(test, many, stat="max"),
         "the same, ρ = 0.5": partial(test, correlated, stat="max"),
     }

@@ -97,6 +97,32 @@ def assert_agrees(ours, theirs):
         assert getattr(ours, key) == pytest.approx(wanted, rel=1e-6, abs=slack), key
 
 
+def regression(frame, row, controls=(), weights=None, cluster=None):
+    """The textbook's jump and each cluster's influence by CR2, with every matrix written out."""
+    frame = frame.with_row_index("row").filter(pl.col("x").abs() < row.bandwidth_left)
+    frame = frame.drop_nulls([row.name, *controls])
+    x, z = frame["x"].to_numpy(), frame[row.name].to_numpy()
+    powers = x[:, None] ** np.arange(3)
+    held = [
+        frame[name].to_dummies() if frame[name].dtype == pl.String else frame[[name]]
+        for name in controls
+    ]
+    root = np.sqrt(
+        (1 - np.abs(x) / row.bandwidth_left) * (frame[weights].to_numpy() if weights else 1)
+    )
+    basis = np.hstack([powers * (x >= 0)[:, None], powers, *map(np.asarray, held)]) * root[:, None]
+    solve = np.linalg.pinv(basis, 1e-10)
+    residual_maker = np.eye(len(x)) - basis @ solve
+    residuals, codes = residual_maker @ (z * root), frame[cluster or "row"].to_numpy()
+    influence = np.zeros(codes.max() + 1)
+    for code in np.unique(codes):
+        own = codes == code
+        values, vectors = np.linalg.eigh(residual_maker[np.ix_(own, own)])
+        vectors, values = vectors[:, values > 1e-8], values[values > 1e-8]
+        influence[code] = solve[0, own] @ (vectors / np.sqrt(values)) @ vectors.T @ residuals[own]
+    return solve[0] @ (z * root), influence
+
+
 def drawn(panel):
     from matplotlib.figure import Figure
 

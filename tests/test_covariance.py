@@ -97,7 +97,7 @@ def test_copied_rows_clustered_on_the_original_keep_the_density_error():
 def test_clusters_mirrored_across_the_cutoff_leave_the_density_jump_almost_no_error():
     half = design(2000).select(pl.col("x").abs()).with_row_index("g")
     frame = pl.concat([half, half.with_columns(-pl.col("x"))])
-    paired = run(frame, None, density_bandwidth=1, cluster="g")
+    paired = run(frame, None, density_bandwidth=1, cluster="g", ties="ignore")
     assert column(paired, "std_error") < 0.01 * column(
-        run(frame, None, density_bandwidth=1), "std_error"
+        run(frame, None, density_bandwidth=1, ties="ignore"), "std_error"
     )

@@ -142,7 +142,11 @@ def noise(n, d):
         ("few_rows", FRAME, {"bandwidth": 0.05}),
         ("few_clusters", FRAME.with_columns(g=ROW % 8), {"cluster": "g"}),
         ("rare_value", FRAME.with_columns(b=ROW % 100 == 0), {"bandwidth": 1}),
-        ("negative_density", FRAME.with_columns(x=(ROW / 400 - 1).cbrt()), {"density_order": 1}),
+        (
+            "negative_density",
+            FRAME.with_columns(x=(ROW / 400 - 0.999).cbrt()),
+            {"density_order": 1},
+        ),
         ("many_covariates", noise(500, 25), {"covariates": "z*"}),
     ],
 )

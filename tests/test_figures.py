@@ -88,7 +88,7 @@ def test_the_bands_at_the_cutoff_add_up_to_the_jumps_interval(frame):
 
 
 def test_a_density_is_not_drawn_below_zero():
-    frame = design().with_columns(x=(pl.int_range(800) / 400 - 1).cbrt())
+    frame = design().with_columns(x=(pl.int_range(800) / 400 - 0.999).cbrt())
     result = run(frame, None, density_order=1)
     axes = drawn(result.panels()[1])
     assert min(result.components[0].limit_left, result.components[0].limit_right) < 0

@@ -80,6 +80,11 @@ def test_a_group_that_cannot_be_estimated_is_named():
     assert result.placebo_cutoffs[0].p_value == pytest.approx(
         run(frame.filter(X >= 0), cutoff=0.8, by="r").p_value
     )
+    assert "in the 3 groups that could be tested. This says nothing of r=9." in words(result)
+    assert "in any group" not in words(result)
+    for margin in {}, {"epsilon": 9}:
+        with pytest.raises(NotEstimableError, match="'r=9' cannot be estimated"):
+            rdtest_cli.equivalence(frame, running="x", covariates="a", by="r", scale="sd", **margin)
     with pytest.raises(NotEstimableError, match="No group can be estimated"):
         run(FRAME.with_columns(t=X >= 0), by="t")
     with pytest.raises(InputError, match="2,400 groups"):

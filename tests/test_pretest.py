@@ -46,7 +46,7 @@ def test_estimates_agree_with_rdrobust(options, order):
 def test_clustered_adjustment_agrees_with_rdrobust():
     frame = FRAME.with_columns(g=pl.int_range(1500) % 80)
     covs, cluster = frame.select("a", "b").to_numpy(), frame["g"].to_numpy()
-    ours = pretest(frame=frame, cluster="g", delta=0).adjusted
+    ours = pretest(frame=frame, cluster="g", delta=0, like_rdrobust=True).adjusted
     assert_agrees(ours, peer_jump(frame["y"], frame["x"], covs=covs, cluster=cluster))
 
 

@@ -8,31 +8,32 @@ from helpers import column, design, run, with_gaps
 from rdtest_cli.inference import romano_wolf
 
 
-def jump_and_error(frame, name, bandwidth):
-    """With the fit's own residuals, summed within `unit` on each side."""
+def jump_and_error(frame, name, bandwidth, ties):
+    """From the fit's residuals, summed within `unit`: on each side apart, if ties are ignored."""
     frame = frame.drop_nulls(name)
-    jump = variance = 0
+    jump, sums = 0, []
     for sign, side in (1, frame.filter(pl.col("x") >= 0)), (-1, frame.filter(pl.col("x") < 0)):
         x, z = side["x"].to_numpy(), side[name].to_numpy()
         powers = np.vander(x, 3, increasing=True)
         weighted = powers.T * np.maximum(1 - np.abs(x) / bandwidth, 0) * side["w"].to_numpy()
         weights = np.linalg.solve(weighted @ powers, weighted)
         jump += sign * weights[0] @ z
-        variance += (np.bincount(side["unit"], weights[0] * (z - powers @ weights @ z)) ** 2).sum()
-    return np.array([jump, variance**0.5])
+        sums.append(np.bincount(side["unit"], sign * weights[0] * (z - powers @ weights @ z), 80))
+    return np.array([jump, np.linalg.norm(sums if ties == "ignore" else sum(sums))])
 
 
-def test_against_refitting_resampled_clusters(monkeypatch):
+@pytest.mark.parametrize("ties", ["auto", "ignore"])
+def test_against_refitting_resampled_clusters(monkeypatch, ties):
     row = pl.int_range(500)
     frame = with_gaps(design(500), a=7).with_columns(unit=row % 80, w=1 + row % 3)
     counts = np.random.default_rng(0).multinomial(80, [1 / 80] * 80, 60)
     monkeypatch.setattr(romano_wolf, "_resample", lambda *_: counts * 1.0)
-    options = {"cluster": "unit", "weights": "w", "no_density": True}
+    options = {"cluster": "unit", "weights": "w", "no_density": True, "ties": ties}
     result = run(frame, stat="romano-wolf", bootstrap=60, **options)
 
     def estimates(data):
         return np.array(
-            [jump_and_error(data, c.name, c.bandwidth_left) for c in result.components]
+            [jump_and_error(data, c.name, c.bandwidth_left, ties) for c in result.components]
         ).T
 
     jumps, errors = estimates(frame)

@@ -185,7 +185,6 @@ def test_size_holds_in_a_world_made_from_manipulated_data():
         ("--dim 1,2 --write-sample s.csv", "one cell"),
         ("--write-sample s.dta", ".parquet"),
         ("FILE -x scores", "--running"),
-        ("FILE -x score --cluster age", "--cluster cannot be mimicked"),
         ("FILE -x score --weights age", "--weights cannot be mimicked"),
         ("FILE -x score --rho 0.5", "--rho"),
         ("FILE -x score --preset size", "--preset"),

@@ -246,7 +246,14 @@ def test_a_few_scores_are_enough():
 def test_a_panel_is_clustered_on_its_score():
     frame = panel()
     row = run(frame, "a").components[1]
-    assert_agrees(row, peer_jump(frame["a"], frame["x"], cluster=frame["x"].to_numpy()))
+    assert_agrees(
+        row,
+        peer_jump(
+            frame["a"], frame["x"], cluster=frame["x"].to_numpy(), vce="cr2", h=row.bandwidth_left
+        ),
+    )
+    peer = peer_jump(frame["a"], frame["x"], cluster=frame["x"].to_numpy())
+    assert row.bandwidth_left == pytest.approx(peer["bandwidth_left"])
     assert 10 < row.df < 100
 
 

@@ -117,7 +117,7 @@ def test_units_change_sides_together():
     once, thrice = run(FRAME, window=0.1), run(copies, window=0.1)
     assert column(thrice, "t") == pytest.approx(column(once, "t"))
     assert thrice.p_value == pytest.approx(once.p_value, abs=2 * sampling_error(once.p_value))
-    assert "change sides together" in words(run(panel(), window=0.2))
+    assert "P-values and standard errors allow for rows that" in words(run(panel(), window=0.2))
     by_copy = run(copies.with_columns(copy=ROW // 2000), window=0.1, by="copy")
     assert by_copy.p_value == pytest.approx(once.p_value, abs=2 * sampling_error(once.p_value))
 

@@ -108,6 +108,7 @@ VALID = {
     "twelve equally likely scores": Grid((np.abs(POINTS + 0.5) < 6) * 1.0),
     "shared noise of 0.3, SD 40": Grid(normal(40), shared=0.3),
     "shared noise of 0.05, SD 7": Grid(normal(7), shared=0.05),
+    "shared noise of 0.05, SD 20": Grid(normal(20), shared=0.05),
     "counts with 15% noise, SD 20, one covariate": Grid(normal(20), dim=1, rough=0.15),
     "counts with 5% noise, SD 7, no covariate": Grid(normal(7), dim=0, rough=0.05),
     "days, with 60% at weekends, cutoff on a Monday": Grid(

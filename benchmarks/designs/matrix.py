@@ -50,7 +50,8 @@ def races(world: World) -> Sample:
     """The first covariate is opposite in the two rows, as a party is. The others are the race's."""
     margin, z = world.scores(ROWS // 2), world.noise(ROWS // 2)
     both = np.stack([z, z * [[-1], [1], [1]]], axis=2).reshape(DIM, ROWS)
-    return world.sample(np.outer(margin, [1, -1]).ravel(), both + 0.3 * world.noise(ROWS))
+    race = np.arange(ROWS) // 2 if world.on_grid else None
+    return world.sample(np.outer(margin, [1, -1]).ravel(), both + 0.3 * world.noise(ROWS), race)
 
 
 def panel(world: World) -> Sample:

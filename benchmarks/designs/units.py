@@ -33,6 +33,11 @@ def of_the_race(random: Random, jump: float = 0.0) -> Sample:
     return replace(sample, covariates=named(z + jump * (sample.running >= 0)))
 
 
+def whole_margins(random: Random) -> Sample:
+    sample = candidates(random)
+    return replace(sample, running=np.round(20 * sample.running), clusters=None)
+
+
 def copied(random: Random, share: float, times: int) -> Sample:
     rows = np.where(random.random(3000) < share, times, 1)
     return smooth(random, 3000).subset(np.repeat(np.arange(3000), rows))
@@ -113,6 +118,7 @@ def window_on_scores(random: Random, jump: float = 0.0) -> Drawn:
 VALID = {
     "1,500 races, a row for each candidate, clustered; party and incumbency": candidates,
     "1,500 races, with covariates of the race": of_the_race,
+    "1,500 races with whole margins, not clustered": whole_margins,
     "3,000 units, 17% of them twice": partial(copied, share=0.17, times=2),
     "3,000 units, 3% of them six times": partial(copied, share=0.03, times=6),
     "a panel of 1,000 units, 20 of them in 100 rows": partial(panel, heaps=20),

@@ -14,7 +14,7 @@ from rdtest_cli.commands.result import Result
 from rdtest_cli.data.dataset import Dataset, load
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.model import UNREPORTED, Estimates, Method, Score
+from rdtest_cli.estimation.model import UNREPORTED, Estimates, Method, Score, Variance
 from rdtest_cli.estimation.parts import Fitted, fit
 from rdtest_cli.notices import Notices, RdtestWarning
 from rdtest_cli.options.parsing import ByName
@@ -62,6 +62,7 @@ class Analysis:
         return conclude(self.options, self.notices, self.dataset) | {
             "skipped": self.estimates.skipped,
             "score": self.estimates.score,
+            "variance": self.estimates.variance,
             "analysis": self,
         }
 
@@ -71,6 +72,7 @@ class DataResult(Result):
     """The result of a command that estimates jumps in a data set."""
 
     score: Score
+    variance: Variance
     analysis: Analysis = field(compare=False, metadata=UNREPORTED)
 
     def label(self, name: str) -> str:

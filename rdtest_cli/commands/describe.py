@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 from rdtest_cli.commands.analysis import DataResult
 from rdtest_cli.commands.groups import GroupedResult
 from rdtest_cli.commands.result import Result
-from rdtest_cli.commands.ties import handling, way_back
+from rdtest_cli.commands.ties import handling
 from rdtest_cli.estimation.model import Jump
 from rdtest_cli.report.digits import NONE, Digits, count, statistic
 from rdtest_cli.report.document import Heading, Tabular
@@ -72,9 +73,7 @@ def pair_columns(
 
 
 def facts(result: DataResult, paper: bool) -> list[str]:
-    permuted = bool(result.analysis.method.window)
-    ties = handling(result.analysis.estimates, bool(result.settings["cluster"]), permuted)
-    ties += f" {way_back(permuted)}" * (bool(ties) and not paper)
+    ties = handling(result.analysis.fitted, partial(named, result, paper=paper), paper=paper)
     return [
         *_sample(result, paper),
         *filter(None, [_method(result, paper), _checks(result, paper), ties]),
@@ -155,10 +154,6 @@ def _method(result: DataResult, paper: bool) -> str:
         sentences.append(f"The density is from local {fit} fits, as in rddensity{at}.")
     if not window:
         sentences.append(f"The kernel is {settings['kernel'].replace('epan', 'Epan')}.")
-    if settings["cluster"]:
-        sentences.append(
-            f"Standard errors are clustered by {named(result, settings['cluster'], paper)}."
-        )
     if settings["weights"]:
         unweighted = "; the density is unweighted" * bool(estimates.density)
         sentences.append(

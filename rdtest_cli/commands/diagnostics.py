@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.commands.ties import diagnose_ties
+from rdtest_cli.commands.ties import diagnose_ties, handling
 from rdtest_cli.estimation.model import Estimates, Jump, Limit, Sample, Score
 from rdtest_cli.estimation.parts import Fitted, Part
 from rdtest_cli.estimation.ties.kinds import CELLS, MENDS, MIRRORED
@@ -25,6 +25,8 @@ TOLERATED_EXCESS = 1.5
 
 def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> None:
     """`more` are jumps that are not tested, but whose windows matter."""
+    if fitted.estimates.score.kind in ("grid", "repeated"):
+        notices.note("ties", handling(fitted, str, paper=False))
     for part in fitted.parts:
         if part.name is None:
             _diagnose_part(part, notices)

@@ -1,10 +1,13 @@
 """Say what was found and done where scores repeat, and warn of the ties that are left."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from rdtest_cli.estimation.model import Estimates
-from rdtest_cli.estimation.parts import Part
+from rdtest_cli.estimation.dependence.words import in_words
+from rdtest_cli.estimation.parts import Fitted, Part
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Sides, spread
+from rdtest_cli.estimation.ties.kinds import Arranged
 from rdtest_cli.estimation.ties.twins import FEWEST_NEAR
 from rdtest_cli.notices import Notices
 
@@ -13,36 +16,37 @@ NEXT_TO_CUTOFF = 0.05
 """In spreads."""
 
 
-def way_back(permuted: bool) -> str:
-    peers = "rdlocrand" if permuted else "rdrobust and rddensity"
-    return f"--ties ignore gives the numbers of {peers}."
+def handling(fitted: Fitted, label: Callable[[str], str], *, paper: bool) -> str:
+    """What was done about rows that belong together; nothing where none do."""
+    estimates, permuted = fitted.estimates, bool(fitted.parts[0].method.window)
+    score, sentences = estimates.score, in_words(estimates.variance, label, permuted=permuted)
+    if score.kind == "grid":
+        heaps = f" with heaps every {score.period} steps" * bool(score.period)
+        done = "a side's chance is its share of the window's points"
+        done = f", so {done if permuted else 'the density is tested on counts'}"
+        done *= bool(estimates.density)
+        sentences.insert(0, f"Scores lie on a grid of step {score.step:.4g}{heaps}{done}.")
+    if not paper and any(map(_departs_from_peers, fitted.parts)):
+        peers = "rdlocrand" if permuted else "rdrobust and rddensity"
+        sentences.append(f"--like-rdrobust or --ties ignore gives the numbers of {peers}.")
+    return " ".join(sentences)
 
 
-def handling(estimates: Estimates, clustered: bool, permuted: bool) -> str:
-    """One sentence on tied scores; none for a continuous one."""
-    score = estimates.score
-    if permuted and score.kind == "repeated":
-        return "Scores repeat, as in a panel, so a unit's rows change sides together."
-    if permuted and score.kind == "grid":
-        step = f"Scores lie on a grid of step {score.step:.4g}"
-        return f"{step}, so a side's chance is its share of the grid's points in the window."
-    if score.kind == "repeated":
-        how = "on the given clusters" if clustered else "on the score"
-        return f"Scores repeat, as in a panel, so standard errors are clustered {how}."
-    if score.kind != "grid":
-        return ""
-    heaps = f" with heaps every {score.period} steps" * bool(score.period)
-    done = ["the density is tested on counts"] * bool(estimates.density)
-    done += ["standard errors allow for noise shared within a score"] * bool(estimates.covariates)
-    return f"Scores lie on a grid of step {score.step:.4g}{heaps}, so {' and '.join(done)}."
+def _departs_from_peers(part: Part) -> bool:
+    estimates, arranged = part.estimates, part.arranged
+    if arranged.steps and estimates.density:
+        return True
+    if not arranged.kind or part.sample.controls:  # no peer has controls
+        return False
+    said = estimates.variance
+    refitted = (jump.widened or not jump.varies_within_scores for jump in estimates.covariates)
+    return bool(said.units or said.unused or said.shared or (arranged.steps and any(refitted)))
 
 
 def diagnose_ties(part: Part, notices: Notices) -> None:
-    arranged, method = part.arranged, part.method
-    if sentence := handling(part.estimates, part.sample.clusters is not None, bool(method.window)):
-        notices.note("ties", f"{sentence} {way_back(bool(method.window))}")
-        given = method.density_bandwidth
-        if arranged.steps and given and given[0] != given[1]:
+    arranged, given = part.arranged, part.method.density_bandwidth
+    if arranged.steps:
+        if given and given[0] != given[1]:
             message = f"The count test pairs the sides, so both use the bandwidth {min(given):g}."
             notices.note("paired_bandwidth", message)
         return
@@ -54,23 +58,34 @@ def diagnose_ties(part: Part, notices: Notices) -> None:
         )
         notices.warn(
             "pile_at_cutoff",
-            f"{rows:,} rows share one score {where} the cutoff, though the score is otherwise "
-            "continuous. That may be sorting, and the density's fit can miss it. Find out how "
-            "they came there, and repeat the test without them (--where).",
+            f"{rows:,} rows share one score {where} the cutoff, far more than on its neighbours. "
+            "That may be sorting, and the density's fit can miss it. Find out how they came "
+            "there, and repeat the test without them (--where).",
         )
-    elif max(left, right) >= MASS_POINT_SHARE:
-        advice = (
-            "They are a pile or two in a continuous score. If those lie in a window, repeat the "
-            "test without them (--where)."
-            if arranged.kind
-            else "The method assumes a continuous score, so the verdict can be wrong either way. "
-            "Drop --ties ignore."
-        )
+    elif max(left, right) >= MASS_POINT_SHARE and arranged.kind != "repeated":
         notices.warn(
             "mass_points",
             f"The running variable has mass points: {left:.0%} of rows on the left and {right:.0%} "
-            f"on the right repeat a score. {advice}",
+            f"on the right repeat a score. {_on_mass_points(arranged)}",
         )
+
+
+def _on_mass_points(arranged: Arranged) -> str:
+    if not arranged.kind:
+        return (
+            "The method assumes a continuous score, so the verdict can be wrong either way. "
+            "Drop --like-rdrobust or --ties ignore."
+        )
+    repeats = np.sort(np.concatenate([side.group_sizes for side in arranged.sides])) - 1
+    if 2 * repeats[-2:].sum() >= repeats.sum():
+        return (
+            "They are a pile or two in a continuous score. If those lie in a window, repeat the "
+            "test without them (--where)."
+        )
+    return (
+        f"They lie on {np.count_nonzero(repeats):,} scores, but near the cutoff no more tie than "
+        "rounding explains. If they are copies of units, add --ties repeated."
+    )
 
 
 def _lone_pile(sides: Sides) -> tuple[float, int] | None:

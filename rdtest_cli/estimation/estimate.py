@@ -22,6 +22,7 @@ from rdtest_cli.estimation.model import (
     Sample,
     Score,
     Skipped,
+    Variance,
 )
 from rdtest_cli.estimation.ties.cells import count_cells
 from rdtest_cli.estimation.ties.count_test import FEWEST_PAIRS, CountJump, count_jump
@@ -83,6 +84,8 @@ def assemble(
     shared = [j.shared for j in jumps if isinstance(j, CovariateJump) and j.shared]
     shared = [own for own in shared if own.variance]
     said = arranged.dependence.said
+    if arranged.dependence.holds_scores and not isinstance(jumps[-1], CovariateJump):
+        said = Variance(unused=said.units)
     said = replace(said, shared=bool(shared), serial=any(own.drift_sd for own in shared))
     covariance = with_shared_noise(by_rows, jumps)
     return Estimates(tuple(jumps), covariance, tuple(skipped), score, said, by_rows)

@@ -293,7 +293,7 @@ class Variance:
     found: bool = field(default=False, metadata=UNREPORTED)
     """Whether the units come from the score."""
     unused: str | None = field(default=None, metadata=UNREPORTED)
-    """A column of clusters that are a grid's scores, which its shared noise stands in for."""
+    """A column of clusters that hold a grid's whole scores, and that nothing rests on."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ RENAMED = {
     "subset": "where",
 }
 ABSENT = {
-    "vce": "Standard errors are always rdrobust's default (nn), or clustered with --cluster.",
+    "vce": "Standard errors are rdrobust's default (nn), or with --cluster its cr2.",
     "fuzzy": "A fuzzy design is checked just as a sharp one: leave the treatment out.",
     "deriv": "Changes of slope are not tested. For a kink design, drop it to test the levels.",
     "b": "The bias is estimated at the main bandwidth, as with rho=1. Set that with --bandwidth.",

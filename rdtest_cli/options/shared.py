@@ -97,7 +97,11 @@ class Options:
     neighbors: Whole = whole(
         1, 100, "J", "Nearest neighbours in the variance estimator.", default=3, group=ESTIMATION
     )
-    cluster: ColumnName = text("COLUMN", "Cluster the standard errors.", group=COLUMNS)
+    cluster: ColumnName = text(
+        "COLUMN",
+        "Rows that share a value may be correlated, on both sides of the cutoff.",
+        group=COLUMNS,
+    )
     weights: ColumnName = text(
         "COLUMN", "Sampling weights. The density stays unweighted.", group=COLUMNS
     )
@@ -151,6 +155,10 @@ class Options:
         "(ignore), or force a kind.",
         group=ESTIMATION,
     )
+    like_rdrobust: Switch = switch(
+        "The same as --ties ignore: follow rdrobust, rddensity and rdlocrand, also for clusters.",
+        group=ESTIMATION,
+    )
     frequency: ColumnName = text(
         "COLUMN", "Each row stands for this many observations.", group=COLUMNS
     )
@@ -177,6 +185,10 @@ class Options:
             raise InputError("--cutoff and --cutoff-column both set the cutoff. Give only one.")
         if self.density_bandwidth:
             self.require_density("--density-bandwidth")
+        if self.like_rdrobust:
+            if self.ties not in ("auto", "ignore"):
+                raise InputError(f"--like-rdrobust ignores ties. Drop it, or --ties {self.ties}.")
+            self.settle(ties="ignore")
 
     def settle(self, **values: Any) -> None:
         """For `__post_init__`: fill in the defaults that depend on other options."""

@@ -1,9 +1,11 @@
 """A world like a user's data, but one in which the null holds."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.model import Estimates, Method, Sample
+from rdtest_cli.estimation.model import Estimates, Method, Sample, Shared
 from rdtest_cli.estimation.sides import spread
 from rdtest_cli.estimation.ties.kinds import arrange
 from rdtest_cli.simulation.scores import scores_like
@@ -17,7 +19,7 @@ class MimicWorld:
     """Scores are resampled and blurred; covariates are a smooth mean plus a resampled residual row.
 
     A 0/1 covariate gets no trend, and so stays 0/1.
-    A grid and a panel keep their kind: see `scores`.
+    Grids and units keep their kind: see `scores`.
     """
 
     def __init__(self, sample: Sample, estimates: Estimates, method: Method) -> None:
@@ -36,7 +38,8 @@ class MimicWorld:
         self._fixed = np.array(
             [not jump.varies_within_scores for jump in estimates.covariates], bool
         )
-        self._shared = np.zeros(len(names))
+        self._shared: dict[int, Shared] = {}
+        self._cluster_name = sample.cluster_name if sample.clusters is not None else None
 
         basis = self._basis(sample.running[order])
         step = np.repeat([-0.5, 0.5], [len(side) for side in sides])
@@ -53,9 +56,8 @@ class MimicWorld:
                 self._means[k] = np.linalg.lstsq(basis[present], values[present])[0]
                 values -= basis @ self._means[k]
                 self._means[k, 0] += level
-                self._shared[k] = getattr(estimates.covariates[k].shared, "sd", 0) * (
-                    not self._fixed[k]
-                )
+                if (shared := estimates.covariates[k].shared) and (shared.sd or shared.drift_sd):
+                    self._shared[k] = shared
             self._residuals[k] = values
 
     def names(self, dim: int) -> list[str]:
@@ -65,17 +67,36 @@ class MimicWorld:
         return point.jumps() * self._sds
 
     def draw(self, point: Point, random: np.random.Generator) -> Sample:
-        x, donors = self._scores.draw(point.n, random)
+        x, donors, units = self._scores.draw(point.n, random)
         z = self._residuals.take(donors, axis=1)
-        if self._fixed.any() or self._shared.any():
+        if self._fixed.any() or self._shared:
             _, firsts, score = np.unique(x, return_index=True, return_inverse=True)
             z[self._fixed] = z[self._fixed][:, firsts[score]]
-            z += (self._shared[:, None] * random.standard_normal((len(z), len(firsts))))[:, score]
+            # Shocks are resampled rows too, and so are correlated as the covariates are.
+            lenders = random.integers(self._residuals.shape[1], size=(2, len(firsts)))
+            for k, shared in self._shared.items():
+                sd = np.nanstd(self._residuals[k])
+                own, slow = np.nan_to_num(self._residuals[k, lenders]) / sd
+                z[k] *= max(1 - (shared.sd**2 + shared.drift_sd**2) / sd**2, 0) ** 0.5
+                z[k] += (shared.sd * own + shared.drift_sd * _drifting(slow, shared.persistence))[
+                    score
+                ]
         z += self._means @ self._basis(x).T
         z += np.outer(self.jumps(point), x >= 0 if self._at_cutoff == "right" else x > 0)
-        return Sample(x, dict(zip(self._names, z, strict=True))).outside(self._donut)
+        sample = Sample(x, dict(zip(self._names, z, strict=True)))
+        if self._cluster_name is not None:  # units that the score shows are found anew
+            sample = replace(sample, clusters=units, cluster_name=self._cluster_name)
+        return sample.outside(self._donut)
 
     def _basis(self, x: Floats) -> Floats:
         """Powers of a bounded, smooth function of the score, which outliers cannot bend."""
         squashed = np.tanh(x / (3 * self._spread))
         return np.vander(squashed, MEAN_DEGREE + 1, increasing=True).astype(np.float64)
+
+
+def _drifting(shocks: Floats, rho: float) -> Floats:
+    """With the shocks' variance, and the correlation ρ^|i − j|."""
+    count = len(shocks)
+    shocks[1:] *= (1 - rho**2) ** 0.5
+    both = np.fft.rfft([shocks, rho ** np.arange(count)], 2 * count)
+    return np.fft.irfft(both.prod(axis=0))[:count]

@@ -4,33 +4,49 @@ The blur is wider than suits a density estimate, so that neither a real jump in 
 sample's own noise survives as a step.
 """
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.model import Estimates, Method
 from rdtest_cli.estimation.sides import Sides, mean_and_sd, spread
 from rdtest_cli.estimation.ties.cells import Cells, count_cells
 from rdtest_cli.estimation.ties.count_test import CountJump
-from rdtest_cli.estimation.ties.kinds import CELLS, Arranged
+from rdtest_cli.estimation.ties.kinds import CELLS, MIRRORED, Arranged
 from rdtest_cli.estimation.ties.regression import trust
 from rdtest_cli.estimation.ties.roughness import Roughness
+from rdtest_cli.estimation.ties.twins import Twins
+
+
+class DrawnScores(NamedTuple):
+    scores: Floats
+    donors: Ints
+    """For each, the row of the file, left side first, that lends its residuals."""
+    units: Ints | None = None
 
 
 class Scores(Protocol):
-    def draw(self, rows: int, random: np.random.Generator) -> tuple[Floats, Ints]:
-        """Scores, and for each the row of the file, left side first, that lends its residuals."""
+    def draw(self, rows: int, random: np.random.Generator) -> DrawnScores: ...
 
 
 def scores_like(arranged: Arranged, estimates: Estimates, method: Method) -> Scores:
-    if arranged.no_density == CELLS:
+    units, are_cells = arranged.dependence.units, arranged.no_density == CELLS
+    if units is not None and (are_cells or arranged.dependence.holds_scores):
+        raise InputError(
+            "--cluster cannot be mimicked where its clusters hold whole scores, or where all "
+            "scores have the same number of rows. Drop it: drift is mimicked without it."
+        )
+    if units is not None:
+        return _Units(arranged, units)
+    if are_cells:
         return _Cells(arranged.sides)
     if arranged.steps:
         density = estimates.density
         rough = density.roughness if isinstance(density, CountJump) else None
         return _Grid(count_cells(arranged.sides, arranged.steps, method), rough, method.at_cutoff)
-    return _Panel(arranged.sides) if arranged.kind == "repeated" else _Continuous(arranged.sides)
+    return _Continuous(arranged.sides)
 
 
 class _Continuous:
@@ -40,27 +56,48 @@ class _Continuous:
         self._blur = spread(sides) * len(self._scores) ** (-1 / 9)
         self._shrink = (1 + (self._blur / sd) ** 2) ** -0.5
 
-    def draw(self, rows: int, random: np.random.Generator) -> tuple[Floats, Ints]:
+    def draw(self, rows: int, random: np.random.Generator) -> DrawnScores:
         for_scores, donors = random.integers(len(self._scores), size=(2, rows))
-        blurred = self._scores[for_scores] + self._blur * random.standard_normal(rows)
-        return self._centre + self._shrink * (blurred - self._centre), donors
+        return DrawnScores(
+            self._moved(self._scores[for_scores], random.standard_normal(rows)), donors
+        )
+
+    def _moved(self, scores: Floats, noise: Floats) -> Floats:
+        moved: Floats = self._centre + self._shrink * (scores + self._blur * noise - self._centre)
+        return moved
 
 
-class _Panel(_Continuous):
-    """Whole units are resampled, and each gets a new score."""
+class _Units(_Continuous):
+    """Whole units are resampled. A unit's rows move together, and twins stay opposite."""
 
-    def __init__(self, sides: Sides) -> None:
-        super().__init__(sides)
-        self._sizes = np.concatenate([side.group_sizes for side in sides])
+    def __init__(self, arranged: Arranged, units: Ints) -> None:
+        super().__init__(sides := arranged.sides)
+        left, right = (side.rows for side in sides)
+        self._steps, self._origin = arranged.steps, float(sides[1].distance[0])
+        self._signs = np.ones(len(self._scores))
+        if not arranged.steps or arranged.no_density == MIRRORED:
+            pairs = units * len(units) + Twins(sides).units()
+            self._signs[: len(left)] -= 2 * np.isin(pairs[left], pairs[right])
+        codes = units[np.append(left, right)]
+        self._rows, self._sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
         self._firsts = self._sizes.cumsum() - self._sizes
 
-    def draw(self, rows: int, random: np.random.Generator) -> tuple[Floats, Ints]:
-        units = random.integers(len(self._sizes), size=rows)
+    def draw(self, rows: int, random: np.random.Generator) -> DrawnScores:
+        units = random.choice(np.flatnonzero(self._sizes), rows)
         units = units[: self._sizes[units].cumsum().searchsorted(rows) + 1]
         sizes = self._sizes[units]
-        shifts = self._firsts[units] - (sizes.cumsum() - sizes)
-        scores, _ = super().draw(len(units), random)
-        return np.repeat(scores, sizes)[:rows], np.repeat(shifts, sizes)[:rows] + np.arange(rows)
+        of_row = np.repeat(np.arange(len(units)), sizes)[:rows]
+        donors = self._rows[
+            (self._firsts[units] - sizes.cumsum() + sizes)[of_row] + np.arange(rows)
+        ]
+        signs, noise = self._signs[donors], random.standard_normal(len(units))[of_row]
+        scores = signs * self._moved(signs * self._scores[donors], noise)
+        if self._steps:
+            step = self._steps.size
+            scores = step * (
+                np.rint((scores - self._origin) / step) + round(self._origin / step, 6)
+            )
+        return DrawnScores(scores, donors, of_row)
 
 
 class _Cells:
@@ -70,11 +107,11 @@ class _Cells:
         self._scores = np.concatenate([side.sign * side.scores for side in sides])
         self._rows = sum(map(len, sides))
 
-    def draw(self, rows: int, random: np.random.Generator) -> tuple[Floats, Ints]:
+    def draw(self, rows: int, random: np.random.Generator) -> DrawnScores:
         scores = self._scores
         if rows < len(scores):
             scores = scores[np.argsort(np.abs(scores), kind="stable")]
-        return np.resize(scores, rows), random.integers(self._rows, size=rows)
+        return DrawnScores(np.resize(scores, rows), random.integers(self._rows, size=rows))
 
 
 class _Grid:
@@ -96,10 +133,10 @@ class _Grid:
             excess = trust(rough.dispersion, rough.freedom) * (rough.dispersion - 1)
             self._roughness = float(np.sqrt(np.log1p(max(excess, 0) / (rough.level or 1))))
 
-    def draw(self, rows: int, random: np.random.Generator) -> tuple[Floats, Ints]:
+    def draw(self, rows: int, random: np.random.Generator) -> DrawnScores:
         chances = self._chances * np.exp(self._roughness * random.normal(size=len(self._chances)))
         counts = random.multinomial(rows, chances / chances.sum())
-        return np.repeat(self._scores, counts), random.integers(self._rows, size=rows)
+        return DrawnScores(np.repeat(self._scores, counts), random.integers(self._rows, size=rows))
 
 
 def _smoothed(counts: Floats, places: Ints, blur: float) -> Floats:

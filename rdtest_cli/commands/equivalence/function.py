@@ -31,6 +31,11 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
     """
     scale, rule = options.scale, options.rule
     analysis = Analysis.of(data, options)
+    if failures := analysis.fitted.failures:
+        raise NotEstimableError(
+            f"No bound holds for all groups, since {listed([own.name for own in failures])} cannot "
+            f"be estimated. Leave such groups out with --where, or merge them.\n{failures[0].error}"
+        )
     estimates, alpha = analysis.estimates, options.alpha
     units = analysis.units
     if scale == "sd" and units.min() <= 0:

@@ -153,9 +153,11 @@ def _world(result: SimulateResult, paper: bool) -> str:
             f"The paper's design{f', preset {preset}' if preset else ''}. A rate is a size where "
             "jump = 0 and pbar = 0.5, and a power elsewhere."
         )
-    kind = {"grid": " on its grid", "repeated": " with its repeated units"}.get(
-        result.score.kind or "", ""
-    )
+    said = result.variance
+    kept = ["grid"] * (result.score.kind == "grid")
+    kept += ["repeated units" if said.found else "clusters"] * bool(said.units)
+    kept += ["drift" if said.serial else "shared noise"] * said.shared
+    kind = f" with its {series(kept)}" if kept else ""
     source = "" if paper else describe.origin(result.input.path)
     return (
         f"A world like the {result.input.rows_used:,} rows{source}{kind}, but continuous at the "

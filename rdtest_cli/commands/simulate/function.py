@@ -64,6 +64,7 @@ def simulate(data: Any, options: SimulateOptions) -> SimulateResult:
         cells=cells,
         skipped=plan.skipped,
         score=plan.score,
+        variance=plan.variance,
         **common,
     )
     if partial:
@@ -116,7 +117,10 @@ def _sample_bytes(plan: Plan, form: str) -> bytes:
     point = plan.points[-1]
     sample = plan.world.draw(point, point.random(plan.options.seed, 0))
     running = plan.dataset.special["running"] if plan.dataset else "x"
-    frame = pl.DataFrame({running: sample.running, **sample.covariates}, nan_to_null=True)
+    columns: dict[str, Any] = {running: sample.running, **sample.covariates}
+    if sample.clusters is not None:
+        columns.setdefault(sample.cluster_name, sample.clusters)
+    frame = pl.DataFrame(columns, nan_to_null=True)
     buffer = io.BytesIO()
     if form == "csv":
         frame.write_csv(buffer)

@@ -7,7 +7,7 @@ from typing import Any
 from rdtest_cli.commands.analysis import Analysis, by_covariate, method_of
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.model import Method, Score, Skipped
+from rdtest_cli.estimation.model import Method, Score, Skipped, Variance
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
 from rdtest_cli.simulation.grid import PAPER_DEFAULTS, expand
@@ -34,6 +34,7 @@ class Plan:
     dataset: Dataset | None = None
     skipped: tuple[Skipped, ...] = ()
     score: Score = field(default=Score("continuous"))
+    variance: Variance = field(default_factory=Variance)
 
     @property
     def as_in_paper(self) -> bool:
@@ -46,8 +47,8 @@ def plan_for(data: Any, options: Options, axes: dict[str, list[Any]], preset: st
     _refuse(["preset"] * bool(preset), "is for the paper's design. Drop it, or drop the file")
     _refuse(axes.keys() & {"dim", "rho", "pbar"}, "is set by the file. Drop it, or drop the file")
     _refuse(
-        {"cluster", "weights"}.intersection(options.changed()),
-        "cannot be mimicked: simulated rows are independent and count equally. Drop it",
+        {"weights"}.intersection(options.changed()),
+        "cannot be mimicked: simulated rows count equally. Drop it",
     )
     return _mimic_plan(Analysis.of(data, options), axes)
 
@@ -75,7 +76,8 @@ def _mimic_plan(analysis: Analysis, axes: Mapping[str, list[Any]]) -> Plan:
         notices.warn(
             "continuous_world",
             "Simulated scores are continuous, so these rates miss the effect of mass points."
-            + " Drop --ties ignore to keep them." * (analysis.method.ties == "ignore"),
+            + " Drop --like-rdrobust or --ties ignore to keep them."
+            * (analysis.method.ties == "ignore"),
         )
     own = {"n": sample.size, "dim": len(estimates.covariates), "rho": None, "pbar": None}
     with_null = {**axes, "jump": list(dict.fromkeys([0.0, *axes.get("jump", [])]))}
@@ -88,6 +90,7 @@ def _mimic_plan(analysis: Analysis, axes: Mapping[str, list[Any]]) -> Plan:
         dataset=analysis.dataset,
         skipped=estimates.skipped,
         score=estimates.score,
+        variance=estimates.variance,
     )
 
 

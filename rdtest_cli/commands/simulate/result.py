@@ -7,7 +7,7 @@ from typing import ClassVar
 import polars as pl
 
 from rdtest_cli.commands.result import Result, tidy
-from rdtest_cli.estimation.model import UNREPORTED, Score
+from rdtest_cli.estimation.model import UNREPORTED, Score, Variance
 from rdtest_cli.simulation.presets import published_size
 from rdtest_cli.simulation.replicate import Tally
 from rdtest_cli.simulation.worlds import Point
@@ -56,6 +56,8 @@ class SimulateResult(Result):
 
     command: ClassVar[str] = "simulate"
     score: Score
+    variance: Variance
+    """What is allowed for in the file, and so kept in the world like it."""
     partial: bool
     cells: tuple[Cell, ...]
     labels: Mapping[str, str] = field(metadata=UNREPORTED)

@@ -42,13 +42,21 @@ def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, 
     if faulty or groups:
         finding = f"Yet {series(faulty or groups)} would be rejected by the adjusted p-values."
     else:
-        where = ", in any group" * bool(result.groups)
-        finding = f"There is no significant jump in {' or '.join(tested)}{where}."
+        finding = f"There is no significant jump in {' or '.join(tested)}{_groups(result, digits)}."
     caution = " Not rejecting is not proof that the design is valid." * (not digits.paper)
     return (
         f"Continuity is not rejected {level}",
         f"{finding}{_still_allowed(result, names)}{caution}",
     )
+
+
+def _groups(result: TestResult, digits: Digits) -> str:
+    """Those that the finding holds for. One that was skipped is not vouched for."""
+    left_out = [describe.named(result, g.name, digits.paper) for g in result.groups if g.error]
+    if not left_out:
+        return ", in any group" * bool(result.groups)
+    tested = counted(len(result.groups) - len(left_out), "group")
+    return f", in the {tested} that could be tested. This says nothing of {series(left_out)}"
 
 
 def _still_allowed(result: TestResult, names: list[str]) -> str:

@@ -69,7 +69,7 @@ def blended(by_rows: Floats, jumps: Sequence[Jump]) -> Floats:
     freedom = np.maximum(np.count_nonzero(sums, axis=1) - FITTED_TERMS, 2)
     by_chance = (np.square(1 - by_strays[own] ** 2) / np.minimum.outer(freedom, freedom))[pairs]
     distance = np.square(by_strays - by_rows)[own][pairs].sum()
-    clear = distance - by_chance.sum() - 2 * np.sqrt(2 * by_chance @ by_chance)
+    clear = distance - by_chance.sum() - np.sqrt(2 * by_chance @ by_chance)
     if clear <= 0:
         return by_rows
     blend: Floats = by_rows + np.sqrt(clear / distance) * (by_strays - by_rows)
@@ -79,7 +79,7 @@ def blended(by_rows: Floats, jumps: Sequence[Jump]) -> Floats:
 def _by_stretch(strays: Sequence[Strays]) -> Floats:
     width = np.median([np.ptp(own.scores) for own in strays]) / (2 * STRETCHES) or 1.0
     # The shift keeps a grid's points off the edges, where rounding would part equal ones.
-    places = [np.floor(own.scores / width + 1 / np.pi) for own in strays]
+    places = [np.sign(own.scores) * np.ceil(abs(own.scores) / width + 1 / np.pi) for own in strays]
     stretches = np.unique(np.concatenate(places))
     both = zip(places, strays, strict=True)
     return np.array(

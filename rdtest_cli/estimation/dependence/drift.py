@@ -17,9 +17,10 @@ _STRETCHES = np.geomspace(1.4, 400, 18)
 _SHARES = np.array([1, 0.85, 0.65, 0.45, 0.27, 0.13, 0.05])
 PERSISTENCE = np.append(0, np.tile((_STRETCHES - 1) / (_STRETCHES + 1), len(_SHARES)))
 SHARE = np.append(0, _SHARES.repeat(len(_STRETCHES)))
-NO_DRIFT = 0.8
-"""The weight of the first rung, before the data are seen. The others share the rest."""
-_LOG_PRIOR = np.log(np.where(SHARE > 0, (1 - NO_DRIFT) / (len(SHARE) - 1), NO_DRIFT))
+NO_DRIFT = 0.9
+"""The weight of the first rung, before the data are seen. Of the others, slow ones get less."""
+_PRIOR = np.tile(_STRETCHES**-0.5, len(_SHARES))
+_LOG_PRIOR = np.log(np.append(NO_DRIFT, (1 - NO_DRIFT) * _PRIOR / _PRIOR.sum()))
 
 
 @dataclass(frozen=True)

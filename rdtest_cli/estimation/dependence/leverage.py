@@ -5,6 +5,8 @@ That is w′e + (Q′w)′ φ(Q′Q) Q′e with φ(λ) = ((1 − λ)^−½ − 1
 fit has terms.
 """
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from rdtest_cli.arrays import Floats, Ints
@@ -14,6 +16,8 @@ NO_RESIDUAL = 1e-8
 """What has a leverage this near 1, such as the only row of its level, counts for nothing."""
 MANY_UNITS, NEGLIGIBLE = 5000, 1e-3
 """Among so many units, those with less leverage go uncorrected, which costs under 0.05%."""
+FEW_TERMS = 4
+"""Up to so many, adding each product within units is quicker than sorting the rows."""
 LIGHT = 0.1
 SERIES = np.cumprod(1 - 0.5 / np.arange(1, 9))
 """φ's first coefficients. Up to a leverage of LIGHT, they give nine digits."""
@@ -30,6 +34,17 @@ def corrected_sums(regression: Regression, units: Ints, count: int) -> Floats:
     corrected = leverage > NEGLIGIBLE * (np.count_nonzero(leverage) > MANY_UNITS)
     if not corrected.any():
         return sums
+    if len(basis) <= FEW_TERMS:
+
+        def summed(first: Floats, second: Floats) -> Floats:
+            return np.asarray(np.bincount(units, first * second, count)[corrected], np.float64)
+
+        gram = np.empty((np.count_nonzero(corrected), len(basis), len(basis)))
+        for i, j in combinations_with_replacement(range(len(basis)), 2):
+            gram[:, i, j] = gram[:, j, i] = summed(basis[i], basis[j])
+        pair = (np.transpose([summed(q, own) for q in basis]) for own in (gains, residuals))
+        sums[corrected] += _corrections(gram, *pair)
+        return sums
     rows = np.flatnonzero(corrected[units])
     rows = rows[np.argsort(units[rows].astype(np.min_scalar_type(count)), kind="stable")]
     table = np.vstack([basis, gains, residuals]).T[rows]
@@ -42,17 +57,21 @@ def corrected_sums(regression: Regression, units: Ints, count: int) -> Floats:
         places = np.arange(sizes[alike].max())
         stack = table.take(starts[alike, None] + places, axis=0, mode="clip")
         stack[places >= sizes[alike, None]] = 0
-        sums[alike] += _corrections(stack[:, :, :-2], stack[:, :, -2:])
+        sums[alike] += _corrections(*_products(stack[:, :, :-2], stack[:, :, -2:]))
     return sums
 
 
-def _corrections(basis: Floats, pair: Floats) -> Floats:
+def _products(basis: Floats, pair: Floats) -> tuple[Floats, Floats, Floats]:
     """From stacks of Q, and of w beside e."""
     if basis.shape[1] < basis.shape[2]:  # with fewer rows than terms, QQ′ is the smaller
         gram = basis @ basis.mT
-        left, right = (gram @ pair[:, :, :1])[:, :, 0], pair[:, :, 1]
-    else:
-        gram, (left, right) = basis.mT @ basis, (basis.mT @ pair).transpose(2, 0, 1)
+        return gram, (gram @ pair[:, :, :1])[:, :, 0], pair[:, :, 1]
+    left, right = (basis.mT @ pair).transpose(2, 0, 1)
+    return basis.mT @ basis, left, right
+
+
+def _corrections(gram: Floats, left: Floats, right: Floats) -> Floats:
+    """left′ φ(gram) right, for each unit."""
     found, power = np.zeros(len(gram)), right
     for coefficient in SERIES:
         found += coefficient * np.einsum("ij,ij->i", left, power)

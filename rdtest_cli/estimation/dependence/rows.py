@@ -31,6 +31,8 @@ class Dependence:
     """What the report says of it."""
     on_grid: bool = False
     """Whether the rows of one score may share noise, which may drift along the scores."""
+    holds_scores: bool = False
+    """Whether units are made of a grid's whole scores. They then say nothing of its counts."""
     controls: Controls | None = None
     """What they explain is no shared noise."""
     whole: Sides | None = None
@@ -127,11 +129,6 @@ class Dependence:
     def design_effect(self, effects: Sequence[Floats]) -> float:
         """How many times the variance of a count is that of independent rows; at least 1."""
         return 1.0
-
-    @property
-    def holds_scores(self) -> bool:
-        """Whether units are made of a grid's whole scores. They then say nothing of its counts."""
-        return False
 
     def aligned(self, influence: Sequence[Floats]) -> list[Floats]:
         """With zeros where rows are missing, so that a column means the same for all jumps."""

@@ -6,6 +6,7 @@ It is measured by how far the scores' means stray from a cubic on each side, in 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import expit
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.dependence.drift import drift
@@ -15,8 +16,13 @@ from rdtest_cli.estimation.fits.absorbed import net_of_controls
 from rdtest_cli.estimation.model import Controls, Shared, Strays
 from rdtest_cli.estimation.ties.regression import CUBIC_TERMS, cubic, trust
 
-WINDOWS, FEWEST_SCORES = 3, 12
-"""The wide window holds this many times the jump's scores, and at least so many."""
+REACH, FEWEST_SCORES = 10, 12
+"""The wide window holds so many times the scores that a jump rests on, and no fewer than this.
+
+For the usual fit, that is nearly three bandwidths.
+"""
+CLEAR_ERRORS, CLEAR_EXCESS = 2, 1 / 3
+"""Every covariate may show an excess by chance, so more is asked than of the counts."""
 FEWEST_REPEATS = 0.1
 """With fewer further rows for each score, the rows' noise cannot be told from the scores'."""
 SLOPE_SHARE = 1 / 8
@@ -39,19 +45,25 @@ def shared_noise(
     def means(column: int) -> list[Means]:
         used = [np.trim_zeros(own[column], "b") for own in gains]
         scores = [
-            min(max(WINDOWS * len(gain), FEWEST_SCORES) + 1, own.side.distinct)
+            min(_wide_scores(gain) + 1, own.side.distinct)
             for gain, own in zip(used, sides, strict=True)
         ]
         values = [
             fit.values(own.side.index, column, int(own.side.starts[count]))
             for own, count in zip(sides, scores, strict=True)
         ]
+        values = [own - values[0][0] for own in values]  # a large offset costs no digits
         if controls:
             values = net_of_controls(controls, [own.side for own in sides], values, CUBIC_TERMS)
         return [*map(ScoreMeans.of, sides, values, used, scores)]
 
     rows = zip(by_rows.tolist(), least.tolist(), fit.tolerance.tolist(), strict=True)
     return [_beyond_rows(means(column), *own) for column, own in enumerate(rows)]
+
+
+def _wide_scores(gains: Floats) -> int:
+    in_effect = np.abs(gains).sum() ** 2 / (gains @ gains)
+    return max(round(REACH * in_effect), len(gains), FEWEST_SCORES)
 
 
 def _beyond_rows(
@@ -63,7 +75,7 @@ def _beyond_rows(
     within = (left.scatter + right.scatter) / max(within_freedom, 1)
     count = sum(len(side.values) * side.merged for side in sides)
     within *= within > tolerance**2 and within_freedom >= FEWEST_REPEATS * count
-    wide = _Wide(left, right, leaves_freedom=not within)
+    wide = _Along(left, right, leaves_freedom=not within)
     if wide.freedom < 1:
         return None
     shape = wide.shape(within)
@@ -76,7 +88,7 @@ def _beyond_rows(
     found = drift(residuals, basis, float(gains**2 @ shape), wide.spaced(gains) * level**0.5)
     if within:
         from_rows = within * float(gains**2 @ (1 / wide.sizes))
-        believed = trust(found.variance / from_rows, found.df)
+        believed = trust(found.variance / from_rows, found.df, CLEAR_ERRORS, CLEAR_EXCESS)
         # A row's neighbours, or its unit, show this share of the shared noise already.
         seen = min(1.0, (left.seen + right.seen) * left.merged / float(gains @ gains))
         total = by_rows + believed * (found.variance - from_rows - seen * (by_rows - from_rows))
@@ -95,7 +107,7 @@ def _beyond_rows(
     )
 
 
-class _Wide:
+class _Along:
     """Both sides' means along the score. The first of each, where rows may bunch, is not fitted."""
 
     def __init__(self, left: Means, right: Means, *, leaves_freedom: bool) -> None:
@@ -124,14 +136,20 @@ class _Wide:
         return residuals, basis.T, misfit + self.freedom * np.log(residuals @ residuals or 1e-300)
 
     def shape(self, within: float) -> Floats:
-        """Each mean's variance, but for a common factor."""
-        by_size = 1 / self.sizes
-        if not within:  # cells' means are steadier where they hold more; a season is not
-            shapes = [by_size, np.ones(len(by_size))]
-            return min(shapes, key=lambda own: self.fitted(own)[2]) if np.ptp(by_size) else by_size
-        residuals, basis, _ = self.fitted(by_size)
-        excess = max(residuals @ residuals / within - self.freedom, 0)
-        shape: Floats = by_size + excess / (self.sizes[self.kept] @ (1 - (basis**2).sum(axis=0)))
+        """Each mean's variance, but for a common factor.
+
+        An excess shrinks with a score's rows if they are copies, and not if it is the score's own.
+        The two are weighed by their likelihood.
+        """
+        by_size: Floats = 1 / self.sizes
+        residuals, basis, misfit = self.fitted(by_size)
+        excess = residuals @ residuals - within * self.freedom
+        if excess <= 0 or not np.ptp(by_size):
+            return by_size
+        own = excess / (self.sizes[self.kept] @ (1 - np.square(basis).sum(axis=0)))
+        by_score = within * by_size + own
+        share = expit((misfit - self.fitted(by_score)[2]) / 2)
+        shape: Floats = share * by_score + (1 - share) * by_size * (within + excess / self.freedom)
         return shape
 
     def spaced(self, gains: Floats) -> Floats:

@@ -7,7 +7,6 @@ from typing import ClassVar
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.dependence.clusters import Clusters
 from rdtest_cli.estimation.dependence.leverage import corrected_sums
 from rdtest_cli.estimation.dependence.linear import Linear, Spread
@@ -19,6 +18,10 @@ from rdtest_cli.threads import share
 ENOUGH_UNITS = 16
 MOST_OF_A_SIDE = 2 / 3
 """A window is never widened for a side's last units, which may lie far away."""
+TAIL = 6.0
+"""About the t² at which tests decide."""
+_DF = np.geomspace(1e9, 1, 200)
+_SHORTFALLS = TAIL - _DF * np.log1p(TAIL / _DF)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +54,7 @@ class Units(Clusters):
         # Degrees of freedom are for the worst case: on each side, a unit's rows are copies.
         shares = np.add(*share(total_gains, (0, 1), self._at_once))
         totals = shares.sum(axis=1)
-        df = totals**2 / sum_of_squares(shares)
+        df = _freedom(shares / totals[:, None])
         influence = np.array([*share(influence_on, range(len(df)), self._at_once)])
         typical = np.sqrt(sum_of_squares(influence) / totals)
         return Spread([influence], np.array([typical, typical]), df, df, [None] * len(df))
@@ -62,6 +65,13 @@ class Units(Clusters):
             return 1.0
         return max(1.0, self.of_effects(effects)[0] / alone)
 
-    @cached_property
-    def holds_scores(self) -> bool:
-        return self.on_grid and all(map(Side.is_constant_within_scores, self.sides, self.codes))
+
+def _freedom(shares: Floats) -> Floats:
+    """The df of the χ²/df whose Laplace transform at TAIL/2 is that of Σ share · χ²₁.
+
+    That matches the tail of t. Satterthwaite's (Σ share²)⁻¹ matches the variance, and is too
+    cautious where a few units have most of the weight.
+    """
+    shortfalls = TAIL - np.log1p(TAIL * shares).sum(axis=1)
+    df: Floats = np.exp(np.interp(np.log(shortfalls), np.log(_SHORTFALLS), np.log(_DF)))
+    return df

@@ -1,6 +1,7 @@
 """Tell continuous, grid and repeated scores apart, and decide which rows belong together."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from rdtest_cli.estimation.dependence.clusters import Clusters
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.dependence.units import Units
 from rdtest_cli.estimation.model import Method, Sample, Variance
-from rdtest_cli.estimation.sides import Sides, split
+from rdtest_cli.estimation.sides import Side, Sides, split
 from rdtest_cli.estimation.ties.grids import Steps, as_grid
 from rdtest_cli.estimation.ties.regression import CUBIC_TERMS
 from rdtest_cli.estimation.ties.twins import Twins
@@ -49,18 +50,20 @@ def arrange(sample: Sample, method: Method) -> Arranged:
     mirrored = not are_cells and twins.are_mirrored
     repeated = not steps and (method.ties == "repeated" or twins.exceed_chance)
     # Twins' means stray together, so units stand in for a mirrored grid's shared noise.
-    on_grid = bool(steps) and not mirrored
+    on_grid = not mirrored and (bool(steps) or _are_stretches(clusters, sides))
     common: dict[str, Any] = {"sides": sides, "on_grid": on_grid, "controls": sample.controls}
-    if clusters is None and (repeated or mirrored):
+    if clusters is not None:
+        whole = on_grid and bool(steps) and all(map(partial(_hold_scores, clusters), sides))
+        said = _given(sample, clusters, "across")
+        dependence: Dependence = Units(of_row=clusters, said=said, holds_scores=whole, **common)
+        if whole and _shared_noise_serves(said.count, sides, method):
+            dependence = Dependence(said=Variance(unused=said.units), **common)
+    elif repeated or mirrored:
         units = twins.units()
         said = Variance("score", int(units.max()) + 1, use="across", found=True)
-        dependence: Dependence = Units(of_row=units, said=said, **common)
-    elif clusters is None:
-        dependence = Dependence(**common)
-    elif on_grid and _shared_noise_serves(clusters, sides, method):
-        dependence = Dependence(said=Variance(unused=sample.cluster_name), **common)
+        dependence = Units(of_row=units, said=said, **common)
     else:
-        dependence = Units(of_row=clusters, said=_given(sample, clusters, "across"), **common)
+        dependence = Dependence(**common)
     kind = "grid" if steps else "repeated" if repeated else "continuous"
     return Arranged(dependence, kind, steps, CELLS if are_cells else MIRRORED if mirrored else None)
 
@@ -79,11 +82,22 @@ def _as_peers(sample: Sample, sides: Sides) -> Dependence:
     return Clusters(sides=sides, of_row=clusters, said=_given(sample, clusters, "apart"))
 
 
-def _shared_noise_serves(clusters: Ints, sides: Sides, method: Method) -> bool:
+def _are_stretches(clusters: Ints | None, sides: Sides) -> bool:
+    """Such clusters, as weeks are, say that neighbours are alike, and so across their edges too."""
+
+    def on(side: Side, codes: Ints) -> bool:
+        runs = 1 + np.count_nonzero(np.diff(codes))
+        return bool(2 * runs <= side.distinct and runs == np.count_nonzero(np.bincount(codes)))
+
+    return clusters is not None and all(on(side, clusters[side.rows]) for side in sides)
+
+
+def _hold_scores(clusters: Ints, side: Side) -> bool:
+    return side.is_constant_within_scores(clusters[side.rows])
+
+
+def _shared_noise_serves(clusters: int | None, sides: Sides, method: Method) -> bool:
     """Clusters that are the scores are few in a window, and the wide window has more of them."""
-    if method.window and min(side.distinct for side in sides) <= CUBIC_TERMS + 1:
-        return False  # too few to measure that noise, but they can be permuted
-    if not all(side.is_constant_within_scores(clusters[side.rows]) for side in sides):
-        return False
-    of_score = np.concatenate([clusters[side.rows[side.starts[:-1]]] for side in sides])
-    return len(np.unique(of_score)) == len(of_score)
+    left, right = (side.distinct for side in sides)
+    # Scores that are too few to measure that noise can still be permuted.
+    return clusters == left + right and not (method.window and min(left, right) <= CUBIC_TERMS + 1)

@@ -23,15 +23,16 @@ def cubic(positions: Floats) -> Floats:
     return np.vander(centred, min(CUBIC_TERMS, len(positions)), increasing=True).astype(np.float64)
 
 
-def trust(dispersion: float, freedom: float) -> float:
+def trust(dispersion: float, freedom: float, errors: float = 1, excess: float = 0.25) -> float:
     """How much of an estimated excess of noise is believed: none at 1, and all of a clear one.
 
-    The excess counts with this factor, and has freedom / factor² degrees of freedom. The usual
+    It is clear from so many standard `errors`, and in any case from `excess`.
+    It counts with this factor, and has freedom / factor² degrees of freedom. The usual
     Satterthwaite value, freedom · (φ/(φ − 1))², is too large for a moderate excess.
     """
     if freedom < 1:
         return 0.0
-    return min(1.0, max(0.0, dispersion - 1) / min(sqrt(2 / freedom), 0.25))
+    return min(1.0, max(0.0, dispersion - 1) / min(errors * sqrt(2 / freedom), excess))
 
 
 def fit_counts(
