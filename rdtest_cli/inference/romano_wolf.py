@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from rdtest_cli import progress
 from rdtest_cli.arrays import Floats, Ints
@@ -114,11 +115,16 @@ def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> Rom
             yield t
 
     t = normal_scores(estimates.t, freedom(estimates)).copy()
-    if dependence.on_grid:  # there, resampled rows miss the noise that a score shares
-        require_memory(24 * resamples * len(t), "The resamples", "Use fewer.")
-        null = DrawnNull.of(t, [recorrelated(np.hstack([*draws()]), estimates.jumps)])
+    beyond_rows = np.array([bool(jump.shared_variance) for jump in estimates.jumps])
+    observed = studentized(np.ones((1, used)), estimates.values[drawn])[:, 0]
+    t[drawn] = np.where(beyond_rows[drawn], t[drawn], observed)
+    if (beyond_rows & drawn).any():
+        # Resampled rows miss the noise that scores share, and t has allowed for its df already.
+        require_memory(32 * resamples * len(t), "The resamples", "Use fewer.")
+        whole = np.hstack([*draws()])
+        whole[beyond_rows] = ndtri((whole[beyond_rows].argsort().argsort() + 0.5) / resamples)
+        null = DrawnNull.of(t, [recorrelated(whole, estimates.jumps)])
     else:
-        t[drawn] = studentized(np.ones((1, used)), estimates.values[drawn])[:, 0]
         null = DrawnNull.of(t, draws())
     critical = drawn_null.critical_value(alpha, null.largest_squares)
     return RomanoWolf(float(np.square(t).max()), critical, null.adjusted)
