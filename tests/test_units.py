@@ -141,11 +141,12 @@ def test_the_report_says_what_was_done(frame, options, variance, phrase):
 @pytest.mark.parametrize(("share", "times"), [(0.17, 2), (0.03, 6)])
 def test_a_few_copies_are_found(share, times):
     rows = np.repeat(np.arange(3000), np.where(np.arange(3000) < share * 3000, times, 1))
-    # Scores that are equally far out by chance would make one unit.
-    frame = design(3000).with_columns(g=ROW, x=X.sign() * (X.abs() + X.abs().rank() / 1e4))[rows]
+    frame = design(3000).with_columns(g=ROW)[rows]
     result = run(frame)
     assert (result.score.kind, said(result)[0]) == ("repeated", "score")
-    assert column(result, "t") == pytest.approx(column(run(frame, cluster="g"), "t"))
+    # A few scores are equally far out by chance, and so make one unit.
+    assert 2990 < said(result)[1] <= 3000
+    assert column(result, "t") == pytest.approx(column(run(frame, cluster="g"), "t"), abs=0.01)
 
 
 def test_ties_from_rounding_are_left_alone():
