@@ -1,18 +1,19 @@
 """Size and power in made-up designs: python benchmarks/size.py SECTION [SAMPLES [WORD ...]].
 
-The sections are matrix, valid, invalid and bootstrap. Words pick rows by their names.
+The sections are matrix, units, grids, density and bootstrap. Words pick rows by their names.
 """
 
 import sys
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from types import ModuleType
 
 import loky
 import numpy as np
-from designs import grids, matrix, units
+from designs import density, grids, matrix, units
 from designs.parts import Drawn, Random
 from measure import heading, row
 
@@ -34,7 +35,8 @@ ALPHA = 0.05 + 1e-9
 def decisions(design: Design, tests: Sequence[str], ties: str, random: Random) -> list[bool]:
     drawn = design(random)
     sample, method = drawn if isinstance(drawn, tuple) else (drawn, Method())
-    method, seed = replace(method, ties=ties), int(random.integers(2**63))
+    method = replace(method, ties=ties, counts=method.counts and ties != "ignore")
+    seed = int(random.integers(2**63))
     fitted = fit(sample, method)
     bootstrap = Bootstrap(sample, method, DRAWS, seed)
     inference = Inference(fitted.estimates, ALPHA, 0, small_sample=True, bootstrap=bootstrap)
@@ -76,11 +78,12 @@ def size_matrix(samples: int, picked: Callable[[str], bool]) -> None:
             row(dependence, score, *found)
 
 
-def singly(designs: Mapping[str, Design], samples: int, picked: Callable[[str], bool]) -> None:
-    heading("Single designs", ["design", "sWald, like rdrobust", "sWald", "Max"])
-    for name in filter(picked, designs):
-        peers = rates(name, designs[name], samples, ties="ignore")
-        row(name, *peers, *rates(name, designs[name], samples, ("swald", "max")))
+def singly(module: ModuleType, samples: int, picked: Callable[[str], bool]) -> None:
+    for title, designs in ("Size", module.VALID), ("Power", module.INVALID):
+        heading(title, ["design", "sWald, like rdrobust", "sWald", "Max"])
+        for name in filter(picked, designs):
+            peers = rates(name, designs[name], samples, ties="ignore")
+            row(name, *peers, *rates(name, designs[name], samples, ("swald", "max")))
 
 
 def bootstrapped(samples: int, picked: Callable[[str], bool]) -> None:
@@ -92,8 +95,9 @@ def bootstrapped(samples: int, picked: Callable[[str], bool]) -> None:
 
 SECTIONS = {
     "matrix": size_matrix,
-    "valid": partial(singly, units.VALID | grids.VALID),
-    "invalid": partial(singly, units.INVALID | grids.INVALID),
+    "units": partial(singly, units),
+    "grids": partial(singly, grids),
+    "density": partial(singly, density),
     "bootstrap": bootstrapped,
 }
 

@@ -94,6 +94,7 @@ def method_of(options: Options, bandwidths: Mapping[str, tuple[float, float]]) -
         bandwidths=bandwidths,
         density_bandwidth=options.density_bandwidth,
         ties=options.ties,
+        counts=options.density_test == "counts",
         donut=options.donut or 0.0,
         window=vars(options).get("window"),
     )

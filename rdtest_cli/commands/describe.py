@@ -8,7 +8,8 @@ from rdtest_cli.commands.analysis import DataResult
 from rdtest_cli.commands.groups import GroupedResult
 from rdtest_cli.commands.result import Result
 from rdtest_cli.commands.ties import handling
-from rdtest_cli.estimation.model import Jump
+from rdtest_cli.estimation.model import DensityJump, Jump
+from rdtest_cli.estimation.ties.count_test import CountJump
 from rdtest_cli.report.digits import NONE, Digits, count, statistic
 from rdtest_cli.report.document import Heading, Tabular
 from rdtest_cli.wording import counted, series
@@ -128,7 +129,8 @@ def _method(result: DataResult, paper: bool) -> str:
         reach = f"{window[0]:g}" + f" to the left and {window[1]:g} to the right" * (
             window[0] != window[1]
         )
-        binomial = ", and the density's is exact binomial" * bool(estimates.density)
+        binomial = "binomial, allowing for its slope" if result.score.kind else "exact binomial"
+        binomial = f", and the density's is {binomial}" * bool(estimates.density)
         sentences.append(
             f"Local randomization within {reach} of the cutoff. Jumps are differences of means, "
             "with Welch's standard errors and intervals. P-values are from "
@@ -148,16 +150,21 @@ def _method(result: DataResult, paper: bool) -> str:
             sentences.append(
                 "They are the bias-corrected estimates of rdrobust's Robust row with rho=1."
             )
-    if estimates.density and result.score.kind != "grid" and not window:
+    if isinstance(estimates.density, CountJump):
+        if result.score.kind != "grid":
+            sentences.append("The density is tested on counts in equal bins.")
+    elif estimates.density and not window:
         fit = _POLYNOMIALS[settings["density_order"] + 1]
         at = ", at given bandwidths" * bool(settings["density_bandwidth"])
         sentences.append(f"The density is from local {fit} fits, as in rddensity{at}.")
     if not window:
         sentences.append(f"The kernel is {settings['kernel'].replace('epan', 'Epan')}.")
     if settings["weights"]:
-        unweighted = "; the density is unweighted" * bool(estimates.density)
+        density = "; the density is unweighted" * bool(estimates.density)
+        if any(isinstance(jump, DensityJump) and jump.is_weighted for jump in estimates.jumps):
+            density = ", and so is the density where the mean weight jumps"
         sentences.append(
-            f"Covariates are weighted by {named(result, settings['weights'], paper)}{unweighted}."
+            f"Covariates are weighted by {named(result, settings['weights'], paper)}{density}."
         )
     return " ".join(sentences)
 

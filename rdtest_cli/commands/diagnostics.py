@@ -8,7 +8,7 @@ from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.ties import diagnose_ties, handling
 from rdtest_cli.estimation.model import Estimates, Jump, Limit, Sample, Score
 from rdtest_cli.estimation.parts import Fitted, Part
-from rdtest_cli.estimation.ties.kinds import CELLS, MENDS, MIRRORED
+from rdtest_cli.estimation.ties.kinds import CELLS, MENDS, MIRRORED, NO_SLOPE
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
 from rdtest_cli.inference.student import uncorrected_max_size
 from rdtest_cli.notices import Notices
@@ -53,6 +53,8 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
             notices.warn("cells", no_density)
         elif item.reason == MIRRORED:
             notices.warn("mirrored", no_density)
+        elif item.reason == NO_SLOPE:
+            notices.warn("unknown_slope", no_density)
         else:
             notices.warn(
                 "skipped_covariate",
@@ -60,6 +62,13 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
                 "Leave it out of --covariates.",
             )
     diagnose_ties(part, notices)
+    if (density := estimates.density) and density.is_weighted:
+        left, right = density.factors
+        notices.note(
+            "weighted_density",
+            f"The mean weight just right of the cutoff is {right / left:.3g} "
+            "times that just left, so the density is weighted too.",
+        )
     if part.shuffle:
         _diagnose_trends(estimates, part.shuffle.trends, notices)
         return
@@ -75,7 +84,6 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
             "window, so the standard error is unreliable. Merge rare levels, or leave them out.",
             rare,
         )
-    density = estimates.density
     if density and min(density.left.value, density.right.value) < 0:
         side = "left" if density.left.value < density.right.value else "right"
         notices.warn(

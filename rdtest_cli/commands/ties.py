@@ -10,6 +10,7 @@ from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Sides, spread
 from rdtest_cli.estimation.ties.kinds import Arranged
 from rdtest_cli.estimation.ties.twins import FEWEST_NEAR
 from rdtest_cli.notices import Notices
+from rdtest_cli.wording import counted
 
 FEWEST_IN_PILE = 5
 NEXT_TO_CUTOFF = 0.05
@@ -22,9 +23,7 @@ def handling(fitted: Fitted, label: Callable[[str], str], *, paper: bool) -> str
     score, sentences = estimates.score, in_words(estimates.variance, label, permuted=permuted)
     if score.kind == "grid":
         heaps = f" with heaps every {score.period} steps" * bool(score.period)
-        done = "a side's chance is its share of the window's points"
-        done = f", so {done if permuted else 'the density is tested on counts'}"
-        done *= bool(estimates.density)
+        done = ", so the density is tested on counts" * (bool(estimates.density) and not permuted)
         sentences.insert(0, f"Scores lie on a grid of step {score.step:.4g}{heaps}{done}.")
     if not paper and any(map(_departs_from_peers, fitted.parts)):
         peers = "rdlocrand" if permuted else "rdrobust and rddensity"
@@ -34,7 +33,8 @@ def handling(fitted: Fitted, label: Callable[[str], str], *, paper: bool) -> str
 
 def _departs_from_peers(part: Part) -> bool:
     estimates, arranged = part.estimates, part.arranged
-    if arranged.steps and estimates.density:
+    density = estimates.density if arranged.kind else None
+    if density and (arranged.steps or part.method.window or density.is_weighted):
         return True
     if not arranged.kind or part.sample.controls:  # no peer has controls
         return False
@@ -45,10 +45,16 @@ def _departs_from_peers(part: Part) -> bool:
 
 def diagnose_ties(part: Part, notices: Notices) -> None:
     arranged, given = part.arranged, part.method.density_bandwidth
+    if (arranged.steps or part.method.counts) and given and given[0] != given[1]:
+        message = f"The count test pairs the sides, so both use the bandwidth {min(given):g}."
+        notices.note("paired_bandwidth", message)
     if arranged.steps:
-        if given and given[0] != given[1]:
-            message = f"The count test pairs the sides, so both use the bandwidth {min(given):g}."
-            notices.note("paired_bandwidth", message)
+        if arranged.steps.strays and part.estimates.density:
+            notices.note(
+                "off_grid",
+                f"The grid's points miss {counted(arranged.steps.strays, 'row')} near the cutoff. "
+                "For the density, each counts at a point next to it, on its own side.",
+            )
         return
     left, right = (side.repeated_share for side in arranged.sides)
     if arranged.kind and (pile := _lone_pile(arranged.sides)):

@@ -12,6 +12,7 @@ from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.together import covariate_jumps, threads_for
 from rdtest_cli.estimation.density.distribution import DENSITY
 from rdtest_cli.estimation.density.jump import density_jump
+from rdtest_cli.estimation.density.weighting import weighting
 from rdtest_cli.estimation.dependence.correlation import link, with_shared_noise
 from rdtest_cli.estimation.fits.advice import COVARIATE_MEND, DENSITY_MEND, advising
 from rdtest_cli.estimation.model import (
@@ -58,11 +59,13 @@ def estimate(sample: Sample, method: Method, arranged: Arranged | None = None) -
 
 
 def _density(arranged: Arranged, method: Method) -> tuple[Jump, float, list[Floats]]:
+    dependence = arranged.dependence
+    weights = weighting(dependence, method)
     with advising(DENSITY_MEND):
-        if not arranged.steps:
-            return density_jump(arranged.dependence, method)
-        cells = count_cells(arranged.sides, arranged.steps, method)
-        return count_jump(cells, arranged.dependence, method)
+        if not (arranged.steps or method.counts):
+            return density_jump(dependence, weights, method)
+        cells = count_cells(arranged.sides, arranged.steps, method).on_scale()
+        return count_jump(cells, dependence, weights, method)
 
 
 def assemble(
@@ -97,7 +100,7 @@ def _check_sides(arranged: Arranged, sample: Sample, method: Method, density: bo
     orders = [
         method.order + 1 + selecting * (n not in method.bandwidths) for n in sample.covariates
     ]
-    if density and not arranged.steps:
+    if density and not (arranged.steps or method.counts):
         orders.append(method.density_order + (1 if method.density_bandwidth else 2))
     elif density and not method.density_bandwidth:
         orders.append(FEWEST_PAIRS - 1)

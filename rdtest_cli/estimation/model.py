@@ -127,6 +127,8 @@ class Method:
     """By covariate; the rest are selected."""
     density_bandwidth: Pair | None = None
     ties: str = "auto"
+    counts: bool = False
+    """Whether the density is tested on counts even off a grid."""
     donut: float = 0.0
     """The radius within which rows have been dropped."""
     window: Pair | None = None
@@ -243,9 +245,17 @@ class CovariateJump(Jump):
         return float(np.sqrt(counted @ gaps / (total - 1)))
 
 
+@dataclass(frozen=True)
 class DensityJump(Jump):
     kind = "density"
     bandwidth_option = "density_bandwidth"
+
+    factors: Pair = (1.0, 1.0)
+    """By which sampling weights have multiplied each side's density."""
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.factors != (1, 1)
 
     @property
     def ratio(self) -> float | None:

@@ -17,7 +17,7 @@ from rdtest_cli.estimation.model import (
     Method,
     Sample,
 )
-from rdtest_cli.estimation.ties.kinds import Arranged
+from rdtest_cli.estimation.ties.kinds import NO_SLOPE, Arranged
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,10 @@ def estimate_in_window(
     jumps: list[Jump] = []
     coin, errors = None, []
     if method.density and not arranged.no_density:
-        coin, density, error = binomial_jump(inside, arranged, method)
-        jumps, errors = [density], [error]
+        if found := binomial_jump(inside, arranged, method):
+            coin, jumps, errors = found[0], [found[1]], [found[2]]
+        else:
+            arranged = replace(arranged, no_density=NO_SLOPE)
     if sample.covariates:
         inside = inside.expanded("--window")
     right = inside.right(method.at_cutoff)

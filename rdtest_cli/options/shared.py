@@ -79,6 +79,11 @@ class Options:
     density_order: Whole = whole(
         1, 3, "1..3", "The same for the density.", default=2, group=ESTIMATION
     )
+    density_test: Choice = choice(
+        choices.DENSITY_TESTS,
+        "auto is rddensity's test on a continuous score, and the count test on a grid.",
+        group=ESTIMATION,
+    )
     bwselect: Choice = choice(
         choices.SELECTORS,
         "Minimise mean squared (mse) or coverage (cer) error, with one bandwidth (rd) "
@@ -103,7 +108,7 @@ class Options:
         group=COLUMNS,
     )
     weights: ColumnName = text(
-        "COLUMN", "Sampling weights. The density stays unweighted.", group=COLUMNS
+        "COLUMN", "Sampling weights. They count for the density if their mean jumps.", group=COLUMNS
     )
     missing: Choice = choice(
         choices.MISSING,
@@ -189,6 +194,13 @@ class Options:
             if self.ties not in ("auto", "ignore"):
                 raise InputError(f"--like-rdrobust ignores ties. Drop it, or --ties {self.ties}.")
             self.settle(ties="ignore")
+        if self.density_test == "counts":
+            self.require_density("--density-test")
+            if self.ties == "ignore":
+                raise InputError(
+                    "--like-rdrobust and --ties ignore give rddensity's test. "
+                    "Drop them, or --density-test counts."
+                )
 
     def settle(self, **values: Any) -> None:
         """For `__post_init__`: fill in the defaults that depend on other options."""

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.commands.analysis import Analysis
 from rdtest_cli.estimation.curves import as_fitted, curves
-from rdtest_cli.estimation.model import Jump, Limit
+from rdtest_cli.estimation.model import DensityJump, Jump, Limit
 from rdtest_cli.estimation.parts import Part
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side
 from rdtest_cli.estimation.ties.count_test import CountJump
@@ -45,9 +45,9 @@ class Fits:
         column = jump.own(None, self._sample.covariates)
         if isinstance(jump, CountJump):
             self._counts(jump, axes)
-        elif column is None:
+        elif isinstance(jump, DensityJump):
             self._histogram(jump, axes)
-        else:
+        elif column is not None:
             self._binned_means(jump, column, axes)
         if column is None:
             axes.set_ylim(bottom=0)
@@ -74,17 +74,18 @@ class Fits:
             jump.fitted,
             jump.relative_errors,
             (jump.left, jump.right),
+            jump.factors,
             strict=True,
         )
-        for scores, counts, fitted, errors, limit in sides:
+        for scores, counts, fitted, errors, limit, factor in sides:
             shown = slice(wide_window(len(fitted)))
-            heights = counts[shown] / (cells.observations * cells.step)
+            heights = factor * counts[shown] / (cells.observations * cells.step)
             if len(heights) <= MOST_BARS:
                 axes.bar(scores[shown], heights, 0.8 * cells.step, color=BARS, linewidth=0)
             else:
                 axes.vlines(scores[shown], 0, heights, BARS, linewidth=0.3)
             last = scores[len(fitted) - 1]
-            x, y = np.append(edge, scores[: len(fitted)]), np.append(limit.value, fitted)
+            x, y = np.append(edge, scores[: len(fitted)]), np.append(limit.value, factor * fitted)
             band = np.exp(self._quantile(jump) * np.minimum(errors, 1))
             axes.fill_between(
                 x, y / band, y * band, color=ACCENT, alpha=BAND_OPACITY, linewidth=0, zorder=2
@@ -94,7 +95,7 @@ class Fits:
             axes.axvspan(edge, outer, color=SHADE, linewidth=0, zorder=0)
         axes.axvline(edge, color=FAINT, linewidth=0.8)
 
-    def _histogram(self, jump: Jump, axes: Axes) -> None:
+    def _histogram(self, jump: DensityJump, axes: Axes) -> None:
         rows = self._sample.size
         for bins in self._bins(jump):
             frequency = bins.side.frequency
@@ -102,7 +103,7 @@ class Fits:
                 bins.of_row, None if frequency is None else frequency[: len(bins.of_row)]
             )
             centres = bins.side.sign * (bins.start + (np.arange(len(counts)) + 0.5) * bins.width)
-            heights = counts / (rows * bins.width)
+            heights = jump.factors[bins.side.index] * counts / (rows * bins.width)
             axes.bar(centres, heights, bins.width, color=BARS, edgecolor="white", linewidth=0.4)
         self._curves(jump, axes, floor=0)
 

@@ -40,6 +40,7 @@ _FOR_FITS = (
     "kernel",
     "order",
     "density_order",
+    "density_test",
     "bwselect",
     "bandwidth",
     "density_bandwidth",

@@ -6,6 +6,8 @@ import numpy as np
 
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.density.distribution import DENSITY
+from rdtest_cli.estimation.density.slope import Expected, around_points, around_window, expected
+from rdtest_cli.estimation.density.weighting import weighting
 from rdtest_cli.estimation.model import DensityJump, Limit, Method, Sample
 from rdtest_cli.estimation.ties.cells import count_cells
 from rdtest_cli.estimation.ties.grids import SAME_STEP
@@ -24,20 +26,15 @@ class Coin:
 
 def binomial_jump(
     inside: Sample, arranged: Arranged, method: Method
-) -> tuple[Coin, DensityJump, float]:
-    """Also the standard error of independent tosses."""
+) -> tuple[Coin, DensityJump, float] | None:
+    """Also the standard error of independent tosses. None if nothing shows the density's slope."""
     assert method.window is not None
     dependence, right = arranged.dependence, inside.right(method.at_cutoff)
-    widths, rough = [width - method.donut for width in method.window], Roughness(1.0, 0, 1.0)
-    if arranged.steps:
-        cells = count_cells(arranged.sides, arranged.steps, method)
-        reach = zip(cells.scores, method.window, strict=True)
-        points = [int(np.count_nonzero(np.abs(x) <= w + SAME_STEP * cells.step)) for x, w in reach]
-        widths, rough = [cells.step * own for own in points], roughness(cells, max(points), (1, 1))
-    if min(widths) <= 0:
-        raise NotEstimableError(
-            "--window holds no possible score on one side of the cutoff. Widen it."
-        )
+    due, rough = _due(arranged, method)
+    if due is None:
+        return None
+    weights = weighting(dependence, method)
+    widths = [width / factor for width, factor in zip(due.widths, weights.factors, strict=True)]
     counts, sides = (
         np.ones(len(right)) if inside.frequency is None else inside.frequency,
         (~right, right),
@@ -61,9 +58,34 @@ def binomial_jump(
     )
     per_share = sum(rows) / total * (1 / widths[0] + 1 / widths[1])
     variance = per_share**2 * coin.chance * (1 - coin.chance) / coin.tosses
-    shared = rough.beyond(together, variance * left_over)
-    shared = replace(shared, variance=shared.variance + variance * (left_over - 1))
+    shared = rough.beyond(together, variance * left_over * due.inflation)
+    beyond = variance * (left_over * due.inflation - 1)
+    beyond += weights.variance * (per_share * coin.chance * (1 - coin.chance)) ** 2
+    shared = replace(shared, variance=shared.variance + beyond)
+    difference = above.value - below.value
     jump = DensityJump(
-        DENSITY, above.value - below.value, below, above, df=shared.df, shared=shared
+        DENSITY, difference, below, above, df=shared.df, shared=shared, factors=weights.factors
     )
     return coin, jump, variance**0.5
+
+
+def _due(arranged: Arranged, method: Method) -> tuple[Expected | None, Roughness]:
+    assert method.window is not None
+    left, right = (width - method.donut for width in method.window)
+    if arranged.steps:
+        cells = count_cells(arranged.sides, arranged.steps, method)
+        reach = zip(cells.scores, method.window, strict=True)
+        left, right = points = [
+            int(np.count_nonzero(np.abs(x) <= w + SAME_STEP * cells.step)) for x, w in reach
+        ]
+    if min(left, right) <= 0:
+        raise NotEstimableError(
+            "--window holds no possible score on one side of the cutoff. Widen it."
+        )
+    if arranged.steps:
+        rough = roughness(cells.on_scale(), max(points))
+        return expected(around_points(cells, points, rough.heaps)), rough
+    smooth = Roughness(1.0, 0, 1.0)
+    if not arranged.kind:  # as in rdlocrand
+        return Expected((left, right)), smooth
+    return expected(around_window(arranged.sides, method.window, method.donut)), smooth

@@ -8,17 +8,17 @@ from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.density.bandwidth import select_density
 from rdtest_cli.estimation.density.distribution import DENSITY, Distribution
+from rdtest_cli.estimation.density.weighting import Weighting
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
-from rdtest_cli.estimation.model import DensityJump, Jump, Limit, Method
+from rdtest_cli.estimation.model import DensityJump, Jump, Limit, Method, Shared
 
 
-def density_jump(dependence: Dependence, method: Method) -> tuple[Jump, float, list[Floats]]:
-    """The jump from the fit of order p + 1, its variance, and its influence.
-
-    Sampling weights play no part.
-    """
+def density_jump(
+    dependence: Dependence, weighting: Weighting, method: Method
+) -> tuple[Jump, float, list[Floats]]:
+    """The jump from the fit of order p + 1, its variance, and its influence."""
     kernel, sides = KERNELS[method.kernel], dependence.sides
     distributions = [
         Distribution(side, sides[0].size + sides[1].size, method.density_order) for side in sides
@@ -35,16 +35,28 @@ def density_jump(dependence: Dependence, method: Method) -> tuple[Jump, float, l
     for distribution, bandwidth in zip(distributions, bandwidths, strict=True):
         fit = distribution.fit(kernel, method.density_order + 1, bandwidth)
         fit.require_precision()
-        limits.append(_limit(fit, dependence, pilots))
-        effects.append(distribution.side.sign * distribution.jackknife(fit) / bandwidth)
+        factor = weighting.factors[fit.side.index]
+        limits.append(_limit(fit, factor, dependence, pilots))
+        effects.append(fit.side.sign * factor * distribution.jackknife(fit) / bandwidth)
     left, right = limits
-    jump = DensityJump(DENSITY, right.value - left.value, left, right, widened=widened)
+    from_weights = weighting.variance * (left.value**2 + right.value**2) / 2
+    jump = DensityJump(
+        DENSITY,
+        right.value - left.value,
+        left,
+        right,
+        widened=widened,
+        shared=Shared(from_weights, np.inf, None) if from_weights else None,
+        factors=weighting.factors,
+    )
     return jump, *dependence.of_effects(effects)
 
 
-def _limit(fit: LocalFit, dependence: Dependence, pilots: Mapping[str, float]) -> Limit:
+def _limit(
+    fit: LocalFit, factor: float, dependence: Dependence, pilots: Mapping[str, float]
+) -> Limit:
     side, bandwidth = fit.side, float(fit.bandwidth[0])
-    slope = fit.coefficients[0, 1:] * np.arange(1, fit.order + 1) / bandwidth
+    slope = factor * fit.coefficients[0, 1:] * np.arange(1, fit.order + 1) / bandwidth
     rows = side.distance.searchsorted(fit.bandwidth, "right")  # the window is closed
     units = dependence.units_among(side, rows)
     clusters = None if units is None else int(units[0])

@@ -1,17 +1,25 @@
-"""Count the rows at each point of a grid, outwards from the cutoff."""
+"""Count the rows in cells outwards from the cutoff: at a grid's points, or in equal bins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, floor
 
 import numpy as np
 
-from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.arrays import Floats, Ints, Pair
 from rdtest_cli.estimation.model import Method
-from rdtest_cli.estimation.sides import Side, Sides, spread
-from rdtest_cli.estimation.ties.grids import MANY_ROWS, SAME_STEP, Steps
+from rdtest_cli.estimation.sides import Side, Sides
+from rdtest_cli.estimation.ties.grids import SAME_STEP, Steps, are_points
+from rdtest_cli.estimation.ties.regression import FEWEST_WIDE, MOST_PAIRS
 
+WINDOW_FACTOR = 3
 FAR_SPREADS, FAR_CELLS = 30, 2000
 """Cells beyond both are not counted, so that an outlier cannot ask for a billion."""
+MARGIN = 0.1
+"""In steps. A point is at least this far inside its cell, so that rounding cannot move it."""
+OUTLYING = 3
+"""Times a side's upper quartile."""
+LAST_SHARE, LAST_ROWS = 0.002, 2
+"""So many of a side's outermost rows may lie beyond the end of its scale."""
 
 
 @dataclass(frozen=True)
@@ -22,18 +30,19 @@ class Cells:
     counts: tuple[Floats, Floats]
     scores: tuple[Floats, Floats]
     """Each cell's score, less the cutoff."""
-    firsts: tuple[int, int]
-    """The place of each side's first cell among the grid's points."""
+    of_score: tuple[Ints, Ints]
+    """The cell of each side's scores, as far as they are counted; −1 for one that is left out."""
+    hole: float
+    """Half the steps that are left out between the two first cells."""
     spread: float
     """In steps."""
     observations: int
-    of_score: tuple[Ints, Ints]
-    """The cell of each side's scores, as far as they are counted; −1 for one that is left out."""
+    grid: Steps | None
 
     @property
-    def hole(self) -> float:
-        """Half the steps that are left out between the two first cells."""
-        return (self.firsts[1] - self.firsts[0] - 1) / 2
+    def firsts(self) -> tuple[int, int]:
+        """The place of each side's first cell among the grid's points."""
+        return -1, round(2 * self.hole)
 
     def for_each_row(self, side: Side, by_cell: Floats) -> Floats:
         """A value for each of the first cells, repeated over their rows."""
@@ -45,52 +54,116 @@ class Cells:
         """Among the grid's points, for side 0 or 1."""
         return self.firsts[side] + (2 * side - 1) * np.arange(len(self.counts[side]))
 
+    def on_scale(self) -> "Cells":
+        """Up to the end of each side's scale: zeros before an outlier would look like a cliff."""
 
-def count_cells(sides: Sides, steps: Steps, method: Method) -> Cells:
+        def length(counts: Floats) -> int:
+            rows = counts.cumsum()
+            rows = rows[: OUTLYING * rows.searchsorted(0.75 * rows[-1]) + FEWEST_WIDE]
+            last = int(rows.searchsorted((1 - LAST_SHARE) * rows[-1] - LAST_ROWS))
+            return max(last + bool(self.grid), 1)  # the scale may end within a bin
+
+        left, right = map(length, self.counts)
+        counts = self.counts[0][:left], self.counts[1][:right]
+        return replace(self, counts=counts, scores=(self.scores[0][:left], self.scores[1][:right]))
+
+
+def steady_spread(sides: Sides) -> float:
+    """From quantiles that lie between the scores, so that no single row moves it far.
+
+    A skewed score ends soon on one side, where no low polynomial follows it. So the spread is at
+    most each side's 90th percentile, from the middle of the innermost scores.
+    """
     left, right = sides
-    step, width, size = steps.size, spread(sides) / steps.size, left.size + right.size
-    if steps.by_rank:
-        counts = left.group_sizes.astype(np.float64), right.group_sizes.astype(np.float64)
-        between = round((left.scores[0] + right.scores[0]) / step) - 1 if method.donut else 0
-        ranks, firsts = (np.arange(left.distinct), np.arange(right.distinct)), (-1, max(between, 0))
-        return Cells(step, counts, (-left.scores, right.scores), firsts, width, size, ranks)
-
-    origin = float(right.scores[right.group_sizes[:3].argmax()])  # surely one of the grid's points
-    places = [np.floor((side.sign * side.scores - origin) / step + 0.5) for side in sides]
-    firsts = _first_cells(
-        sides, (int(places[0][0]), int(places[1][0])), origin / step, step, method
+    ranks = [side.group_sizes.cumsum() - side.group_sizes / 2 for side in sides]
+    shares = np.append(left.size - ranks[0][::-1], left.size + ranks[1]) / (left.size + right.size)
+    scores = np.append(-left.scores[::-1], right.scores)
+    low, lower, upper, high = np.interp([0.05, 0.25, 0.75, 0.95], shares, scores)
+    middle = (right.scores[0] - left.scores[0]) / 2
+    ends = (
+        np.interp(0.9 * side.size, own, side.scores) - side.sign * middle
+        for side, own in zip(sides, ranks, strict=True)
     )
-    tallies, scores, cells = [], [], []
-    for side, own, first in zip(sides, places, firsts, strict=True):
-        outwards = side.sign * (own - first)
-        near = outwards < max(FAR_CELLS, FAR_SPREADS * width)
-        kept = near & (outwards >= 0)
-        cells.append(np.maximum(outwards[near], -1).astype(np.intp))
-        tally = np.bincount(outwards[kept].astype(np.intp), side.group_sizes[kept], minlength=1)
-        tallies.append(tally.astype(np.float64))
-        scores.append(origin + step * (first + side.sign * np.arange(len(tally))))
-    counts, of_score = (tallies[0], tallies[1]), (cells[0], cells[1])
-    return Cells(step, counts, (scores[0], scores[1]), firsts, width, size, of_score)
+    return float(min((upper - lower) / 1.349, (high - low) / 3.29, *ends))
 
 
-def _first_cells(
-    sides: Sides, innermost: tuple[int, int], origin: float, step: float, method: Method
-) -> tuple[int, int]:
-    """Where counting starts. Empty points count as zeros, unless they are a hole."""
-    left, right = innermost
-    if left == right:  # rounding error has put one score on both sides, so it is left out
-        return left - 1, right + 1
-    full = np.median(np.concatenate([side.group_sizes[:3] for side in sides])) >= MANY_ROWS
-    if full and abs(left + right + 2 * origin) <= 2 * SAME_STEP:  # such as −1 and 1 with no 0
-        return left, right
-    # The points nearest the cutoff at which a row could have been.
-    radius = method.donut / step
-    below, above = floor(-radius - origin + SAME_STEP), ceil(radius - origin - SAME_STEP)
-    if below == above:
-        below, above = (below - 1, above) if method.at_cutoff == "right" else (below, above + 1)
-    if not radius:  # the rows know best on which side a point at the cutoff lies
-        above = min(max(above, left + 1), right)
-        below = above - 1
-    below, above = max(below, left), min(above, right)
-    both_empty = min(below - left, right - above)
-    return below - both_empty, above + both_empty
+def usual_window(spread: float, observations: int) -> float:
+    return float(WINDOW_FACTOR * spread * observations ** (-1 / 7))
+
+
+def count_cells(sides: Sides, steps: Steps | None, method: Method) -> Cells:
+    spread, size = steady_spread(sides), sides[0].size + sides[1].size
+    if steps and not steps.origins:
+        return _by_rank(sides, steps, spread, method)
+    if steps:
+        step, (firsts, insets) = steps.size, _first_points(sides, steps, method.donut)
+    else:
+        given = min(method.density_bandwidth or [0]) - method.donut
+        step = (given if given > 0 else usual_window(spread, size)) / MOST_PAIRS
+        firsts, insets = (method.donut + step / 2,) * 2, (0.5, 0.5)
+    far = max(FAR_CELLS, FAR_SPREADS * spread / step)
+    cells = []
+    for side, first, inset in zip(sides, firsts, insets, strict=True):
+        near = side.scores[: max(1, side.scores.searchsorted(first + far * step))]
+        outwards = np.floor((near - first) / step + inset)
+        cells.append(outwards.clip(-1 if steps and _is_split(sides, steps) else 0, far).astype(int))
+
+    def tallies() -> list[Floats]:
+        return [
+            np.bincount(own + 1, side.group_sizes[: len(own)], 2)[1:].astype(np.float64)
+            for own, side in zip(cells, sides, strict=True)
+        ]
+
+    # A hole that is the same on both sides is passed over, and its few rows join the first cells.
+    thin = steps.thin if steps else (0, 0)
+    passed = min(int(np.argmax(own > most)) for own, most in zip(tallies(), thin, strict=True))
+    cells = [np.maximum(own - passed, np.minimum(own, 0)) for own in cells]
+    left, right = tallies()
+    below, above = (
+        side.sign * (first + step * (passed + np.arange(len(own), dtype=np.float64)))
+        for side, first, own in zip(sides, firsts, (left, right), strict=True)
+    )
+    hole = max(sum(firsts) / step - 1, 0) / 2 + passed
+    of_score = cells[0], cells[1]
+    return Cells(step, (left, right), (below, above), of_score, hole, spread / step, size, steps)
+
+
+def _by_rank(sides: Sides, steps: Steps, spread: float, method: Method) -> Cells:
+    counts, scores, cells = [], [], []
+    for side, thin in zip(sides, steps.thin, strict=True):
+        points = are_points(side.group_sizes, thin)
+        cells.append(np.maximum(points.cumsum() - 1, 0))
+        counts.append(np.bincount(cells[-1], side.group_sizes).astype(np.float64))
+        scores.append(side.sign * side.scores[points])
+    between = round((scores[1][0] - scores[0][0]) / steps.size) - 1 if method.donut else 0
+    pairs = (counts[0], counts[1]), (scores[0], scores[1]), (cells[0], cells[1])
+    size = sides[0].size + sides[1].size
+    return Cells(steps.size, *pairs, max(between, 0) / 2, spread / steps.size, size, steps)
+
+
+def _first_points(sides: Sides, steps: Steps, donut: float) -> tuple[Pair, Pair]:
+    """How far each side's first possible point is from the cutoff, and from its cell's inner edge.
+
+    Edges lie whole steps from the cutoff, so that rows between the points favour neither side.
+    A point at the cutoff belongs to the side that has its rows. If neither has, as on a scale
+    without a zero, it is no point.
+    """
+    assert steps.origins is not None
+    firsts, insets = [], []
+    for side, origin in zip(sides, steps.origins, strict=True):
+        phase = origin / steps.size - floor(origin / steps.size + SAME_STEP)
+        if phase <= SAME_STEP and (not _holds_cutoff(side, steps) or _is_split(sides, steps)):
+            phase += 1
+        firsts.append(steps.size * (phase + max(0, ceil(donut / steps.size - phase - SAME_STEP))))
+        insets.append(min(max(phase, MARGIN), 1 - MARGIN))
+    return (firsts[0], firsts[1]), (insets[0], insets[1])
+
+
+def _holds_cutoff(side: Side, steps: Steps) -> bool:
+    at_cutoff = side.group_sizes[: side.scores.searchsorted(SAME_STEP * steps.size)]
+    return bool(at_cutoff.sum() > steps.thin[side.index])
+
+
+def _is_split(sides: Sides, steps: Steps) -> bool:
+    """Whether rounding error has put one score on both sides. It is then left out."""
+    return all(_holds_cutoff(side, steps) for side in sides)

@@ -1,4 +1,4 @@
-"""The density's jump on a grid.
+"""The density's jump, from counts of rows.
 
 Pair the cells that are equally far from the cutoff, with R and L rows. If the density is smooth,
 log(R/L) is an odd function of that distance, and a jump θ is its intercept. Given R + L, R is
@@ -13,17 +13,16 @@ from scipy.special import expit
 
 from rdtest_cli.arrays import Floats, Ints, Pair
 from rdtest_cli.estimation.density.distribution import DENSITY
+from rdtest_cli.estimation.density.weighting import Weighting
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import FitError
 from rdtest_cli.estimation.model import DensityJump, Limit, Method
-from rdtest_cli.estimation.ties.cells import Cells
+from rdtest_cli.estimation.ties.cells import Cells, usual_window
 from rdtest_cli.estimation.ties.regression import fit_counts
 from rdtest_cli.estimation.ties.roughness import Heaps, Roughness, roughness
 
 FEWEST_PAIRS, USUAL_PAIRS = 3, 4
-CERTAIN_ROWS = 20
-"""Cells in which this many rows were due are not empty by chance."""
 DIVERGED = 12.0
 
 
@@ -58,7 +57,7 @@ class CountJump(DensityJump):
 
 
 def count_jump(
-    cells: Cells, dependence: Dependence, method: Method
+    cells: Cells, dependence: Dependence, weighting: Weighting, method: Method
 ) -> tuple[CountJump, float, list[Floats]]:
     """The jump, and its rows' variance and influence, scaled to give it θ's t-statistic."""
     width = _window(cells, method)
@@ -72,8 +71,7 @@ def count_jump(
     if not filled:
         raise FitError(f"No score lies within the density's bandwidth of {bandwidth:.4g}.")
 
-    vacant = _vacant(cells, 0), _vacant(cells, 1)
-    rough = roughness(cells, pairs, (vacant[0] + 1, vacant[1] + 1))
+    rough = roughness(cells, pairs)
     places = [cells.places(side)[:pairs] for side in (0, 1)]
     heaps = [rough.heaps.log_factors(own) if rough.heaps else np.zeros(pairs) for own in places]
     offsets = heaps[1] - heaps[0]
@@ -82,7 +80,7 @@ def count_jump(
     basis = (distance / distance[-1])[:, None] ** [0, *range(1, 2 * powers, 2)]
     totals = left + right
     coefficients = fit_counts(basis, right, kernel, offsets, totals)
-    if any(vacant) or np.abs(basis @ coefficients)[totals > 0].max() > DIVERGED:
+    if rough.has_vacancy or np.abs(basis @ coefficients)[totals > 0].max() > DIVERGED:
         # θ would be infinite. Half a row in each cell keeps it finite.
         coefficients = fit_counts(
             basis, right + (totals > 0) / 2, kernel, offsets, totals + (totals > 0)
@@ -91,7 +89,7 @@ def count_jump(
 
     # Next to empty cells the fitted variance grows faster than θ, so it is taken under the null.
     information = totals * (
-        expit(offsets) * expit(-offsets) if any(vacant) else shares * (1 - shares)
+        expit(offsets) * expit(-offsets) if rough.has_vacancy else shares * (1 - shares)
     )
     gains = kernel * (basis @ np.linalg.pinv((basis.T * kernel * information) @ basis)[0])
     variance = float(gains**2 @ information)
@@ -104,6 +102,7 @@ def count_jump(
     # An excess grows with the counts if it is noise in the chances, and not if rows come in groups.
     fuller = max(1.0, float(kernel @ totals / kernel.sum()) / (2 * rough.level or 1)) ** 0.5
     shared = rough.beyond(together, variance * together, fuller)
+    shared = replace(shared, variance=shared.variance + weighting.variance)
     error = sqrt(variance * together + shared.variance)
 
     exposure = np.log(np.exp(heaps[0]) + np.exp(heaps[1]))
@@ -111,7 +110,8 @@ def count_jump(
     level = fit_counts(even, totals, kernel, exposure)
     per_row = 1 / (cells.observations * cells.step)
     fitted = np.exp(even @ level + exposure) * per_row
-    mean, theta = exp(level[0]) * per_row, float(coefficients[0])
+    limits = 2 * exp(level[0]) * per_row * expit(coefficients[:1] * [-1, 1]) * weighting.factors
+    mean, theta = float(limits.mean()), float(coefficients[0]) + weighting.log_ratio
 
     of_split = _fitted_errors(basis, kernel, information)
     of_split *= error / of_split[0]
@@ -132,6 +132,7 @@ def count_jump(
         limit(right, 1),
         df=shared.df,
         shared=replace(shared, variance=shared.variance * scale),
+        factors=weighting.factors,
         theta=theta,
         theta_error=error,
         roughness=rough,
@@ -167,16 +168,8 @@ def _window(cells: Cells, method: Method) -> float:
             f"Too few distinct scores for the density: found {len(filled)} on a side of the "
             f"cutoff, and the count test needs {FEWEST_PAIRS}."
         )
-    usual = 3 * cells.spread * cells.observations ** (-1 / 7)
+    usual = usual_window(cells.spread, cells.observations)
     return float(min(shorter, max(usual, filled[:USUAL_PAIRS][-1] + 1)))
-
-
-def _vacant(cells: Cells, side: int) -> int:
-    """How many of a side's first cells are empty, if that cannot be chance."""
-    own, other = cells.counts[side], cells.counts[1 - side]
-    empty = int(np.argmax(own > 0))
-    due = min(np.median(own[empty : empty + 3]), np.median(other[:3])) * empty
-    return empty if due >= CERTAIN_ROWS else 0
 
 
 def _from_heaps(

@@ -1,34 +1,52 @@
-"""Whether the scores lie on a grid, and what its step is."""
+"""Whether the scores lie on a grid, and what its step is. Rows near the cutoff decide it."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import bdtr
 
-from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Sides, spread
+from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side, Sides, spread
 from rdtest_cli.estimation.ties.twins import FEWEST_NEAR
 
-SAME_SCORE = 1e-6
-"""Of the range: files store 0.07 in several ways."""
+SAME_SCORE = 1e-5
+"""Of the spread: files store 0.07 in several ways."""
 SAME_STEP = 0.02
 GRID_TOLERANCE = 0.004
 """On a grid, two steps are equal even if single precision has stored them otherwise."""
+NEARLY_ALL, MOST = 0.9, 0.8
+THIN = 1 / 8
+"""A score with no more than this share of a usual score's rows does not shape the grid."""
+MANY_ROWS = 10
+"""Where the usual score has this many rows, a gap is no accident."""
 GLANCE = 64
 SMALL_GAPS = 0.1
 SERIES_LEVEL = 1e-4
 FILLED = 2 / 3
 """Of the gaps are one step among trading days."""
-MANY_ROWS = 10
-"""Where the median score has this many rows, a gap is no accident."""
+MONTHS = 0.11
+"""They differ in length by up to this share."""
 
 
 @dataclass(frozen=True)
 class Steps:
     size: float
-    by_rank: bool
-    """Whether the grid's points are just the scores that occur, as with scaled test scores."""
+    origins: tuple[float, float] | None
+    """The distance of one of each side's points.
+
+    None where the points are just the scores that occur, as with scaled test scores.
+    """
+    thin: tuple[float, float]
+    """On each side, the most rows of a thin score."""
+    strays: int
+    """The rows near the cutoff that lie between the points."""
+
+
+def are_points(sizes: Ints, thin: float) -> Flags:
+    """Among uneven scores, a stray is thin, and far thinner than a neighbour, unlike in a tail."""
+    padded = np.pad(sizes, 1)
+    return sizes > np.minimum(thin, THIN * np.maximum(padded[:-2], padded[2:]))
 
 
 def as_grid(sides: Sides, ties: str) -> tuple[Sides, Steps | None, bool]:
@@ -47,25 +65,44 @@ def as_grid(sides: Sides, ties: str) -> tuple[Sides, Steps | None, bool]:
     return (left, right), steps, near.are_cells
 
 
+class _NearSide:
+    def __init__(self, side: Side, reach: float) -> None:
+        count = max(FEWEST_NEAR, side.scores.searchsorted(reach))
+        self.scores, self.sizes = side.scores[:count], side.group_sizes[:count]
+        # The usual row's score has so many. A pile or two may be sorting, and get no more say.
+        ascending = np.sort(self.sizes)
+        self.usual = _median_by_rows(np.minimum(ascending, ascending[-3:][0]))
+        self.gaps = np.diff(self.scores)
+        self.full_gaps = np.diff(self.scores[self.sizes > THIN * self.usual])
+
+    def origin(self, step: float) -> float:
+        """Of the first scores, the one that has the most rows a whole number of steps away."""
+        first = self.scores[: GLANCE // 4]
+        rows = _is_whole((self.scores[:GLANCE] - first[:, None]) / step) @ self.sizes[:GLANCE]
+        return float(first[rows.argmax()])
+
+    def on_points(self, step: float) -> Flags:
+        return _is_whole((self.scores - self.origin(step)) / step)
+
+
 class _Near:
     """The scores within one spread of the split, and at least five on each side."""
 
     def __init__(self, sides: Sides) -> None:
         # From between the innermost scores, so that it does not matter how the cutoff is written.
-        middle = (sides[1].scores[0] - sides[0].scores[0]) / 2
-        reach = spread(sides)
-        self._gaps_by_side: list[Floats] = []
-        sizes: list[Ints] = []
-        for side in sides:
-            count = max(FEWEST_NEAR, side.scores.searchsorted(reach + side.sign * middle))
-            self._gaps_by_side.append(np.diff(side.scores[:count]))
-            sizes.append(side.group_sizes[:count])
-        self._sizes = np.concatenate(sizes)
-        # The gap across the cutoff may be a donut, or the very sorting that is to be found.
-        self._gaps = np.concatenate(self._gaps_by_side)
-        if not len(self._gaps):
-            self._gaps = np.array([sides[0].scores[0] + sides[1].scores[0]])
-        self._usual_gap = float(np.quantile(self._gaps, 0.5, method="lower"))
+        middle, reach = (sides[1].scores[0] - sides[0].scores[0]) / 2, spread(sides)
+        left, right = self._sides = [_NearSide(own, reach + own.sign * middle) for own in sides]
+        self._sizes = np.append(left.sizes, right.sizes)
+        self._thin = THIN * left.usual, THIN * right.usual
+
+        def both(first: Floats, second: Floats) -> Floats:
+            # The gap across the cutoff may be a donut, or the very sorting that is to be found.
+            gaps = np.append(first, second)
+            return gaps if len(gaps) else np.array([left.scores[0] + right.scores[0]])
+
+        self._gaps = both(left.gaps, right.gaps)
+        self._full_gaps = both(left.full_gaps, right.full_gaps)
+        self._usual_gap = _quantile(self._full_gaps, 0.5)
 
     @property
     def is_tied(self) -> bool:
@@ -79,7 +116,7 @@ class _Near:
 
         Rows that fell on the steps by chance would tie at least half as often as they adjoin.
         """
-        step = self._lattice(float(np.quantile(self._gaps, SMALL_GAPS, method="lower")))
+        step = self._lattice(_quantile(self._gaps, SMALL_GAPS))
         if not step:
             return False
         ties = int(self._sizes.sum()) - len(self._sizes)
@@ -88,49 +125,67 @@ class _Near:
 
     @property
     def are_cells(self) -> bool:
-        def is_even(gaps: Floats) -> bool:
-            misses = np.abs(gaps / self._usual_gap - 1)
-            least = FILLED if len(gaps) >= GLANCE // 4 and self._lattice(self._usual_gap) else 0.9
-            # Months differ in length by up to a tenth.
-            return bool(np.mean(misses <= SAME_STEP) >= least or misses.max() <= 0.11)
-
-        enough = all(map(len, self._gaps_by_side))
-        return enough and not np.ptp(self._sizes) and all(map(is_even, self._gaps_by_side))
+        """Whether most scores are evenly spaced and equally full. The rest may be padding."""
+        if not all(len(side.full_gaps) for side in self._sides):
+            return False
+        misses = np.abs(self._full_gaps / self._usual_gap - 1)
+        weekdays = len(misses) >= GLANCE // 2 and self._lattice(self._usual_gap)
+        even = np.mean(misses <= MONTHS) >= (FILLED if weekdays else MOST)
+        return bool(even and np.mean(self._sizes == np.median(self._sizes)) >= MOST)
 
     def steps(self) -> Steps | None:
-        gaps, usual, rows = self._gaps, self._usual_gap, np.median(self._sizes)
-        if step := self._lattice(usual):
-            unbroken = np.mean(gaps < 1.5 * usual) >= 0.9
+        are_full = min(side.usual for side in self._sides) >= MANY_ROWS
+        if step := self._lattice(self._usual_gap) or self._lattice(_quantile(self._gaps, 0.5)):
+            gaps = np.concatenate([np.diff(s.scores[s.on_points(step)]) for s in self._sides])
+            unbroken = np.count_nonzero(gaps < 1.5 * step) >= NEARLY_ALL * len(gaps)
             # Gaps among full scores are part of the scale, as weekends are among trading days.
-            return Steps(step, by_rank=False) if unbroken or rows < MANY_ROWS else self._by_rank()
-        if rows < MANY_ROWS and (
-            step := self._lattice(float(np.quantile(gaps, SMALL_GAPS, method="lower")))
-        ):
+            return self._even(step) if unbroken or not are_full else self._by_rank()
+        if not are_full and (step := self._lattice(_quantile(self._gaps, SMALL_GAPS))):
             # Most points are empty. Rows that fell on them one by one would mostly lie alone.
-            return Steps(step, by_rank=False) if rows < 2 else None
-        alike = np.mean((gaps >= usual / 2.01) & (gaps <= 2.01 * usual)) >= 0.8
-        return self._by_rank() if alike else None
+            return self._even(step) if np.median(self._sizes) < 2 else None
+        alike = np.abs(np.log(self._full_gaps / self._usual_gap)) <= np.log(2.01)
+        return self._by_rank() if alike.mean() >= MOST else None
 
     def forced_steps(self) -> Steps:
         if step := self._lattice(float(self._gaps.min())):
-            return Steps(step, by_rank=False)
+            return self._even(step)
         if not self.is_tied:
             raise NotEstimableError(
                 "The scores near the cutoff neither repeat nor lie in even steps, so --ties grid "
-                "has nothing to count. Drop it, or round the scores first."
+                "has nothing to count. Use --density-test counts, or round the scores first."
             )
         return self._by_rank()
 
+    def _even(self, step: float) -> Steps:
+        left, right = (side.origin(step) for side in self._sides)
+        strays = sum(int(side.sizes @ ~side.on_points(step)) for side in self._sides)
+        return Steps(step, (left, right), self._thin, strays)
+
     def _by_rank(self) -> Steps:
-        return Steps(float(self._gaps.mean()), by_rank=True)
+        strays = sum(int(s.sizes @ ~are_points(s.sizes, THIN * s.usual)) for s in self._sides)
+        return Steps(float(self._full_gaps.mean()), None, self._thin, strays)
 
     def _lattice(self, step: float) -> float | None:
-        """The step made precise, if nearly all gaps are whole multiples of it."""
-        multiples = np.rint(self._gaps / step)
-        whole = (np.abs(self._gaps / step - multiples) <= SAME_STEP) & (multiples > 0)
-        if whole.mean() < 0.9:
-            return None
-        return float(self._gaps[whole].sum() / multiples[whole].sum())
+        """The step made precise, if nearly all rows lie on its points."""
+        for gaps in self._gaps, self._full_gaps:
+            multiples = np.rint(gaps / step)
+            if (whole := _is_whole(gaps / step) & (multiples > 0)).any():
+                step = float(gaps[whole].sum() / multiples[whole].sum())
+        rows = sum(side.sizes @ side.on_points(step) for side in self._sides)
+        return step if rows >= NEARLY_ALL * self._sizes.sum() else None
+
+
+def _is_whole(steps: Floats) -> Flags:
+    return np.abs(steps - np.rint(steps)) <= SAME_STEP
+
+
+def _quantile(gaps: Floats, share: float) -> float:
+    return float(np.quantile(gaps, share, method="lower"))
+
+
+def _median_by_rows(ascending: Ints) -> int:
+    rows = ascending.cumsum()
+    return int(ascending[rows.searchsorted(rows[-1] / 2)])
 
 
 def _may_be_series(sides: Sides) -> bool:
@@ -145,7 +200,7 @@ def _may_be_series(sides: Sides) -> bool:
 
 def _merged(sides: Sides) -> Sides:
     """Scores that differ only in how they were stored, as one."""
-    tolerance = SAME_SCORE * (sides[0].top + sides[1].top)
+    tolerance = SAME_SCORE * spread(sides)
     opens = [np.diff(side.scores, prepend=-np.inf) > tolerance for side in sides]
     if all(own.all() for own in opens):
         return sides

@@ -8,6 +8,8 @@ from scipy.special import expit
 from rdtest_cli.arrays import Floats
 
 FEWEST_WIDE = 12
+MOST_PAIRS = 16
+"""A window has at most so many bins on a side: among sparse cells, roughness cannot be seen."""
 CUBIC_TERMS = 4
 
 

@@ -1,8 +1,8 @@
 """How much rougher a grid's counts are than sampling makes them, and whether they have heaps."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from math import lcm
+from dataclasses import dataclass, replace
+from math import ceil, lcm
 
 import numpy as np
 from scipy.special import fdtrc
@@ -10,13 +10,15 @@ from scipy.special import fdtrc
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.estimation.model import Shared, Strays
 from rdtest_cli.estimation.ties.cells import Cells
-from rdtest_cli.estimation.ties.regression import cubic, fit_counts, trust, wide_window
+from rdtest_cli.estimation.ties.regression import MOST_PAIRS, cubic, fit_counts, trust, wide_window
 
 PERIODS = range(2, 13)
 ROUND_PERIODS = (5, 10, 12, 20, 25, 50, 100)
 CYCLE_LEVEL, HEAP_LEVEL = 0.001, 0.003
 FEWEST_SPARE = 6
 MOST_PATTERNS = 3
+CERTAIN_ROWS = 20
+"""Cells in which this many rows were due are not empty by chance."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ class Roughness:
     """The mean count of the cells that it was measured in."""
     heaps: Heaps | None = None
     strays: Strays | None = None
+    has_vacancy: bool = False
+    """Whether one side's first cells are all but empty."""
 
     def beyond(self, together: float, variance: float, growth: float = 1.0) -> Shared:
         """What it adds to a variance that units have already made `together` times as large."""
@@ -96,11 +100,11 @@ class _Wide:
         left, right = (cubic(own.astype(np.float64)) for own in places)
         cubics = np.zeros((len(self._places), left.shape[1] + right.shape[1]))
         cubics[: len(left), : left.shape[1]], cubics[len(left) :, left.shape[1] :] = left, right
+        self._cubics, self._split = cubics, len(left)
         self._basis = np.hstack([_indicators(patterns, self._places), cubics])
         self._span = _orthonormal(self._basis)
         self._freedom = len(self._places) - self._span.shape[1]
-        # These roots have variance 1 under sampling alone.
-        self._residuals = self._rest(2 * np.sqrt(self._counts + 3 / 8))
+        self._residuals = self._rest(_roots(self._counts))
 
     def _rest(self, columns: Floats) -> Floats:
         return columns - self._span @ (self._span.T @ columns)
@@ -123,21 +127,45 @@ class _Wide:
             return p_value / CYCLE_LEVEL
         return p_value / HEAP_LEVEL if self._residuals @ indicators[:, 0] > 0 else np.inf
 
-    def roughness(self) -> Roughness:
-        if not self._freedom:
+    def roughness(self, merged: int) -> Roughness:
+        """Among bins of so many cells."""
+
+        def by_bin(by_cell: Floats) -> Floats:
+            return np.concatenate(
+                [_binned(own, merged) for own in np.split(by_cell, [self._split])]
+            )
+
+        counts, span = by_bin(self._counts), _orthonormal(by_bin(self._cubics))
+        freedom = len(counts) - span.shape[1] - (self._span.shape[1] - span.shape[1]) // merged
+        if freedom < 1:
             return Roughness(1.0, 0, 1.0)
-        freedom, level = self._freedom, float(self._counts.mean())
-        strays = Strays(self._scores, self._residuals)
-        if not self._patterns:
-            squares = float(self._residuals @ self._residuals)
-            return Roughness(squares / freedom, freedom, level, None, strays)
+        heaps = self._heaps() if self._patterns else None
+        if heaps:
+            means = by_bin(heaps.means)
+            residuals = (counts - means) / np.sqrt(means)
+        else:
+            residuals = _roots(counts) - span @ (_roots(counts) @ span)
+        strays = Strays(by_bin(self._scores) / merged, residuals)
+        dispersion = float(residuals @ residuals) / freedom
+        return Roughness(dispersion, freedom, float(self._counts.mean()), heaps, strays)
+
+    def _heaps(self) -> Heaps:
         basis, own = self._basis, slice(_indicators(self._patterns, self._places).shape[1])
         coefficients = fit_counts(basis, np.maximum(self._counts, 1e-3))
         means = np.exp(basis @ coefficients)
         influence = np.linalg.pinv((basis.T * means) @ basis, 1e-12, hermitian=True)[own] @ basis.T
-        heaps = Heaps(self._patterns, coefficients[own], self._places, means, influence)
-        pearson = float((np.square(self._counts - means) / means).sum())
-        return Roughness(pearson / freedom, freedom, level, heaps, strays)
+        return Heaps(self._patterns, coefficients[own], self._places, means, influence)
+
+
+def _roots(counts: Floats) -> Floats:
+    """These have variance 1 under sampling alone."""
+    return 2 * np.sqrt(counts + 3 / 8)
+
+
+def _binned(by_cell: Floats, merged: int) -> Floats:
+    bins = len(by_cell) // merged
+    sums: Floats = by_cell[: bins * merged].reshape(bins, merged, *by_cell.shape[1:]).sum(axis=1)
+    return sums
 
 
 def _orthonormal(columns: Floats) -> Floats:
@@ -146,8 +174,22 @@ def _orthonormal(columns: Floats) -> Floats:
     return spanning
 
 
-def roughness(cells: Cells, pairs: int, skipped: tuple[int, int]) -> Roughness:
-    """Measured beyond the cells that are `skipped`, so that bunching does not count as noise."""
+def _vacant(cells: Cells, side: int, merged: int) -> int:
+    """How many of a side's first bins are all but empty, if that cannot be chance."""
+    own, other = (_binned(cells.counts[k], merged) for k in (side, 1 - side))
+    filled = own > (merged * cells.grid.thin[side] if cells.grid else 0)
+    if not (filled.any() and len(other)):
+        return 0
+    empty = int(filled.argmax())
+    due = min(np.median(own[empty : empty + 3]), np.median(other[:3])) * empty
+    return empty if due >= CERTAIN_ROWS else 0
+
+
+def roughness(cells: Cells, pairs: int) -> Roughness:
+    """Measured beyond each side's first bin that has rows, so that bunching is not noise."""
+    merged = ceil(pairs / MOST_PAIRS)
+    vacant = _vacant(cells, 0, merged), _vacant(cells, 1, merged)
+    skipped = merged * (vacant[0] + 1), merged * (vacant[1] + 1)
     found: list[Pattern] = []
     windows: dict[int, _Wide] = {}
 
@@ -163,11 +205,13 @@ def roughness(cells: Cells, pairs: int, skipped: tuple[int, int]) -> Roughness:
             if 2 * period < sum(map(len, cells.counts)):
                 yield from (Pattern(period, place) for place in cells.firsts)
 
-    for _ in range(MOST_PATTERNS):  # heaps at tens may come on top of those at fives
+    for _ in range(
+        MOST_PATTERNS if cells.grid else 0
+    ):  # heaps at tens may come on top of those at fives
         evidence = {pattern: window(pattern).evidence(pattern) for pattern in candidates()}
         best = min(evidence, key=evidence.__getitem__)
         if evidence[best] >= 1:
             break
         found.append(best)
         windows.clear()
-    return window().roughness()
+    return replace(window().roughness(merged), has_vacancy=any(vacant))

@@ -1,0 +1,84 @@
+"""What sampling weights do to the density: each limit is multiplied by the mean weight there.
+
+If that mean is continuous, the weighted density jumps just where the unweighted one does. So the
+density is left as it is, which also spares it the weights' noise.
+"""
+
+from dataclasses import dataclass
+from math import log
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats, Pair
+from rdtest_cli.estimation.dependence.rows import Dependence
+from rdtest_cli.estimation.model import Method
+from rdtest_cli.estimation.sides import Side
+from rdtest_cli.estimation.ties.cells import steady_spread, usual_window
+
+CLEAR_ERRORS = 2
+FEWEST_SCORES = 4
+
+
+@dataclass(frozen=True)
+class Weighting:
+    factors: Pair = (1.0, 1.0)
+    """Each side's mean weight at the cutoff, over that of all rows."""
+    variance: float = 0.0
+    """Of the log of their ratio, which is independent of the counts as any covariate's jump is."""
+
+    @property
+    def log_ratio(self) -> float:
+        return log(self.factors[1] / self.factors[0])
+
+
+def weighting(dependence: Dependence, method: Method) -> Weighting:
+    sides = dependence.sides
+    if method.ties == "ignore" or sides[0].weights is None or sides[1].weights is None:
+        return Weighting()
+    weights = [sides[0].weights, sides[1].weights]
+    present = [~np.isnan(own) for own in weights]
+    totals = [float(np.nansum(side.counted(own))) for side, own in zip(sides, weights, strict=True)]
+    if not all(totals):
+        return Weighting()
+    mean = sum(totals) / sum(
+        s.counted(own * 1.0).sum() for s, own in zip(sides, present, strict=True)
+    )
+    reach = method.donut + usual_window(steady_spread(sides), sides[0].size + sides[1].size)
+    lines = [_Line(side, own, reach) for side, own in zip(sides, present, strict=True)]
+
+    def limits(columns: list[Floats]) -> Weighting:
+        (below, on_left), (above, on_right) = map(_Line.fit, lines, columns)
+        if min(below, above) <= 0:
+            return Weighting()
+        variance = dependence.of_effects([-on_left / below, on_right / above])[0]
+        return Weighting((below, above), variance)
+
+    # Bounded weights show a change of the sampling rate best, and a few huge ones cannot fake it.
+    bounded, found = limits([w / (w + mean) for w in weights]), limits([w / mean for w in weights])
+    is_clear = bounded.log_ratio**2 > CLEAR_ERRORS**2 * bounded.variance
+    # A smaller change is under a third of the standard error of any test of the counts.
+    matters = found.log_ratio**2 * sum(line.observations for line in lines) > 1
+    return found if is_clear and matters else Weighting()
+
+
+class _Line:
+    """A local linear fit that, unlike a covariate's, accepts a column without noise."""
+
+    def __init__(self, side: Side, present: np.ndarray, reach: float) -> None:
+        scores = np.unique(side.distance[present][:10_000])[:FEWEST_SCORES]
+        distance = side.distance[: side.distance.searchsorted(max(reach, scores[-1]), "right")]
+        self._present = present[: len(distance)]
+        self.observations = float(side.counted(self._present * 1.0).sum())
+        self._basis = np.vander(
+            distance / (distance[-1] or 1), min(2, len(scores)), increasing=True
+        )
+        mass = side.counted(self._present * 1.0)
+        self._gains = np.linalg.pinv(self._basis.T * mass @ self._basis) @ self._basis.T
+        self._mass = mass
+
+    def fit(self, column: Floats) -> tuple[float, Floats]:
+        """The limit, and what one observation in each row adds to it."""
+        values = np.where(self._present, column[: len(self._present)], 0)
+        coefficients = self._gains @ (values * self._mass)
+        residuals = (values - self._basis @ coefficients) * self._present
+        return float(coefficients[0]), self._gains[0] * residuals
