@@ -40,7 +40,7 @@ def test_weights_leave_the_density_alone():
     assert column(result, "t")[1:] == pytest.approx(
         column(run(frame.drop_nulls(), weights="w"), "t")[1:]
     )
-    assert "the density is unweighted" in " ".join(repr(result).split())
+    assert "The density is unweighted" in " ".join(repr(result).split())
     with pytest.raises(InputError, match="negative weight: -1 on row 1"):
         run(FRAME.with_columns(w=ROW - 1), weights="w")
 

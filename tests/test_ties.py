@@ -124,7 +124,8 @@ def test_the_count_test_is_a_weighted_logistic_regression():
 
 @given(seeds, st.sampled_from([3, 7, 40, 900]))
 def test_the_density_depends_on_the_split_and_not_on_how_it_is_written(seed, sd):
-    frame = grid(1500, seed, sd).with_columns(X + 26)
+    # Without any row on it, a cutoff of 26 would be taken for a point that the scale lacks.
+    frame = grid(1500, seed, sd).with_columns(x=pl.when(ROW < 2).then(25 + ROW).otherwise(X + 26))
     first, *others = (
         run(frame, None, **cutoff)
         for cutoff in ({"cutoff": 25.5}, {"cutoff": 26}, {"cutoff": 25, "at_cutoff": "left"})

@@ -66,22 +66,31 @@ def test_single_differences_against_rdlocrand_and_welch():
         )
 
 
-@pytest.mark.parametrize(
-    ("frame", "options", "chance"),
-    [
-        (FRAME, {"window": "0.1:0.2"}, 2 / 3),
-        (FRAME, {"window": "0.1:0.2", "donut": 0.05}, 3 / 4),
-        (grid(), {"window": 2}, 3 / 5),
-        (grid(), {"window": 2, "at_cutoff": "left"}, 2 / 5),
-        (grid(), {"window": 3, "donut": 1}, 1 / 2),
-        (grid().with_columns(X * 0.1), {"window": 0.3}, 4 / 7),
-    ],
-)
-def test_the_density_is_exact_binomial(frame, options, chance):
-    (row,) = (result := run(frame, None, **options)).components
+@pytest.mark.parametrize(("donut", "chance"), [(0, 2 / 3), (0.05, 3 / 4)])
+def test_like_rdlocrand_the_density_is_exact_binomial(donut, chance):
+    result = run(FRAME, None, window="0.1:0.2", donut=donut, like_rdrobust=True)
+    (row,) = result.components
     exact = stats.binomtest(row.n_right, row.n_left + row.n_right, chance).pvalue
     assert row.p_value == pytest.approx(exact)
     assert result.p_value == pytest.approx(exact, abs=sampling_error(exact))
+
+
+@pytest.mark.parametrize(
+    ("unit", "options", "points"),
+    [
+        (1, {"window": 2}, 3),
+        (1, {"window": 2, "at_cutoff": "left"}, 2),
+        (1, {"window": 3, "donut": 1}, 3),
+        (0.1, {"window": 0.3}, 4),
+    ],
+)
+def test_on_a_grid_each_side_is_due_the_rows_of_its_points(unit, options, points):
+    x = np.arange(-20, 21)
+    cells = pl.DataFrame({"x": x * unit, "n": np.round(1e5 * np.exp(x / 10))})
+    (row,) = run(cells, None, frequency="n", **options).components
+    first = 20 + (options.get("at_cutoff") == "left" or "donut" in options)
+    assert row.n_right == cells["n"][first : first + points].sum()
+    assert row.ratio == pytest.approx(1, abs=1e-4)
 
 
 def test_it_serves_a_five_point_score_and_the_error_says_so():
@@ -115,7 +124,9 @@ def test_a_trend_in_the_window_gets_a_warning():
 def test_units_change_sides_together():
     copies = pl.concat([FRAME] * 3)
     once, thrice = run(FRAME, window=0.1), run(copies, window=0.1)
-    assert column(thrice, "t") == pytest.approx(column(once, "t"))
+    assert column(thrice, "t")[1:] == pytest.approx(column(once, "t")[1:])
+    # More rows measure the density's slope in a narrower stretch.
+    assert thrice.components[0].t == pytest.approx(once.components[0].t, abs=0.2)
     assert thrice.p_value == pytest.approx(once.p_value, abs=2 * sampling_error(once.p_value))
     assert "P-values and standard errors allow for rows that" in words(run(panel(), window=0.2))
     by_copy = run(copies.with_columns(copy=ROW // 2000), window=0.1, by="copy")

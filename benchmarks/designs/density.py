@@ -89,6 +89,8 @@ VALID = {
     "weights like populations, unrelated to the score": partial(survey, scores=many, noise=1.5),
     "counts on 500 continuous scores": alone(partial(bell, rows=500), counts=True),
     "counts on 10,000 continuous scores": alone(many, counts=True),
+    "counts on 70 units of 20 rows": alone(lambda random: bell(random, 70).repeat(20), counts=True),
+    "counts on 700 units of 7 rows": alone(lambda random: bell(random, 700).repeat(7), counts=True),
     "counts on 20,000 skewed scores": alone(falling, counts=True),
 }
 INVALID = {

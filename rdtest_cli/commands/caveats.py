@@ -27,7 +27,15 @@ CAVEATS = {
     "continuous_world": "Simulated scores are continuous, though those of the data have ties.",
     # The document says these itself, or they do not concern a reader.
     **dict.fromkeys(
-        ["skipped_covariate", "cells", "mirrored", "invalid_rule", "rarely_passes"], ""
+        [
+            "skipped_covariate",
+            "cells",
+            "mirrored",
+            "unknown_slope",
+            "invalid_rule",
+            "rarely_passes",
+        ],
+        "",
     ),
     **dict.fromkeys(["failed_replications", "partial", "skipped_group", "repeated_option"], ""),
 }

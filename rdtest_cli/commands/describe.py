@@ -160,12 +160,12 @@ def _method(result: DataResult, paper: bool) -> str:
     if not window:
         sentences.append(f"The kernel is {settings['kernel'].replace('epan', 'Epan')}.")
     if settings["weights"]:
-        density = "; the density is unweighted" * bool(estimates.density)
+        by = f"weighted by {named(result, settings['weights'], paper)}"
+        sentences += [f"Covariates are {by}."] * bool(estimates.covariates)
         if any(isinstance(jump, DensityJump) and jump.is_weighted for jump in estimates.jumps):
-            density = ", and so is the density where the mean weight jumps"
-        sentences.append(
-            f"Covariates are weighted by {named(result, settings['weights'], paper)}{density}."
-        )
+            sentences.append(f"The density is {by}, where the mean weight jumps.")
+        elif estimates.density:
+            sentences.append("The density is unweighted.")
     return " ".join(sentences)
 
 

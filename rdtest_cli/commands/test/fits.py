@@ -13,7 +13,7 @@ from rdtest_cli.estimation.model import DensityJump, Jump, Limit
 from rdtest_cli.estimation.parts import Part
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side
 from rdtest_cli.estimation.ties.count_test import CountJump
-from rdtest_cli.estimation.ties.regression import wide_window
+from rdtest_cli.estimation.ties.regression import binned, cells_in_bin, wide_window
 from rdtest_cli.inference.student import student_quantiles
 from rdtest_cli.report.drawing import ACCENT, FAINT, INK, SHADE, label
 
@@ -79,11 +79,11 @@ class Fits:
         )
         for scores, counts, fitted, errors, limit, factor in sides:
             shown = slice(wide_window(len(fitted)))
-            heights = factor * counts[shown] / (cells.observations * cells.step)
-            if len(heights) <= MOST_BARS:
-                axes.bar(scores[shown], heights, 0.8 * cells.step, color=BARS, linewidth=0)
-            else:
-                axes.vlines(scores[shown], 0, heights, BARS, linewidth=0.3)
+            # Beyond so many, cells are drawn in the bins in which their roughness is measured.
+            merged = cells_in_bin(len(fitted)) if len(counts[shown]) > MOST_BARS else 1
+            middles, rows = (binned(own[shown], merged) / merged for own in (scores, counts))
+            heights = factor * rows / (cells.observations * cells.step)
+            axes.bar(middles, heights, 0.8 * merged * cells.step, color=BARS, linewidth=0)
             last = scores[len(fitted) - 1]
             x, y = np.append(edge, scores[: len(fitted)]), np.append(limit.value, factor * fitted)
             band = np.exp(self._quantile(jump) * np.minimum(errors, 1))

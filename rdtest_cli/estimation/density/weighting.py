@@ -9,7 +9,7 @@ from math import log
 
 import numpy as np
 
-from rdtest_cli.arrays import Floats, Pair
+from rdtest_cli.arrays import Flags, Floats, Pair
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.model import Method
 from rdtest_cli.estimation.sides import Side
@@ -56,29 +56,28 @@ def weighting(dependence: Dependence, method: Method) -> Weighting:
     # Bounded weights show a change of the sampling rate best, and a few huge ones cannot fake it.
     bounded, found = limits([w / (w + mean) for w in weights]), limits([w / mean for w in weights])
     is_clear = bounded.log_ratio**2 > CLEAR_ERRORS**2 * bounded.variance
-    # A smaller change is under a third of the standard error of any test of the counts.
-    matters = found.log_ratio**2 * sum(line.observations for line in lines) > 1
+    # A smaller change is at most a third of the density's standard error.
+    matters = found.log_ratio**2 * sum(line.observations for line in lines) > 4
     return found if is_clear and matters else Weighting()
 
 
 class _Line:
     """A local linear fit that, unlike a covariate's, accepts a column without noise."""
 
-    def __init__(self, side: Side, present: np.ndarray, reach: float) -> None:
-        scores = np.unique(side.distance[present][:10_000])[:FEWEST_SCORES]
-        distance = side.distance[: side.distance.searchsorted(max(reach, scores[-1]), "right")]
+    def __init__(self, side: Side, present: Flags, reach: float) -> None:
+        scores = side.subset(present).scores[:FEWEST_SCORES]
+        reach = max(reach, 1.25 * scores[-1]) or 1.0
+        distance = side.distance[: side.distance.searchsorted(reach)] / reach
         self._present = present[: len(distance)]
-        self.observations = float(side.counted(self._present * 1.0).sum())
-        self._basis = np.vander(
-            distance / (distance[-1] or 1), min(2, len(scores)), increasing=True
-        )
-        mass = side.counted(self._present * 1.0)
-        self._gains = np.linalg.pinv(self._basis.T * mass @ self._basis) @ self._basis.T
-        self._mass = mass
+        self._counts = side.counted(self._present.astype(np.float64))
+        self.observations = float(self._counts.sum())
+        self._basis = np.vander(distance, min(2, len(scores)), increasing=True)
+        weighted = self._basis.T * (1 - distance)
+        self._gains = np.linalg.pinv(weighted * self._counts @ self._basis) @ weighted
 
     def fit(self, column: Floats) -> tuple[float, Floats]:
         """The limit, and what one observation in each row adds to it."""
         values = np.where(self._present, column[: len(self._present)], 0)
-        coefficients = self._gains @ (values * self._mass)
+        coefficients = self._gains @ (values * self._counts)
         residuals = (values - self._basis @ coefficients) * self._present
         return float(coefficients[0]), self._gains[0] * residuals

@@ -96,7 +96,7 @@ def count_cells(sides: Sides, steps: Steps | None, method: Method) -> Cells:
     if steps and not steps.origins:
         return _by_rank(sides, steps, spread, method)
     if steps:
-        step, (firsts, insets) = steps.size, _first_points(sides, steps, method.donut)
+        step, (firsts, insets) = steps.size, _first_points(sides, steps, method)
     else:
         given = min(method.density_bandwidth or [0]) - method.donut
         step = (given if given > 0 else usual_window(spread, size)) / MOST_PAIRS
@@ -114,16 +114,14 @@ def count_cells(sides: Sides, steps: Steps | None, method: Method) -> Cells:
             for own, side in zip(cells, sides, strict=True)
         ]
 
-    # A hole that is the same on both sides is passed over, and its few rows join the first cells.
-    thin = steps.thin if steps else (0, 0)
-    passed = min(int(np.argmax(own > most)) for own, most in zip(tallies(), thin, strict=True))
-    cells = [np.maximum(own - passed, np.minimum(own, 0)) for own in cells]
-    left, right = tallies()
+    passed = _passed_over(tallies(), firsts, steps)
+    cells = [np.maximum(own - n, np.minimum(own, 0)) for own, n in zip(cells, passed, strict=True)]
+    firsts, (left, right) = (firsts[0] + step * passed[0], firsts[1] + step * passed[1]), tallies()
     below, above = (
-        side.sign * (first + step * (passed + np.arange(len(own), dtype=np.float64)))
+        side.sign * (first + step * np.arange(len(own), dtype=np.float64))
         for side, first, own in zip(sides, firsts, (left, right), strict=True)
     )
-    hole = max(sum(firsts) / step - 1, 0) / 2 + passed
+    hole = max(sum(firsts) / step - 1, 0) / 2
     of_score = cells[0], cells[1]
     return Cells(step, (left, right), (below, above), of_score, hole, spread / step, size, steps)
 
@@ -141,20 +139,30 @@ def _by_rank(sides: Sides, steps: Steps, spread: float, method: Method) -> Cells
     return Cells(steps.size, *pairs, max(between, 0) / 2, spread / steps.size, size, steps)
 
 
-def _first_points(sides: Sides, steps: Steps, donut: float) -> tuple[Pair, Pair]:
+def _passed_over(counts: list[Floats], firsts: Pair, steps: Steps | None) -> list[int]:
+    """The cells of a hole that is the same on both sides. Its few rows join the first cells.
+
+    It may take in the cutoff's own point, as on a scale without a zero.
+    """
+    thin = steps.thin if steps else (0, 0)
+    empty = [int(np.argmax(own > most)) for own, most in zip(counts, thin, strict=True)]
+    at_cutoff = [bool(steps and first <= SAME_STEP * steps.size) for first in firsts]
+    return [min(own, min(empty) + more) for own, more in zip(empty, at_cutoff, strict=True)]
+
+
+def _first_points(sides: Sides, steps: Steps, method: Method) -> tuple[Pair, Pair]:
     """How far each side's first possible point is from the cutoff, and from its cell's inner edge.
 
     Edges lie whole steps from the cutoff, so that rows between the points favour neither side.
-    A point at the cutoff belongs to the side that has its rows. If neither has, as on a scale
-    without a zero, it is no point.
     """
     assert steps.origins is not None
-    firsts, insets = [], []
+    firsts, insets, radius = [], [], method.donut / steps.size
+    # The rows know best on which side a point at the cutoff lies.
+    holders = [side.name for side in sides if _holds_cutoff(side, steps)] or [method.at_cutoff]
     for side, origin in zip(sides, steps.origins, strict=True):
         phase = origin / steps.size - floor(origin / steps.size + SAME_STEP)
-        if phase <= SAME_STEP and (not _holds_cutoff(side, steps) or _is_split(sides, steps)):
-            phase += 1
-        firsts.append(steps.size * (phase + max(0, ceil(donut / steps.size - phase - SAME_STEP))))
+        phase += phase <= SAME_STEP and holders != [side.name]
+        firsts.append(steps.size * (phase + max(0, ceil(radius - phase - SAME_STEP))))
         insets.append(min(max(phase, MARGIN), 1 - MARGIN))
     return (firsts[0], firsts[1]), (insets[0], insets[1])
 

@@ -18,6 +18,17 @@ def wide_window(cells: int) -> int:
     return max(FEWEST_WIDE, ceil(1.5 * cells))
 
 
+def cells_in_bin(pairs: int) -> int:
+    return ceil(pairs / MOST_PAIRS)
+
+
+def binned(by_cell: Floats, merged: int) -> Floats:
+    """Sums of so many cells. A last bin that is not full is left out."""
+    bins = len(by_cell) // merged
+    sums: Floats = by_cell[: bins * merged].reshape(bins, merged, *by_cell.shape[1:]).sum(axis=1)
+    return sums
+
+
 def cubic(positions: Floats) -> Floats:
     """A well-conditioned basis, with no more terms than positions."""
     span = float(np.ptp(positions)) if len(positions) > 1 else 1.0

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import ceil, lcm
+from math import lcm
 
 import numpy as np
 from scipy.special import fdtrc
@@ -10,7 +10,14 @@ from scipy.special import fdtrc
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.estimation.model import Shared, Strays
 from rdtest_cli.estimation.ties.cells import Cells
-from rdtest_cli.estimation.ties.regression import MOST_PAIRS, cubic, fit_counts, trust, wide_window
+from rdtest_cli.estimation.ties.regression import (
+    binned,
+    cells_in_bin,
+    cubic,
+    fit_counts,
+    trust,
+    wide_window,
+)
 
 PERIODS = range(2, 13)
 ROUND_PERIODS = (5, 10, 12, 20, 25, 50, 100)
@@ -131,9 +138,7 @@ class _Wide:
         """Among bins of so many cells."""
 
         def by_bin(by_cell: Floats) -> Floats:
-            return np.concatenate(
-                [_binned(own, merged) for own in np.split(by_cell, [self._split])]
-            )
+            return np.concatenate([binned(own, merged) for own in np.split(by_cell, [self._split])])
 
         counts, span = by_bin(self._counts), _orthonormal(by_bin(self._cubics))
         freedom = len(counts) - span.shape[1] - (self._span.shape[1] - span.shape[1]) // merged
@@ -162,12 +167,6 @@ def _roots(counts: Floats) -> Floats:
     return 2 * np.sqrt(counts + 3 / 8)
 
 
-def _binned(by_cell: Floats, merged: int) -> Floats:
-    bins = len(by_cell) // merged
-    sums: Floats = by_cell[: bins * merged].reshape(bins, merged, *by_cell.shape[1:]).sum(axis=1)
-    return sums
-
-
 def _orthonormal(columns: Floats) -> Floats:
     vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
     spanning: Floats = vectors[:, sizes > 1e-7]
@@ -176,7 +175,7 @@ def _orthonormal(columns: Floats) -> Floats:
 
 def _vacant(cells: Cells, side: int, merged: int) -> int:
     """How many of a side's first bins are all but empty, if that cannot be chance."""
-    own, other = (_binned(cells.counts[k], merged) for k in (side, 1 - side))
+    own, other = (binned(cells.counts[k], merged) for k in (side, 1 - side))
     filled = own > (merged * cells.grid.thin[side] if cells.grid else 0)
     if not (filled.any() and len(other)):
         return 0
@@ -187,7 +186,7 @@ def _vacant(cells: Cells, side: int, merged: int) -> int:
 
 def roughness(cells: Cells, pairs: int) -> Roughness:
     """Measured beyond each side's first bin that has rows, so that bunching is not noise."""
-    merged = ceil(pairs / MOST_PAIRS)
+    merged = cells_in_bin(pairs)
     vacant = _vacant(cells, 0, merged), _vacant(cells, 1, merged)
     skipped = merged * (vacant[0] + 1), merged * (vacant[1] + 1)
     found: list[Pattern] = []
