@@ -18,7 +18,15 @@ from rdtest_cli.simulation.worlds import Point, World
 from rdtest_cli.wording import flag
 
 _WITHOUT_DATA = {
-    *("kernel", "order", "density_order", "bwselect", "bandwidth", "density_bandwidth"),
+    *(
+        "kernel",
+        "order",
+        "density_order",
+        "density_test",
+        "bwselect",
+        "bandwidth",
+        "density_bandwidth",
+    ),
     *("neighbors", "no_density", "alpha", "seed", "strict"),
 }
 
