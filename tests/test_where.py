@@ -1,6 +1,8 @@
 """The row filter keeps the rows that plain Python keeps, in every format, or it refuses."""
 
 import datetime
+import decimal
+import math
 import operator
 from functools import cache
 
@@ -156,7 +158,8 @@ def comparisons(draw):
     ]
     if name == "age":
         forms.append((f"age * 2 + age {sign} 150", lambda v: COMPARE[sign](3 * v, 150)))
-        forms.append((f"age / 100 {sign} 0.5", lambda v: COMPARE[sign](v / 100, 0.5)))
+        edge = draw(st.sampled_from([35, 50, 110])) / 100
+        forms.append((f"age / 100 {sign} {edge}", lambda v: COMPARE[sign](v / 100, edge)))
     text, holds = draw(st.sampled_from(forms))
     return draw(
         st.sampled_from(
@@ -206,6 +209,58 @@ def test_every_format_keeps_the_rows_that_python_does(saved, condition, whole, f
         assert kept(saved(form, whole, fraction), where) == wanted(holds), form
 
 
+def half_up(value, unit):
+    units = decimal.Decimal(repr(value)) / decimal.Decimal(unit)
+    return float(units.quantize(1, decimal.ROUND_HALF_UP) * decimal.Decimal(unit))
+
+
+NUMBERS = [*range(1, 400), 1000, 10**15, *(k / 1000 for k in range(-2995, 3000, 30))]
+ARITHMETIC = {
+    "v / {k}": lambda v, k: v / k,
+    "v / ({k} / 10)": lambda v, k: v / (k / 10),
+    "{k} / v": lambda v, k: k / v,
+    "v % {k}": lambda v, k: v % k,
+    "MOD(v, {k} / 10)": lambda v, k: v % (k / 10),
+    "v * 0.1 + {k}": lambda v, k: v * 0.1 + k,
+    "LOG10(ABS(v))": lambda v, k: math.log10(abs(v)),
+    "LOG(ABS(v), 10)": lambda v, k: math.log10(abs(v)),
+    "LOG(ABS(v), {k})": lambda v, k: math.log2(abs(v)) if k == 2 else math.log(abs(v), k),
+    "LOG2(ABS(v))": lambda v, k: math.log2(abs(v)),
+    "LN(ABS(v))": lambda v, k: math.log(abs(v)),
+    "POWER(ABS(v), {k} / 10)": lambda v, k: abs(v) ** (k / 10),
+    "CBRT(v) + SQRT(ABS(v)) + SIN(v)": lambda v, k: math.cbrt(v) + math.sqrt(abs(v)) + math.sin(v),
+    "ROUND(v / 2)": lambda v, k: half_up(v / 2, "1"),
+    "ROUND(v, 2)": lambda v, k: half_up(v, "0.01"),
+    "ROUND(v, -1)": lambda v, k: half_up(v, "10"),
+    "ROUND(v, 0.01)": lambda v, k: half_up(v, "0.01"),
+    "ROUND(v, 2.5)": lambda v, k: half_up(v, "2.5"),
+    "v - SUM(v)": lambda v, k: v - math.fsum(NUMBERS),
+    "v - AVG(v)": lambda v, k: v - math.fsum(NUMBERS) / len(NUMBERS),
+}
+
+
+@pytest.mark.parametrize("form", ARITHMETIC)
+@settings(max_examples=5)
+@given(st.sampled_from([2, 3, 7, 11, 49, 100]))
+def test_every_row_lies_on_the_boundary_that_python_gives(form, k):
+    results = [float(ARITHMETIC[form](v, k)) for v in NUMBERS]
+    rows = {"x": [-1, *range(1, len(NUMBERS))], "v": [*map(float, NUMBERS)], "w": results}
+    assert kept(rows, f"{form.format(k=k)} = w") == rows["x"][2:]
+
+
+def test_days_between_dates_are_whole():
+    rows = {"x": [-1, *range(1, 900)], "d": [START + datetime.timedelta(n) for n in range(900)]}
+    assert kept(rows, f"d - DATE '{START}' = x") == rows["x"][2:]
+
+
+@pytest.mark.parametrize("form", WRITERS)
+def test_a_column_is_spelt_alike_in_every_format(saved, form):
+    path = saved(form, pl.Int64, pl.Float64)
+    assert kept(path, "age LIKE '_5'") == wanted(lambda row: row["age"] in (35, 65, 95))
+    assert kept(path, "LENGTH(age) = 3") == wanted(lambda row: row["age"] == 110)
+    assert kept(path, "joined LIKE '2014-%'") == kept(path, "YEAR(joined) = 2014")
+
+
 @pytest.mark.parametrize(
     ("where", "holds"),
     [
@@ -233,6 +288,8 @@ def test_every_format_keeps_the_rows_that_python_does(saved, condition, whole, f
             "CAST(share AS INT) = 1 OR age::TEXT = '20'",
             lambda r: r["share"] == 1.125 or r["age"] == 20,
         ),
+        ("(age > 50) IS NOT TRUE", lambda r: (r["age"] or 0) <= 50),
+        ("'Ohio' = 'Oh' || SUBSTR(state, 3)", lambda r: r["state"] == "Ohio"),
         ("age IS DISTINCT FROM 2.0e1", lambda r: r["age"] != 20),
         (
             "x > AVG(x) AND \"Age\" IN ('20', '35')",
@@ -287,6 +344,13 @@ def test_long_identifiers_and_codes_stay_apart(tmp_path, form):
         ('state == "Ohio"', "single quotes: 'Ohio'"),
         ("state > 3", "is text, not a number|is a number, not text"),
         ("age > 3 || age < 9", "OR"),
+        ("state != 'x||' || state != 'y'", r"Write: .*state != 'x\|\|' OR state != 'y'"),
+        ("open || state != 'y'", "OR"),
+        ("age == 20 | 1", r"Write: age IN \(20, 1\)"),
+        ("age != 20 & 35", r"Write: age NOT IN \(20, 35\)"),
+        ("age > 1 IS NOT TRUE", r"parentheses: \(age > 1\)"),
+        ("open AND age = x IS NULL", r"parentheses: \(age = x\)"),
+        ("LEFT(state, 1.5) = 'O'", "whole number"),
         ("open = age > 3", "two ways"),
         ("NOT age", "no condition"),
         ("LOWR(state) = 'a'", "Did you mean LOWER"),

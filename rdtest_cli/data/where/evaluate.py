@@ -5,9 +5,11 @@ import re
 from collections.abc import Callable, Mapping
 from functools import reduce
 
+import numpy as np
 import polars as pl
 from sqlglot import exp
 
+from rdtest_cli.data.where.arithmetic import divided
 from rdtest_cli.data.where.functions import FUNCTIONS, date_part, is_among, remainder
 from rdtest_cli.data.where.operands import (
     DATE,
@@ -19,6 +21,7 @@ from rdtest_cli.data.where.operands import (
     combine,
     normalised,
     same_width,
+    spelling,
     whole_or_float,
 )
 from rdtest_cli.data.where.syntax import Node, column_name
@@ -161,7 +164,7 @@ class Evaluator:
         if to.is_type(*exp.DataType.TEXT_TYPES):
             if value.kind == TEXT or (value.kind == NUMBER and value.spelt is not None):
                 return value.text()
-            return value.series.cast(pl.String).str.replace(r"\.0$| 00:00:00\.0+$", "")
+            return spelling(value.series)
         if not to.is_type(*exp.DataType.NUMERIC_TYPES):
             raise MismatchError(
                 f"nothing can be cast to {to.sql()}. Use INT, DOUBLE, TEXT or DATE."
@@ -189,7 +192,7 @@ def _offset(node: Node) -> str:
 
 def _arithmetic(node: Node, left: Operand, right: Operand) -> pl.Series:
     if isinstance(node, exp.DPipe):
-        if TEXT not in (left.kind, right.kind):
+        if TEXT not in (left.kind, right.kind) or left.is_truth or right.is_truth:
             raise MismatchError("|| joins text. Join conditions with OR.")
         return combine(operator.add, left.text(), right.text())
     if isinstance(node, exp.Sub) and left.kind == right.kind == DATE:
@@ -197,10 +200,8 @@ def _arithmetic(node: Node, left: Operand, right: Operand) -> pl.Series:
     if isinstance(node, exp.Mod):
         return remainder(left, right)
     if isinstance(node, exp.Div | exp.IntDiv):
-        divide = operator.truediv if isinstance(node, exp.Div) else operator.floordiv
-        return combine(
-            lambda a, b: divide(a, pl.when(b != 0).then(b)), left.floats(), right.floats()
-        )
+        how = np.divide if isinstance(node, exp.Div) else np.floor_divide
+        return divided(left.floats(), right.floats(), how)
     operation = {exp.Add: operator.add, exp.Sub: operator.sub, exp.Mul: operator.mul}[type(node)]
     rough = combine(operation, left.floats(), right.floats())
     if (rough.abs() >= LONGEST_EXACT).any():

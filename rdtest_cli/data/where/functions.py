@@ -3,9 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 
+import numpy as np
 import polars as pl
 
+from rdtest_cli.data.where.arithmetic import as_in_python, divided, logarithm, rounded, total
 from rdtest_cli.data.where.operands import MismatchError, Operand, alike, combine, same_width
 
 MANY = 10**6
@@ -27,19 +30,24 @@ def _fixed(operand: Operand) -> float:
 
 
 def _whole(operand: Operand) -> int:
-    return int(max(-MANY, min(MANY, _fixed(operand))))
+    value = max(-MANY, min(MANY, _fixed(operand)))
+    if value % 1:
+        raise MismatchError(f"{operand.shown} must be a whole number.")
+    return int(value)
 
 
 def remainder(left: Operand, right: Operand) -> pl.Series:
-    return combine(
-        lambda a, b: a % pl.when(b != 0).then(b), *same_width([left.number(), right.number()])
-    )
+    a, b = same_width([left.number(), right.number()])
+    if a.dtype.is_float():
+        return divided(a, b, np.remainder)
+    return combine(lambda a, b: a % pl.when(b != 0).then(b), a, b)
 
 
-def _round(value: Operand, digits: Operand | None = None) -> pl.Series:
-    places = max(-300, min(300, _whole(digits))) if digits else 0
-    floats = value.floats()
-    return floats.round(places) if places >= 0 else (floats * 10.0**places).round() * 10.0**-places
+def _round(value: Operand, to: Operand | None = None) -> pl.Series:
+    """A whole number counts decimals, as in SQL. Any other is the unit, as in Stata."""
+    given = max(-300, min(300, _fixed(to))) if to else 0
+    unit = Fraction(repr(max(abs(given), 1e-280))) if given % 1 else Fraction(10) ** -int(given)
+    return rounded(value.floats(), unit)
 
 
 def _substring(text: Operand, start: Operand, length: Operand | None = None) -> pl.Series:
@@ -77,6 +85,14 @@ def _of_number(function: Callable[[pl.Series], pl.Series]) -> SqlFunction:
     return SqlFunction(lambda value: function(value.floats()))
 
 
+def _from_math(name: str) -> SqlFunction:
+    return _of_number(as_in_python(getattr(math, name), getattr(np, name)))
+
+
+def _mean(values: pl.Series) -> pl.Series:
+    return divided(total(values), pl.Series([values.count()]))
+
+
 def _of_text(function: Callable[[pl.Series], pl.Series]) -> SqlFunction:
     return SqlFunction(lambda value: function(value.text()))
 
@@ -107,18 +123,15 @@ FUNCTIONS = {
     "FLOOR": _of_number(pl.Series.floor),
     "SIGN": _of_number(pl.Series.sign),
     "SQRT": _of_number(pl.Series.sqrt),
-    "CBRT": _of_number(pl.Series.cbrt),
-    "EXP": _of_number(pl.Series.exp),
-    "LN": _of_number(pl.Series.log),
-    "LOG1P": _of_number(pl.Series.log1p),
-    "LOG2": _of_number(lambda values: values.log(2)),
-    "LOG10": _of_number(pl.Series.log10),
+    **{name.upper(): _from_math(name) for name in ("cbrt", "exp", "sin", "cos")},
+    **{name.upper(): _from_math(name) for name in ("log1p", "log2", "log10")},
+    "LN": _from_math("log"),
     "LOG": SqlFunction(
-        lambda value, base=None: value.floats().log(_fixed(base) if base else math.e), 1, 2
+        lambda value, base=None: logarithm(value.floats(), _fixed(base) if base else math.e), 1, 2
     ),
-    "SIN": _of_number(pl.Series.sin),
-    "COS": _of_number(pl.Series.cos),
-    "POWER": SqlFunction(lambda a, b: combine(pl.Expr.pow, a.floats(), b.floats()), 2, 2),
+    "POWER": SqlFunction(
+        lambda a, b: as_in_python(math.pow, np.power)(a.floats(), b.floats()), 2, 2
+    ),
     "MOD": SqlFunction(remainder, 2, 2),
     "ROUND": SqlFunction(_round, 1, 2),
     "LOWER": _of_text(lambda text: text.str.to_lowercase()),
@@ -160,10 +173,10 @@ FUNCTIONS = {
     **{part: _of_part(part) for part in ("YEAR", "QUARTER", "MONTH", "DAY", "HOUR")},
     "MIN": _of_alike(pl.Expr.min, 1, 1),
     "MAX": _of_alike(pl.Expr.max, 1, 1),
-    "AVG": _of_column(pl.Expr.mean),
+    "AVG": _of_number(_mean),
     "MEDIAN": _of_column(pl.Expr.median),
     "STDDEV": _of_column(pl.Expr.std),
-    "SUM": _of_column(pl.Expr.sum),
+    "SUM": _of_number(total),
     "QUANTILE_CONT": SqlFunction(
         lambda value, share: combine(lambda v: v.quantile(_fixed(share), "linear"), value.floats()),
         2,

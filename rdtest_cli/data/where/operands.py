@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from rdtest_cli.data.where.arithmetic import divided
 from rdtest_cli.errors import InputError
 
 EXACT = 2**53
@@ -28,6 +29,7 @@ class Operand:
     is_literal: bool = False
     unread: InputError | None = None
     """Why a column was left as text."""
+    is_column: bool = False
 
     @property
     def kind(self) -> str:
@@ -35,6 +37,13 @@ class Operand:
         if dtype.is_numeric() or dtype == pl.Datetime:
             return NUMBER if dtype.is_numeric() else DATE
         return TEXT if dtype == pl.String else TRUTH if dtype == pl.Boolean else NULL
+
+    @property
+    def is_truth(self) -> bool:
+        """Stata and SPSS store true and false as 1 and 0."""
+        if self.kind == NUMBER:
+            return bool(((self.series == 0) | (self.series == 1)).all())
+        return self.kind == TRUTH
 
     def mismatch(self, wanted: str) -> Exception:
         mend = {
@@ -61,18 +70,20 @@ class Operand:
         return self.number().cast(pl.Float64)
 
     def text(self) -> pl.Series:
-        if self.spelt is None and self.kind not in (TEXT, NULL):
+        """Any column has a spelling, as it would in a text file."""
+        if self.spelt is not None:
+            return self.spelt.cast(pl.String)
+        if self.kind in (TEXT, NULL):
+            return self.series.cast(pl.String)
+        if not self.is_column:
             raise self.mismatch(TEXT)
-        return (self.series if self.spelt is None else self.spelt).cast(pl.String)
+        return spelling(self.series)
 
     def truth(self) -> pl.Series:
-        """Stata and SPSS store true and false as 1 and 0."""
         series = self.series
         if self.kind == TEXT and series.str.to_lowercase().is_in(["true", "false"]).all():
             return series.str.to_lowercase() == "true"
-        if self.kind in (TEXT, DATE) or (
-            self.kind == NUMBER and not ((series == 0) | (series == 1)).all()
-        ):
+        if self.kind != NULL and not self.is_truth:
             raise self.unread or MismatchError(
                 f"{self.shown} is no condition. Write it as in 'year >= 2000'."
             )
@@ -87,6 +98,10 @@ class Operand:
         if self.kind not in (DATE, NULL):
             raise self.mismatch(DATE)
         return self.series if self.kind == DATE else self.series.cast(pl.Datetime("us"))
+
+
+def spelling(series: pl.Series) -> pl.Series:
+    return series.cast(pl.String).str.replace(r"\.0$| 00:00:00\.0+$", "")
 
 
 def whole_or_float(texts: pl.Series) -> pl.Series:
@@ -106,7 +121,7 @@ def normalised(series: pl.Series) -> pl.Series:
             pl.Int128 if (series.cast(pl.Float64).abs() >= EXACT).any() else pl.Float64
         )
     if dtype == pl.Duration:
-        return series.dt.total_microseconds() / 86_400e6
+        return divided(series.dt.total_microseconds(), pl.Series([86_400e6]))
     if dtype.is_temporal():
         return series.cast(pl.Datetime("us", getattr(dtype, "time_zone", None)))
     return series.cast(pl.Float64) if dtype.is_numeric() else series
@@ -130,6 +145,9 @@ def alike(operands: Sequence[Operand]) -> list[pl.Series]:
             return [operand.text() for operand in operands]
     kinds = [o.kind for o in known if not o.is_literal] or [o.kind for o in known if o.kind != TEXT]
     if not kinds or kinds[0] == TEXT:
+        for operand in known:
+            if operand.kind != TEXT and operand.spelt is None:
+                raise operand.mismatch(TEXT)
         return [operand.text() for operand in operands]
     if kinds[0] == DATE:
         return _same_clock([operand.date() for operand in operands])

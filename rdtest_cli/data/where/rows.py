@@ -50,7 +50,7 @@ def _operand(column: Column, reader: ValueReader, categorical: bool) -> Operand:
     except InputError as error:  # it may still be compared as text
         return Operand(cells, name, unread=error)
     if cells.dtype != pl.String:
-        return Operand(normalised(values), name)
+        return Operand(normalised(values), name, is_column=True)
     if values.dtype.is_float() and (values.abs() >= EXACT).any():
         exact = whole_or_float(cells.zip_with(values.is_not_null(), cells.clear(len(cells))))
         values = exact if exact.dtype == pl.Int128 else values

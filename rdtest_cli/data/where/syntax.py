@@ -34,6 +34,9 @@ _WORDS = {
 _BEFORE_TEXT = {"DATE", "TIMESTAMP", "DATETIME", "INTERVAL"}
 _STATA = {TokenType.AMP: TokenType.AND, TokenType.DAMP: TokenType.AND, TokenType.PIPE: TokenType.OR}
 _OPERAND_ENDS = {TokenType.VAR, TokenType.IDENTIFIER, TokenType.STRING, TokenType.R_PAREN}
+_COMPARING = {TokenType[name] for name in ("EQ", "NEQ", "LT", "LTE", "GT", "GTE")}
+_PREDICATES = {TokenType[name] for name in ("IS", "IN", "BETWEEN", "LIKE", "ILIKE", "RLIKE")}
+_BETWEEN_CONDITIONS = {TokenType[name] for name in ("AND", "OR", "COMMA", "WHEN", "THEN", "ELSE")}
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"|`[^`]*`")
 _SLIPS = {
     r"(?i)\bselect\b(?!\s*[=<>!])": "a filter can use only the table's own columns, not a subquery",
@@ -93,6 +96,7 @@ def parse(text: str) -> Condition:
             raise _refusal(
                 text, f"the limit is {MOST_JOINS} ANDs and ORs. List values with IN (1, 2, 3)."
             )
+        _check_grouping(text, words)
         (tree,) = dialect.parser().parse_into(exp.Condition, words, text)
     except SqlglotError as error:
         places = [found.get("highlight") for found in getattr(error, "errors", [])]
@@ -131,6 +135,42 @@ def _plain(words: Sequence[Token]) -> Iterator[Token]:
         yield word
 
 
+def _check_grouping(text: str, words: Sequence[Token]) -> None:
+    """Refuse R's ||, and IS or its kin after a comparison, which databases group differently."""
+    nested: list[list[Token]] = [[]]
+    for word in words:
+        kind, before = word.token_type, [own.token_type for own in nested[-1]]
+        compared = next((k for k, own in enumerate(before) if own in _COMPARING), None)
+        if compared is not None and kind in _COMPARING | _PREDICATES:
+            if TokenType.DPIPE in before[compared:]:
+                mend = re.sub(rf"({_QUOTED.pattern})| *\|\| *", lambda m: m[1] or " OR ", text)
+                raise _refusal(text, f"|| joins text in SQL. Write: {mend}")
+            if kind in _PREDICATES:
+                first = text[nested[-1][0].start : word.start].strip().removesuffix(" NOT")
+                raise _refusal(text, f"it can be read in two ways. Add parentheses: ({first})")
+        if kind in (TokenType.R_PAREN, TokenType.END) and len(nested) > 1:
+            nested.pop()
+        elif kind in _BETWEEN_CONDITIONS:
+            nested[-1] = []
+        elif not before or kind in _COMPARING or kind == TokenType.DPIPE:
+            nested[-1].append(word)
+        if kind in (TokenType.L_PAREN, TokenType.CASE):
+            nested.append([])
+
+
+def _check_parts(condition: Condition, node: Node) -> None:
+    """In k == 2 | 1, the 1 would hold for every row."""
+    for part in (own.unnest() for own in node.iter_expressions()):
+        is_condition = isinstance(part, exp.Predicate | exp.Connector | exp.Not | exp.Boolean)
+        if is_condition or isinstance(part, exp.Null) or part.find(exp.Column):
+            continue
+        mend, first = WRITE_SQL, node.this.unnest()
+        if isinstance(first, exp.EQ | exp.NEQ):
+            among = "IN" if isinstance(first, exp.EQ) else "NOT IN"
+            mend = f"Write: {first.this.sql()} {among} ({first.expression.sql()}, {part.sql()})"
+        raise condition.refuse(f"{part.sql()} is no condition. {mend}")
+
+
 def _check(condition: Condition) -> None:
     waiting = [(condition.tree, 0)]
     while waiting:
@@ -142,6 +182,8 @@ def _check(condition: Condition) -> None:
             near = nearest(node.name, FUNCTIONS)
             mend = f"Did you mean {near}?" if near else "Add its result to the file as a column."
             raise condition.refuse(f"there is no function {quoted(node.name)}. {mend}")
+        if isinstance(node, exp.And | exp.Or | exp.Not):
+            _check_parts(condition, node)
         if depth > MOST_DEPTH:
             raise condition.refuse("it is nested too deeply. Simplify it.")
         if not isinstance(node, exp.DataType):
