@@ -54,6 +54,7 @@ class Table:
     """Those that pandas marked as its index."""
     periods: Mapping[str, str] = field(default_factory=dict)
     """For Stata's counts of periods since 1960, the period. Counts of days are loaded as dates."""
+    _lengths: set[int] = field(default_factory=set, init=False)
 
     def columns(
         self, positions: Sequence[int], kept: pl.Series | None = None, *, verbatim: bool = False
@@ -65,6 +66,12 @@ class Table:
         for position, series in zip(positions, load(positions), strict=True):
             if series.is_empty():
                 raise InputError("The data has no rows. Check that the export finished.")
+            self._lengths.add(len(series))
+            if len(self._lengths) > 1:
+                raise corrupt(
+                    f"its columns have from {min(self._lengths):,} to {max(self._lengths):,} "
+                    f"values, and {quoted(self.names[position])} has {len(series):,}"
+                )
             settled = self.settled(position) if series.dtype == pl.String else None
             if kept is not None:
                 series, settled = (

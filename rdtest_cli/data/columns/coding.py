@@ -39,6 +39,8 @@ def as_floats(column: Column, values: pl.Series) -> Floats:
         values = values.dt.total_microseconds() / MICROSECONDS_A_DAY
     elif dtype.is_temporal():
         values = values.dt.epoch("us") / MICROSECONDS_A_DAY
+    elif dtype.is_float() and np.isnan(float(values.sum())):
+        values = values.fill_nan(None)  # R's NA is a kind of NaN that numpy warns of
     numbers = (values if dtype == pl.Float64 else values.cast(pl.Float64)).to_numpy()
     size = max(np.fmax.reduce(numbers, initial=0), -np.fmin.reduce(numbers, initial=0))
     if np.isinf(size):

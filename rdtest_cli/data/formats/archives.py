@@ -1,6 +1,8 @@
 """Unpack gzip, bzip2, xz, zstd, and a zip of one data file."""
 
 import io
+import re
+import sys
 import zlib
 from pathlib import PurePosixPath
 from typing import IO, Any
@@ -13,6 +15,7 @@ from rdtest_cli.wording import cause_of, listed, quoted
 PACKINGS = ("gzip", "bzip2", "xz", "zstd", "zip")
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _PAPERS = {".md", ".pdf", ".doc", ".docx", ".html", ".rtf", ".do", ".r", ".py", ".log"}
+_ABOUT = re.compile(r"(readme|codebook)([\W_].*)?|licen[cs]e([-_ ]\w+)?(\.txt)?")
 _COPIES = 4
 """Reading needs about this many times a file's size."""
 
@@ -40,11 +43,7 @@ def unpack(packing: str, content: bytes) -> tuple[bytes, str]:
             name = _data_file(archive.namelist())
             return _whole(archive.open(name)), name
         if packing == "zstd":
-            import pyarrow
-
-            return _whole(
-                pyarrow.CompressedInputStream(pyarrow.BufferReader(content), "zstd")
-            ), name
+            return _from_zstd(packed), name
         opener: Any = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}[packing]
         return _whole(opener(packed)), name
     except (RuntimeError, NotImplementedError):  # a password, or a method that Python lacks
@@ -55,26 +54,39 @@ def unpack(packing: str, content: bytes) -> tuple[bytes, str]:
         raise corrupt(f"not a whole {packing} file ({cause_of(error)})") from None
 
 
+def _from_zstd(packed: IO[bytes]) -> bytes:
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        from backports import zstd
+
+    window = zstd.DecompressionParameter.window_log_max  # `zstd --long` goes beyond the default
+    try:
+        return _whole(zstd.ZstdFile(packed, options={window: window.bounds()[1]}))
+    except zstd.ZstdError as error:
+        raise OSError(error) from None
+
+
 def _data_file(names: list[str]) -> str:
     if "word/document.xml" in names:
         raise ReaderError(
             "it is a Word document. Copy its table to a spreadsheet, and save it as CSV."
         )
-    paths = [PurePosixPath(name) for name in names if not name.endswith("/")]
-    found = [
-        str(path)
-        for path in paths
-        if not any(part.startswith((".", "__MACOSX")) for part in path.parts)
-        and path.suffix.lower() not in _PAPERS
-        and not path.name.lower().startswith(("readme", "licen", "codebook"))
+    files = [
+        name
+        for name in names
+        if not name.endswith("/")
+        and not any(part.startswith((".", "__MACOSX")) for part in PurePosixPath(name).parts)
+        and PurePosixPath(name).suffix.lower() not in _PAPERS
     ]
+    found = [name for name in files if not _ABOUT.fullmatch(PurePosixPath(name).name.lower())]
     if len(found) != 1:
         holds = f"several files ({listed(found)})" if found else "no data file"
         raise ReaderError(f"this zip holds {holds}. Unpack it, and name the one to test.")
     return found[0]
 
 
-def _whole(stream: IO[bytes]) -> bytes:
+def _whole(stream: IO[bytes] | io.BufferedIOBase) -> bytes:
     most, unpacked = most_memory() // _COPIES, io.BytesIO()
     with stream:
         while chunk := stream.read(2**24):

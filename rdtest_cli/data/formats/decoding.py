@@ -38,6 +38,13 @@ def to_utf8(content: bytes, encoding: str | None, notices: Notices) -> bytes:
     return content.removesuffix(b"\x1a")  # the end-of-file mark of old Windows tools
 
 
+def from_windows(content: bytes) -> str:
+    try:
+        return content.decode("cp1252")
+    except UnicodeDecodeError:  # Latin-1 keeps apart the five bytes that cp1252 leaves out
+        return content.decode("latin-1")
+
+
 def _marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
@@ -58,11 +65,7 @@ def _from_unmarked(content: bytes, notices: Notices) -> bytes:
     if accented > invalid_bytes:
         reading, text = "UTF-8 with some stray bytes", content.decode(errors="backslashreplace")
     else:
-        reading = "Windows-1252"
-        try:
-            text = content.decode("cp1252")
-        except UnicodeDecodeError:  # Latin-1 keeps apart the five bytes that cp1252 leaves out
-            text = content.decode("latin-1")
+        reading, text = "Windows-1252", from_windows(content)
     notices.note(
         "encoding",
         f"The file is not valid UTF-8, and was read as {reading}. Numbers are not affected; "

@@ -1,5 +1,6 @@
 """Excel workbooks."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
@@ -16,6 +17,9 @@ from rdtest_cli.memory import require_memory
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import cause_of, quoted
+
+# Or Python would print its remarks on empty columns.
+logging.getLogger("fastexcel").addHandler(logging.NullHandler())
 
 BYTES_A_CELL = 80
 SPARSE_AREA, SPARSE_SHARE = 2 * 10**7, 0.01

@@ -11,7 +11,9 @@ from typing import Any
 import polars as pl
 import pyreadstat
 
+from rdtest_cli.data.formats.decoding import from_windows
 from rdtest_cli.data.table import ReaderError, Table, corrupt
+from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import quoted
 
@@ -40,21 +42,31 @@ class _Clock:
     origin: datetime.datetime | None
     microseconds: float
 
+    def reads(self, form: str | None) -> bool:
+        """By the whole name, since users make up formats such as TIMEPT. A width may follow."""
+        return bool(re.fullmatch(rf"({self.formats})\d*\.?\d*", form or ""))
+
 
 _SAS_CLOCKS = [
-    _Clock(r"DATETIME|DATEAMPM|[EB]8601D[TNZ]|IS8601DT|MDYAMPM|NLDATM|DTDATE", _1960, _SECOND),
-    _Clock(r"TIME|HHMM|TOD|MMSS|[EB]8601TM|IS8601TM", None, _SECOND),
     _Clock(
-        r"DATE|DDMMYY|MMDDYY|YYMM|MMYY|MONYY|YYMON|YYQ|[EB]8601DA|IS8601DA|WEEKDAT|WORDDAT|NLDATE"
-        r"|JULIAN|EURDFD[DE]",
+        r"DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WEEKV|WKDATX|YEAR|YYQC)|EURDFDT|NLDATM[A-Z]{0,4}"
+        r"|([EB]|IS)8601(D[NTXZ]|LX)",
+        _1960,
+        _SECOND,
+    ),
+    _Clock(r"TIME|TIMEAMPM|HHMM|HOUR|MMSS|TOD|NLTIM(E|AP)|([EB]|IS)8601(T[MXZ]|LZ)", None, _SECOND),
+    _Clock(
+        r"(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|DATE|DAY|MONTH|QTRR?|YEAR|MONYY|YYMON"
+        r"|(DOW|MON)NAME|WEEKDAY|(YY)?WEEK[UVW]|(WEEK|WORD)DAT[EX]|JUL(IAN|DAY)|PDJUL[GI]"
+        r"|([EB]|IS)8601DA|NLDATE[A-Z]{0,3}|EURDF(D[DEN]|DWN|M[NY]|W[DK]X)|H(EB)?DATE|MINGUO|NENGO",
         _1960,
         _DAY,
     ),
 ]
 _CLOCKS = {
-    "Stata": [_Clock(r"%-?t?d", _1960, _DAY), _Clock(r"%-?t[cC]", _1960, 1e3)],
+    "Stata": [_Clock(r"%-?t?d.*", _1960, _DAY), _Clock(r"%-?t[cC].*", _1960, 1e3)],
     "SPSS": [
-        _Clock(r"[AEJS]?DATE|YMDHMS|QYR|MOYR|WKYR", _1582, _SECOND),
+        _Clock(r"[AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR", _1582, _SECOND),
         _Clock(r"[DM]?TIME", None, _SECOND),
     ],
     "SAS": _SAS_CLOCKS,
@@ -62,44 +74,70 @@ _CLOCKS = {
 }
 
 
-def read_labelled(kind: str, content: Path | bytes, options: Options) -> Table:
-    # The reader knows encodings by other names than Python does. Latin-1 hands over the bytes.
-    encoding = "ISO-8859-1" if options.encoding else None
+class _File:
+    """Text is read as the file declares it, and else by way of its bytes."""
 
-    def decoded(text: str) -> str:
-        try:
-            return text.encode("latin-1").decode(options.encoding) if options.encoding else text
-        except UnicodeError:
-            raise ReaderError(
-                f"its text is not {options.encoding}. Try another --encoding."
-            ) from None
+    def __init__(
+        self, kind: str, content: Path | bytes, encoding: str | None, notices: Notices
+    ) -> None:
+        self._kind, self._content, self._encoding, self._notices = kind, content, encoding, notices
+        self.as_bytes = bool(encoding)
 
-    def read(**which: Any) -> Any:
-        source = io.BytesIO(content) if isinstance(content, bytes) else content
-        how = {"encoding": encoding, "output_format": "polars", "disable_datetime_conversion": True}
+    def read(self, positions: Sequence[int] | None = None) -> tuple[pl.DataFrame, Any]:
+        """Some columns, each once and in order, and all that the file says of its columns."""
         try:
-            return _READERS[kind](source, **how, **which)  # type: ignore[operator]
+            frame, about = self._read(metadataonly=True)
+            if positions:
+                names = [about.column_names[position] for position in dict.fromkeys(positions)]
+                frame = self._read(usecols=names)[0][names]
+            return frame, about
         except (
             UnicodeError,
             pyreadstat.ReadstatError,
             pyreadstat.PyreadstatError,
             OverflowError,
         ) as error:
-            raise _refusal(kind, error) from None
+            if self.as_bytes or not _is_about_text(error):
+                raise _refusal(self._kind, error) from None
+        self.as_bytes = True
+        self._notices.note(
+            "encoding",
+            "Some of the file's text is not valid UTF-8, and was read as Windows-1252. Numbers "
+            "are not affected; if names look wrong, give --encoding.",
+        )
+        return self.read(positions)
 
-    _, about = read(metadataonly=True)
+    def _read(self, **which: Any) -> Any:
+        source = io.BytesIO(self._content) if isinstance(self._content, bytes) else self._content
+        # The reader knows encodings by other names than Python does. Latin-1 hands over the bytes.
+        which["encoding"] = "ISO-8859-1" if self.as_bytes else None
+        reader: Any = _READERS[self._kind]
+        return reader(source, output_format="polars", disable_datetime_conversion=True, **which)
+
+    def decoded(self, text: str) -> str:
+        if not self.as_bytes:
+            return text
+        try:
+            return text.encode("latin-1").decode(self._encoding or "utf-8")
+        except UnicodeError:
+            if not self._encoding:
+                return from_windows(text.encode("latin-1"))
+            raise ReaderError(
+                f"its text is not {self._encoding}. Try another --encoding."
+            ) from None
+
+
+def read_labelled(kind: str, content: Path | bytes, options: Options, notices: Notices) -> Table:
+    file = _File(kind, content, options.encoding, notices)
+    decoded, about = file.decoded, file.read()[1]
     stored, formats = list(about.column_names), about.original_variable_types
-    clocks = {
-        name: next((c for c in _CLOCKS[kind] if re.match(c.formats, formats.get(name) or "")), None)
-        for name in stored
-    }
 
     def load(positions: Sequence[int]) -> Iterator[pl.Series]:
-        wanted = [stored[position] for position in positions]
-        frame, _ = read(usecols=list(dict.fromkeys(wanted)))
-        for name in wanted:
-            series, clock = frame[name], clocks[name]
-            if series.dtype == pl.String and options.encoding:
+        columns = dict(zip(dict.fromkeys(positions), file.read(positions)[0], strict=False))
+        for position in positions:
+            series, name = columns[position], stored[position]
+            clock = next((own for own in _CLOCKS[kind] if own.reads(formats.get(name))), None)
+            if series.dtype == pl.String and file.as_bytes:
                 yield series.replace({text: decoded(text) for text in series.drop_nulls().unique()})
             elif clock and series.dtype.is_numeric():
                 yield _as_time(series, clock, options)
@@ -135,9 +173,13 @@ def _as_time(counts: pl.Series, clock: _Clock, options: Options) -> pl.Series:
     return pl.select(pl.lit(clock.origin) + durations).to_series() if clock.origin else durations
 
 
+def _is_about_text(error: Exception) -> bool:
+    return isinstance(error, UnicodeError) or bool(re.search("encoding|character set", str(error)))
+
+
 def _refusal(kind: str, error: Exception) -> ReaderError:
     cause = str(error).lower()
-    if isinstance(error, UnicodeError) or "encoding" in cause or "character set" in cause:
+    if _is_about_text(error):
         return ReaderError("its text is not in the encoding assumed. Name it with --encoding.")
     if "support" in cause:
         return ReaderError(f"{cause.rstrip('.')}. Save it from {kind.split()[0]} as CSV.")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 from rdata.conversion import convert
-from rdata.parser import RObject, RObjectType, parse_data
+from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectType, parse_data
 
 from rdtest_cli.data.formats.choosing import candidates, the_one
 from rdtest_cli.data.selection import NameIndex
@@ -23,11 +23,21 @@ _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_8
 _EXPORT = "In R, save the data frame alone with saveRDS() or write.csv()."
 
 
+def _sequence(state: RObject) -> tuple[Any, Any]:
+    """rdata's own ends n:1 two values short."""
+    count, start, step = map(int, state.value)
+    info, _ = DEFAULT_ALTREP_MAP[b"compact_intseq"](replace(state, value=[0, 0, 1]))
+    return info, (start + step * np.arange(count)).astype(np.int32)
+
+
+_EXPANDERS = {**DEFAULT_ALTREP_MAP, b"compact_intseq": _sequence}
+
+
 def read_r(content: bytes, options: Options, notices: Notices) -> Table:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            parsed = parse_data(content)
+            parsed = parse_data(content, altrep_constructor_dict=_EXPANDERS)
     except (NotImplementedError, KeyError, RecursionError) as error:
         raise ReaderError(
             f"it holds a kind of object that is not read ({cause_of(error)}). {_EXPORT}"
@@ -35,8 +45,8 @@ def read_r(content: bytes, options: Options, notices: Notices) -> Table:
     except (ValueError, AssertionError, IndexError, EOFError) as error:
         raise corrupt(f"not a whole R file ({cause_of(error)})") from None
     reader = _Vectors(options.encoding or parsed.extra.encoding)
-    objects = _tagged(parsed.object) if content.startswith(b"RD") else {"data": parsed.object}
-    found = dict(frame for name, item in objects.items() for frame in reader.frames(name, item))
+    objects = _tagged(parsed.object) if content.startswith(b"RD") else {"": parsed.object}
+    found = _named([own for name, item in objects.items() for own in reader.frames(name, item)])
     if not found:
         raise ReaderError(f"it holds no data frame. {_EXPORT}")
     headers = {
@@ -55,6 +65,16 @@ def read_r(content: bytes, options: Options, notices: Notices) -> Table:
             n for n, c in zip(names, columns, strict=True) if "labels" in _tagged(c.attributes)
         ),
     )
+
+
+def _named(frames: list[tuple[str, RObject]]) -> dict[str, RObject]:
+    """Each by its own name, or where that is not unique by its path, such as fit$data."""
+    own = [path.rpartition("$")[2] or "data" for path, _ in frames]
+    found = {}
+    for number, (name, (path, frame)) in enumerate(zip(own, frames, strict=True), start=1):
+        key = name if own.count(name) == 1 else path
+        found[f"{key} ({number})" if key in found else key] = frame
+    return found
 
 
 def _tagged(pairs: RObject | None) -> dict[str, RObject]:
@@ -77,7 +97,7 @@ class _Vectors:
             yield name, item
         elif not self.texts(item, "class"):
             for key, part in zip(self.texts(item, "names"), item.value, strict=False):
-                yield from self.frames(key, part)
+                yield from self.frames(f"{name}${key}" if name else key, part)
 
     def texts(self, item: RObject, attribute: str) -> list[str]:
         found = _tagged(item.attributes).get(attribute)
@@ -95,7 +115,7 @@ class _Vectors:
             )
         values = self._values(item)
         if item.info.type is RObjectType.STR:
-            return pl.Series(values.tolist(), dtype=pl.String)
+            return self._without_declared(pl.Series(values.tolist(), dtype=pl.String), item)
         series = pl.Series(np.ma.getdata(values)).set(pl.Series(np.ma.getmaskarray(values)), None)
         if "factor" in classes:
             return pl.Series(self.texts(item, "levels"), dtype=pl.Categorical).gather(series - 1)
@@ -103,7 +123,7 @@ class _Vectors:
             whole = pl.Series(np.asarray(values).view(np.int64))
             return whole.set(whole == -(2**63), None)
         if not {"Date", "POSIXct", "difftime"}.intersection(classes):
-            return series
+            return self._without_declared(series, item)
         unit = "days" if "Date" in classes else (self.texts(item, "units") or ["secs"])[0]
         elapsed = (
             (series.cast(pl.Float64) * (1e6 * _SECONDS[unit])).round().cast(pl.Int64, strict=False)
@@ -112,6 +132,17 @@ class _Vectors:
             return elapsed.cast(pl.Duration("us"))
         zone = (self.texts(item, "tzone") or [""])[0] or "UTC"
         return elapsed.cast(pl.Datetime("us", None if "Date" in classes else zone))
+
+    def _without_declared(self, series: pl.Series, item: RObject) -> pl.Series:
+        """Without the values that SPSS called missing, which haven keeps in attributes."""
+        attributes = _tagged(item.attributes)
+        if marks := attributes.get("na_values"):
+            listed = pl.Series(self._values(marks).tolist()).cast(series.dtype, strict=False)
+            series = series.set(series.is_in(listed.implode()).fill_null(False), None)
+        if (ends := attributes.get("na_range")) and series.dtype.is_numeric():
+            low, high = self._values(ends).tolist()
+            series = series.set(series.is_between(low, high).fill_null(False), None)
+        return series
 
     def _values(self, item: RObject) -> Any:
         bare = replace(

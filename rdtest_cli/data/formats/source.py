@@ -113,7 +113,7 @@ def _read(kind: str, content: Path | bytes, options: Options, notices: Notices) 
     if kind in _LABELLED:
         from rdtest_cli.data.formats.labelled import read_labelled
 
-        return read_labelled(kind, content, options)
+        return read_labelled(kind, content, options, notices)
     if kind == "Excel":
         from rdtest_cli.data.formats.excel import read_excel
 
