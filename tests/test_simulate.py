@@ -1,7 +1,9 @@
 """The simulated worlds, the runner, and small seeded versions of the paper's results."""
 
+import contextlib
 import json
 import os
+import re
 import select
 import signal
 import subprocess
@@ -219,6 +221,30 @@ def test_an_interrupt_reports_the_finished_cells(cli, monkeypatch, validator, fo
         report = json.loads(done.out)
         validator.validate(report)
         assert (report["partial"], len(report["cells"])) == (True, finished)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses a pseudo-terminal")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+def test_workers_end_with_their_parent(name):
+    screen, terminal = os.openpty()
+    command = [sys.executable, "-m", "rdtest_cli", "simulate", "--reps", "1000000", "--jobs", "2"]
+    how = {"stderr": terminal, "start_new_session": True, "env": os.environ | {"TERM": "xterm"}}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, **how) as process:
+        try:
+            shown = b""
+            while not re.search(rb"\d:\d\d", shown) and select.select([screen], [], [], 120)[0]:
+                shown += os.read(screen, 4096)  # a time left shows that the workers are at work
+            process.send_signal(getattr(signal, name))
+            process.communicate(timeout=30)  # the workers share the pipe
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    while select.select([screen], [], [], 0)[0]:
+        shown += os.read(screen, 4096)
+    os.close(screen)
+    os.close(terminal)
+    assert process.returncode == -getattr(signal, name)
+    assert b"Warning" not in shown
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses a pseudo-terminal")

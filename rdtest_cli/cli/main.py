@@ -7,8 +7,10 @@ give it to their own failures, so neither is allowed to end the process.
 import contextlib
 import errno
 import gc
+import logging
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -85,6 +87,10 @@ def _work() -> int:
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     if "OMP_NUM_THREADS" in os.environ:
         os.environ.setdefault("POLARS_MAX_THREADS", str(usable_cores()))
+    if os.environ.get("RDTEST_DEBUG") != "1":  # no library speaks to the user, in any process
+        os.environ["PYTHONWARNINGS"] = "ignore"
+        warnings.simplefilter("ignore")
+        logging.disable()
     # Imports make most of a run's objects, and none of it is garbage worth looking for.
     gc.set_threshold(500_000)
     code = main(sys.argv[1:])

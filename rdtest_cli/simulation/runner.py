@@ -1,8 +1,10 @@
 """Share replications among processes."""
 
 import gc
+import os
 import signal
 import threading
+import time
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, contextmanager
@@ -26,7 +28,8 @@ ONE_THREAD = dict.fromkeys(
 )
 # Without this, glibc hands each replication's arrays back to the system, and faults them in again.
 KEEP_MEMORY = dict.fromkeys(["MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"], str(2**25))
-# A worker whose parent was killed ends itself after this long.
+WATCH_SECONDS = 0.2
+# Windows does not tell a worker that its parent was killed, so it ends after idling this long.
 IDLE_SECONDS = 60
 
 _experiment: Experiment
@@ -94,7 +97,7 @@ def _in_parallel(experiment: Experiment, tasks: Iterator[Task], workers: int) ->
         workers,
         timeout=IDLE_SECONDS,
         initializer=_start,
-        initargs=(experiment,),
+        initargs=(experiment, os.getpid()),
         env=ONE_THREAD | KEEP_MEMORY,
     )
     running: dict[Future[list[Tally]], Family] = {}
@@ -133,11 +136,20 @@ def _deaf_to_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
-def _start(experiment: Experiment) -> None:
+def _start(experiment: Experiment, parent: int) -> None:
     global _experiment
     _experiment = experiment
     gc.freeze()  # or each collection would walk through all that was imported
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot stop its workers, so each watches for that itself."""
+    while os.getppid() == parent:
+        time.sleep(WATCH_SECONDS)
+    os._exit(0)
 
 
 def _work(family: Family, share: range) -> list[Tally]:
