@@ -4,6 +4,8 @@ import bz2
 import datetime
 import gzip
 import lzma
+import subprocess
+import sys
 import tarfile
 import zipfile
 
@@ -18,6 +20,9 @@ import xlsxwriter
 from helpers import ROOT, assert_same_numbers, codes, design, names, run, with_gaps
 
 from rdtest_cli import InputError, NotEstimableError
+from rdtest_cli.cli.entries import COMMANDS
+from rdtest_cli.options.declaration import declared
+from rdtest_cli.wording import flag
 
 DATA = ROOT / "tests" / "data"
 FRAME = design(400)
@@ -86,6 +91,21 @@ def test_a_zip_of_one_data_file(tmp_path):
     )
     with pytest.raises(InputError, match=r"several files \('one', 'two'\)"):
         run(zipped(tmp_path / "b.zip", one=TEXT, two=TEXT))
+
+
+@pytest.mark.parametrize("name", ["./d.csv", "licensing.csv", "licences.csv", "readmissions.csv"])
+def test_a_zip_member_may_have_any_name(tmp_path, name):
+    members = {name: TEXT, "LICENSE": b"MIT", "codebook.csv": b"x,a"}
+    assert_same_numbers(run(zipped(tmp_path / "a.zip", **members)), run(FRAME))
+    with pytest.raises(InputError, match="several files"):
+        run(zipped(tmp_path / "b.zip", **members, other=TEXT))
+
+
+def test_zstd_with_a_long_window(tmp_path):
+    # One raw block, in a frame that asks for a window of 2 GiB as `zstd --long=31` does.
+    block = (len(TEXT) << 3 | 1).to_bytes(3, "little")
+    (tmp_path / "d").write_bytes(b"\x28\xb5\x2f\xfd\x00" + bytes([21 << 3]) + block + TEXT)
+    assert_same_numbers(run(tmp_path / "d"), run(FRAME))
 
 
 def test_what_cannot_fit_is_refused_before_it_is_unpacked(tmp_path, monkeypatch):
@@ -240,6 +260,37 @@ def test_dates_go_by_the_kind_of_format(tmp_path, name, form, origin, unit):
         assert_same_numbers(run(tmp_path / name, cutoff=SINCE_1960), run(DAYS))
 
 
+@pytest.mark.parametrize(
+    ("form", "is_date"),
+    [("YEAR4.", True), ("DDMMYYS10.", True), ("TIMEPT.", False), ("DATEGRP.", False)],
+)
+def test_a_sas_format_goes_by_its_whole_name(tmp_path, form, is_date):
+    days = DAYS.with_columns(pl.col("x") + SINCE_1960)
+    pyreadstat.write_xport(days, tmp_path / "d.xpt", variable_format={"x": form})
+    result = run(tmp_path / "d.xpt", cutoff="2010-09-01" if is_date else SINCE_1960)
+    assert_same_numbers(result, run(DAYS))
+
+
+@pytest.mark.parametrize("where", ["label", "unused", "used"])
+def test_stata_falls_back_on_windows_1252(tmp_path, where):
+    path, texts = tmp_path / "d.dta", pl.Series(["aXo" if where != "label" else "b", "süd"] * 200)
+    labels = {"a": "aXo" if where == "label" else "Größe"}
+    pyreadstat.write_dta(FRAME.with_columns(ré=texts), path, column_labels=labels, version=15)
+    path.write_bytes(path.read_bytes().replace(b"aXo", "año".encode("latin-1")))
+    result = run(path, "a,ré" if where == "used" else "a")
+    assert result.components[1].t == pytest.approx(run(FRAME, "a").components[1].t)
+    assert result.label("a") == ("año" if where == "label" else "Größe")
+    assert names(result)[2:] == ["ré=año", "ré=süd"] * (where == "used")
+    assert where == "unused" or "encoding" in codes(result.notes)
+
+
+def test_no_library_speaks_of_an_empty_column(tmp_path):
+    FRAME.with_columns(empty=pl.lit(None, pl.String)).write_excel(tmp_path / "d.xlsx")
+    script = "import sys, rdtest_cli; rdtest_cli.test(sys.argv[1], running='x', covariates='a')"
+    done = subprocess.run([sys.executable, "-c", script, tmp_path / "d.xlsx"], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
 def test_months_stay_counts_with_a_note(tmp_path):
     pyreadstat.write_dta(
         DAYS.with_columns(pl.col("x") + 600), tmp_path / "d.dta", variable_format={"x": "%tmCCYY"}
@@ -296,3 +347,25 @@ def test_a_repeated_option_warns_and_the_last_wins(cli, tmp_path):
     assert done.out == cli(*call[:4], *call[6:], "-x", "x", "--strict").out != ""
     cli(*call, "--strict").assert_refused(3, "repeated_option")
     assert codes(run(FRAME, where="a > -1").warnings) == []
+
+
+PICKING = {
+    option.name: (command, option)
+    for command, entry in reversed(COMMANDS.items())
+    for option in declared(entry.options)
+    if option.picks_data
+}
+GOOD = {"running": "x", "cutoff": "0.1", "cutoff_column": "own", "cluster": "id", "weights": "n"}
+GOOD |= {"frequency": "n", "by": "c", "outcome": "b", "where": "a > -1", "donut": "0.01"}
+GOOD |= {"sheet": "Sheet1"}
+
+
+@pytest.mark.parametrize("name", PICKING)
+def test_every_option_that_picks_data_may_be_repeated(cli, tmp_path, name):
+    command, option = PICKING[name]
+    FRAME.with_columns(own=0.1, id=ROW // 2, n=2).write_excel(path := tmp_path / "d.xlsx")
+    call = [command, path, "-z", "a", "--exit-zero", *["-x", "x"] * (name != "running")]
+    last = flag(name), option.choices[0] if option.choices else GOOD[name]
+    once, twice = cli(*call, *last), cli(*call, flag(name), "other", *last)
+    assert (twice.code, twice.out) == (0, once.out)
+    assert f"[repeated_option]: {flag(name)} was given 2 times" in twice.err

@@ -135,3 +135,11 @@ def test_equivalence_without_a_margin_leads_with_standard_deviations():
     assert verdict(result).startswith(
         "The equivalence bound is 0.4830 standard deviations, set by density."
     )
+
+
+def test_advice_fits_the_call():
+    frame = design(4000).filter((pl.col("x") > 0) | (pl.int_range(4000) % 5 == 0))
+    assert "Leave out any covariate" in words(run(frame))
+    assert "covariate" not in words(run(frame, None)).partition("is rejected")[2]
+    for scale, advice in ("raw", "Give --scale sd and --epsilon"), ("sd", "Give --epsilon"):
+        assert advice in words(rdtest_cli.equivalence(frame, running="x", scale=scale))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence, Sized
 from dataclasses import FrozenInstanceError, dataclass, fields
 from enum import Enum
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from rdtest_cli.options import parsing
 
@@ -24,8 +24,11 @@ class Group(Enum):
     READING = "Reading the file"
 
 
-class Repeated(list[Any]):
-    """The values of a flag that was given more than once. The last one counts."""
+@dataclass(frozen=True)
+class Repeated:
+    """A flag that was given more than once. It has no length, or it would pass for a column."""
+
+    values: Sequence[str]
 
 
 @dataclass(eq=False)
@@ -57,8 +60,8 @@ class Option(Generic[Given, Checked]):
         if self.name in vars(instance):  # mypy misreads the fields that a frozen dataclass inherits
             raise FrozenInstanceError(f"cannot assign to field {self.name!r}")
         if isinstance(value, Repeated):
-            vars(instance).setdefault("_overridden", {})[self.name] = value
-            value = value[-1]
+            vars(instance).setdefault("_overridden", {})[self.name] = value.values
+            value = cast(Given, value.values[-1])
         unset = value is None or value is self.default
         vars(instance)[self.name] = self.default if unset else self.check(self.name, value)
 

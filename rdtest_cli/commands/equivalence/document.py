@@ -95,7 +95,8 @@ def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tup
     if settings["rule"] == "either":
         remarks += " The rule 'either' has no size control, so this is not evidence of balance."
     if result.p_value is None:
-        advice = " Give --scale sd and --epsilon to test a margin." * (not digits.paper)
+        scale = "--scale sd and " * (settings["scale"] != "sd")
+        advice = f" Give {scale}--epsilon to test a margin." * (not digits.paper)
         return (
             f"The equivalence bound is {bound}.",
             f"At {level}, the data rule out any jump larger than that.{advice}{remarks}",

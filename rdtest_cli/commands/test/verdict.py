@@ -8,8 +8,9 @@ from rdtest_cli.wording import counted, series
 
 NEXT_STEP = (
     " Next, look at the data with --plot fits.png, and see whether it holds with "
-    "--bandwidth-scale 0.5,2 or a --donut. Leave out any covariate that the treatment can affect."
+    "--bandwidth-scale 0.5,2 or a --donut."
 )
+LEAVE_OUT = " Leave out any covariate that the treatment can affect."
 
 
 def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, str]:
@@ -34,7 +35,8 @@ def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, 
             )
         if groups:
             cause += f" By group, it is rejected in {series(groups)}."
-        return f"Continuity is rejected {level}", cause + NEXT_STEP * (not digits.paper)
+        advice = NEXT_STEP + LEAVE_OUT * bool(result.analysis.estimates.covariates)
+        return f"Continuity is rejected {level}", cause + advice * (not digits.paper)
     estimates = result.analysis.estimates
     covariates = len({jump.name for jump in estimates.covariates})
     tested = ["the density"] * (len(estimates.covariates) < len(rows))
