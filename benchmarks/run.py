@@ -212,6 +212,28 @@ def checks() -> None:
         row(name, *both[0], *both[1], *memory)
 
 
+def designs() -> None:
+    heading("Further designs", ["test", "time", "ratio"])
+    plain, random = paper_frame(10**6, 10), np.random.default_rng(0)
+    plain = plain.with_columns(period=random.integers(2, size=10**6))
+    gaps = plain.with_columns(
+        pl.when(pl.Series(random.random(10**6) > 0.1)).then(pl.col("^z.*$")).name.keep()
+    )
+    derived = ["far = ABS(x)", "s = far * SIGN(x)", "zlog = LN(ABS(z1))"]
+    works = {
+        "1,000,000 × 10": partial(test, plain),
+        "`--derive` three columns, one a logarithm": partial(test, plain, derive=derived),
+        "two cutoffs": partial(test, plain, cutoff="-0.1,0.1"),
+        "`--deriv 1`": partial(test, plain, deriv=1),
+        "`--ranks`": partial(test, plain, ranks=True),
+        "`--missing test`, with the same 10% missing": partial(test, gaps, missing="test"),
+        "`--difference`": partial(test, plain, by="period", difference=0),
+    }
+    times = race(works, rounds=3)
+    for name, time in times.items():
+        row(name, duration(time), f"{time / next(iter(times.values())):.1f}")
+
+
 def permutations() -> None:
     heading("Permutations", ["rdtest", "rdlocrand", "ratio"])
     frame, count = paper_frame(1000, 10, 0.5), 9999
@@ -230,6 +252,7 @@ SECTIONS = {
     "scale": scale,
     "cliffs": cliffs,
     "checks": checks,
+    "designs": designs,
     "permutations": permutations,
 }
 

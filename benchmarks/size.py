@@ -1,6 +1,7 @@
 """Size and power in made-up designs: python benchmarks/size.py SECTION [SAMPLES [WORD ...]].
 
-The sections are matrix, units, grids, density and bootstrap. Words pick rows by their names.
+The sections are matrix, units, grids, density, checks, slopes and bootstrap.
+Words pick rows by their names.
 """
 
 import sys
@@ -13,7 +14,7 @@ from types import ModuleType
 
 import loky
 import numpy as np
-from designs import density, grids, matrix, units
+from designs import checks, density, grids, matrix, units
 from designs.parts import Drawn, Random
 from measure import heading, row
 
@@ -86,6 +87,16 @@ def singly(module: ModuleType, samples: int, picked: Callable[[str], bool]) -> N
             row(name, *peers, *rates(name, designs[name], samples, ("swald", "max")))
 
 
+def further_checks(samples: int, picked: Callable[[str], bool]) -> None:
+    heading("Size / power of sWald", ["check; what breaks it", *checks.KINDS])
+    for name in filter(picked, checks.CHECKS):
+        found = [
+            rates(f"{name}, {kind}", partial(checks.cell, name, kind, broken), samples)[0]
+            for kind, broken in product(checks.KINDS, (False, True))
+        ]
+        row(name, *map(" / ".join, zip(found[::2], found[1::2], strict=True)))
+
+
 def bootstrapped(samples: int, picked: Callable[[str], bool]) -> None:
     heading("Size of Romano-Wolf", ["dependence", "continuous", "grid"])
     for name in filter(picked, matrix.DEPENDENCE):
@@ -98,6 +109,8 @@ SECTIONS = {
     "units": partial(singly, units),
     "grids": partial(singly, grids),
     "density": partial(singly, density),
+    "checks": further_checks,
+    "slopes": partial(singly, checks),
     "bootstrap": bootstrapped,
 }
 

@@ -31,6 +31,10 @@ class UnusableColumnError(NotEstimableError):
         return f"{self.args[0]!r} {self.args[1]}. Leave it out of --covariates."
 
 
+class UntestableDensityError(Exception):
+    """The density is to be skipped. The message gives the reason."""
+
+
 class PartialInterrupt(KeyboardInterrupt):
     """Ctrl-C during `simulate`. `result` holds the cells that had finished."""
 

@@ -101,7 +101,7 @@ def test_a_broken_design_passes_only_the_printed_rule():
     broken = FRAME.with_columns(pl.col("a") + 5 * (pl.col("x") >= 0))
     both, either = (equivalence(broken, epsilon=1, rule=rule) for rule in ("both", "either"))
     assert (both.equivalent, either.equivalent) == (False, True)
-    assert codes(either.warnings) == ["invalid_rule"]
+    assert codes(either.warnings) == ["invalid_rule", "wide_margin"]
 
 
 def test_the_standardized_scale_ignores_units_and_is_pointed_to():

@@ -63,9 +63,7 @@ def test_a_missing_folder(cli):
     cli("test", "my data.dta", "-x", "x", "-o", "tables/t.tex").assert_refused(2, "mkdir", "tables")
 
 
-@pytest.mark.parametrize(
-    ("name", "words"), [("vce", "--cluster"), ("fuzzy", "as a sharp one"), ("deriv", "kink")]
-)
+@pytest.mark.parametrize(("name", "words"), [("vce", "--cluster"), ("fuzzy", "as a sharp one")])
 def test_options_that_only_rdrobust_has(cli, name, words):
     cli("test", "my data.dta", "-x", "x", f"--{name}", "1").assert_refused(2, words)
     with pytest.raises(TypeError, match=words):

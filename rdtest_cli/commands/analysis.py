@@ -96,7 +96,8 @@ def method_of(options: Options, bandwidths: Mapping[str, tuple[float, float]]) -
         ties=options.ties,
         counts=options.density_test == "counts",
         donut=options.donut or 0.0,
-        window=vars(options).get("window"),
+        window=options.own("window"),
+        deriv=options.own("deriv") or 0,
     )
 
 

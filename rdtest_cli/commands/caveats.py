@@ -22,6 +22,8 @@ CAVEATS = {
     "row_names": "The data's first column had no heading, and was not used.",
     "window_trend": "Within the window, the score is related to {names}, so the means can differ "
     "without any jump.",
+    "missing_jump": "The share of missing values in {names} jumps at the cutoff.",
+    "wide_margin": "The density's margin is larger than the density itself.",
     "over_rejects": "This test rejects valid designs more often than its level.",
     "collinear": "Collinear with other covariates, and left out of the adjustment: {names}.",
     "continuous_world": "Simulated scores are continuous, though those of the data have ties.",

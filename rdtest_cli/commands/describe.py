@@ -8,16 +8,25 @@ from rdtest_cli.commands.analysis import DataResult
 from rdtest_cli.commands.groups import GroupedResult
 from rdtest_cli.commands.result import Result
 from rdtest_cli.commands.ties import handling
-from rdtest_cli.estimation.model import DensityJump, Jump
-from rdtest_cli.estimation.ties.count_test import CountJump
+from rdtest_cli.estimation.model import DensityJump, Estimates, Jump
+from rdtest_cli.estimation.ties.count_test import CountFit
+from rdtest_cli.options.parsing import several
 from rdtest_cli.report.digits import NONE, Digits, count, statistic
 from rdtest_cli.report.document import Heading, Tabular
 from rdtest_cli.wording import counted, series
 
 Columns = list[tuple[Heading, Sequence[str]]]
-JUMP_LEGEND = "A jump is the right limit minus the left."
 _POLYNOMIALS = ["constant", "linear", "quadratic", "cubic", "quartic"]
 _SELECTORS = {"mse": "MSE-optimal", "cer": "coverage-optimal"}
+
+
+def jump_legend(result: DataResult) -> str:
+    settings = result.settings
+    what = "slope" if settings.get("deriv") else "mean" if settings.get("window") else "limit"
+    if settings.get("difference") is None:
+        return f"A jump is the right {what} minus the left."
+    logs = " The density's is in logs." * bool(result.analysis.estimates.density)
+    return f"A jump is the right {what} minus the left, less that of the base group.{logs}"
 
 
 def named(result: Result, name: str, paper: bool) -> str:
@@ -25,9 +34,11 @@ def named(result: Result, name: str, paper: bool) -> str:
     return result.label(name) if paper else name
 
 
-def display_names(result: DataResult, paper: bool, with_group: bool = True) -> list[str]:
+def display_names(
+    result: DataResult, paper: bool, with_group: bool = True, estimates: Estimates | None = None
+) -> list[str]:
     """The components' names for a table or figure, never ambiguous."""
-    estimates, dataset = result.analysis.estimates, result.analysis.dataset
+    estimates, dataset = estimates or result.analysis.estimates, result.analysis.dataset
     labels = {jump.name: named(result, jump.name, paper) for jump in estimates.covariates}
     density = "density"
     if paper:
@@ -99,8 +110,9 @@ def _sample(result: DataResult, paper: bool) -> list[str]:
     cutoff = settings["cutoff"]
     if cutoff is None:
         cutoff = f"column {named(result, settings['cutoff_column'], paper)}"
-    elif isinstance(cutoff, float):
-        cutoff = f"{cutoff:.15g}"
+    else:
+        each = [f"{one:.15g}" if isinstance(one, float) else one for one in several(cutoff)]
+        cutoff = each[0] if len(each) == 1 else f"the nearest of {series(each, 20)}"
     running = named(result, settings["running"], paper) + " (in days)" * dataset.scale.dated
     if paper:
         if settings["cutoff"] is None:
@@ -123,7 +135,7 @@ def _sample(result: DataResult, paper: bool) -> list[str]:
 
 def _method(result: DataResult, paper: bool) -> str:
     settings, analysis = result.settings, result.analysis
-    estimates, order = analysis.estimates, settings["order"]
+    estimates, order = analysis.fitted.as_fitted.estimates, settings["order"]
     sentences = []
     if window := analysis.method.window:
         reach = f"{window[0]:g}" + f" to the left and {window[1]:g} to the right" * (
@@ -143,14 +155,15 @@ def _method(result: DataResult, paper: bool) -> str:
         )
         given = {jump.name in analysis.method.bandwidths for jump in estimates.covariates}
         how = " or ".join("given bandwidths" if own else f"the {selected}" for own in sorted(given))
+        what = "slopes" if analysis.method.deriv else "jumps"
         sentences.append(
-            f"Covariate jumps are from local {_POLYNOMIALS[order + 1]} fits, at {how}."
+            f"Covariate {what} are from local {_POLYNOMIALS[order + 1]} fits, at {how}."
         )
         if not settings.get("controls"):
             sentences.append(
                 "They are the bias-corrected estimates of rdrobust's Robust row with rho=1."
             )
-    if isinstance(estimates.density, CountJump):
+    if isinstance(estimates.density, CountFit):
         if result.score.kind != "grid":
             sentences.append("The density is tested on counts in equal bins.")
     elif estimates.density and not window:
@@ -172,6 +185,8 @@ def _method(result: DataResult, paper: bool) -> str:
 def _checks(result: DataResult, paper: bool) -> str:
     settings, sample = result.settings, result.analysis.dataset.sample
     sentences = []
+    if settings["derive"] and not paper:
+        sentences.append(f"Derived: {'; '.join(settings['derive'])}.")
     if settings["donut"]:
         sentences.append(
             f"A donut leaves out all that is closer than {settings['donut']:g} to the cutoff."
@@ -182,8 +197,17 @@ def _checks(result: DataResult, paper: bool) -> str:
         unadjusted = "; the density is not adjusted" * bool(result.analysis.estimates.density)
         sentences.append(f"Each covariate's jump allows for {series(held, 20)}{unadjusted}.")
     if sample.groups:
+        apart = ["cutoff"] * bool(result.analysis.dataset.cutoffs)
+        apart += [f"group of {named(result, settings['by'], paper)}"] if settings["by"] else []
+        sentences.append(f"Each {' and '.join(apart)} is estimated on its own.")
+        if sample.groups.bases:
+            bases = [
+                named(result, own, paper) for own in dict.fromkeys(sample.groups.bases.values())
+            ]
+            sentences.append(f"The jumps of {series(bases)} are subtracted from the others'.")
+    if settings.get("ranks") and sample.covariates:
         sentences.append(
-            f"Each group of {named(result, settings['by'], paper)} is estimated on its own."
+            "Location is a covariate's rank from 0 to 1, and spread twice its distance from 1/2."
         )
     return " ".join(sentences)
 

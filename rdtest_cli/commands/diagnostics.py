@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rdtest_cli.arrays import Floats
+from rdtest_cli.commands.gaps import diagnose_gaps
 from rdtest_cli.commands.ties import diagnose_ties, handling
-from rdtest_cli.estimation.model import Estimates, Jump, Limit, Sample, Score
+from rdtest_cli.estimation.model import MISSING, Estimates, Jump, Limit, Sample, Score
 from rdtest_cli.estimation.parts import Fitted, Part
-from rdtest_cli.estimation.ties.kinds import CELLS, MENDS, MIRRORED, NO_SLOPE
+from rdtest_cli.estimation.ties.kinds import CELLS, MENDS, MIRRORED, NO_SLOPE, TOO_COARSE
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
 from rdtest_cli.inference.student import uncorrected_max_size
 from rdtest_cli.notices import Notices
@@ -25,6 +26,9 @@ TOLERATED_EXCESS = 1.5
 
 def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> None:
     """`more` are jumps that are not tested, but whose windows matter."""
+    skipped, fitted = fitted.estimates.skipped, fitted.as_fitted
+    for item in skipped[len(fitted.estimates.skipped) :]:
+        notices.note("no_difference", f"{quoted(item.name)} is {item.reason}, so it was skipped.")
     if fitted.estimates.score.kind in ("grid", "repeated"):
         notices.note("ties", handling(fitted, str, paper=False))
     for part in fitted.parts:
@@ -53,15 +57,16 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
             notices.warn("cells", no_density)
         elif item.reason == MIRRORED:
             notices.warn("mirrored", no_density)
-        elif item.reason == NO_SLOPE:
+        elif item.reason in (NO_SLOPE, TOO_COARSE):
             notices.warn("unknown_slope", no_density)
-        else:
+        elif not item.name.endswith(MISSING):  # nothing is missing near the cutoff
             notices.warn(
                 "skipped_covariate",
                 f"{quoted(item.name)} is {item.reason}, so it was skipped. "
                 "Leave it out of --covariates.",
             )
     diagnose_ties(part, notices)
+    diagnose_gaps(part, notices)
     if (density := estimates.density) and density.is_weighted:
         left, right = density.factors
         notices.note(
@@ -84,7 +89,7 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
             "window, so the standard error is unreliable. Merge rare levels, or leave them out.",
             rare,
         )
-    if density and min(density.left.value, density.right.value) < 0:
+    if density and min(density.left.curve[0], density.right.curve[0]) < 0:
         side = "left" if density.left.value < density.right.value else "right"
         notices.warn(
             "negative_density",

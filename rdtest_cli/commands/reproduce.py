@@ -6,7 +6,7 @@ from typing import Any
 from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import flag, shell_words
 
-_DEFAULTS = Options().settings() | {"cutoff": 0.0}
+_DEFAULTS = Options().settings() | {"cutoff": 0.0, "deriv": 0}
 _PAIRS = ("bandwidth", "density_bandwidth", "window")
 
 
@@ -15,8 +15,9 @@ def command_line(command: str, path: str | None, settings: Mapping[str, Any]) ->
     words = ["rdtest", command]
     if path is not None:
         words.append(f"./{path}" if path.startswith("-") and path != "-" else path)
+    defaults = _DEFAULTS | {"order": 1 + settings.get("deriv", 0)}
     for name, value in settings.items():
-        if value is None or value is False or value in ((), []) or value == _DEFAULTS.get(name):
+        if value is None or value is False or value in ((), []) or value == defaults.get(name):
             continue
         if value is True:
             words.append(flag(name))
@@ -24,7 +25,9 @@ def command_line(command: str, path: str | None, settings: Mapping[str, Any]) ->
         listed = isinstance(value, list | tuple) and name not in _PAIRS
         texts = [_text(item) for item in value] if listed else [_text(value)]
         for text in (
-            texts if name == "label" or any("," in text for text in texts) else [",".join(texts)]
+            texts
+            if name in ("label", "derive") or any("," in text for text in texts)
+            else [",".join(texts)]
         ):
             words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
     return shell_words(words)

@@ -7,6 +7,7 @@ import numpy as np
 from rdtest_cli.estimation.dependence.words import in_words
 from rdtest_cli.estimation.parts import Fitted, Part
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Sides, spread
+from rdtest_cli.estimation.ties.count_test import CountFit
 from rdtest_cli.estimation.ties.kinds import Arranged
 from rdtest_cli.estimation.ties.twins import FEWEST_NEAR
 from rdtest_cli.notices import Notices
@@ -25,7 +26,7 @@ def handling(fitted: Fitted, label: Callable[[str], str], *, paper: bool) -> str
         heaps = f" with heaps every {score.period} steps" * bool(score.period)
         done = ", so the density is tested on counts" * (bool(estimates.density) and not permuted)
         sentences.insert(0, f"Scores lie on a grid of step {score.step:.4g}{heaps}{done}.")
-    if not paper and any(map(_departs_from_peers, fitted.parts)):
+    if not paper and any(map(_departs_from_peers, fitted.as_fitted.parts)):
         peers = "rdlocrand" if permuted else "rdrobust and rddensity"
         sentences.append(f"--like-rdrobust or --ties ignore gives the numbers of {peers}.")
     return " ".join(sentences)
@@ -45,7 +46,7 @@ def _departs_from_peers(part: Part) -> bool:
 
 def diagnose_ties(part: Part, notices: Notices) -> None:
     arranged, given = part.arranged, part.method.density_bandwidth
-    if (arranged.steps or part.method.counts) and given and given[0] != given[1]:
+    if isinstance(part.estimates.density, CountFit) and given and given[0] != given[1]:
         message = f"The count test pairs the sides, so both use the bandwidth {min(given):g}."
         notices.note("paired_bandwidth", message)
     if arranged.steps:

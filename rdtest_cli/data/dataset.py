@@ -1,6 +1,8 @@
 """Assemble the sample: read the columns in use, code them, and drop the rows that must go."""
 
+import re
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,9 +16,11 @@ from rdtest_cli.data.columns import coding
 from rdtest_cli.data.columns.running import Scale, check_both_sides
 from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.formats.source import Source, open_source, reading
+from rdtest_cli.data.groups import Split, by_column, check_group_count, crossed
 from rdtest_cli.data.labels import labels_of
 from rdtest_cli.data.listing import no_running_variable
-from rdtest_cli.data.roles import read_controls, read_covariates, read_groups
+from rdtest_cli.data.recoding import Members, Recoded, with_missing, with_ranks
+from rdtest_cli.data.roles import read_controls, read_covariates
 from rdtest_cli.data.rows import Rows
 from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
@@ -26,7 +30,7 @@ from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import counted, quoted
 
 if TYPE_CHECKING:
-    from rdtest_cli.data.where.syntax import Condition
+    from rdtest_cli.data.where.syntax import Expression
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,9 @@ class Dataset:
     input: Input
     scale: Scale
     cutoff: float | None
-    """Its position on the scale; None where each row has its own."""
+    """Its position on the scale; None where each row or each group has its own."""
+    cutoffs: Mapping[str, float]
+    """Each group's, where there are several."""
     special: Mapping[str, str]
     """The column in each role but the covariates', as the input spells it."""
     members: Mapping[str, Sequence[str]]
@@ -60,14 +66,26 @@ class Dataset:
         groups = self.sample.groups.names if self.sample.groups else ()
         for group in (group for group in groups if name.endswith(f" | {group}")):
             return f"{self.label(name.removesuffix(f' | {group}'))} | {self.label(group)}"
+        if name in self.cutoffs:
+            cutoff, _, rest = name.partition(", ")
+            return ", ".join(
+                [cutoff.replace("cutoff=", "Cutoff "), *[self.label(rest)] * bool(rest)]
+            )
         column = self._column_of.get(name, name)
-        level = name.removeprefix(column).removeprefix("=")
+        level = re.sub("^(=|: )", "", name.removeprefix(column))
         return f"{self.labels.get(column, column)}: {level}" if level else name
 
     @cached_property
     def _column_of(self) -> dict[str, str]:
-        groups = {self.special["by"]: self.sample.groups.names} if self.sample.groups else {}
-        both = [*self.members.items(), *groups.items()]
+        both = [*self.members.items()]
+        if self.sample.groups and "by" in self.special:
+            names = self.sample.groups.names
+            both.append(
+                (
+                    self.special["by"],
+                    [n.partition(", ")[2] for n in names] if self.cutoffs else names,
+                )
+            )
         return {name: column for column, coded in both for name in coded}
 
 
@@ -80,7 +98,11 @@ def load(data: Any, options: Options, notices: Notices) -> Dataset:
 
         condition = parse(options.where)
     progress.report("Reading", 0, 1)
-    source = open_source(data, options, notices)
+    source = (
+        _with_derived(data, options, notices)
+        if options.derive
+        else open_source(data, options, notices)
+    )
     with reading(source.path):
         if not options.running:
             reader = ValueReader(source.table, options, notices)
@@ -88,8 +110,18 @@ def load(data: Any, options: Options, notices: Notices) -> Dataset:
         return _Loader(source.table, options, notices).dataset(source, condition)
 
 
+def _with_derived(data: Any, options: Options, notices: Notices) -> Source:
+    from rdtest_cli.data.where.derived import Definition, in_the_file, with_derived
+
+    definitions, for_reader = [*map(Definition.of, options.derive)], copy(options)
+    for_reader.settle(running=in_the_file(options.running, definitions))
+    source = open_source(data, for_reader, notices)
+    with reading(source.path):
+        return replace(source, table=with_derived(source.table, definitions, options, notices))
+
+
 class _Loader(Rows):
-    def dataset(self, source: Source, condition: "Condition | None") -> Dataset:
+    def dataset(self, source: Source, condition: "Expression | None") -> Dataset:
         options, special = self.options, self.roles.special
         if condition:
             from rdtest_cli.data.where.rows import matching_rows
@@ -104,7 +136,9 @@ class _Loader(Rows):
             + [p for p in self.roles.covariates if p not in self.roles.categorical]
         )
         columns = {role: next(loaded) for role in roles}
-        running, scale, cutoff = self._running(columns["running"], columns.get("cutoff_column"))
+        running, scale, positions, nearest = self._running(
+            columns["running"], columns.get("cutoff_column")
+        )
         clusters = self._clusters()
         essential = list(self.gaps)
         weights = self._weights(columns["weights"]) if "weights" in columns else None
@@ -116,9 +150,12 @@ class _Loader(Rows):
             controls, lacking = read_controls(self)
             if lacking.any():
                 weights = np.where(lacking, np.nan, 1.0 if weights is None else weights)
+        levels = Split()
         if "by" in special:
-            groups = read_groups(self, len(covariates))
+            levels = by_column(self)
             essential.append(self.table.names[special["by"]])
+        if "by" in special or len(positions) > 1:
+            groups = crossed(nearest, levels)
 
         drop = self.rows_to_drop(essential)
         if options.donut:
@@ -140,30 +177,70 @@ class _Loader(Rows):
             sample, outcome = sample.subset(keep), None if outcome is None else outcome[keep]
             for name, values in covariates.items():  # one at a time, to keep the peak of memory low
                 covariates[name] = values[keep]
-        check_both_sides(sample.running, scale, cutoff, options.at_cutoff)
+        cutoff, cutoffs = positions[0] if len(positions) == 1 else None, {}
+        if sample.groups and len(positions) > 1:
+            for k, position in enumerate(positions):
+                own = sample.running[sample.groups.of_row // len(levels.names) == k]
+                check_both_sides(own, scale, position, options.at_cutoff)
+            cutoffs = dict(
+                zip(
+                    sample.groups.names,
+                    np.repeat(positions, len(levels.names)).tolist(),
+                    strict=True,
+                )
+            )
+        else:
+            check_both_sides(sample.running, scale, cutoff, options.at_cutoff)
+        sample, coded = self._recoded(replace(sample, covariates=covariates), members)
+        names = [*sample.covariates, *filter(None, levels.names)]
         return Dataset(
-            replace(sample, covariates=covariates),
+            sample,
             outcome,
             Input(source.path, source.sha256(), self.rows, len(sample.running)),
             scale,
             cutoff,
+            cutoffs,
             named,
-            members,
-            labels_of(self.table, [*covariates, *(groups.names if groups else ())], options.label),
+            coded,
+            labels_of(self.table, names, options.label),
         )
 
-    def _running(self, column: Column, own: Column | None) -> tuple[Floats, Scale, float | None]:
+    def _recoded(self, sample: Sample, members: Members) -> Recoded:
+        if self.options.own("ranks"):
+            sample, members = with_ranks(sample, members)
+        if self.options.missing == "test":
+            sample, members = with_missing(sample, members, self.notices)
+        if sample.groups:
+            check_group_count(len(sample.groups.names), len(sample.covariates))
+        return sample, members
+
+    def _running(
+        self, column: Column, own: Column | None
+    ) -> tuple[Floats, Scale, list[float], Split]:
+        """Also the cutoffs' positions, of which a column gives none, and each row's nearest."""
         values = self.reader.typed(column)
         self.count_gaps(column, values)
         if values.dtype == pl.String:  # say so before any word about the cutoff
             coding.as_floats(column, values)
         scale = Scale(column.name, values, stata_days=self.table.periods.get(column.name) == "days")
-        if own is None:
-            cutoff = scale.position("--cutoff", self.options.cutoff)
-            return scale.distances(column, values, cutoff), scale, cutoff
-        cutoffs = self.reader.typed(own)
-        self.count_gaps(own, cutoffs)
-        return scale.distances(column, values, scale.own_cutoffs(own, cutoffs)), scale, None
+        if own is not None:
+            cutoffs = self.reader.typed(own)
+            self.count_gaps(own, cutoffs)
+            distances = scale.distances(column, values, scale.own_cutoffs(own, cutoffs))
+            return distances, scale, [], Split()
+        if not isinstance(given := self.options.cutoff, list):
+            position = scale.position("--cutoff", given)
+            return scale.distances(column, values, position), scale, [position], Split()
+        spelt = {scale.position("--cutoff", one): one for one in given}
+        positions = np.sort([*spelt])
+        # A row halfway between two cutoffs goes to the higher.
+        middles = (scale.offset(one, 0) for one in (positions[1:] + positions[:-1]) / 2)
+        nearest = np.searchsorted([*middles], scale.distances(column, values, 0.0), "right")
+        names = [
+            f"cutoff={f'{v:.15g}' if isinstance(v := spelt[p], float) else v}" for p in positions
+        ]
+        distances = scale.distances(column, values, positions[nearest])
+        return distances, scale, positions.tolist(), Split(names, nearest)
 
     def _with_donut(self, running: Floats, drop: Flags | None, radius: float) -> Flags:
         gone = np.zeros(len(running), dtype=bool) if drop is None else drop

@@ -12,8 +12,7 @@ from rdtest_cli.data.rows import Rows
 from rdtest_cli.data.selection import check_covariate_count
 from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.model import Controls, Groups
-from rdtest_cli.options.choices import MOST_COVARIATES, MOST_LEVELS
+from rdtest_cli.estimation.model import Controls
 from rdtest_cli.wording import quoted
 
 MOST_INDICATORS = 1000
@@ -93,20 +92,3 @@ def read_controls(rows: Rows) -> tuple[Controls, Flags]:
             f"{MOST_INDICATORS:,}. Name fewer, or cross two of them into one column."
         )
     return Controls(numbers, categories), lacking
-
-
-def read_groups(rows: Rows, covariates: int) -> Groups:
-    (column,) = rows.columns([rows.roles.special["by"]], verbatim=True)
-    values = rows.reader.codes(column)
-    values = values.fill_nan(None) if values.dtype.is_float() else values
-    rows.count_gaps(column, values)
-    rows.check_spellings(column, values)
-    levels = values.drop_nulls().unique().sort()
-    if len(levels) > MOST_LEVELS or len(levels) * covariates > MOST_COVARIATES:
-        raise InputError(
-            f"--by {quoted(column.name)} makes {len(levels):,} groups. The limits are "
-            f"{MOST_LEVELS} groups, and {MOST_COVARIATES:,} covariates over all. Use fewer."
-        )
-    return Groups(
-        tuple(coding.level_name(column, level) for level in levels), coding.as_codes(values)
-    )

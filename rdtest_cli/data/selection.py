@@ -9,7 +9,7 @@ from unicodedata import normalize
 from rdtest_cli.errors import InputError
 from rdtest_cli.options.choices import MOST_COVARIATES
 from rdtest_cli.options.shared import Options
-from rdtest_cli.wording import flag, listed, nearest, quoted
+from rdtest_cli.wording import flag, listed, nearest, quoted, shell_words
 
 _ROW_NAMES = re.compile(r"|Unnamed: \d+(\.\d+)?|__index_level_\d+__")
 
@@ -39,6 +39,7 @@ class NameIndex:
         alike = self._alike.get(folded(name), [])
         found = [position for position in alike if self.all[position] == name] or alike
         if not found:
+            self._refuse_expression(option, name)
             raise InputError(
                 f"{flag(option)}: there is no {self._noun} {quoted(name)}. {self._hint(name)}"
             )
@@ -59,6 +60,8 @@ class NameIndex:
         found: list[int] = []
         for item in items:
             pieces = [item] if item in self else [piece.strip() for piece in item.split(",")]
+            if any(piece.count("(") != piece.count(")") and piece not in self for piece in pieces):
+                self._refuse_expression(option, item)
             if not any(pieces):
                 raise InputError(f"{flag(option)} is empty. Name a column, or drop the option.")
             for piece in filter(None, pieces):
@@ -91,11 +94,21 @@ class NameIndex:
         matching = [name for name in free if fnmatchcase(name.strip(), pattern)]
         matching = matching or [name for name in free if fnmatchcase(folded(name), folded(pattern))]
         if not matching:
+            self._refuse_expression(option, pattern)
             raise InputError(
                 f"{flag(option)}: {quoted(pattern)} matches no column that is free to be a "
                 f"covariate. The columns are {listed(self.all, 10)}."
             )
         return [self.find(option, name) for name in matching]
+
+    def _refuse_expression(self, option: str, text: str) -> None:
+        """If the text is columns with operators between them, or in a function."""
+        words = re.findall(r"[^\W\d][\w.]*(?![\w.]|\s*\()", text)
+        is_formula = re.search(r"[\w)]\s*[-+*/%<>=]+\s*[\w(]|\w\(.*\)|^-\w", text)
+        takes_one = self._noun == "column" and option not in ("where", "derive", "label")
+        if takes_one and is_formula and words and all(word in self for word in words):
+            call = shell_words(["--derive", f"new = {text}", flag(option), "new"])
+            raise InputError(f"{flag(option)} takes a column's name, not a formula. Give: {call}")
 
     def _hint(self, name: str) -> str:
         near = nearest(name, self.all)
@@ -126,14 +139,14 @@ class Roles:
             "cluster": options.cluster,
             "weights": options.weights,
             "frequency": options.frequency,
-            "outcome": options.extra_columns["outcome"],
-            "by": options.extra_columns["by"],
+            "outcome": options.own("outcome"),
+            "by": options.own("by"),
         }
         special = {
             role: names.find(role, name) for role, name in wanted.items() if name is not None
         }
         reserved = {*special.values(), *indexes}
-        controls = names.expand("controls", options.extra_columns["controls"] or (), reserved)
+        controls = names.expand("controls", options.own("controls") or (), reserved)
         covariates = names.expand("covariates", options.covariates, reserved.union(controls))
         if controls and not covariates:
             raise InputError(

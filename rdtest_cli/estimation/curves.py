@@ -50,7 +50,9 @@ def curves(
         covariances = _of_density(jump, sides, method)
     else:
         covariances = _of_covariate(jump, sample, whole, method)
-    scale = std_error / np.sqrt(sum(covariance[0, 0] for covariance in covariances))
+    both = zip(covariances, limits, strict=True)
+    k = method.deriv
+    scale = std_error / np.sqrt(sum(own[k, k] / limit.bandwidth ** (2 * k) for own, limit in both))
     found = []
     for side, limit, covariance in zip(sides, limits, covariances, strict=True):
         distance = np.linspace(0, min(limit.bandwidth, side.top), POINTS)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rdtest_cli import progress
 from rdtest_cli.arrays import Floats
-from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.errors import NotEstimableError, UntestableDensityError
 from rdtest_cli.estimation.covariates.together import covariate_jumps, threads_for
 from rdtest_cli.estimation.density.distribution import DENSITY
 from rdtest_cli.estimation.density.jump import density_jump
@@ -26,8 +26,9 @@ from rdtest_cli.estimation.model import (
     Variance,
 )
 from rdtest_cli.estimation.ties.cells import count_cells
-from rdtest_cli.estimation.ties.count_test import FEWEST_PAIRS, CountJump, count_jump
+from rdtest_cli.estimation.ties.count_test import FEWEST_PAIRS, CountFit, count_jump
 from rdtest_cli.estimation.ties.kinds import MENDS, Arranged, arrange
+from rdtest_cli.estimation.ties.kink_test import density_kink
 from rdtest_cli.threads import meanwhile
 
 
@@ -45,27 +46,36 @@ def estimate(sample: Sample, method: Method, arranged: Arranged | None = None) -
     skipped = sorted(found.skipped, key=lambda item: position[item.name])
     order = sorted(range(len(found.jumps)), key=lambda k: position[found.jumps[k].name])
     jumps: list[Jump] = [found.jumps[k] for k in order]
-    by_rows = np.zeros((density + len(jumps),) * 2)
-    by_rows[density:, density:] = found.covariance()[np.ix_(order, order)]
+    by_rows = found.covariance()[np.ix_(order, order)]
     first: list[Sequence[Floats]] = []
-    if density:  # asymptotically independent of every covariate (the paper's Theorem 3.1)
-        jump, by_rows[0, 0], influence = pending()
-        jumps, first = [jump, *jumps], [influence]
+    try:
+        if density:  # asymptotically independent of every covariate (the paper's Theorem 3.1)
+            jump, variance, influence = pending()
+            jumps, first, by_rows = [jump, *jumps], [influence], np.pad(by_rows, (1, 0))
+            by_rows[0, 0] = variance
+    except UntestableDensityError as reason:
+        arranged = replace(arranged, no_density=str(reason))
     estimates = assemble(jumps, by_rows, skipped, arranged, method)
     if sample.links is None:
         return estimates
     links, influences = arranged.dependence.links_of_columns(sample.links), found.by_jump()
-    return replace(estimates, linked=link(links, first + [influences[k] for k in order]))
+    linked = link(links, first + [influences[k] for k in order], by_rows.diagonal())
+    return replace(estimates, linked=linked)
 
 
 def _density(arranged: Arranged, method: Method) -> tuple[Jump, float, list[Floats]]:
     dependence = arranged.dependence
-    weights = weighting(dependence, method)
     with advising(DENSITY_MEND):
-        if not (arranged.steps or method.counts):
-            return density_jump(dependence, weights, method)
+        if not _uses_counts(arranged, method):
+            return density_jump(dependence, weighting(dependence, method), method)
         cells = count_cells(arranged.sides, arranged.steps, method).on_scale()
-        return count_jump(cells, dependence, weights, method)
+        if method.deriv:
+            return density_kink(cells, dependence, method)
+        return count_jump(cells, dependence, weighting(dependence, method), method)
+
+
+def _uses_counts(arranged: Arranged, method: Method) -> bool:
+    return bool(arranged.steps or method.counts or method.deriv)
 
 
 def assemble(
@@ -82,7 +92,7 @@ def assemble(
         causes = "; ".join(f"{item.name!r} is {item.reason}" for item in skipped[:3])
         mend = MENDS.get(skipped[0].reason, "Name other --covariates, or drop --no-density.")
         raise NotEstimableError(f"Nothing is left to test: {causes}. {mend}")
-    period = jumps[0].period if isinstance(jumps[0], CountJump) else None
+    period = jumps[0].period if isinstance(jumps[0], CountFit) else None
     score = Score(arranged.kind, arranged.steps.size if arranged.steps else None, period)
     shared = [j.shared for j in jumps if isinstance(j, CovariateJump) and j.shared]
     shared = [own for own in shared if own.variance]
@@ -100,9 +110,9 @@ def _check_sides(arranged: Arranged, sample: Sample, method: Method, density: bo
     orders = [
         method.order + 1 + selecting * (n not in method.bandwidths) for n in sample.covariates
     ]
-    if density and not (arranged.steps or method.counts):
+    if density and not _uses_counts(arranged, method):
         orders.append(method.density_order + (1 if method.density_bandwidth else 2))
-    elif density and not method.density_bandwidth:
+    elif density and not (method.density_bandwidth or method.deriv):
         orders.append(FEWEST_PAIRS - 1)
     needed = max(orders, default=0) + 1
     for side in arranged.sides:

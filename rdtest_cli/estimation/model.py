@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from math import log
 from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
@@ -14,6 +15,8 @@ from rdtest_cli.errors import NotEstimableError
 T = TypeVar("T")
 UNREPORTED = {"reported": False}
 """The metadata of a field that is no key of the JSON."""
+MISSING = ": missing"
+"""Ends the name of a covariate that says whether another is missing."""
 MOST_EXPANDED = 50_000_000
 STORED_ERROR = 1e-6
 """A score this near a donut's or a window's edge, relatively, is on it: 0.3 − 0.1 is not 0.2."""
@@ -21,6 +24,15 @@ STORED_ERROR = 1e-6
 
 def beyond(running: Floats, radius: float) -> Flags:
     return np.abs(running) >= radius * (1 - STORED_ERROR)
+
+
+def standard_deviation(values: Floats, counts: Floats | None) -> float:
+    if np.isnan(values.min()):
+        present = ~np.isnan(values)
+        values, counts = values[present], None if counts is None else counts[present]
+    gaps = values - np.average(values, weights=counts)
+    total, counted = (len(gaps), gaps) if counts is None else (counts.sum(), counts * gaps)
+    return float(np.sqrt(counted @ gaps / (total - 1)))
 
 
 @dataclass(frozen=True)
@@ -46,6 +58,15 @@ class Controls:
 class Groups:
     names: tuple[str, ...]
     of_row: Ints
+    bases: Mapping[str, str] = field(default_factory=dict)
+    """Where differences are tested, each group's base. A base is its own."""
+
+    def rows(self) -> Iterator[tuple[str, Ints]]:
+        """Of each group that has any."""
+        order = np.argsort(self.of_row.astype(np.uint16), kind="stable")  # a radix sort
+        ends = np.bincount(self.of_row, minlength=len(self.names)).cumsum()
+        both = zip(self.names, np.split(order, ends[:-1]), strict=True)
+        return ((name, rows) for name, rows in both if len(rows))
 
 
 @dataclass(frozen=True)
@@ -73,6 +94,10 @@ class Sample:
         """Observations."""
         return len(self.running) if self.frequency is None else int(self.frequency.sum())
 
+    @cached_property
+    def score_sd(self) -> float:
+        return standard_deviation(self.running, self.frequency)
+
     def right(self, at_cutoff: str) -> Flags:
         return self.running >= 0 if at_cutoff == "right" else self.running > 0
 
@@ -89,7 +114,7 @@ class Sample:
             else np.unique(self.clusters[keep], return_inverse=True)[1],
             part(self.frequency),
             self.controls and self.controls.subset(keep),
-            self.groups and Groups(self.groups.names, self.groups.of_row[keep]),
+            self.groups and replace(self.groups, of_row=self.groups.of_row[keep]),
             None if self.links is None else self.links[keep],
             self.cluster_name,
         )
@@ -126,6 +151,8 @@ class Method:
     bandwidths: Mapping[str, Pair] = field(default_factory=dict)
     """By covariate; the rest are selected."""
     density_bandwidth: Pair | None = None
+    deriv: int = 0
+    """1 where slopes are tested, not levels."""
     ties: str = "auto"
     counts: bool = False
     """Whether the density is tested on counts even off a grid."""
@@ -147,10 +174,14 @@ class Limit:
     """The fitted mean or density, as coefficients on powers of |x| / bandwidth."""
     pilots: Mapping[str, float]
     """The bandwidths that the selector passed through; empty for a given bandwidth."""
+    slope_sign: int = 0
+    """The side's sign, if it is the slope that is tested."""
 
     @property
     def value(self) -> float:
-        return self.curve[0]
+        return (
+            self.slope_sign * self.curve[1] / self.bandwidth if self.slope_sign else self.curve[0]
+        )
 
 
 @dataclass(frozen=True)
@@ -195,6 +226,7 @@ class Jump(ABC):
     """Whether the selected bandwidth was too narrow to fit."""
     shared: Shared | None = None
     group: str | None = None
+    of_slopes: bool = field(default=False, kw_only=True)
 
     @property
     def shared_variance(self) -> float:
@@ -216,6 +248,10 @@ class Jump(ABC):
         """The t-statistic for the hypothesis that the jump is `value`."""
         return (self.estimate - value) / std_error
 
+    def comparable(self) -> tuple[float, float, float] | None:
+        """Its limits as groups can be compared in them, and the factor on its standard error."""
+        return self.left.value, self.right.value, 1.0
+
     @abstractmethod
     def own(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
         """This component's value, of a setting that the density has apart from the covariates."""
@@ -236,13 +272,8 @@ class CovariateJump(Jump):
         return of_covariates.get(self.name)
 
     def unit(self, sample: Sample) -> float:
-        values, counts = sample.covariates[self.name], sample.frequency
-        if np.isnan(values.min()):
-            present = ~np.isnan(values)
-            values, counts = values[present], None if counts is None else counts[present]
-        gaps = values - np.average(values, weights=counts)
-        total, counted = (len(gaps), gaps) if counts is None else (counts.sum(), counts * gaps)
-        return float(np.sqrt(counted @ gaps / (total - 1)))
+        spread = standard_deviation(sample.covariates[self.name], sample.frequency)
+        return spread / sample.score_sd if self.of_slopes else spread
 
 
 @dataclass(frozen=True)
@@ -267,6 +298,18 @@ class DensityJump(Jump):
 
     def unit(self, sample: Sample) -> float:
         return (self.left.value + self.right.value) / 2
+
+    def margin_for(self, ratio: float) -> float:
+        """The jump at which the limits have this ratio."""
+        return (self.left.value + self.right.value) * (ratio - 1) / (ratio + 1)
+
+    def comparable(self) -> tuple[float, float, float] | None:
+        """In logs. A side's variance is in proportion to its density over its bandwidth."""
+        if self.ratio is None:
+            return None
+        limits = np.array([self.left.value, self.right.value])
+        shares = limits / [self.left.bandwidth, self.right.bandwidth]
+        return log(limits[0]), log(limits[1]), float(np.average(limits**-2, weights=shares) ** 0.5)
 
 
 @dataclass(frozen=True)

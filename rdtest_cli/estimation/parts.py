@@ -1,7 +1,7 @@
 """Estimate a sample whole or group by group, and stack the groups' estimates."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, combinations
 
@@ -16,6 +16,7 @@ from rdtest_cli.estimation.dependence.correlation import (
     same_kind,
     with_shared_noise,
 )
+from rdtest_cli.estimation.differences import differenced
 from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.model import Estimates, Method, Sample, Skipped, Variance
 from rdtest_cli.estimation.ties.kinds import Arranged, arrange
@@ -63,6 +64,12 @@ class Fitted:
     failures: Sequence[Failure]
     estimates: Estimates
     """All parts' components, part by part."""
+    undifferenced: "Fitted | None" = None
+    """Where the components are differences: every group's own, and the bases'."""
+
+    @property
+    def as_fitted(self) -> "Fitted":
+        return self.undifferenced or self
 
     def places(self) -> list[slice]:
         """Where each part's components stand."""
@@ -101,7 +108,7 @@ def fit(
     ungrouped, said = replace(sample, groups=None, links=whole.units), whole.said
     del whole  # its sides are as large as the sample
     found = []
-    for done, outcome in enumerate(share(attempt, _rows_by_group(sample), threads_for(sample))):
+    for done, outcome in enumerate(share(attempt, sample.groups.rows(), threads_for(sample))):
         progress.report("Estimating", done + 1, len(sample.groups.names))
         found.append(outcome)
     parts, failures = (
@@ -113,19 +120,29 @@ def fit(
             f"No group can be estimated. In {failures[0].name}: {failures[0].error}"
         )
     fitted = Fitted(parts, failures, parts[0].estimates)
-    return replace(fitted, estimates=_stacked(fitted, said))
+    fitted = replace(fitted, estimates=_stacked(fitted, said))
+    return _less_bases(fitted, sample.groups.bases) if sample.groups.bases else fitted
 
 
-def _rows_by_group(sample: Sample) -> Iterator[tuple[str, Ints]]:
-    assert sample.groups is not None
-    codes = sample.groups.of_row
-    order = np.argsort(codes.astype(np.uint16), kind="stable")  # a radix sort
-    ends = np.bincount(codes, minlength=len(sample.groups.names)).cumsum()
-    return (
-        (n, rows)
-        for n, rows in zip(sample.groups.names, np.split(order, ends[:-1]), strict=True)
-        if len(rows)
-    )
+def _less_bases(fitted: Fitted, bases: Mapping[str, str]) -> Fitted:
+    errors = {failure.name: failure.error for failure in fitted.failures}
+    for base in set(bases.values()) - {part.name for part in fitted.parts}:
+        why = errors.get(base, "It has no rows.")
+        raise NotEstimableError(f"The base of --difference, {base}, cannot be estimated. {why}")
+    whole = differenced(fitted.estimates, bases)
+    if not whole.jumps:
+        causes = "; ".join(f"{item.name!r} is {item.reason}" for item in whole.skipped[-3:])
+        raise NotEstimableError(f"No difference is left to test: {causes}. Check --by.")
+    parts = []
+    for part in fitted.parts:
+        if own := [k for k, jump in enumerate(whole.jumps) if jump.group == part.name]:
+            jumps, covariance = (
+                tuple(whole.jumps[k] for k in own),
+                whole.covariance[np.ix_(own, own)],
+            )
+            estimates = replace(part.estimates, jumps=jumps, covariance=covariance)
+            parts.append(replace(part, estimates=estimates))
+    return Fitted(parts, fitted.failures, whole, fitted)
 
 
 def _stacked(fitted: Fitted, whole: Variance) -> Estimates:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Ints
-from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.errors import NotEstimableError, UntestableDensityError
 from rdtest_cli.estimation.covariates.in_window import WindowColumns, rows_within
 from rdtest_cli.estimation.density.binomial import Coin, binomial_jump
 from rdtest_cli.estimation.estimate import assemble
@@ -17,7 +17,7 @@ from rdtest_cli.estimation.model import (
     Method,
     Sample,
 )
-from rdtest_cli.estimation.ties.kinds import NO_SLOPE, Arranged
+from rdtest_cli.estimation.ties.kinds import Arranged
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,11 @@ def estimate_in_window(
     jumps: list[Jump] = []
     coin, errors = None, []
     if method.density and not arranged.no_density:
-        if found := binomial_jump(inside, arranged, method):
-            coin, jumps, errors = found[0], [found[1]], [found[2]]
-        else:
-            arranged = replace(arranged, no_density=NO_SLOPE)
+        try:
+            coin, density, error = binomial_jump(inside, arranged, method)
+            jumps, errors = [density], [error]
+        except UntestableDensityError as reason:
+            arranged = replace(arranged, no_density=str(reason))
     if sample.covariates:
         inside = inside.expanded("--window")
     right = inside.right(method.at_cutoff)

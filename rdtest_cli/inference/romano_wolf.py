@@ -51,9 +51,10 @@ class RomanoWolf:
 class _Sums:
     """One covariate on one side. For each unit: Σ K u^j e for j ≤ o, then Σ K u^j for j ≤ 2o."""
 
-    def __init__(self, fit: LocalFit, unit_of_row: Ints) -> None:
-        self._terms = fit.order + 1
+    def __init__(self, fit: LocalFit, unit_of_row: Ints, deriv: int) -> None:
+        self._terms, self._deriv = fit.order + 1, deriv
         distance = fit.side.distance[: fit.width]
+        self._to_limit = (fit.side.sign / distance[-1]) ** deriv
         weights = np.concatenate([weights[0] for _, weights in fit.blocks()])
         moments = weights * (distance / distance[-1]) ** np.arange(2 * fit.order + 1)[:, None]
         by_row = [*(moments[: self._terms] * fit.residuals(slice(fit.width))), *moments]
@@ -62,18 +63,18 @@ class _Sums:
         self._sums = np.array([np.bincount(units - units.min(), weights=row) for row in by_row])
 
     def refit(self, counts: Floats) -> tuple[Floats, Floats]:
-        """For each row of counts, the change in the intercept and each unit's influence on it."""
+        """For each row of counts, the change in the limit and each unit's influence on it."""
         terms, counts = self._terms, counts[:, self.units]
         totals = counts @ self._sums.T
         index = np.arange(terms)
         inverse, singular = invert(totals[:, terms + index[:, None] + index])
         change = np.einsum("bij,bj->bi", inverse, totals[:, :terms])
-        # A unit's score is g′(Σ K r e − Σ K r r′ change), with g the inverse's first row.
+        # A unit's score is g′(Σ K r e − Σ K r r′ change), with g the inverse's row for the limit.
         mix = np.zeros_like(totals)
-        mix[:, :terms] = inverse[:, 0]
+        mix[:, :terms] = row = inverse[:, self._deriv] * self._to_limit
         for j in range(terms):
-            mix[:, terms + j : 2 * terms + j] -= inverse[:, 0] * change[:, j, None]
-        return np.where(singular, np.nan, change[:, 0]), mix @ self._sums
+            mix[:, terms + j : 2 * terms + j] -= row * change[:, j, None]
+        return np.where(singular, np.nan, change[:, self._deriv] * self._to_limit), mix @ self._sums
 
 
 def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> RomanoWolf:
@@ -160,7 +161,7 @@ def _all_sums(
             fits = [
                 LocalFit.at(side, KERNELS[method.kernel], method.order + 1, h) for side, h in both
             ]
-            sums[name] = [_Sums(fit, unit_of_row) for fit in fits]
+            sums[name] = [_Sums(fit, unit_of_row, method.deriv) for fit in fits]
     return [sums[name] for name in jumps]
 
 

@@ -1,14 +1,59 @@
 """The options for the checks that referees ask for, which several commands have."""
 
 from collections.abc import Sized
+from dataclasses import dataclass
 
-from rdtest_cli.options.declaration import ColumnName, Group, Option, text, texts
-
-BY: ColumnName = text(
-    "COLUMN", "Estimate in each group, and test all groups together.", group=Group.COLUMNS
+from rdtest_cli.errors import InputError
+from rdtest_cli.options.declaration import (
+    ColumnName,
+    Group,
+    Option,
+    Switch,
+    Text,
+    Whole,
+    switch,
+    text,
+    texts,
+    whole,
 )
+from rdtest_cli.options.shared import Options
+
 CONTROLS: Option[str | Sized, tuple[str, ...]] = texts(
     "COLUMNS",
     "Hold these fixed in every covariate's jump. Categories are fixed effects.",
     group=Group.COLUMNS,
 )
+DIFFERENCE: Text = text(
+    "BASE",
+    "With --by: test each other group's jumps less those of this level.",
+    group=Group.COLUMNS,
+)
+
+
+@dataclass(kw_only=True)
+class CheckOptions(Options):
+    """Of the commands that report on the components themselves."""
+
+    takes_checks = True
+
+    by: ColumnName = text(
+        "COLUMN", "Estimate in each group, and test all groups together.", group=Group.COLUMNS
+    )
+    deriv: Whole = whole(
+        0,
+        1,
+        "0|1",
+        "1 tests changes of slope, for a kink design.",
+        default=0,
+        group=Group.ESTIMATION,
+    )
+    ranks: Switch = switch(
+        "Test each covariate's location and spread, by its ranks.", group=Group.ESTIMATION
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.order < self.deriv:
+            raise InputError("--order 0 fits no slope for --deriv 1. Raise it, or drop it.")
+        if self.own("difference") is not None and not self.by:
+            raise InputError("--difference compares groups. Name their column with --by.")

@@ -3,7 +3,7 @@
 KERNELS = ("triangular", "epanechnikov", "uniform")
 SELECTORS = ("mserd", "msetwo", "cerrd", "certwo")
 SIDES = ("right", "left")
-MISSING = ("pairwise", "listwise", "error")
+MISSING = ("pairwise", "listwise", "error", "test")
 TIES = ("auto", "ignore", "grid", "repeated")
 DENSITY_TESTS = ("auto", "counts")
 RULES = ("both", "tost", "either")

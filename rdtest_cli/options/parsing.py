@@ -78,6 +78,17 @@ def cutoff(option: str, value: Any) -> float | str:
     return number(option, value, "a number, or a date such as 2010-09-01")
 
 
+def cutoffs(option: str, value: Any) -> float | str | list[float | str]:
+    """One, or a list of several."""
+    pieces = comma_list(value)
+    found = [cutoff(option, piece) for piece in pieces]
+    if not found or any(re.fullmatch(r"0\d+", str(piece)) for piece in pieces[1:]):
+        raise refuse(option, "a number without a thousands mark, or a list of such", value)
+    if len(set(found)) < len(found):
+        raise InputError(f"{flag(option)} has one value twice. Give each once.")
+    return found if len(found) > 1 else found[0]
+
+
 def separator(option: str, value: Any) -> str:
     mark = SEPARATORS.get(str(value), str(value))
     if len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0':

@@ -14,7 +14,7 @@ RENAMED = {
 ABSENT = {
     "vce": "Standard errors are rdrobust's default (nn), or with --cluster its cr2.",
     "fuzzy": "A fuzzy design is checked just as a sharp one: leave the treatment out.",
-    "deriv": "Changes of slope are not tested. For a kink design, drop it to test the levels.",
+    "deriv": "Only test, bandwidth and equivalence take it, for kink designs.",
     "b": "The bias is estimated at the main bandwidth, as with rho=1. Set that with --bandwidth.",
     "rho": "It is always 1: the bias is estimated at the main bandwidth.",
     "q": "It is always one more than --order.",

@@ -27,6 +27,7 @@ from rdtest_cli.options.declaration import (
 from rdtest_cli.wording import flag, quoted
 
 Bandwidth = float | str | tuple[float, float]
+Cutoff = float | str | datetime.date
 COLUMNS, ROWS, ESTIMATION, READING = Group.COLUMNS, Group.ROWS, Group.ESTIMATION, Group.READING
 
 
@@ -35,6 +36,8 @@ class Options:
     """Checked values. Names of columns are matched later, against the data."""
 
     command: ClassVar[str]
+    takes_checks: ClassVar[bool] = False
+    """Whether it can have several cutoffs, and components for missing values."""
 
     running: Option[str | Sized, str] = text(
         "COLUMN",
@@ -50,10 +53,10 @@ class Options:
         short="-z",
         group=COLUMNS,
     )
-    cutoff: Option[float | str | datetime.date, float | str | None] = Option(
-        parsing.cutoff,
+    cutoff: Option[Cutoff | Sequence[Cutoff], float | str | list[float | str] | None] = Option(
+        parsing.cutoffs,
         "VALUE",
-        "A number, or a date for a date column. [default: 0]",
+        "A number, or a date for a date column. Several, as in 40,80, are groups. [default: 0]",
         short="-c",
         group=COLUMNS,
     )
@@ -62,6 +65,11 @@ class Options:
     )
     at_cutoff: Choice = choice(
         choices.SIDES, "The side of rows exactly at the cutoff.", group=COLUMNS
+    )
+    derive: Texts = texts(
+        "NAME=SQL",
+        "A new column for any option to name: 'share = yes / (yes + no)'; repeatable.",
+        group=COLUMNS,
     )
     no_density: Switch = switch("Test the covariates alone.", group=COLUMNS)
     kernel: Choice = choice(
@@ -72,8 +80,7 @@ class Options:
         3,
         "0..3",
         "rdrobust's p: bandwidths are chosen for a polynomial of this order. "
-        "The fit is one order higher, to correct its bias.",
-        default=1,
+        "The fit is one order higher, to correct its bias. [default: 1, or 2 for slopes]",
         group=ESTIMATION,
     )
     density_order: Whole = whole(
@@ -112,7 +119,8 @@ class Options:
     )
     missing: Choice = choice(
         choices.MISSING,
-        "Let each component use its own rows, use complete rows only, or refuse gaps.",
+        "Let each component use its own rows, use complete rows only, refuse gaps, or also test "
+        "whether the share missing jumps.",
         group=ROWS,
     )
     where: Text = text("SQL", "Keep some rows: 'year >= 2000'.", group=ROWS)
@@ -188,6 +196,11 @@ class Options:
         """Check the options against each other."""
         if self.cutoff is not None and self.cutoff_column is not None:
             raise InputError("--cutoff and --cutoff-column both set the cutoff. Give only one.")
+        if self.order is None:
+            self.settle(order=self._usual_order)
+        if not self.takes_checks and (isinstance(self.cutoff, list) or self.missing == "test"):
+            what = "--missing test" if self.missing == "test" else "A list of cutoffs"
+            raise InputError(f"{what} is for test, bandwidth and equivalence. Use one of those.")
         if self.density_bandwidth:
             self.require_density("--density-bandwidth")
         if self.like_rdrobust:
@@ -206,6 +219,14 @@ class Options:
         """For `__post_init__`: fill in the defaults that depend on other options."""
         vars(self).update(values)
 
+    def own(self, name: str) -> Any:
+        """An option that only some commands have; None in the others."""
+        return vars(self).get(name)
+
+    @property
+    def _usual_order(self) -> int:
+        return 2 if self.own("deriv") else 1
+
     def require_density(self, flag: str) -> None:
         if self.no_density:
             raise InputError(f"{flag} has no use with --no-density. Drop one of them.")
@@ -213,11 +234,6 @@ class Options:
     @property
     def bandwidths(self) -> parsing.ByName[tuple[float, float]]:
         return parsing.ByName.parse("bandwidth", self.bandwidth, parsing.both_sides)
-
-    @property
-    def extra_columns(self) -> dict[str, Any]:
-        """The options that name columns, but that only some commands have."""
-        return {name: vars(self).get(name) for name in ("outcome", "by", "controls")}
 
     def opening_notices(self) -> Notices:
         notices = Notices()
@@ -235,5 +251,6 @@ class Options:
 
     def changed(self) -> list[str]:
         """The names of the options above that bear on the numbers, and are not at their default."""
-        own = (option for option in declared(Options) if option.group != Group.TABLE)
-        return [option.name for option in own if getattr(self, option.name) != option.default]
+        usual = {o.name: o.default for o in declared(Options) if o.group != Group.TABLE}
+        usual["order"] = self._usual_order
+        return [name for name, default in usual.items() if getattr(self, name) != default]

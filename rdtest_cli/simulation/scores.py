@@ -13,7 +13,7 @@ from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.model import Estimates, Method
 from rdtest_cli.estimation.sides import Sides, mean_and_sd, spread
 from rdtest_cli.estimation.ties.cells import Cells, count_cells
-from rdtest_cli.estimation.ties.count_test import CountJump
+from rdtest_cli.estimation.ties.count_test import CountFit
 from rdtest_cli.estimation.ties.kinds import CELLS, MIRRORED, Arranged
 from rdtest_cli.estimation.ties.regression import trust
 from rdtest_cli.estimation.ties.roughness import Roughness
@@ -44,7 +44,7 @@ def scores_like(arranged: Arranged, estimates: Estimates, method: Method) -> Sco
         return _Cells(arranged.sides)
     if arranged.steps:
         density = estimates.density
-        rough = density.roughness if isinstance(density, CountJump) else None
+        rough = density.roughness if isinstance(density, CountFit) else None
         return _Grid(count_cells(arranged.sides, arranged.steps, method), rough, method.at_cutoff)
     return _Continuous(arranged.sides)
 

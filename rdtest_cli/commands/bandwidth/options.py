@@ -2,13 +2,9 @@
 
 from dataclasses import dataclass
 
-from rdtest_cli.options.checks import BY
-from rdtest_cli.options.declaration import ColumnName
-from rdtest_cli.options.shared import Options
+from rdtest_cli.options.checks import CheckOptions
 
 
 @dataclass(kw_only=True)
-class BandwidthOptions(Options):
+class BandwidthOptions(CheckOptions):
     command = "bandwidth"
-
-    by: ColumnName = BY

@@ -14,13 +14,18 @@ def document(result: EquivalenceResult, digits: Digits) -> Document:
     names = describe.display_names(result, paper)
     tables = [_bounds(result, names, digits), *describe.group_table(result, digits, "Deciding t")]
     legend = [
-        f"{describe.JUMP_LEGEND} A bound is the largest jump, up or down, that the data do not "
-        "rule out. In SD, it is divided by the covariate's standard deviation, or by the mean of "
+        f"{describe.jump_legend(result)} A bound is the largest jump, up or down, that the data "
+        "do not rule out. "
+        "In SD, it is divided by the covariate's standard deviation, or by the mean of "
         "the density's two limits."
+        + " Slopes are then per standard deviation of the score."
+        * result.settings["deriv"]
     ]
     if result.p_value is not None:
         tables.append(_test(result, result.p_value, digits))
         legend.append(_rule(result))
+    if (ratio := result.settings["density_ratio"]) and result.analysis.estimates.density:
+        legend.append(f"The density's margin is the jump at which its ratio is {ratio:g}.")
     return Document(
         "Equivalence at the cutoff",
         describe.facts(result, paper),

@@ -13,9 +13,9 @@ from rdtest_cli.commands.equivalence.result import BoundedComponent, Equivalence
 from rdtest_cli.commands.groups import group_rows
 from rdtest_cli.commands.public import taking
 from rdtest_cli.errors import InputError, NotEstimableError
+from rdtest_cli.estimation.model import DensityJump
 from rdtest_cli.inference.equivalence import RULES, statistics
 from rdtest_cli.inference.joint import Inference
-from rdtest_cli.options.parsing import ByName
 from rdtest_cli.wording import listed
 
 WIDELY_DIFFERENT = 10
@@ -38,19 +38,21 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
         )
     estimates, alpha = analysis.estimates, options.alpha
     units = analysis.units
-    if scale == "sd" and units.min() <= 0:
+    if (scale == "sd" or options.density_ratio) and units.min() <= 0:
         raise NotEstimableError(
             "The density's limits are not positive, so they cannot standardize its jump. "
-            "Try another --density-bandwidth, --no-density or --scale raw."
+            "Try another --density-bandwidth, --no-density, or a margin in raw units."
         )
     divisors = units if scale == "sd" else np.ones(len(units))
     lows, highs = RULES[rule].intervals(estimates, alpha)
     bound, binding = RULES[rule].bound(lows / divisors, highs / divisors)
     in_sd = RULES[rule].bound(lows / units, highs / units) if units.min() > 0 else None
-    margins = _margins(analysis, options.margins, options.density_epsilon)
+    margins = _margins(analysis, options, divisors)
     psi = statistics(estimates, divisors * margins) if margins else None
     p_value = RULES[rule].p_value(*psi) if psi else None
     _advise(analysis, rule, units, shared_margin=scale == "raw" and len(set(margins)) <= 1)
+    if margins and scale == "raw" and not options.density_ratio:
+        _check_density_margin(analysis, margins)
 
     inference = Inference(estimates, alpha, options.seed)
     own_bounds = np.maximum(highs, -lows)
@@ -81,20 +83,39 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
     )
 
 
-def _margins(analysis: Analysis, given: ByName[float], for_density: float | None) -> list[float]:
-    """A margin for each component, or none at all."""
-    if not given and for_density is None:
+def _margins(analysis: Analysis, options: EquivalenceOptions, divisors: Floats) -> list[float]:
+    """A margin for each component on the scale asked for, or none at all."""
+    given, for_density, ratio = options.margins, options.density_epsilon, options.density_ratio
+    if not (given or for_density or ratio):
         return []
     named = by_covariate("epsilon", given, analysis.dataset.members)
     covariates = analysis.estimates.covariates
     lacking = list(dict.fromkeys(jump.name for jump in covariates if jump.name not in named))
     if lacking:
         raise InputError(f"There is no margin for {listed(lacking)}. Add one to --epsilon.")
-    if analysis.estimates.density and not (for_density or given.common):
-        raise InputError("The density has no margin. Give --density-epsilon, or use --no-density.")
+    if analysis.estimates.density and not (for_density or ratio or given.common):
+        raise InputError(
+            "The density has no margin. Give --density-ratio or --density-epsilon, or --no-density."
+        )
     return [
-        jump.own(for_density or given.common, named) or 0.0 for jump in analysis.estimates.jumps
+        jump.margin_for(ratio) / float(divisor)
+        if ratio and isinstance(jump, DensityJump)
+        else jump.own(for_density or given.common, named) or 0.0
+        for jump, divisor in zip(analysis.estimates.jumps, divisors, strict=True)
     ]
+
+
+def _check_density_margin(analysis: Analysis, margins: list[float]) -> None:
+    if analysis.method.deriv or analysis.fitted.undifferenced:
+        return
+    for jump, margin, level in zip(analysis.estimates.jumps, margins, analysis.units, strict=True):
+        if isinstance(jump, DensityJump) and 0 < level < margin:
+            analysis.notices.warn(
+                "wide_margin",
+                f"The density's margin of {margin:g} is in raw units, and exceeds the density "
+                f"itself ({level:.3g}), so it rules out almost nothing. Give --density-ratio.",
+            )
+            return
 
 
 def _by_group(analysis: Analysis, rule: str, margins: Floats) -> list[tuple[float, float]]:

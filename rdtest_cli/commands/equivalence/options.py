@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
+from rdtest_cli.errors import InputError
 from rdtest_cli.options import choices, parsing
-from rdtest_cli.options.checks import BY, CONTROLS
-from rdtest_cli.options.declaration import Choice, ColumnName, Option, choice
-from rdtest_cli.options.shared import Options
+from rdtest_cli.options.checks import CONTROLS, DIFFERENCE, CheckOptions
+from rdtest_cli.options.declaration import Choice, Option, Text, choice
 
 
 @dataclass(kw_only=True)
-class EquivalenceOptions(Options):
+class EquivalenceOptions(CheckOptions):
     command = "equivalence"
 
     epsilon: Option[float | str | Mapping[str, float], Any] = Option(
@@ -22,19 +22,29 @@ class EquivalenceOptions(Options):
     density_epsilon: Option[float, float | None] = Option(
         parsing.positive, "MARGIN", "The density's own margin."
     )
+    density_ratio: Option[float, float | None] = Option(
+        lambda name, value: parsing.number(name, value, "above 1, such as 1.5", lambda r: r > 1),
+        "R",
+        "Or as a ratio: the density's two limits are within a factor R of each other.",
+    )
     scale: Choice = choice(("raw", "sd"), "Margins in raw units, or in standard deviations.")
     rule: Choice = choice(
         choices.RULES,
         "Test each side at alpha/2 (both) or at alpha (tost). The paper's printed rule "
         "(either) is invalid.",
     )
-    by: ColumnName = BY
+    difference: Text = DIFFERENCE
     controls: Option[str | Sized, tuple[str, ...]] = CONTROLS
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.density_epsilon is not None:
             self.require_density("--density-epsilon")
+        if self.density_ratio:
+            self.require_density("--density-ratio")
+            if self.density_epsilon or self.deriv:
+                other = "Slopes have no ratio" if self.deriv else "The density takes one margin"
+                raise InputError(f"{other}. Give --density-epsilon without --density-ratio.")
 
     @property
     def margins(self) -> parsing.ByName[float]:

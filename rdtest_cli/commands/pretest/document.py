@@ -14,7 +14,8 @@ NUMERICAL_ERROR = 0.01
 def document(result: PretestResult, digits: Digits) -> Document:
     paper, test = digits.paper, statistic_named(result.settings["stat"])
     legend = (
-        f"{describe.JUMP_LEGEND} Delta is a supposed true jump, not an estimate, and beta is the "
+        f"{describe.jump_legend(result)} Delta is a supposed true jump, not an estimate, and "
+        "beta is the "
         f"covariate's coefficient in the adjusted fit. {test.description}"
     )
     if not paper:

@@ -73,11 +73,12 @@ def _balance(result: TestResult, names: list[str], digits: Digits) -> Tabular:
     """As papers print it. The test that decides is the last row."""
     rows, tests = result.components, sorted(result.tests, key=result.stat.__eq__)
     level = percent(1 - result.settings["alpha"]) + " CI"
+    left = "slope" if result.settings["deriv"] else "mean"
     joint = [f"Joint test ({statistic_named(name).title})" for name in tests]
     p_values = [row.p_value for row in rows] + [result.tests[name].p_value for name in tests]
     columns = [
         *describe.name_column(names + joint, paper=True),
-        *_estimates(result, digits, "mean", "limit_left", over="Left"),
+        *_estimates(result, digits, left, "limit_left", over="Left"),
         *_estimates(result, digits, "Jump", "estimate"),
         *_estimates(result, digits, "SE", "std_error"),
         *_estimates(result, digits, "low", "ci_low", over=level),
@@ -172,14 +173,10 @@ def _repeat_legend(result: TestResult, paper: bool) -> list[str]:
 
 def _legend(result: TestResult, paper: bool) -> list[str]:
     settings, density = result.settings, result.analysis.estimates.density
-    columns = (
-        "Left mean is the left limit, and N counts the observations used."
-        if paper
-        else "Pairs are left/right."
-    )
+    columns = "N counts the observations used." if paper else "Pairs are left/right."
     legend = [
-        f"{describe.JUMP_LEGEND} {columns} Adj. p allows for testing all components at once "
-        f"(step-down). {statistic_named(result.stat).description}"
+        f"{describe.jump_legend(result)} {columns} Adj. p allows for testing all components at "
+        f"once (step-down). {statistic_named(result.stat).description}"
     ]
     if result.groups:
         legend.append(

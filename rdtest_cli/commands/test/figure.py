@@ -30,11 +30,15 @@ def panels(result: TestResult) -> list[Panel]:
         if len(names) > MOST_FITS:
             title += f". Of {len(names):,} components, those with the largest |t| are shown"
         found = interval_panels(result, title, sizes, partial(_jumps, result))
-    owners = analysis.fitted.owners()
-    for place in drawing.most_telling([sizes[k] for k in chosen], MOST_FITS) * (part != "jumps"):
+    fitted = analysis.fitted.as_fitted
+    estimates, owners = fitted.estimates, fitted.owners()
+    names = describe.display_names(result, paper=True, estimates=estimates)
+    for place in drawing.most_telling(abs(estimates.t)[chosen].tolist(), MOST_FITS) * (
+        part != "jumps"
+    ):
         k = chosen[place]
-        fits = Fits(analysis, owners[k], float(analysis.estimates.std_errors[k]))
-        found.append(Panel(names[k], partial(fits.draw, analysis.estimates.jumps[k]), height=1.9))
+        fits = Fits(analysis, owners[k], float(estimates.std_errors[k]))
+        found.append(Panel(names[k], partial(fits.draw, estimates.jumps[k]), height=1.9))
     return found
 
 
@@ -59,5 +63,6 @@ def _jumps(result: TestResult, names: list[str], shown: list[int], axes: Axes) -
         reach = 1.05 * np.abs(inference.simultaneous_intervals / units).max()
         axes.set_xlim(-reach, reach)
     of_density = "\n(density: over its mean limit)" * bool(estimates.density)
-    axes.set_xlabel("Jump in standard deviations" + of_density)
+    what = "Change of slope" if result.settings["deriv"] else "Jump"
+    axes.set_xlabel(f"{what} in standard deviations{of_density}")
     drawing.legend_above(axes, 2)

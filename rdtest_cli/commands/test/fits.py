@@ -12,7 +12,7 @@ from rdtest_cli.estimation.curves import as_fitted, curves
 from rdtest_cli.estimation.model import DensityJump, Jump, Limit
 from rdtest_cli.estimation.parts import Part
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side
-from rdtest_cli.estimation.ties.count_test import CountJump
+from rdtest_cli.estimation.ties.count_test import CountFit
 from rdtest_cli.estimation.ties.regression import binned, cells_in_bin, wide_window
 from rdtest_cli.inference.student import student_quantiles
 from rdtest_cli.report.drawing import ACCENT, FAINT, INK, SHADE, label
@@ -43,7 +43,7 @@ class Fits:
     def draw(self, jump: Jump, axes: Axes) -> None:
         self._sample = as_fitted(jump, self._part)
         column = jump.own(None, self._sample.covariates)
-        if isinstance(jump, CountJump):
+        if isinstance(jump, CountFit):
             self._counts(jump, axes)
         elif isinstance(jump, DensityJump):
             self._histogram(jump, axes)
@@ -64,7 +64,7 @@ class Fits:
             )
         self._label(axes)
 
-    def _counts(self, jump: CountJump, axes: Axes) -> None:
+    def _counts(self, jump: CountFit, axes: Axes) -> None:
         """A bar for each score. The fit runs through its cells, and on to the limit."""
         cells = jump.cells
         edge = (cells.scores[0][0] + cells.scores[1][0]) / 2
@@ -85,7 +85,10 @@ class Fits:
             heights = factor * rows / (cells.observations * cells.step)
             axes.bar(middles, heights, 0.8 * merged * cells.step, color=BARS, linewidth=0)
             last = scores[len(fitted) - 1]
-            x, y = np.append(edge, scores[: len(fitted)]), np.append(limit.value, factor * fitted)
+            x, y = (
+                np.append(edge, scores[: len(fitted)]),
+                np.append(limit.curve[0], factor * fitted),
+            )
             band = np.exp(self._quantile(jump) * np.minimum(errors, 1))
             axes.fill_between(
                 x, y / band, y * band, color=ACCENT, alpha=BAND_OPACITY, linewidth=0, zorder=2

@@ -1,6 +1,5 @@
 """The options of `test`."""
 
-import datetime
 from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
@@ -14,19 +13,19 @@ from rdtest_cli.commands.null_options import (
 from rdtest_cli.errors import InputError
 from rdtest_cli.inference.statistics import STATISTICS, statistic_named
 from rdtest_cli.options import choices, parsing
-from rdtest_cli.options.checks import BY, CONTROLS
+from rdtest_cli.options.checks import CONTROLS, DIFFERENCE, CheckOptions
 from rdtest_cli.options.declaration import (
     Choice,
-    ColumnName,
     Group,
     Option,
     Switch,
+    Text,
     choice,
     switch,
     text,
     whole,
 )
-from rdtest_cli.options.shared import Options
+from rdtest_cli.options.shared import Cutoff
 from rdtest_cli.wording import flag
 
 
@@ -46,11 +45,10 @@ _FOR_FITS = (
     "density_bandwidth",
     "neighbors",
 )
-Cutoff = float | str | datetime.date
 
 
 @dataclass(kw_only=True)
-class TestOptions(Options):
+class TestOptions(CheckOptions):
     command = "test"
 
     stat: Choice = choice(list(STATISTICS), "The test that decides the exit code.")
@@ -75,7 +73,7 @@ class TestOptions(Options):
         "What --plot draws: all, jumps, density, covariates, or a covariate's name. [default: all]",
         group=Group.OUTPUT,
     )
-    by: ColumnName = BY
+    difference: Text = DIFFERENCE
     controls: Option[str | Sized, tuple[str, ...]] = CONTROLS
     window: Option[float | str | tuple[float, float], tuple[float, float] | None] = Option(
         parsing.both_sides,
@@ -95,8 +93,11 @@ class TestOptions(Options):
                     f"{choices.MOST_REPEATS:,}. Split the list over several calls."
                 )
         self._check_window()
-        if statistic_named(self.stat).resamples and (self.controls or self.by):
-            other = "--controls" if self.controls else "--by"
+        several = isinstance(self.cutoff, list)
+        if several and self.placebo_cutoffs:
+            raise InputError("--placebo-cutoffs needs one true cutoff. Test each with --where.")
+        if statistic_named(self.stat).resamples and (self.controls or self.by or several):
+            other = "--controls" if self.controls else "--by" if self.by else "several cutoffs"
             raise InputError(f"--stat {self.stat} cannot resample with {other}. Use --stat max.")
         if self.draws:
             require_enough_draws("draws", self.draws, self.alpha)
@@ -114,8 +115,12 @@ class TestOptions(Options):
                 raise InputError("--permutations is for --window. Add that, or drop it.")
             return
         unused = [name for name in self.changed() if name in _FOR_FITS]
-        for name in unused + [name for name in ("draws", "small_sample") if getattr(self, name)]:
+        for name in unused + [
+            name for name in ("draws", "small_sample", "deriv") if getattr(self, name)
+        ]:
             raise InputError(f"{flag(name)} has no use with --window, which fits nothing. Drop it.")
+        if self.difference is not None:
+            raise InputError("--window permutes the sides, so it allows no jump for --difference.")
         if not statistic_named(self.stat).permutes:
             raise InputError(f"--stat {self.stat} has no use with --window. Use swald or max.")
         if min(self.window) < (self.donut or 0):

@@ -10,7 +10,7 @@ PARTS = "all", "jumps", "density", "covariates"
 
 def figure_part(asked: str | None, analysis: Analysis) -> tuple[str, list[int]]:
     """The part's name, and the positions of the components that it shows."""
-    members, jumps = analysis.dataset.members, analysis.estimates.jumps
+    members, jumps = analysis.dataset.members, analysis.fitted.as_fitted.estimates.jumps
     known = NameIndex(
         list(dict.fromkeys([*PARTS, *members, *analysis.dataset.sample.covariates])), "part"
     )

@@ -43,7 +43,7 @@ def at_scaled_bandwidths(
     analysis: Analysis, scales: Sequence[float], decide: Decide
 ) -> tuple[ScaledTest, ...]:
     """Every tested component's two bandwidths, or else the window, are multiplied by the scale."""
-    method, parts = analysis.method, {part.name: part for part in analysis.fitted.parts}
+    method, parts = analysis.method, {part.name: part for part in analysis.fitted.as_fitted.parts}
 
     def repeat(scale: float) -> ScaledTest:
         def adapt(name: str | None, sample: Sample) -> tuple[Sample, Method]:

@@ -25,9 +25,10 @@ def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, 
         for g in result.groups
         if (g.p_adjusted or 1) < alpha
     ]
+    change = "change of slope" if result.settings["deriv"] else "jump"
     if result.reject:
         if faulty:
-            cause = f"The evidence points to a jump in {series(faulty)}."
+            cause = f"The evidence points to a {change} in {series(faulty)}."
         else:
             cause = (
                 "No single component stands out after adjustment; "
@@ -44,7 +45,9 @@ def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, 
     if faulty or groups:
         finding = f"Yet {series(faulty or groups)} would be rejected by the adjusted p-values."
     else:
-        finding = f"There is no significant jump in {' or '.join(tested)}{_groups(result, digits)}."
+        finding = (
+            f"There is no significant {change} in {' or '.join(tested)}{_groups(result, digits)}."
+        )
     caution = " Not rejecting is not proof that the design is valid." * (not digits.paper)
     return (
         f"Continuity is not rejected {level}",
@@ -66,7 +69,7 @@ def _still_allowed(result: TestResult, names: list[str]) -> str:
     jumps, units = result.analysis.estimates.jumps, result.analysis.units
     widest: dict[str, tuple[float, str]] = {}
     for row, jump, unit, name in zip(result.components, jumps, units, names, strict=True):
-        if unit > 0:
+        if unit > 0 and not jump.of_slopes:
             reach = max(-row.ci_low, row.ci_high) / unit
             words = jump.own(
                 f"{reach:.0%} in the density",

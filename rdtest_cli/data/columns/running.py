@@ -97,6 +97,8 @@ def check_both_sides(
     distances: Floats, scale: Scale, cutoff: float | None, at_cutoff: str, flag: str = "--cutoff"
 ) -> None:
     """`cutoff` is None where each row has its own."""
+    if cutoff is not None and not len(distances):
+        raise InputError(f"No row is nearest to the cutoff {scale.show(0, cutoff)}. Leave it out.")
     low, high = float(distances.min()), float(distances.max())
     if (low < 0 <= high) if at_cutoff == "right" else (low <= 0 < high):
         return

@@ -1,4 +1,6 @@
-"""Which rows of a table meet a condition."""
+"""Work an expression out on a table, and find the rows that meet a condition."""
+
+from collections.abc import Collection
 
 import polars as pl
 
@@ -7,39 +9,52 @@ from rdtest_cli.data.selection import NameIndex, Roles
 from rdtest_cli.data.table import Column, Table
 from rdtest_cli.data.where.evaluate import Evaluator
 from rdtest_cli.data.where.operands import EXACT, MismatchError, Operand, normalised, whole_or_float
-from rdtest_cli.data.where.syntax import WRITE_SQL, Condition
+from rdtest_cli.data.where.syntax import WRITE_SQL, Expression
 from rdtest_cli.errors import InputError
 from rdtest_cli.wording import cause_of, quoted
 
 
-def matching_rows(
-    condition: Condition, table: Table, roles: Roles, reader: ValueReader
-) -> pl.Series:
-    """As in SQL, a missing value meets no comparison."""
-    spelt, names = condition.columns, NameIndex(table.names)
+def evaluated(
+    expression: Expression,
+    table: Table,
+    reader: ValueReader,
+    categorical: Collection[int] = (),
+    *,
+    as_condition: bool = False,
+) -> tuple[Operand, list[pl.Series]]:
+    """Also the columns that went into it."""
+    spelt, names = expression.columns, NameIndex(table.names)
     for name in spelt:
-        if name not in names and f'"{name}"' in condition.text:
-            raise condition.refuse(
+        if name not in names and f'"{name}"' in expression.text:
+            raise expression.refuse(
                 f"there is no column {quoted(name)}. Text goes in single quotes: '{name}'."
             )
-    positions = [names.find("where", name) for name in spelt]
+    positions = [names.find(expression.option, name) for name in spelt]
     loaded = zip(spelt, positions, table.columns(positions, verbatim=True), strict=True)
     operands = {
-        name: _operand(column, reader, position in roles.categorical)
-        for name, position, column in loaded
+        name: _operand(column, reader, position in categorical) for name, position, column in loaded
     }
     try:
-        keep = Evaluator(operands)(condition.tree).truth().fill_null(False)
+        value = Evaluator(operands)(expression.tree)
+        value = Operand(value.truth(), value.shown) if as_condition else value
     except MismatchError as error:
-        raise condition.refuse(str(error)) from None
+        raise expression.refuse(str(error)) from None
     except pl.exceptions.PolarsError as error:
-        raise condition.refuse(f"{cause_of(error)}. {WRITE_SQL}") from None
+        raise expression.refuse(f"{cause_of(error)}. {WRITE_SQL}") from None
+    return value, [operand.series for operand in operands.values()]
+
+
+def matching_rows(
+    condition: Expression, table: Table, roles: Roles, reader: ValueReader
+) -> pl.Series:
+    """As in SQL, a missing value meets no comparison."""
+    value, inputs = evaluated(condition, table, reader, roles.categorical, as_condition=True)
+    keep = value.series.fill_null(False)
     if not keep.any():
         raise InputError(
             f"No row meets --where {quoted(condition.text)}. Check its values and their case."
         )
-    rows = len(operands[spelt[0]].series)
-    return keep if len(keep) == rows else keep.new_from_index(0, rows)
+    return keep if len(keep) == len(inputs[0]) else keep.new_from_index(0, len(inputs[0]))
 
 
 def _operand(column: Column, reader: ValueReader, categorical: bool) -> Operand:

@@ -68,8 +68,9 @@ class _Filter(Dialect):
 
 
 @dataclass(frozen=True)
-class Condition:
+class Expression:
     text: str
+    option: str
     tree: Node
 
     @property
@@ -77,38 +78,40 @@ class Condition:
         return list(dict.fromkeys(map(column_name, self.tree.find_all(exp.Column, bfs=False))))
 
     def refuse(self, cause: str) -> InputError:
-        return _refusal(self.text, cause)
+        return _refusal(self.option, self.text, cause)
 
 
 def column_name(node: Node) -> str:
     return ".".join(part.name for part in node.parts)  # R's names have dots
 
 
-def parse(text: str) -> Condition:
+def parse(text: str, option: str = "where") -> Expression:
     bare = _QUOTED.sub("''", text)
     for pattern, cause in _SLIPS.items():
         if re.search(pattern, bare):
-            raise _refusal(text, f"{cause}.")
+            raise _refusal(option, text, f"{cause}.")
     dialect = _Filter()
     try:
         words = list(_plain(dialect.tokenize(text)))
         if sum(word.token_type in (TokenType.AND, TokenType.OR) for word in words) > MOST_JOINS:
             raise _refusal(
-                text, f"the limit is {MOST_JOINS} ANDs and ORs. List values with IN (1, 2, 3)."
+                option,
+                text,
+                f"the limit is {MOST_JOINS} ANDs and ORs. List values with IN (1, 2, 3).",
             )
-        _check_grouping(text, words)
+        _check_grouping(option, text, words)
         (tree,) = dialect.parser().parse_into(exp.Condition, words, text)
     except SqlglotError as error:
         places = [found.get("highlight") for found in getattr(error, "errors", [])]
         near = f" at {quoted(places[0])}" if places and places[0] else ""
-        raise _refusal(text, f"it cannot be read{near}. {WRITE_SQL}") from None
+        raise _refusal(option, text, f"it cannot be read{near}. {WRITE_SQL}") from None
     except RecursionError:
-        raise _refusal(text, "it is nested too deeply. Simplify it.") from None
-    condition = Condition(text, tree)
-    if tree is None or not condition.columns:
-        raise InputError(f"--where {quoted(text)} names no column. Write it as in 'year >= 2000'.")
-    _check(condition)
-    return condition
+        raise _refusal(option, text, "it is nested too deeply. Simplify it.") from None
+    expression = Expression(text, option, tree)
+    if tree is None or not expression.columns:
+        raise InputError(f"--{option} {quoted(text)} names no column. {WRITE_SQL}")
+    _check(expression)
+    return expression
 
 
 def _plain(words: Sequence[Token]) -> Iterator[Token]:
@@ -135,7 +138,7 @@ def _plain(words: Sequence[Token]) -> Iterator[Token]:
         yield word
 
 
-def _check_grouping(text: str, words: Sequence[Token]) -> None:
+def _check_grouping(option: str, text: str, words: Sequence[Token]) -> None:
     """Refuse R's ||, and IS or its kin after a comparison, which databases group differently."""
     nested: list[list[Token]] = [[]]
     for word in words:
@@ -144,10 +147,12 @@ def _check_grouping(text: str, words: Sequence[Token]) -> None:
         if compared is not None and kind in _COMPARING | _PREDICATES:
             if TokenType.DPIPE in before[compared:]:
                 mend = re.sub(rf"({_QUOTED.pattern})| *\|\| *", lambda m: m[1] or " OR ", text)
-                raise _refusal(text, f"|| joins text in SQL. Write: {mend}")
+                raise _refusal(option, text, f"|| joins text in SQL. Write: {mend}")
             if kind in _PREDICATES:
                 first = text[nested[-1][0].start : word.start].strip().removesuffix(" NOT")
-                raise _refusal(text, f"it can be read in two ways. Add parentheses: ({first})")
+                raise _refusal(
+                    option, text, f"it can be read in two ways. Add parentheses: ({first})"
+                )
         if kind in (TokenType.R_PAREN, TokenType.END) and len(nested) > 1:
             nested.pop()
         elif kind in _BETWEEN_CONDITIONS:
@@ -158,7 +163,7 @@ def _check_grouping(text: str, words: Sequence[Token]) -> None:
             nested.append([])
 
 
-def _check_parts(condition: Condition, node: Node) -> None:
+def _check_parts(expression: Expression, node: Node) -> None:
     """In k == 2 | 1, the 1 would hold for every row."""
     for part in (own.unnest() for own in node.iter_expressions()):
         is_condition = isinstance(part, exp.Predicate | exp.Connector | exp.Not | exp.Boolean)
@@ -168,28 +173,28 @@ def _check_parts(condition: Condition, node: Node) -> None:
         if isinstance(first, exp.EQ | exp.NEQ):
             among = "IN" if isinstance(first, exp.EQ) else "NOT IN"
             mend = f"Write: {first.this.sql()} {among} ({first.expression.sql()}, {part.sql()})"
-        raise condition.refuse(f"{part.sql()} is no condition. {mend}")
+        raise expression.refuse(f"{part.sql()} is no condition. {mend}")
 
 
-def _check(condition: Condition) -> None:
-    waiting = [(condition.tree, 0)]
+def _check(expression: Expression) -> None:
+    waiting = [(expression.tree, 0)]
     while waiting:
         node, depth = waiting.pop()
         unknown_in = isinstance(node, exp.In) and not node.expressions
         if type(node) not in _NODES or unknown_in or node.args.get("symmetric"):
-            raise condition.refuse(f"{quoted(node.sql())} is not supported. {WRITE_SQL}")
+            raise expression.refuse(f"{quoted(node.sql())} is not supported. {WRITE_SQL}")
         if isinstance(node, exp.Anonymous) and node.name.upper() not in FUNCTIONS:
             near = nearest(node.name, FUNCTIONS)
             mend = f"Did you mean {near}?" if near else "Add its result to the file as a column."
-            raise condition.refuse(f"there is no function {quoted(node.name)}. {mend}")
+            raise expression.refuse(f"there is no function {quoted(node.name)}. {mend}")
         if isinstance(node, exp.And | exp.Or | exp.Not):
-            _check_parts(condition, node)
+            _check_parts(expression, node)
         if depth > MOST_DEPTH:
-            raise condition.refuse("it is nested too deeply. Simplify it.")
+            raise expression.refuse("it is nested too deeply. Simplify it.")
         if not isinstance(node, exp.DataType):
             joins = isinstance(node, exp.And | exp.Or)
             waiting += ((child, depth + (not joins)) for child in node.iter_expressions())
 
 
-def _refusal(text: str, cause: str) -> InputError:
-    return InputError(f"Cannot apply --where {quoted(text)}: {cause}")
+def _refusal(option: str, text: str, cause: str) -> InputError:
+    return InputError(f"Cannot apply --{option} {quoted(text)}: {cause}")

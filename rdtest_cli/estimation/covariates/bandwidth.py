@@ -108,7 +108,7 @@ def select(
         np.maximum(floors, step(p + 2, p + 2, PAD * pilot.tops, regularize=False)), p + 2
     )
     bias = fitting(step(p + 1, p + 1, curvature), p + 1)
-    selected = step(p, 0, bias)
+    selected = step(p, method.deriv, bias)
     if method.bwselect.startswith("cer"):
         selected *= pilot.scored.independent_parts() ** (-p / ((3 + p) * (3 + 2 * p)))
     final = fitting(selected, p + 1 + on_grid)  # on a grid, a score more than the fit has terms

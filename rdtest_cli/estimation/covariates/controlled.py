@@ -69,7 +69,10 @@ class ControlledFits:
                 weights *= side.mass[rows]
             blocks.append(Block(terms, weights, levels[rows]))
         contrast = np.zeros(len(blocks[0].terms) + self._powers)
-        contrast[[0, self._powers]] = -1, 1
+        if self._method.deriv:
+            contrast[[1, self._powers + 1]] = 1 / jump.left.bandwidth, 1 / jump.right.bandwidth
+        else:
+            contrast[[0, self._powers]] = -1, 1
         return Absorbed(blocks, self._powers), contrast
 
     def _culprit(self, jump: CovariateJump) -> NotEstimableError:
@@ -123,7 +126,7 @@ class ControlledFits:
         tolerance = RANGE_TOLERANCE * max(max(own.max(), -own.min()) for own in values)
 
         def silent(reason: str, has_freedom: bool = True) -> Balance:
-            if abs(estimate) > tolerance and has_freedom:
+            if abs(estimate) * jump.left.bandwidth**self._method.deriv > tolerance and has_freedom:
                 raise without_noise(jump.name, estimate)
             return Balance([], [], [Skipped(jump.name, reason)])
 

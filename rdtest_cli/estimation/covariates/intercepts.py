@@ -1,4 +1,4 @@
-"""Both sides' fits of some columns at given bandwidths, and the jumps between their intercepts."""
+"""Both sides' fits of some columns at given bandwidths, and the jumps between their limits."""
 
 from collections.abc import Iterator, Sequence
 
@@ -26,7 +26,7 @@ class Intercepts:
     def __init__(
         self, responses: Sequence[Responses], chosen: Selection, among: Dependence, method: Method
     ) -> None:
-        self._chosen, self._dependence = chosen, among
+        self._chosen, self._dependence, self._deriv = chosen, among, method.deriv
         self.names = responses[0].names
         self.fits = [
             LocalFit.at(columns, KERNELS[method.kernel], method.order + 1, bandwidth)
@@ -39,6 +39,8 @@ class Intercepts:
         self.estimates = (right.responses.origin - left.responses.origin) + (
             right.coefficients[:, 0] - left.coefficients[:, 0]
         )
+        if method.deriv:
+            self.estimates = np.add(*(f.coefficients[:, 1] * f.in_jump(1) for f in self.fits))
         by_side = np.array([*map(rounding_error, self.fits)])
         self.tolerance: Floats = by_side.sum(axis=0)
         self.spread = among.spread(self, chosen.widened)
@@ -47,7 +49,7 @@ class Intercepts:
         """2 × d: whether the rows show no noise."""
 
     def gains(self, side: int) -> Floats:
-        return self.fits[side].weights(0, 2 * side - 1)
+        return self.fits[side].weights(self._deriv, self.fits[side].in_jump(self._deriv))
 
     def values(self, side: int, column: int, rows: int) -> Floats:
         responses = self.fits[side].responses
@@ -59,9 +61,9 @@ class Intercepts:
 
     def regressions(self, column: int) -> Iterator[Regression]:
         for fit in self.fits:
-            basis, gains, residuals = fit.orthonormal(column)
+            basis, gains, residuals = fit.orthonormal(column, self._deriv)
             counts = (0, len(gains)) if fit.side.index else (len(gains), 0)
-            yield Regression(counts, basis, gains * fit.side.sign, residuals)
+            yield Regression(counts, basis, gains * fit.in_jump(self._deriv)[column], residuals)
 
     def screen(self) -> tuple[Flags, list[Skipped]]:
         """Which columns can be tested. One that jumps without any noise is an error."""
@@ -75,7 +77,7 @@ class Intercepts:
     def _silence(self, index: int) -> str | None:
         """Why a column whose rows show no noise is not tested; None if its scores show some."""
         jump, tolerance = self.estimates[index], self.tolerance[index]
-        jumps = abs(jump) > tolerance
+        jumps = abs(jump) * self.fits[0].bandwidth[index] ** self._deriv > tolerance
         flat = all(np.abs(fit.coefficients[index]).max() <= tolerance for fit in self.fits)
         if self.spread.shared[index] and not (flat and jumps):
             return None
@@ -99,7 +101,7 @@ class Intercepts:
         numbers = (own.tolist() for own in (spread.effective, spread.df, widened))
         left, right = map(self._limits, self.fits)
         rows = self.names, self.estimates.tolist(), left, right, *numbers, spread.shared
-        return [CovariateJump(*row) for row in zip(*rows, strict=True)]
+        return [CovariateJump(*row, of_slopes=bool(self._deriv)) for row in zip(*rows, strict=True)]
 
     def _limits(self, fit: LocalFit) -> list[Limit]:
         side = fit.side
@@ -115,6 +117,7 @@ class Intercepts:
                 clusters=None if units is None else int(units[k]),
                 curve=tuple(curve),
                 pilots={stage: float(both[side.index, k]) for stage, both in pilots.items()},
+                slope_sign=side.sign * self._deriv,
             )
             for k, curve in enumerate(curves.tolist())
         ]

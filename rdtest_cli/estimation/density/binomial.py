@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.errors import NotEstimableError, UntestableDensityError
 from rdtest_cli.estimation.density.distribution import DENSITY
 from rdtest_cli.estimation.density.slope import Expected, around_points, around_window, expected
 from rdtest_cli.estimation.density.weighting import weighting
 from rdtest_cli.estimation.model import DensityJump, Limit, Method, Sample
 from rdtest_cli.estimation.ties.cells import count_cells
 from rdtest_cli.estimation.ties.grids import SAME_STEP
-from rdtest_cli.estimation.ties.kinds import Arranged
+from rdtest_cli.estimation.ties.kinds import NO_SLOPE, Arranged
 from rdtest_cli.estimation.ties.roughness import Roughness, roughness
 
 
@@ -26,13 +26,13 @@ class Coin:
 
 def binomial_jump(
     inside: Sample, arranged: Arranged, method: Method
-) -> tuple[Coin, DensityJump, float] | None:
-    """Also the standard error of independent tosses. None if nothing shows the density's slope."""
+) -> tuple[Coin, DensityJump, float]:
+    """Also the standard error of independent tosses."""
     assert method.window is not None
     dependence, right = arranged.dependence, inside.right(method.at_cutoff)
     due, rough = _due(arranged, method)
     if due is None:
-        return None
+        raise UntestableDensityError(NO_SLOPE)
     weights = weighting(dependence, method)
     widths = [width / factor for width, factor in zip(due.widths, weights.factors, strict=True)]
     counts, sides = (

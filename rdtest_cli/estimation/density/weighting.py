@@ -9,14 +9,12 @@ from math import log
 
 import numpy as np
 
-from rdtest_cli.arrays import Flags, Floats, Pair
+from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.estimation.dependence.rows import Dependence
+from rdtest_cli.estimation.fits.line import Line, lines
 from rdtest_cli.estimation.model import Method
-from rdtest_cli.estimation.sides import Side
-from rdtest_cli.estimation.ties.cells import steady_spread, usual_window
 
 CLEAR_ERRORS = 2
-FEWEST_SCORES = 4
 
 
 @dataclass(frozen=True)
@@ -43,11 +41,10 @@ def weighting(dependence: Dependence, method: Method) -> Weighting:
     mean = sum(totals) / sum(
         s.counted(own * 1.0).sum() for s, own in zip(sides, present, strict=True)
     )
-    reach = method.donut + usual_window(steady_spread(sides), sides[0].size + sides[1].size)
-    lines = [_Line(side, own, reach) for side, own in zip(sides, present, strict=True)]
+    both = lines(sides, method.donut, present)
 
     def limits(columns: list[Floats]) -> Weighting:
-        (below, on_left), (above, on_right) = map(_Line.fit, lines, columns)
+        (below, on_left), (above, on_right) = map(Line.fit, both, columns)
         if min(below, above) <= 0:
             return Weighting()
         variance = dependence.of_effects([-on_left / below, on_right / above])[0]
@@ -57,27 +54,5 @@ def weighting(dependence: Dependence, method: Method) -> Weighting:
     bounded, found = limits([w / (w + mean) for w in weights]), limits([w / mean for w in weights])
     is_clear = bounded.log_ratio**2 > CLEAR_ERRORS**2 * bounded.variance
     # A smaller change is at most a third of the density's standard error.
-    matters = found.log_ratio**2 * sum(line.observations for line in lines) > 4
+    matters = found.log_ratio**2 * sum(line.observations for line in both) > 4
     return found if is_clear and matters else Weighting()
-
-
-class _Line:
-    """A local linear fit that, unlike a covariate's, accepts a column without noise."""
-
-    def __init__(self, side: Side, present: Flags, reach: float) -> None:
-        scores = side.subset(present).scores[:FEWEST_SCORES]
-        reach = max(reach, 1.25 * scores[-1]) or 1.0
-        distance = side.distance[: side.distance.searchsorted(reach)] / reach
-        self._present = present[: len(distance)]
-        self._counts = side.counted(self._present.astype(np.float64))
-        self.observations = float(self._counts.sum())
-        self._basis = np.vander(distance, min(2, len(scores)), increasing=True)
-        weighted = self._basis.T * (1 - distance)
-        self._gains = np.linalg.pinv(weighted * self._counts @ self._basis) @ weighted
-
-    def fit(self, column: Floats) -> tuple[float, Floats]:
-        """The limit, and what one observation in each row adds to it."""
-        values = np.where(self._present, column[: len(self._present)], 0)
-        coefficients = self._gains @ (values * self._counts)
-        residuals = (values - self._basis @ coefficients) * self._present
-        return float(coefficients[0]), self._gains[0] * residuals

@@ -12,15 +12,21 @@ STRETCHES = 24
 FITTED_TERMS = 8
 
 
-def link(links: Sequence[Ints], influences: Sequence[Sequence[Floats]]) -> Linked:
-    """Add each jump's influence within the linking units, which `links` gives for its parts."""
+def link(
+    links: Sequence[Ints], influences: Sequence[Sequence[Floats]], variances: Floats
+) -> Linked:
+    """Add each jump's influence within the linking units, which `links` gives for its parts.
+
+    It keeps the jump's variance, even if a unit joins rows that the group took as independent.
+    """
     units, codes = np.unique(np.concatenate(links), return_inverse=True)
     by_part = np.split(codes, np.cumsum([*map(len, links)])[:-1])
     sums = np.zeros((len(influences), len(units)))
     for total, parts in zip(sums, influences, strict=True):
         for own, part in zip(by_part, parts, strict=False):
             total += np.bincount(own[: len(part)], part, len(units))
-    return Linked(units, sums)
+    own = np.vecdot(sums, sums)
+    return Linked(units, sums * np.sqrt(variances / np.where(own, own, np.inf))[:, None])
 
 
 def covariance_between(first: Linked, second: Linked) -> Floats:

@@ -126,6 +126,12 @@ class Dependence:
         variance = sum(float(side.counted(np.square(own)).sum()) for side, own in both)
         return variance, [side.counted(own) for side, own in both]
 
+    def influence_of_counts(self, effects: Sequence[Floats], variance: float) -> list[Floats]:
+        """Scaled to a variance that the counts' model has given."""
+        own, influence = self.of_effects(effects)
+        factor = (variance / own) ** 0.5 if own and not self.holds_scores else 0.0
+        return [part * factor for part in influence]
+
     def design_effect(self, effects: Sequence[Floats]) -> float:
         """How many times the variance of a count is that of independent rows; at least 1."""
         return 1.0

@@ -46,13 +46,18 @@ class LocalFit:
     def at(cls, responses: Responses, kernel: Kernel, order: int, bandwidth: Floats) -> "LocalFit":
         return cls(WindowSums(responses, kernel, bandwidth), order)
 
-    def weights(self, power: int, sign: int = 1) -> Floats:
-        """W of one coefficient: a row for each bandwidth, zero beyond that row's window."""
+    def weights(self, power: int, factor: Floats | int = 1) -> Floats:
+        """A coefficient's W, times a factor: a row for each bandwidth, zero beyond its window."""
         weights = np.empty((len(self.bandwidth), self.width))
-        polynomial = sign * self._inverse[:, power] * self._to_u
+        polynomial = np.reshape(factor, (-1, 1)) * self._inverse[:, power] * self._to_u
         for block, kernel_weights in self.blocks():
             np.multiply(polynomial @ self._powers(block), kernel_weights, out=weights[:, block])
         return weights
+
+    def in_jump(self, deriv: int) -> Floats:
+        """For each bandwidth, the factor on that coefficient in right minus left."""
+        factors: Floats = self.side.sign ** (deriv + 1) / self.bandwidth**deriv
+        return factors
 
     def leading_bias(self, power: int) -> Floats:
         """Σ W u^(order + 1): how much of the first omitted term enters this coefficient."""
@@ -83,8 +88,8 @@ class LocalFit:
             return variance
         return sum_of_squares(self.influence(self.weights(power)))
 
-    def orthonormal(self, column: int) -> tuple[Floats, Floats, Floats]:
-        """One column's Q′, its intercept's gains and its residuals, for rows times √weight."""
+    def orthonormal(self, column: int, power: int) -> tuple[Floats, Floats, Floats]:
+        """One column's Q′, a coefficient's gains and its residuals, for rows times √weight."""
         rows, bandwidth = slice(self.counts[column]), self.bandwidth[column : column + 1]
         weights = self.window.kernel.weights(self.side.distance[rows], bandwidth)[0]
         if self.side.mass is not None:
@@ -94,7 +99,7 @@ class LocalFit:
         powers *= root
         values, vectors = np.linalg.eigh(self._inverse[column])
         turn = (vectors * np.sqrt(np.maximum(values, 0))).T
-        found = np.vstack([turn, self._inverse[column, 0], -self.coefficients[column]]) @ powers
+        found = np.vstack([turn, self._inverse[column, power], -self.coefficients[column]]) @ powers
         found[-1] += self.responses.values[column, rows] * root
         return found[:-2], found[-2], found[-1]
 

@@ -6,12 +6,12 @@ binomial, so this is a logistic regression.
 """
 
 from dataclasses import dataclass, replace
-from math import atanh, ceil, exp, sqrt, tanh
+from math import atanh, ceil, exp, log, sqrt, tanh
 
 import numpy as np
 from scipy.special import expit
 
-from rdtest_cli.arrays import Floats, Ints, Pair
+from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.estimation.density.distribution import DENSITY
 from rdtest_cli.estimation.density.weighting import Weighting
 from rdtest_cli.estimation.dependence.rows import Dependence
@@ -20,18 +20,16 @@ from rdtest_cli.estimation.fits.local_fit import FitError
 from rdtest_cli.estimation.model import DensityJump, Limit, Method
 from rdtest_cli.estimation.ties.cells import Cells, usual_window
 from rdtest_cli.estimation.ties.regression import fit_counts
-from rdtest_cli.estimation.ties.roughness import Heaps, Roughness, roughness
+from rdtest_cli.estimation.ties.roughness import Roughness, roughness
 
 FEWEST_PAIRS, USUAL_PAIRS = 3, 4
 DIVERGED = 12.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class CountJump(DensityJump):
-    """Inference is on θ, the log of the limits' ratio, and carried over to their difference."""
+class CountFit(DensityJump):
+    """A density that was fitted to counts."""
 
-    theta: float
-    theta_error: float
     roughness: Roughness
     cells: Cells
     fitted: tuple[Floats, Floats]
@@ -42,6 +40,18 @@ class CountJump(DensityJump):
     @property
     def period(self) -> int | None:
         return self.roughness.heaps.period if self.roughness.heaps else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountJump(CountFit):
+    """Inference is on θ, the log of the limits' ratio, and carried over to their difference."""
+
+    theta: float
+    theta_error: float
+
+    def comparable(self) -> tuple[float, float, float]:
+        to_theta = self.theta / self.estimate if self.estimate else 2 / self._total
+        return log(self.left.value), log(self.left.value) + self.theta, to_theta
 
     @property
     def _total(self) -> float:
@@ -60,7 +70,7 @@ def count_jump(
     cells: Cells, dependence: Dependence, weighting: Weighting, method: Method
 ) -> tuple[CountJump, float, list[Floats]]:
     """The jump, and its rows' variance and influence, scaled to give it θ's t-statistic."""
-    width = _window(cells, method)
+    width = count_window(cells, method)
     middles = np.arange(0.5, min(ceil(width), *map(len, cells.counts)), dtype=np.float64)
     kernel = KERNELS[method.kernel].weights(middles, np.array([width]))[0]
     pairs = int(np.count_nonzero(kernel > 1e-9))
@@ -94,9 +104,9 @@ def count_jump(
     gains = kernel * (basis @ np.linalg.pinv((basis.T * kernel * information) @ basis)[0])
     variance = float(gains**2 @ information)
     if rough.heaps:
-        variance = max(
-            variance / 2, variance + _from_heaps(rough.heaps, places, gains, information, shares)
-        )
+        by_cell = np.append(-gains * shares, gains * (1 - shares))
+        pull = np.outer([-1, 1], gains * information).ravel()
+        variance = rough.heaps.widened(variance, np.concatenate(places), by_cell, pull)
     effects = [cells.for_each_row(s, gains * (s.index - shares)) for s in dependence.sides]
     together = dependence.design_effect(effects)
     # An excess grows with the counts if it is noise in the chances, and not if rows come in groups.
@@ -144,9 +154,7 @@ def count_jump(
         fitted=(fitted * (1 - shares), fitted * shares),
     )
     by_rows = variance * together * scale
-    own, influence = dependence.of_effects(effects)
-    factor = sqrt(by_rows / own) if own and not dependence.holds_scores else 0.0
-    return jump, by_rows, [part * factor for part in influence]
+    return jump, by_rows, dependence.influence_of_counts(effects, by_rows)
 
 
 def _fitted_errors(basis: Floats, kernel: Floats, information: Floats) -> Floats:
@@ -157,7 +165,7 @@ def _fitted_errors(basis: Floats, kernel: Floats, information: Floats) -> Floats
     return errors
 
 
-def _window(cells: Cells, method: Method) -> float:
+def count_window(cells: Cells, method: Method) -> float:
     """In steps, from the inner boundary of the first cells."""
     shorter = min(map(len, cells.counts))
     if method.density_bandwidth:
@@ -170,18 +178,3 @@ def _window(cells: Cells, method: Method) -> float:
         )
     usual = usual_window(cells.spread, cells.observations)
     return float(min(shorter, max(usual, filled[:USUAL_PAIRS][-1] + 1)))
-
-
-def _from_heaps(
-    heaps: Heaps, places: list[Ints], gains: Floats, information: Floats, shares: Floats
-) -> float:
-    """What estimating the heaps adds to θ's variance. Some of their cells are the window's own."""
-    pull = (gains * information) @ (heaps.indicators(places[1]) - heaps.indicators(places[0]))
-    indirect = -pull @ heaps.influence
-    weights = np.concatenate([-gains * shares, gains * (1 - shares)])
-    _, in_window, in_heaps = np.intersect1d(
-        np.concatenate(places), heaps.places, return_indices=True
-    )
-    direct = np.zeros(len(indirect))
-    direct[in_heaps] = weights[in_window]
-    return float((indirect * (indirect + 2 * direct)) @ heaps.means)

@@ -19,7 +19,9 @@ from rdtest_cli.estimation.ties.twins import Twins
 CELLS = "uninformative (evenly spaced scores all have the same number of rows)"
 MIRRORED = "symmetric by construction (nearly every row has a twin across the cutoff)"
 NO_SLOPE = "seen at too few scores to tell a jump from a slope"
+TOO_COARSE = "seen at too few scores or rows to test its slope"
 MENDS = {
+    TOO_COARSE: "A wider --density-bandwidth may hold enough.",
     NO_SLOPE: "If it is flat, add --like-rdrobust for the plain binomial test.",
     CELLS: "If each row is a cell, name the column of its counts with --frequency.",
     MIRRORED: "To test it, keep one row of each pair with --where, such as one party's.",

@@ -71,6 +71,19 @@ class Heaps:
         logs: Floats = self.indicators(places) @ self.coefficients - np.log(usual)
         return logs
 
+    def widened(self, variance: float, places: Ints, gains: Floats, pull: Floats) -> float:
+        """An estimate's variance, with that of the heaps. Some of their cells are its own.
+
+        It answers to a further row at the places by `gains`, and to their log factors by −`pull`.
+        """
+        indirect = -pull @ self.indicators(places) @ self.influence
+        _, in_window, in_heaps = np.intersect1d(places, self.places, return_indices=True)
+        direct = np.zeros(len(indirect))
+        direct[in_heaps] = gains[in_window]
+        return max(
+            variance / 2, variance + float((indirect * (indirect + 2 * direct)) @ self.means)
+        )
+
 
 @dataclass(frozen=True)
 class Roughness:

@@ -1,0 +1,34 @@
+"""Warn where the share of missing values jumps, which no test of the other rows can see."""
+
+import numpy as np
+
+from rdtest_cli.estimation.covariates.shared_rows import same_rows
+from rdtest_cli.estimation.fits.line import lines
+from rdtest_cli.estimation.model import MISSING
+from rdtest_cli.estimation.parts import Part
+from rdtest_cli.inference.nulls.normal import two_sided_quantile
+from rdtest_cli.notices import Notices
+from rdtest_cli.wording import listed
+
+LEVEL, LEAST_JUMP = 1e-4, 0.02
+
+
+def diagnose_gaps(part: Part, notices: Notices) -> None:
+    columns, dependence = part.sample.covariates, part.arranged.dependence
+    if any(name.endswith(MISSING) for name in columns):
+        return
+    patterns = [names for names in same_rows(part.sample) if np.isnan(columns[names[0]].min())]
+    both = lines(dependence.sides, part.method.donut) if patterns else []
+    for names in patterns:
+        (left, on_left), (right, on_right) = (
+            line.fit(np.isnan(columns[names[0]][line.rows])) for line in both
+        )
+        error = dependence.of_effects([-on_left, on_right])[0] ** 0.5
+        if abs(right - left) > max(LEAST_JUMP, error * two_sided_quantile(LEVEL / len(patterns))):
+            left, right = np.clip([left, right], 0, 1)
+            notices.warn(
+                "missing_jump",
+                f"The share missing of {listed(names)} jumps from {left:.0%} to {right:.0%} at the "
+                "cutoff, so the rows that are left may differ. Test that with --missing test.",
+                names,
+            )

@@ -1,0 +1,74 @@
+"""Covariates that stand for more than a mean: ranks, and whether a value is missing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.data.selection import check_covariate_count
+from rdtest_cli.errors import InputError
+from rdtest_cli.estimation.model import MISSING, Sample
+from rdtest_cli.notices import Notices
+from rdtest_cli.wording import listed, quoted
+
+Members = Mapping[str, Sequence[str]]
+Recoded = tuple[Sample, Members]
+
+
+def with_ranks(sample: Sample, members: Members) -> Recoded:
+    """Each group is ranked on its own, as it would be under --where."""
+    columns: dict[str, list[tuple[str, Floats]]] = {}
+    groups = [rows for _, rows in sample.groups.rows()] if sample.groups else [slice(None)]
+    for column, names in members.items():
+        columns[column] = [(name, sample.covariates[name]) for name in names]
+        if len(names) == 1 and _has_three_values(values := sample.covariates[names[0]]):
+            if sample.weights is not None:
+                values = np.where(np.isnan(sample.weights), np.nan, values)
+            ranks = np.empty(len(values))
+            for rows in groups:
+                ranks[rows] = _mid_ranks(values, sample.frequency, rows)
+            spread = np.abs(2 * ranks - 1)
+            columns[column] = [(f"{column}: location", ranks), (f"{column}: spread", spread)]
+    return _recoded(sample, columns)
+
+
+def _has_three_values(values: Floats) -> bool:
+    return bool(((values > np.fmin.reduce(values)) & (values < np.fmax.reduce(values))).any())
+
+
+def _mid_ranks(values: Floats, frequency: Floats | None, rows: Ints | slice) -> Floats:
+    """Over n + 1. Missing values stay missing."""
+    codes = pl.Series(values[rows], nan_to_null=True).rank("dense").fill_null(0).to_numpy()
+    sizes = np.bincount(codes, None if frequency is None else frequency[rows])[1:]
+    ranks: Floats = np.append(np.nan, (sizes.cumsum() - (sizes - 1) / 2) / (sizes.sum() + 1))[codes]
+    return ranks
+
+
+def with_missing(sample: Sample, members: Members, notices: Notices) -> Recoded:
+    """Columns that are missing on the same rows share the first one's indicator."""
+    columns: dict[str, list[tuple[str, Floats]]] = {}
+    alike: dict[bytes, list[str]] = {}
+    for column, names in members.items():
+        columns[column] = [(name, sample.covariates[name]) for name in names]
+        if (gaps := np.isnan(sample.covariates[names[0]])).any():
+            sharing = alike.setdefault(np.packbits(gaps).tobytes(), [])
+            columns[column] += [(column + MISSING, gaps.astype(np.float64))] * (not sharing)
+            sharing.append(column)
+    for first, *others in alike.values():
+        if others:
+            message = f"{quoted(first + MISSING)} stands for {listed(others)} too"
+            notices.note("same_missing", f"{message}, since the same rows are missing.")
+    return _recoded(sample, columns)
+
+
+def _recoded(sample: Sample, columns: Mapping[str, Sequence[tuple[str, Floats]]]) -> Recoded:
+    covariates: dict[str, Floats] = {}
+    for name, values in (pair for own in columns.values() for pair in own):
+        if name in covariates:
+            raise InputError(f"Two covariates would be named {quoted(name)}. Rename a column.")
+        covariates[name] = values
+    check_covariate_count(len(covariates))
+    members = {column: [name for name, _ in own] for column, own in columns.items()}
+    return replace(sample, covariates=covariates), members

@@ -1,0 +1,38 @@
+"""A quick look at a column's limits. Unlike a covariate's fit, it accepts one without noise."""
+
+import numpy as np
+
+from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.estimation.sides import Side, Sides
+from rdtest_cli.estimation.ties.cells import steady_spread, usual_window
+
+FEWEST_SCORES = 4
+
+
+class Line:
+    """One side's local linear fit, with a triangular kernel."""
+
+    def __init__(self, side: Side, present: Flags, reach: float) -> None:
+        scores = side.subset(present).scores[:FEWEST_SCORES]
+        reach = max(reach, 1.25 * scores[-1]) or 1.0
+        distance = side.distance[: side.distance.searchsorted(reach)] / reach
+        self._present, self.rows = present[: len(distance)], side.rows[: len(distance)]
+        self._counts = side.counted(self._present.astype(np.float64))
+        self.observations = float(self._counts.sum())
+        self._basis = np.vander(distance, min(2, len(scores)), increasing=True)
+        weighted = self._basis.T * (1 - distance)
+        self._gains = np.linalg.pinv(weighted * self._counts @ self._basis) @ weighted
+
+    def fit(self, column: Floats | Flags) -> tuple[float, Floats]:
+        """The limit, and what one observation in each row adds to it. Rows go outwards."""
+        values = np.where(self._present, column[: len(self._present)], 0.0)
+        coefficients = self._gains @ (values * self._counts)
+        residuals = (values - self._basis @ coefficients) * self._present
+        return float(coefficients[0]), self._gains[0] * residuals
+
+
+def lines(sides: Sides, donut: float, present: list[Flags] | None = None) -> list[Line]:
+    """In the count test's window."""
+    reach = donut + usual_window(steady_spread(sides), sides[0].size + sides[1].size)
+    present = present or [np.ones(len(side), dtype=bool) for side in sides]
+    return [Line(side, own, reach) for side, own in zip(sides, present, strict=True)]

@@ -1,0 +1,109 @@
+"""The change in the density's slope, from counts of rows.
+
+The log of the counts is one polynomial across the cutoff, plus a step, plus κ|x|/2. So κ is the
+change in the slope of the log density, and a jump in its level does not count.
+"""
+
+from dataclasses import dataclass, replace
+from math import ceil, sqrt
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats
+from rdtest_cli.errors import UntestableDensityError
+from rdtest_cli.estimation.density.distribution import DENSITY
+from rdtest_cli.estimation.dependence.rows import Dependence
+from rdtest_cli.estimation.fits.kernels import KERNELS
+from rdtest_cli.estimation.model import Limit, Method, Sample
+from rdtest_cli.estimation.ties.cells import Cells
+from rdtest_cli.estimation.ties.count_test import CountFit, count_window
+from rdtest_cli.estimation.ties.kinds import TOO_COARSE
+from rdtest_cli.estimation.ties.regression import fit_counts
+from rdtest_cli.estimation.ties.roughness import roughness
+
+FEWEST_PAIRS, FEWEST_ROWS = 6, 50
+"""On each side of the window."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DensityKink(CountFit):
+    @property
+    def ratio(self) -> None:
+        return None
+
+    @property
+    def _level(self) -> float:
+        return (self.left.curve[0] + self.right.curve[0]) / 2
+
+    def unit(self, sample: Sample) -> float:
+        return self._level / sample.score_sd
+
+    def comparable(self) -> tuple[float, float, float]:
+        return self.left.value / self._level, self.right.value / self._level, 1 / self._level
+
+
+def density_kink(
+    cells: Cells, dependence: Dependence, method: Method
+) -> tuple[DensityKink, float, list[Floats]]:
+    """As `count_jump`. The slopes are those of the logs, times the mean of the two levels."""
+    if min(np.count_nonzero(own) for own in cells.counts) < FEWEST_PAIRS:
+        raise UntestableDensityError(TOO_COARSE)
+    width = count_window(cells, method)
+    middles = np.arange(0.5, min(ceil(width), *map(len, cells.counts)), dtype=np.float64)
+    kernel = KERNELS[method.kernel].weights(middles, np.array([width]))[0]
+    pairs = int(np.count_nonzero(kernel > 1e-9))
+    own_counts = [own[:pairs] for own in cells.counts]
+    if any(np.count_nonzero(n) < FEWEST_PAIRS or n.sum() < FEWEST_ROWS for n in own_counts):
+        raise UntestableDensityError(TOO_COARSE)
+
+    rough, reach = roughness(cells, pairs), width + cells.hole
+    counts, kernel = np.concatenate(own_counts), np.tile(kernel[:pairs], 2)
+    u = np.outer([-1, 1], (middles[:pairs] + cells.hole) / reach).ravel()
+    smooth = np.vander(u, method.density_order + 2, increasing=True)
+    basis = np.column_stack([np.abs(u) / 2, np.sign(u) / 2, smooth])
+    places = np.append(cells.places(0)[:pairs], cells.places(1)[:pairs])
+    heaps = rough.heaps.log_factors(places) if rough.heaps else np.zeros(len(u))
+    coefficients = fit_counts(basis, counts, kernel, heaps)
+    means = np.exp(np.clip(basis @ coefficients + heaps, -40, 40))
+    gains = np.linalg.pinv((basis.T * kernel * means) @ basis, 1e-12) @ (basis.T * kernel)
+    variance = float(gains[0] ** 2 @ means)
+    if rough.heaps:
+        variance = rough.heaps.widened(variance, places, gains[0], gains[0] * means)
+    by_side = np.split(gains[0], 2)
+    effects = [cells.for_each_row(side, by_side[side.index]) for side in dependence.sides]
+    together = dependence.design_effect(effects)
+    fuller = max(1.0, float(kernel @ counts / kernel.sum()) / (rough.level or 1)) ** 0.5
+    shared = rough.beyond(together, variance * together, fuller)
+
+    kink, step, level, slope = coefficients[:4]
+    per_row, bandwidth = 1 / (cells.observations * cells.step), reach * cells.step
+    levels = per_row * np.exp(np.clip(level + np.array([-0.5, 0.5]) * step, -40, 40))
+    mean = float(levels.mean())
+
+    def limit(own: Floats, sign: int) -> Limit:
+        curve = float(levels[int(sign > 0)]), mean * float(sign * slope + kink / 2)
+        return Limit(bandwidth, int(own.sum()), int(np.count_nonzero(own)), None, curve, {}, sign)
+
+    edges = np.zeros((2, basis.shape[1]))
+    edges[:, 1], edges[:, 2] = (-0.5, 0.5), 1
+    errors = np.sqrt(np.square(np.vstack([edges, basis]) @ gains) @ means)
+    errors *= sqrt(together + shared.variance / variance)
+    scale = (mean / bandwidth) ** 2
+    jump = DensityKink(
+        DENSITY,
+        mean * float(kink) / bandwidth,
+        limit(own_counts[0], -1),
+        limit(own_counts[1], 1),
+        df=shared.df,
+        shared=replace(shared, variance=shared.variance * scale),
+        of_slopes=True,
+        roughness=rough,
+        cells=cells,
+        fitted=(per_row * means[:pairs], per_row * means[pairs:]),
+        relative_errors=(
+            np.append(errors[0], errors[2 : pairs + 2]),
+            np.append(errors[1], errors[pairs + 2 :]),
+        ),
+    )
+    by_rows = variance * together * scale
+    return jump, by_rows, dependence.influence_of_counts(effects, by_rows)
