@@ -10,10 +10,12 @@ from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import peers
 import polars as pl
+import tomlkit
 from measure import (
     RDTEST,
     duration,
@@ -30,6 +32,7 @@ from threadpoolctl import threadpool_limits
 import rdtest_cli
 from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.model import Method, Sample
+from rdtest_cli.wording import flag
 
 SAMPLE = Path(__file__).parent.parent / "sample_data" / "data.parquet"
 COLUMNS = "-x", "x", "-z", "z*", "--exit-zero", "--quiet"
@@ -234,6 +237,40 @@ def designs() -> None:
         row(name, duration(time), f"{time / next(iter(times.values())):.1f}")
 
 
+NINE_CHECKS: list[dict[str, Any]] = [
+    {},
+    {"donut": 0.005},
+    {"kernel": "uniform"},
+    {"order": 2},
+    {"stat": "max", "bwselect": "cerrd"},
+    {"density_test": "counts"},
+    {"where": "x < 0.2"},
+    {"window": 0.0002, "permutations": 999},
+    {"command": "equivalence", "scale": "sd"},
+]
+
+
+def appendix() -> None:
+    heading("Nine checks", ["file", "nine commands", "one `run`", "ratio"])
+    for rows in 30_000, 10**6:
+        with tempfile.TemporaryDirectory() as folder:
+            data, file = Path(folder, "data.csv"), Path(folder, "checks.toml")
+            paper_frame(rows, 10).write_csv(data)
+            top = {"data": data.name, "running": "x", "covariates": "z*"}
+            file.write_text(tomlkit.dumps(top | {"check": NINE_CHECKS}))
+            calls = [
+                [RDTEST, own.get("command", "test"), data, *COLUMNS, "--exit-zero"]
+                + [f"{flag(key)}={value}" for key, value in own.items() if key != "command"]
+                for own in NINE_CHECKS
+            ]
+            works = {
+                "nine": partial(lambda calls: [run_quietly(*call) for call in calls], calls),
+                "one": partial(run_quietly, RDTEST, "run", file, "--exit-zero"),
+            }
+            nine, one = race(works, rounds=3).values()
+        row(f"{rows:,} × 10, CSV", duration(nine), duration(one), f"{one / nine:.2f}")
+
+
 def permutations() -> None:
     heading("Permutations", ["rdtest", "rdlocrand", "ratio"])
     frame, count = paper_frame(1000, 10, 0.5), 9999
@@ -253,6 +290,7 @@ SECTIONS = {
     "cliffs": cliffs,
     "checks": checks,
     "designs": designs,
+    "appendix": appendix,
     "permutations": permutations,
 }
 

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from rdtest_cli.commands.equivalence.result import EquivalenceResult
     from rdtest_cli.commands.pretest.function import pretest
     from rdtest_cli.commands.pretest.result import PretestResult
+    from rdtest_cli.commands.run.function import run
+    from rdtest_cli.commands.run.result import RunResult
     from rdtest_cli.commands.simulate.function import simulate
     from rdtest_cli.commands.simulate.result import SimulateResult
     from rdtest_cli.commands.test.function import test
@@ -28,12 +30,14 @@ __all__ = [
     "PretestResult",
     "RdtestError",
     "RdtestWarning",
+    "RunResult",
     "SimulateResult",
     "TestResult",
     "__version__",
     "bandwidth",
     "equivalence",
     "pretest",
+    "run",
     "simulate",
     "test",
 ]
@@ -47,6 +51,8 @@ _HOMES = {
     "EquivalenceResult": "rdtest_cli.commands.equivalence.result",
     "pretest": "rdtest_cli.commands.pretest.function",
     "PretestResult": "rdtest_cli.commands.pretest.result",
+    "run": "rdtest_cli.commands.run.function",
+    "RunResult": "rdtest_cli.commands.run.result",
     "simulate": "rdtest_cli.commands.simulate.function",
     "SimulateResult": "rdtest_cli.commands.simulate.result",
 }

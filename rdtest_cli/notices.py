@@ -35,6 +35,11 @@ class Notices:
         if Notice(code, message) not in self.notes:
             self.notes.append(Notice(code, message))
 
+    def extend(self, others: "Notices") -> None:
+        self.warnings += others.warnings
+        for notice in others.notes:
+            self.note(notice.code, notice.message)
+
     def check(self, strict: bool) -> None:
         if strict and self.warnings:
             first, *rest = self.warnings

@@ -57,7 +57,7 @@ def _folded(path: Path) -> str:
     return normalize("NFC", str(path)).casefold()
 
 
-def check_targets(targets: Sequence[Target], source: str | None) -> None:
+def check_targets(targets: Sequence[Target], *sources: str | None) -> None:
     for index, target in enumerate(targets):
         if any(target.path == earlier.path for earlier in targets[:index]):
             raise target.refuse("it is named twice. Give each output its own name")
@@ -66,7 +66,7 @@ def check_targets(targets: Sequence[Target], source: str | None) -> None:
                 "another output differs from it only in case, so on Windows and macOS they are "
                 "one file. Give each its own name"
             )
-        if source is not None and _is_input(target.path, source):
+        if any(source is not None and _is_input(target.path, source) for source in sources):
             raise target.refuse("that would overwrite the input. Choose another name")
 
 

@@ -197,7 +197,7 @@ def test_counts_work_with_the_other_options(frame, options):
     assert not result.reject
     assert result.bandwidth_scales[0].p_value == pytest.approx(result.p_value)
     assert run(frame.filter((X >= 0) | (X.rank("dense") % 4 == 0)), None, **options).reject
-    assert drawn(result.panels()[-1]).patches
+    assert drawn(result.panels()[-2]).patches
 
 
 def test_every_command_takes_counts():

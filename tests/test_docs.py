@@ -15,6 +15,7 @@ GUIDES = [
     "tutorial",
     "tied-scores",
     "reports",
+    "appendix",
     "checks",
     "equivalence",
     "pretest",

@@ -109,3 +109,61 @@ def test_one_part_stands_alone_in_a_column(part, labels):
 def test_a_part_that_was_not_tested():
     with pytest.raises(rdtest_cli.InputError, match="nothing to draw"):
         run(design(), figure="density", no_density=True)
+
+
+def test_the_axis_is_the_score_with_a_line_at_the_cutoff():
+    result = run(design().with_columns(pl.col("x") + 50), "a", cutoff=50)
+    for panel in result.panels()[1:]:
+        axes = drawn(panel)
+        assert (axes.get_xlabel(), list(axes.lines[-1].get_xdata())) == ("x", [50, 50])
+        assert 46 < axes.get_xlim()[0] < 50 < axes.get_xlim()[1] < 54
+        heights = np.concatenate([band.get_paths()[0].vertices[:, 1] for band in axes.collections])
+        assert axes.get_ylim()[0] <= heights.min() < heights.max() <= axes.get_ylim()[1]
+
+
+def test_dates_are_drawn_as_dates():
+    days = pl.date(2010, 9, 1) + pl.duration(days=pl.col("x").cast(int))
+    figure = run(grid(sd=60).with_columns(x=days), "a", cutoff="2010-09-01", figure="a").figure()
+    figure.draw_without_rendering()
+    assert "Sep" in [tick.get_text() for tick in figure.axes[0].get_xticklabels()]
+
+
+@pytest.mark.parametrize("options", [{"bandwidth": 5, "density_bandwidth": 5}, {"window": 4}])
+def test_on_a_grid_the_shading_covers_the_windows_bars(options):
+    for k, panel in enumerate(run(grid(), "a", **options).panels()[1:]):
+        shades = [own.get_bbox() for own in drawn(panel).patches if own.get_zorder() == 0]
+        ends = sorted(round(end, 6) for box in shades for end in (box.x0, box.x1))
+        # The count test pairs the sides' cells, so it reaches one further on the left.
+        assert ends == [-4.5 - (k == 0 and "bandwidth" in options), -0.5, -0.5, 4.5]
+
+
+@pytest.mark.parametrize("part", ["jumps", "covariates", "all"])
+def test_groups_fit_a_page_and_share_a_legend(part):
+    frame = design(9000).with_columns(year=pl.int_range(9000) % 9)
+    figure = run(frame, "a,b,c", by="year", figure=part).figure()
+    assert (figure.get_size_inches() <= (6.5, 9)).all()
+    legends = [own for own in figure.findobj() if type(own).__name__ == "Legend"]
+    assert len(legends) == (part != "covariates")
+
+
+def test_placebos_and_scales_are_drawn():
+    result = run(design(3000), bandwidth_scale="0.5,2", placebo_cutoffs="-0.6,0.7")
+    both = result.bandwidth_scales, result.placebo_cutoffs
+    for panel, tests, at in zip(result.panels()[-2:], both, ([0.5, 2], [-0.6, 0.7]), strict=True):
+        assert drawn(panel).lines[-1].get_xydata().T.tolist() == [at, [t.p_value for t in tests]]
+    assert len(run(design(), bandwidth_scale=2, figure="bandwidth-scale").figure().axes) == 1
+    with pytest.raises(rdtest_cli.InputError, match="nothing to draw"):
+        run(design(), figure="placebo-cutoffs")
+
+
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [("test", {}), ("equivalence", {}), ("pretest", {"outcome": "earnings"})],
+)
+def test_any_size_and_no_headline(command, options):
+    options = COLUMNS | options | {"figure": "jumps"}
+    figure = getattr(rdtest_cli, command)(SAMPLE, **options, figure_size="5,3").figure()
+    assert list(figure.get_size_inches()) == [5, 3]
+    assert not any(own.get_suptitle() for own in figure.subfigs)
+    with pytest.raises(rdtest_cli.InputError, match="a width and a height"):
+        getattr(rdtest_cli, command)(SAMPLE, **options, figure_size=5)

@@ -357,7 +357,7 @@ PICKING = {
 }
 GOOD = {"running": "x", "cutoff": "0.1", "cutoff_column": "own", "cluster": "id", "weights": "n"}
 GOOD |= {"frequency": "n", "by": "c", "outcome": "b", "where": "a > -1", "donut": "0.01"}
-GOOD |= {"sheet": "Sheet1"}
+GOOD |= {"sheet": "Sheet1", "difference": "0"}
 
 
 @pytest.mark.parametrize("name", PICKING)
@@ -365,6 +365,7 @@ def test_every_option_that_picks_data_may_be_repeated(cli, tmp_path, name):
     command, option = PICKING[name]
     FRAME.with_columns(own=0.1, id=ROW // 2, n=2).write_excel(path := tmp_path / "d.xlsx")
     call = [command, path, "-z", "a", "--exit-zero", *["-x", "x"] * (name != "running")]
+    call += ["--by", "c"] * (name == "difference")
     last = flag(name), option.choices[0] if option.choices else GOOD[name]
     once, twice = cli(*call, *last), cli(*call, flag(name), "other", *last)
     assert (twice.code, twice.out) == (0, once.out)

@@ -101,7 +101,7 @@ def test_the_other_commands_and_every_format(tmp_path):
     assert list(column(windows, "n_left")) == list(column(tested, "n_left"))
     for result in tested, bounds, windows:
         assert result.to_frame().filter(kind="group")["rows"].to_list() == [800] * 3
-        assert "Age \\| Region: 0" in result.render("md")
+        assert ("Region 0" if result is tested else "### Region: 0") in result.render("md")
         result.save(tmp_path / "t.docx")
     for result in tested, bounds:
         assert [panel.title for panel in result.panels()[:3]] == [

@@ -27,7 +27,7 @@ def test_flags_keywords_and_checked_options_agree(cli, command):
     listed = re.findall(r"^  (?:-\w, )?--([\w-]+)", cli(command, "--help").out, re.MULTILINE)
     flags = {name.replace("-", "_") for name in listed}
     flags -= {"help", *(option.name for option in declared(Delivery))}
-    keywords = set(inspect.signature(getattr(rdtest_cli, command)).parameters) - {"data"}
+    keywords = set(inspect.signature(getattr(rdtest_cli, command)).parameters) - {"data", "path"}
     assert flags == keywords == {option.name for option in declared(COMMANDS[command].options)}
 
 

@@ -304,4 +304,4 @@ def test_each_combines_with_every_other(cli, crossing_file, pair):
     assert list(column(bounds, "ci_low")) == list(column(result, "ci_low"))
     assert cli(*shlex.split(result.command_line())[1:]).out == result.render()
     assert "Joint test" in result.render("latex")
-    assert drawn(result.panels()[-1]).lines
+    assert drawn(result.panels()[-2]).lines

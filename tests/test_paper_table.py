@@ -70,9 +70,9 @@ def test_the_note_is_for_a_reader(tmp_path):
     assert not re.search("secret|--|rare is|'rare'", note)
     for words in (
         "2,000 observations",
-        "is Score",
-        "unreliable for Twin",
-        "Adult is constant",
+        "Running variable: Score",
+        "unreliable: Twin",
+        "constant near the cutoff: Adult",
         "arXiv:2205.04345",
         "Continuity is",
     ):
@@ -144,3 +144,39 @@ def test_the_table_fits_the_text_in_one_piece(tmp_path, size):
         stdin=subprocess.DEVNULL,
     )
     assert (done.returncode, "Overfull" in done.stdout) == (0, False), done.stdout
+
+
+def test_large_numbers_get_a_unit():
+    frame = design().with_columns(pl.col("a") * 4e5, pl.col("b") * 2000)
+    result = run(frame, "a,b,c")
+    rows = table(result)
+    assert [row[""] for row in rows[1:4]] == ["a, in millions", "b, in thousands", "c"]
+    assert float(rows[2]["SE"]) == pytest.approx(result.components["b"].std_error / 1000, abs=1e-3)
+
+
+def test_a_note_is_short_and_names_its_method():
+    fits, means = (
+        rdtest_cli.test(SAMPLE, **COLUMNS, window=window).document(paper=True).note
+        for window in (None, 1)
+    )
+    assert max(len(fits.split()), len(means.split())) <= 85
+    assert not re.search("rho|mserd|rdrobust", fits)
+    assert ("Calonico" in fits, "Frandsen" in fits, "limit" in fits) == (True, False, True)
+    assert ("Calonico" in means, "Frandsen" in means, "limit" in means) == (False, True, False)
+
+
+def test_groups_are_columns():
+    result = run(design(3000), "a", by="c", label={"c": "Male"})
+    rows = table(result)
+    assert list(rows[0]) == ["", "Male 0", "Male 1"]
+    assert [row[""] for row in rows[:3]] == ["Density", "", "a"]
+    assert rows[3]["Male 1"] == f"({result.components['a | c=1'].std_error:.3f})"
+    assert rows[-1]["Male 0"] == f"{result.p_value:.3f}"
+
+
+def test_a_placebo_that_rejects_names_its_component_and_has_a_minus_sign():
+    frame = design(3000).with_columns(pl.col("b") + 3 * (pl.col("x") > -0.7))
+    result = run(frame, placebo_cutoffs="-0.7,0.7", label={"b": "Income"})
+    assert [test.component for test in result.placebo_cutoffs] == ["b", None]
+    assert "Cutoff $-$0.7: rejected; largest t: Income." in result.render("tex")
+    assert "\n$-0.7$ & " in result.render("tex")

@@ -206,7 +206,7 @@ def test_text_in_latex():
     text = awkward().render("latex")
     rows = text.split("\\midrule\n")[1].split("\\midrule")[0].splitlines()
     assert len({len(re.findall(r"(?<!\\)&", row)) for row in rows}) == 1
-    for words in "kernel is triangular", "1,000 observations", "Continuity is", "bias-corrected":
+    for words in "triangular kernel", "1,000 observations", "Continuity is", "local quadratic":
         assert words in text.split("Notes.")[1]
 
 

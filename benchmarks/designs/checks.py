@@ -103,7 +103,7 @@ def balanced_panel(random: Random, jump: float = 0.0) -> Sample:
 
 def four(random: Random, change: str, by_ranks: bool) -> Sample:
     x, z = random.normal(0, 1, 3000), random.normal(size=(4, 3000))
-    z = z * (1 + (x >= 0)) if change == "spread" else np.exp(z + 0.3 * (x >= 0))
+    z = z * (1 + (x >= 0)) if change == "spread" else np.exp(z) + 0.3 * (x >= 0)
     sample = Sample(x, named(z))
     return with_ranks(sample, _members(sample))[0] if by_ranks else sample
 

@@ -18,7 +18,6 @@ from rdtest_cli.version import __version__
 from rdtest_cli.wording import flag
 
 COMPLETE = "_RDTEST_COMPLETE"
-FILE_HELP = "CSV, Parquet, Arrow, Stata, SPSS, SAS, R or Excel; - reads standard input."
 EPILOG = """\b
 Example:
   rdtest test data.parquet --running score --covariates age,inc
@@ -100,13 +99,13 @@ def _register(app: typer.Typer, name: str, entry: Entry) -> None:
                 values[key] = Repeated(given) if len(set(given)) > 1 else given[-1]
         return execute(name, data, values, chosen)
 
-    if entry.without_file:
+    if not entry.needs_file:
         file = _parameter(
-            "data", str | None, typer.Argument(metavar="[FILE]", help=entry.without_file), None
+            "data", str | None, typer.Argument(metavar="[FILE]", help=entry.file), None
         )
     else:
         file = _parameter(
-            "data", str, typer.Argument(metavar="FILE", help=FILE_HELP), Parameter.empty
+            "data", str, typer.Argument(metavar="FILE", help=entry.file), Parameter.empty
         )
     ordered = sorted(delivery + own, key=lambda option: list(Group).index(option.group))
     parameters = [file, *map(_flag, ordered)]

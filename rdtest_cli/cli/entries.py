@@ -10,16 +10,21 @@ from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.options.shared import Options
 
 
+@dataclass
+class NoOptions:
+    """Those of `run` are in its file."""
+
+
 @dataclass(frozen=True)
 class Entry:
     """Its key is also the name of the public function that it runs."""
 
-    options: type[Options]
+    options: type[Options | NoOptions]
     help: str
     examples: list[str]
     draws: bool = True
-    without_file: str = ""
-    """The help for FILE, where it may be left out."""
+    file: str = "CSV, Parquet, Arrow, Stata, SPSS, SAS, R or Excel; - reads standard input."
+    needs_file: bool = True
 
 
 COMMANDS = {
@@ -68,6 +73,15 @@ COMMANDS = {
             "--preset power --plot power.pdf",
             "data.parquet -x score -z age,inc --jump 0.25,0.5",
         ],
-        without_file="Data to mimic. Without it, the paper's design.",
+        file="Data to mimic. Without it, the paper's design.",
+        needs_file=False,
+    ),
+    "run": Entry(
+        NoOptions,
+        "Run all the checks in a file, and write one document.\n\n"
+        "Exits 1 when the first check fails, or any with decides = true.",
+        ["checks.toml -o appendix.tex -o appendix.docx"],
+        draws=False,
+        file="A checks file in TOML. `rdtest test --write-checks` writes one.",
     ),
 }

@@ -16,6 +16,7 @@ from rdtest_cli.notices import RdtestWarning
 from rdtest_cli.output import SAMPLE_EXTENSIONS, Target, check_targets, write_all
 from rdtest_cli.report.document import visible
 from rdtest_cli.report.formats import EXTENSIONS, FIGURES, Screen, encoded, file_content, render
+from rdtest_cli.wording import flag
 
 if TYPE_CHECKING:
     from rdtest_cli.commands.result import Result
@@ -39,12 +40,9 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
     drawn = keywords.get("write_sample")
     samples = [Target.of("--write-sample", drawn, SAMPLE_EXTENSIONS)] if drawn else []
     check_targets(targets + samples, data)
-    if (
-        keywords.get("figure")
-        and not delivery.plot
-        and "html" not in {delivery.format, *(t.form for t in targets)}
-    ):
-        raise InputError("--figure says what --plot draws. Add --plot figure.pdf.")
+    if not delivery.plot and "html" not in {delivery.format, *(t.form for t in targets)}:
+        for name in filter(keywords.get, ("figure", "figure_size")):
+            raise InputError(f"{flag(name)} is for what --plot draws. Add --plot figure.pdf.")
     if delivery.plot and drawn and keywords["reps"] is None:
         raise InputError("--write-sample alone gives no rates for --plot. Add --reps.")
 
@@ -58,6 +56,7 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
         # All is rendered before anything is written, so a failure leaves no partial report.
         files = {target: file_content(result, target.form) for target in targets}
         printed = _for_stdout(result, delivery.format)
+    check_targets(targets, *result.sources())  # only a checks file itself says what it reads
     write_all(files)
     if not delivery.quiet:
         _print_notices(result)

@@ -123,6 +123,7 @@ def conclude(options: Options, notices: Notices, dataset: Dataset | None) -> dic
     settings = options.settings()
     if dataset is not None:
         settings |= {**dataset.special, "covariates": tuple(dataset.members)}
+        settings["label"] = tuple(pair for pair in options.label if pair in dataset.given_labels)
     if options.cutoff is None and options.cutoff_column is None:
         settings["cutoff"] = 0.0
     return {

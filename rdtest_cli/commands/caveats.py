@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable
 
 from rdtest_cli.notices import Notice
-from rdtest_cli.wording import series
 
-_FEW = "The estimates for {names} rest on fewer than %s on a side, so p-values are approximate."
+MOST_NAMED = 2
+_FEW = "Under %s on a side, so p-values are approximate: {names}."
 CAVEATS = {
     "mass_points": "Many observations share a score, which the method does not allow for.",
     "pile_at_cutoff": "Observations pile up on one score at or next to the cutoff. That may be "
@@ -13,16 +13,14 @@ CAVEATS = {
     "few_scores": _FEW % "10 distinct scores",
     "few_rows": _FEW % "20 observations",
     "few_clusters": _FEW % "10 clusters",
-    "rare_value": "Standard errors are unreliable for {names}, where one value is rare near the "
-    "cutoff.",
+    "rare_value": "One value is rare, so standard errors are unreliable: {names}.",
     "negative_density": "The density is estimated to be negative on one side, so its fit is poor.",
     "many_covariates": "With this many covariates for so few observations, the Max and Bonferroni "
     "tests and the adjusted p-values reject too often.",
-    "similar_levels": "Values of {names} that are spelt almost alike are treated as different.",
+    "similar_levels": "Values that are spelt almost alike count as different: {names}.",
     "row_names": "The data's first column had no heading, and was not used.",
-    "window_trend": "Within the window, the score is related to {names}, so the means can differ "
-    "without any jump.",
-    "missing_jump": "The share of missing values in {names} jumps at the cutoff.",
+    "window_trend": "Trending within the window, so means may differ without a jump: {names}.",
+    "missing_jump": "The share of missing values jumps: {names}.",
     "wide_margin": "The density's margin is larger than the density itself.",
     "over_rejects": "This test rejects valid designs more often than its level.",
     "collinear": "Collinear with other covariates, and left out of the adjustment: {names}.",
@@ -44,8 +42,12 @@ CAVEATS = {
 
 
 def caveats(warnings: Iterable[Notice], label: Callable[[str], str]) -> list[str]:
-    said = (
-        CAVEATS[notice.code].format(names=series([*map(label, notice.names)] or [""]))
-        for notice in warnings
-    )
-    return list(dict.fromkeys(filter(None, said)))
+    named: dict[str, list[str]] = {}
+    for notice in warnings:  # each group may have the same one
+        named.setdefault(notice.code, []).extend(notice.names)
+
+    def few(names: list[str]) -> str:
+        labels = [*map(label, dict.fromkeys(names))]
+        return "; ".join(labels) if len(labels) <= MOST_NAMED else f"{len(labels)} of the estimates"
+
+    return [CAVEATS[code].format(names=few(own)) for code, own in named.items() if CAVEATS[code]]

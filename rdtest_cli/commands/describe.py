@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 
+from rdtest_cli.commands import notes
 from rdtest_cli.commands.analysis import DataResult
 from rdtest_cli.commands.groups import GroupedResult
 from rdtest_cli.commands.result import Result
@@ -16,11 +17,10 @@ from rdtest_cli.report.document import Heading, Tabular
 from rdtest_cli.wording import counted, series
 
 Columns = list[tuple[Heading, Sequence[str]]]
-_POLYNOMIALS = ["constant", "linear", "quadratic", "cubic", "quartic"]
-_SELECTORS = {"mse": "MSE-optimal", "cer": "coverage-optimal"}
 
 
 def jump_legend(result: DataResult) -> str:
+    """For the terminal. A paper's note says it with the method."""
     settings = result.settings
     what = "slope" if settings.get("deriv") else "mean" if settings.get("window") else "limit"
     if settings.get("difference") is None:
@@ -85,11 +85,10 @@ def pair_columns(
 
 
 def facts(result: DataResult, paper: bool) -> list[str]:
-    ties = handling(result.analysis.fitted, partial(named, result, paper=paper), paper=paper)
-    return [
-        *_sample(result, paper),
-        *filter(None, [_method(result, paper), _checks(result, paper), ties]),
-    ]
+    if paper:
+        return notes.for_paper(result)
+    said = _method(result), _checks(result), handling(result.analysis.fitted)
+    return [*_sample(result), *filter(None, said)]
 
 
 def origin(path: str | None) -> str:
@@ -97,31 +96,29 @@ def origin(path: str | None) -> str:
 
 
 def skipped(result: Result, paper: bool) -> list[str]:
+    if not paper:
+        return [f"Not tested: {item.name} is {item.reason}." for item in result.skipped]
+    by_reason: dict[str, list[str]] = {}
+    for item in result.skipped:
+        by_reason.setdefault(item.reason.partition(" (")[0], []).append(result.label(item.name))
     return [
-        f"Not tested: {named(result, item.name, paper)} is {item.reason}."
-        for item in result.skipped
+        own
+        for why, labels in by_reason.items()
+        for own in notes.listing(f"Not tested, as {why}", labels)
     ]
 
 
-def _sample(result: DataResult, paper: bool) -> list[str]:
+def _sample(result: DataResult) -> list[str]:
     settings, dataset = result.settings, result.analysis.dataset
     read, size = dataset.input, dataset.sample.size
     where = f", where {settings['where']}" if settings["where"] else ""
     cutoff = settings["cutoff"]
     if cutoff is None:
-        cutoff = f"column {named(result, settings['cutoff_column'], paper)}"
+        cutoff = f"column {settings['cutoff_column']}"
     else:
         each = [f"{one:.15g}" if isinstance(one, float) else one for one in several(cutoff)]
         cutoff = each[0] if len(each) == 1 else f"the nearest of {series(each, 20)}"
-    running = named(result, settings["running"], paper) + " (in days)" * dataset.scale.dated
-    if paper:
-        if settings["cutoff"] is None:
-            cutoff = f"each observation's own ({result.label(settings['cutoff_column'])})"
-        return [
-            f"The sample has {counted(size, 'observation')}{where}.",
-            f"The running variable is {running}, and the cutoff is {cutoff}; observations at the "
-            f"cutoff count as {settings['at_cutoff']} of it.",
-        ]
+    running = settings["running"] + " (in days)" * dataset.scale.dated
     rows = counted(read.rows, "row")
     rows = rows if read.rows_used == read.rows else f"{read.rows_used:,} of {rows}"
     if settings["frequency"]:
@@ -133,7 +130,7 @@ def _sample(result: DataResult, paper: bool) -> list[str]:
     ]
 
 
-def _method(result: DataResult, paper: bool) -> str:
+def _method(result: DataResult) -> str:
     settings, analysis = result.settings, result.analysis
     estimates, order = analysis.fitted.as_fitted.estimates, settings["order"]
     sentences = []
@@ -150,14 +147,13 @@ def _method(result: DataResult, paper: bool) -> str:
         )
     elif estimates.covariates:
         selector = settings["bwselect"]
-        selected = (
-            f"{_SELECTORS[selector[:3]]} bandwidths of {_POLYNOMIALS[order]} fits ({selector})"
-        )
+        aim = notes.SELECTORS[selector[:3]]
+        selected = f"{aim} bandwidths of {notes.POLYNOMIALS[order]} fits ({selector})"
         given = {jump.name in analysis.method.bandwidths for jump in estimates.covariates}
         how = " or ".join("given bandwidths" if own else f"the {selected}" for own in sorted(given))
         what = "slopes" if analysis.method.deriv else "jumps"
         sentences.append(
-            f"Covariate {what} are from local {_POLYNOMIALS[order + 1]} fits, at {how}."
+            f"Covariate {what} are from local {notes.POLYNOMIALS[order + 1]} fits, at {how}."
         )
         if not settings.get("controls"):
             sentences.append(
@@ -167,13 +163,13 @@ def _method(result: DataResult, paper: bool) -> str:
         if result.score.kind != "grid":
             sentences.append("The density is tested on counts in equal bins.")
     elif estimates.density and not window:
-        fit = _POLYNOMIALS[settings["density_order"] + 1]
+        fit = notes.POLYNOMIALS[settings["density_order"] + 1]
         at = ", at given bandwidths" * bool(settings["density_bandwidth"])
         sentences.append(f"The density is from local {fit} fits, as in rddensity{at}.")
     if not window:
         sentences.append(f"The kernel is {settings['kernel'].replace('epan', 'Epan')}.")
     if settings["weights"]:
-        by = f"weighted by {named(result, settings['weights'], paper)}"
+        by = f"weighted by {settings['weights']}"
         sentences += [f"Covariates are {by}."] * bool(estimates.covariates)
         if any(isinstance(jump, DensityJump) and jump.is_weighted for jump in estimates.jumps):
             sentences.append(f"The density is {by}, where the mean weight jumps.")
@@ -182,28 +178,26 @@ def _method(result: DataResult, paper: bool) -> str:
     return " ".join(sentences)
 
 
-def _checks(result: DataResult, paper: bool) -> str:
+def _checks(result: DataResult) -> str:
     settings, sample = result.settings, result.analysis.dataset.sample
     sentences = []
-    if settings["derive"] and not paper:
+    if settings["derive"]:
         sentences.append(f"Derived: {'; '.join(settings['derive'])}.")
     if settings["donut"]:
         sentences.append(
             f"A donut leaves out all that is closer than {settings['donut']:g} to the cutoff."
         )
     if controls := sample.controls:
-        held = [f"fixed effects for {named(result, name, paper)}" for name in controls.categories]
-        held += [f"a linear term in {named(result, name, paper)}" for name in controls.numbers]
+        held = [f"fixed effects for {name}" for name in controls.categories]
+        held += [f"a linear term in {name}" for name in controls.numbers]
         unadjusted = "; the density is not adjusted" * bool(result.analysis.estimates.density)
         sentences.append(f"Each covariate's jump allows for {series(held, 20)}{unadjusted}.")
     if sample.groups:
         apart = ["cutoff"] * bool(result.analysis.dataset.cutoffs)
-        apart += [f"group of {named(result, settings['by'], paper)}"] if settings["by"] else []
+        apart += [f"group of {settings['by']}"] if settings["by"] else []
         sentences.append(f"Each {' and '.join(apart)} is estimated on its own.")
         if sample.groups.bases:
-            bases = [
-                named(result, own, paper) for own in dict.fromkeys(sample.groups.bases.values())
-            ]
+            bases = [*dict.fromkeys(sample.groups.bases.values())]
             sentences.append(f"The jumps of {series(bases)} are subtracted from the others'.")
     if settings.get("ranks") and sample.covariates:
         sentences.append(
@@ -240,3 +234,14 @@ def group_table(
             (Heading("", numeric=False), ["not estimable" * bool(row.error) for row in rows])
         )
     return [Tabular.of("Groups", columns)]
+
+
+def in_panels(result: DataResult, table: Tabular, paper: bool) -> list[Tabular]:
+    """In a paper, a table with a row for each component gets a panel for each group."""
+    fitted = result.analysis.fitted
+    if not paper or fitted.parts[0].name is None:
+        return [table]
+    return [
+        replace(table, caption=result.label(part.name or ""), rows=table.rows[place])
+        for part, place in zip(fitted.parts, fitted.places(), strict=True)
+    ]

@@ -30,7 +30,7 @@ def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> Non
     for item in skipped[len(fitted.estimates.skipped) :]:
         notices.note("no_difference", f"{quoted(item.name)} is {item.reason}, so it was skipped.")
     if fitted.estimates.score.kind in ("grid", "repeated"):
-        notices.note("ties", handling(fitted, str, paper=False))
+        notices.note("ties", handling(fitted))
     for part in fitted.parts:
         if part.name is None:
             _diagnose_part(part, notices)

@@ -15,16 +15,35 @@ def interval_panels(
     result: DataResult,
     title: str,
     sizes: Sequence[float],
-    draw: Callable[[list[str], list[int], Axes], None],
+    draw: Callable[[list[int], list[int], Axes], None],
+    legend: int,
 ) -> list[Panel]:
-    """`draw` takes all names, and the positions to show. Each panel keeps the largest sizes."""
+    """`draw` takes the components' positions and their rows, which are the same in all groups."""
     fitted = result.analysis.fitted
-    names, found = describe.display_names(result, paper=True, with_group=False), []
-    for part, place in zip(fitted.parts, fitted.places(), strict=True):
-        shown = [place.start + k for k in drawing.most_telling(sizes[place], drawing.MOST_ROWS)]
-        height = drawing.rows_height([names[k] for k in shown]) + 0.15
-        own = title if part.name is None else result.label(part.name)
-        found.append(
-            Panel(own, partial(draw, names, shown), height, wide=True, is_named=bool(part.name))
+    names = describe.display_names(result, paper=True, with_group=False)
+    largest: dict[str, float] = {}
+    for name, size in zip(names, sizes, strict=True):
+        largest[name] = max(size, largest.get(name, 0))
+    alone = (result.settings["figure"] or "all").lower() != "all"
+    most = drawing.ROWS_ON_A_PAGE if alone else drawing.MOST_ROWS
+    rows = [[*largest][k] for k in drawing.most_telling([*largest.values()], most)]
+    width = drawing.NARROW_NAMES if alone or fitted.parts[1:] else drawing.WIDE_NAMES
+    left_out = f"The {most} of {len(largest):,} that reach furthest" * (len(largest) > most)
+
+    def with_names(place: slice, axes: Axes) -> None:
+        shown = [k for k in range(place.start, place.stop) if names[k] in rows]
+        draw(shown, [rows.index(names[k]) for k in shown], axes)
+        drawing.name_rows(axes, rows, width)
+        axes.set_ylabel(left_out)
+
+    return [
+        Panel(
+            title if part.name is None else result.label(part.name),
+            partial(with_names, place),
+            drawing.rows_height(rows, width) + 0.15,
+            wide=True,
+            is_group=bool(part.name),
+            legend=legend,
         )
-    return found
+        for part, place in zip(fitted.parts, fitted.places(), strict=True)
+    ]

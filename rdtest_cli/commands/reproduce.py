@@ -10,15 +10,21 @@ _DEFAULTS = Options().settings() | {"cutoff": 0.0, "deriv": 0}
 _PAIRS = ("bandwidth", "density_bandwidth", "window")
 
 
+def changed_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    defaults = _DEFAULTS | {"order": 1 + settings.get("deriv", 0)}
+    return {
+        name: value
+        for name, value in settings.items()
+        if not (value is None or value is False or value in ((), [], defaults.get(name)))
+    }
+
+
 def command_line(command: str, path: str | None, settings: Mapping[str, Any]) -> str:
     """For data that came as a frame, the path FILE stands for the same data saved to a file."""
     words = ["rdtest", command]
     if path is not None:
         words.append(f"./{path}" if path.startswith("-") and path != "-" else path)
-    defaults = _DEFAULTS | {"order": 1 + settings.get("deriv", 0)}
-    for name, value in settings.items():
-        if value is None or value is False or value in ((), []) or value == defaults.get(name):
-            continue
+    for name, value in changed_settings(settings).items():
         if value is True:
             words.append(flag(name))
             continue

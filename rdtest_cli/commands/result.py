@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCHEMA_VERSION = 1
-LAST_COLUMNS = ("df", "ratio", "covariate", "group", "rows")
+LAST_COLUMNS = ("df", "ratio", "covariate", "group", "rows", "component", "check")
 """Scripts read CSV columns by position, so a new one goes at the end of these."""
 
 
@@ -70,12 +70,18 @@ class Result(ABC):
         return replace(
             document,
             title=caption or document.title,
-            legend=[*document.legend, *caveats(self.warnings, self.label)],
-            source=f"Method: {CITATION}. Computed with rdtest {__version__}.",
-            key="-".join(re.findall("[a-z0-9]+", (caption or "").lower())[:6])
-            or f"rdtest-{self.command}",
+            legend=[*document.legend, *self.caveats()],
+            source=f"Computed with rdtest {__version__}, after {CITATION}.",
+            key=key_of(caption or "") or f"rdtest-{self.command}",
             bare=settings["bare"],
         )
+
+    def caveats(self) -> list[str]:
+        return caveats(self.warnings, self.label)
+
+    def sections(self) -> Sequence[tuple[Document, "Result"]]:
+        """For a paper: each table, with the result behind it."""
+        return [(self.document(paper=True), self)]
 
     def _module(self, name: str) -> ModuleType:
         """The command's document or figure. They import the result, and so are found by name."""
@@ -91,7 +97,8 @@ class Result(ABC):
             raise InputError("This result has no figure. Ask for a report instead.")
         from rdtest_cli.report.canvas import compose
 
-        return compose(panels, alone=(self.settings.get("figure") or "all").lower() != "all")
+        alone = (self.settings.get("figure") or "all").lower() != "all"
+        return compose(panels, alone=alone, size=self.settings.get("figure_size"))
 
     def panels(self) -> list[Panel]:
         """How it is drawn."""
@@ -108,19 +115,27 @@ class Result(ABC):
         form = parsing.choice("format", format, formats.PRINTABLE)
         return formats.render(self, form)
 
+    def sources(self) -> list[str]:
+        """The files that it came from, which no output may replace."""
+        return [self.input.path] if self.input and self.input.path else []
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the report or the figure, as `--output` or `--plot` would, by the extension."""
         target = Target.of("the file", os.fspath(path), formats.EXTENSIONS | formats.FIGURES)
-        check_targets([target], self.input.path if self.input else None)
+        check_targets([target], *self.sources())
         write_all({target: formats.file_content(self, target.form)})
 
     def _repr_html_(self) -> str:
         from rdtest_cli.report import html
 
-        return html.fragment(self.document(paper=True))
+        return "".join(html.fragment(document) for document, _ in self.sections())
 
     def __repr__(self) -> str:
         return self.render().rstrip("\n")
+
+
+def key_of(caption: str) -> str:
+    return "-".join(re.findall("[a-z0-9]+", caption.lower())[:6])
 
 
 def plain(value: Any) -> Any:

@@ -1,7 +1,5 @@
 """Say what was found and done where scores repeat, and warn of the ties that are left."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from rdtest_cli.estimation.dependence.words import in_words
@@ -18,15 +16,15 @@ NEXT_TO_CUTOFF = 0.05
 """In spreads."""
 
 
-def handling(fitted: Fitted, label: Callable[[str], str], *, paper: bool) -> str:
+def handling(fitted: Fitted) -> str:
     """What was done about rows that belong together; nothing where none do."""
     estimates, permuted = fitted.estimates, bool(fitted.parts[0].method.window)
-    score, sentences = estimates.score, in_words(estimates.variance, label, permuted=permuted)
+    score, sentences = estimates.score, in_words(estimates.variance, permuted=permuted)
     if score.kind == "grid":
         heaps = f" with heaps every {score.period} steps" * bool(score.period)
         done = ", so the density is tested on counts" * (bool(estimates.density) and not permuted)
         sentences.insert(0, f"Scores lie on a grid of step {score.step:.4g}{heaps}{done}.")
-    if not paper and any(map(_departs_from_peers, fitted.as_fitted.parts)):
+    if any(map(_departs_from_peers, fitted.as_fitted.parts)):
         peers = "rdlocrand" if permuted else "rdrobust and rddensity"
         sentences.append(f"--like-rdrobust or --ties ignore gives the numbers of {peers}.")
     return " ".join(sentences)

@@ -17,11 +17,12 @@ from rdtest_cli.data.columns.running import Scale, check_both_sides
 from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.formats.source import Source, open_source, reading
 from rdtest_cli.data.groups import Split, by_column, check_group_count, crossed
-from rdtest_cli.data.labels import labels_of
+from rdtest_cli.data.labels import given_labels
 from rdtest_cli.data.listing import no_running_variable
 from rdtest_cli.data.recoding import Members, Recoded, with_missing, with_ranks
 from rdtest_cli.data.roles import read_controls, read_covariates
 from rdtest_cli.data.rows import Rows
+from rdtest_cli.data.shared_input import SharedInput
 from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.model import Sample, beyond
@@ -59,6 +60,8 @@ class Dataset:
     """For each covariate column, the covariates coded from it."""
     labels: Mapping[str, str]
     """By the name of a column or of a level."""
+    given_labels: Mapping[str, tuple[str, str]]
+    """Each of --label that applies, as a name and a text."""
 
     def label(self, name: str) -> str:
         if name in self.labels:
@@ -99,15 +102,19 @@ def load(data: Any, options: Options, notices: Notices) -> Dataset:
         condition = parse(options.where)
     progress.report("Reading", 0, 1)
     source = (
-        _with_derived(data, options, notices)
-        if options.derive
-        else open_source(data, options, notices)
+        _with_derived(data, options, notices) if options.derive else _opened(data, options, notices)
     )
     with reading(source.path):
         if not options.running:
             reader = ValueReader(source.table, options, notices)
             raise no_running_variable(source.table, reader, source.path, options.command)
-        return _Loader(source.table, options, notices).dataset(source, condition)
+        spare = data.spare_labels if isinstance(data, SharedInput) else {}
+        return _Loader(source.table, options, notices).dataset(source, condition, spare)
+
+
+def _opened(data: Any, options: Options, notices: Notices) -> Source:
+    is_shared = isinstance(data, SharedInput)
+    return data.open(options, notices) if is_shared else open_source(data, options, notices)
 
 
 def _with_derived(data: Any, options: Options, notices: Notices) -> Source:
@@ -115,13 +122,15 @@ def _with_derived(data: Any, options: Options, notices: Notices) -> Source:
 
     definitions, for_reader = [*map(Definition.of, options.derive)], copy(options)
     for_reader.settle(running=in_the_file(options.running, definitions))
-    source = open_source(data, for_reader, notices)
+    source = _opened(data, for_reader, notices)
     with reading(source.path):
         return replace(source, table=with_derived(source.table, definitions, options, notices))
 
 
 class _Loader(Rows):
-    def dataset(self, source: Source, condition: "Expression | None") -> Dataset:
+    def dataset(
+        self, source: Source, condition: "Expression | None", spare_labels: Mapping[str, int]
+    ) -> Dataset:
         options, special = self.options, self.roles.special
         if condition:
             from rdtest_cli.data.where.rows import matching_rows
@@ -193,6 +202,7 @@ class _Loader(Rows):
             check_both_sides(sample.running, scale, cutoff, options.at_cutoff)
         sample, coded = self._recoded(replace(sample, covariates=covariates), members)
         names = [*sample.covariates, *filter(None, levels.names)]
+        given = given_labels(self.table, names, options.label, spare_labels)
         return Dataset(
             sample,
             outcome,
@@ -202,7 +212,8 @@ class _Loader(Rows):
             cutoffs,
             named,
             coded,
-            labels_of(self.table, names, options.label),
+            {**self.table.labels, **dict(given.values())},
+            given,
         )
 
     def _recoded(self, sample: Sample, members: Members) -> Recoded:

@@ -127,7 +127,7 @@ class Options:
     categorical: Texts = texts(
         "COLUMNS", "Covariates or controls whose numbers are codes for levels.", group=COLUMNS
     )
-    na_values: Texts = Option(
+    na_values: Option[str | float | Sequence[str | float], tuple[str, ...]] = Option(
         lambda _, value: tuple(map(str, parsing.comma_list(value))),
         "VALUES",
         "More marks of a missing value: -99,refused.",

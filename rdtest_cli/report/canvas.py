@@ -9,7 +9,7 @@ from math import ceil
 
 from matplotlib import style
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator
 
@@ -17,7 +17,9 @@ from rdtest_cli import progress
 from rdtest_cli.report.drawing import drawable, fonts, label
 from rdtest_cli.report.panel import Panel
 
-PAGE_WIDTH, COLUMN_WIDTH, PANEL_WIDTH = 7.0, 3.4, 2.3
+PAGE_WIDTH, PAGE_HEIGHT, COLUMN_WIDTH, NARROWEST_PANEL = 6.5, 8.5, 3.4, 1.6
+"""In inches. The page has one-inch margins, and room for a caption."""
+WIDE_FIGURE, FRAME, MOST_ACROSS = 4, 1.0, 5
 FONT_SIZE = 8
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 _STYLE = {
@@ -36,62 +38,111 @@ _STYLE = {
 }
 
 
-def compose(panels: Sequence[Panel], *, alone: bool) -> Figure:
-    """The wide panels first, then the rest in a grid. A part `alone` fits a journal's column."""
+def compose(panels: Sequence[Panel], *, alone: bool, size: Sequence[float] | None = None) -> Figure:
+    """The wide panels first, then the rest in a grid. A part `alone` has no headline."""
+    groups = [panel for panel in panels if panel.is_group]
+    wide = [panel for panel in panels if panel.wide and not panel.is_group]
     small = [panel for panel in panels if not panel.wide]
-    columns = (1 if len(small) < 3 else 2) if alone else _columns(len(small))
-    rows = [[panel] for panel in panels if panel.wide]
-    rows += [small[first : first + columns] for first in range(0, len(small), columns)]
-    stretch = (1.2 if columns < 3 else 1) if not alone else (1.2 if columns == 1 else 0.85)
-    heights = [max(panel.height for panel in row) * (1 if row[0].wide else stretch) for row in rows]
-    width = COLUMN_WIDTH if alone else max(PAGE_WIDTH, columns * PANEL_WIDTH)
-    with _styled(FONT_SIZE - alone):
-        figure = Figure((width, sum(heights)), layout="constrained")
-        strips = figure.subfigures(len(rows), 1, height_ratios=heights, squeeze=False, hspace=0)
-        for done, (strip, row) in enumerate(zip(strips[:, 0], rows, strict=True)):
-            progress.report("Drawing", done, 2 * len(rows))
-            across = 1 if row[0].wide else columns
-            for axes, panel in zip_longest(strip.subplots(1, across, squeeze=False)[0], row):
-                if not panel:
+    heights = [panel.height for panel in wide]
+    if groups:
+        across = ceil(len(groups) / ceil(len(groups) / MOST_ACROSS))
+        heights.append(ceil(len(groups) / across) * (groups[0].height - FRAME) + FRAME + 0.2)
+    columns, row_height = _grid(small, alone, PAGE_HEIGHT - sum(heights))
+    heights += [ceil(len(small) / columns) * row_height] * bool(small)
+    narrow = alone and columns < 3 and len(groups) < 2
+    width = COLUMN_WIDTH if narrow else max(PAGE_WIDTH, columns * NARROWEST_PANEL)
+    width, height = size or (width, min(sum(heights), PAGE_HEIGHT) if alone else sum(heights))
+    with _styled(_font_size(width)):
+        figure = Figure((width, height), layout="constrained")
+        strips = iter(figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0])
+        for panel in wide:
+            _fill(next(strips).subplots(), panel, width, titled=not alone)
+        if groups:
+            _fill_groups(next(strips), groups, across, width)
+        if small:
+            strip = next(strips)
+            grid = strip.subplots(ceil(len(small) / columns), columns, squeeze=False)
+            for done, (axes, own) in enumerate(zip_longest(grid.flat, small)):
+                progress.report("Drawing", done, 2 * grid.size)
+                if not own:
                     axes.set_axis_off()
-                elif alone:
-                    _fill_untitled(axes, panel, heights[done])
-                else:
-                    _fill(axes, panel, width / across)
+                    continue
+                _fill(axes, own, width / columns, titled=not narrow)
+                if narrow:
+                    axes.set_ylabel(label(own.title, int(14 * row_height), lines=3))
+            for axes, below in zip(grid[:-1].flat, grid[1:].flat, strict=True):
+                if axes.get_xlabel() == below.get_xlabel():
+                    axes.set_xlabel("")
+            if small[0].remark:
+                strip.suptitle(small[0].remark, x=0.01, ha="left", size="medium")
         return figure
 
 
-def _fill_untitled(axes: Axes, panel: Panel, height: float) -> None:
-    panel.draw(axes)
-    if panel.is_named or not panel.wide:
-        axes.set_ylabel(label(panel.title, int(14 * height)))
+def _font_size(width: float) -> int:
+    return FONT_SIZE - (width < WIDE_FIGURE)
+
+
+def _grid(small: Sequence[Panel], alone: bool, room: float) -> tuple[int, float]:
+    """The fewest columns with which the small panels fit the page, and the height of a row."""
+    count, height = len(small), max((panel.height for panel in small), default=0)
+    few = (1 if count < 3 else 2) if alone else {0: 1, 1: 1, 2: 2, 4: 2}.get(count, 3)
+    for columns in range(few, 5):
+        stretch = 1.2 if columns <= 2 - alone else 1 if columns == 3 else 0.85
+        if ceil(count / columns) * height * stretch <= room or columns >= count:
+            return columns, height * stretch
+    return (4 if count <= 20 else 5), 0.85 * height
+
+
+def _fill_groups(strip: SubFigure, panels: Sequence[Panel], across: int, width: float) -> None:
+    """They share their names, their axis and one legend."""
+    grid = strip.subplots(ceil(len(panels) / across), across, squeeze=False, sharex=True)
+    for place, (axes, panel) in enumerate(zip_longest(grid.flat, panels)):
+        if not panel:
+            axes.set_axis_off()
+            grid.flat[place - across].tick_params(labelbottom=True)
+            continue
+        panel.draw(axes)
+        title = label(panel.title, int(13 * (width - 2) / across), lines=3)
+        axes.set_title(title, loc="center", size="medium")
+        axes.locator_params("x", nbins=3)
+        strip.supxlabel(axes.get_xlabel().replace("\n", " "), size="medium")
+        axes.set(xlabel="", **{"yticklabels": [], "ylabel": ""} if place % across else {})
+    entries = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in grid.flat)
+    marks = {name: mark for own in entries for mark, name in own}
+    strip.legend(marks.values(), marks, loc="outside upper center", ncols=len(marks))
 
 
 def draw_each(panels: Sequence[Panel]) -> Iterator[bytes]:
-    """Each panel as an SVG of its own, narrow enough to read on a phone."""
+    """Each panel as an SVG of its own, narrow enough to read on a phone. Groups share one."""
+    groups = [panel for panel in panels if panel.is_group]
+    if groups:
+        yield saved(compose(groups, alone=True), "svg")
     with _styled():
-        for done, panel in enumerate(panels):
+        for done, panel in enumerate(panels[len(groups) :]):
             progress.report("Drawing", done, len(panels))
-            width = 4.6 if panel.wide else 3.1
+            width = 5.4 if panel.wide else 3.1
             figure = Figure((width, panel.height), layout="constrained")
-            _fill(figure.subplots(), panel, width)
+            _fill(figure.subplots(), panel, width, titled=True)
             yield saved(figure, "svg")
 
 
-def _columns(count: int) -> int:
-    if count in (0, 1, 2, 4):
-        return 1 if count < 2 else 2
-    return min(5, max(3, ceil(count**0.5 * 0.8)))
-
-
-def _fill(axes: Axes, panel: Panel, width: float) -> None:
+def _fill(axes: Axes, panel: Panel, width: float, *, titled: bool) -> None:
     panel.draw(axes)
-    if panel.wide:  # over the names and the legend too
+    if titled and panel.wide:  # over the names and the legend too
         axes.figure.suptitle(
-            label(panel.title, int(11 * width)), x=0.01, ha="left", size=9, weight="bold"
+            label(panel.title, int(12 * width)), x=0.01, ha="left", size=9, weight="bold"
         )
-    else:
-        axes.set_title(label(panel.title, int(11 * (width - 0.5))))
+    elif titled:
+        size = 9 if width > 2 else 7
+        axes.set_title(label(panel.title, int(108 * (width - 0.4) / size), lines=3), size=size)
+    if not panel.wide:
+        axes.set_xlabel(label(axes.get_xlabel(), int(15 * (width - 0.3)), lines=3))
+    if panel.legend and not panel.wide:
+        axes.legend(loc="lower left", ncols=2, fontsize="small", handlelength=1.5)
+    elif panel.legend and not titled:  # in a journal's column, use the whole width
+        axes.figure.legend(loc="outside upper center", ncols=panel.legend)
+    elif panel.legend:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=panel.legend, borderaxespad=0.1)
 
 
 @contextmanager
@@ -111,6 +162,6 @@ def saved(figure: Figure, form: str) -> bytes:
                 axes.set_yticklabels([drawable(text.get_text()) for text in axes.get_yticklabels()])
     buffer = io.BytesIO()
     dpi = min(200 if figure.get_figwidth() > COLUMN_WIDTH else 400, 30_000 / figure.get_figheight())
-    with _styled(FONT_SIZE - (figure.get_figwidth() == COLUMN_WIDTH)):
+    with _styled(_font_size(figure.get_figwidth())):
         figure.savefig(buffer, format=form, dpi=dpi, metadata=_UNDATED[form])
     return buffer.getvalue()

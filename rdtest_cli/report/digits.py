@@ -4,10 +4,12 @@ from collections.abc import Iterable
 from math import floor, log10
 
 from rdtest_cli.inference.nulls.normal import SMALLEST_P
-from rdtest_cli.report.document import Number
+from rdtest_cli.report.document import Count, Number
 
 NONE = "-"
 USUAL_DECIMALS, MOST_DECIMALS = 3, 7
+LARGEST_ERROR = 50
+UNITS = "thousands", "millions", "billions", "trillions"
 
 
 def _magnitude(value: float) -> int:
@@ -37,7 +39,7 @@ def short(value: float) -> str:
 
 
 def count(value: int) -> str:
-    return Number(str(value), value)
+    return Count(str(value), value)
 
 
 def statistic(value: float) -> str:
@@ -67,6 +69,10 @@ class Digits:
     def __init__(self, paper: bool, decimals: int | None, alpha: float) -> None:
         self.paper, self._given, self._alpha = paper, decimals, alpha
 
+    @property
+    def is_free(self) -> bool:
+        return self._given is None
+
     def number(self, value: float | None, beside: float | None = None) -> str:
         if self._given is not None:
             return fixed(value, self._given)
@@ -92,3 +98,25 @@ class Digits:
     def p_equals(self, value: float) -> str:
         text = self.p(value)
         return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
+class Scaled:
+    """One row of a paper's table. Large numbers are in a unit that its name gives.
+
+    Beside 0.040, a number such as 2447 would otherwise double its column's width.
+    """
+
+    def __init__(self, digits: Digits, std_error: float) -> None:
+        self._digits, thousands = digits, _magnitude(1000 * std_error / LARGEST_ERROR) // 3
+        self._thousands = thousands * (
+            digits.paper and digits.is_free and 0 < thousands <= len(UNITS)
+        )
+        self.unit = 1000.0**self._thousands
+
+    def name(self, label: str) -> str:
+        return f"{label}, in {UNITS[self._thousands - 1]}" if self._thousands else label
+
+    def number(self, value: float, beside: float) -> Number:
+        text = self._digits.number(value / self.unit, beside / self.unit)
+        assert isinstance(text, Number)
+        return text

@@ -1,14 +1,17 @@
 """A report's content, as plain text that no format has escaped yet."""
 
 import re
+import textwrap
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, zip_longest
+from math import ceil
 
 GAP = 2
 """Characters between two columns."""
+HEADING_WIDTH = 9
 
 
 class Number(str):
@@ -22,10 +25,14 @@ class Number(str):
         return made
 
 
-def tail(cell: str) -> str:
-    """What follows the whole part of a number. Padding it makes the decimal points line up."""
-    found = re.fullmatch(r"[-<]?\d+(.*)", cell) if isinstance(cell, Number) else None
-    return found[1] if found else ""
+class Count(Number):
+    """It has no point to line up, as at the foot of a column of estimates."""
+
+
+def tail(cell: str) -> tuple[str, str]:
+    """What follows the whole part of a number: its decimals, and any stars or parenthesis."""
+    found = re.fullmatch(r"[-<(]?\d+(.*?)([*)]*)", cell) if isinstance(cell, Number) else None
+    return (found[1], found[2]) if found else ("", "")
 
 
 @dataclass(frozen=True)
@@ -59,17 +66,37 @@ class Tabular:
         return cls(caption, [heading for heading, _ in columns], list(rows), footer)
 
     @cached_property
-    def tails(self) -> list[str]:
-        """Each column's longest."""
-        return [max(map(tail, column), key=len) for column in zip(*self.rows, strict=True)]
+    def _tails(self) -> list[tuple[str, str]]:
+        """Each column's longest decimals and marks."""
+        columns = ([*map(tail, column)] for column in zip(*self.rows, strict=True))
+        return [
+            (max((d for d, _ in own), key=len), max((m for _, m in own), key=len))
+            for own in columns
+        ]
 
     def padding(self, cell: str, column: int) -> str:
-        """The characters that this cell lacks on the right, for its point to be in line.
+        """The characters that this cell lacks on the right, for its point to be in line."""
+        if isinstance(cell, Count):
+            return self._tails[column][1]
+        both = zip(self._tails[column], tail(cell), strict=True)
+        return "".join(longest[len(own) :] for longest, own in both) * isinstance(cell, Number)
 
-        A long whole number has no point, and would double the column's width, so it gets none.
+    def runs(self, columns: Sequence[int]) -> list[list[int]]:
+        """Rows that stay together: a named one, and the nameless or indented ones below it.
+
+        Those that have nothing in these columns are left out.
         """
-        lined_up = isinstance(cell, Number) and not re.fullmatch(r"-?\d{4,}\**", cell)
-        return self.tails[column][len(tail(cell)) :] if lined_up else ""
+        runs: list[list[int]] = []
+        for index, row in enumerate(self.rows):
+            runs += [[]] * bool(row[0][:1].strip() or not runs)
+            runs[-1].append(index)
+        return [run for run in runs if any(self.rows[row][k] for row in run for k in columns[1:])]
+
+    def heading_lines(self, column: int) -> list[str]:
+        """A long heading wraps, rather than widen its column."""
+        line = max(HEADING_WIDTH, *(len(row[column]) for row in self.rows))
+        text = visible(self.headings[column].text)
+        return textwrap.wrap(text, line, break_long_words=False) or [""]
 
     def widths(self, measure: Callable[[str], int]) -> list[int]:
         titles = [heading.text for heading in self.headings]
@@ -92,7 +119,12 @@ class Tabular:
             if not fits(parts[-1] + group):
                 parts.append([0])
             parts[-1] += group
-        return parts
+        # Where no place is better than another, the parts get alike numbers of columns.
+        each = ceil((len(self.headings) - 1) / len(parts))
+        rest = range(1, len(self.headings))
+        even = [[0, *rest[first : first + each]] for first in range(0, len(rest), each)]
+        is_free = not any(heading.new_group for heading in self.headings)
+        return even if is_free and all(map(fits, even)) else parts
 
     def spans(self, columns: Sequence[int] | None = None) -> list[tuple[str, list[int]]]:
         """The runs of columns under one spanning title; empty if there is no such title."""
@@ -121,8 +153,8 @@ class Document:
 
     @property
     def note(self) -> str:
-        """All the words, as the paragraph under a paper's table."""
-        parts = [*self.facts, *self.legend, self.verdict, self.explanation, self.source]
+        """The paragraph under a paper's table, where the table is the explanation."""
+        parts = [*self.facts, *self.legend, self.verdict, self.source]
         return " ".join(filter(None, parts))
 
 

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from rdtest_cli.report.document import visible
 
 INK, ACCENT, FAINT, SHADE = "#1a1a1a", "#1f4e8c", "#8a8a8a", "#ececec"
-MOST_ROWS = 100
+MOST_ROWS, ROWS_ON_A_PAGE = 100, 30
+NARROW_NAMES, WIDE_NAMES = 28, 46
 _FALLBACK_FONTS = ["Noto Sans CJK SC", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei"]
 
 
@@ -31,35 +32,23 @@ def drawable(text: str) -> str:
     return "".join(c if c.isascii() or _has_glyph(c) else ascii(c)[1:-1] for c in text)
 
 
-def label(text: str, width: int) -> str:
+def label(text: str, width: int, lines: int | None = None) -> str:
     """A user's text, wrapped."""
-    return textwrap.fill(visible(text), width)
+    return textwrap.fill(visible(text), width, max_lines=lines, placeholder="…")
 
 
-def name_rows(axes: Axes, names: Sequence[str]) -> None:
+def name_rows(axes: Axes, names: Sequence[str], width: int = NARROW_NAMES) -> None:
     """Put the names down the side, the first on top, beside a line at zero."""
-    axes.set_yticks(range(len(names)), [label(name, _name_width(names)) for name in names])
+    axes.set_yticks(range(len(names)), [label(name, width) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="y", color=SHADE, linewidth=0.6)
     axes.axvline(0, color=FAINT, linewidth=0.8, zorder=1)
 
 
-def _name_width(names: Sequence[str]) -> int:
-    """With many rows, height is dearer than width."""
-    return 28 if len(names) <= 15 else 42
-
-
-def rows_height(names: Sequence[str]) -> float:
-    lines = max(1 + len(name) // _name_width(names) for name in names)
-    return 1.3 + len(names) * (0.06 + 0.13 * lines)
-
-
-def legend_above(axes: Axes, columns: int) -> None:
-    if axes.figure.bbox.width < 4 * axes.figure.dpi:  # in a journal's column, use the whole width
-        axes.figure.legend(loc="outside upper center", ncols=columns)
-        return
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.1)
+def rows_height(names: Sequence[str], width: int) -> float:
+    lines = max(1 + label(name, width).count("\n") for name in names)
+    return 1.3 + len(names) * (0.06 + 0.12 * lines)
 
 
 def most_telling(sizes: Sequence[float], most: int) -> list[int]:

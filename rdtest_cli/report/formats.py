@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from rdtest_cli.report.document import Document
 from rdtest_cli.report.reportable import Reportable
 
 
@@ -36,34 +37,43 @@ def _csv(result: Reportable, _: Screen) -> str:
     return tidy_csv.render(result.to_frame())
 
 
+def _documents(result: Reportable) -> list[Document]:
+    return [document for document, _ in result.sections()]
+
+
 def _markdown(result: Reportable, _: Screen) -> str:
     from rdtest_cli.report import markdown
 
-    return markdown.render(result.document(paper=True))
+    return markdown.render(_documents(result))
 
 
 def _latex(result: Reportable, _: Screen) -> str:
     from rdtest_cli.report import latex
 
-    return latex.render(result.document(paper=True))
+    return latex.render(_documents(result))
 
 
 def _html(result: Reportable, _: Screen) -> str:
     from rdtest_cli.report import html
 
-    return html.page(result.document(paper=True), result)
+    return html.page(result.sections())
 
 
 def _word(result: Reportable, _: Screen) -> bytes:
     from rdtest_cli.report import word
 
-    return word.render(result.document(paper=True))
+    def figure(document: Document, own: Reportable) -> bytes | None:
+        """A single table goes into the user's own text, and so stands alone."""
+        wanted = own is not result and not document.bare and own.panels()
+        return file_content(own, "png") if wanted else None
+
+    return word.render([(document, figure(document, own)) for document, own in result.sections()])
 
 
 def _excel(result: Reportable, _: Screen) -> bytes:
     from rdtest_cli.report import workbook
 
-    return workbook.render(result.document(paper=True))
+    return workbook.render(_documents(result))
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 import base64
 import html
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib.resources import files
 
-from rdtest_cli.report.document import Document, Tabular, visible
+from rdtest_cli.report.document import Document, Number, Tabular, visible
 from rdtest_cli.report.reportable import Reportable
 from rdtest_cli.version import __version__
 
@@ -31,9 +31,11 @@ def _note(document: Document) -> str:
     return f'<p class="note"><em>Notes.</em> {escape(document.note)}</p>'
 
 
-def page(document: Document, result: Reportable) -> str:
+def page(sections: Sequence[tuple[Document, Reportable]]) -> str:
+    """The first result speaks for all, in its warnings and its command."""
+    (document, result), *others = sections
     if document.bare:
-        return fragment(document)
+        return "".join(fragment(own) for own, _ in sections)
     style = files("rdtest_cli.report").joinpath("report.css").read_text(encoding="utf-8")
     warnings = [f"{notice.message} [{notice.code}]" for notice in result.warnings]
     parts = [
@@ -47,7 +49,8 @@ def page(document: Document, result: Reportable) -> str:
         _verdict(document, failed=not result.passed),
         *map(_table, document.tables),
         _note(document),
-        *_figures(result),
+        *_figures(result, titled=True),
+        *(line for own in others for line in _section(*own)),
         *_list("Warnings", warnings),
         *_list("How the data were read", [notice.message for notice in result.notes]),
         _tag("h2", "To reproduce"),
@@ -58,6 +61,11 @@ def page(document: Document, result: Reportable) -> str:
         "</main>\n</body>\n</html>\n",
     ]
     return "\n".join(parts)
+
+
+def _section(document: Document, result: Reportable) -> list[str]:
+    head = _tag("h2", document.title), _verdict(document, failed=not result.passed)
+    return [*head, *map(_table, document.tables), _note(document), *_figures(result, titled=False)]
 
 
 def _tag(name: str, text: str) -> str:
@@ -87,10 +95,13 @@ def _table(table: Tabular) -> str:
         padding = table.padding(text, column)
         styles = ["text-align: " + ("right" if table.headings[column].numeric else "left")]
         if padding:  # a point or a star is about half as wide as a digit
-            width = len(padding) - (padding.count(".") + padding.count("*")) / 2
+            width = (
+                len(padding) - (padding.count(".") + padding.count("*") + padding.count(")")) / 2
+            )
             styles.append(f"padding-right: calc(var(--gap, 0.5em) + {width:g}ch)")
         styles += ["border-top: 1px solid"] * ruled
         long = ' class="long"' * (long_names and not column)
+        text = text.replace("-", "−") if isinstance(text, Number) else text
         return f'<{tag} style="{"; ".join(styles)}"{long}>{escape(text)}</{tag}>'
 
     def row(tag: str, cells: Iterable[str], ruled: bool = False) -> str:
@@ -113,17 +124,19 @@ def _table(table: Tabular) -> str:
     )
 
 
-def _figures(result: Reportable) -> list[str]:
+def _figures(result: Reportable, *, titled: bool) -> list[str]:
     panels = result.panels()  # first, as it imports matplotlib safely
     from rdtest_cli.report.canvas import draw_each
 
+    groups = sum(panel.is_group for panel in panels)
     images = [
         f'<img class="{"wide" if panel.wide else "small"}" '
-        f'alt="{html.escape(visible(panel.title))}" '
+        f'alt="{html.escape(visible("By group" if panel.is_group else panel.title))}" '
         f'src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
-        for panel, svg in zip(panels, draw_each(panels), strict=True)
+        for panel, svg in zip(panels[max(groups - 1, 0) :], draw_each(panels), strict=True)
     ]
-    return [_tag("h2", "Figures"), '<div class="figures">', *images, "</div>"] * bool(images)
+    title = [_tag("h2", "Figures")] * titled
+    return [*title, '<div class="figures">', *images, "</div>"] * bool(images)
 
 
 def _provenance(result: Reportable) -> dict[str, str]:

@@ -1,87 +1,41 @@
-"""Lay a document out as LaTeX floats, ready for \\input. They need booktabs and nothing else."""
+"""Lay documents out as LaTeX floats, ready for \\input. They need booktabs and nothing else."""
 
-import re
-import unicodedata
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import accumulate, groupby
 from math import ceil
 
 from rdtest_cli.report.document import Document, Number, Tabular, visible
+from rdtest_cli.report.latex_text import breakable, escape, longest_piece, number, width
 
-# What fits the standard article class at \footnotesize. Widths are in digits.
-LINE_WIDTH, NARROWEST_NAMES, PAGE_LINES = 81, 11, 52
-SMALLER_LINE_WIDTH = 86
-"""At \\scriptsize, which a table gets only if that keeps it in one piece."""
-PANEL_LINES = 6
-DIGIT_EMS, GAP_DIGITS = 0.5, 1.1
-
-_ESCAPES = {char: "\\" + char for char in "&%$#{}_"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    '"': r"\texttt{\char34}",
-    # At the start of a row, these would be read as options of the line break before.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-}
-_PDFTEX_LETTERS = set("ßæÆœŒøØłŁı–—‘’“”€£¥°±×µ")
-_OGONEK = "\u0328"
+# Widths are in digits of the table's type, and heights in lines of \footnotesize.
+GAP, DIGIT_EMS = 1.8, 0.53
+LINE_WIDTH, SMALLER_LINE_WIDTH = 89, 104
+"""Of a page at 12 pt with one-inch margins, at \\footnotesize and at \\scriptsize."""
+WIDEST = 98
+"""What the standard article class holds in its smallest type."""
+EASY_NAMES = 24
+"""Names may wrap to this width before the type gets smaller."""
+PAGE_LINES, PANEL_LINES, SMALLER_LINE = 50, 5, 0.8
 
 
-def escape(text: str) -> str:
-    escaped = "".join(_ESCAPES.get(char) or _letter(char) for char in visible(text))
-    return re.sub(r"([-',])(?=\1)", r"\1{}", escaped)  # no ligatures
+def render(documents: Sequence[Document]) -> str:
+    return "% Needs \\usepackage{booktabs}.\n" + "\n".join(map(_floats, documents))
 
 
-def _breakable(text: str, longest: int) -> str:
-    """Escaped, with places to break any word too long for its line, such as a name or a path."""
-
-    def word(text: str) -> str:
-        pieces = re.findall(r"[^_/]{1,12}[_/]?|.", text) if len(text) > longest else [text]
-        return r"\allowbreak{}".join(map(escape, pieces))
-
-    return " ".join(map(word, visible(text).split(" ")))
-
-
-def _letter(char: str) -> str:
-    """pdfLaTeX stops at a letter it lacks, so it gets the code point; other engines the letter."""
-    parts = unicodedata.normalize("NFD", char)
-    accented = ord(char) < 0x180 and parts[0].isascii() and _OGONEK not in parts
-    if accented or char in _PDFTEX_LETTERS:
-        return char
-    return rf"{{\ifdefined\Umathchar {char}\else[U+{ord(char):04X}]\fi}}"
-
-
-def _number(text: str, padding: str) -> str:
-    if not isinstance(text, Number):
-        return "--" if text == "-" else escape(text)
-
-    def formula(digits: str) -> str:
-        digits = re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", digits).replace("<", "{<}")
-        return re.sub(r"\*+", r"{}^{\g<0>}", digits)
-
-    return f"${formula(text)}" + rf"\phantom{{{formula(padding)}}}" * bool(padding) + "$"
-
-
-def render(document: Document) -> str:
-    head = [r"% Needs \usepackage{booktabs}."]
+def _floats(document: Document) -> str:
     if document.bare:  # the user's own float decides what fits
         tables = [
             _tabular(t, range(len(t.headings)), range(len(t.rows)), None, fill=False)
             for t in document.tables
         ]
-        return "\n".join(head) + "\n" + "\n\n".join(map("\n".join, tables)) + "\n"
-    note = _breakable(document.note, LINE_WIDTH * 2 // 3)
+        return "\n\n".join(map("\n".join, tables)) + "\n"
     pages: list[list[str]] = [[]]
-    used = 0
-    panels = [panel for table in document.tables for panel in _panels(table)]
+    used = 0.0
+    note_lines = ceil(width(document.note) / SMALLER_LINE_WIDTH) * SMALLER_LINE
+    panels = [panel for table in document.tables for panel in _panels(table, note_lines)]
     for index, (lines, height) in enumerate(panels):
-        height += len(note) // LINE_WIDTH * (index == len(panels) - 1)
+        height += note_lines * (index == len(panels) - 1)
         if pages[-1] and used + height > PAGE_LINES:
             pages.append([])
             used = 0
@@ -89,58 +43,96 @@ def render(document: Document) -> str:
         used += height
     pages[-1] += [
         r"\begin{minipage}{\linewidth}",
-        rf"\scriptsize\raggedright\emph{{Notes.}} {note}",
+        rf"\scriptsize\raggedright\emph{{Notes.}} {breakable(document.note)}",
         r"\end{minipage}",
     ]
-    lines = head
-    for number, page in enumerate(pages):
-        caption = escape(document.title) + " (continued)" * bool(number)
+    lines = []
+    for count, page in enumerate(pages):
+        caption = escape(document.title) + " (continued)" * bool(count)
         lines += [r"\begin{table}[!htbp]", r"\centering"]
-        lines += [r"\addtocounter{table}{-1}"] * bool(number) + [rf"\caption{{{caption}}}"]
-        lines += [rf"\label{{tab:{document.key}}}"] * (not number)
+        lines += [r"\addtocounter{table}{-1}"] * bool(count) + [rf"\caption{{{caption}}}"]
+        lines += [rf"\label{{tab:{document.key}}}"] * (not count)
         lines += [r"\smallskip\footnotesize\setlength{\tabcolsep}{0pt}", *page, r"\end{table}"]
     return "\n".join(lines) + "\n"
 
 
-def _width(text: str) -> float:
-    """Roughly. Points and spaces are narrow; signs, capitals and powers of ten are wide."""
-    wide = sum(map(text.count, "-<%")) + sum(map(str.isupper, text))
-    narrow = sum(map(text.count, ". iljtf*"))
-    power = 2 * bool(re.search(r"\de[+-]", text))
-    return len(text) + 0.6 * wide + 0.1 * sum(map(str.isalpha, text)) - 0.42 * narrow + power
+@dataclass(frozen=True)
+class _Room:
+    """What a table's names want, and what its other columns take."""
+
+    names: float
+    least: float
+    """Their longest word."""
+    taken: float
+    is_tall: bool = False
+    """Whether only smaller type keeps it on one page."""
+
+    @property
+    def easy(self) -> float:
+        return self.taken + max(self.least, min(self.names, EASY_NAMES))
+
+    @property
+    def smaller_type(self) -> str:
+        """The page's width is not known here, so TeX decides."""
+        return r"\scriptsize" * self.is_tall + (
+            rf"\ifdim\linewidth<{self.easy * DIGIT_EMS:.1f}em\scriptsize"
+            rf"\ifdim\linewidth<{(self.taken + self.least) * DIGIT_EMS:.1f}em\tiny\fi\fi"
+        )
+
+    @property
+    def layout(self) -> str | None:
+        """Of the first column, if its names may have to wrap."""
+        if self.taken + self.names <= self.easy:
+            return None
+        return rf"p{{\dimexpr\linewidth-{self.taken * DIGIT_EMS:.1f}em\relax}}"
+
+    def heights(self, table: Tabular, runs: Sequence[Sequence[int]]) -> list[float]:
+        smaller = self.is_tall or self.easy > LINE_WIDTH
+        line = max((SMALLER_LINE_WIDTH if smaller else LINE_WIDTH) - self.taken, self.least)
+
+        def lines(row: int) -> int:
+            name = width(table.rows[row][0])
+            return 1 if name <= line else ceil(1.15 * name / line)
+
+        # A name runs on beside the nameless row below it.
+        counts = [
+            sum(max(lines(row) - (row + 1 in run and not table.rows[row + 1][0]), 1) for row in run)
+            for run in runs
+        ]
+        return [count * (SMALLER_LINE if smaller else 1) for count in counts]
 
 
-def _panels(table: Tabular) -> Iterator[tuple[list[str], int]]:
-    """The table in pieces that fit a page, each with its height in lines."""
-    names, *widths = (
+def _panels(table: Tabular, note_lines: float) -> Iterator[tuple[list[str], float]]:
+    """The table in pieces that fit a page, each with its height."""
+    widths = [
         max(
-            _width(heading.text),
-            *(_width(visible(row[k]) + table.padding(row[k], k)) for row in table.rows),
+            *map(width, table.heading_lines(k)),
+            *(width(visible(row[k]) + table.padding(row[k], k)) for row in table.rows),
         )
-        for k, heading in enumerate(table.headings)
-    )
+        for k in range(len(table.headings))
+    ]
     for title, run in table.spans():  # a title wider than its columns widens the last
-        spanned = sum(widths[column - 1] + GAP_DIGITS for column in run) - GAP_DIGITS
-        widths[run[-1] - 1] += max(0, _width(title) - spanned) * bool(title)
-    least = [min(names, NARROWEST_NAMES), *widths]
-    parts = table.parts(least, LINE_WIDTH, GAP_DIGITS)
-    smaller = len(parts) > 1 and len(table.parts(least, SMALLER_LINE_WIDTH, GAP_DIGITS)) == 1
-    for columns in [list(range(len(least)))] if smaller else parts:
-        taken = sum(widths[column - 1] + GAP_DIGITS for column in columns[1:])
-        room = max((SMALLER_LINE_WIDTH if smaller else LINE_WIDTH) - taken, NARROWEST_NAMES)
-        wrapped = (
-            rf"p{{\dimexpr\linewidth-{taken * DIGIT_EMS:.1f}em\relax}}" if names > room else None
-        )
-        heights = [max(1, ceil(1.2 * _width(visible(row[0])) / room)) for row in table.rows]
-        pieces = ceil(sum(heights) / (PAGE_LINES - PANEL_LINES))
+        spanned = sum(widths[column] + GAP for column in run) - GAP
+        widths[run[-1]] += max(0, width(title) - spanned) * bool(title)
+    least = max(longest_piece(row[0]) + 1.2 for row in table.rows)
+    for columns in table.parts([min(widths[0], max(least, 16)), *widths[1:]], WIDEST, GAP):
+        room = _Room(widths[0], min(least, widths[0]), sum(widths[k] + GAP for k in columns[1:]))
+        runs = table.runs(columns)
+        page = max(PAGE_LINES - PANEL_LINES - note_lines, PANEL_LINES)
+        smaller = replace(room, is_tall=True)
+        if sum(smaller.heights(table, runs)) <= page < sum(room.heights(table, runs)):
+            room = smaller
+        heights = room.heights(table, runs)
+        pieces = ceil(sum(heights) / page)
         # Pieces of about equal height, so that no row is left alone on a page.
-        piece_of = [(end - 1) * pieces // sum(heights) for end in accumulate(heights)]
-        for _, run_of_rows in groupby(range(len(heights)), key=piece_of.__getitem__):
-            rows = list(run_of_rows)
+        piece_of = [int((end - 0.1) * pieces / sum(heights)) for end in accumulate(heights)]
+        for _, same in groupby(range(len(runs)), key=piece_of.__getitem__):
+            chosen = list(same)
+            rows = [row for k in chosen for row in runs[k]]
             caption = [rf"\emph{{{escape(table.caption)}}}\par\smallskip"] * bool(table.caption)
-            lines = [*caption, *_tabular(table, columns, rows, wrapped), r"\par\medskip"]
-            lines = [r"{\scriptsize", *lines, "}"] if smaller else lines
-            yield lines, sum(heights[row] for row in rows) + PANEL_LINES
+            tabular = _tabular(table, columns, rows, room.layout)
+            lines = [*caption, "{" + room.smaller_type, *tabular, r"\par}\medskip"]
+            yield lines, sum(heights[k] for k in chosen) + PANEL_LINES
 
 
 def _tabular(
@@ -156,14 +148,29 @@ def _tabular(
     def line(cells: Sequence[str]) -> str:
         return " & ".join(cells) + r" \\"
 
-    def cell(text: str, column: int) -> str:
-        if table.headings[column].numeric:
-            return _number(text, table.padding(text, column))
-        if wrapped and not column:
-            return r"\raggedright\hangindent=0.6em " + _breakable(text.strip(), NARROWEST_NAMES)
-        return r"\quad " * text.startswith(" ") + escape(text.strip())
+    def cell(row: int, column: int) -> str:
+        text = table.rows[row][column]
+        if column or isinstance(text, Number):
+            return number(text, table.padding(text, column) if column else "")
+        indent = r"\quad " * text.startswith(" ")
+        if not (wrapped and text):
+            return indent + escape(text.strip())
+        name = r"\raggedright\hangindent=0.6em " + indent + breakable(text.strip())
+        if row + 1 < len(table.rows) and not table.rows[row + 1][0]:
+            # It runs on beside the standard error, which so stays right beneath its jump.
+            return rf"\setbox0\vtop{{{name}\strut\par}}\xdef\rdrest{{\the\dp0}}\smash{{\box0}}"
+        return name
 
-    head = [line([escape(table.headings[column].text) for column in columns])]
+    def heading(column: int) -> str:
+        lines = [*map(escape, table.heading_lines(column))]
+        stacked = r"\\".join(lines)
+        return (
+            rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{stacked}\end{{tabular}}"
+            if lines[1:]
+            else stacked
+        )
+
+    head = [line([*map(heading, columns)])]
     if spans := table.spans(columns):
         titles = [
             rf"\multicolumn{{{len(run)}}}{{{'c' if len(run) > 1 else 'r'}}}{{{escape(title)}}}"
@@ -177,13 +184,16 @@ def _tabular(
         trim = "" if fill else "(lr)"
         head[:0] = [line(titles), "".join(rf"\cmidrule{trim}{{{a}-{b}}}" for a, b in ends)]
     body = []
-    for row in (row for row in rows if any(table.rows[row][column] for column in columns[1:])):
+    for row in rows:
         body += [r"\midrule"] * (row == len(table.rows) - table.footer and row != rows[0])
-        cells = [cell(table.rows[row][column], column) for column in columns]
-        if blank := next(k for k, text in enumerate(cells[1:]) if text):  # the name may run on
+        cells = [cell(row, column) for column in columns]
+        if row and "rdrest" in cell(row - 1, 0):
+            cells[0] = r"\vrule width0pt depth\dimexpr\rdrest-\baselineskip\relax"
+        elif row >= len(table.rows) - table.footer and not cells[1]:  # the name may run on
+            blank = next(k for k, text in enumerate(cells[1:]) if text)
             name = escape(table.rows[row][0])
             cells[: blank + 1] = [rf"\multicolumn{{{blank + 1}}}{{@{{}}l}}{{{name}}}"]
         body.append(line(cells))
-    name, width = ("tabular*", r"{\linewidth}{@{\extracolsep{\fill}}") if fill else ("tabular", "{")
-    opening = rf"\begin{{{name}}}{width}{''.join(layout)}}}"
+    name, size = ("tabular*", r"{\linewidth}{@{\extracolsep{\fill}}") if fill else ("tabular", "{")
+    opening = rf"\begin{{{name}}}{size}{''.join(layout)}}}"
     return [opening, r"\toprule", *head, r"\midrule", *body, r"\bottomrule", rf"\end{{{name}}}"]

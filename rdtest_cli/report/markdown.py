@@ -1,9 +1,9 @@
-"""Lay a document out as Markdown with pipe tables."""
+"""Lay documents out as Markdown with pipe tables."""
 
 import re
 from collections.abc import Sequence
 
-from rdtest_cli.report.document import Document, Tabular, tail, visible
+from rdtest_cli.report.document import Document, Tabular, visible
 
 _MARKUP = re.compile(r"[\\`*_\[\]<>|&$~^#@]|(?<=\w):(?=[/\w]\S)|(?<=www)\.")
 
@@ -13,7 +13,11 @@ def escape(text: str) -> str:
     return _MARKUP.sub(r"\\\g<0>", visible(text))
 
 
-def render(document: Document) -> str:
+def render(documents: Sequence[Document]) -> str:
+    return "\n".join(map(_section, documents))
+
+
+def _section(document: Document) -> str:
     blocks = [] if document.bare else [f"## {escape(document.title)}"]
     for table in document.tables:
         blocks += [f"### {escape(table.caption)}"] * bool(table.caption) + [_table(table)]
@@ -22,13 +26,8 @@ def render(document: Document) -> str:
 
 
 def _table(table: Tabular) -> str:
-    longest = [max(len(escape(tail(c))) for c in cells) for cells in zip(*table.rows, strict=True)]
-
     def shown(cell: str, column: int) -> str:
-        lined_up = tail(cell) or table.padding(cell, column)
-        return escape(cell.strip()) + " " * (longest[column] - len(escape(tail(cell)))) * bool(
-            lined_up
-        )
+        return escape(cell.strip()) + " " * len(escape(table.padding(cell, column) * bool(column)))
 
     rows = [[escape(f"{h.over} {h.text}".strip()) for h in table.headings]]
     rows += [[shown(cell, column) for column, cell in enumerate(row)] for row in table.rows]

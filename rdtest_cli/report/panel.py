@@ -19,8 +19,12 @@ class Panel:
     """In inches."""
     wide: bool = False
     """Whether it takes a row of the grid to itself."""
-    is_named: bool = False
-    """Whether a wide panel's title tells it from others, and is no mere headline."""
+    is_group: bool = False
+    """Whether it is one of several wide panels that have the same rows, and so stand in a grid."""
+    legend: int = 0
+    """The columns of its legend, if it has one."""
+    remark: str = ""
+    """On the small panels as a whole."""
 
 
 def import_matplotlib() -> None:

@@ -35,11 +35,12 @@ def render(document: Document, passed: bool, width: int, colour: bool) -> str:
         say(fact)
     for table in document.tables:
         console.line()
-        say(table.caption, "bold")
+        if table.caption:
+            say(table.caption, "bold")
         for index, part in enumerate(_parts(table, width)):
             console.line(min(index, 1))
             console.print(part)
-    console.line()
+    console.line(int(bool(document.legend)))
     for line in document.legend:
         say(line)
     if document.verdict:

@@ -1,12 +1,14 @@
-"""Lay a document out as a Word file, with the three rules of a journal's table."""
+"""Lay documents out as a Word file, with the three rules of a journal's table."""
 
 import datetime
 import io
 import zipfile
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import docx
+from docx.enum.table import WD_CELL_VERTICAL_ALIGNMENT
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
@@ -15,43 +17,35 @@ from docx.shared import Inches, Pt
 from rdtest_cli.report.document import Document, Number, Tabular, visible
 
 UNDATED = datetime.datetime(1980, 1, 1)
-TEXT_WIDTH, FONT_SIZE = 468, 9
+TEXT_WIDTH, TEXT_HEIGHT, FONT_SIZE = 468, 620, 9
 """In points."""
 DIGIT, MARGIN = FONT_SIZE / 2, 2
-NARROWEST_NAMES = 16
+NARROWEST_NAMES, ROWS_ON_A_PAGE = 16, 32
 
 
-def render(document: Document) -> bytes:
+def render(sections: Sequence[tuple[Document, bytes | None]]) -> bytes:
+    """Each document may have a figure, as a PNG."""
     file = docx.Document()
     for section in file.sections:
         section.left_margin = section.right_margin = Inches(1)
     normal: Any = file.styles["Normal"]
     normal.font.name, normal.font.size = "Times New Roman", Pt(FONT_SIZE)
     normal.paragraph_format.space_after, normal.paragraph_format.line_spacing = Pt(0), 1
-    if not document.bare:
-        title = _heading(file, document.title)
-        title.bold, title.font.size = True, Pt(11)
-    for table in document.tables:
-        if table.caption:
-            _heading(file, table.caption).italic = True
-        columns_of = enumerate(zip(*table.rows, strict=True))
-        padded = (
-            max(len(cell + table.padding(cell, k)) for cell in cells) for k, cells in columns_of
-        )
-        widths = [
-            max(4, *pair) + 1 + 2 * (not h.numeric)
-            for h, *pair in zip(table.headings, table.widths(len), padded, strict=True)
-        ]
-        gap = 2 * MARGIN / DIGIT
-        for columns in table.parts(
-            [min(widths[0], NARROWEST_NAMES), *widths[1:]], int(TEXT_WIDTH / DIGIT) - 1, gap
-        ):
-            _table(file, table, columns, [(widths[column] + gap) * DIGIT for column in columns])
-            file.add_paragraph().paragraph_format.line_spacing = Pt(5)
-    if not document.bare:
-        note = file.add_paragraph()
-        note.add_run("Notes. ").italic = True
-        note.add_run(visible(document.note))
+    for count, (document, figure) in enumerate(sections, start=1):
+        if not document.bare:
+            title = _heading(
+                file, f"Table {count}. " * (len(sections) > 1) + document.title, count > 1
+            )
+            title.bold, title.font.size = True, Pt(11)
+        for table in document.tables:
+            _in_parts(file, table)
+        if not document.bare:
+            note = file.add_paragraph()
+            note.paragraph_format.keep_together = True
+            note.add_run("Notes. ").italic = True
+            note.add_run(visible(document.note))
+        if figure:
+            _figure(file, figure, document.title)
     about = file.core_properties
     about.author = about.last_modified_by = about.comments = ""
     about.created = about.modified = UNDATED
@@ -60,8 +54,36 @@ def render(document: Document) -> bytes:
     return _undated(buffer)
 
 
-def _heading(file: Any, text: str) -> Any:
+def _figure(file: Any, png: bytes, title: str) -> None:
     paragraph = file.add_paragraph()
+    paragraph.alignment, paragraph.paragraph_format.space_before = WD_ALIGN_PARAGRAPH.CENTER, Pt(12)
+    picture = paragraph.add_run().add_picture(io.BytesIO(png))
+    shrink = min(1, Pt(TEXT_WIDTH) / picture.width, Pt(TEXT_HEIGHT) / picture.height)
+    picture.width, picture.height = int(picture.width * shrink), int(picture.height * shrink)
+    picture._inline.docPr.set("descr", visible(title))
+
+
+def _in_parts(file: Any, table: Tabular) -> None:
+    if table.caption:
+        _heading(file, table.caption).italic = True
+    widths = []
+    for k, heading in enumerate(table.headings):
+        cells = [visible(row[k]) + table.padding(row[k], k) for row in table.rows]
+        widths.append(
+            max(4, *map(len, cells + table.heading_lines(k))) + 1 + 2 * (not heading.numeric)
+        )
+    words = (word for row in table.rows for word in row[0].split())
+    least = min(widths[0], max(NARROWEST_NAMES, min(2 + max(map(len, words), default=0), 30)))
+    gap = 2 * MARGIN / DIGIT
+    for columns in table.parts([least, *widths[1:]], int(TEXT_WIDTH / DIGIT) - 1, gap):
+        _table(file, table, columns, [(widths[column] + gap) * DIGIT for column in columns])
+        space = file.add_paragraph().paragraph_format
+        space.line_spacing, space.keep_with_next = Pt(5), True
+
+
+def _heading(file: Any, text: str, apart: bool = False) -> Any:
+    paragraph = file.add_paragraph()
+    paragraph.paragraph_format.space_before = Pt(24 * apart)
     paragraph.paragraph_format.space_after = Pt(4)
     paragraph.paragraph_format.keep_with_next = True
     return paragraph.add_run(visible(text))
@@ -87,6 +109,9 @@ def _table(file: Any, table: Tabular, columns: Sequence[int], widths: list[float
         for cell, column in zip(cells, columns, strict=True):
             _fill(cell.paragraphs[0], texts[column], table, column)
             _rule(cell, *rules)
+            cell.paragraphs[0].paragraph_format.keep_with_next = len(table.rows) <= ROWS_ON_A_PAGE
+            if repeated:
+                cell.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.BOTTOM
         return cells
 
     spans = table.spans(columns)
@@ -105,18 +130,24 @@ def _table(file: Any, table: Tabular, columns: Sequence[int], widths: list[float
         "bottom",
         repeated=True,
     )
-    last = len(table.rows) - 1
-    for index, row in enumerate(table.rows):
-        add_row(row, *["top"] * (index == last + 1 - table.footer), *["bottom"] * (index == last))
+    shown = [index for run in table.runs(columns) for index in run]
+    rows, ruled = [table.rows[index] for index in shown], len(table.rows) - table.footer
+    for index, row in zip(shown, rows, strict=True):
+        add_row(row, *["top"] * (index == ruled), *["bottom"] * (index == shown[-1]))
+    for index, (row, below) in enumerate(pairwise(rows), start=1 + bool(spans)):
+        if row[0] and not below[0]:  # a long name runs on beside the standard error
+            made.cell(index, 0).merge(made.cell(index + 1, 0))
 
 
 def _fill(paragraph: Any, text: str, table: Tabular, column: int) -> None:
     form = paragraph.paragraph_format
-    form.space_before = form.space_after = Pt(1.5)
+    form.space_before = form.space_after = Pt(1.5 if len(table.rows) <= ROWS_ON_A_PAGE else 0.3)
     if table.headings[column].numeric:
         padding = table.padding(text, column)
         paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
-        form.right_indent = Pt(DIGIT * (len(padding) - padding.count(".") / 2))
+        form.right_indent = Pt(
+            DIGIT * (len(padding) - padding.count(".") / 2 - padding.count(")") / 3)
+        )
     elif column:
         form.left_indent = Pt(2 * DIGIT)
     if text:
@@ -127,7 +158,8 @@ def _rule(cell: Any, *sides: str) -> None:
     if sides:
         borders = _element("tcBorders")
         borders.extend(_element(side, val="single", sz=6, color="000000") for side in sides)
-        cell._tc.get_or_add_tcPr().append(borders)
+        properties = cell._tc.get_or_add_tcPr()
+        properties.insert_element_before(borders, "w:vAlign")
 
 
 def _element(name: str, **attributes: object) -> Any:

@@ -1,8 +1,9 @@
-"""Lay a document out as an Excel sheet. Numbers are numbers, and text is never a formula."""
+"""Lay documents out in Excel. Numbers are numbers, and text is never a formula."""
 
 import datetime
 import io
 import re
+from collections.abc import Sequence
 from functools import cache
 from math import ceil
 from typing import Any
@@ -14,24 +15,26 @@ from rdtest_cli.report.document import Document, Number, Tabular, tail, visible
 WIDEST_NAMES, LINE_HEIGHT = 48, 14
 
 
-def render(document: Document) -> bytes:
+def render(documents: Sequence[Document]) -> bytes:
+    """A sheet for each."""
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"created": datetime.datetime(1980, 1, 1)})
-        sheet = _Sheet(book)
-        if not document.bare:
-            sheet.line(document.title, bold=True)
-        for table in document.tables:
-            if table.caption:
-                sheet.line(table.caption, italic=True)
-            sheet.table(table)
-        sheet.finish("" if document.bare else f"Notes. {document.note}")
+        for count, document in enumerate(documents, start=1):
+            sheet = _Sheet(book, f"Table {count}" if documents[1:] else "Table")
+            if not document.bare:
+                sheet.line(document.title, bold=True)
+            for table in document.tables:
+                if table.caption:
+                    sheet.line(table.caption, italic=True)
+                sheet.table(table)
+            sheet.finish("" if document.bare else f"Notes. {document.note}")
     return buffer.getvalue()
 
 
 class _Sheet:
-    def __init__(self, book: Any) -> None:
-        self._sheet = book.add_worksheet("Table")
+    def __init__(self, book: Any, name: str) -> None:
+        self._sheet = book.add_worksheet(name)
         self._style = cache(lambda **look: book.add_format({"valign": "top", **look}))
         self._row = 0
         self._widths: dict[int, int] = {}
@@ -111,10 +114,9 @@ class _Sheet:
 
 def _number_format(cell: Number, padding: str) -> str:
     """The format that shows the value as the other formats print it."""
-    digits = re.match(r"(\.\d+)?(e.\d+)?(\**)", tail(cell))
-    assert digits is not None
-    decimals, power, stars = digits.groups("")
-    form = "0" + re.sub(r"\d", "0", decimals) + "E+00" * bool(power)
+    decimals, marks = tail(cell)
+    form = "0" + re.sub(r"\d", "0", decimals.partition("e")[0]) + "E+00" * ("e" in decimals)
     if cell.startswith("<"):
         form = f'[<{float(cell[1:]):.1E}]"{cell}";{form}'
-    return form + f'"{stars}"' * bool(stars) + "".join(f"_{char}" for char in padding)
+    form = '"("' * cell.startswith("(") + form + f'"{marks}"' * bool(marks)
+    return form + "".join(f"_{char}" for char in padding)

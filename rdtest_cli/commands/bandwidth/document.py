@@ -17,11 +17,13 @@ def document(result: BandwidthResult, digits: Digits) -> Document:
         both = [(getattr(row, f"{key}_left"), getattr(row, f"{key}_right")) for row in among]
         return describe.pair_columns(title, both, digits, whole=whole)
 
-    windows = describe.name_column(names, paper) + pairs("Bandwidth", "bandwidth", rows)
+    windows = describe.name_column(describe.display_names(result, paper, not paper), paper)
+    windows += pairs("Bandwidth", "bandwidth", rows)
     windows += pairs("N" if paper else "Rows", "n", rows, True) + pairs(
         "Distinct scores", "distinct", rows, True
     )
-    tables, legend = [Tabular.of("Windows", windows)], ["Pairs are left/right."] * (not paper)
+    tables = describe.in_panels(result, Tabular.of("Windows", windows), paper)
+    legend = ["Pairs are left/right."] * (not paper)
     if selected := [k for k, row in enumerate(rows) if row.pilot_variance_left is not None]:
         pilots = describe.name_column([names[k] for k in selected], paper)
         for stage in "variance", "bias", "curvature":

@@ -4,26 +4,31 @@ from rdtest_cli.commands import describe
 from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
 from rdtest_cli.inference.equivalence import RULES
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
-from rdtest_cli.report.digits import Digits, percent, statistic
+from rdtest_cli.report.digits import Digits, Scaled, percent, statistic
 from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.wording import series
+
+INVALID = "The rule 'either' has no size control, so this is not evidence of balance."
 
 
 def document(result: EquivalenceResult, digits: Digits) -> Document:
     paper = digits.paper
-    names = describe.display_names(result, paper)
-    tables = [_bounds(result, names, digits), *describe.group_table(result, digits, "Deciding t")]
+    names, rows = (describe.display_names(result, paper, own) for own in (True, not paper))
+    tables = describe.in_panels(result, _bounds(result, rows, digits), paper)
+    tables += describe.group_table(result, digits, "Deciding t")
     legend = [
-        f"{describe.jump_legend(result)} A bound is the largest jump, up or down, that the data "
-        "do not rule out. "
-        "In SD, it is divided by the covariate's standard deviation, or by the mean of "
-        "the density's two limits."
+        f"{describe.jump_legend(result)} "
+        * (not paper)
+        + "A bound is the largest jump, up or down, that the data do not rule out. In SD, it is "
+        "divided by the covariate's standard deviation, or by the mean of the density's two limits."
         + " Slopes are then per standard deviation of the score."
         * result.settings["deriv"]
     ]
-    if result.p_value is not None:
+    if result.p_value is not None and not paper:
         tables.append(_test(result, result.p_value, digits))
         legend.append(_rule(result))
+    legend += describe.skipped(result, paper) * paper
+    legend += [INVALID] * (paper and result.settings["rule"] == "either")
     if (ratio := result.settings["density_ratio"]) and result.analysis.estimates.density:
         legend.append(f"The density's margin is the jump at which its ratio is {ratio:g}.")
     return Document(
@@ -42,15 +47,22 @@ def _misses(result: EquivalenceResult, row: BoundedComponent) -> bool:
 
 def _bounds(result: EquivalenceResult, names: list[str], digits: Digits) -> Tabular:
     rows = result.components
-    columns = describe.name_column(names, digits.paper)
+    scales = [Scaled(digits, row.std_error) for row in rows]
+    columns = describe.name_column([*map(Scaled.name, scales, names)], digits.paper)
     for title, key in ("Jump", "estimate"), ("SE", "std_error"), ("Bound", "bound"):
-        columns.append(
-            (Heading(title), [digits.number(getattr(row, key), row.std_error) for row in rows])
-        )
+        both = zip(scales, rows, strict=True)
+        columns.append((Heading(title), [s.number(getattr(r, key), r.std_error) for s, r in both]))
     columns.append((Heading("Bound in SD"), [digits.number(row.bound_sd) for row in rows]))
     if result.equivalent is not None:
         margin = "Margin in SD" if result.settings["scale"] == "sd" else "Margin"
-        margins = [Number(f"{row.epsilon:.6g}", row.epsilon or 0) for row in rows]
+        units = [1.0 if result.settings["scale"] == "sd" else scale.unit for scale in scales]
+        values = [(row.epsilon or 0) / unit for row, unit in zip(rows, units, strict=True)]
+        margins = [
+            Number(
+                f"{value:.{3 if digits.paper else 6}g}" if value < 100 else f"{value:.6g}", value
+            )
+            for value in values
+        ]
         columns.append((Heading(margin, new_group=True), margins))
         met = ["no" if _misses(result, row) else "yes" for row in rows]
         columns.append((Heading("Met", numeric=False), met))
@@ -90,7 +102,8 @@ def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tup
     )
     size, name = (result.bound_sd, result.binding_sd) if in_sd else (result.bound, result.binding)
     binding = names[[row.name for row in rows].index(name or "")]
-    bound = f"{digits.number(size)}{' standard deviations' * in_sd}, set by {binding}"
+    bound = f"{digits.number(size)}{' standard deviations' * in_sd}"
+    bound += f", set by {binding}" * (not digits.paper)
     remarks = ""
     if result.skipped:
         skipped = series(
@@ -98,7 +111,7 @@ def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tup
         )
         remarks = f" This says nothing of {skipped}, which could not be tested."
     if settings["rule"] == "either":
-        remarks += " The rule 'either' has no size control, so this is not evidence of balance."
+        remarks += f" {INVALID}"
     if result.p_value is None:
         scale = "--scale sd and " * (settings["scale"] != "sd")
         advice = f" Give {scale}--epsilon to test a margin." * (not digits.paper)

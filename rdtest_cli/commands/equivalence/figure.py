@@ -6,7 +6,6 @@ from matplotlib.axes import Axes
 from rdtest_cli.commands.equivalence.result import EquivalenceResult
 from rdtest_cli.commands.intervals import interval_panels
 from rdtest_cli.inference.equivalence import RULES
-from rdtest_cli.report import drawing
 from rdtest_cli.report.drawing import ACCENT, INK, SHADE
 from rdtest_cli.report.panel import Panel
 
@@ -24,9 +23,9 @@ def panels(result: EquivalenceResult) -> list[Panel]:
     )
     edge = 1.0 if with_margin else bounds.max()
 
-    def draw(names: list[str], shown: list[int], axes: Axes) -> None:
+    def draw(shown: list[int], rows_shown: list[int], axes: Axes) -> None:
         centres = (np.array([row.estimate for row in rows]) / units)[shown]
-        (lows, highs), places = (ends / units)[:, shown], np.arange(len(shown))
+        (lows, highs), places = (ends / units)[:, shown], np.array(rows_shown)
         band = "margin" if with_margin else "smallest common margin"
         axes.axvspan(
             -edge, edge, facecolor=SHADE, edgecolor=INK, linestyle="--", linewidth=0.8, label=band
@@ -40,11 +39,7 @@ def panels(result: EquivalenceResult) -> list[Panel]:
             if which.any():
                 look = {"color": INK, "markerfacecolor": face, "markersize": 5.5}
                 axes.plot(centres[which], places[which], marker, label=name, **look)  # type: ignore[arg-type]
-        drawing.name_rows(axes, [names[k] for k in shown])
         axes.set_xlabel("Jump over its margin" if with_margin else "Jump in SD")
-        drawing.legend_above(axes, 3)
 
     title = "Intervals against the equivalence margin"
-    if len(rows) > drawing.MOST_ROWS:
-        title += f": the {drawing.MOST_ROWS} that reach furthest, of {len(rows):,}"
-    return interval_panels(result, title, bounds.tolist(), draw)
+    return interval_panels(result, title, bounds.tolist(), draw, legend=3)

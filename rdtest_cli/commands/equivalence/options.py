@@ -8,6 +8,7 @@ from rdtest_cli.errors import InputError
 from rdtest_cli.options import choices, parsing
 from rdtest_cli.options.checks import CONTROLS, DIFFERENCE, CheckOptions
 from rdtest_cli.options.declaration import Choice, Option, Text, choice
+from rdtest_cli.options.figures import FIGURE, FIGURE_SIZE, FigureSize
 
 
 @dataclass(kw_only=True)
@@ -33,6 +34,8 @@ class EquivalenceOptions(CheckOptions):
         "Test each side at alpha/2 (both) or at alpha (tost). The paper's printed rule "
         "(either) is invalid.",
     )
+    figure: Choice = FIGURE
+    figure_size: FigureSize = FIGURE_SIZE
     difference: Text = DIFFERENCE
     controls: Option[str | Sized, tuple[str, ...]] = CONTROLS
 

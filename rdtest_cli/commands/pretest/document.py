@@ -13,13 +13,10 @@ NUMERICAL_ERROR = 0.01
 
 def document(result: PretestResult, digits: Digits) -> Document:
     paper, test = digits.paper, statistic_named(result.settings["stat"])
-    legend = (
-        f"{describe.jump_legend(result)} Delta is a supposed true jump, not an estimate, and "
-        "beta is the "
-        f"covariate's coefficient in the adjusted fit. {test.description}"
-    )
+    legend = "Delta is a supposed true jump, not an estimate, and beta is the covariate's "
+    legend += "coefficient in the adjusted fit."
     if not paper:
-        legend += " Pairs are left/right."
+        legend = f"{describe.jump_legend(result)} {legend} {test.description} Pairs are left/right."
         legend += " `rdtest test` uses sWald by default; --stat swald supposes that here." * (
             test.name != "swald"
         )

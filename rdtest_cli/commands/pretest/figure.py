@@ -31,10 +31,13 @@ def panels(result: PretestResult) -> list[Panel]:
                 )
         drawing.name_rows(axes, ["unadjusted", "adjusted"])
         axes.set_xlabel(drawing.label(f"Jump in {result.label(result.outcome.name)}", 55))
-        drawing.legend_above(axes, 2)
 
     return [
         Panel(
-            "The estimate, and the effect if the supposed imbalance were real", draw, 2.5, wide=True
+            "The estimate, and the effect if the supposed imbalance were real",
+            draw,
+            2.5,
+            wide=True,
+            legend=2,
         )
     ]

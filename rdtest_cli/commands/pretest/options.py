@@ -15,6 +15,7 @@ from rdtest_cli.options.declaration import (
     choice,
     text,
 )
+from rdtest_cli.options.figures import FIGURE, FIGURE_SIZE, FigureSize
 from rdtest_cli.options.shared import Options
 
 POWER, MOST_POWER = 0.8, 0.995
@@ -30,6 +31,8 @@ class PretestOptions(Options):
     outcome: Option[str | Sized, str] = text(
         "COLUMN", "The outcome. [required]", default="", short="-y", group=Group.COLUMNS
     )
+    figure: Choice = FIGURE
+    figure_size: FigureSize = FIGURE_SIZE
     stat: Choice = choice(_PRETESTS, "The test to be passed.", default="max")
     power: Option[float, float | None] = Option(
         parsing.number, "P", f"Find the imbalance that is detected this often. [default: {POWER}]"

@@ -14,6 +14,7 @@ from rdtest_cli.errors import InputError
 from rdtest_cli.inference.statistics import STATISTICS
 from rdtest_cli.options import choices, parsing
 from rdtest_cli.options.declaration import Choice, Option, Switch, choice, whole
+from rdtest_cli.options.figures import FIGURE_SIZE, FigureSize
 from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import flag
 
@@ -70,6 +71,7 @@ class SimulateOptions(Options):
         f"Replications in each cell. [default: {REPS}; {PAPER_REPS} for a preset; "
         "none with --write-sample]",
     )
+    figure_size: FigureSize = FIGURE_SIZE
     bootstrap: Option[int, int | None] = BOOTSTRAP
     small_sample: Switch = SMALL_SAMPLE
     jobs: Option[int, int | None] = whole(

@@ -1,47 +1,51 @@
 """The document for `test`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from rdtest_cli.commands import describe
+from rdtest_cli.commands import describe, notes, side_by_side
 from rdtest_cli.commands.caveats import caveats
 from rdtest_cli.commands.describe import Columns
+from rdtest_cli.commands.side_by_side import Stack
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.commands.test.robustness import Repeat
 from rdtest_cli.commands.test.verdict import verdict
 from rdtest_cli.inference.statistics import JointTest, statistic_named
-from rdtest_cli.report.digits import NONE, Digits, count, percent, statistic
+from rdtest_cli.report.digits import NONE, Digits, Scaled, count, percent, statistic
 from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.wording import series
 
-STARS = 0.1, 0.05, 0.01
+LONG = 24
+"""A label of so many characters does not span the groups' columns, but goes into the note."""
 
 
 def document(result: TestResult, digits: Digits) -> Document:
     paper = digits.paper
     names = describe.display_names(result, paper)
-    tables = (
-        [_balance(result, names, digits)]
-        if paper
-        else [_jumps(result, names, digits), _tests(result, digits)]
-    )
+    if paper:
+        tables = [_by_group(result, digits) if result.groups else _balance(result, names, digits)]
+    else:
+        tables = [_jumps(result, names, digits), _tests(result, digits)]
+        tables += describe.group_table(result, digits, statistic_named(result.stat).title)
+    legend = _for_readers(result) if paper else _for_users(result)
     return Document(
         "Balance and density at the cutoff" if paper else "Joint test of continuity at the cutoff",
         describe.facts(result, paper),
-        tables
-        + describe.group_table(result, digits, statistic_named(result.stat).title)
-        + _repeats(result, digits),
-        _legend(result, paper) + _repeat_legend(result, paper),
+        tables + _repeats(result, digits),
+        legend + describe.skipped(result, paper) + _repeat_legend(result, paper),
         *verdict(result, names, digits),
     )
 
 
+def _scales(result: TestResult, digits: Digits) -> list[Scaled]:
+    return [Scaled(digits, row.std_error) for row in result.components]
+
+
 def _estimates(result: TestResult, digits: Digits, title: str, key: str, over: str = "") -> Columns:
-    cells = [digits.number(getattr(row, key), beside=row.std_error) for row in result.components]
+    both = zip(_scales(result, digits), result.components, strict=True)
+    cells: list[str] = [scale.number(getattr(row, key), row.std_error) for scale, row in both]
     if key == "estimate" and result.settings["stars"]:
-        cells = [
-            Number(cell + "*" * sum(row.p_adjusted < level for level in STARS), row.estimate)
-            for cell, row in zip(cells, result.components, strict=True)
-        ]
+        cells = [*map(side_by_side.starred, cells, result.components)]
     return [(Heading(title, over=over), cells)]
 
 
@@ -77,7 +81,9 @@ def _balance(result: TestResult, names: list[str], digits: Digits) -> Tabular:
     joint = [f"Joint test ({statistic_named(name).title})" for name in tests]
     p_values = [row.p_value for row in rows] + [result.tests[name].p_value for name in tests]
     columns = [
-        *describe.name_column(names + joint, paper=True),
+        *describe.name_column(
+            [*map(Scaled.name, _scales(result, digits), names), *joint], paper=True
+        ),
         *_estimates(result, digits, left, "limit_left", over="Left"),
         *_estimates(result, digits, "Jump", "estimate"),
         *_estimates(result, digits, "SE", "std_error"),
@@ -85,10 +91,38 @@ def _balance(result: TestResult, names: list[str], digits: Digits) -> Tabular:
         *_estimates(result, digits, "high", "ci_high", over=level),
         (Heading("p"), [*map(digits.p, p_values)]),
         (Heading("p", over="Adj."), [digits.p(row.p_adjusted) for row in rows]),
-        *_bandwidths(result, digits),
+        *([] if result.settings["window"] else _bandwidths(result, digits)),
         (Heading("N"), [count(row.n_left + row.n_right) for row in rows]),
     ]
     return Tabular.of("", columns, footer=len(tests))
+
+
+def _by_group(result: TestResult, digits: Digits) -> Tabular:
+    """A column for each group. The test that decides is the last row."""
+    names = describe.display_names(result, paper=True, with_group=False)
+    dataset, stacks = result.analysis.dataset, []
+    for group in result.groups:
+        own = {
+            n: row
+            for n, row in zip(names, result.components, strict=True)
+            if row.group == group.name
+        }
+        foot = {"N": count(group.rows)}
+        if group.p_value and group.p_adjusted:
+            foot |= {"Group's p": digits.p(group.p_value), "Adj. p": digits.p(group.p_adjusted)}
+        label, over = result.label(group.name), ""
+        if not dataset.cutoffs and label.startswith(f"{result.label(result.settings['by'])}: "):
+            over = result.label(result.settings["by"])
+        heading = Heading(label.removeprefix(f"{over}: "), over=over if len(over) < LONG else "")
+        instead = ("not", "estimable") if group.error else ()
+        stacks.append(Stack(heading, foot, own, instead, result.settings["stars"]))
+    table = side_by_side.side_by_side(stacks, digits)
+    joint = [
+        [f"Joint test of all ({statistic_named(name).title})", digits.p(result.tests[name].p_value)]
+        for name in sorted(result.tests, key=result.stat.__eq__)
+    ]
+    rows = [*table.rows, *(row + [""] * (len(stacks) - 1) for row in joint)]
+    return replace(table, rows=rows, footer=table.footer + len(joint))
 
 
 def _test_table(
@@ -153,45 +187,60 @@ def _repeat_legend(result: TestResult, paper: bool) -> list[str]:
 
     def remarks(test: Repeat) -> list[str]:
         new = [notice for notice in test.warnings if notice.code not in known]
+        name = test.component and describe.named(result, test.component, paper)
+        found = [f"rejected; largest t: {name}."] if name else []
         if paper:
-            skipped = [f"{result.label(item.name)} was not tested." for item in test.skipped]
-            return caveats(new, result.label) + skipped
-        return [*filter(None, [test.error]), *(notice.message for notice in new)]
+            skipped = [
+                result.label(item.name) for item in test.skipped if item not in result.skipped
+            ]
+            return found + caveats(new, result.label) + notes.listing("Not tested", skipped)
+        return [*found, *filter(None, [test.error]), *(notice.message for notice in new)]
 
-    lines = [
-        f"{what} {setting}: {remark}"
-        for what, tests in _settings_repeated(result).items()
-        for setting, test in tests
-        for remark in remarks(test)
-    ]
+    def shown(setting: str) -> str:
+        return setting.replace("-", "−") if paper and isinstance(setting, Number) else setting
+
+    where: dict[str, list[str]] = {}
+    for what, tests in _settings_repeated(result).items():
+        for setting, test in tests:
+            for remark in remarks(test):
+                where.setdefault(remark, []).append(f"{what} {shown(setting)}")
+    lines = [f"{', '.join(places)}: {remark}" for remark, places in where.items()]
     if result.placebo_cutoffs:
         lines.insert(0, "A placebo cutoff uses the data on its own side of the true cutoff.")
-    if result.placebo_cutoffs or result.bandwidth_scales:
+    if (result.placebo_cutoffs or result.bandwidth_scales) and not paper:
         lines.append("The verdict rests on the main test alone.")
     return lines
 
 
-def _legend(result: TestResult, paper: bool) -> list[str]:
+def _for_readers(result: TestResult) -> list[str]:
+    settings = result.settings
+    if result.groups:
+        legend = [f"{side_by_side.LEGEND} Adj. p allows for the other groups (Holm 1979)."]
+        by = result.label(settings["by"]) if settings["by"] else ""
+        legend += notes.listing("Groups", [by] * (len(by) >= LONG))
+    else:
+        legend = ["Adj. p allows for multiple testing."]
+    legend += [side_by_side.STARS_LEGEND] * settings["stars"]
+    if settings["bootstrap"]:
+        legend.append(f"Romano and Wolf's (2005) test has {settings['bootstrap']:,} resamples.")
+    legend += ["P-values use Student's t."] * settings["small_sample"]
+    others = [statistic_named(name) for name in result.tests if name != result.stat]
+    if loose := [own.title for own in others if own.over_rejects]:
+        legend.append(f"The {series(loose)} tests reject valid designs too often.")
+    return legend
+
+
+def _for_users(result: TestResult) -> list[str]:
     settings, density = result.settings, result.analysis.estimates.density
-    columns = "N counts the observations used." if paper else "Pairs are left/right."
     legend = [
-        f"{describe.jump_legend(result)} {columns} Adj. p allows for testing all components at "
-        f"once (step-down). {statistic_named(result.stat).description}"
+        f"{describe.jump_legend(result)} Pairs are left/right. Adj. p allows for testing all "
+        f"components at once (step-down). {statistic_named(result.stat).description}"
     ]
     if result.groups:
         legend.append(
             "The joint test is over all groups. A group's Adj. p allows for the others (Holm)."
         )
-    if settings["stars"]:
-        legend.append("Stars mark adjusted p-values below 0.1 (*), 0.05 (**) and 0.01 (***).")
-    if paper and (
-        loose := [
-            s.title
-            for s in map(statistic_named, result.tests)
-            if s.over_rejects and s.name != result.stat
-        ]
-    ):
-        legend.append(f"The {series(loose)} tests reject valid designs too often.")
+    legend += [side_by_side.STARS_LEGEND] * settings["stars"]
     if result.score.kind == "grid" and not result.groups and density and density.ratio:
         legend.append(
             f"The density just right of the cutoff is {density.ratio:.3g} times that just left."
@@ -205,4 +254,4 @@ def _legend(result: TestResult, paper: bool) -> list[str]:
         )
     if settings["small_sample"]:
         legend.append("The small-sample correction applies to Max, Bonferroni, naive and p.")
-    return legend + describe.skipped(result, paper)
+    return legend

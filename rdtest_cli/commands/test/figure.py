@@ -9,46 +9,46 @@ from rdtest_cli.commands import describe
 from rdtest_cli.commands.intervals import interval_panels
 from rdtest_cli.commands.test.fits import Fits
 from rdtest_cli.commands.test.parts import figure_part
+from rdtest_cli.commands.test.repeats import repeat_panels
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.report import digits, drawing
 from rdtest_cli.report.drawing import ACCENT, INK
 from rdtest_cli.report.panel import Panel
 
-MOST_FITS = 60
+MOST_FITS, FITS_ON_A_PAGE, FITS_BELOW_GROUPS = 60, 20, 3
 
 
 def panels(result: TestResult) -> list[Panel]:
-    analysis = result.analysis
+    analysis, repeats = result.analysis, repeat_panels(result)
     part, chosen = figure_part(result.settings["figure"], analysis)
-    names, sizes = (
-        describe.display_names(result, paper=True),
-        [abs(row.t) for row in result.components],
-    )
+    if part in repeats:
+        return [repeats[part]]
+    most = FITS_ON_A_PAGE if part != "all" else FITS_BELOW_GROUPS if result.groups else MOST_FITS
     found = []
     if part in ("all", "jumps"):
         title = "Jumps, and below them the binned data, fits, bands and windows (shaded)"
-        if len(names) > MOST_FITS:
-            title += f". Of {len(names):,} components, those with the largest |t| are shown"
-        found = interval_panels(result, title, sizes, partial(_jumps, result))
+        sizes = [abs(row.t) for row in result.components]
+        found = interval_panels(result, title, sizes, partial(_jumps, result), legend=2)
+    if part == "jumps":
+        return found
     fitted = analysis.fitted.as_fitted
     estimates, owners = fitted.estimates, fitted.owners()
     names = describe.display_names(result, paper=True, estimates=estimates)
-    for place in drawing.most_telling(abs(estimates.t)[chosen].tolist(), MOST_FITS) * (
-        part != "jumps"
-    ):
+    left_out = f"The {most} of {len(chosen):,} fits with the largest |t|" * (len(chosen) > most)
+    for place in drawing.most_telling(abs(estimates.t)[chosen].tolist(), most):
         k = chosen[place]
         fits = Fits(analysis, owners[k], float(estimates.std_errors[k]))
-        found.append(Panel(names[k], partial(fits.draw, estimates.jumps[k]), height=1.9))
-    return found
+        found.append(Panel(names[k], partial(fits.draw, estimates.jumps[k]), 1.9, remark=left_out))
+    return found + [*repeats.values()] * (part == "all")
 
 
-def _jumps(result: TestResult, names: list[str], shown: list[int], axes: Axes) -> None:
+def _jumps(result: TestResult, shown: list[int], places: list[int], axes: Axes) -> None:
     estimates, inference, units = (
         result.analysis.estimates,
         result.inference,
         result.analysis.drawing_units(),
     )
-    centres, places = (estimates.values / units)[shown], np.arange(len(shown))
+    centres = (estimates.values / units)[shown]
     level = digits.percent(1 - result.settings["alpha"])
     intervals = [
         (inference.pointwise_intervals, f"{level} pointwise", ACCENT, 3.5),
@@ -58,11 +58,9 @@ def _jumps(result: TestResult, names: list[str], shown: list[int], axes: Axes) -
         lows, highs = (ends / units)[:, shown]
         axes.hlines(places, lows, highs, colour, linewidth=thickness, label=name)
     axes.plot(centres, places, "o", color=INK, markerfacecolor="white", markersize=5)
-    drawing.name_rows(axes, [names[k] for k in shown])
     if result.groups:  # one scale for all
         reach = 1.05 * np.abs(inference.simultaneous_intervals / units).max()
         axes.set_xlim(-reach, reach)
     of_density = "\n(density: over its mean limit)" * bool(estimates.density)
     what = "Change of slope" if result.settings["deriv"] else "Jump"
     axes.set_xlabel(f"{what} in standard deviations{of_density}")
-    drawing.legend_above(axes, 2)

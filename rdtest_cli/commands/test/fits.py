@@ -8,14 +8,16 @@ from matplotlib.axes import Axes
 
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.commands.analysis import Analysis
+from rdtest_cli.commands.test.score_axis import ScoreAxis
 from rdtest_cli.estimation.curves import as_fitted, curves
-from rdtest_cli.estimation.model import DensityJump, Jump, Limit
+from rdtest_cli.estimation.fits.kernels import KERNELS
+from rdtest_cli.estimation.model import STORED_ERROR, DensityJump, Jump, Limit
 from rdtest_cli.estimation.parts import Part
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side
 from rdtest_cli.estimation.ties.count_test import CountFit
 from rdtest_cli.estimation.ties.regression import binned, cells_in_bin, wide_window
 from rdtest_cli.inference.student import student_quantiles
-from rdtest_cli.report.drawing import ACCENT, FAINT, INK, SHADE, label
+from rdtest_cli.report.drawing import ACCENT, FAINT, INK, SHADE
 
 BINS_IN_WINDOW = 10
 SHOWN_WINDOWS = 1.5
@@ -39,6 +41,8 @@ class Fits:
     def __init__(self, analysis: Analysis, part: Part, std_error: float) -> None:
         self._analysis, self._part, self._std_error = analysis, part, std_error
         self._sample, self._sides = part.sample, part.arranged.sides
+        self._axis = ScoreAxis(analysis.dataset, part.name)
+        self._cutoff = self._axis.cutoff
 
     def draw(self, jump: Jump, axes: Axes) -> None:
         self._sample = as_fitted(jump, self._part)
@@ -53,8 +57,8 @@ class Fits:
             axes.set_ylim(bottom=0)
         if radius := self._part.method.donut:
             axes.axvspan(
-                -radius,
-                radius,
+                self._cutoff - radius,
+                self._cutoff + radius,
                 facecolor="white",
                 edgecolor=FAINT,
                 hatch="////",
@@ -62,14 +66,17 @@ class Fits:
                 zorder=0.5,
                 label="donut",
             )
-        self._label(axes)
+        axes.axvline(self._cutoff, color=FAINT, linewidth=0.8)
+        axes.locator_params("y", nbins=5)
+        self._axis.label(axes)
 
     def _counts(self, jump: CountFit, axes: Axes) -> None:
         """A bar for each score. The fit runs through its cells, and on to the limit."""
         cells = jump.cells
-        edge = (cells.scores[0][0] + cells.scores[1][0]) / 2
+        placed = [self._cutoff + own for own in cells.scores]
+        edge = (placed[0][0] + placed[1][0]) / 2
         sides = zip(
-            cells.scores,
+            placed,
             cells.counts,
             jump.fitted,
             jump.relative_errors,
@@ -94,9 +101,8 @@ class Fits:
                 x, y / band, y * band, color=ACCENT, alpha=BAND_OPACITY, linewidth=0, zorder=2
             )
             axes.plot(x, y, color=ACCENT, linewidth=1 if jump.period else 1.8, zorder=3)
-            outer = last + np.sign(last - edge) * cells.step / 2
-            axes.axvspan(edge, outer, color=SHADE, linewidth=0, zorder=0)
-        axes.axvline(edge, color=FAINT, linewidth=0.8)
+            half = np.sign(last - edge) * cells.step / 2
+            axes.axvspan(scores[0] - half, last + half, color=SHADE, linewidth=0, zorder=0)
 
     def _histogram(self, jump: DensityJump, axes: Axes) -> None:
         rows = self._sample.size
@@ -107,7 +113,14 @@ class Fits:
             )
             centres = bins.side.sign * (bins.start + (np.arange(len(counts)) + 0.5) * bins.width)
             heights = jump.factors[bins.side.index] * counts / (rows * bins.width)
-            axes.bar(centres, heights, bins.width, color=BARS, edgecolor="white", linewidth=0.4)
+            axes.bar(
+                self._cutoff + centres,
+                heights,
+                bins.width,
+                color=BARS,
+                edgecolor="white",
+                linewidth=0.4,
+            )
         self._curves(jump, axes, floor=0)
 
     def _binned_means(self, jump: Jump, column: Floats, axes: Axes) -> None:
@@ -116,7 +129,7 @@ class Fits:
             values = column[side.rows[shown]]
             weights = np.ones(len(values)) if side.mass is None else side.mass[shown]
             used = ~np.isnan(values) & (weights > 0)
-            scores = side.sign * side.distance[shown]
+            scores = self._cutoff + side.sign * side.distance[shown]
             x, y = (_means(v[used], weights[used], bins.of_row[used]) for v in (scores, values))
             axes.plot(
                 x, y, "o", markersize=3, color=INK, markerfacecolor="white", markeredgewidth=0.7
@@ -127,15 +140,16 @@ class Fits:
         window = max(min(limit.bandwidth, side.top) for side, limit in self._limits(jump))
         for side, _ in self._limits(jump):
             width = window / BINS_IN_WINDOW
-            if side.repeated_share >= MASS_POINT_SHARE and side.distinct > 1:
+            # Bins start at a donut's edge, so that none is partly empty.
+            start, steps = self._part.method.donut, self._part.arranged.steps
+            if steps or (side.repeated_share >= MASS_POINT_SHARE and side.distinct > 1):
                 # Bins that hold unequal numbers of a grid's points would show false spikes.
-                gap = float(np.median(np.diff(side.distance[side.starts[:-1]])))
+                gap = steps.size if steps else float(np.median(np.diff(side.scores)))
                 width = gap * max(1, round(width / gap))
+                start = side.distance[0] - gap / 2 if steps else start
             # A score on an edge goes outwards on the side that holds the cutoff, else inwards.
             nudge = 1e-6 if side.name == self._analysis.method.at_cutoff else -1e-6
             reach = (max(2, round(SHOWN_WINDOWS * window / width)) - nudge) * width
-            # Off a grid, bins start at a donut's edge, so that none is partly empty.
-            start = 0.0 if self._part.arranged.steps else self._part.method.donut
             count = side.distance.searchsorted(start + reach)
             places = np.maximum((side.distance[:count] - start) / width + nudge, 0)
             yield _Bins(side, start, width, places.astype(np.intp))
@@ -147,32 +161,32 @@ class Fits:
         return float(student_quantiles(np.array([jump.df]), self._analysis.options.alpha)[0])
 
     def _curves(self, jump: Jump, axes: Axes, floor: float = -np.inf) -> None:
-        axes.autoscale_view()
-        shown = [axes.get_ylim()]
         dependence, method = self._part.arranged.dependence, self._part.method
-        for curve in curves(jump, self._std_error, self._sample, dependence, method):
-            half = self._quantile(jump) * curve.errors
+        found = curves(jump, self._std_error, self._sample, dependence, method)
+        for curve, (side, limit) in zip(found, self._limits(jump), strict=True):
+            half, ends = self._quantile(jump) * curve.errors, self._window(side, limit)
             low, middle, high = np.maximum(
                 [curve.values - half, curve.values, curve.values + half], floor
             )
+            scores = self._cutoff + curve.scores
+            if method.window:  # a mean holds for the whole window
+                scores = np.linspace(*ends, len(middle))
+            shown = side.sign * (scores - ends[1]) <= 0
             axes.fill_between(
-                curve.scores, low, high, color=ACCENT, alpha=BAND_OPACITY, linewidth=0, zorder=2
+                scores, low, high, shown, color=ACCENT, alpha=BAND_OPACITY, linewidth=0, zorder=2
             )
-            axes.plot(curve.scores, middle, color=ACCENT, linewidth=1.8, zorder=3)
-            axes.axvspan(0, curve.scores[-1], color=SHADE, linewidth=0, zorder=0)
-            shown += [(low[0], high[0]), (middle.min(), middle.max())]
-        # A band flares where the kernel fades. That must not flatten the rest.
-        margin = 0.04 * np.ptp(shown)
-        axes.set_ylim(np.min(shown) - margin, np.max(shown) + margin)
-        axes.axvline(0, color=FAINT, linewidth=0.8)
+            axes.plot(scores[shown], middle[shown], color=ACCENT, linewidth=1.8, zorder=3)
+            axes.axvspan(*ends, color=SHADE, linewidth=0, zorder=0)
 
-    def _label(self, axes: Axes) -> None:
-        dataset = self._analysis.dataset
-        origin = "" if dataset.cutoff == 0 and not dataset.scale.dated else " − cutoff"
-        axes.set_xlabel(
-            label(dataset.label(dataset.scale.name) + origin + ", days" * dataset.scale.dated, 32)
-        )
-        axes.locator_params(nbins=5)
+    def _window(self, side: Side, limit: Limit) -> tuple[float, float]:
+        """From the inside out. On a grid, it covers its points' bars."""
+        inner, outer = 0.0, min(limit.bandwidth, side.top)
+        if steps := self._part.arranged.steps:
+            edge = "right" if self._part.method.window else KERNELS[self._part.method.kernel].edge
+            reach = limit.bandwidth * (1 + STORED_ERROR * bool(self._part.method.window))
+            last = side.distance[max(int(side.distance.searchsorted(reach, edge)), 1) - 1]
+            inner, outer = side.distance[0] - steps.size / 2, last + steps.size / 2
+        return self._cutoff + side.sign * inner, self._cutoff + side.sign * outer
 
 
 def _means(values: Floats, weights: Floats, bins: Ints) -> Floats:

@@ -1,5 +1,6 @@
 """The joint test."""
 
+import os
 from typing import Any
 
 from rdtest_cli.commands.analysis import Analysis
@@ -19,6 +20,7 @@ from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.permutation import permuted
 from rdtest_cli.inference.romano_wolf import Bootstrap
 from rdtest_cli.inference.statistics import STATISTICS, JointTest, statistic_named
+from rdtest_cli.output import Target, write_all
 
 
 @taking(TestOptions)
@@ -31,6 +33,7 @@ def test(data: Any, options: TestOptions) -> TestResult:
     >>> result.reject, result.p_value, result.components["age"].estimate
     >>> test(running=frame["score"], covariates=frame[["age", "inc"]], cutoff=0)
     """
+    checks_file = _checks_file(data, options.write_checks) if options.write_checks else None
     analysis = Analysis.of(data, options)
     if options.figure:
         figure_part(options.figure, analysis)  # a slip shows now, not only when it is drawn
@@ -50,10 +53,11 @@ def test(data: Any, options: TestOptions) -> TestResult:
         if part.name is not None
     ]
 
-    def decide(repeated: Fitted) -> JointTest:
-        return deciding.test(_inference(options, repeated))
+    def decide(repeated: Fitted) -> tuple[JointTest, str]:
+        own = _inference(options, repeated)
+        return deciding.test(own), repeated.estimates.jumps[abs(own.scores).argmax()].title
 
-    return TestResult(
+    result = TestResult(
         stat=options.stat,
         reject=tests[options.stat].reject,
         tests=tests,
@@ -67,6 +71,20 @@ def test(data: Any, options: TestOptions) -> TestResult:
         inference=inference,
         **analysis.conclude(),
     )
+    if checks_file:
+        from rdtest_cli.commands.test.template import checks_text
+
+        write_all({checks_file: checks_text(result, checks_file).encode(errors="replace")})
+    return result
+
+
+def _checks_file(data: Any, name: str) -> Target:
+    target = Target.of("--write-checks", name, {".toml": "toml"})
+    if os.path.lexists(target.path):
+        raise target.refuse("it exists, and may hold your edits. Choose another name, or delete it")
+    if not isinstance(data, str | os.PathLike) or data == "-":
+        raise target.refuse("a checks file names its data by a path. Save the data to a file first")
+    return target
 
 
 def _inference(options: TestOptions, fitted: Fitted) -> Inference:

@@ -1,5 +1,6 @@
 """The options of `test`."""
 
+import os
 from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
@@ -25,6 +26,7 @@ from rdtest_cli.options.declaration import (
     text,
     whole,
 )
+from rdtest_cli.options.figures import FIGURE_SIZE, FigureSize
 from rdtest_cli.options.shared import Cutoff
 from rdtest_cli.wording import flag
 
@@ -70,9 +72,18 @@ class TestOptions(CheckOptions):
     stars: Switch = switch("Mark the jumps by their adjusted p-values.", group=Group.TABLE)
     figure: Option[str, str | None] = text(
         "PART",
-        "What --plot draws: all, jumps, density, covariates, or a covariate's name. [default: all]",
+        "What --plot draws: all, jumps, density, covariates, a covariate's name, placebo-cutoffs "
+        "or bandwidth-scale. [default: all]",
         group=Group.OUTPUT,
     )
+    write_checks: Option[str | os.PathLike[str], str | None] = Option(
+        lambda _, path: os.fspath(path),
+        "FILE",
+        "Also write this call, with the usual further checks, as a .toml file for `rdtest run`.",
+        group=Group.OUTPUT,
+        reported=False,
+    )
+    figure_size: FigureSize = FIGURE_SIZE
     difference: Text = DIFFERENCE
     controls: Option[str | Sized, tuple[str, ...]] = CONTROLS
     window: Option[float | str | tuple[float, float], tuple[float, float] | None] = Option(

@@ -6,15 +6,19 @@ from rdtest_cli.errors import InputError
 from rdtest_cli.wording import quoted
 
 PARTS = "all", "jumps", "density", "covariates"
+REPEATS = "placebo-cutoffs", "bandwidth-scale"
 
 
 def figure_part(asked: str | None, analysis: Analysis) -> tuple[str, list[int]]:
     """The part's name, and the positions of the components that it shows."""
     members, jumps = analysis.dataset.members, analysis.fitted.as_fitted.estimates.jumps
     known = NameIndex(
-        list(dict.fromkeys([*PARTS, *members, *analysis.dataset.sample.covariates])), "part"
+        list(dict.fromkeys([*PARTS, *REPEATS, *members, *analysis.dataset.sample.covariates])),
+        "part",
     )
     part = known.all[known.find("figure", asked or "all")]
+    if part in REPEATS and analysis.options.own(part.replace("-", "_")):
+        return part, []
     whole = part in ("all", "jumps")
     columns = (
         analysis.dataset.sample.covariates

@@ -12,7 +12,7 @@ from rdtest_cli.estimation.parts import Fitted, fit
 from rdtest_cli.inference.statistics import JointTest
 from rdtest_cli.notices import Notice, Notices
 
-Decide = Callable[[Fitted], JointTest]
+Decide = Callable[[Fitted], tuple[JointTest, str]]
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Repeat:
     skipped: tuple[Skipped, ...] = ()
     warnings: tuple[Notice, ...] = ()
     error: str | None = None
+    component: str | None = None
+    """Where it rejects, the one with the largest t."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,12 +100,13 @@ def at_placebo_cutoffs(
 def _attempt(make: Callable[[], Fitted], decide: Decide) -> Repeat:
     try:
         fitted = make()
-        test = decide(fitted)
+        test, largest = decide(fitted)
     except RdtestError as error:
         return Repeat(error=str(error))
     diagnose(fitted, notices := Notices())
     return Repeat(
         **vars(test),
+        component=largest if test.reject else None,
         rows_used=sum(part.sample.size for part in fitted.parts),
         skipped=fitted.estimates.skipped,
         warnings=tuple(notices.warnings),

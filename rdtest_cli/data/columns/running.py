@@ -28,7 +28,7 @@ class Scale:
         self.dated = is_dated(values)
         self._single_precision = values.dtype == pl.Float32
         self._single_cutoffs = False
-        self._time_zone: str | None = getattr(values.dtype, "time_zone", None)
+        self.time_zone: str | None = getattr(values.dtype, "time_zone", None)
 
     def position(self, flag: str, cutoff: float | str | None) -> float:
         """The cutoff as a number: for a date, microseconds since 1970."""
@@ -43,9 +43,9 @@ class Scale:
             return cutoff or 0.0
         moment = pl.Series([datetime.datetime.fromisoformat(cutoff)])
         if not getattr(moment.dtype, "time_zone", None):
-            zone = self._time_zone
+            zone = self.time_zone
             moment = moment.dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
-        elif not self._time_zone:
+        elif not self.time_zone:
             raise InputError(f"{quoted(self.name)} has no time zone. Drop the offset from {flag}.")
         if moment.has_nulls():
             raise InputError(f"The clocks change at {cutoff}. Give {flag} an offset, as in +01:00.")
@@ -90,7 +90,7 @@ class Scale:
         if not self.dated:
             return f"{distance + cutoff:.6g}"
         moment = pl.Series([round(cutoff + distance * MICROSECONDS_A_DAY)])
-        return str(moment.cast(pl.Datetime("us", self._time_zone))[0]).removesuffix(" 00:00:00")
+        return str(moment.cast(pl.Datetime("us", self.time_zone))[0]).removesuffix(" 00:00:00")
 
 
 def check_both_sides(

@@ -1,28 +1,22 @@
 """What the standard errors allow for, as a report says it."""
 
-from collections.abc import Callable
-
 from rdtest_cli.estimation.model import Variance
 from rdtest_cli.wording import counted
 
 
-def in_words(said: Variance, label: Callable[[str], str], *, permuted: bool) -> list[str]:
-    """Sentences; none for independent rows. `label` gives what to call a column."""
+def in_words(said: Variance, *, permuted: bool) -> list[str]:
+    """Sentences; none for independent rows."""
     sentences, allowed = [], []
     count = counted(said.count or 0, "unit" if said.found else "cluster")
     if said.unused:
-        sentences.append(
-            f"The clusters of {label(said.unused)} hold whole scores and are not used."
-        )
+        sentences.append(f"The clusters of {said.unused} hold whole scores and are not used.")
     if said.use == "groups":
         sentences.append(f"The joint test allows for the {count} that the groups share.")
     elif said.found:
         allowed.append(f"rows that are equally far from the cutoff, as {count}")
     elif said.units:
         where = {"apart": "on each side apart, as in rdrobust"}.get(said.use or "")
-        allowed.append(
-            f"clustering by {label(said.units)} ({count}), {where or 'across the cutoff'}"
-        )
+        allowed.append(f"clustering by {said.units} ({count}), {where or 'across the cutoff'}")
     if said.shared:
         allowed.append(
             f"noise {'that drifts along the' if said.serial else 'shared within a'} score"

@@ -1,0 +1,1 @@
+"""`rdtest run`: all the checks of one file, as one document."""

@@ -1,0 +1,146 @@
+"""Read a checks file. Its keys are the commands' options, and all are checked before any work."""
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from rdtest_cli.commands.bandwidth.options import BandwidthOptions
+from rdtest_cli.commands.equivalence.options import EquivalenceOptions
+from rdtest_cli.commands.pretest.options import PretestOptions
+from rdtest_cli.commands.simulate.options import SimulateOptions
+from rdtest_cli.commands.test.options import TestOptions
+from rdtest_cli.errors import InputError, NotEstimableError, RdtestError
+from rdtest_cli.options import parsing
+from rdtest_cli.options.declaration import declared
+from rdtest_cli.options.file_types import require_type
+from rdtest_cli.options.peers import RENAMED
+from rdtest_cli.options.shared import Options
+from rdtest_cli.output import expanded
+from rdtest_cli.wording import listed, nearest, quoted, shown
+
+_COMMANDS: list[type[Options]] = [
+    TestOptions,
+    BandwidthOptions,
+    EquivalenceOptions,
+    PretestOptions,
+    SimulateOptions,
+]
+OPTIONS = {own.command: own for own in _COMMANDS}
+KEYS = {
+    command: [option.name for option in declared(own) if not option.name.startswith("write_")]
+    for command, own in OPTIONS.items()
+}
+_OF_A_CHECK = {"name": str, "command": str, "decides": bool, "data": str}
+_OUTPUTS = {"output", "plot", "format", "write_checks", "write_sample"}
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    command: str
+    decides: bool
+    data: str
+    keywords: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class ChecksFile:
+    path: str
+    checks: list[Check]
+    common: Options
+    """What the top says of the table."""
+    labels: Mapping[str, int]
+    """The top's NAME=TEXT, each with the length of its name."""
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except RdtestError as error:
+        kind = InputError if isinstance(error, InputError) else NotEstimableError
+        raise kind(f"{place}: {error}") from None
+
+
+def read_checks(path: str) -> ChecksFile:
+    top = _parsed(path)
+    tables = top.pop("check", None)
+    with blaming(f"At the top of {quoted(path)}"):
+        _check_keys(top, {key for keys in KEYS.values() for key in keys} | {"data", "check"})
+        if not (isinstance(tables, list) and tables and all(isinstance(t, dict) for t in tables)):
+            raise InputError('there is no check. Add a line [[check]], and name = "Main" below it.')
+        for key in top.keys() - {"data"}:
+            takers = [OPTIONS[command] for command, keys in KEYS.items() if key in keys]
+            require_type(takers, key, top[key])
+        common = Options(**{k: top[k] for k in ("caption", "digits", "bare", "label") if k in top})
+    checks: list[Check] = []
+    for number, table in enumerate(tables, start=1):
+        name = table.get("name", f"Check {number}")
+        with blaming(f"In check {shown(name)} of {quoted(path)}"):
+            if name in [check.name for check in checks]:
+                raise InputError("an earlier check has that name. Give each its own.")
+            checks.append(_check(table | {"name": name}, top, path, is_first=not checks))
+    named = top["label"] if isinstance(top.get("label"), dict) else {}
+    return ChecksFile(path, checks, common, {f"{k}={v}": len(k) for k, v in named.items()})
+
+
+def _parsed(path: str) -> dict[str, Any]:
+    try:
+        with open(expanded(path), "rb") as file:
+            return tomllib.loads(file.read().decode("utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read {quoted(path)}: {error.strerror}. Check the path.") from None
+    except (UnicodeError, tomllib.TOMLDecodeError, RecursionError) as error:
+        cause = "it is not UTF-8 text" if isinstance(error, UnicodeError) else error
+        raise InputError(
+            f"{quoted(path)} is no checks file in TOML: {cause}. Text goes in quotes, and a path "
+            "with \\ in single ones. `rdtest test … --write-checks FILE` writes one to start from."
+        ) from None
+
+
+def _check_keys(table: Mapping[str, Any], known: set[str], command: str = "") -> None:
+    for key in (key for key in table if key not in known):
+        takers = [name for name, keys in KEYS.items() if key in keys]
+        if key.replace("-", "_") in _OUTPUTS:
+            raise InputError(f"{key} names an output, which a checks file does not. Use -o.")
+        if takers and command:
+            raise InputError(
+                f"{command} takes no {key}. Drop it, or set command = {listed(takers)}."
+            )
+        near = RENAMED.get(key) or nearest(key, sorted(known))
+        mend = f"Did you mean {quoted(near)}?" if near else "The keys are the options' names."
+        raise InputError(f"there is no key {quoted(key)}. {mend}")
+
+
+def _check(table: Mapping[str, Any], top: Mapping[str, Any], path: str, *, is_first: bool) -> Check:
+    own = {"command": "test", "decides": is_first, "data": top.get("data", ""), **table}
+    for key, kind in _OF_A_CHECK.items():
+        if not isinstance(own[key], kind):
+            wanted = "true or false" if kind is bool else "text in quotes"
+            raise InputError(f"{key} must be {wanted}, not {shown(own[key])}.")
+    name, command, decides, data = map(own.pop, _OF_A_CHECK)
+    if command not in OPTIONS:
+        near = nearest(command, OPTIONS)
+        mend = f"Did you mean {quoted(near)}?" if near else f"Choose from {listed([*OPTIONS])}."
+        raise InputError(f"there is no command {quoted(command)}. {mend}")
+    _check_keys(own, {*KEYS[command], *_OF_A_CHECK}, command)
+    if is_first and not decides:
+        raise InputError("the first check always decides. Move another one above it.")
+    if not data:
+        raise InputError('there is no data. Add a line such as data = "analysis.dta" at the top.')
+    # The top's caption is the first table's. A check drops what the top gives with false.
+    keywords = {key: top[key] for key in top if key in KEYS[command] and key != "caption"} | own
+    keywords = {key: value for key, value in keywords.items() if value is not False}
+    for key, value in keywords.items():
+        require_type([OPTIONS[command]], key, value)
+    labels = [
+        pair for one in (top, own) for pair in parsing.labels("label", one.get("label") or ())
+    ]
+    keywords |= {"label": labels} if labels else {}
+    if not OPTIONS[command](**keywords).running:
+        raise InputError('there is no running variable. Add a line such as running = "score".')
+    data = os.path.join(os.path.dirname(path), os.path.expanduser(data))
+    return Check(name, command, decides, "./-" if data == "-" else data, keywords)

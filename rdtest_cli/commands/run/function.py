@@ -1,0 +1,78 @@
+"""Run every check of a checks file."""
+
+import os
+import warnings
+from dataclasses import replace
+from importlib import import_module
+
+from rdtest_cli import progress
+from rdtest_cli.commands.result import Result
+from rdtest_cli.commands.run.checks_file import Check, ChecksFile, blaming, read_checks
+from rdtest_cli.commands.run.result import CheckResult, RunResult
+from rdtest_cli.data.shared_input import SharedInput
+from rdtest_cli.errors import InputError, NotEstimableError, PartialInterrupt
+from rdtest_cli.notices import RdtestWarning
+from rdtest_cli.wording import quoted
+
+
+def run(path: str | os.PathLike[str]) -> RunResult:
+    """Run the checks in a TOML file, reading the data once.
+
+    Each check gives exactly the result of its own function. The first one decides `passed`, and
+    so does any with `decides = true`.
+
+    Raises
+    ------
+    InputError
+        If the file or the data is wrong.
+    NotEstimableError
+        If the data cannot support a check that decides. Any other check keeps its `error`.
+
+    Examples
+    --------
+    >>> result = run("checks.toml")
+    >>> result.passed, result.checks["Main"].result.p_value
+    >>> result.save("appendix.tex")
+    """
+    file = read_checks(os.fspath(path))
+    inputs = {check.data: SharedInput(check.data, file.labels) for check in file.checks}
+    found: dict[str, CheckResult] = {}
+    # Those that decide go first, so that their failure wastes no work.
+    for check in sorted(file.checks, key=lambda check: not check.decides):
+        progress.report("Checking", len(found), len(file.checks))
+        with blaming(f"In check {quoted(check.name)}"):
+            found[check.name] = _one(check, inputs[check.data])
+    checks = [found[check.name] for check in file.checks]
+    _check_labels(file, checks)
+    result = RunResult.of(file.path, file.common, checks)
+    for notice in result.warnings:
+        warnings.warn(notice.message, RdtestWarning, stacklevel=2)
+    return result
+
+
+def _one(check: Check, data: SharedInput) -> CheckResult:
+    function = getattr(
+        import_module(f"rdtest_cli.commands.{check.command}.function"), check.command
+    )
+    outcome = CheckResult(check.name, check.command, check.decides, check.data)
+    try:
+        with warnings.catch_warnings(), progress.listening(None):
+            warnings.simplefilter("ignore", RdtestWarning)
+            result: Result = function(data, **check.keywords)
+    except NotEstimableError as error:
+        if check.decides:
+            raise
+        return replace(outcome, error=str(error))
+    except PartialInterrupt:  # a part of one simulation is no result of the run
+        raise KeyboardInterrupt from None
+    return replace(outcome, result=result)
+
+
+def _check_labels(file: ChecksFile, checks: list[CheckResult]) -> None:
+    if all(check.result for check in checks):
+        used = {pair for check in checks if check.result for pair in check.result.settings["label"]}
+        for pair in (pair for pair in file.labels if pair not in used):
+            raise InputError(
+                f"The label {quoted(pair)} in {quoted(file.path)} names no column or level of any "
+                "check. Mend its name, or drop it."
+            )

@@ -1,0 +1,69 @@
+"""Several sets of jumps in one table, as papers show them: a column for each."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from rdtest_cli.commands.components import Component
+from rdtest_cli.report.digits import Digits, Scaled
+from rdtest_cli.report.document import Heading, Number, Tabular
+
+STARS = 0.1, 0.05, 0.01
+LEGEND = "Standard errors are in parentheses."
+STARS_LEGEND = "Stars mark adjusted p-values below 0.1 (*), 0.05 (**) and 0.01 (***)."
+
+
+@dataclass(frozen=True)
+class Stack:
+    """One column."""
+
+    heading: Heading
+    foot: Mapping[str, str]
+    jumps: Mapping[str, Component] = field(default_factory=dict)
+    """By the row's label."""
+    instead: Sequence[str] = ()
+    """Words in the place of jumps."""
+    stars: bool = False
+
+
+def starred(cell: str, row: Component) -> str:
+    assert isinstance(cell, Number)
+    return Number(cell + "*" * sum(row.p_adjusted < level for level in STARS), cell.value)
+
+
+def _nested(labels: Sequence[str]) -> list[tuple[str, str]]:
+    """Each label, and what is shown for it. Those such as Age: spread stand indented below Age."""
+    below: dict[str, list[tuple[str, str]]] = {}
+    for label in labels:
+        column, _, aspect = label.rpartition(": ")
+        is_part = column in labels and aspect in ("location", "spread", "missing")
+        below.setdefault(column if is_part else label, []).append(
+            (label, f"  {aspect}" if is_part else label)
+        )
+    return [pair for own in below.values() for pair in own]
+
+
+def side_by_side(stacks: Sequence[Stack], digits: Digits) -> Tabular:
+    labels = list(dict.fromkeys(label for stack in stacks for label in stack.jumps))
+    feet = list(dict.fromkeys(label for stack in stacks for label in stack.foot))
+    names, columns = [], [list[str]() for _ in stacks]
+    for label, shown in _nested(labels):
+        rows = [stack.jumps.get(label) for stack in stacks]
+        finest = min(row.std_error for row in rows if row)
+        scaled = Scaled(digits, finest)
+        names += [scaled.name(shown), ""]
+        for stack, row, cells in zip(stacks, rows, columns, strict=True):
+            if row is None:
+                cells += ["", ""]
+                continue
+            jump, error = (scaled.number(own, finest) for own in (row.estimate, row.std_error))
+            cells += [
+                starred(jump, row) if stack.stars else jump,
+                Number(f"({error})", error.value),
+            ]
+    names += [""] * (max(len(stack.instead) for stack in stacks) - len(names))
+    for stack, cells in zip(stacks, columns, strict=True):
+        cells[: len(stack.instead)] = stack.instead
+        cells += [""] * (len(names) - len(cells)) + [stack.foot.get(label, "") for label in feet]
+    table = [(Heading("", numeric=False), names + feet)]
+    table += [(stack.heading, cells) for stack, cells in zip(stacks, columns, strict=True)]
+    return Tabular.of("", table, footer=len(feet))

@@ -1,0 +1,64 @@
+"""The panels for placebo cutoffs and scaled bandwidths."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from rdtest_cli.commands.test.result import TestResult
+from rdtest_cli.commands.test.robustness import Repeat
+from rdtest_cli.commands.test.score_axis import ScoreAxis
+from rdtest_cli.report import digits
+from rdtest_cli.report.drawing import ACCENT, FAINT, INK
+from rdtest_cli.report.panel import Panel
+
+SMALLEST_SHOWN = 1e-6
+
+
+def repeat_panels(result: TestResult) -> dict[str, Panel]:
+    """By their name in --figure."""
+    panels = {}
+    if result.bandwidth_scales:
+        panels["bandwidth-scale"] = Panel("Joint p-value", partial(_scales, result), 1.9, legend=1)
+    if result.placebo_cutoffs:
+        panels["placebo-cutoffs"] = Panel(
+            "Joint p-value", partial(_placebos, result), 1.9, legend=1
+        )
+    return panels
+
+
+def _scales(result: TestResult, axes: Axes) -> None:
+    tests = [test for test in result.bandwidth_scales if test.scale != 1]
+    _p_values(result, 1, [test.scale for test in tests], tests, axes)
+    axes.set_xlabel(f"Scale of the {'window' if result.settings['window'] else 'bandwidths'}")
+
+
+def _placebos(result: TestResult, axes: Axes) -> None:
+    dataset, tests = result.analysis.dataset, result.placebo_cutoffs
+    axis = ScoreAxis(dataset, None)
+    places = [dataset.scale.offset(dataset.scale.position("", t.cutoff), 0) for t in tests]
+    _p_values(result, axis.cutoff, places, tests, axes)
+    axis.label(axes, "Cutoff in ")
+
+
+def _p_values(
+    result: TestResult, main: float, places: Sequence[float], tests: Sequence[Repeat], axes: Axes
+) -> None:
+    alpha = result.settings["alpha"]
+    axes.set_yscale("log")
+    axes.axhline(alpha, color=FAINT, linestyle="--", linewidth=0.8, label=digits.percent(alpha))
+    both = [(at, test.p_value) for at, test in zip(places, tests, strict=True) if test.p_value]
+    lowest = min(alpha, result.p_value, *(p_value for _, p_value in both))
+    for points, marker, colour, name in (
+        ([(main, result.p_value)], "s", ACCENT, "main test"),
+        (both, "o", INK, ""),
+    ):
+        heights = [max(p_value, SMALLEST_SHOWN) for _, p_value in points]
+        axes.plot([at for at, _ in points], heights, marker, color=colour, markersize=4, label=name)
+    axes.set_ylim(max(lowest, SMALLEST_SHOWN) / 6, 1.4)
+    axes.margins(x=0.1)
+    axes.yaxis.set_major_formatter(
+        FuncFormatter(lambda p, _: "≤ " * bool(p <= 1.5 * SMALLEST_SHOWN) + f"{p:g}")
+    )
+    axes.minorticks_off()

@@ -1,0 +1,116 @@
+"""Write a call as a checks file, with the usual further checks."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from rdtest_cli.commands.analysis import Analysis
+from rdtest_cli.commands.reproduce import changed_settings
+from rdtest_cli.commands.test.options import TestOptions
+from rdtest_cli.commands.test.result import TestResult
+from rdtest_cli.errors import InputError
+from rdtest_cli.output import Target, expanded
+
+_OF_THE_MAIN_CHECK = "bandwidth_scale", "placebo_cutoffs", "compare", "figure", "caption"
+HEAD = """\
+# Run these checks with: rdtest run {name} -o appendix.tex
+# Keys are the options of `rdtest test`, with _ for -. Those at the top hold for every check
+# that takes them. A check can give one another value, or drop it with false.
+
+"""
+MAIN = """\
+The first check decides the exit code, as does any with decides = true.
+# Its test is repeated at other bandwidths and at false cutoffs, which decide nothing."""
+Further = tuple[str, str, dict[str, Any]]
+"""A name, a comment and the keys."""
+
+
+def checks_text(result: TestResult, target: Target) -> str:
+    analysis, top = result.analysis, changed_settings(result.settings)
+    assert result.input is not None
+    data = os.path.realpath(expanded(result.input.path or ""))
+    with contextlib.suppress(ValueError):  # on another drive, no path is relative
+        data = os.path.relpath(data, target.path.parent).replace(os.sep, "/")
+    main: dict[str, Any] = {"bandwidth_scale": [0.5, 2]}
+    main |= {"placebo_cutoffs": placebos} if (placebos := _placebos(analysis)) else {}
+    main |= {key: top.pop(key) for key in _OF_THE_MAIN_CHECK if key in top}
+    top = {k: v for k, v in top.items() if k != "label" and v != getattr(TestOptions, k)}
+    checks = [("Main", MAIN, main)]
+    checks += (own for own in _further(analysis) if _goes_with(top, own[2]))
+    labels = _lines(dict(analysis.dataset.given_labels.values()))
+    example = "# " + _lines({result.settings["running"]: "What the tables call this column"})
+    parts = [_lines({"data": data} | top), f"[label]\n{labels or example}"]
+    parts += (f"# {why}\n[[check]]\n{_lines({'name': name} | keys)}" for name, why, keys in checks)
+    return HEAD.format(name=ascii(target.path.name)[1:-1]) + "\n".join(parts)
+
+
+def _lines(keys: Mapping[str, Any]) -> str:
+    def item(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            table = tomlkit.inline_table()
+            table.update({key: item(own) for key, own in value.items()})
+            return table
+        return [*value] if isinstance(value, tuple) else value
+
+    return tomlkit.dumps({key: item(value) for key, value in keys.items()})
+
+
+def _goes_with(top: Mapping[str, Any], keys: Mapping[str, Any]) -> bool:
+    """A check is left out if the call has made that choice already, or rules it out."""
+    if "command" in keys:
+        return "window" not in top
+    try:
+        TestOptions(**top, **keys)
+    except (InputError, TypeError):
+        return False
+    return True
+
+
+def _further(analysis: Analysis) -> Iterator[Further]:
+    sample, part = analysis.dataset.sample, analysis.fitted.parts[0]
+    width = float(np.median([jump.left.bandwidth for jump in analysis.estimates.jumps]))
+    step = part.arranged.steps.size if part.arranged.steps else 0.0
+    why = "Does the rest look sound without the rows nearest the cutoff?"
+    yield (
+        "Donut",
+        why,
+        {"donut": _round(width / 10) if width > 10 * step else float(f"{step:.12g}")},
+    )
+    why = "Local randomization. Choose a window in which nothing trends."
+    nearest = max(side.nth_distinct(1) for side in part.arranged.sides)
+    yield "Window", why, {"window": max(_round(width / 5), float(f"{1.01 * nearest:.3g}"))}
+    if sample.covariates:
+        yield (
+            "Ranks",
+            "Do the covariates' distributions agree, beyond their means?",
+            {"ranks": True},
+        )
+    if any(np.isnan(column).any() for column in sample.covariates.values()):
+        yield "Missing values", "Does the share of missing values jump?", {"missing": "test"}
+    why = "How large a jump can be ruled out? Add a margin, such as epsilon = 0.25, to test it."
+    yield "Equivalence", why, {"command": "equivalence", "scale": "sd"}
+
+
+def _round(value: float) -> float:
+    return float(f"{value:.1g}")
+
+
+def _placebos(analysis: Analysis) -> list[float | str]:
+    """Near the median of each side."""
+    dataset, running = analysis.dataset, analysis.dataset.sample.running
+    if dataset.cutoff is None:
+        return []
+    medians = [
+        np.quantile(running[own], 0.5, method="lower")
+        for own in (running < 0, running > 0)
+        if own.any()
+    ]
+    if dataset.scale.dated:
+        return [
+            dataset.scale.show(round(own), dataset.cutoff)[:10] for own in medians if round(own)
+        ]
+    return [float(f"{dataset.cutoff + float(f'{own:.2g}'):.12g}") for own in medians]

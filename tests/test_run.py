@@ -1,0 +1,276 @@
+"""A checks file: its numbers, its refusals, its document, and how one is first written."""
+
+import csv
+import datetime
+import io
+import json
+import re
+import shlex
+import shutil
+import subprocess
+import tomllib
+
+import docx
+import openpyxl
+import polars as pl
+import pytest
+from helpers import ROOT, design, grid, with_gaps
+
+import rdtest_cli
+from rdtest_cli import InputError, NotEstimableError, progress
+from rdtest_cli.commands.run.checks_file import KEYS, OPTIONS
+from rdtest_cli.data.formats import source
+from rdtest_cli.options.file_types import require_type
+
+X, ROW = pl.col("x"), pl.int_range(pl.len())
+FRAME = with_gaps(design(2000), b=9).with_columns(g=ROW % 50, bad=pl.col("a") + 2 * (X >= 0))
+TOP = 'data = "d.csv"\nrunning = "x"\ncovariates = ["a", "b"]\n'
+MAIN = '[[check]]\nname = "Main"\n'
+EXAMPLE = ROOT / "sample_data" / "checks.toml"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    FRAME.write_csv(tmp_path / "d.csv")
+
+    def save(*checks, top=TOP):
+        tables = (f'[[check]]\nname = "C{k}"\n{own}\n' for k, own in enumerate(checks, start=1))
+        (tmp_path / "checks.toml").write_text(top + "".join(tables), "utf-8")
+        return tmp_path / "checks.toml"
+
+    return save
+
+
+def test_each_check_is_its_own_command_and_the_data_are_read_once(cli, saved, monkeypatch):
+    path = saved(
+        "placebo_cutoffs = [0.8]",
+        'donut = 0.05\ncluster = false\nwhere = "c = 1"',
+        'derive = "s = -x"\nrunning = "s"\nranks = true\nlabel = {a = "Other"}',
+        'command = "equivalence"\nepsilon = "a=1,b=2.5"\ndensity_ratio = 2',
+        'command = "bandwidth"\nby = "c"',
+        'command = "pretest"\noutcome = "c"',
+        'command = "simulate"\nreps = 2\njobs = 1',
+        top=TOP + 'cluster = "g"\nstat = "max"\n[label]\na = "Age"\ns = "Turned"\n"c=1" = "Men"\n',
+    )
+    reads, read = [], source.read_text
+    monkeypatch.setattr(source, "read_text", lambda *given: reads.append(1) or read(*given))
+    result = rdtest_cli.run(path)
+    assert len(reads) == 1
+    for check in result.to_dict()["checks"]:
+        line = result.checks[check["name"]].result.command_line()
+        assert json.loads(cli(*shlex.split(line)[1:], "--format", "json").out) == check["report"]
+    settings = [check.result.settings for check in result.checks]
+    assert [own["cluster"] for own in settings[:3]] == ["g", None, "g"]
+    assert [result.checks[k].result.label("a") for k in (0, 2)] == ["Age", "Other"]
+    assert "Running variable: Turned" in result.render("md")
+
+
+REJECTED, THIN = 'covariates = "bad"', 'where = "ABS(x) < 0.004"'
+
+
+@pytest.mark.parametrize(
+    ("checks", "code"),
+    [
+        (["", REJECTED], 0),
+        ([REJECTED, ""], 1),
+        (["", REJECTED + "\ndecides = true"], 1),
+        (
+            [
+                "",
+                'command = "equivalence"\nepsilon = {a = 0.1, b = 1}\n'
+                "no_density = true\ndecides = true",
+            ],
+            1,
+        ),
+        (["", THIN], 0),
+        (["", THIN + "\ndecides = true"], 3),
+        ([THIN], 3),
+    ],
+)
+def test_only_checks_that_decide_set_the_exit_code(cli, saved, checks, code):
+    done = cli("run", saved(*checks), "--format", "json")
+    assert done.code == code
+    if code == 3:
+        done.assert_refused(3, "In check 'C", "Too few")
+    else:
+        assert json.loads(done.out)["passed"] == (code == 0)
+        assert cli("run", saved(*checks), "--exit-zero").code == 0
+
+
+def test_a_check_that_cannot_be_estimated_says_why(saved):
+    result = rdtest_cli.run(saved("", THIN))
+    assert (result.to_dict()["checks"][1]["report"], result.checks["C2"].error[:7]) == (
+        None,
+        "Too few",
+    )
+    summary = result.sections()[0][0]
+    assert " ".join(row[2] for row in summary.tables[0].rows).startswith("not estimable: too few")
+    assert "C2: Too few distinct scores" in summary.note
+    assert "--" not in summary.note
+    assert list(csv.DictReader(io.StringIO(result.render("csv"))))[-1]["check"] == "C2"
+
+
+@pytest.mark.parametrize(
+    ("check", "words"),
+    [
+        ("dounut = 1", "check 'C2'.* no key 'dounut'. Did you mean 'donut'"),
+        ("no-density = true", "Did you mean 'no_density'"),
+        ("h = 1", "Did you mean 'bandwidth'"),
+        ('donut = "0.5"', "check 'C2'.* donut must be a number, not '0.5'"),
+        ('ranks = "no"', "true or false"),
+        ("order = 1.5", "a whole number"),
+        ("cluster = 3", "text in quotes"),
+        ('cluster = ["g"]', "text in quotes"),
+        ("covariates = [1]", "a list of them"),
+        ("donut = true", "a number, not true"),
+        ('decides = "yes"', "true or false"),
+        ("donut = -1", "check 'C2'.* --donut must be"),
+        ("epsilon = 1", "test takes no epsilon.*'equivalence'"),
+        ('command = "equivalance"', "Did you mean 'equivalence'"),
+        ('window = 1\nkernel = "uniform"', "no use with --window"),
+        ('plot = "f.png"', "names an output"),
+        ('write_checks = "f.toml"', "names an output"),
+        ("running = false", "no running variable"),
+        ('[[check]]\nname = "C1"', "earlier check has that name"),
+        ("donut = ", "no checks file in TOML.*line"),
+    ],
+)
+def test_slips_are_refused_before_the_data_are_opened(saved, check, words):
+    with pytest.raises(InputError, match=words):
+        rdtest_cli.run(saved("", check, top=TOP.replace("d.csv", "absent.csv")))
+
+
+@pytest.mark.parametrize(
+    ("top", "words"),
+    [
+        (TOP, "no check"),
+        (TOP + "clustr = 'g'\n" + MAIN, "top of.*Did you mean 'cluster'"),
+        (TOP + "alpha = '5%'\n" + MAIN, "top of.*a number"),
+        (TOP + MAIN + "decides = false", "always decides"),
+        ('running = "x"\n' + MAIN, "no data"),
+        (TOP + "[label]\naa = 'Age'\n" + MAIN, "'aa=Age'.* names no column"),
+        (TOP + MAIN + "cluster = 'gg'", "check 'Main'.*no column 'gg'"),
+    ],
+)
+def test_slips_in_the_whole(saved, top, words):
+    with pytest.raises(InputError, match=words):
+        rdtest_cli.run(saved(top=top))
+
+
+def test_every_option_has_a_type_that_a_file_can_give():
+    for command, keys in KEYS.items():
+        for key in keys:
+            with pytest.raises(InputError, match=f"{key} must be (true|a whole|a number|text)"):
+                require_type([OPTIONS[command]], key, datetime.time(1))
+
+
+def test_no_output_replaces_the_data(cli, saved, tmp_path):
+    before = (path := saved("")).with_name("d.csv").read_bytes()
+    cli("run", path, "-o", tmp_path / "d.csv").assert_refused(2, "overwrite the input")
+    with pytest.raises(InputError, match="overwrite the input"):
+        rdtest_cli.run(path).save(tmp_path / "d.csv")
+    assert (tmp_path / "d.csv").read_bytes() == before
+
+
+def test_a_long_run_shows_progress():
+    steps = []
+    with progress.listening(lambda *step: steps.append(step)):
+        rdtest_cli.run(EXAMPLE)
+    assert steps == [("Checking", done, 5) for done in range(5)]
+
+
+def test_the_first_table_has_a_column_for_each_test():
+    result = rdtest_cli.run(EXAMPLE)
+    (table,) = result.sections()[0][0].tables
+    assert [heading.text for heading in table.headings] == ["", "Main", "Donut", "Window", "Ranks"]
+    rows = {row[0]: (row, below) for row, below in zip(table.rows, table.rows[1:], strict=False)}
+    donut = result.checks["Donut"].result
+    jump = donut.components["inc"]
+    assert [row[2] for row in rows["Household income"]] == [
+        f"{jump.estimate:.3f}",
+        f"({jump.std_error:.3f})",
+    ]
+    assert [row[2] for row in rows["Joint p-value"]] == [
+        f"{donut.p_value:.3f}",
+        str(donut.input.rows_used),
+    ]
+    assert len([line for line in repr(result).splitlines() if "rejected" in line]) == 4
+
+
+def test_one_document_in_every_format(saved, tmp_path):
+    result = rdtest_cli.run(
+        saved('caption = "Same & so"', 'caption = "Same & so"\nby = "c"', 'command = "bandwidth"')
+    )
+    text = result.render("latex")
+    for kind in "caption", "label":
+        found = re.findall(rf"\\{kind}\{{(.*)\}}", text)
+        assert len(set(found)) == len(found) == 4
+    assert result.render("md").count("*Notes.*") == 4
+    page = result.render("html")
+    assert (page.count("Notes."), page.count("<img"), page.count("rdtest run")) == (4, 8, 1)
+    for name in "a.docx", "a.xlsx":
+        result.save(tmp_path / name)
+    assert len(docx.Document(tmp_path / "a.docx").inline_shapes) == 2
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    error = result.checks[0].result.components["a"].std_error
+    assert (len(book.worksheets), book.active["B7"].value) == (4, pytest.approx(error))
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize("page", ["", r"\textwidth6.5in\textheight9in"])
+def test_an_appendix_with_long_labels_compiles_without_a_warning(saved, tmp_path, page):
+    label = "Life expectancy of the candidate at the time of the election, unconditional"
+    derive = 'derive = ["big = 4e5 * a", "nine = g % 9"]\nstars = true\n'
+    checks = 'covariates = "a,b,big"\nplacebo_cutoffs = -0.8', 'by = "nine"', "ranks = true", THIN
+    rdtest_cli.run(saved(*checks, top=f'{TOP}{derive}[label]\na = "{label}"\n')).save(
+        tmp_path / "a.tex"
+    )
+    body = rf"\documentclass[12pt]{{article}}\usepackage{{booktabs}}{page}"
+    command = ["pdflatex", "-halt-on-error", body + r"\begin{document}\input{a}\end{document}"]
+    for _ in "labels", "settled":
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
+    assert (done.returncode, re.findall(rb"Warning.*|\w+full.*", done.stdout)) == (0, [])
+
+
+DATED = grid(4000, sd=60).with_columns(x=pl.date(2010, 9, 1) + pl.duration(days=X.cast(int)))
+
+
+@pytest.mark.parametrize(
+    ("frame", "call"),
+    [
+        (FRAME, "-z a-b --cluster g --bandwidth a=0.5:0.6 --label 'a=It is \"é\" \\ =' --compare"),
+        (FRAME, "-z z --derive 'z = a * b' --deriv 1 --order 1 --cutoff=-0.5,0.8 --na-values=-99"),
+        (FRAME, "-z a --window 0.1:0.2 --where 'c = 1'"),
+        (grid(), "--density-bandwidth 6"),
+        (DATED, "-z a -c 2010-09-01 --stat romano-wolf"),
+    ],
+    ids=["labels", "kinks", "window", "grid", "dates"],
+)
+def test_a_written_file_runs_and_gives_the_calls_numbers(cli, tmp_path, frame, call):
+    frame.write_csv(tmp_path / "my data.csv")
+    (tmp_path / "paper").mkdir()
+    path = tmp_path / "paper" / "checks.toml"
+    call = ["test", tmp_path / "my data.csv", "-x", "x", *shlex.split(call), "--format", "json"]
+    done = cli(*call, "--write-checks", path)
+    text, wanted = path.read_text("utf-8"), json.loads(done.out)
+    assert (done.out, tomllib.loads(text)["data"]) == (cli(*call).out, "../my data.csv")
+    result = rdtest_cli.run(path)
+    report = result.checks["Main"].result.to_dict()
+    assert [report[key] for key in ("components", "tests")] == [
+        wanted[key] for key in ("components", "tests")
+    ]
+    assert report["settings"]["label"] == wanted["settings"]["label"]
+    assert len(result.checks) >= 3
+    assert [check.error for check in result.checks if check.error] == []
+    cli(*call, "--write-checks", path).assert_refused(2, "exists")
+    assert path.read_text("utf-8") == text
+
+
+def test_no_file_is_written_for_a_call_that_fails_or_for_a_frame(tmp_path):
+    path = tmp_path / "c.toml"
+    with pytest.raises(InputError, match="by a path"):
+        rdtest_cli.test(FRAME, running="x", write_checks=path)
+    FRAME.head(6).write_csv(tmp_path / "d.csv")
+    with pytest.raises(NotEstimableError):
+        rdtest_cli.test(tmp_path / "d.csv", running="x", write_checks=path)
+    assert not path.exists()
