@@ -324,6 +324,13 @@ def test_a_rare_covariate_does_not_end_the_run():
     assert result.components[1].t == pytest.approx(run(frame, "a").components[1].t)
 
 
+def test_a_covariate_that_varies_only_beyond_its_window_is_skipped():
+    frame = grid(sd=20).with_columns(rare=X.abs().is_between(8, 12) & (ROW % 40 == 0))
+    for seed in range(20):
+        shuffled = frame.with_columns(pl.col("rare").shuffle(seed).over(X.abs().is_between(6, 16)))
+        assert column(run(shuffled, "a,rare", bandwidth=5), "std_error").min() > 0
+
+
 def test_the_figure_has_a_bar_for_each_score_and_the_tested_fit():
     result = run(GRID, None)
     axes, (row,) = drawn(result.panels()[1]), result.components

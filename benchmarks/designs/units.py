@@ -119,7 +119,7 @@ VALID = {
     "1,500 races, a row for each candidate, clustered; party and incumbency": candidates,
     "1,500 races, with covariates of the race": of_the_race,
     "1,500 races with whole margins, not clustered": whole_margins,
-    "3,000 units, 5% of them twice, too few to be found": partial(copied, share=0.05, times=2),
+    "3,000 units, 5% of them twice": partial(copied, share=0.05, times=2),
     "3,000 units, 17% of them twice": partial(copied, share=0.17, times=2),
     "3,000 units, 3% of them six times": partial(copied, share=0.03, times=6),
     "a panel of 1,000 units, 20 of them in 100 rows": partial(panel, heaps=20),

@@ -137,7 +137,7 @@ class ControlledFits:
         gains = model.gains(contrast)
         fit = _Controlled(self._sides, model, gains, residuals, column, np.array([tolerance]))
         spread = self._among.spread(fit, jump.widened)
-        if spread.typical.max() <= tolerance and not spread.shared[0]:
+        if spread.typical.max() <= tolerance and not spread.has_shared_noise(0):
             return silent(SAME_IN_UNITS)
         curves = self._curves(model, coefficients, values)
         curves[:, 0] += origin

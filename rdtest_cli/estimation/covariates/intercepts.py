@@ -79,7 +79,7 @@ class Intercepts:
         jump, tolerance = self.estimates[index], self.tolerance[index]
         jumps = abs(jump) * self.fits[0].bandwidth[index] ** self._deriv > tolerance
         flat = all(np.abs(fit.coefficients[index]).max() <= tolerance for fit in self.fits)
-        if self.spread.shared[index] and not (flat and jumps):
+        if self.spread.has_shared_noise(index) and not (flat and jumps):
             return None
         if jumps and not self._comes_and_goes(index):
             raise without_noise(self.names[index], jump)

@@ -61,6 +61,10 @@ class Spread:
     df: Floats
     shared: Sequence[Shared | None]
 
+    def has_shared_noise(self, column: int) -> bool:
+        own = self.shared[column]
+        return bool(own and own.variance > 0)
+
     @property
     def by_rows(self) -> Floats:
         """The variances, without the noise that scores share."""

@@ -14,7 +14,7 @@ FEWEST_NEAR, MOST_NEAR = 5, 20_000
 SAME_GAP = 0.01
 """Of the mean gap. In a large sample, distinct scores are closer than rounding error would be."""
 FINEST_GAPS, CHANCE_STEPS = 0.02, 5
-LEAST_EXCESS, CLEAR_ERRORS = 0.1, 3
+LEAST_EXCESS, CLEAR_ERRORS = 0.08, 3
 """Less than this moves a size by about a point, and is not worth leaving the peers' numbers."""
 UNMATCHED, MIRROR_LEVEL = 0.1, 1e-4
 
