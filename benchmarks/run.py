@@ -31,7 +31,7 @@ from threadpoolctl import threadpool_limits
 
 import rdtest_cli
 from rdtest_cli.estimation.estimate import estimate
-from rdtest_cli.estimation.model import Method, Sample
+from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.wording import flag
 
 SAMPLE = Path(__file__).parent.parent / "sample_data" / "data.parquet"

@@ -19,8 +19,8 @@ from designs.parts import Drawn, Random
 from measure import heading, row
 
 from rdtest_cli import NotEstimableError
-from rdtest_cli.estimation.model import Method
 from rdtest_cli.estimation.parts import fit
+from rdtest_cli.estimation.sample import Method
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.permutation import permuted
 from rdtest_cli.inference.romano_wolf import Bootstrap

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rdtest_cli.estimation import sides
-from rdtest_cli.estimation.model import Sample
+from rdtest_cli.estimation.sample import Sample
 
 seeds = st.integers(0, 10**6)
 frames = st.builds(design, n=st.integers(400, 900), seed=seeds, decimals=st.sampled_from([None, 2]))

@@ -5,7 +5,7 @@ from helpers import design
 
 import rdtest_cli
 from rdtest_cli.estimation.estimate import estimate
-from rdtest_cli.estimation.model import Method
+from rdtest_cli.estimation.sample import Method
 from rdtest_cli.simulation.paper_world import PaperWorld
 from rdtest_cli.simulation.replicate import Experiment
 from rdtest_cli.simulation.worlds import Point

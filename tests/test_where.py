@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rdtest_cli import InputError
-from rdtest_cli.data.dataset import load
+from rdtest_cli.data.loading import load
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
 

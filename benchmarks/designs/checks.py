@@ -9,7 +9,7 @@ from designs import matrix
 from designs.grids import Grid, heaped, normal
 from designs.parts import Drawn, Random, in_groups, named, noise, shifted
 from rdtest_cli.data.recoding import with_missing, with_ranks
-from rdtest_cli.estimation.model import Groups, Method, Sample
+from rdtest_cli.estimation.sample import Groups, Method, Sample
 from rdtest_cli.notices import Notices
 
 KINDS = {

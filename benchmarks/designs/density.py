@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from designs.parts import Drawn, Random
-from rdtest_cli.estimation.model import Method, Sample
+from rdtest_cli.estimation.sample import Method, Sample
 
 Scores = Callable[[Random], np.ndarray]
 

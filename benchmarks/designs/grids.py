@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from designs.parts import Random, in_groups, named, noise
-from rdtest_cli.estimation.model import Sample
+from rdtest_cli.estimation.sample import Sample
 
 POINTS = np.arange(-1500, 1500)
 

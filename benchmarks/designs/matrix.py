@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from designs.parts import Drawn, Random, drifting, in_groups, named, noise, shifted, with_effects
-from rdtest_cli.estimation.model import Method, Sample
+from rdtest_cli.estimation.sample import Method, Sample
 
 ROWS, DIM, STEPS = 3000, 3, 20
 

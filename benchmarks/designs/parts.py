@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rdtest_cli.estimation.model import Controls, Groups, Method, Sample
+from rdtest_cli.estimation.sample import Controls, Groups, Method, Sample
 
 Random = np.random.Generator
 Drawn = Sample | tuple[Sample, Method]

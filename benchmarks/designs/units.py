@@ -7,7 +7,7 @@ import numpy as np
 
 from designs.grids import Grid, normal, on_score
 from designs.parts import Drawn, Random, drifting, in_groups, named, noise, shifted, with_effects
-from rdtest_cli.estimation.model import Method, Sample
+from rdtest_cli.estimation.sample import Method, Sample
 
 
 def smooth(random: Random, rows: int = 2000, jump: float = 0.0, dim: int = 5) -> Sample:

@@ -11,11 +11,13 @@ import numpy as np
 from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.diagnostics import diagnose
 from rdtest_cli.commands.result import Result
-from rdtest_cli.data.dataset import Dataset, load
+from rdtest_cli.data.dataset import Dataset
+from rdtest_cli.data.loading import load
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.model import UNREPORTED, Estimates, Method, Score, Variance
+from rdtest_cli.estimation.model import UNREPORTED, Estimates, Score, Variance
 from rdtest_cli.estimation.parts import Fitted, fit
+from rdtest_cli.estimation.sample import Method
 from rdtest_cli.notices import Notices, RdtestWarning
 from rdtest_cli.options.parsing import ByName
 from rdtest_cli.options.shared import Options

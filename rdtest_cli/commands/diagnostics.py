@@ -7,8 +7,9 @@ import numpy as np
 from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.gaps import diagnose_gaps
 from rdtest_cli.commands.ties import diagnose_ties, handling
-from rdtest_cli.estimation.model import MISSING, Estimates, Jump, Limit, Sample, Score
+from rdtest_cli.estimation.model import Estimates, Jump, Limit, Score
 from rdtest_cli.estimation.parts import Fitted, Part
+from rdtest_cli.estimation.sample import MISSING, Sample
 from rdtest_cli.estimation.ties.kinds import CELLS, MENDS, MIRRORED, NO_SLOPE, TOO_COARSE
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
 from rdtest_cli.inference.student import uncorrected_max_size

@@ -4,8 +4,8 @@ import numpy as np
 
 from rdtest_cli.estimation.covariates.shared_rows import same_rows
 from rdtest_cli.estimation.fits.line import lines
-from rdtest_cli.estimation.model import MISSING
 from rdtest_cli.estimation.parts import Part
+from rdtest_cli.estimation.sample import MISSING
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
 from rdtest_cli.notices import Notices
 from rdtest_cli.wording import listed

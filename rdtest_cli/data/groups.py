@@ -10,7 +10,7 @@ from rdtest_cli.data.columns import coding
 from rdtest_cli.data.rows import Rows
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.model import Groups
+from rdtest_cli.estimation.sample import Groups
 from rdtest_cli.options.choices import MOST_COVARIATES, MOST_LEVELS
 
 
@@ -31,7 +31,7 @@ def by_column(rows: Rows) -> Split:
     rows.check_spellings(column, values)
     levels = values.drop_nulls().unique().sort()
     check_group_count(len(levels), 0)
-    names, base = [coding.level_name(column, level) for level in levels], None
+    names, base = [coding.level_name(column.name, level) for level in levels], None
     if (wanted := rows.options.own("difference")) is not None:
         if len(names) < 2:
             raise InputError(f"--difference needs a second group beside {names[0]}. Check --by.")

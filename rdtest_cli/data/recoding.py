@@ -9,7 +9,7 @@ import polars as pl
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.data.selection import check_covariate_count
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.model import MISSING, Sample
+from rdtest_cli.estimation.sample import MISSING, Sample
 from rdtest_cli.notices import Notices
 from rdtest_cli.wording import listed, quoted
 

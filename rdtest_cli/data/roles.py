@@ -12,7 +12,7 @@ from rdtest_cli.data.rows import Rows
 from rdtest_cli.data.selection import check_covariate_count
 from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.model import Controls
+from rdtest_cli.estimation.sample import Controls
 from rdtest_cli.wording import quoted
 
 MOST_INDICATORS = 1000

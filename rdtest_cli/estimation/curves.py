@@ -11,8 +11,9 @@ from rdtest_cli.estimation.density.distribution import Distribution
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
-from rdtest_cli.estimation.model import CovariateJump, Jump, Method, Sample
+from rdtest_cli.estimation.model import CovariateJump, Jump
 from rdtest_cli.estimation.parts import Part
+from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.sides import Sides
 
 POINTS = 80

@@ -8,14 +8,8 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.fits.noise import without_noise
-from rdtest_cli.estimation.model import (
-    DensityJump,
-    Estimates,
-    Jump,
-    Limit,
-    Sample,
-    Skipped,
-)
+from rdtest_cli.estimation.model import DensityJump, Estimates, Jump, Limit, Skipped
+from rdtest_cli.estimation.sample import Sample
 
 SAME = 1e-6
 """A difference with less than this share of its terms' variances has none."""

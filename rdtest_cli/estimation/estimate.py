@@ -15,16 +15,8 @@ from rdtest_cli.estimation.density.jump import density_jump
 from rdtest_cli.estimation.density.weighting import weighting
 from rdtest_cli.estimation.dependence.correlation import link, with_shared_noise
 from rdtest_cli.estimation.fits.advice import COVARIATE_MEND, DENSITY_MEND, advising
-from rdtest_cli.estimation.model import (
-    CovariateJump,
-    Estimates,
-    Jump,
-    Method,
-    Sample,
-    Score,
-    Skipped,
-    Variance,
-)
+from rdtest_cli.estimation.model import CovariateJump, Estimates, Jump, Score, Skipped, Variance
+from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.ties.cells import count_cells
 from rdtest_cli.estimation.ties.count_test import FEWEST_PAIRS, CountFit, count_jump
 from rdtest_cli.estimation.ties.kinds import MENDS, Arranged, arrange

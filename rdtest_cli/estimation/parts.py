@@ -18,7 +18,8 @@ from rdtest_cli.estimation.dependence.correlation import (
 )
 from rdtest_cli.estimation.differences import differenced
 from rdtest_cli.estimation.estimate import estimate
-from rdtest_cli.estimation.model import Estimates, Method, Sample, Skipped, Variance
+from rdtest_cli.estimation.model import Estimates, Skipped, Variance
+from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.ties.kinds import Arranged, arrange
 from rdtest_cli.estimation.window import Shuffle, estimate_in_window
 from rdtest_cli.threads import share

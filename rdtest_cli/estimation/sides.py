@@ -6,7 +6,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.caching import cached_property
-from rdtest_cli.estimation.model import Sample
+from rdtest_cli.estimation.sample import Sample
 from rdtest_cli.threads import for_sides, share
 
 MASS_POINT_SHARE = 0.2

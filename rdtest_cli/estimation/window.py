@@ -10,13 +10,8 @@ from rdtest_cli.estimation.covariates.in_window import WindowColumns, rows_withi
 from rdtest_cli.estimation.density.binomial import Coin, binomial_jump
 from rdtest_cli.estimation.estimate import assemble
 from rdtest_cli.estimation.fits.welch import Welch
-from rdtest_cli.estimation.model import (
-    Controls,
-    Estimates,
-    Jump,
-    Method,
-    Sample,
-)
+from rdtest_cli.estimation.model import Estimates, Jump
+from rdtest_cli.estimation.sample import Controls, Method, Sample
 from rdtest_cli.estimation.ties.kinds import Arranged
 
 

@@ -18,7 +18,8 @@ from rdtest_cli.estimation.covariates.shared_rows import by_shared_rows
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit, invert
-from rdtest_cli.estimation.model import Estimates, Jump, Method, Sample
+from rdtest_cli.estimation.model import Estimates, Jump
+from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.ties.kinds import arrange
 from rdtest_cli.inference.nulls import drawn_null
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull

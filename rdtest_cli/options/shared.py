@@ -29,6 +29,8 @@ from rdtest_cli.wording import flag, quoted
 Bandwidth = float | str | tuple[float, float]
 Cutoff = float | str | datetime.date
 COLUMNS, ROWS, ESTIMATION, READING = Group.COLUMNS, Group.ROWS, Group.ESTIMATION, Group.READING
+FOR_FITS = {"kernel", "order", "bwselect", "bandwidth", "neighbors"}
+FOR_FITS |= {"density_order", "density_test", "density_bandwidth"}
 
 
 @dataclass(kw_only=True)

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.model import Estimates, Method, Sample, Shared
+from rdtest_cli.estimation.model import Estimates, Shared
+from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.sides import spread
 from rdtest_cli.estimation.ties.kinds import arrange
 from rdtest_cli.simulation.scores import scores_like

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.model import Sample
+from rdtest_cli.estimation.sample import Sample
 from rdtest_cli.simulation.worlds import Point
 
 SCORE_SD = 0.12

@@ -13,7 +13,8 @@ import numpy as np
 from rdtest_cli import progress, threads
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.estimate import estimate
-from rdtest_cli.estimation.model import Estimates, Method, Sample
+from rdtest_cli.estimation.model import Estimates
+from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.romano_wolf import Bootstrap
 from rdtest_cli.inference.statistics import statistic_named

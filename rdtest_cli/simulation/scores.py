@@ -10,7 +10,8 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.model import Estimates, Method
+from rdtest_cli.estimation.model import Estimates
+from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.sides import Sides, mean_and_sd, spread
 from rdtest_cli.estimation.ties.cells import Cells, count_cells
 from rdtest_cli.estimation.ties.count_test import CountFit

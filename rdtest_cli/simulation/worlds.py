@@ -8,7 +8,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.caching import cached_property
-from rdtest_cli.estimation.model import Sample
+from rdtest_cli.estimation.sample import Sample
 
 AXES = ("n", "dim", "rho", "pbar", "pattern", "jump")
 """The fields of a point, from the slowest to vary in a grid to the fastest."""

@@ -12,13 +12,14 @@ from rdtest_cli.commands.diagnostics import diagnose
 from rdtest_cli.commands.pretest.options import PretestOptions
 from rdtest_cli.commands.pretest.result import Effect, PretestResult
 from rdtest_cli.commands.public import taking
-from rdtest_cli.data.dataset import load
+from rdtest_cli.data.loading import load
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError, NotEstimableError, UnusableColumnError
 from rdtest_cli.estimation.covariates.adjusted import adjusted_jump
 from rdtest_cli.estimation.estimate import estimate
-from rdtest_cli.estimation.model import Estimates, Sample
+from rdtest_cli.estimation.model import Estimates
 from rdtest_cli.estimation.parts import Fitted, Part
+from rdtest_cli.estimation.sample import Sample
 from rdtest_cli.estimation.ties.kinds import arrange
 from rdtest_cli.inference.pretest import Pretest
 from rdtest_cli.inference.statistics import statistic_named

@@ -7,9 +7,10 @@ from typing import Any
 from rdtest_cli.commands.analysis import Analysis, by_covariate, method_of
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.model import Method, Score, Skipped, Variance
+from rdtest_cli.estimation.model import Score, Skipped, Variance
+from rdtest_cli.estimation.sample import Method
 from rdtest_cli.notices import Notices
-from rdtest_cli.options.shared import Options
+from rdtest_cli.options.shared import FOR_FITS, Options
 from rdtest_cli.simulation.grid import PAPER_DEFAULTS, expand
 from rdtest_cli.simulation.mimic_world import MimicWorld
 from rdtest_cli.simulation.paper_world import PaperWorld
@@ -17,18 +18,7 @@ from rdtest_cli.simulation.presets import PAPER_ORDER, PRESETS
 from rdtest_cli.simulation.worlds import Point, World
 from rdtest_cli.wording import flag
 
-_WITHOUT_DATA = {
-    *(
-        "kernel",
-        "order",
-        "density_order",
-        "density_test",
-        "bwselect",
-        "bandwidth",
-        "density_bandwidth",
-    ),
-    *("neighbors", "no_density", "alpha", "seed", "strict"),
-}
+_WITHOUT_DATA = {*FOR_FITS, "no_density", "alpha", "seed", "strict"}
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,9 @@ from rdtest_cli.commands.analysis import Analysis
 from rdtest_cli.commands.test.score_axis import ScoreAxis
 from rdtest_cli.estimation.curves import as_fitted, curves
 from rdtest_cli.estimation.fits.kernels import KERNELS
-from rdtest_cli.estimation.model import STORED_ERROR, DensityJump, Jump, Limit
+from rdtest_cli.estimation.model import DensityJump, Jump, Limit
 from rdtest_cli.estimation.parts import Part
+from rdtest_cli.estimation.sample import STORED_ERROR
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side
 from rdtest_cli.estimation.ties.count_test import CountFit
 from rdtest_cli.estimation.ties.regression import binned, cells_in_bin, wide_window

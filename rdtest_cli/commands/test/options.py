@@ -27,7 +27,7 @@ from rdtest_cli.options.declaration import (
     whole,
 )
 from rdtest_cli.options.figures import FIGURE_SIZE, FigureSize
-from rdtest_cli.options.shared import Cutoff
+from rdtest_cli.options.shared import FOR_FITS, Cutoff
 from rdtest_cli.wording import flag
 
 
@@ -37,16 +37,6 @@ def _scale(option: str, value: Any) -> float:
 
 
 PERMUTATIONS = 9999
-_FOR_FITS = (
-    "kernel",
-    "order",
-    "density_order",
-    "density_test",
-    "bwselect",
-    "bandwidth",
-    "density_bandwidth",
-    "neighbors",
-)
 
 
 @dataclass(kw_only=True)
@@ -125,7 +115,7 @@ class TestOptions(CheckOptions):
             if self.permutations:
                 raise InputError("--permutations is for --window. Add that, or drop it.")
             return
-        unused = [name for name in self.changed() if name in _FOR_FITS]
+        unused = [name for name in self.changed() if name in FOR_FITS]
         for name in unused + [
             name for name in ("draws", "small_sample", "deriv") if getattr(self, name)
         ]:

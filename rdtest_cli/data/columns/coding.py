@@ -83,7 +83,7 @@ def as_indicators(column: Column, values: pl.Series, declared: bool) -> dict[str
     codes = values.rank("dense").cast(pl.Float64).to_numpy()
     missing = codes * 0
     return {
-        level_name(column, level): (codes == code) + missing
+        level_name(column.name, level): (codes == code) + missing
         for code, level in enumerate(levels, start=1)
     }
 
@@ -106,5 +106,5 @@ def as_codes(values: pl.Series) -> Ints:
     return codes.fill_null(0).to_numpy().astype(np.intp)
 
 
-def level_name(column: Column, level: object) -> str:
-    return f"{column.name}={f'{level:.15g}' if isinstance(level, float) else level}"
+def level_name(column: str, level: object) -> str:
+    return f"{column}={f'{level:.15g}' if isinstance(level, float) else level}"

@@ -14,7 +14,8 @@ from rdtest_cli.estimation.fits.advice import COVARIATE_MEND, advising
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.responses import Responses
-from rdtest_cli.estimation.model import Jump, Method, Sample
+from rdtest_cli.estimation.model import Jump
+from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.ties.kinds import arrange
 
 COLLINEAR_SHARE = 1e-10

@@ -18,7 +18,8 @@ from rdtest_cli.estimation.fits.noise import (
 )
 from rdtest_cli.estimation.fits.responses import Responses
 from rdtest_cli.estimation.fits.window_sums import WindowSums
-from rdtest_cli.estimation.model import CovariateJump, Method, Skipped
+from rdtest_cli.estimation.model import CovariateJump, Skipped
+from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.sides import Side
 
 

@@ -9,7 +9,7 @@ from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
-from rdtest_cli.estimation.model import Method
+from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side, interquartile_range, mean_and_sd
 
 PAD = 1 + 2.0**-26

@@ -14,7 +14,8 @@ from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.absorbed import Absorbed, Block, split_controls
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.noise import RANGE_TOLERANCE, SAME_IN_UNITS, without_noise
-from rdtest_cli.estimation.model import Controls, CovariateJump, Method, Skipped
+from rdtest_cli.estimation.model import CovariateJump, Skipped
+from rdtest_cli.estimation.sample import Controls, Method
 from rdtest_cli.estimation.sides import Side, Sides
 from rdtest_cli.wording import quoted
 

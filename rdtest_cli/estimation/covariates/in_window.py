@@ -12,17 +12,8 @@ from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.absorbed import Absorbed, Block, split_controls
 from rdtest_cli.estimation.fits.noise import RANGE_TOLERANCE, SAME_IN_UNITS, without_noise
 from rdtest_cli.estimation.fits.welch import Welch
-from rdtest_cli.estimation.model import (
-    STORED_ERROR,
-    Controls,
-    CovariateJump,
-    Jump,
-    Limit,
-    Method,
-    Sample,
-    Shared,
-    Skipped,
-)
+from rdtest_cli.estimation.model import CovariateJump, Jump, Limit, Shared, Skipped
+from rdtest_cli.estimation.sample import STORED_ERROR, Controls, Method, Sample
 from rdtest_cli.estimation.sides import Side, Sides
 
 

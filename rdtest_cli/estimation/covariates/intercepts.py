@@ -17,7 +17,8 @@ from rdtest_cli.estimation.fits.noise import (
     without_noise,
 )
 from rdtest_cli.estimation.fits.responses import Responses
-from rdtest_cli.estimation.model import CovariateJump, Limit, Method, Skipped
+from rdtest_cli.estimation.model import CovariateJump, Limit, Skipped
+from rdtest_cli.estimation.sample import Method
 
 
 class Intercepts:

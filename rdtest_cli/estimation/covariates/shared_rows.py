@@ -14,7 +14,7 @@ from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.neighbours import Neighbours
 from rdtest_cli.estimation.fits.responses import Responses
-from rdtest_cli.estimation.model import Method, Sample
+from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.sides import Side
 from rdtest_cli.threads import for_sides, share
 

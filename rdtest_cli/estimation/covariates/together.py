@@ -16,7 +16,8 @@ from rdtest_cli.estimation.covariates.controlled import with_controls
 from rdtest_cli.estimation.covariates.covariance import gram
 from rdtest_cli.estimation.covariates.shared_rows import SharedRows, same_rows
 from rdtest_cli.estimation.dependence.rows import Dependence
-from rdtest_cli.estimation.model import CovariateJump, Method, Sample, Skipped
+from rdtest_cli.estimation.model import CovariateJump, Skipped
+from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.sides import Side, Sides
 from rdtest_cli.threads import ROWS_FOR_FITS, share
 

@@ -8,7 +8,8 @@ from rdtest_cli.errors import NotEstimableError, UntestableDensityError
 from rdtest_cli.estimation.density.distribution import DENSITY
 from rdtest_cli.estimation.density.slope import Expected, around_points, around_window, expected
 from rdtest_cli.estimation.density.weighting import weighting
-from rdtest_cli.estimation.model import DensityJump, Limit, Method, Sample
+from rdtest_cli.estimation.model import DensityJump, Limit
+from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.ties.cells import count_cells
 from rdtest_cli.estimation.ties.grids import SAME_STEP
 from rdtest_cli.estimation.ties.kinds import NO_SLOPE, Arranged

@@ -12,7 +12,8 @@ from rdtest_cli.estimation.density.weighting import Weighting
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
-from rdtest_cli.estimation.model import DensityJump, Jump, Limit, Method, Shared
+from rdtest_cli.estimation.model import DensityJump, Jump, Limit, Shared
+from rdtest_cli.estimation.sample import Method
 
 
 def density_jump(

@@ -12,7 +12,7 @@ import numpy as np
 from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.line import Line, lines
-from rdtest_cli.estimation.model import Method
+from rdtest_cli.estimation.sample import Method
 
 CLEAR_ERRORS = 2
 

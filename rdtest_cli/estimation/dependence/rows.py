@@ -12,7 +12,8 @@ from rdtest_cli.estimation.dependence.linear import Linear, Spread, Weighted
 from rdtest_cli.estimation.dependence.score_means import ScoreMeans
 from rdtest_cli.estimation.dependence.shared_noise import shared_noise
 from rdtest_cli.estimation.fits.local_fit import LocalFit, sum_of_squares
-from rdtest_cli.estimation.model import Controls, Shared, Variance
+from rdtest_cli.estimation.model import Shared, Variance
+from rdtest_cli.estimation.sample import Controls
 from rdtest_cli.estimation.sides import Side, Sides
 from rdtest_cli.threads import for_sides, share
 

@@ -13,7 +13,8 @@ from rdtest_cli.estimation.dependence.drift import drift
 from rdtest_cli.estimation.dependence.linear import Weighted
 from rdtest_cli.estimation.dependence.score_means import Means, ScoreMeans
 from rdtest_cli.estimation.fits.absorbed import net_of_controls
-from rdtest_cli.estimation.model import Controls, Shared, Strays
+from rdtest_cli.estimation.model import Shared, Strays
+from rdtest_cli.estimation.sample import Controls
 from rdtest_cli.estimation.ties.regression import CUBIC_TERMS, cubic, trust
 
 REACH, FEWEST_SCORES = 10, 12

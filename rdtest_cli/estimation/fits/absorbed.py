@@ -12,7 +12,7 @@ import numpy as np
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.fits.power_sums import powers_of
-from rdtest_cli.estimation.model import Controls
+from rdtest_cli.estimation.sample import Controls
 from rdtest_cli.estimation.sides import Side
 from rdtest_cli.memory import require_memory
 

@@ -6,7 +6,7 @@ from math import ceil, floor
 import numpy as np
 
 from rdtest_cli.arrays import Floats, Ints, Pair
-from rdtest_cli.estimation.model import Method
+from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.sides import Side, Sides
 from rdtest_cli.estimation.ties.grids import SAME_STEP, Steps, are_points
 from rdtest_cli.estimation.ties.regression import FEWEST_WIDE, MOST_PAIRS

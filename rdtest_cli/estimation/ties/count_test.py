@@ -17,7 +17,8 @@ from rdtest_cli.estimation.density.weighting import Weighting
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import FitError
-from rdtest_cli.estimation.model import DensityJump, Limit, Method
+from rdtest_cli.estimation.model import DensityJump, Limit
+from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.ties.cells import Cells, usual_window
 from rdtest_cli.estimation.ties.regression import fit_counts
 from rdtest_cli.estimation.ties.roughness import Roughness, roughness

@@ -10,7 +10,8 @@ from rdtest_cli.arrays import Ints
 from rdtest_cli.estimation.dependence.clusters import Clusters
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.dependence.units import Units
-from rdtest_cli.estimation.model import Method, Sample, Variance
+from rdtest_cli.estimation.model import Variance
+from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.sides import Side, Sides, split
 from rdtest_cli.estimation.ties.grids import Steps, as_grid
 from rdtest_cli.estimation.ties.regression import CUBIC_TERMS

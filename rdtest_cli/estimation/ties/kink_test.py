@@ -14,7 +14,8 @@ from rdtest_cli.errors import UntestableDensityError
 from rdtest_cli.estimation.density.distribution import DENSITY
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
-from rdtest_cli.estimation.model import Limit, Method, Sample
+from rdtest_cli.estimation.model import Limit
+from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.ties.cells import Cells
 from rdtest_cli.estimation.ties.count_test import CountFit, count_window
 from rdtest_cli.estimation.ties.kinds import TOO_COARSE

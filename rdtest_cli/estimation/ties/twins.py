@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtr
 
 from rdtest_cli.arrays import Floats, Ints
-from rdtest_cli.estimation.model import STORED_ERROR
+from rdtest_cli.estimation.sample import STORED_ERROR
 from rdtest_cli.estimation.sides import Sides, spread
 
 FEWEST_NEAR, MOST_NEAR = 5, 20_000

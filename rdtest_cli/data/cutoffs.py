@@ -1,0 +1,68 @@
+"""Measure each row from its cutoff: the only one, its own, or the nearest of several."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from rdtest_cli.arrays import Floats
+from rdtest_cli.data.columns import coding
+from rdtest_cli.data.columns.running import Scale, check_both_sides
+from rdtest_cli.data.groups import Split
+from rdtest_cli.data.rows import Rows
+from rdtest_cli.data.table import Column
+from rdtest_cli.estimation.sample import Sample
+
+
+@dataclass(frozen=True)
+class Cutoffs:
+    scale: Scale
+    positions: Sequence[float]
+    """On the scale, ascending. A column of cutoffs gives none."""
+    nearest: Split = field(default_factory=Split)
+
+    @property
+    def only(self) -> float | None:
+        return self.positions[0] if len(self.positions) == 1 else None
+
+    def of_groups(self, sample: Sample) -> dict[str, float]:
+        """Each group's, where there are several."""
+        if not (sample.groups and self.positions[1:]):
+            return {}
+        names = sample.groups.names
+        return {
+            name: self.positions[k * len(self.positions) // len(names)]
+            for k, name in enumerate(names)
+        }
+
+    def require_both_sides(self, sample: Sample, at_cutoff: str) -> None:
+        if not (sample.groups and self.positions[1:]):
+            check_both_sides(sample.running, self.scale, self.only, at_cutoff)
+            return
+        of_row = np.array([*self.of_groups(sample).values()])[sample.groups.of_row]
+        for position in self.positions:
+            check_both_sides(sample.running[of_row == position], self.scale, position, at_cutoff)
+
+
+def read_running(rows: Rows, column: Column, own: Column | None) -> tuple[Floats, Cutoffs]:
+    values = rows.reader.typed(column)
+    rows.count_gaps(column, values)
+    if values.dtype == pl.String:  # say so before any word about the cutoff
+        coding.as_floats(column, values)
+    scale = Scale(column.name, values, stata_days=rows.table.periods.get(column.name) == "days")
+    if own is not None:
+        cutoffs = rows.reader.typed(own)
+        rows.count_gaps(own, cutoffs)
+        return scale.distances(column, values, scale.own_cutoffs(own, cutoffs)), Cutoffs(scale, [])
+    if not isinstance(given := rows.options.cutoff, list):
+        position = scale.position("--cutoff", given)
+        return scale.distances(column, values, position), Cutoffs(scale, [position])
+    spelt = {scale.position("--cutoff", one): one for one in given}
+    positions = np.sort([*spelt])
+    middles = [scale.offset(one, 0) for one in (positions[1:] + positions[:-1]) / 2]
+    # A row halfway between two cutoffs goes to the higher.
+    nearest = np.searchsorted(middles, scale.distances(column, values, 0.0), "right")
+    names = [coding.level_name("cutoff", spelt[position]) for position in positions]
+    distances = scale.distances(column, values, positions[nearest])
+    return distances, Cutoffs(scale, positions.tolist(), Split(names, nearest))

@@ -1,0 +1,202 @@
+"""Assemble the sample: read the columns in use, code them, and drop the rows that must go."""
+
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from rdtest_cli import progress
+from rdtest_cli.arrays import Flags, Floats, Ints
+from rdtest_cli.data.columns import coding
+from rdtest_cli.data.columns.values import ValueReader
+from rdtest_cli.data.cutoffs import read_running
+from rdtest_cli.data.dataset import Dataset, Input
+from rdtest_cli.data.formats.source import Source, open_source, reading
+from rdtest_cli.data.groups import Split, by_column, check_group_count, crossed
+from rdtest_cli.data.labels import given_labels
+from rdtest_cli.data.listing import no_running_variable
+from rdtest_cli.data.recoding import Members, Recoded, with_missing, with_ranks
+from rdtest_cli.data.roles import read_controls, read_covariates
+from rdtest_cli.data.rows import Rows
+from rdtest_cli.data.shared_input import SharedInput
+from rdtest_cli.data.table import Column
+from rdtest_cli.errors import InputError
+from rdtest_cli.estimation.sample import Sample, beyond
+from rdtest_cli.notices import Notices
+from rdtest_cli.options.shared import Options
+from rdtest_cli.wording import counted, quoted
+
+if TYPE_CHECKING:
+    from rdtest_cli.data.where.syntax import Expression
+
+
+def load(data: Any, options: Options, notices: Notices) -> Dataset:
+    if options.no_density and not options.covariates:
+        raise InputError("--no-density leaves nothing to test. Name some --covariates.")
+    condition = None
+    if options.where is not None:
+        from rdtest_cli.data.where.syntax import parse
+
+        condition = parse(options.where)
+    progress.report("Reading", 0, 1)
+    source = (
+        _with_derived(data, options, notices) if options.derive else _opened(data, options, notices)
+    )
+    with reading(source.path):
+        if not options.running:
+            reader = ValueReader(source.table, options, notices)
+            raise no_running_variable(source.table, reader, source.path, options.command)
+        spare = data.spare_labels if isinstance(data, SharedInput) else {}
+        return _Loader(source.table, options, notices).dataset(source, condition, spare)
+
+
+def _opened(data: Any, options: Options, notices: Notices) -> Source:
+    is_shared = isinstance(data, SharedInput)
+    return data.open(options, notices) if is_shared else open_source(data, options, notices)
+
+
+def _with_derived(data: Any, options: Options, notices: Notices) -> Source:
+    from rdtest_cli.data.where.derived import Definition, in_the_file, with_derived
+
+    definitions, for_reader = [*map(Definition.of, options.derive)], copy(options)
+    for_reader.settle(running=in_the_file(options.running, definitions))
+    source = _opened(data, for_reader, notices)
+    with reading(source.path):
+        return replace(source, table=with_derived(source.table, definitions, options, notices))
+
+
+class _Loader(Rows):
+    def dataset(
+        self, source: Source, condition: "Expression | None", spare_labels: Mapping[str, int]
+    ) -> Dataset:
+        options, special = self.options, self.roles.special
+        if condition:
+            from rdtest_cli.data.where.rows import matching_rows
+
+            self.kept = matching_rows(condition, self.table, self.roles, self.reader)
+            kept = f"{self.kept.sum():,} of {counted(len(self.kept), 'row')}"
+            self.notices.note("where", f"--where keeps {kept}.")
+        frequency = self._frequency()
+        roles = [role for role in special if role not in ("cluster", "frequency", "by")]
+        loaded = self.columns(
+            [special[role] for role in roles]
+            + [p for p in self.roles.covariates if p not in self.roles.categorical]
+        )
+        columns = {role: next(loaded) for role in roles}
+        running, cutoffs = read_running(self, columns["running"], columns.get("cutoff_column"))
+        clusters = self._clusters()
+        essential = list(self.gaps)
+        weights = self._weights(columns["weights"]) if "weights" in columns else None
+        outcome = self._numbers(columns["outcome"]) if "outcome" in columns else None
+        del columns
+        covariates, members = read_covariates(self, loaded)
+        controls, groups = None, None
+        if self.roles.controls:
+            controls, lacking = read_controls(self)
+            if lacking.any():
+                weights = np.where(lacking, np.nan, 1.0 if weights is None else weights)
+        levels = Split()
+        if "by" in special:
+            levels = by_column(self)
+            essential.append(self.table.names[special["by"]])
+        if "by" in special or cutoffs.positions[1:]:
+            groups = crossed(cutoffs.nearest, levels)
+
+        drop = self.rows_to_drop(essential)
+        if options.donut:
+            drop = self._with_donut(running, drop, options.donut)
+        named = {role: self.table.names[position] for role, position in special.items()}
+        sample = Sample(
+            running,
+            {},
+            weights,
+            clusters,
+            frequency,
+            controls,
+            groups,
+            None,
+            named.get("cluster", ""),
+        )
+        if drop is not None:
+            keep = ~drop
+            sample, outcome = sample.subset(keep), None if outcome is None else outcome[keep]
+            for name, values in covariates.items():  # one at a time, to keep the peak of memory low
+                covariates[name] = values[keep]
+        cutoffs.require_both_sides(sample, options.at_cutoff)
+        sample, coded = self._recoded(replace(sample, covariates=covariates), members)
+        names = [*sample.covariates, *filter(None, levels.names)]
+        given = given_labels(self.table, names, options.label, spare_labels)
+        return Dataset(
+            sample,
+            outcome,
+            Input(source.path, source.sha256(), self.rows, len(sample.running)),
+            cutoffs.scale,
+            cutoffs.only,
+            cutoffs.of_groups(sample),
+            named,
+            coded,
+            {**self.table.labels, **dict(given.values())},
+            given,
+        )
+
+    def _recoded(self, sample: Sample, members: Members) -> Recoded:
+        if self.options.own("ranks"):
+            sample, members = with_ranks(sample, members)
+        if self.options.missing == "test":
+            sample, members = with_missing(sample, members, self.notices)
+        if sample.groups:
+            check_group_count(len(sample.groups.names), len(sample.covariates))
+        return sample, members
+
+    def _with_donut(self, running: Floats, drop: Flags | None, radius: float) -> Flags:
+        gone = np.zeros(len(running), dtype=bool) if drop is None else drop
+        inside = ~beyond(running, radius) & ~gone
+        gone = gone | inside
+        if gone.all() or any(
+            (inside & side).any() and gone[side].all() for side in (running < 0, running > 0)
+        ):
+            raise InputError(f"--donut {radius:g} leaves no rows on one side. Make it smaller.")
+        self.notices.note("donut", f"--donut drops {counted(int(inside.sum()), 'row')}.")
+        return gone
+
+    def _frequency(self) -> Floats | None:
+        """A row that stands for no observation is dropped first, as if it were not there."""
+        if "frequency" not in self.roles.special:
+            return None
+        (column,) = self.columns([self.roles.special["frequency"]])
+        counts = coding.as_counts(column, self.reader.typed(column))
+        used = counts != 0
+        if not used.all():
+            kept = np.ones(self.rows, dtype=bool) if self.kept is None else self.kept.to_numpy()
+            self.kept = pl.Series(kept).scatter(np.flatnonzero(kept)[~used], False)
+            (column,) = self.columns([self.roles.special["frequency"]])
+            counts = counts[used]
+        self.count_gaps(column, pl.Series(counts))
+        return counts
+
+    def _clusters(self) -> Ints | None:
+        if "cluster" not in self.roles.special:
+            return None
+        # As text, since a long identifier would lose its last digits as a number.
+        (column,) = self.columns([self.roles.special["cluster"]], verbatim=True)
+        values = self.reader.verbatim(column)
+        self.count_gaps(column, values)
+        self.check_spellings(column, values)
+        return coding.as_codes(values)
+
+    def _numbers(self, column: Column) -> Floats:
+        values = self.reader.typed(column)
+        self.count_gaps(column, values)
+        return coding.as_floats(column, values)
+
+    def _weights(self, column: Column) -> Floats:
+        weights = self._numbers(column)
+        if (weights < 0).any():
+            mend = "Mend it, or mark it as missing with --na-values."
+            raise column.refuse(pl.Series(weights < 0), "has a negative weight", mend)
+        if not (weights > 0).any():
+            raise InputError(f"{quoted(column.name)} has no positive weight. Check --weights.")
+        return weights
