@@ -331,6 +331,14 @@ def test_a_covariate_that_varies_only_beyond_its_window_is_skipped():
         assert column(run(shuffled, "a,rare", bandwidth=5), "std_error").min() > 0
 
 
+def test_a_window_that_must_reach_a_far_code_is_refused():
+    frame = GRID.filter(X.is_between(-4, 2)).with_columns(
+        x=pl.when(ROW > 0).then(X).otherwise(1e12)
+    )
+    with pytest.raises(NotEstimableError):
+        run(frame, no_density=True)
+
+
 def test_the_figure_has_a_bar_for_each_score_and_the_tested_fit():
     result = run(GRID, None)
     axes, (row,) = drawn(result.panels()[1]), result.components

@@ -9,7 +9,7 @@ from rdtest_cli.estimation.covariates.bandwidth import Selection
 from rdtest_cli.estimation.dependence.linear import Regression
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
-from rdtest_cli.estimation.fits.local_fit import LocalFit
+from rdtest_cli.estimation.fits.local_fit import FitError, LocalFit
 from rdtest_cli.estimation.fits.noise import (
     SAME_IN_UNITS,
     fits_exactly,
@@ -73,6 +73,12 @@ class Intercepts:
             if reason := self._silence(index):
                 keep[index] = False
                 skipped.append(Skipped(self.names[index], reason))
+        for index in np.flatnonzero(keep & (self.spread.by_rows == 0)).tolist():
+            if not self.spread.has_shared_noise(index):
+                raise FitError(
+                    f"The window of {self.names[index]!r} reaches a score so far out that rounding "
+                    "error hides its noise. If that is a code, give it to --na-values."
+                )
         return keep, skipped
 
     def _silence(self, index: int) -> str | None:
