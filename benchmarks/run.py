@@ -259,13 +259,13 @@ def appendix() -> None:
             top = {"data": data.name, "running": "x", "covariates": "z*"}
             file.write_text(tomlkit.dumps(top | {"check": NINE_CHECKS}))
             calls = [
-                [RDTEST, own.get("command", "test"), data, *COLUMNS, "--exit-zero"]
+                [RDTEST, own.get("command", "test"), data, *COLUMNS, "--exit-zero", "-q"]
                 + [f"{flag(key)}={value}" for key, value in own.items() if key != "command"]
                 for own in NINE_CHECKS
             ]
             works = {
                 "nine": partial(lambda calls: [run_quietly(*call) for call in calls], calls),
-                "one": partial(run_quietly, RDTEST, "run", file, "--exit-zero"),
+                "one": partial(run_quietly, RDTEST, "run", file, "--exit-zero", "-q"),
             }
             nine, one = race(works, rounds=3).values()
         row(f"{rows:,} × 10, CSV", duration(nine), duration(one), f"{one / nine:.2f}")

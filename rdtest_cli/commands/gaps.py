@@ -11,6 +11,8 @@ from rdtest_cli.notices import Notices
 from rdtest_cli.wording import listed
 
 LEVEL, LEAST_JUMP = 1e-4, 0.02
+MOST_ROWS = 30_000
+"""On a side. They show a jump of a few points, at little cost."""
 
 
 def diagnose_gaps(part: Part, notices: Notices) -> None:
@@ -18,7 +20,7 @@ def diagnose_gaps(part: Part, notices: Notices) -> None:
     if any(name.endswith(MISSING) for name in columns):
         return
     patterns = [names for names in same_rows(part.sample) if np.isnan(columns[names[0]].min())]
-    both = lines(dependence.sides, part.method.donut) if patterns else []
+    both = lines(dependence.sides, part.method.donut, most_rows=MOST_ROWS) if patterns else []
     for names in patterns:
         (left, on_left), (right, on_right) = (
             line.fit(np.isnan(columns[names[0]][line.rows])) for line in both

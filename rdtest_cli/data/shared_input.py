@@ -48,7 +48,8 @@ def _remembering(load: Load) -> Load:
 
     def remembered(positions: Sequence[int]) -> list[pl.Series]:
         if new := [position for position in dict.fromkeys(positions) if position not in loaded]:
-            loaded.update(zip(new, load(new), strict=True))
+            # In one piece, so that all calls share its memory.
+            loaded.update(zip(new, map(pl.Series.rechunk, load(new)), strict=True))
         return [loaded[position] for position in positions]
 
     return remembered

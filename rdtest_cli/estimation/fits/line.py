@@ -31,8 +31,12 @@ class Line:
         return float(coefficients[0]), self._gains[0] * residuals
 
 
-def lines(sides: Sides, donut: float, present: list[Flags] | None = None) -> list[Line]:
-    """In the count test's window."""
+def lines(
+    sides: Sides, donut: float, present: list[Flags] | None = None, most_rows: int = 0
+) -> list[Line]:
+    """In the count test's window, or in a narrower one with `most_rows` on a side."""
     reach = donut + usual_window(steady_spread(sides), sides[0].size + sides[1].size)
+    if 0 < most_rows < min(map(len, sides)):
+        reach = min(reach, max(float(side.distance[most_rows]) for side in sides))
     present = present or [np.ones(len(side), dtype=bool) for side in sides]
     return [Line(side, own, reach) for side, own in zip(sides, present, strict=True)]
