@@ -1,6 +1,6 @@
 """Size and power in made-up designs: python benchmarks/size.py SECTION [SAMPLES [WORD ...]].
 
-The sections are matrix, units, grids, density, checks, slopes and bootstrap.
+The sections are matrix, units, grids, density, checks, slopes, ratio and bootstrap.
 Words pick rows by their names.
 """
 
@@ -21,6 +21,7 @@ from measure import heading, row
 from rdtest_cli import NotEstimableError
 from rdtest_cli.estimation.parts import fit
 from rdtest_cli.estimation.sample import Method
+from rdtest_cli.inference.equivalence import RULES, statistics
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.permutation import permuted
 from rdtest_cli.inference.romano_wolf import Bootstrap
@@ -97,6 +98,20 @@ def further_checks(samples: int, picked: Callable[[str], bool]) -> None:
         row(name, *map(" / ".join, zip(found[::2], found[1::2], strict=True)))
 
 
+def _is_within(kind: str, ratio: float, random: Random) -> list[bool]:
+    estimates = fit(checks.with_ratio(kind, ratio, random), Method()).estimates
+    assert estimates.density is not None
+    psi = statistics(estimates, np.array([estimates.density.margin_for(checks.MARGIN)]))
+    return [RULES["tost"].p_value(*psi) <= ALPHA]
+
+
+def density_ratio(samples: int, picked: Callable[[str], bool]) -> None:
+    heading(f"--density-ratio {checks.MARGIN} is met", ["true ratio", *checks.KINDS])
+    for name, ratio in ("1/1.5", 1 / checks.MARGIN), ("1.5", checks.MARGIN), ("1", 1):
+        trials = (partial(_is_within, kind, ratio) for kind in checks.KINDS)
+        row(name, *(f"{np.mean(_outcomes(name, own, range(samples))):.3f}" for own in trials))
+
+
 def bootstrapped(samples: int, picked: Callable[[str], bool]) -> None:
     heading("Size of Romano-Wolf", ["dependence", "continuous", "grid"])
     for name in filter(picked, matrix.DEPENDENCE):
@@ -111,6 +126,7 @@ SECTIONS = {
     "density": partial(singly, density),
     "checks": further_checks,
     "slopes": partial(singly, checks),
+    "ratio": density_ratio,
     "bootstrap": bootstrapped,
 }
 

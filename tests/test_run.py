@@ -274,3 +274,7 @@ def test_no_file_is_written_for_a_call_that_fails_or_for_a_frame(tmp_path):
     with pytest.raises(NotEstimableError):
         rdtest_cli.test(tmp_path / "d.csv", running="x", write_checks=path)
     assert not path.exists()
+
+
+def test_a_checks_file_without_a_command_gets_run(cli):
+    cli("checks.toml", "-o", "a.tex").assert_refused(2, "rdtest run checks.toml -o a.tex")

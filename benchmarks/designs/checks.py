@@ -12,6 +12,7 @@ from rdtest_cli.data.recoding import with_missing, with_ranks
 from rdtest_cli.estimation.sample import Groups, Method, Sample
 from rdtest_cli.notices import Notices
 
+MARGIN = 1.5
 KINDS = {
     "independent": (matrix.independent, False),
     "60 clusters": (matrix.schools, False),
@@ -73,6 +74,14 @@ CHECKS = {
 def cell(check: str, kind: str, broken: bool, random: Random) -> Drawn:
     apply, size = CHECKS[check]
     return apply(rows(kind, random), random, size * broken)
+
+
+def with_ratio(kind: str, ratio: float, random: Random) -> Sample:
+    """20,000 scores, less those of one side that give the density this ratio."""
+    x = random.normal(-0.3, 1, 20_000)
+    x = np.round(20 * x) if KINDS[kind][1] else x
+    x = x[random.random(len(x)) < np.minimum(np.where(x >= 0, ratio, 1 / ratio), 1)]
+    return Sample(x, {}, clusters=random.integers(60, size=len(x)) if "clusters" in kind else None)
 
 
 def slope(random: Random, shape: str, change: float = 0.0, step: float = 0.0) -> Drawn:

@@ -25,7 +25,8 @@ def require_command(arguments: Sequence[str], commands: Collection[str]) -> None
     misplaced = next((word for word in arguments if word in commands), None)
     rest = [word for word in arguments if word is not misplaced]
     if any(os.path.exists(word) or os.path.splitext(word)[1][1:2].isalpha() for word in rest):
-        raise _instead("A command comes first.", [misplaced or "test", *rest])
+        usual = "run" if rest[0].lower().endswith(".toml") else "test"
+        raise _instead("A command comes first.", [misplaced or usual, *rest])
 
 
 def check_call(arguments: Sequence[str], options: Sequence[Option[Any, Any]]) -> None:
