@@ -167,3 +167,9 @@ def test_any_size_and_no_headline(command, options):
     assert not any(own.get_suptitle() for own in figure.subfigs)
     with pytest.raises(rdtest_cli.InputError, match="a width and a height"):
         getattr(rdtest_cli, command)(SAMPLE, **options, figure_size=5)
+
+
+def test_a_title_that_is_too_long_keeps_its_end():
+    label = {"a": "Employees who were eligible to vote in the certification election of that year"}
+    figure = run(design(), "a", ranks=True, label=label).figure()
+    assert [axes.get_title("left")[-6:] for axes in figure.axes[2:]] == ["cation", "spread"]

@@ -278,3 +278,8 @@ def test_no_file_is_written_for_a_call_that_fails_or_for_a_frame(tmp_path):
 
 def test_a_checks_file_without_a_command_gets_run(cli):
     cli("checks.toml", "-o", "a.tex").assert_refused(2, "rdtest run checks.toml -o a.tex")
+
+
+def test_without_any_test_the_first_table_lists_the_checks(saved):
+    result = rdtest_cli.run(saved('command = "bandwidth"', 'command = "equivalence"'))
+    assert [row[0] for row in result.sections()[0][0].tables[0].rows] == ["C1", "C2"]

@@ -33,8 +33,12 @@ def drawable(text: str) -> str:
 
 
 def label(text: str, width: int, lines: int | None = None) -> str:
-    """A user's text, wrapped."""
-    return textwrap.fill(visible(text), width, max_lines=lines, placeholder="…")
+    """A user's text, wrapped. Beyond so many lines it loses its middle, as its end may name it."""
+    found = textwrap.wrap(visible(text), width)
+    if lines and len(found) > lines:
+        last = textwrap.wrap(visible(text)[::-1], width - 1)[0][::-1]
+        found = [*found[: lines - 1], f"…{last}"]
+    return "\n".join(found)
 
 
 def name_rows(axes: Axes, names: Sequence[str], width: int = NARROW_NAMES) -> None:

@@ -22,13 +22,10 @@ def document(result: RunResult, digits: Digits) -> Document:
     if digits.paper:
         return _for_readers(result, digits)
     assert result.input is not None
-    headings = [Heading("Check", numeric=False), Heading("p")]
-    headings += [Heading("Outcome", numeric=False), Heading("Decides", numeric=False)]
-    rows = [[c.name, *_outcome(c, digits), "yes" * c.decides] for c in result.checks]
     return Document(
         f"Checks in {result.settings['checks']}",
         [f"{counted(result.input.rows, 'row')}{describe.origin(result.input.path)}."],
-        [Tabular("", headings, rows)],
+        [_lines(result, digits)],
         [
             f"{check.name}: {' '.join(check.error.split())}"
             for check in result.checks
@@ -37,6 +34,13 @@ def document(result: RunResult, digits: Digits) -> Document:
         verdict,
         "Only checks that decide set the exit code. For all tables, add -o appendix.html.",
     )
+
+
+def _lines(result: RunResult, digits: Digits) -> Tabular:
+    headings = [Heading("Check", numeric=False), Heading("p")]
+    headings += [Heading("Outcome", numeric=False), Heading("Decides", numeric=False)]
+    rows = [[own.name, *_outcome(own, digits), "yes" * own.decides] for own in result.checks]
+    return Tabular("", headings, rows)
 
 
 def _outcome(check: CheckResult, digits: Digits) -> tuple[str, str]:
@@ -75,8 +79,8 @@ def _for_readers(result: RunResult, digits: Digits) -> Document:
         if check.error:  # without the advice, which is for the user
             cause = re.split(r"(?<=\.) |\n", check.error)[0]
             legend.append(f"{check.name}: {cause}")
-    tables = [side_by_side.side_by_side(stacks, digits)] if tests else []
-    return Document("Validity checks at the cutoff", facts, tables, legend)
+    table = side_by_side.side_by_side(stacks, digits) if tests else _lines(result, digits)
+    return Document("Validity checks at the cutoff", facts, [table], legend)
 
 
 def _stack(check: CheckResult, number: int, digits: Digits) -> Stack:
