@@ -15,7 +15,13 @@ from rdtest_cli.estimation.dependence.score_means import Means, ScoreMeans
 from rdtest_cli.estimation.fits.absorbed import net_of_controls
 from rdtest_cli.estimation.model import Shared, Strays
 from rdtest_cli.estimation.sample import Controls
-from rdtest_cli.estimation.ties.regression import CUBIC_TERMS, cubic, trust
+from rdtest_cli.estimation.ties.regression import (
+    CUBIC_TERMS,
+    block_diagonal,
+    cubic,
+    trust,
+    trusted_df,
+)
 
 REACH, FEWEST_SCORES = 10, 12
 """The wide window holds so many times the scores that a jump rests on, and no fewer than this.
@@ -100,7 +106,7 @@ def _beyond_rows(
     independent = noise * (1 - found.share) - within * float(np.mean(1 / wide.sizes))
     return Shared(
         variance=max(total, least) - by_rows,
-        df=found.df / believed**2 if believed > 1e-6 else np.inf,
+        df=trusted_df(found.df, believed),
         strays=Strays(wide.scores[wide.kept], residuals),
         sd=max(independent * right.merged, 0) ** 0.5 * bool(within),
         drift_sd=(noise * found.share) ** 0.5,
@@ -122,9 +128,7 @@ class _Along:
             cubic(own)[:, : max(1, len(own) - leaves_freedom)]
             for own in (self.scores[: split - 1], self.scores[split + 1 :])
         )
-        self._terms = np.zeros((len(self.kept), below.shape[1] + above.shape[1]))
-        self._terms[: len(below), : below.shape[1]] = below
-        self._terms[len(below) :, below.shape[1] :] = above
+        self._terms = block_diagonal(below, above)
         self.freedom = len(self.kept) - self._terms.shape[1]
 
     def fitted(self, shape: Floats) -> tuple[Floats, Floats, float]:

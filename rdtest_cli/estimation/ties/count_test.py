@@ -71,14 +71,11 @@ def count_jump(
     cells: Cells, dependence: Dependence, weighting: Weighting, method: Method
 ) -> tuple[CountJump, float, list[Floats]]:
     """The jump, and its rows' variance and influence, scaled to give it θ's t-statistic."""
-    width = count_window(cells, method)
-    middles = np.arange(0.5, min(ceil(width), *map(len, cells.counts)), dtype=np.float64)
-    kernel = KERNELS[method.kernel].weights(middles, np.array([width]))[0]
-    pairs = int(np.count_nonzero(kernel > 1e-9))
-    kernel, distance = kernel[:pairs], middles[:pairs] + cells.hole
+    reach, distance, kernel = count_window(cells, method)
+    pairs = len(kernel)
     left, right = (counts[:pairs] for counts in cells.counts)
     filled = int(np.count_nonzero(left + right))
-    bandwidth = (width + cells.hole) * cells.step
+    bandwidth = reach * cells.step
     if not filled:
         raise FitError(f"No score lies within the density's bandwidth of {bandwidth:.4g}.")
 
@@ -166,7 +163,16 @@ def _fitted_errors(basis: Floats, kernel: Floats, information: Floats) -> Floats
     return errors
 
 
-def count_window(cells: Cells, method: Method) -> float:
+def count_window(cells: Cells, method: Method) -> tuple[float, Floats, Floats]:
+    """Its reach, and each pair's distance and weight. Both lengths are in steps from the cutoff."""
+    width = _width(cells, method)
+    middles = np.arange(0.5, min(ceil(width), *map(len, cells.counts)), dtype=np.float64)
+    kernel = KERNELS[method.kernel].weights(middles, np.array([width]))[0]
+    pairs = np.count_nonzero(kernel > 1e-9)
+    return width + cells.hole, middles[:pairs] + cells.hole, kernel[:pairs]
+
+
+def _width(cells: Cells, method: Method) -> float:
     """In steps, from the inner boundary of the first cells."""
     shorter = min(map(len, cells.counts))
     if method.density_bandwidth:

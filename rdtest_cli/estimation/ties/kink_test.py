@@ -5,7 +5,7 @@ change in the slope of the log density, and a jump in its level does not count.
 """
 
 from dataclasses import dataclass, replace
-from math import ceil, sqrt
+from math import sqrt
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import UntestableDensityError
 from rdtest_cli.estimation.density.distribution import DENSITY
 from rdtest_cli.estimation.dependence.rows import Dependence
-from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.model import Limit
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.ties.cells import Cells
@@ -49,17 +48,15 @@ def density_kink(
     """As `count_jump`. The slopes are those of the logs, times the mean of the two levels."""
     if min(np.count_nonzero(own) for own in cells.counts) < FEWEST_PAIRS:
         raise UntestableDensityError(TOO_COARSE)
-    width = count_window(cells, method)
-    middles = np.arange(0.5, min(ceil(width), *map(len, cells.counts)), dtype=np.float64)
-    kernel = KERNELS[method.kernel].weights(middles, np.array([width]))[0]
-    pairs = int(np.count_nonzero(kernel > 1e-9))
+    reach, distance, kernel = count_window(cells, method)
+    pairs = len(kernel)
     own_counts = [own[:pairs] for own in cells.counts]
     if any(np.count_nonzero(n) < FEWEST_PAIRS or n.sum() < FEWEST_ROWS for n in own_counts):
         raise UntestableDensityError(TOO_COARSE)
 
-    rough, reach = roughness(cells, pairs), width + cells.hole
-    counts, kernel = np.concatenate(own_counts), np.tile(kernel[:pairs], 2)
-    u = np.outer([-1, 1], (middles[:pairs] + cells.hole) / reach).ravel()
+    rough = roughness(cells, pairs)
+    counts, kernel = np.concatenate(own_counts), np.tile(kernel, 2)
+    u = np.outer([-1, 1], distance / reach).ravel()
     smooth = np.vander(u, method.density_order + 2, increasing=True)
     basis = np.column_stack([np.abs(u) / 2, np.sign(u) / 2, smooth])
     places = np.append(cells.places(0)[:pairs], cells.places(1)[:pairs])

@@ -36,16 +36,29 @@ def cubic(positions: Floats) -> Floats:
     return np.vander(centred, min(CUBIC_TERMS, len(positions)), increasing=True).astype(np.float64)
 
 
+def block_diagonal(left: Floats, right: Floats) -> Floats:
+    """A basis that fits each side on its own. Importing scipy.linalg for it would slow start-up."""
+    both = np.zeros((len(left) + len(right), left.shape[1] + right.shape[1]))
+    both[: len(left), : left.shape[1]], both[len(left) :, left.shape[1] :] = left, right
+    return both
+
+
 def trust(dispersion: float, freedom: float, errors: float = 1, excess: float = 0.25) -> float:
     """How much of an estimated excess of noise is believed: none at 1, and all of a clear one.
 
     It is clear from so many standard `errors`, and in any case from `excess`.
-    It counts with this factor, and has freedom / factor² degrees of freedom. The usual
-    Satterthwaite value, freedom · (φ/(φ − 1))², is too large for a moderate excess.
     """
     if freedom < 1:
         return 0.0
     return min(1.0, max(0.0, dispersion - 1) / min(errors * sqrt(2 / freedom), excess))
+
+
+def trusted_df(freedom: float, believed: float) -> float:
+    """Of an excess that counts with the factor that `trust` gives.
+
+    The usual Satterthwaite value, freedom · (φ/(φ − 1))², is too large for a moderate excess.
+    """
+    return freedom / believed**2 if believed > 1e-6 else np.inf
 
 
 def fit_counts(

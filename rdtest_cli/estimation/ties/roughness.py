@@ -12,10 +12,12 @@ from rdtest_cli.estimation.model import Shared, Strays
 from rdtest_cli.estimation.ties.cells import Cells
 from rdtest_cli.estimation.ties.regression import (
     binned,
+    block_diagonal,
     cells_in_bin,
     cubic,
     fit_counts,
     trust,
+    trusted_df,
     wide_window,
 )
 
@@ -101,7 +103,7 @@ class Roughness:
         """What it adds to a variance that units have already made `together` times as large."""
         dispersion = self.dispersion / together
         believed = trust(dispersion, self.freedom)
-        df = self.freedom / believed**2 if believed > 1e-6 else np.inf
+        df = trusted_df(self.freedom, believed)
         return Shared(variance * believed * growth * (dispersion - 1), df, self.strays)
 
 
@@ -118,10 +120,8 @@ class _Wide:
         self._scores = np.concatenate([cells.scores[side][parts[side]] for side in (0, 1)])
         self._places = np.concatenate(places)
         left, right = (cubic(own.astype(np.float64)) for own in places)
-        cubics = np.zeros((len(self._places), left.shape[1] + right.shape[1]))
-        cubics[: len(left), : left.shape[1]], cubics[len(left) :, left.shape[1] :] = left, right
-        self._cubics, self._split = cubics, len(left)
-        self._basis = np.hstack([_indicators(patterns, self._places), cubics])
+        self._cubics, self._split = block_diagonal(left, right), len(left)
+        self._basis = np.hstack([_indicators(patterns, self._places), self._cubics])
         self._span = _orthonormal(self._basis)
         self._freedom = len(self._places) - self._span.shape[1]
         self._residuals = self._rest(_roots(self._counts))
