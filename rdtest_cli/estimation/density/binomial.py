@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rdtest_cli.errors import NotEstimableError, UntestableDensityError
+from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.density.distribution import DENSITY
 from rdtest_cli.estimation.density.slope import Expected, around_points, around_window, expected
 from rdtest_cli.estimation.density.weighting import weighting
@@ -12,7 +12,7 @@ from rdtest_cli.estimation.model import DensityJump, Limit
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.ties.cells import count_cells
 from rdtest_cli.estimation.ties.grids import SAME_STEP
-from rdtest_cli.estimation.ties.kinds import NO_SLOPE, Arranged
+from rdtest_cli.estimation.ties.kinds import Arranged
 from rdtest_cli.estimation.ties.roughness import Roughness, roughness
 
 
@@ -32,8 +32,6 @@ def binomial_jump(
     assert method.window is not None
     dependence, right = arranged.dependence, inside.right(method.at_cutoff)
     due, rough = _due(arranged, method)
-    if due is None:
-        raise UntestableDensityError(NO_SLOPE)
     weights = weighting(dependence, method)
     widths = [width / factor for width, factor in zip(due.widths, weights.factors, strict=True)]
     counts, sides = (
@@ -70,7 +68,7 @@ def binomial_jump(
     return coin, jump, variance**0.5
 
 
-def _due(arranged: Arranged, method: Method) -> tuple[Expected | None, Roughness]:
+def _due(arranged: Arranged, method: Method) -> tuple[Expected, Roughness]:
     assert method.window is not None
     left, right = (width - method.donut for width in method.window)
     if arranged.steps:

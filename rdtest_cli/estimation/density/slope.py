@@ -11,8 +11,10 @@ from math import ceil
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Pair
+from rdtest_cli.errors import UntestableDensityError
 from rdtest_cli.estimation.sides import Sides
 from rdtest_cli.estimation.ties.cells import Cells, steady_spread, usual_window
+from rdtest_cli.estimation.ties.kinds import NO_SLOPE
 from rdtest_cli.estimation.ties.regression import CUBIC_TERMS, MOST_PAIRS, fit_counts
 from rdtest_cli.estimation.ties.roughness import Heaps
 
@@ -68,11 +70,10 @@ def around_window(sides: Sides, window: Pair, donut: float) -> list[Stretches]:
     return found
 
 
-def expected(sides: Sequence[Stretches]) -> Expected | None:
-    """None if a side has too few scores to show a slope."""
+def expected(sides: Sequence[Stretches]) -> Expected:
     fewest = min(np.count_nonzero(side.counts) for side in sides)
     if fewest < 2:
-        return None
+        raise UntestableDensityError(NO_SLOPE)
     scores, widths, counts, inside, patterns = (
         np.concatenate([getattr(side, name) for side in sides])
         for name in ("scores", "widths", "counts", "inside", "patterns")
