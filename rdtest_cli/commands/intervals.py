@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from rdtest_cli.commands import describe
 from rdtest_cli.commands.analysis import DataResult
+from rdtest_cli.options.figures import is_one_part
 from rdtest_cli.report import drawing
 from rdtest_cli.report.panel import Panel
 
@@ -24,7 +25,7 @@ def interval_panels(
     largest: dict[str, float] = {}
     for name, size in zip(names, sizes, strict=True):
         largest[name] = max(size, largest.get(name, 0))
-    alone = (result.settings["figure"] or "all").lower() != "all"
+    alone = is_one_part(result.settings)
     most = drawing.ROWS_ON_A_PAGE if alone else drawing.MOST_ROWS
     rows = [[*largest][k] for k in drawing.most_telling([*largest.values()], most)]
     width = drawing.NARROW_NAMES if alone or fitted.parts[1:] else drawing.WIDE_NAMES

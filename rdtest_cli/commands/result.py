@@ -18,6 +18,7 @@ from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.model import Skipped
 from rdtest_cli.notices import Notice
 from rdtest_cli.options import parsing
+from rdtest_cli.options.figures import is_one_part
 from rdtest_cli.output import Target, check_targets, write_all
 from rdtest_cli.report import formats
 from rdtest_cli.report.digits import Digits
@@ -97,8 +98,9 @@ class Result(ABC):
             raise InputError("This result has no figure. Ask for a report instead.")
         from rdtest_cli.report.canvas import compose
 
-        alone = (self.settings.get("figure") or "all").lower() != "all"
-        return compose(panels, alone=alone, size=self.settings.get("figure_size"))
+        return compose(
+            panels, alone=is_one_part(self.settings), size=self.settings.get("figure_size")
+        )
 
     def panels(self) -> list[Panel]:
         """How it is drawn."""
