@@ -82,11 +82,13 @@ class _File:
     ) -> None:
         self._kind, self._content, self._encoding, self._notices = kind, content, encoding, notices
         self.as_bytes = bool(encoding)
+        self._header: tuple[pl.DataFrame, Any] | None = None
 
     def read(self, positions: Sequence[int] | None = None) -> tuple[pl.DataFrame, Any]:
         """Some columns, each once and in order, and all that the file says of its columns."""
         try:
-            frame, about = self._read(metadataonly=True)
+            self._header = self._header or self._read(metadataonly=True)
+            frame, about = self._header
             if positions:
                 names = [about.column_names[position] for position in dict.fromkeys(positions)]
                 frame = self._read(usecols=names)[0][names]
@@ -99,7 +101,7 @@ class _File:
         ) as error:
             if self.as_bytes or not _is_about_text(error):
                 raise _refusal(self._kind, error) from None
-        self.as_bytes = True
+        self.as_bytes, self._header = True, None  # the names are spelt otherwise as bytes
         self._notices.note(
             "encoding",
             "Some of the file's text is not valid UTF-8, and was read as Windows-1252. Numbers "
