@@ -50,6 +50,12 @@ def _round(value: Operand, to: Operand | None = None) -> pl.Series:
     return rounded(value.floats(), unit)
 
 
+def _repeats(value: Operand) -> pl.Series:
+    """How many rows have this row's value."""
+    rows = pl.when(pl.col("value").is_not_null()).then(pl.len().over("value").cast(pl.Int64))
+    return value.series.to_frame("value").select(rows).to_series()
+
+
 def _substring(text: Operand, start: Operand, length: Operand | None = None) -> pl.Series:
     first = _whole(start)
     return text.text().str.slice(first - (first > 0), max(_whole(length), 0) if length else None)
@@ -182,6 +188,7 @@ FUNCTIONS = {
         2,
         2,
     ),
+    "REPEATS": SqlFunction(_repeats),
     # Stata's.
     "MISSING": SqlFunction(
         lambda *all_: combine(pl.any_horizontal, *(o.series.is_null() for o in all_)), 1, MANY
