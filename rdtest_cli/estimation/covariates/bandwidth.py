@@ -93,7 +93,7 @@ def select(
             terms.append((variance, bias, 3 * constant**2 * doubt))
         table = np.array(terms)
         if not separate:
-            table = table.sum(axis=0, keepdims=True).repeat(2, axis=0)
+            table += table[::-1]
         variance, bias, penalty = table.transpose(1, 0, 2)
         with np.errstate(divide="ignore", invalid="ignore"):  # no bias at all: use the whole side
             ratio = variance / (twice_gap * (bias**2 + penalty))

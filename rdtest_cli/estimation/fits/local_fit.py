@@ -22,6 +22,10 @@ class FitError(Exception):
     """A window cannot carry its fit. The message gives the cause; the caller knows the mend."""
 
 
+class ThinFitError(FitError):
+    """It holds too few rows, scores or clusters."""
+
+
 class LocalFit:
     """Kernel-weighted fits of d columns on powers of u = distance / bandwidth.
 
@@ -34,11 +38,11 @@ class LocalFit:
         self.responses, self.side = window.responses, window.responses.side
         self.bandwidth, self.counts = window.bandwidth, window.counts
         self.observations = self.side.observations_among(self.counts)
-        self.width = int(self.counts.max())
-        if self.side.has_ties or self.counts.min() <= self.order + 1:
+        self.width: int = max(counts := self.counts.tolist())
+        if self.side.has_ties or min(counts) <= self.order + 1:
             self.require("distinct scores", self.side.distinct_among(self.counts), self.order + 1)
             self.require("rows", self.observations, self.order + 2)
-        self._inverse, self.singular = invert(window.moments[:, _sums_of_powers(order)])
+        self._inverse, self.singular = invert(window.moments.take(_sums_of_powers(order), axis=1))
         self.coefficients: Floats = np.vecdot(self._inverse, window.products[:, None, : order + 1])
         """d × (order + 1), for the columns as measured from their origin."""
 
@@ -49,7 +53,7 @@ class LocalFit:
     def weights(self, power: int, factor: Floats | int = 1) -> Floats:
         """A coefficient's W, times a factor: a row for each bandwidth, zero beyond its window."""
         weights = np.empty((len(self.bandwidth), self.width))
-        polynomial = np.reshape(factor, (-1, 1)) * self._inverse[:, power] * self._to_u
+        polynomial = np.asarray(factor).reshape(-1, 1) * self._inverse[:, power] * self._to_u
         for block, kernel_weights in self.blocks():
             np.multiply(polynomial @ self._powers(block), kernel_weights, out=weights[:, block])
         return weights
@@ -83,8 +87,9 @@ class LocalFit:
         """The influence's sum of squares. W² is a polynomial too, so no row need be visited."""
         row, places = self._inverse[:, power], _sums_of_powers(self.order)
         pairs, (squares, sizes) = row[:, :, None] * row[:, None], self.window.squares
-        variance: Floats = (pairs * squares[:, places]).sum(axis=(1, 2))
-        if (variance >= CANCELLED * (np.abs(pairs) * sizes[:, places]).sum(axis=(1, 2))).all():
+        pairs, places = pairs.reshape(len(row), -1), places.ravel()
+        variance: Floats = np.vecdot(pairs, squares.take(places, axis=1))
+        if (variance >= CANCELLED * np.vecdot(np.abs(pairs), sizes.take(places, axis=1))).all():
             return variance
         return sum_of_squares(self.influence(self.weights(power)))
 
@@ -124,7 +129,7 @@ class LocalFit:
         """Refuse a window that holds too few of something."""
         worst = int(found.argmin())
         if found[worst] < needed:
-            raise FitError(
+            raise ThinFitError(
                 f"Too few {what} for {self.responses.names[worst]!r}: found {found[worst]} "
                 f"within {self.bandwidth[worst]:.4g} to the {self.side.name} of the cutoff, "
                 f"and a fit of order {self.order} needs {needed}."

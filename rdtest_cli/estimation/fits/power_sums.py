@@ -12,11 +12,16 @@ import numpy as np
 from rdtest_cli.arrays import BLOCK_ELEMENTS, Floats
 from rdtest_cli.estimation.sides import Side
 
+FEW_VALUES = 128
+
 
 def powers_of(values: Floats, count: int) -> Floats:
     """The powers from 0, along a new first axis."""
     powers = np.empty((count, *values.shape))
     powers[0] = 1.0
+    if values.size < FEW_VALUES:  # one call is quicker here, and gives the same bits
+        powers[1:] = values
+        return np.multiply.accumulate(powers, out=powers)
     for power in range(1, count):
         np.multiply(powers[power - 1], values, out=powers[power])
     return powers

@@ -32,14 +32,17 @@ class WindowSums:
         self._powers = powers_of(u * inside, self._kernel_terms)
         # The first block's entry is zero, whatever a tiny bandwidth would multiply it by.
         ratio = np.where(self._blocks, side.unit / bandwidth, 0)
-        self._to_u = np.vander(ratio, self._kernel_terms + 2 * kernel.degree, increasing=True)
+        self._to_u = powers_of(ratio, self._kernel_terms + 2 * kernel.degree).T
 
     def _with_kernel(self, sums: Floats) -> Floats:
         degree = self.kernel.degree
         return sums[:, :-degree] - sums[:, degree:] if degree else sums
 
     def _from_table(self, table: Floats) -> Floats:
-        at_blocks = table[self._blocks, self._columns[: table.shape[1]]]
+        if len(self._blocks) == 1:
+            at_blocks = table[self._blocks[0]]
+        else:
+            at_blocks = table[self._blocks, self._columns[: table.shape[1]]]
         sums: Floats = at_blocks * self._to_u[:, : table.shape[2]]
         return sums
 
