@@ -31,6 +31,10 @@ class UnusableColumnError(NotEstimableError):
         return f"{self.args[0]!r} {self.args[1]}. Leave it out of --covariates."
 
 
+class ThinColumnError(UnusableColumnError):
+    """It has too few rows on a side."""
+
+
 class UntestableDensityError(Exception):
     """The density is to be skipped. The message gives the reason."""
 

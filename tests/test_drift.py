@@ -77,9 +77,10 @@ def test_dates_with_a_row_each_are_a_grid(kept, tested):
     assert "noise that drifts along the score" in words(result)
 
 
-def test_clusters_that_are_stretches_of_a_continuous_score_may_drift():
+def test_drift_is_found_at_irregular_times_with_or_without_clusters():
     frame = series(0.9).with_columns(X + (ROW * 0.618) % 1, week=X // 7)
-    assert (run(frame).variance.serial, run(frame, cluster="week").variance.serial) == (False, True)
+    assert run(frame).variance.serial
+    assert run(frame, cluster="week").variance.serial
 
 
 def test_a_long_series_needs_no_square_matrix():

@@ -220,7 +220,11 @@ def test_a_difference_is_a_linear_map_of_the_groups_jumps(frame):
         covariance[0, 1] / np.sqrt(covariance.diagonal().prod())
     )
     ratios = column(apart, "ratio")
-    assert result.components[0].ratio == pytest.approx(ratios[0] / ratios[2])
+    difference = result.components[0]
+    assert abs(np.log(difference.ratio * ratios[2] / ratios[0])) < difference.std_error
+    peers = [run(frame, "a", by="g", difference=b, like_rdrobust=True) for b in (None, 1)]
+    ratios = column(peers[0], "ratio")
+    assert peers[1].components[0].ratio == pytest.approx(ratios[0] / ratios[2])
     assert (apart.reject, result.reject) == (True, False)
     new = frame.with_columns(A + 2 * (X >= 0) * (pl.col("g") == 2))
     assert "a jump in a | g=2" in words(run(new, "a", by="g", difference="g=1"))

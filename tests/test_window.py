@@ -93,10 +93,11 @@ def test_on_a_grid_each_side_is_due_the_rows_of_its_points(unit, options, points
     assert row.ratio == pytest.approx(1, abs=1e-4)
 
 
-def test_it_serves_a_five_point_score_and_the_error_says_so():
+def test_it_serves_a_five_point_score_but_is_not_recommended_there():
     frame = grid().filter(X.is_between(-2, 2))
-    with pytest.raises(NotEstimableError, match="--window 1"):
+    with pytest.raises(NotEstimableError, match="tell a jump from a trend") as refusal:
         run(frame)
+    assert "--window" not in str(refusal.value)
     result = run(frame, "c", window=1, strict=True)
     assert result.components["c"].n_left == len(frame.filter(X == -1))
     assert run(frame.filter(X.is_between(-1, 0)), "c", window=1).score.kind == "grid"

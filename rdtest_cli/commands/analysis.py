@@ -11,6 +11,7 @@ import numpy as np
 from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.diagnostics import diagnose
 from rdtest_cli.commands.result import Result
+from rdtest_cli.commands.ties import note_heaps
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.data.loading import load
 from rdtest_cli.data.selection import NameIndex
@@ -61,6 +62,8 @@ class Analysis:
 
     def conclude(self) -> dict[str, Any]:
         """The fields that every result has. Call it last, when all warnings are in."""
+        special = self.dataset.special
+        note_heaps(self.fitted, special["running"], special.get("frequency"), self.notices)
         return conclude(self.options, self.notices, self.dataset) | {
             "skipped": self.estimates.skipped,
             "score": self.estimates.score,
@@ -96,7 +99,7 @@ def method_of(options: Options, bandwidths: Mapping[str, tuple[float, float]]) -
         bandwidths=bandwidths,
         density_bandwidth=options.density_bandwidth,
         ties=options.ties,
-        counts=options.density_test == "counts",
+        counts=options.density_test == "counts" or None,
         donut=options.donut or 0.0,
         window=options.own("window"),
         deriv=options.own("deriv") or 0,

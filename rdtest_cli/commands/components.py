@@ -61,11 +61,14 @@ class Component:
     ratio: float | None
     """The density's right limit over its left."""
     group: str | None
+    inflation: float | None
+    """The standard error over the one that rows or units alone give; None if they give none."""
 
 
 def components(inference: Inference, adjusted: Floats) -> Components[Component]:
     estimates = inference.estimates
     lows, highs = inference.pointwise_intervals.tolist()
+    inflation = estimates.inflation.tolist()
 
     def component(k: int, jump: Jump) -> Component:
         return Component(
@@ -87,6 +90,7 @@ def components(inference: Inference, adjusted: Floats) -> Components[Component]:
             n_right=jump.right.rows,
             df=float(inference.df[k]) if isfinite(inference.df[k]) else None,
             ratio=jump.ratio,
+            inflation=inflation[k] if isfinite(inflation[k]) else None,
         )
 
     return Components(component(k, jump) for k, jump in enumerate(estimates.jumps))

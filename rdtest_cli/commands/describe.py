@@ -159,7 +159,9 @@ def _method(result: DataResult) -> str:
             sentences.append(
                 "They are the bias-corrected estimates of rdrobust's Robust row with rho=1."
             )
-    if isinstance(estimates.density, CountFit):
+    if analysis.fitted.shares:
+        sentences.append(f"The density's difference is tested as {notes.SHARES}.")
+    elif isinstance(estimates.density, CountFit):
         if result.score.kind != "grid":
             sentences.append("The density is tested on counts in equal bins.")
     elif estimates.density and not window:

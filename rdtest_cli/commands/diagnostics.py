@@ -6,7 +6,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.gaps import diagnose_gaps
-from rdtest_cli.commands.ties import diagnose_ties, handling
+from rdtest_cli.commands.ties import diagnose_ties, handling, is_unusual
 from rdtest_cli.estimation.model import Estimates, Jump, Limit, Score
 from rdtest_cli.estimation.parts import Fitted, Part
 from rdtest_cli.estimation.sample import MISSING, Sample
@@ -27,11 +27,11 @@ TOLERATED_EXCESS = 1.5
 
 def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> None:
     """`more` are jumps that are not tested, but whose windows matter."""
-    skipped, fitted = fitted.estimates.skipped, fitted.as_fitted
+    skipped, said, fitted = fitted.estimates.skipped, handling(fitted), fitted.as_fitted
     for item in skipped[len(fitted.estimates.skipped) :]:
         notices.note("no_difference", f"{quoted(item.name)} is {item.reason}, so it was skipped.")
-    if fitted.estimates.score.kind in ("grid", "repeated"):
-        notices.note("ties", handling(fitted))
+    if is_unusual(fitted):
+        notices.note("ties", said)
     for part in fitted.parts:
         if part.name is None:
             _diagnose_part(part, notices)

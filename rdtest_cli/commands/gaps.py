@@ -27,10 +27,13 @@ def diagnose_gaps(part: Part, notices: Notices) -> None:
         )
         error = dependence.of_effects([-on_left, on_right])[0] ** 0.5
         if abs(right - left) > max(LEAST_JUMP, error * two_sided_quantile(LEVEL / len(patterns))):
-            left, right = np.clip([left, right], 0, 1)
+            # A fitted limit may lie outside 0 to 1, so only their difference is shown.
+            change = (
+                f"{'rises' if right > left else 'falls'} by about {min(abs(right - left), 1):.0%}"
+            )
             notices.warn(
                 "missing_jump",
-                f"The share missing of {listed(names)} jumps from {left:.0%} to {right:.0%} at the "
+                f"The share missing of {listed(names)} {change} of the rows at the "
                 "cutoff, so the rows that are left may differ. Test that with --missing test.",
                 names,
             )

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 from rdtest_cli.commands.analysis import DataResult
+from rdtest_cli.commands.ties import heaped_observations, inflated
+from rdtest_cli.estimation.dependence.words import shared_noise_in_words
 from rdtest_cli.estimation.model import DensityJump, Estimates
 from rdtest_cli.estimation.ties.count_test import CountFit
 from rdtest_cli.options.parsing import several
@@ -10,6 +12,7 @@ from rdtest_cli.wording import counted, series
 
 POLYNOMIALS = ["constant", "linear", "quadratic", "cubic", "quartic"]
 SELECTORS = {"mse": "MSE-optimal", "cer": "coverage-optimal"}
+SHARES = "the jump in a group's share of its own and the base's rows"
 
 
 def for_paper(result: DataResult) -> list[str]:
@@ -56,11 +59,14 @@ def _design(result: DataResult) -> Iterator[str]:
     if said.units and said.use != "groups":
         units = "equal distance from the cutoff" if said.found else label(said.units)
         yield f"Clusters: {units} ({said.count:,})."
+        if said.score_units:
+            yield f"Also clustered by equal distance from the cutoff ({said.score_units:,})."
 
 
 def method(result: DataResult) -> Iterator[str]:
     settings, chosen = result.settings, result.analysis.method
-    estimates = result.analysis.fitted.as_fitted.estimates
+    fitted = result.analysis.fitted
+    estimates = fitted.as_fitted.estimates
     if chosen.window:
         left, right = chosen.window
         yield (
@@ -77,15 +83,22 @@ def method(result: DataResult) -> Iterator[str]:
             "(Calonico, Cattaneo and Titiunik 2014)."
         )
     if estimates.density:
-        yield f"Density: {_density_test(estimates, bool(chosen.window))}."
+        heaped = heaped_observations(fitted)
+        without = f", without {counted(heaped, 'observation')} in heaps" * bool(heaped)
+        test = _density_test(estimates, bool(chosen.window))
+        yield f"Density: {SHARES if fitted.shares else test}{without}."
     if settings.get("difference") is not None:
         logs = ", in logs for the density" * bool(estimates.density)
         yield f"The base's jumps are subtracted{logs} (Grembi, Nannicini and Troiano 2016)."
     if settings.get("ranks") and estimates.covariates:
         yield "Location is the rank from 0 to 1, and spread twice its distance from one half."
     if result.variance.shared:
-        noise = "drifts along the scores" if result.variance.serial else "each score shares"
-        yield f"Standard errors allow for noise that {noise} (Lee and Card 2008)."
+        noise = shared_noise_in_words(result.variance, result.score)
+        yield f"Standard errors allow for {noise} (Lee and Card 2008)."
+    grown = inflated(result.analysis.estimates)
+    yield from listing(
+        "Standard errors that grew most", [f"{result.label(n)} ({by:.1f} times)" for n, by in grown]
+    )
 
 
 def _density_test(estimates: Estimates, in_window: bool) -> str:

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCHEMA_VERSION = 1
-LAST_COLUMNS = ("df", "ratio", "covariate", "group", "rows", "component", "check")
+LAST_COLUMNS = ("df", "ratio", "covariate", "group", "rows", "component", "check", "inflation")
 """Scripts read CSV columns by position, so a new one goes at the end of these."""
 
 

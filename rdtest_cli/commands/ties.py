@@ -1,33 +1,76 @@
-"""Say what was found and done where scores repeat, and warn of the ties that are left."""
+"""Say what was found and done where the peers' assumptions fail, and warn of the ties left."""
+
+import shlex
 
 import numpy as np
 
 from rdtest_cli.estimation.dependence.words import in_words
+from rdtest_cli.estimation.model import Estimates
 from rdtest_cli.estimation.parts import Fitted, Part
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Sides, spread
 from rdtest_cli.estimation.ties.count_test import CountFit
 from rdtest_cli.estimation.ties.kinds import Arranged
 from rdtest_cli.estimation.ties.twins import FEWEST_NEAR
 from rdtest_cli.notices import Notices
-from rdtest_cli.wording import counted
+from rdtest_cli.wording import counted, series
 
 FEWEST_IN_PILE = 5
 NEXT_TO_CUTOFF = 0.05
 """In spreads."""
+MUCH_GROWTH = 1.5
+"""Of a standard error."""
 
 
 def handling(fitted: Fitted) -> str:
-    """What was done about rows that belong together; nothing where none do."""
-    estimates, permuted = fitted.estimates, bool(fitted.parts[0].method.window)
-    score, sentences = estimates.score, in_words(estimates.variance, permuted=permuted)
+    """What was done that the peers would not do; nothing where their numbers stand."""
+    estimates, parts = fitted.estimates, fitted.as_fitted.parts
+    score, permuted = estimates.score, bool(parts[0].method.window)
+    sentences = in_words(estimates.variance, score, permuted=permuted)
+    if grown := [f"{name} ({factor:.1f} times)" for name, factor in inflated(estimates)]:
+        sentences.append(f"The standard error grew most for {series(grown, 20)}.")
+    on_counts = bool(estimates.density) and not (permuted or fitted.shares)
     if score.kind == "grid":
         heaps = f" with heaps every {score.period} steps" * bool(score.period)
-        done = ", so the density is tested on counts" * (bool(estimates.density) and not permuted)
+        done = ", so the density is tested on counts" * on_counts
         sentences.insert(0, f"Scores lie on a grid of step {score.step:.4g}{heaps}{done}.")
-    if any(map(_departs_from_peers, fitted.as_fitted.parts)):
+    elif heaped := heaped_observations(fitted):
+        done = ", so the density is tested without them" * bool(estimates.density)
+        sentences.insert(0, f"Heaps on single scores hold {counted(heaped, 'row')}{done}.")
+    elif on_counts and any(map(_fell_back_on_counts, parts)):
+        cause = "Far rows or rough counts defeat rddensity's fit"
+        sentences.insert(0, f"{cause}, so the density is tested on counts.")
+    if fitted.shares or any(map(_departs_from_peers, parts)):
         peers = "rdlocrand" if permuted else "rdrobust and rddensity"
         sentences.append(f"--like-rdrobust or --ties ignore gives the numbers of {peers}.")
     return " ".join(sentences)
+
+
+def inflated(estimates: Estimates) -> list[tuple[str, float]]:
+    """The components whose standard error grew by much beyond the rows' own, and the factors."""
+    both = zip(estimates.jumps, estimates.inflation.tolist(), strict=True)
+    return [(jump.title, factor) for jump, factor in both if MUCH_GROWTH <= factor < np.inf]
+
+
+def heaped_observations(fitted: Fitted) -> int:
+    return sum(
+        part.sample.size - sum(side.size for side in part.arranged.without_heaps.sides)
+        for part in fitted.as_fitted.parts
+    )
+
+
+def is_unusual(fitted: Fitted) -> bool:
+    """Whether the data showed something that the user did not ask to allow for."""
+    estimates = fitted.estimates
+    return (
+        estimates.score.kind in ("grid", "repeated")
+        or bool(estimates.variance.shared or heaped_observations(fitted))
+        or any(map(_fell_back_on_counts, fitted.parts))
+    )
+
+
+def _fell_back_on_counts(part: Part) -> bool:
+    is_asked = part.method.counts or part.method.deriv or part.arranged.steps
+    return isinstance(part.estimates.density, CountFit) and not is_asked
 
 
 def _departs_from_peers(part: Part) -> bool:
@@ -35,11 +78,35 @@ def _departs_from_peers(part: Part) -> bool:
     density = estimates.density if arranged.kind else None
     if density and (arranged.steps or part.method.window or density.is_weighted):
         return True
+    if _fell_back_on_counts(part):
+        return True
     if not arranged.kind or part.sample.controls:  # no peer has controls
         return False
     said = estimates.variance
     refitted = (jump.widened or not jump.varies_within_scores for jump in estimates.covariates)
     return bool(said.units or said.unused or said.shared or (arranged.steps and any(refitted)))
+
+
+def note_heaps(fitted: Fitted, running: str, frequency: str | None, notices: Notices) -> None:
+    """Rows in heaps may differ from the rest, which biases a jump (Barreca et al. 2016)."""
+    parts = fitted.as_fitted.parts
+    if not (heaped := heaped_observations(fitted)) or not fitted.estimates.covariates:
+        return
+    scores = np.concatenate([part.sample.running for part in parts])
+    heaps = np.concatenate([part.sample.running[part.arranged.heaped_rows] for part in parts])
+    others = ~np.isin(scores, heaps)
+    if frequency:
+        counts = np.concatenate([np.asarray(part.sample.frequency) for part in parts])[others]
+    else:
+        counts = np.unique(scores[others], return_counts=True)[1]
+    column = frequency or running
+    column = column if column.isidentifier() else '"' + column.replace('"', '""') + '"'
+    condition = f"{column if frequency else f'repeats({column})'} <= {counts.max(initial=1):.0f}"
+    notices.note(
+        "heaps",
+        f"The covariates' jumps include the {counted(heaped, 'row')} in heaps, which may differ "
+        f"from the rest. To test without them, add --where {shlex.quote(condition)}.",
+    )
 
 
 def diagnose_ties(part: Part, notices: Notices) -> None:
@@ -56,6 +123,8 @@ def diagnose_ties(part: Part, notices: Notices) -> None:
             )
         return
     left, right = (side.repeated_share for side in arranged.sides)
+    if arranged.heaps:
+        return
     if arranged.kind and (pile := _lone_pile(arranged.sides)):
         position, rows = pile
         where = (

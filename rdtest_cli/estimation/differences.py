@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from math import exp, log
 
 import numpy as np
+from scipy.special import logit
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.fits.noise import without_noise
+from rdtest_cli.estimation.fits.noise import SAME_IN_UNITS, without_noise
 from rdtest_cli.estimation.model import DensityJump, Estimates, Jump, Limit, Skipped
 from rdtest_cli.estimation.sample import Sample
+from rdtest_cli.estimation.ties.regression import block_diagonal
 
 SAME = 1e-6
 """A difference with less than this share of its terms' variances has none."""
@@ -31,16 +33,29 @@ class DensityDifference(DensityJump):
         return log(ratio)
 
 
-def differenced(whole: Estimates, bases: Mapping[str, str]) -> Estimates:
-    """Each group's jumps less its base's. What the base lacks is skipped."""
+def differenced(
+    groups: Estimates, bases: Mapping[str, str], shares: Estimates | None, sizes: Mapping[str, int]
+) -> Estimates:
+    """Each group's jumps less its base's. What the base lacks is skipped.
+
+    `shares` has a covariate named after each group. Without it, densities' logs are subtracted.
+    """
+    whole = groups if shares is None else _joined(groups, shares)
     places = {(jump.group, jump.kind, jump.name): k for k, jump in enumerate(whole.jumps)}
-    jumps, rows, skipped = [], [], list(whole.skipped)
-    for k, jump in enumerate(whole.jumps):
-        base = bases[jump.group or ""]
-        if base == jump.group:
+    jumps, rows, skipped = [], [], list(groups.skipped)
+    for k, jump in enumerate(groups.jumps):
+        group = jump.group or ""
+        if (base := bases[group]) == group:
             continue
-        other = places.get((base, jump.kind, jump.name))
-        found = None if other is None else _difference(whole, k, other)
+        other, found = places.get((base, jump.kind, jump.name)), None
+        if other is not None and (shares is None or not isinstance(jump, DensityJump)):
+            found = _difference(whole, k, other)
+        elif other is not None and shares is not None:
+            if Skipped(group, SAME_IN_UNITS) in shares.skipped:
+                skipped.append(Skipped(jump.title, f"the same as in {base}"))
+                continue
+            if share := places.get((None, "covariate", group)):
+                found = _from_share(whole, share, jump, sizes[group] / sizes[base])
         if found is None:
             skipped.append(Skipped(jump.title, f"not comparable with {base}"))
             continue
@@ -54,8 +69,44 @@ def differenced(whole: Estimates, bases: Mapping[str, str]) -> Estimates:
         else:
             skipped.append(Skipped(jump.title, f"the same as in {base}"))
     contrasts = np.array(rows).reshape(len(rows), len(whole.jumps))
-    covariance = contrasts @ whole.covariance @ contrasts.T
-    return Estimates(tuple(jumps), covariance, tuple(skipped), whole.score, whole.variance)
+    covariance, by_rows = (contrasts @ v @ contrasts.T for v in (whole.covariance, whole.by_rows))
+    return Estimates(tuple(jumps), covariance, tuple(skipped), whole.score, whole.variance, by_rows)
+
+
+def _joined(groups: Estimates, shares: Estimates) -> Estimates:
+    """Like densities, shares are asymptotically independent of the covariates' jumps."""
+    return replace(
+        groups,
+        jumps=groups.jumps + shares.jumps,
+        covariance=block_diagonal(groups.covariance, shares.covariance),
+        by_rows=block_diagonal(groups.by_rows, shares.by_rows),
+    )
+
+
+def _from_share(whole: Estimates, place: int, density: Jump, odds: float) -> tuple[Jump, Floats]:
+    """The jump in the share's log odds, with the share's own t. `odds` are the whole sample's."""
+    share = whole.jumps[place]
+    least = 0.5 / (share.left.rows + share.right.rows)
+    levels = np.clip([share.left.curve[0], share.right.curve[0]], least, 1 - least)
+    slope = float(1 / (levels.mean() * (1 - levels.mean())))
+    if not share.of_slopes and np.ptp(levels) > SAME:
+        slope = float(np.ptp(logit(levels)) / np.ptp(levels))
+    left = slope * share.left.value if share.of_slopes else float(logit(levels[0])) - log(odds)
+    jump = DensityDifference(
+        density.name,
+        slope * share.estimate,
+        _flat(share.left, left),
+        _flat(share.right, left + slope * share.estimate),
+        share.effective_rows,
+        share.df,
+        group=density.group,
+        of_slopes=share.of_slopes,
+    )
+    return jump, slope * (np.arange(len(whole.jumps)) == place)
+
+
+def _flat(limit: Limit, value: float) -> Limit:
+    return replace(limit, curve=(value,), slope_sign=0)
 
 
 def _difference(whole: Estimates, own: int, base: int) -> tuple[Jump, Floats] | None:
@@ -76,9 +127,6 @@ def _difference(whole: Estimates, own: int, base: int) -> tuple[Jump, Floats] | 
         doubt = float(variances**2 @ [1 / first, 1 / second])
         return float(variances.sum()) ** 2 / doubt if doubt else np.inf
 
-    def flat(limit: Limit, value: float) -> Limit:
-        return replace(limit, curve=(value,), slope_sign=0)
-
     if isinstance(jump, DensityJump):
         jump = DensityDifference(
             jump.name,
@@ -92,8 +140,8 @@ def _difference(whole: Estimates, own: int, base: int) -> tuple[Jump, Floats] | 
     found = replace(
         jump,
         estimate=(right - left) - (base_right - base_left),
-        left=flat(jump.left, left - base_left),
-        right=flat(jump.right, right - base_right),
+        left=_flat(jump.left, left - base_left),
+        right=_flat(jump.right, right - base_right),
         df=pooled(jump.df, other.df),
         effective_rows=pooled(jump.effective_rows, other.effective_rows),
     )

@@ -12,9 +12,12 @@ from rdtest_cli.errors import NotEstimableError, UntestableDensityError
 from rdtest_cli.estimation.covariates.together import covariate_jumps, threads_for
 from rdtest_cli.estimation.density.distribution import DENSITY
 from rdtest_cli.estimation.density.jump import density_jump
+from rdtest_cli.estimation.density.smoothness import has_far_rows
 from rdtest_cli.estimation.density.weighting import weighting
 from rdtest_cli.estimation.dependence.correlation import link, with_shared_noise
+from rdtest_cli.estimation.dependence.departure import checked
 from rdtest_cli.estimation.fits.advice import COVARIATE_MEND, DENSITY_MEND, advising
+from rdtest_cli.estimation.fits.local_fit import FitError
 from rdtest_cli.estimation.model import CovariateJump, Estimates, Jump, Score, Skipped, Variance
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.ties.cells import count_cells
@@ -33,7 +36,7 @@ def estimate(sample: Sample, method: Method, arranged: Arranged | None = None) -
     work = partial(_density, arranged, method)
     pending = meanwhile(work, worth_it=density and threads_for(sample) > 1)
     with advising(COVARIATE_MEND):
-        found = covariate_jumps(sample, arranged.dependence, method)
+        found = checked(partial(covariate_jumps, sample, method=method), arranged.dependence)
     position = {name: index for index, name in enumerate(sample.covariates)}
     skipped = sorted(found.skipped, key=lambda item: position[item.name])
     order = sorted(range(len(found.jumps)), key=lambda k: position[found.jumps[k].name])
@@ -56,18 +59,29 @@ def estimate(sample: Sample, method: Method, arranged: Arranged | None = None) -
 
 
 def _density(arranged: Arranged, method: Method) -> tuple[Jump, float, list[Floats]]:
-    dependence = arranged.dependence
+    """As in rddensity, where that can be trusted; otherwise from counts."""
+    dependence = arranged.without_heaps
+    found: tuple[Jump, float, list[Floats]] | None = None
     with advising(DENSITY_MEND):
         if not _uses_counts(arranged, method):
-            return density_jump(dependence, weighting(dependence, method), method)
-        cells = count_cells(arranged.sides, arranged.steps, method).on_scale()
-        if method.deriv:
-            return density_kink(cells, dependence, method)
-        return count_jump(cells, dependence, weighting(dependence, method), method)
+            try:
+                found = density_jump(dependence, weighting(dependence, method), method)
+            except FitError:
+                if not (dependence.is_checked and has_far_rows(dependence.sides)):
+                    raise
+        if not found:
+            cells = count_cells(dependence.sides, arranged.steps, method).on_scale()
+            if method.deriv:
+                found = density_kink(cells, dependence, method)
+            else:
+                found = count_jump(cells, dependence, weighting(dependence, method), method)
+    jump, variance, influence = found
+    aligned = dependence.aligned([own[None] for own in influence])
+    return jump, variance, [part[0] for part in aligned]
 
 
 def _uses_counts(arranged: Arranged, method: Method) -> bool:
-    return bool(arranged.steps or method.counts or method.deriv)
+    return bool(arranged.steps or arranged.heaps or method.counts or method.deriv)
 
 
 def assemble(
@@ -112,7 +126,6 @@ def _check_sides(arranged: Arranged, sample: Sample, method: Method, density: bo
             raise NotEstimableError(
                 f"Too few distinct scores to the {side.name} of the cutoff: found {side.distinct} "
                 f"in {side.size:,} rows, and the fits need {needed}. Check --running and --cutoff; "
-                "given bandwidths and lower orders need fewer. With so few scores, `rdtest test "
-                f"--window {max(own.nth_distinct(1) for own in arranged.sides):.6g}` compares the "
-                "nearest ones without any fit."
+                "given bandwidths and lower orders need fewer. With two scores on a side, no test "
+                "can tell a jump from a trend."
             )

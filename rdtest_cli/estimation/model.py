@@ -1,7 +1,7 @@
 """What comes out of the estimators."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import log
 from typing import ClassVar, Literal, TypeVar
@@ -15,6 +15,8 @@ from rdtest_cli.estimation.sample import Sample, standard_deviation
 T = TypeVar("T")
 UNREPORTED = {"reported": False}
 """The metadata of a field that is no key of the JSON."""
+THIN = "missing in too many rows on one side of the cutoff"
+"""Why a covariate is skipped that may yet jump, unlike a constant one."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Strays:
 
 @dataclass(frozen=True)
 class Shared:
-    """What a grid's scores show of one component, beyond what their rows do."""
+    """What scores, or bins of them, show of one component beyond what their rows do."""
 
     variance: float
     """To add to the rows' own. It is negative where the scores' model replaces a noisier guess."""
@@ -60,6 +62,8 @@ class Shared:
     drift_sd: float = 0.0
     persistence: float = 0.0
     """The drift's correlation between neighbouring scores."""
+    spacing: float = 0.0
+    """Between those scores, or between the bins that stand in for them."""
 
 
 @dataclass(frozen=True)
@@ -122,6 +126,8 @@ class CovariateJump(Jump):
     bandwidth_option = "bandwidth"
 
     varies_within_scores: bool = True
+    lack_of_fit: float = field(default=1.0, kw_only=True)
+    """The p-value for the hypothesis that nearby rows share no noise."""
 
     def own(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
         return of_covariates.get(self.name)
@@ -193,9 +199,11 @@ class Variance:
     """The clusters' column, or "score" for rows that are equally far from the cutoff."""
     count: int | None = None
     serial: bool = False
-    """Whether noise was found to drift along a grid."""
+    """Whether noise was found to drift along the score."""
     shared: bool = False
-    """Whether a grid's scores were found to have noise of their own."""
+    """Whether rows with the same or nearby scores were found to share noise."""
+    score_units: int | None = None
+    """How many units the score shows, where they cut across the clusters and count as well."""
     use: Literal["across", "apart", "groups"] | None = field(default=None, metadata=UNREPORTED)
     """Units are summed across the cutoff, or on each side apart, or only link the groups."""
     found: bool = field(default=False, metadata=UNREPORTED)
@@ -221,9 +229,9 @@ class Estimates:
     covariance: Floats
     skipped: tuple[Skipped, ...]
     score: Score
-    variance: Variance = Variance()
-    by_rows: Floats | None = None
-    """For stacking with other groups: the covariance before shared noise is added."""
+    variance: Variance
+    by_rows: Floats
+    """The covariance that rows and units alone give."""
     linked: Linked | None = None
 
     @cached_property
@@ -242,6 +250,13 @@ class Estimates:
     @cached_property
     def std_errors(self) -> Floats:
         return np.sqrt(self.covariance.diagonal())
+
+    @cached_property
+    def inflation(self) -> Floats:
+        """Each standard error over the one that rows or units alone give; infinite if that is 0."""
+        with np.errstate(divide="ignore"):
+            ratios: Floats = np.sqrt(self.covariance.diagonal() / self.by_rows.diagonal())
+        return np.maximum(ratios, 1)
 
     @cached_property
     def t(self) -> Floats:
@@ -266,5 +281,9 @@ class Estimates:
         both = zip(self.jumps, sizes, strict=True)
         return replace(self, jumps=tuple(raised(j, size) if size else j for j, size in both))
 
-    def without_last(self) -> "Estimates":
-        return replace(self, jumps=self.jumps[:-1], covariance=self.covariance[:-1, :-1])
+    def only(self, places: Sequence[int]) -> "Estimates":
+        """Some of the components."""
+        jumps, own = tuple(self.jumps[k] for k in places), np.ix_(places, places)
+        return replace(
+            self, jumps=jumps, covariance=self.covariance[own], by_rows=self.by_rows[own]
+        )

@@ -20,6 +20,7 @@ from rdtest_cli.estimation.differences import differenced
 from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.model import Estimates, Skipped, Variance
 from rdtest_cli.estimation.sample import Method, Sample
+from rdtest_cli.estimation.shares import as_shares, share_jumps
 from rdtest_cli.estimation.ties.kinds import Arranged, arrange
 from rdtest_cli.estimation.window import Shuffle, estimate_in_window
 from rdtest_cli.threads import share
@@ -67,6 +68,8 @@ class Fitted:
     """All parts' components, part by part."""
     undifferenced: "Fitted | None" = None
     """Where the components are differences: every group's own, and the bases'."""
+    shares: Part | None = None
+    """What a difference of densities is tested on."""
 
     @property
     def as_fitted(self) -> "Fitted":
@@ -105,8 +108,9 @@ def fit(
         except NotEstimableError as error:
             return Failure(name, own.size, str(error))
 
-    whole = arrange(sample, method).dependence
-    ungrouped, said = replace(sample, groups=None, links=whole.units), whole.said
+    whole = arrange(sample, method)
+    ungrouped = replace(sample, groups=None, links=whole.dependence.units)
+    said, heaped = whole.dependence.said, whole.heaped_rows
     del whole  # its sides are as large as the sample
     found = []
     for done, outcome in enumerate(share(attempt, sample.groups.rows(), threads_for(sample))):
@@ -122,28 +126,35 @@ def fit(
         )
     fitted = Fitted(parts, failures, parts[0].estimates)
     fitted = replace(fitted, estimates=_stacked(fitted, said))
-    return _less_bases(fitted, sample.groups.bases) if sample.groups.bases else fitted
+    if not sample.groups.bases:
+        return fitted
+    shares = None
+    if method.ties != "ignore":
+        with_density = {part.name for part in parts if part.estimates.density}
+        own, chosen = as_shares(sample, with_density, heaped, method)
+        if own.covariates:
+            own, chosen = adapt(None, own) if adapt else (own, chosen)
+            arranged = arrange(own, chosen)
+            shares = Part(None, own, arranged, chosen, share_jumps(own, arranged, chosen))
+    return _less_bases(fitted, sample.groups.bases, shares)
 
 
-def _less_bases(fitted: Fitted, bases: Mapping[str, str]) -> Fitted:
+def _less_bases(fitted: Fitted, bases: Mapping[str, str], shares: Part | None) -> Fitted:
     errors = {failure.name: failure.error for failure in fitted.failures}
     for base in set(bases.values()) - {part.name for part in fitted.parts}:
         why = errors.get(base, "It has no rows.")
         raise NotEstimableError(f"The base of --difference, {base}, cannot be estimated. {why}")
-    whole = differenced(fitted.estimates, bases)
+    sizes = {part.name or "": part.sample.size for part in fitted.parts}
+    whole = differenced(fitted.estimates, bases, shares.estimates if shares else None, sizes)
     if not whole.jumps:
         causes = "; ".join(f"{item.name!r} is {item.reason}" for item in whole.skipped[-3:])
         raise NotEstimableError(f"No difference is left to test: {causes}. Check --by.")
     parts = []
     for part in fitted.parts:
         if own := [k for k, jump in enumerate(whole.jumps) if jump.group == part.name]:
-            jumps, covariance = (
-                tuple(whole.jumps[k] for k in own),
-                whole.covariance[np.ix_(own, own)],
-            )
-            estimates = replace(part.estimates, jumps=jumps, covariance=covariance)
+            estimates = replace(whole.only(own), score=part.estimates.score)
             parts.append(replace(part, estimates=estimates))
-    return Fitted(parts, fitted.failures, whole, fitted)
+    return Fitted(parts, fitted.failures, whole, fitted, shares)
 
 
 def _stacked(fitted: Fitted, whole: Variance) -> Estimates:
@@ -163,7 +174,8 @@ def _stacked(fitted: Fitted, whole: Variance) -> Estimates:
     ((kind, _),) = Counter(part.estimates.score.kind for part in parts).most_common(1)
     score = next(part.estimates.score for part in parts if part.estimates.score.kind == kind)
     said = _over_groups(whole, [part.estimates.variance for part in parts])
-    return Estimates(tuple(jumps), with_shared_noise(by_rows, jumps), tuple(skipped), score, said)
+    covariance = with_shared_noise(by_rows, jumps)
+    return Estimates(tuple(jumps), covariance, tuple(skipped), score, said, by_rows)
 
 
 def _over_groups(whole: Variance, own: Sequence[Variance]) -> Variance:

@@ -148,8 +148,8 @@ class Method:
     deriv: int = 0
     """1 where slopes are tested, not levels."""
     ties: str = "auto"
-    counts: bool = False
-    """Whether the density is tested on counts even off a grid."""
+    counts: bool | None = None
+    """Whether the density is tested on counts even off a grid. None leaves it to the check."""
     donut: float = 0.0
     """The radius within which rows have been dropped."""
     window: Pair | None = None

@@ -6,7 +6,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.caching import cached_property
-from rdtest_cli.estimation.sample import Sample
+from rdtest_cli.estimation.sample import STORED_ERROR, Sample
 from rdtest_cli.threads import for_sides, share
 
 MASS_POINT_SHARE = 0.2
@@ -106,7 +106,7 @@ class Side:
     def distinct(self) -> int:
         return len(self.starts) - 1
 
-    @property
+    @cached_property
     def has_ties(self) -> bool:
         return self.distinct < self.size
 
@@ -117,6 +117,22 @@ class Side:
     def distinct_among(self, counts: Ints) -> Ints:
         """How many distinct scores the first `counts` rows hold."""
         return self.starts.searchsorted(counts)
+
+    def rows_within(self, distance: float) -> Ints:
+        """How many rows lie no farther out, but for the rounding error of a stored score."""
+        return np.asarray(self.distance.searchsorted(distance * (1 + STORED_ERROR), "right"))
+
+    def equal_bins(self, observations: int, count: int) -> Ints:
+        """Bins that share the first observations about equally, and split no score.
+
+        Returns each bin's first row, and last the count of rows.
+        """
+        rows = np.arange(count + 1) * observations // max(count, 1)
+        if not self.has_ties:
+            return rows
+        if self.frequency is not None:
+            rows = self._observations_before.searchsorted(rows)
+        return np.unique(self.starts[self.starts.searchsorted(rows)])
 
     def rows_to_hold(self, scores: int, observations: int) -> int:
         """The fewest first rows that hold both, or else all rows."""

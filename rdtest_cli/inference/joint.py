@@ -32,6 +32,9 @@ class Inference:
         """For one group's components, which stand at `place`."""
         return replace(self, estimates=estimates)
 
+    def require_power(self) -> None:
+        """Refuse to pass a design if no data could have been rejected."""
+
     @cached_property
     def df(self) -> Floats:
         return freedom(self.estimates, self.small_sample)

@@ -8,6 +8,7 @@ import numpy as np
 from rdtest_cli import progress
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.caching import cached_property
+from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.model import Estimates
 from rdtest_cli.estimation.window import Shuffle
 from rdtest_cli.inference.joint import Inference
@@ -29,6 +30,16 @@ class Permuted(Inference):
     """Components × draws."""
     exact: Floats
     """The density's binomial p-value; NaN where there is none."""
+    floor: float
+    """The smallest p-value that the covariates can give, or the density if it is alone."""
+
+    def require_power(self) -> None:
+        if self.floor >= self.alpha:
+            raise NotEstimableError(
+                f"No permutation can give a p-value below {min(self.floor, 1):.2g}, so the test "
+                f"cannot reject at {self.alpha:g}. The window has too few rows or clusters that "
+                "differ and can change sides. Widen --window, or use a finer --cluster."
+            )
 
     def of_part(self, estimates: Estimates, place: slice) -> "Permuted":
         return replace(
@@ -96,8 +107,9 @@ def permuted(
             if shuffle.welch:
                 rows.append(shuffle.welch.t(_sides(keys[:, own], shuffle)))
         batches.append(np.vstack(rows))
-    null = SAME * recorrelated(np.hstack(batches), estimates.jumps)
-    scores, p_values = np.concatenate(observed), np.concatenate(exact)
+    scores, p_values, null = np.concatenate(observed), np.concatenate(exact), np.hstack(batches)
+    floor = _floor(null[np.isnan(p_values)], shuffles)
+    null = SAME * recorrelated(null, estimates.jumps)
     # Permutations show the rows' noise. A statistic is shrunk by whatever there is beyond it.
     for k, jump in enumerate(estimates.jumps):
         if jump.shared and jump.shared.variance > 0:
@@ -105,7 +117,20 @@ def permuted(
             t = scores[k : k + 1] * of_rows**0.5
             scores[k] = normal_scores(t, np.array([jump.shared.df]))[0]
             p_values[k] = np.nan
-    return Permuted(estimates, alpha, seed, count, observed=scores, null=null, exact=p_values)
+    return Permuted(
+        estimates, alpha, seed, count, observed=scores, null=null, exact=p_values, floor=floor
+    )
+
+
+def _floor(draws: Floats, shuffles: Sequence[Shuffle]) -> float:
+    """From the covariates' draws: few splits, or few values, make the most extreme one common."""
+    if not len(draws):
+        coins = [s.coin for s in shuffles if s.coin]
+        ends = (Binomial(c.tosses, c.chance).p_values(np.array([0, c.tosses])) for c in coins)
+        return float(np.prod([*map(np.min, ends)]))
+    sums = np.square(draws).sum(axis=0)
+    tied = np.count_nonzero(sums * SAME >= sums.max()) / (len(sums) + 1)
+    return max(tied, float(np.prod([s.rarest_chance for s in shuffles if s.welch])))
 
 
 def _key_columns(shuffles: Sequence[Shuffle]) -> tuple[list[Ints | slice], int]:

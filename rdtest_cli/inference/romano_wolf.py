@@ -117,11 +117,12 @@ def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> Rom
             yield t
 
     t = normal_scores(estimates.t, freedom(estimates)).copy()
-    beyond_rows = np.array([bool(jump.shared_variance) for jump in estimates.jumps])
+    is_crossed = bool(estimates.variance.score_units)
+    beyond_rows = np.array([is_crossed or bool(jump.shared_variance) for jump in estimates.jumps])
     observed = studentized(np.ones((1, used)), estimates.values[drawn])[:, 0]
     t[drawn] = np.where(beyond_rows[drawn], t[drawn], observed)
     if (beyond_rows & drawn).any():
-        # Resampled rows miss the noise that scores share, and t has allowed for its df already.
+        # Resampled rows miss what scores or crossed clusters share. t allows for that already.
         require_memory(32 * resamples * len(t), "The resamples", "Use fewer.")
         whole = np.hstack([*draws()])
         whole[beyond_rows] = ndtri((whole[beyond_rows].argsort().argsort() + 0.5) / resamples)

@@ -90,7 +90,7 @@ class Options:
     )
     density_test: Choice = choice(
         choices.DENSITY_TESTS,
-        "auto is rddensity's test on a continuous score, and the count test on a grid.",
+        "auto is rddensity's test, but the count test on a grid or a rough density.",
         group=ESTIMATION,
     )
     bwselect: Choice = choice(

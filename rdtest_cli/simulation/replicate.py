@@ -8,10 +8,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from rdtest_cli import progress, threads
 from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.estimation.dependence.departure import failing
 from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.model import Estimates
 from rdtest_cli.estimation.sample import Method, Sample
@@ -99,19 +98,21 @@ class Experiment:
             )
         except NotEstimableError:
             return []
-        if len(whole.covariates) < len(columns):
+        in_bins = whole.variance.shared and whole.score.kind != "grid"
+        if in_bins or len(whole.covariates) < len(columns):
             return []
         lead, found = len(whole.jumps) - len(columns), []
         for k in range(len(samples)):
-            own = [*range(lead), *range(lead + k * len(names), lead + (k + 1) * len(names))]
-            jumps = [whole.jumps[place] for place in own]
+            first = lead + k * len(names)
+            own = whole.only([*range(lead), *range(first, first + len(names))])
+            if failing(own.covariates):
+                return []
             if self.bootstrap:  # it looks the columns up by name
-                jumps[lead:] = (
-                    replace(j, name=name) for j, name in zip(jumps[lead:], names, strict=True)
+                both = zip(own.covariates, names, strict=True)
+                own = replace(
+                    own, jumps=(*own.jumps[:lead], *(replace(j, name=n) for j, n in both))
                 )
-            found.append(
-                replace(whole, jumps=tuple(jumps), covariance=whole.covariance[np.ix_(own, own)])
-            )
+            found.append(own)
         return found
 
     def _rejecting(self, drawn: Drawn, estimates: Estimates) -> list[str]:

@@ -39,7 +39,8 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
     tested, notices = analysis.estimates, analysis.notices
     effect = Effect.of(stacked.jumps[-1], float(stacked.std_errors[-1]), options.alpha)
     covariates = [jump.name for jump in tested.covariates]
-    adjusted = adjusted_jump(sample, effect.name, covariates, analysis.method)
+    dependence = analysis.fitted.parts[0].arranged.dependence.after(stacked)
+    adjusted = adjusted_jump(sample, dependence, effect.name, covariates, analysis.method)
     diagnose(analysis.fitted, notices, [stacked.jumps[-1], adjusted.jump])
     if adjusted.collinear.any():
         dropped = [name for name, gone in zip(covariates, adjusted.collinear, strict=True) if gone]
@@ -119,7 +120,7 @@ def _with_outcome(data: Any, options: Options) -> tuple[Analysis, Sample, Estima
     if len(stacked.covariates) == 1:
         skipped = listed([item.name for item in stacked.skipped])
         raise NotEstimableError(f"No covariate varies near the cutoff: {skipped}. Name others.")
-    tested = stacked.without_last()
+    tested = stacked.only(range(len(stacked.jumps) - 1))
     fitted = Fitted([Part(None, dataset.sample, arranged, method, tested)], [], tested)
     return Analysis(options, notices, dataset, method, fitted), sample, stacked
 

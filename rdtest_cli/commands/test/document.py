@@ -1,12 +1,14 @@
 """The document for `test`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from rdtest_cli.commands import describe, notes, side_by_side
 from rdtest_cli.commands.caveats import caveats
+from rdtest_cli.commands.components import Component
 from rdtest_cli.commands.describe import Columns
 from rdtest_cli.commands.side_by_side import Stack
+from rdtest_cli.commands.test.peers import PeerComponent
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.commands.test.robustness import Repeat
 from rdtest_cli.commands.test.verdict import verdict
@@ -25,9 +27,9 @@ def document(result: TestResult, digits: Digits) -> Document:
     if paper:
         tables = [_by_group(result, digits) if result.groups else _balance(result, names, digits)]
     else:
-        tables = [_jumps(result, names, digits), _tests(result, digits)]
+        tables = [_jumps(result, names, digits), _tests(result, digits), *_peers(result, digits)]
         tables += describe.group_table(result, digits, statistic_named(result.stat).title)
-    legend = _for_readers(result) if paper else _for_users(result)
+    legend = _for_readers(result, digits) if paper else _for_users(result)
     return Document(
         "Balance and density at the cutoff" if paper else "Joint test of continuity at the cutoff",
         describe.facts(result, paper),
@@ -159,6 +161,28 @@ def _tests(result: TestResult, digits: Digits) -> Tabular:
     )
 
 
+def _peers(result: TestResult, digits: Digits) -> list[Tabular]:
+    if not (peers := result.peers):
+        return []
+
+    def cells(rows: Mapping[str, Component | PeerComponent], name: str) -> list[str]:
+        if not (row := rows.get(name)):
+            return [NONE, NONE]
+        scale = Scaled(digits, row.std_error)
+        return [scale.number(value, row.std_error) for value in (row.estimate, row.std_error)]
+
+    ours: dict[str, Component | PeerComponent] = {row.name: row for row in result.components}
+    theirs: dict[str, Component | PeerComponent] = {row.name: row for row in peers.components}
+    titles = "Jump", "SE", "Peers' jump", "Peers' SE"
+    caption = (
+        f"Beside the peers: {statistic_named(result.stat).title} has "
+        f"{digits.p_equals(result.p_value)}, and with --like-rdrobust "
+        f"{digits.p_equals(peers.p_value)}"
+    )
+    rows = [[name, *cells(ours, name), *cells(theirs, name)] for name in theirs | ours]
+    return [Tabular(caption, [Heading("Component", numeric=False), *map(Heading, titles)], rows)]
+
+
 def _settings_repeated(result: TestResult) -> dict[str, list[tuple[str, Repeat]]]:
     def shown(value: float | str) -> str:
         return value if isinstance(value, str) else Number(f"{value:.12g}", value)
@@ -212,7 +236,7 @@ def _repeat_legend(result: TestResult, paper: bool) -> list[str]:
     return lines
 
 
-def _for_readers(result: TestResult) -> list[str]:
+def _for_readers(result: TestResult, digits: Digits) -> list[str]:
     settings = result.settings
     if result.groups:
         legend = [f"{side_by_side.LEGEND} Adj. p allows for the other groups (Holm 1979)."]
@@ -227,6 +251,11 @@ def _for_readers(result: TestResult) -> list[str]:
     others = [statistic_named(name) for name in result.tests if name != result.stat]
     if loose := [own.title for own in others if own.over_rejects]:
         legend.append(f"The {series(loose)} tests reject valid designs too often.")
+    if result.peers:
+        packages = "rdlocrand" if settings["window"] else "rdrobust and rddensity"
+        legend.append(
+            f"With the conventions of {packages}, {digits.p_equals(result.peers.p_value)}."
+        )
     return legend
 
 

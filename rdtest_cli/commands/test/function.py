@@ -10,6 +10,7 @@ from rdtest_cli.commands.groups import group_rows
 from rdtest_cli.commands.public import taking
 from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.commands.test.parts import figure_part
+from rdtest_cli.commands.test.peers import as_peers
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.commands.test.robustness import (
     at_placebo_cutoffs,
@@ -47,6 +48,8 @@ def test(data: Any, options: TestOptions) -> TestResult:
     others = [s for s in STATISTICS.values() if (s.permutes if options.window else not s.resamples)]
     shown = dict.fromkeys([deciding, *others * options.compare])
     tests = {statistic.name: statistic.test(inference) for statistic in shown}
+    if not tests[options.stat].reject:
+        inference.require_power()
     by_group = [
         inference.of_part(part.estimates, place)
         for part, place in zip(fitted.parts, fitted.places(), strict=True)
@@ -55,8 +58,14 @@ def test(data: Any, options: TestOptions) -> TestResult:
 
     def decide(repeated: Fitted) -> tuple[JointTest, str]:
         own = _inference(options, repeated)
-        return deciding.test(own), repeated.estimates.jumps[abs(own.scores).argmax()].title
+        if not (found := deciding.test(own)).reject:
+            own.require_power()
+        return found, repeated.estimates.jumps[abs(own.scores).argmax()].title
 
+    peers = None
+    if options.compare:
+        ours = tests[options.stat].p_value
+        peers = as_peers(analysis, ours, lambda own: deciding.p_value(_inference(options, own)))
     result = TestResult(
         stat=options.stat,
         reject=tests[options.stat].reject,
@@ -68,6 +77,7 @@ def test(data: Any, options: TestOptions) -> TestResult:
         ),
         bandwidth_scales=at_scaled_bandwidths(analysis, options.bandwidth_scale, decide),
         placebo_cutoffs=at_placebo_cutoffs(analysis, options.placebo_cutoffs, decide),
+        peers=peers,
         inference=inference,
         **analysis.conclude(),
     )

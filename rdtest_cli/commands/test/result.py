@@ -9,6 +9,7 @@ import polars as pl
 from rdtest_cli.commands.components import Component, Components
 from rdtest_cli.commands.groups import GroupedResult
 from rdtest_cli.commands.result import plain, tidy
+from rdtest_cli.commands.test.peers import Peers
 from rdtest_cli.commands.test.robustness import (
     PlaceboTest,
     ScaledTest,
@@ -31,6 +32,7 @@ class TestResult(GroupedResult):
     correlation: tuple[tuple[float, ...], ...]
     bandwidth_scales: tuple[ScaledTest, ...]
     placebo_cutoffs: tuple[PlaceboTest, ...]
+    peers: Peers | None = None
     inference: Inference = field(compare=False, metadata=UNREPORTED)
 
     @property

@@ -10,6 +10,7 @@ from rdtest_cli.errors import InputError, NotEstimableError, RdtestError
 from rdtest_cli.estimation.model import Skipped
 from rdtest_cli.estimation.parts import Fitted, fit
 from rdtest_cli.estimation.sample import Method, Sample
+from rdtest_cli.estimation.ties.count_test import CountFit
 from rdtest_cli.inference.statistics import JointTest
 from rdtest_cli.notices import Notice, Notices
 
@@ -46,7 +47,8 @@ def at_scaled_bandwidths(
     analysis: Analysis, scales: Sequence[float], decide: Decide
 ) -> tuple[ScaledTest, ...]:
     """Every tested component's two bandwidths, or else the window, are multiplied by the scale."""
-    method, parts = analysis.method, {part.name: part for part in analysis.fitted.as_fitted.parts}
+    method, fitted = analysis.method, analysis.fitted
+    parts = {part.name: part for part in [*fitted.as_fitted.parts, fitted.shares] if part}
 
     def repeat(scale: float) -> ScaledTest:
         def adapt(name: str | None, sample: Sample) -> tuple[Sample, Method]:
@@ -61,7 +63,10 @@ def at_scaled_bandwidths(
             pairs = [(scale * j.left.bandwidth, scale * j.right.bandwidth) for j in estimates.jumps]
             density = pairs.pop(0) if estimates.density else None
             scaled = replace(
-                method, bandwidths=dict(zip(tested, pairs, strict=True)), density_bandwidth=density
+                method,
+                bandwidths=dict(zip(tested, pairs, strict=True)),
+                density_bandwidth=density,
+                counts=isinstance(estimates.density, CountFit),
             )
             return replace(sample, covariates=tested), scaled
 

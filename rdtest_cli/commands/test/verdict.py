@@ -1,7 +1,10 @@
 """The verdict of `test`, in words."""
 
+from math import exp
+
 from rdtest_cli.commands import describe
 from rdtest_cli.commands.test.result import TestResult
+from rdtest_cli.estimation.differences import DensityDifference
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.report.digits import Digits, percent, short, statistic
 from rdtest_cli.wording import counted, series
@@ -72,10 +75,18 @@ def _still_allowed(result: TestResult, names: list[str]) -> str:
         if unit > 0 and not jump.of_slopes:
             reach = max(-row.ci_low, row.ci_high) / unit
             words = jump.own(
-                f"{reach:.0%} in the density",
+                _in_density(reach, in_logs=isinstance(jump, DensityDifference)),
                 {jump.name: f"{short(reach)} standard deviations in {name}"},
             )
             widest[jump.kind] = max(widest.get(jump.kind, (0, "")), (reach, words or ""))
     sizes = " and of ".join(words for _, (_, words) in sorted(widest.items()))
     level = percent(1 - result.settings["alpha"])
     return f" The {level} intervals still allow a jump of {sizes}." * bool(sizes)
+
+
+def _in_density(reach: float, *, in_logs: bool) -> str:
+    """`reach` is in logs, or a share of the limits' mean. At 2, that makes one limit zero."""
+    if reach < 1:
+        return f"{reach:.0%} in the density"
+    ratio = exp(min(reach, 99)) if in_logs else (2 + reach) / max(2 - reach, 1e-9)
+    return f"a factor of {ratio:.0f} in the density" if ratio < 100 else "any size in the density"

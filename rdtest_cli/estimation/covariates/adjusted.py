@@ -10,13 +10,13 @@ from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.bandwidth import Selection, select
 from rdtest_cli.estimation.covariates.intercepts import Intercepts
 from rdtest_cli.estimation.covariates.shared_rows import SharedRows
+from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.advice import COVARIATE_MEND, advising
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.responses import Responses
 from rdtest_cli.estimation.model import Jump
 from rdtest_cli.estimation.sample import Method, Sample
-from rdtest_cli.estimation.ties.kinds import arrange
 
 COLLINEAR_SHARE = 1e-10
 """A column with less than this share of its variation left is explained by the earlier ones."""
@@ -32,13 +32,12 @@ class Adjusted:
 
 
 def adjusted_jump(
-    sample: Sample, outcome: str, covariates: Sequence[str], method: Method
+    sample: Sample, whole: Dependence, outcome: str, covariates: Sequence[str], method: Method
 ) -> Adjusted:
     """On the rows where the outcome and all the covariates, all in the sample, are present."""
     names = [*covariates, outcome]
     columns = [sample.covariates[name] for name in names]
     complete = ~np.logical_or.reduce([np.isnan(column) for column in columns])
-    whole = arrange(sample, method).dependence
     if not all(complete[side.rows].any() for side in whole.sides):
         raise NotEstimableError(
             f"On one side of the cutoff, no row has {outcome!r} and all covariates. "
@@ -67,7 +66,7 @@ def adjusted_jump(
         final = Intercepts(combined, selection, shared.dependence, method)
         for fit in final.fits:
             fit.require_precision()
-    (jump,) = final.jumps()
+    (jump,) = final.jumps(np.ones(1))
     variance = float(final.spread.by_rows[0]) + jump.shared_variance
     return Adjusted(jump, variance**0.5, gamma, collinear)
 

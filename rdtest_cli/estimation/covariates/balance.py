@@ -60,7 +60,8 @@ def balance(
     for fit in final.fits:
         fit.require_precision()
     keep, silent = final.screen()
-    jumps = [jump for jump, kept in zip(final.jumps(), keep, strict=True) if kept]
+    p_values = shared.dependence.lack_of_fit([side.values for side in responses])
+    jumps = [jump for jump, kept in zip(final.jumps(p_values), keep, strict=True) if kept]
     return Balance(
         [replace(jump, varies_within_scores=False) for jump in jumps] if fixed else jumps,
         [part if keep.all() else part[keep] for part in final.spread.influence],

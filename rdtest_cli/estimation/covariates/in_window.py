@@ -1,24 +1,23 @@
 """Differences of means within a window, for local randomization."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Pair
-from rdtest_cli.errors import UnusableColumnError
+from rdtest_cli.errors import ThinColumnError
 from rdtest_cli.estimation.covariates.controlled import EXPLAINED, jumping_control
 from rdtest_cli.estimation.covariates.shared_rows import SharedRows
+from rdtest_cli.estimation.dependence.departure import checked
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.absorbed import Absorbed, Block, split_controls
 from rdtest_cli.estimation.fits.noise import RANGE_TOLERANCE, SAME_IN_UNITS, without_noise
 from rdtest_cli.estimation.fits.welch import Welch
-from rdtest_cli.estimation.model import CovariateJump, Jump, Limit, Shared, Skipped
+from rdtest_cli.estimation.model import THIN, CovariateJump, Limit, Shared, Skipped
 from rdtest_cli.estimation.sample import STORED_ERROR, Controls, Method, Sample
-from rdtest_cli.estimation.sides import Side, Sides
-
-
-def rows_within(side: Side, width: float) -> int:
-    return int(side.distance.searchsorted(width * (1 + STORED_ERROR), "right"))
+from rdtest_cli.estimation.sides import Sides
 
 
 @dataclass(frozen=True)
@@ -35,12 +34,24 @@ class _Difference:
 
     def gains(self, side: int) -> Floats:
         own = self.sides[side]
-        rows = rows_within(own, self.window[side])
+        rows = int(own.rows_within(self.window[side]))
         mass = np.ones(rows) if own.mass is None else own.mass[:rows]
         return np.array([own.sign * mass / mass.sum()])
 
     def values(self, side: int, column: int, rows: int) -> Floats:
         return self.column[self.sides[side].rows[:rows]]
+
+    def effects(self, side: int) -> Floats:
+        """What one observation in each row adds to the difference."""
+        gains, frequency = self.gains(side)[0], self.sides[side].frequency
+        values = self.values(side, 0, len(gains))
+        effects: Floats = gains * (values - np.abs(gains) @ values)
+        return effects if frequency is None else effects / frequency[: len(gains)]
+
+
+class Differences(NamedTuple):
+    jumps: list[CovariateJump]
+    by_rows: Floats
 
 
 class WindowColumns:
@@ -67,10 +78,10 @@ class WindowColumns:
                 else np.unique(self._inside.clusters[used & own])
             )
             if len(units) < 2:
+                if np.isnan(column[own]).any():
+                    return [Skipped(name, THIN)]
                 what = "usable rows" if self._inside.clusters is None else "clusters"
-                raise UnusableColumnError(
-                    name, f"has fewer than 2 {what} in the window's {side} side"
-                )
+                raise ThinColumnError(name, f"has fewer than 2 {what} in the window's {side} side")
         if not (span := float(np.ptp(column[used]))):
             return [Skipped(name, "constant in the window")]
         mean, dilution = float(np.average(column[used], weights=weights[used])), 1.0
@@ -122,15 +133,12 @@ class WindowColumns:
             raise jumping_control(min(controls.each(), key=lambda one: left_over(one[1]))[0])
         return residuals(controls, values[rows]), dilution
 
-    def jumps(
-        self, welch: Welch, right: Flags, sample: Sample, method: Method
-    ) -> tuple[list[Jump], list[float]]:
-        """With their standard errors from rows and units."""
+    def jumps(self, welch: Welch, right: Flags, sample: Sample, method: Method) -> Differences:
         assert method.window is not None
         means, variances, sizes, variance = (own[..., 0, :] for own in welch.sides(right[None]))
         df = variances.sum(axis=0) ** 2 / (variances**2 / (sizes - 1)).sum(axis=0)
         variance = variance / self._dilutions
-        jumps: list[Jump] = []
+        jumps = []
         for k, name in enumerate(self.names):
             # What the controls explain of the side dilutes the difference of the means.
             own, used = means[:, k] / self._dilutions[k], self.weights[k] > 0
@@ -147,20 +155,11 @@ class WindowColumns:
                     method.window, (used & ~self._right, used & self._right), own, strict=True
                 )
             )
-            shared = self._shared(name, variance[k : k + 1], sample, method)
-            own_df = min(float(df[k]), shared.df if shared else np.inf)
-            jump = float(own[1] - own[0])
-            jumps.append(CovariateJump(name, jump, below, above, df=own_df, shared=shared))
-        return jumps, np.sqrt(variance).tolist()
-
-    def _shared(self, name: str, by_rows: Floats, sample: Sample, method: Method) -> Shared | None:
-        """Permuting rows cannot show it, so it is measured as for a fit."""
-        if not self._among.on_grid or not method.window:
-            return None
-        among = SharedRows.of([name], sample, self._among, method).dependence
-        fit = _Difference(among.sides, sample.covariates[name], method.window)
-        (shared,) = among.shared(fit, by_rows)
-        return shared if not shared or shared.variance > 0 else Shared(0.0, np.inf, shared.strays)
+            jumps.append(CovariateJump(name, float(own[1] - own[0]), below, above, df=float(df[k])))
+        plain = Differences(jumps, variance)
+        if not self._among.is_checked:
+            return plain
+        return checked(partial(_beyond_permutations, plain, sample, method), self._among)
 
     def trends(self) -> Floats:
         found = np.zeros(len(self.names))
@@ -176,3 +175,25 @@ class WindowColumns:
                     terms = np.asarray(np.bincount(inside.clusters, terms), dtype=np.float64)
                 found[k] = terms.sum() / (np.linalg.norm(terms) or 1)
         return found
+
+
+def _beyond_permutations(
+    plain: Differences, sample: Sample, method: Method, whole: Dependence
+) -> Differences:
+    """With the noise that permuting rows or units cannot show. It is measured as for a fit."""
+    assert method.window is not None
+    jumps = []
+    for jump, variance in zip(plain.jumps, plain.by_rows.tolist(), strict=True):
+        among = SharedRows.of([jump.name], sample, whole, method).dependence
+        fit = _Difference(among.sides, sample.covariates[jump.name], method.window)
+        (shared,) = among.shared(fit, np.array([variance]))
+        if shared and shared.variance <= 0:
+            shared = Shared(0.0, np.inf, shared.strays)
+        if added := among.added_by_clusters([fit.effects(0), fit.effects(1)]):
+            shared = shared or Shared(0.0, np.inf, None)
+            df = ((among.said.count or 2) - 1) * (1 + variance / added)
+            shared = replace(shared, variance=shared.variance + added, df=min(shared.df, df))
+        (p_value,) = among.lack_of_fit([fit.column[side.rows][None] for side in among.sides])
+        df = min(jump.df, shared.df if shared else np.inf)
+        jumps.append(replace(jump, shared=shared, df=df, lack_of_fit=float(p_value)))
+    return Differences(jumps, plain.by_rows)

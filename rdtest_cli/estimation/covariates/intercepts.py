@@ -103,12 +103,15 @@ class Intercepts:
         turns = np.count_nonzero(np.diff(np.sign(changes[changes != 0])))
         return self._dependence.on_grid and bool(turns >= 2)
 
-    def jumps(self) -> list[CovariateJump]:
+    def jumps(self, lack_of_fit: Floats) -> list[CovariateJump]:
         spread, widened = self.spread, np.broadcast_to(self._chosen.widened, len(self.names))
         numbers = (own.tolist() for own in (spread.effective, spread.df, widened))
         left, right = map(self._limits, self.fits)
         rows = self.names, self.estimates.tolist(), left, right, *numbers, spread.shared
-        return [CovariateJump(*row, of_slopes=bool(self._deriv)) for row in zip(*rows, strict=True)]
+        return [
+            CovariateJump(*row, of_slopes=bool(self._deriv), lack_of_fit=p_value)
+            for p_value, *row in zip(lack_of_fit.tolist(), *rows, strict=True)
+        ]
 
     def _limits(self, fit: LocalFit) -> list[Limit]:
         side = fit.side

@@ -8,7 +8,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.caching import cached_property
-from rdtest_cli.errors import UnusableColumnError
+from rdtest_cli.errors import ThinColumnError
 from rdtest_cli.estimation.covariates.bandwidth import Pilot
 from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
@@ -33,7 +33,7 @@ class SharedRows:
         for side in left, right:
             if not len(side):
                 fault = f"has no usable rows to the {side.name} of the cutoff"
-                raise UnusableColumnError(names[0], fault)
+                raise ThinColumnError(names[0], fault)
         self._scored, self.dependence = whole.among(scored), whole.among((left, right))
         self.neighbours = [
             Neighbours(side, method.neighbors * whole.by_neighbours, method.order + 3)

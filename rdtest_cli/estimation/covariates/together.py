@@ -1,6 +1,7 @@
 """All covariates' jumps and their covariance, whatever rows and controls they have."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
@@ -11,12 +12,14 @@ import numpy as np
 
 from rdtest_cli import progress
 from rdtest_cli.arrays import Floats
+from rdtest_cli.errors import ThinColumnError
 from rdtest_cli.estimation.covariates.balance import Balance, balance
 from rdtest_cli.estimation.covariates.controlled import with_controls
 from rdtest_cli.estimation.covariates.covariance import gram
 from rdtest_cli.estimation.covariates.shared_rows import SharedRows, same_rows
 from rdtest_cli.estimation.dependence.rows import Dependence
-from rdtest_cli.estimation.model import CovariateJump, Skipped
+from rdtest_cli.estimation.fits.local_fit import ThinFitError
+from rdtest_cli.estimation.model import THIN, CovariateJump, Skipped
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.sides import Side, Sides
 from rdtest_cli.threads import ROWS_FOR_FITS, share
@@ -39,6 +42,10 @@ class Covariates:
         empty = np.zeros((len(self.jumps), len(self.jumps)))
         return sum(map(gram, zip(*self.influence, strict=True)), empty)
 
+    @property
+    def by_rows(self) -> Floats:
+        return self.covariance().diagonal()
+
     def by_jump(self) -> list[tuple[Floats, ...]]:
         return [rows for parts in self.influence for rows in zip(*parts, strict=True)]
 
@@ -49,6 +56,16 @@ def covariate_jumps(sample: Sample, whole: Dependence, method: Method) -> Covari
     fixed = {n for n, z in sample.covariates.items() if whole.on_grid and _is_fixed(z, whole.sides)}
 
     def fit(names: Sequence[str], shared: SharedRows | None) -> list[Balance]:
+        try:
+            return fit_all(names, shared)
+        except (ThinColumnError, ThinFitError):
+            if not _is_thin_for_gaps(names[0], sample, whole.sides, method):
+                raise
+        if len(names) == 1:
+            return [Balance([], [], [Skipped(names[0], THIN)])]
+        return [own for name in names for own in fit([name], shared)]
+
+    def fit_all(names: Sequence[str], shared: SharedRows | None) -> list[Balance]:
         shared = shared or SharedRows.of(names, sample, whole, method)
         columns = {name: sample.covariates[name] for name in names}
         found = [balance(shared, columns, method, fixed=names[0] in fixed)]
@@ -68,8 +85,9 @@ def covariate_jumps(sample: Sample, whole: Dependence, method: Method) -> Covari
             batches = [own for same in alike.values() for own in _batches(same, size, at_once > 1)]
             shared = None
             if len(batches) > 1:
-                shared = SharedRows.of(names, sample, whole, method)
-                shared.prepare(at_once)
+                with suppress(ThinColumnError):  # each batch will meet it again
+                    shared = SharedRows.of(names, sample, whole, method)
+                    shared.prepare(at_once)
             yield from (partial(fit, own, shared) for own in batches)
 
     found = Covariates()
@@ -85,6 +103,13 @@ def threads_for(sample: Sample) -> int:
     """One for a small sample, and few for a huge one, to bound memory."""
     rows = len(sample.running)
     return 1 if rows < ROWS_FOR_FITS else max(2, 4 * BATCH_ELEMENTS // max(rows, BATCH_ELEMENTS))
+
+
+def _is_thin_for_gaps(name: str, sample: Sample, sides: Sides, method: Method) -> bool:
+    """Whether a covariate's missing values are to blame, and not the design or a bandwidth."""
+    both = zip(sides, method.bandwidths.get(name, (np.inf, np.inf)), strict=True)
+    scores = min(int(side.scores.searchsorted(bandwidth)) for side, bandwidth in both)
+    return scores > method.order + 2 and bool(np.isnan(sample.covariates[name]).any())
 
 
 def _is_fixed(column: Floats, sides: Sides) -> bool:

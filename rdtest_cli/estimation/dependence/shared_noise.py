@@ -1,20 +1,22 @@
 """Noise that the rows of one score share (Lee and Card 2008), and that may drift along the scores.
 
 It is measured by how far the scores' means stray from a cubic on each side, in a wide window.
+Off a grid, bins take the place of the scores.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import expit
 
-from rdtest_cli.arrays import Floats
+from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.estimation.dependence.bins import MOST_MEANS, BinMeans, Bins
 from rdtest_cli.estimation.dependence.drift import drift
 from rdtest_cli.estimation.dependence.linear import Weighted
-from rdtest_cli.estimation.dependence.score_means import Means, ScoreMeans
 from rdtest_cli.estimation.fits.absorbed import net_of_controls
 from rdtest_cli.estimation.model import Shared, Strays
 from rdtest_cli.estimation.sample import Controls
+from rdtest_cli.estimation.sides import Sides
 from rdtest_cli.estimation.ties.regression import (
     CUBIC_TERMS,
     block_diagonal,
@@ -23,6 +25,8 @@ from rdtest_cli.estimation.ties.regression import (
     trusted_df,
 )
 
+BINS_IN_WINDOW = 16
+"""On a side, off a grid."""
 REACH, FEWEST_SCORES = 10, 12
 """The wide window holds so many times the scores that a jump rests on, and no fewer than this.
 
@@ -38,43 +42,62 @@ SLOPE_SHARE = 1 / 8
 
 def shared_noise(
     fit: Weighted,
-    sides: Sequence[ScoreMeans],
+    bins_for: Callable[[Sequence[Floats]], Sequence[Bins]],
     controls: Controls | None,
     by_rows: Floats,
     least: Floats,
 ) -> list[Shared | None]:
-    """None where it cannot be measured. No variance comes out below `least`."""
-    gains = []
-    for own in sides:
-        by_row, starts = fit.gains(own.side.index), own.side.starts
-        gains.append(np.add.reduceat(by_row, starts[starts < by_row.shape[1]], axis=1))
+    """None where it cannot be measured. No variance comes out below `least`.
 
-    def means(column: int) -> list[Means]:
-        used = [np.trim_zeros(own[column], "b") for own in gains]
-        scores = [
-            min(_wide_scores(gain) + 1, own.side.distinct)
-            for gain, own in zip(used, sides, strict=True)
-        ]
+    `bins_for` gives each side's bins, from one jump's weights on its rows.
+    """
+    all_gains = fit.gains(0), fit.gains(1)
+
+    def means(column: int) -> list[BinMeans]:
+        by_row = [gains[column] for gains in all_gains]
+        sides = bins_for(by_row)
+        used = [_by_bin(gains, bins.starts) for gains, bins in zip(by_row, sides, strict=True)]
+        counts = [min(_wide_bins(g) + 1, len(bins)) for g, bins in zip(used, sides, strict=True)]
         values = [
-            fit.values(own.side.index, column, int(own.side.starts[count]))
-            for own, count in zip(sides, scores, strict=True)
+            fit.values(bins.side.index, column, int(bins.starts[count]))
+            for bins, count in zip(sides, counts, strict=True)
         ]
-        values = [own - values[0][0] for own in values]  # a large offset costs no digits
+        values = [own[None] - values[0][0] for own in values]  # a large offset costs no digits
         if controls:
             values = net_of_controls(controls, [own.side for own in sides], values, CUBIC_TERMS)
-        return [*map(ScoreMeans.of, sides, values, used, scores)]
+        return [*map(Bins.of, sides, values, used, counts)]
 
     rows = zip(by_rows.tolist(), least.tolist(), fit.tolerance.tolist(), strict=True)
     return [_beyond_rows(means(column), *own) for column, own in enumerate(rows)]
 
 
-def _wide_scores(gains: Floats) -> int:
+def even_bins(sides: Sides, units: Ints | None, gains: Sequence[Floats]) -> list[Bins]:
+    """Off a grid: bins of one width, which stand in for a grid's scores. Empty ones are dropped."""
+    both = list(zip(sides, gains, strict=True))
+    reach = max(side.distance[np.flatnonzero(own)[-1]] - side.distance[0] for side, own in both)
+    # The shift keeps rounded scores off the edges, where rounding error would decide their bin.
+    edges = reach / BINS_IN_WINDOW * (np.arange(1, MOST_MEANS) - 1 / np.pi)
+    found = []
+    for side, own in both:
+        starts = side.starts
+        if reach:
+            starts = np.unique(np.append(0, side.distance.searchsorted(side.distance[0] + edges)))
+        found.append(Bins(side, units, starts[: _wide_bins(_by_bin(own, starts)) + 2]))
+    return found
+
+
+def _by_bin(gains: Floats, starts: Ints) -> Floats:
+    """Up to the last bin that has any."""
+    return np.trim_zeros(np.add.reduceat(gains, starts[starts < len(gains)]), "b")
+
+
+def _wide_bins(gains: Floats) -> int:
     in_effect = np.abs(gains).sum() ** 2 / (gains @ gains)
     return max(round(REACH * in_effect), len(gains), FEWEST_SCORES)
 
 
 def _beyond_rows(
-    sides: Sequence[Means], by_rows: float, least: float, tolerance: float
+    sides: Sequence[BinMeans], by_rows: float, least: float, tolerance: float
 ) -> Shared | None:
     """V = the rows' own + trust · (the scores' model − the part of it that the rows have shown)."""
     left, right = sides
@@ -111,13 +134,14 @@ def _beyond_rows(
         sd=max(independent * right.merged, 0) ** 0.5 * bool(within),
         drift_sd=(noise * found.share) ** 0.5,
         persistence=found.persistence ** (1 / right.merged),
+        spacing=float(np.median(np.diff(wide.scores))) / right.merged,
     )
 
 
 class _Along:
     """Both sides' means along the score. The first of each, where rows may bunch, is not fitted."""
 
-    def __init__(self, left: Means, right: Means, *, leaves_freedom: bool) -> None:
+    def __init__(self, left: BinMeans, right: BinMeans, *, leaves_freedom: bool) -> None:
         self.scores, self._values, self.sizes, self.gains = (
             np.append(getattr(left, name)[::-1], getattr(right, name))
             for name in ("scores", "values", "sizes", "gains")

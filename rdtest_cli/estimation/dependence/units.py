@@ -10,9 +10,10 @@ from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.dependence.clusters import Clusters
 from rdtest_cli.estimation.dependence.leverage import corrected_sums
 from rdtest_cli.estimation.dependence.linear import Linear, Spread
-from rdtest_cli.estimation.dependence.rows import Dependence
+from rdtest_cli.estimation.dependence.rows import Dependence, DesignEffect
 from rdtest_cli.estimation.fits.local_fit import sum_of_squares
 from rdtest_cli.estimation.sides import Side
+from rdtest_cli.estimation.ties.regression import trust, trusted_df
 from rdtest_cli.threads import share
 
 ENOUGH_UNITS = 16
@@ -59,11 +60,21 @@ class Units(Clusters):
         typical = np.sqrt(sum_of_squares(influence) / totals)
         return Spread([influence], np.array([typical, typical]), df, df, [None] * len(df))
 
-    def design_effect(self, effects: Sequence[Floats]) -> float:
+    def design_effect(self, effects: Sequence[Floats]) -> DesignEffect:
+        """It is at least 1: a few clusters may agree by chance, and balanced ones always do."""
         alone = Dependence.of_effects(self, effects)[0]
         if self.holds_scores or not alone:
-            return 1.0
-        return max(1.0, self.of_effects(effects)[0] / alone)
+            return DesignEffect()
+        factor = max(1.0, self.of_effects(effects)[0] / alone)
+        df = self.freedom_of(effects)
+        return DesignEffect(factor, trusted_df(df, trust(factor, df)))
+
+    def freedom_of(self, effects: Sequence[Floats]) -> float:
+        """For the worst case, in which all of a unit's rows pull the same way."""
+        count = int(self.of_row.max()) + 1
+        both = zip(self.sides, effects, strict=True)
+        sums = np.add(*(self.summed(s, np.abs(s.counted(own))[None], count) for s, own in both))
+        return float(_freedom(np.square(sums) / sum_of_squares(sums))[0])
 
 
 def _freedom(shares: Floats) -> Floats:

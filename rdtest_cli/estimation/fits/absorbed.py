@@ -143,12 +143,14 @@ class Absorbed:
 def net_of_controls(
     controls: Controls, sides: Sequence[Side], values: Sequence[Floats], powers: int
 ) -> list[Floats]:
-    """The values of the sides' first rows, less the controls and a polynomial on each side."""
-    rows = [side.rows[: len(own)] for side, own in zip(sides, values, strict=True)]
+    """Columns on the sides' first rows, less the controls and a polynomial on each side."""
+    rows = [side.rows[: own.shape[1]] for side, own in zip(sides, values, strict=True)]
     blocks = []
     for side, (dense, levels) in zip(sides, split_controls(controls, rows), strict=True):
         distance = side.distance[: len(levels)]
         centred = (distance - distance.mean()) / (np.ptp(distance) or 1)
         weights = np.ones(len(levels)) if side.mass is None else side.mass[: len(levels)]
         blocks.append(Block(np.vstack([powers_of(centred, powers), dense]), weights, levels))
-    return Absorbed(blocks, powers).fit(values)[1]
+    model = Absorbed(blocks, powers)
+    by_column = [model.fit(column)[1] for column in zip(*values, strict=True)]
+    return [np.array(by_side) for by_side in zip(*by_column, strict=True)]

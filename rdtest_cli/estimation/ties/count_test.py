@@ -106,12 +106,12 @@ def count_jump(
         pull = np.outer([-1, 1], gains * information).ravel()
         variance = rough.heaps.widened(variance, np.concatenate(places), by_cell, pull)
     effects = [cells.for_each_row(s, gains * (s.index - shares)) for s in dependence.sides]
-    together = dependence.design_effect(effects)
+    units = dependence.design_effect(effects)
     # An excess grows with the counts if it is noise in the chances, and not if rows come in groups.
     fuller = max(1.0, float(kernel @ totals / kernel.sum()) / (2 * rough.level or 1)) ** 0.5
-    shared = rough.beyond(together, variance * together, fuller)
+    shared = rough.beyond(units, variance * units.factor, fuller)
     shared = replace(shared, variance=shared.variance + weighting.variance)
-    error = sqrt(variance * together + shared.variance)
+    error = sqrt(variance * units.factor + shared.variance)
 
     exposure = np.log(np.exp(heaps[0]) + np.exp(heaps[1]))
     even = (distance / distance[-1])[:, None] ** [0, 2][: 1 + (filled > 2)]
@@ -151,7 +151,7 @@ def count_jump(
         ),
         fitted=(fitted * (1 - shares), fitted * shares),
     )
-    by_rows = variance * together * scale
+    by_rows = variance * units.factor * scale
     return jump, by_rows, dependence.influence_of_counts(effects, by_rows)
 
 

@@ -8,7 +8,7 @@ from scipy.special import bdtr
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side, Sides, spread
-from rdtest_cli.estimation.ties.twins import FEWEST_NEAR
+from rdtest_cli.estimation.ties.twins import FEWEST_NEAR, Twins, median_by_rows
 
 SAME_SCORE = 1e-5
 """Of the spread: files store 0.07 in several ways."""
@@ -71,7 +71,7 @@ class _NearSide:
         self.scores, self.sizes = side.scores[:count], side.group_sizes[:count]
         # The usual row's score has so many. A pile or two may be sorting, and get no more say.
         ascending = np.sort(self.sizes)
-        self.usual = _median_by_rows(np.minimum(ascending, ascending[-3:][0]))
+        self.usual = median_by_rows(np.minimum(ascending, ascending[-3:][0]))
         self.gaps = np.diff(self.scores)
         self.full_gaps = np.diff(self.scores[self.sizes > THIN * self.usual])
 
@@ -92,7 +92,7 @@ class _Near:
         # From between the innermost scores, so that it does not matter how the cutoff is written.
         middle, reach = (sides[1].scores[0] - sides[0].scores[0]) / 2, spread(sides)
         left, right = self._sides = [_NearSide(own, reach + own.sign * middle) for own in sides]
-        self._sizes = np.append(left.sizes, right.sizes)
+        self._whole, self._sizes = sides, np.append(left.sizes, right.sizes)
         self._thin = THIN * left.usual, THIN * right.usual
 
         def both(first: Floats, second: Floats) -> Floats:
@@ -144,7 +144,8 @@ class _Near:
             # Most points are empty. Rows that fell on them one by one would mostly lie alone.
             return self._even(step) if np.median(self._sizes) < 2 else None
         alike = np.abs(np.log(self._full_gaps / self._usual_gap)) <= np.log(2.01)
-        return self._by_rank() if alike.mean() >= MOST else None
+        # Shares of small counts are about evenly spaced too, but simple fractions hold heaps.
+        return self._by_rank() if alike.mean() >= MOST and not Twins(self._whole).heaps else None
 
     def forced_steps(self) -> Steps:
         if step := self._lattice(float(self._gaps.min())):
@@ -181,11 +182,6 @@ def _is_whole(steps: Floats) -> Flags:
 
 def _quantile(gaps: Floats, share: float) -> float:
     return float(np.quantile(gaps, share, method="lower"))
-
-
-def _median_by_rows(ascending: Ints) -> int:
-    rows = ascending.cumsum()
-    return int(ascending[rows.searchsorted(rows[-1] / 2)])
 
 
 def _may_be_series(sides: Sides) -> bool:

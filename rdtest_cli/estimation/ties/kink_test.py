@@ -69,9 +69,9 @@ def density_kink(
         variance = rough.heaps.widened(variance, places, gains[0], gains[0] * means)
     by_side = np.split(gains[0], 2)
     effects = [cells.for_each_row(side, by_side[side.index]) for side in dependence.sides]
-    together = dependence.design_effect(effects)
+    units = dependence.design_effect(effects)
     fuller = max(1.0, float(kernel @ counts / kernel.sum()) / (rough.level or 1)) ** 0.5
-    shared = rough.beyond(together, variance * together, fuller)
+    shared = rough.beyond(units, variance * units.factor, fuller)
 
     kink, step, level, slope = coefficients[:4]
     per_row, bandwidth = 1 / (cells.observations * cells.step), reach * cells.step
@@ -85,7 +85,7 @@ def density_kink(
     edges = np.zeros((2, basis.shape[1]))
     edges[:, 1], edges[:, 2] = (-0.5, 0.5), 1
     errors = np.sqrt(np.square(np.vstack([edges, basis]) @ gains) @ means)
-    errors *= sqrt(together + shared.variance / variance)
+    errors *= sqrt(units.factor + shared.variance / variance)
     scale = (mean / bandwidth) ** 2
     jump = DensityKink(
         DENSITY,
@@ -103,5 +103,5 @@ def density_kink(
             np.append(errors[1], errors[pairs + 2 :]),
         ),
     )
-    by_rows = variance * together * scale
+    by_rows = variance * units.factor * scale
     return jump, by_rows, dependence.influence_of_counts(effects, by_rows)

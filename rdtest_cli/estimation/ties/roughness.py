@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.estimation.dependence.rows import DesignEffect
 from rdtest_cli.estimation.model import Shared, Strays
 from rdtest_cli.estimation.ties.cells import Cells
 from rdtest_cli.estimation.ties.regression import (
@@ -99,11 +100,11 @@ class Roughness:
     has_vacancy: bool = False
     """Whether one side's first cells are all but empty."""
 
-    def beyond(self, together: float, variance: float, growth: float = 1.0) -> Shared:
-        """What it adds to a variance that units have already made `together` times as large."""
-        dispersion = self.dispersion / together
+    def beyond(self, units: DesignEffect, variance: float, growth: float = 1.0) -> Shared:
+        """What it adds to a variance that has the units' design effect in it already."""
+        dispersion = self.dispersion / units.factor
         believed = trust(dispersion, self.freedom)
-        df = trusted_df(self.freedom, believed)
+        df = min(trusted_df(self.freedom, believed), units.df)
         return Shared(variance * believed * growth * (dispersion - 1), df, self.strays)
 
 

@@ -1,11 +1,13 @@
 """Rows that are equally far from the cutoff: a unit's copies, or the two candidates of one race."""
 
+from dataclasses import replace
 from math import sqrt
 
 import numpy as np
 from scipy.special import chdtr
 
-from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.arrays import Flags, Floats, Ints
+from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.sample import STORED_ERROR
 from rdtest_cli.estimation.sides import Sides, spread
 
@@ -17,6 +19,15 @@ FINEST_GAPS, CHANCE_STEPS = 0.02, 5
 LEAST_EXCESS, CLEAR_ERRORS = 0.08, 3
 """Less than this moves a size by about a point, and is not worth leaving the peers' numbers."""
 UNMATCHED, MIRROR_LEVEL = 0.1, 1e-4
+SPLIT_PAIRS = 0.2
+"""The share of the cells that lack their twins, beyond which clusters do not hold the pairs."""
+HEAP_FACTOR, SMALLEST_HEAP = 4, 8
+"""A heap has over so many times the rows of the median row's score, and at least so many rows."""
+HEAP_EFFECT, HEAP_SHARE = 1.5, 0.05
+"""Σ rows² over the scores must be so many times the rows, and the fullest must have this share of
+it. Otherwise each score can be a unit at little cost."""
+FEWEST_HEAPS, LONE_PILE = 3, 0.1
+"""There are at least so many heaps with this share of the fullest one's rows."""
 
 
 class Twins:
@@ -29,17 +40,49 @@ class Twins:
             near = int(side.distinct_among(side.distance.searchsorted([reach]))[0])
             starts = side.starts[: min(max(near, FEWEST_NEAR), MOST_NEAR) + 1]
             distances.append(side.distance[starts[:-1]])
-            sizes.append(np.diff(side.observations_among(starts)))
+            before = side.observations_among(starts)
+            sizes.append(before[1:] - before[:-1])
         both = np.concatenate(distances)
-        self._tolerance = min(STORED_ERROR * reach, SAME_GAP * np.ptp(both) / len(both))
+        self._tolerance = min(STORED_ERROR * reach, SAME_GAP * (both.max() - both.min()) / len(both))
         codes, self._values = _merge(both, self._tolerance)
+        by_side = codes[: len(sizes[0])], codes[len(sizes[0]) :]
         self._left, self._right = (
             np.bincount(own, counts, len(self._values)).astype(np.float64)
-            for own, counts in zip(np.split(codes, [len(sizes[0])]), sizes, strict=True)
+            for own, counts in zip(by_side, sizes, strict=True)
         )
 
+    @cached_property
+    def heaps(self) -> tuple[Flags, Flags] | None:
+        """Each side's rows in heaps: several scores that are far fuller than the usual row's.
+
+        Rows at the cutoff are among them, since rounding puts them all on one side.
+        """
+        sizes = np.sort(self._left + self._right)
+        if (squares := sizes @ sizes) < HEAP_EFFECT * sizes.sum():
+            return None
+        fullest, full = sizes[-1], HEAP_FACTOR * median_by_rows(sizes)
+        if fullest <= max(full, SMALLEST_HEAP - 1) or fullest**2 <= HEAP_SHARE * squares:
+            return None
+        left, right = self._sides
+        codes = _merge(np.append(left.scores, right.scores), self._tolerance)[0]
+        rows = np.bincount(codes, np.append(left.group_sizes, right.group_sizes))[codes]
+        by_score = np.split(rows, [left.distinct])
+        # A lone pile may be sorting, and those at the scale's two ends are no company for it.
+        least = max(full, SMALLEST_HEAP - 1, LONE_PILE * fullest)
+        if sum(np.count_nonzero(own[:-1] > least) for own in by_score) < FEWEST_HEAPS:
+            return None
+        below, above = (
+            ((own > full) | (side.scores <= self._tolerance)).repeat(np.diff(side.starts))
+            for side, own in zip(self._sides, by_score, strict=True)
+        )
+        return None if below.all() or above.all() else (below, above)
+
     @property
-    def exceed_chance(self) -> bool:
+    def are_units(self) -> bool:
+        return self._exceed_chance and not self.heaps
+
+    @property
+    def _exceed_chance(self) -> bool:
         """Whether copies would add clearly more to a variance than ties from rounding do."""
         sizes = self._left + self._right
         if sizes.max() < 2:
@@ -70,6 +113,16 @@ class Twins:
         on_steps = not len(gaps) or np.median(gaps) < 1.5 * gaps.min()
         return bool(chdtr(len(left), mismatch) < MIRROR_LEVEL) and not (on_steps and are_even)
 
+    def cut_across(self, mirrored: bool, cells: Ints) -> bool:
+        """Whether twins lie in different clusters. `cells` are a value's rows in one cluster."""
+        if mirrored:
+            left, right = (np.bincount(cells[s.rows], s.frequency, len(cells)) for s in self._sides)
+            return bool(_mismatch(left, right) > SPLIT_PAIRS * np.count_nonzero(left + right))
+        is_first = np.zeros(len(cells), dtype=bool)
+        is_first[np.unique(cells, return_index=True)[1]] = True
+        below, above = (replace(s, frequency=None).subset(is_first[s.rows]) for s in self._sides)
+        return bool(len(below) and len(above)) and Twins((below, above)).are_units
+
     def units(self) -> Ints:
         """A code for each row of the sample."""
         left, right = self._sides
@@ -80,16 +133,23 @@ class Twins:
         return codes
 
 
+def median_by_rows(ascending: Floats | Ints) -> int:
+    """The size of the median row's score, from the scores' sizes."""
+    rows = ascending.cumsum()
+    return int(ascending[rows.searchsorted(rows[-1] / 2)])
+
+
 def _merge(distances: Floats, tolerance: float) -> tuple[Ints, Floats]:
     """Each one's rank among the distinct values, and those values."""
     order = np.argsort(distances, kind="stable")  # quick on two sorted runs
     ascending = distances[order]
-    opens = np.append(True, np.diff(ascending) > tolerance)
+    opens = np.ones(len(order), dtype=bool)
+    np.greater(ascending[1:] - ascending[:-1], tolerance, out=opens[1:])
     codes = np.empty(len(order), dtype=np.intp)
     codes[order] = opens.cumsum() - 1
     return codes, ascending[opens]
 
 
-def _mismatch(left: Floats, right: Floats) -> float:
+def _mismatch(left: Floats | Ints, right: Floats | Ints) -> float:
     """χ², if a row were as likely on either side."""
     return float((np.square(right - left) / np.maximum(right + left, 1)).sum())

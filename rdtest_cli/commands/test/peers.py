@@ -1,0 +1,46 @@
+"""What the peers' conventions give, for --compare."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rdtest_cli.commands.analysis import Analysis
+from rdtest_cli.commands.components import Components
+from rdtest_cli.commands.ties import handling
+from rdtest_cli.errors import RdtestError
+from rdtest_cli.estimation.parts import Fitted, fit
+
+
+@dataclass(frozen=True)
+class PeerComponent:
+    name: str
+    estimate: float
+    std_error: float
+
+
+@dataclass(frozen=True)
+class Peers:
+    """The joint test under --like-rdrobust."""
+
+    p_value: float
+    components: Components[PeerComponent]
+
+
+def as_peers(analysis: Analysis, p_value: float, of: Callable[[Fitted], float]) -> Peers | None:
+    """None if they give the same, or nothing. `of` gives the p-value of other estimates."""
+    if not handling(analysis.fitted):
+        return None
+    try:
+        fitted = fit(analysis.dataset.sample, replace(analysis.method, ties="ignore"))
+        theirs = of(fitted)
+    except RdtestError:
+        return None
+    ours, found = (
+        np.concatenate([[p], own.values, own.std_errors])
+        for p, own in ((p_value, analysis.estimates), (theirs, fitted.estimates))
+    )
+    if len(ours) == len(found) and np.allclose(ours, found, rtol=1e-9, atol=0):
+        return None
+    both = zip(fitted.estimates.jumps, fitted.estimates.std_errors.tolist(), strict=True)
+    return Peers(theirs, Components(PeerComponent(j.title, j.estimate, se) for j, se in both))
