@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from helpers import assert_same_numbers, codes, column, design, names, run, with_gaps
 
+import rdtest_cli
 from rdtest_cli import InputError, NotEstimableError
 
 FRAME = design()
@@ -75,9 +76,17 @@ def test_a_covariate_that_varies_on_one_side_only():
         run(frame, "z", bwselect="msetwo")
 
 
-def test_a_covariate_present_on_one_side_only():
-    with pytest.raises(NotEstimableError, match="'a' has no usable rows to the left"):
-        run(FRAME.with_columns(pl.when(X > 0).then("a")))
+@pytest.mark.parametrize("kept", [0, 3])
+@pytest.mark.parametrize("options", [{}, {"window": 0.5}, {"placebo_cutoffs": -0.5}])
+def test_a_covariate_that_is_thin_on_one_side_is_skipped_but_never_vouched_for(kept, options):
+    frame = FRAME.with_columns(pl.when((X > 0) | (X.rank() <= kept)).then("a"))
+    result = run(frame, **options)
+    assert [item.name for item in result.skipped] == ["a"]
+    assert any("'a'" in notice.message for notice in result.warnings)
+    assert result.p_value == run(frame, "b", **options).p_value
+    assert all(test.error is None for test in result.placebo_cutoffs)
+    with pytest.raises(NotEstimableError, match="No bound holds for 'a'"):
+        rdtest_cli.equivalence(frame, running="x", covariates="a,b")
 
 
 def test_nothing_left_is_never_a_pass():

@@ -23,12 +23,12 @@ def acceptance_rate(rule, jumps, draws=4000):
     noise = (random.normal(size=(draws, 1)) + random.normal(size=(draws, len(jumps)))) / np.sqrt(2)
     covariance, margins = np.eye(len(jumps)) * 0.1**2, np.ones(len(jumps))
 
-    def estimates(row):
-        return Estimates(
-            [CovariateJump("z", size, None, None) for size in row], covariance, (), None
-        )
+    def p_value(row):
+        own = [CovariateJump("z", size, None, None) for size in row]
+        estimates = Estimates(own, covariance, (), None, None, covariance)
+        return RULES[rule].p_value(*statistics(estimates, own, margins))
 
-    p = [RULES[rule].p_value(*statistics(estimates(row), margins)) for row in jumps + noise * 0.1]
+    p = [*map(p_value, jumps + noise * 0.1)]
     return np.mean(np.array(p) <= 0.05)
 
 

@@ -1,14 +1,16 @@
 """Equivalence tests: H0 says that some jump is at least as large as its margin."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
 
 from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.margins import Bounded
 from rdtest_cli.estimation.model import Estimates
 from rdtest_cli.inference.nulls.normal import SMALLEST_P
-from rdtest_cli.inference.student import freedom, intervals, normal_scores
+from rdtest_cli.inference.student import freedom, normal_scores, student_quantiles
 
 
 @dataclass(frozen=True)
@@ -19,9 +21,11 @@ class Rule:
     """Each statistic is tested at alpha / tails."""
     needs_both: bool
 
-    def intervals(self, estimates: Estimates, alpha: float) -> Floats:
+    def intervals(self, estimates: Estimates, jumps: Sequence[Bounded], alpha: float) -> Floats:
         """The ends that must lie within the margins."""
-        return intervals(estimates, freedom(estimates), 2 * alpha / self.tails)
+        quantiles = student_quantiles(freedom(estimates), 2 * alpha / self.tails)
+        rows = zip(jumps, quantiles, estimates.std_errors, strict=True)
+        return np.array([jump.interval(quantile, error) for jump, quantile, error in rows]).T
 
     def p_value(self, psi1: float, psi2: float) -> float:
         """The smallest alpha at which the rule declares equivalence."""
@@ -45,9 +49,11 @@ RULES = {
 }
 
 
-def statistics(estimates: Estimates, margins: Floats) -> tuple[float, float]:
+def statistics(
+    estimates: Estimates, jumps: Sequence[Bounded], margins: Floats
+) -> tuple[float, float]:
     """ψ1 and ψ2, as normal scores. The margins are in raw units."""
-    rows = list(zip(estimates.jumps, margins, estimates.std_errors, strict=True))
+    rows = list(zip(jumps, margins, estimates.std_errors, strict=True))
     upper, lower = (
         normal_scores(
             np.array([jump.t_against(sign * m, se) for jump, m, se in rows]), freedom(estimates)

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from rdtest_cli.commands.equivalence.result import EquivalenceResult
 from rdtest_cli.commands.intervals import interval_panels
+from rdtest_cli.estimation.margins import at_margins
 from rdtest_cli.inference.equivalence import RULES
 from rdtest_cli.report.drawing import ACCENT, INK, SHADE
 from rdtest_cli.report.panel import Panel
@@ -19,7 +20,7 @@ def panels(result: EquivalenceResult) -> list[Panel]:
         units = margins * units if result.settings["scale"] == "sd" else margins
     bounds = np.array([row.bound for row in rows]) / units
     ends = RULES[result.settings["rule"]].intervals(
-        result.analysis.estimates, result.settings["alpha"]
+        result.analysis.estimates, at_margins(result.analysis.fitted), result.settings["alpha"]
     )
     edge = 1.0 if with_margin else bounds.max()
 

@@ -13,7 +13,8 @@ from rdtest_cli.commands.equivalence.result import BoundedComponent, Equivalence
 from rdtest_cli.commands.groups import group_rows
 from rdtest_cli.commands.public import taking
 from rdtest_cli.errors import InputError, NotEstimableError
-from rdtest_cli.estimation.model import DensityJump
+from rdtest_cli.estimation.margins import Bounded, at_margins
+from rdtest_cli.estimation.model import THIN, DensityJump
 from rdtest_cli.inference.equivalence import RULES, statistics
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.wording import listed
@@ -37,18 +38,22 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
             f"be estimated. Leave such groups out with --where, or merge them.\n{failures[0].error}"
         )
     estimates, alpha = analysis.estimates, options.alpha
-    units = analysis.units
+    if thin := [item.name for item in estimates.skipped if item.reason == THIN]:
+        raise NotEstimableError(
+            f"No bound holds for {listed(thin)}, which is {THIN}. Leave it out of --covariates."
+        )
+    units, jumps = analysis.units, at_margins(analysis.fitted)
     if (scale == "sd" or options.density_ratio) and units.min() <= 0:
         raise NotEstimableError(
             "The density's limits are not positive, so they cannot standardize its jump. "
             "Try another --density-bandwidth, --no-density, or a margin in raw units."
         )
     divisors = units if scale == "sd" else np.ones(len(units))
-    lows, highs = RULES[rule].intervals(estimates, alpha)
+    lows, highs = RULES[rule].intervals(estimates, jumps, alpha)
     bound, binding = RULES[rule].bound(lows / divisors, highs / divisors)
     in_sd = RULES[rule].bound(lows / units, highs / units) if units.min() > 0 else None
     margins = _margins(analysis, options, divisors)
-    psi = statistics(estimates, divisors * margins) if margins else None
+    psi = statistics(estimates, jumps, divisors * margins) if margins else None
     p_value = RULES[rule].p_value(*psi) if psi else None
     _advise(analysis, rule, units, shared_margin=scale == "raw" and len(set(margins)) <= 1)
     if margins and scale == "raw" and not options.density_ratio:
@@ -77,7 +82,7 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
         binding_sd=rows[in_sd[1]].name if in_sd else None,
         components=rows,
         groups=group_rows(
-            analysis, _by_group(analysis, rule, divisors * margins) if margins else ()
+            analysis, _by_group(analysis, jumps, rule, divisors * margins) if margins else ()
         ),
         **analysis.conclude(),
     )
@@ -118,11 +123,13 @@ def _check_density_margin(analysis: Analysis, margins: list[float]) -> None:
             return
 
 
-def _by_group(analysis: Analysis, rule: str, margins: Floats) -> list[tuple[float, float]]:
+def _by_group(
+    analysis: Analysis, jumps: list[Bounded], rule: str, margins: Floats
+) -> list[tuple[float, float]]:
     """Each group's deciding t, and its p-value."""
     fitted = analysis.fitted
     both = zip(fitted.parts, fitted.places(), strict=True)
-    psis = [statistics(part.estimates, margins[place]) for part, place in both]
+    psis = [statistics(part.estimates, jumps[place], margins[place]) for part, place in both]
     return [(RULES[rule].deciding(*psi), RULES[rule].p_value(*psi)) for psi in psis]
 
 
