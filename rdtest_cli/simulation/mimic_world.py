@@ -9,11 +9,10 @@ from rdtest_cli.estimation.model import Estimates, Shared
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.sides import spread
 from rdtest_cli.estimation.ties.kinds import arrange
-from rdtest_cli.simulation.scores import scores_like
+from rdtest_cli.simulation.scores import CLEAR_T, scores_like
 from rdtest_cli.simulation.worlds import Point
 
 MEAN_DEGREE = 5
-CLEAR_T = 3
 
 
 class MimicWorld:
@@ -40,6 +39,8 @@ class MimicWorld:
             [not jump.varies_within_scores for jump in estimates.covariates], bool
         )
         self._shared: dict[int, Shared] = {}
+        spacings = [jump.shared.spacing for jump in estimates.covariates if jump.shared]
+        self._bin = float(np.median(spacings)) if spacings and not arranged.steps else 0.0
         self._cluster_name = sample.cluster_name if sample.clusters is not None else None
 
         basis = self._basis(sample.running[order])
@@ -58,7 +59,7 @@ class MimicWorld:
                 values -= basis @ self._means[k]
                 self._means[k, 0] += level
                 if (shared := estimates.covariates[k].shared) and (shared.sd or shared.drift_sd):
-                    self._shared[k] = shared
+                    self._shared[k] = _in_bins_of(self._bin, shared) if self._bin else shared
             self._residuals[k] = values
 
     def names(self, dim: int) -> list[str]:
@@ -71,7 +72,9 @@ class MimicWorld:
         x, donors, units = self._scores.draw(point.n, random)
         z = self._residuals.take(donors, axis=1)
         if self._fixed.any() or self._shared:
-            _, firsts, score = np.unique(x, return_index=True, return_inverse=True)
+            _, firsts, score = np.unique(
+                x // self._bin if self._bin else x, return_index=True, return_inverse=True
+            )
             z[self._fixed] = z[self._fixed][:, firsts[score]]
             # Shocks are resampled rows too, and so are correlated as the covariates are.
             lenders = random.integers(self._residuals.shape[1], size=(2, len(firsts)))
@@ -93,6 +96,12 @@ class MimicWorld:
         """Powers of a bounded, smooth function of the score, which outliers cannot bend."""
         squashed = np.tanh(x / (3 * self._spread))
         return np.vander(squashed, MEAN_DEGREE + 1, increasing=True).astype(np.float64)
+
+
+def _in_bins_of(width: float, shared: Shared) -> Shared:
+    """Off a grid, each covariate's noise was measured in bins of its own width."""
+    ratio = width / shared.spacing
+    return replace(shared, sd=shared.sd / ratio**0.5, persistence=shared.persistence**ratio)
 
 
 def _drifting(shocks: Floats, rho: float) -> Floats:

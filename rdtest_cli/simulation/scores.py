@@ -1,7 +1,8 @@
 """Scores like a file's, of the same kind, but with a density that is smooth at the cutoff.
 
 The blur is wider than suits a density estimate, so that neither a real jump in the density nor the
-sample's own noise survives as a step.
+sample's own noise survives as a step. A clear jump would survive as a steep slope, so it is
+levelled first.
 """
 
 from typing import NamedTuple, Protocol
@@ -19,6 +20,8 @@ from rdtest_cli.estimation.ties.kinds import CELLS, MIRRORED, Arranged
 from rdtest_cli.estimation.ties.regression import trust
 from rdtest_cli.estimation.ties.roughness import Roughness
 from rdtest_cli.estimation.ties.twins import Twins
+
+CLEAR_T = 3
 
 
 class DrawnScores(NamedTuple):
@@ -39,26 +42,49 @@ def scores_like(arranged: Arranged, estimates: Estimates, method: Method) -> Sco
             "--cluster cannot be mimicked where its clusters hold whole scores, or where all "
             "scores have the same number of rows. Drop it: drift is mimicked without it."
         )
+    density = estimates.density
+    level = _levelling(arranged.sides) if density and abs(estimates.t[0]) > CLEAR_T else 1.0
     if units is not None:
-        return _Units(arranged, units)
+        return _Units(arranged, units, level)
     if are_cells:
         return _Cells(arranged.sides)
     if arranged.steps:
-        density = estimates.density
         rough = density.roughness if isinstance(density, CountFit) else None
-        return _Grid(count_cells(arranged.sides, arranged.steps, method), rough, method.at_cutoff)
-    return _Continuous(arranged.sides)
+        return _Grid(
+            count_cells(arranged.sides, arranged.steps, method), rough, method.at_cutoff, level
+        )
+    return _Continuous(arranged.sides, level)
+
+
+def _blur(sides: Sides) -> float:
+    return float(spread(sides) * sum(map(len, sides)) ** (-1 / 9))
+
+
+def _levelling(sides: Sides) -> float:
+    """The weight on the right side's rows that takes a step out of the blurred density.
+
+    A step shows in that density's third derivative at the cutoff, which the weight makes zero.
+    """
+    left, right = (
+        (u * (3 - u**2)) @ np.exp(-(u**2) / 2)
+        for u in (np.minimum(side.distance / _blur(sides), 10) for side in sides)
+    )
+    return float(np.clip(left / right, 0.02, 50)) if min(left, right) > 0 else 1.0
 
 
 class _Continuous:
-    def __init__(self, sides: Sides) -> None:
+    def __init__(self, sides: Sides, level: float) -> None:
         self._scores = np.concatenate([side.sign * side.distance for side in sides])
+        weights = np.repeat([1, level], [*map(len, sides)])
+        self._chances = None if level == 1 else weights / weights.sum()
         self._centre, sd = mean_and_sd(sides)
-        self._blur = spread(sides) * len(self._scores) ** (-1 / 9)
+        self._blur = _blur(sides)
         self._shrink = (1 + (self._blur / sd) ** 2) ** -0.5
 
     def draw(self, rows: int, random: np.random.Generator) -> DrawnScores:
         for_scores, donors = random.integers(len(self._scores), size=(2, rows))
+        if self._chances is not None:
+            for_scores = random.choice(len(self._scores), rows, p=self._chances)
         return DrawnScores(
             self._moved(self._scores[for_scores], random.standard_normal(rows)), donors
         )
@@ -71,8 +97,8 @@ class _Continuous:
 class _Units(_Continuous):
     """Whole units are resampled. A unit's rows move together, and twins stay opposite."""
 
-    def __init__(self, arranged: Arranged, units: Ints) -> None:
-        super().__init__(sides := arranged.sides)
+    def __init__(self, arranged: Arranged, units: Ints, level: float) -> None:
+        super().__init__(sides := arranged.sides, level)
         left, right = (side.rows for side in sides)
         self._steps, self._origin = arranged.steps, float(sides[1].distance[0])
         self._signs = np.ones(len(self._scores))
@@ -82,9 +108,12 @@ class _Units(_Continuous):
         codes = units[np.append(left, right)]
         self._rows, self._sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
         self._firsts = self._sizes.cumsum() - self._sizes
+        if self._chances is not None:
+            by_unit = (np.bincount(codes, self._chances) / self._sizes.clip(1))[self._sizes > 0]
+            self._chances = by_unit / by_unit.sum()
 
     def draw(self, rows: int, random: np.random.Generator) -> DrawnScores:
-        units = random.choice(np.flatnonzero(self._sizes), rows)
+        units = random.choice(np.flatnonzero(self._sizes), rows, p=self._chances)
         units = units[: self._sizes[units].cumsum().searchsorted(rows) + 1]
         sizes = self._sizes[units]
         of_row = np.repeat(np.arange(len(units)), sizes)[:rows]
@@ -118,9 +147,9 @@ class _Cells:
 class _Grid:
     """The file's own points, with its heaps and the roughness of its counts."""
 
-    def __init__(self, cells: Cells, rough: Roughness | None, at_cutoff: str) -> None:
+    def __init__(self, cells: Cells, rough: Roughness | None, at_cutoff: str, level: float) -> None:
         places = np.append(cells.places(0)[::-1], cells.places(1))
-        counts = np.append(cells.counts[0][::-1], cells.counts[1])
+        counts = np.append(cells.counts[0][::-1], level * cells.counts[1])
         # Rounding must not carry the point at the cutoff over to the other side.
         tiny = 1e-9 * cells.step
         below = np.minimum(cells.scores[0][::-1], -tiny * (at_cutoff == "right"))
