@@ -1,12 +1,13 @@
 """Size and power in made-up designs: python benchmarks/size.py SECTION [SAMPLES [WORD ...]].
 
-The sections are matrix, units, grids, density, checks, slopes, ratio and bootstrap.
+The sections are drawn, bootstrap, units, grids, density, checks, slopes and margins.
 Words pick rows by their names.
 """
 
 import sys
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -14,11 +15,12 @@ from types import ModuleType
 
 import loky
 import numpy as np
-from designs import checks, density, grids, matrix, units
+from designs import checks, density, drawn, grids, margins, units
 from designs.parts import Drawn, Random
 from measure import heading, row
 
 from rdtest_cli import NotEstimableError
+from rdtest_cli.estimation.margins import at_margins
 from rdtest_cli.estimation.parts import fit
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.inference.equivalence import RULES, statistics
@@ -29,21 +31,34 @@ from rdtest_cli.inference.statistics import STATISTICS
 from rdtest_cli.simulation.runner import KEEP_MEMORY, ONE_THREAD
 
 Design = Callable[[Random], Drawn]
+Picked = Callable[[str], bool]
 SAMPLES, SHARES, DRAWS = 1000, 10, 199
 ALPHA = 0.05 + 1e-9
 """A drawn p-value of exactly 0.05 rejects, so that 199 draws can give a size of 5%."""
+DRAWN_COLUMNS = {
+    "size, like rdrobust": (None, "ignore"),
+    "size": (None, "auto"),
+    "power, jump": ("jump", "auto"),
+    "power, sorting": ("sorting", "auto"),
+}
+
+
+def _pool() -> Executor:
+    return loky.get_reusable_executor(env=ONE_THREAD | KEEP_MEMORY)
 
 
 def decisions(design: Design, tests: Sequence[str], ties: str, random: Random) -> list[bool]:
-    drawn = design(random)
-    sample, method = drawn if isinstance(drawn, tuple) else (drawn, Method())
-    method = replace(method, ties=ties, counts=method.counts and ties != "ignore")
+    made = design(random)
+    sample, method = made if isinstance(made, tuple) else (made, Method())
+    method = replace(method, ties=ties, counts=None if ties == "ignore" else method.counts)
     seed = int(random.integers(2**63))
     fitted = fit(sample, method)
     bootstrap = Bootstrap(sample, method, DRAWS, seed)
     inference = Inference(fitted.estimates, ALPHA, 0, small_sample=True, bootstrap=bootstrap)
     if shuffles := [part.shuffle for part in fitted.parts if part.shuffle]:
         inference = permuted(fitted.estimates, shuffles, ALPHA, DRAWS, seed)
+        if not STATISTICS["swald"].rejects(inference):
+            inference.require_power()
     return [STATISTICS[name].rejects(inference) for name in tests]
 
 
@@ -57,30 +72,59 @@ def _outcomes(name: str, trial: Callable[[Random], list[bool]], share: range) ->
     return found
 
 
-def rates(
-    name: str, design: Design, samples: int, tests: Sequence[str] = ("swald",), ties: str = "auto"
+def _shares(
+    name: str, trial: Callable[[Random], list[bool]], samples: int, tests: int
 ) -> list[str]:
     """On all cores. The design's name seeds its samples."""
-    pool = loky.get_reusable_executor(env=ONE_THREAD | KEEP_MEMORY)
-    work = partial(_outcomes, name, partial(decisions, design, tests, ties))
     shares = [range(first, samples, SHARES) for first in range(SHARES)]
-    found = [outcome for part in pool.map(work, shares) for outcome in part]
+    found = [own for part in _pool().map(partial(_outcomes, name, trial), shares) for own in part]
     if not found:
-        return ["refused"] * len(tests)
+        return ["refused"] * tests
     refused = f" ({samples - len(found)} refused)" * (len(found) < samples)
     return [f"{rate:.3f}{refused}" for rate in np.mean(found, axis=0)]
 
 
-def size_matrix(samples: int, picked: Callable[[str], bool]) -> None:
-    heading("Size of sWald", ["dependence", "score", *matrix.OPTIONS])
-    for dependence, score in product(matrix.DEPENDENCE, ("continuous", "grid")):
-        if picked(name := f"{dependence}, {score}"):
-            cell = partial(matrix.cell, dependence, score == "grid")
-            found = (rates(f"{name}, {o}", partial(cell, o), samples)[0] for o in matrix.OPTIONS)
-            row(dependence, score, *found)
+def rates(
+    name: str, design: Design, samples: int, tests: Sequence[str] = ("swald",), ties: str = "auto"
+) -> list[str]:
+    return _shares(name, partial(decisions, design, tests, ties), samples, len(tests))
 
 
-def singly(module: ModuleType, samples: int, picked: Callable[[str], bool]) -> None:
+def _drawn_outcome(
+    choices: Mapping[str, Sequence[str]], test: str, number: int
+) -> tuple[dict[str, str], list[float]]:
+    """A design's traits, and its decisions in the order of `DRAWN_COLUMNS`; NaN where refused."""
+    random = np.random.default_rng(number)
+    traits = {kind: str(random.choice(own)) for kind, own in choices.items()}
+    found: list[float] = []
+    for fault, ties in DRAWN_COLUMNS.values():
+        design, same = partial(drawn.design, traits, fault), np.random.default_rng([number, 1])
+        try:
+            found += decisions(design, [test], ties, same)
+        except NotEstimableError:
+            found.append(np.nan)
+    return traits, found
+
+
+def by_trait(test: str, designs: int, picked: Picked, **fixed: str) -> None:
+    """Where words pick some traits of a kind, only those are drawn."""
+    choices = {
+        kind: [fixed[kind]] if kind in fixed else [*filter(picked, own)] or [*own]
+        for kind, own in drawn.TRAITS.items()
+    }
+    work = partial(_drawn_outcome, choices, test)
+    traits, outcomes = zip(*_pool().map(work, range(designs), chunksize=20), strict=True)
+    heading(f"{test} in drawn designs", ["trait", "designs", "refused", *DRAWN_COLUMNS])
+    rows = {"all": [True] * designs}
+    for kind, own in choices.items():
+        rows |= {f"{kind}: {name}": [t[kind] == name for t in traits] for name in own if own[1:]}
+    for name, among in rows.items():
+        decided = np.ma.masked_invalid(outcomes)[among]
+        shares = [np.ma.getmaskarray(decided)[:, 1].mean(), *decided.mean(axis=0).filled(np.nan)]
+        row(name, len(decided), *map("{:.3f}".format, shares))
+
+
+def singly(module: ModuleType, samples: int, picked: Picked) -> None:
     for title, designs in ("Size", module.VALID), ("Power", module.INVALID):
         heading(title, ["design", "sWald, like rdrobust", "sWald", "Max"])
         for name in filter(picked, designs):
@@ -88,7 +132,7 @@ def singly(module: ModuleType, samples: int, picked: Callable[[str], bool]) -> N
             row(name, *peers, *rates(name, designs[name], samples, ("swald", "max")))
 
 
-def further_checks(samples: int, picked: Callable[[str], bool]) -> None:
+def further_checks(samples: int, picked: Picked) -> None:
     heading("Size / power of sWald", ["check; what breaks it", *checks.KINDS])
     for name in filter(picked, checks.CHECKS):
         found = [
@@ -98,36 +142,30 @@ def further_checks(samples: int, picked: Callable[[str], bool]) -> None:
         row(name, *map(" / ".join, zip(found[::2], found[1::2], strict=True)))
 
 
-def _is_within(kind: str, ratio: float, random: Random) -> list[bool]:
-    estimates = fit(checks.with_ratio(kind, ratio, random), Method()).estimates
-    assert estimates.density is not None
-    psi = statistics(estimates, np.array([estimates.density.margin_for(checks.MARGIN)]))
+def _is_within(design: Design, random: Random) -> list[bool]:
+    sample = design(random)
+    fitted = fit(sample, Method(density=not sample.covariates))
+    density = fitted.estimates.density
+    margin = density.margin_for(margins.RATIO) if density else margins.SHARE
+    psi = statistics(fitted.estimates, at_margins(fitted), np.array([margin]))
     return [RULES["tost"].p_value(*psi) <= ALPHA]
 
 
-def density_ratio(samples: int, picked: Callable[[str], bool]) -> None:
-    heading(f"--density-ratio {checks.MARGIN} is met", ["true ratio", *checks.KINDS])
-    for name, ratio in ("1/1.5", 1 / checks.MARGIN), ("1.5", checks.MARGIN), ("1", 1):
-        trials = (partial(_is_within, kind, ratio) for kind in checks.KINDS)
-        row(name, *(f"{np.mean(_outcomes(name, own, range(samples))):.3f}" for own in trials))
-
-
-def bootstrapped(samples: int, picked: Callable[[str], bool]) -> None:
-    heading("Size of Romano-Wolf", ["dependence", "continuous", "grid"])
-    for name in filter(picked, matrix.DEPENDENCE):
-        cells = (partial(matrix.cell, name, on_grid, "alone") for on_grid in (False, True))
-        row(name, *(rates(name, cell, samples, ["romano-wolf"])[0] for cell in cells))
+def at_the_margin(samples: int, picked: Picked) -> None:
+    heading("Equivalence is declared", ["design", "share"])
+    for name in filter(picked, margins.DESIGNS):
+        row(name, *_shares(name, partial(_is_within, margins.DESIGNS[name]), samples, 1))
 
 
 SECTIONS = {
-    "matrix": size_matrix,
+    "drawn": lambda samples, picked: by_trait("swald", 10 * samples, picked),
+    "bootstrap": partial(by_trait, "romano-wolf", option="none"),
     "units": partial(singly, units),
     "grids": partial(singly, grids),
     "density": partial(singly, density),
     "checks": further_checks,
     "slopes": partial(singly, checks),
-    "ratio": density_ratio,
-    "bootstrap": bootstrapped,
+    "margins": at_the_margin,
 }
 
 if __name__ == "__main__":

@@ -5,24 +5,23 @@ from functools import partial
 
 import numpy as np
 
-from designs import matrix
+from designs.drawn import World, independent, schools
 from designs.grids import Grid, heaped, normal
 from designs.parts import Drawn, Random, in_groups, named, noise, shifted
 from rdtest_cli.data.recoding import with_missing, with_ranks
 from rdtest_cli.estimation.sample import Groups, Method, Sample
 from rdtest_cli.notices import Notices
 
-MARGIN = 1.5
 KINDS = {
-    "independent": (matrix.independent, False),
-    "60 clusters": (matrix.schools, False),
-    "grid": (matrix.independent, True),
+    "independent": (independent, "exact"),
+    "60 clusters": (schools, "exact"),
+    "grid": (independent, "to 1/12 of an SD"),
 }
 
 
 def rows(kind: str, random: Random) -> Sample:
-    draw, on_grid = KINDS[kind]
-    sample = draw(matrix.World(random, on_grid, -0.3))
+    draw, record = KINDS[kind]
+    sample = draw(World(random, record=record))
     return shifted(sample, 0.5 * sample.running + 0.1 * sample.running**2)
 
 
@@ -33,8 +32,8 @@ def _members(sample: Sample) -> dict[str, list[str]]:
 def cutoffs(sample: Sample, random: Random, size: float) -> Drawn:
     """Rows reach only halfway to the next cutoff, which is two SDs away."""
     x = sample.running
-    upper = x >= -0.3
-    near = replace(sample, running=np.round(x - np.where(upper, 0.7, -1.3), 12))
+    upper = x >= -0.25
+    near = replace(sample, running=np.round(x - np.where(upper, 0.75, -1.25), 12))
     return in_groups(shifted(near, size * (near.running >= 0) * upper), upper * 1)
 
 
@@ -74,14 +73,6 @@ CHECKS = {
 def cell(check: str, kind: str, broken: bool, random: Random) -> Drawn:
     apply, size = CHECKS[check]
     return apply(rows(kind, random), random, size * broken)
-
-
-def with_ratio(kind: str, ratio: float, random: Random) -> Sample:
-    """20,000 scores, less those of one side that give the density this ratio."""
-    x = random.normal(-0.3, 1, 20_000)
-    x = np.round(20 * x) if KINDS[kind][1] else x
-    x = x[random.random(len(x)) < np.minimum(np.where(x >= 0, ratio, 1 / ratio), 1)]
-    return Sample(x, {}, clusters=random.integers(60, size=len(x)) if "clusters" in kind else None)
 
 
 def slope(random: Random, shape: str, change: float = 0.0, step: float = 0.0) -> Drawn:

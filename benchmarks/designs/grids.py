@@ -84,17 +84,6 @@ def on_score(sample: Sample, _: Random) -> Sample:
     return replace(sample, clusters=np.unique(sample.running, return_inverse=True)[1])
 
 
-def spanning(sample: Sample, random: Random) -> Sample:
-    clusters, effects = random.integers(50, size=sample.size), noise(random, 50, 5)
-    columns = zip(sample.covariates.items(), effects, strict=True)
-    shifted = {name: z + effect[clusters] for (name, z), effect in columns}
-    return replace(sample, covariates=shifted, clusters=clusters)
-
-
-def in_panel(sample: Sample, random: Random) -> Sample:
-    return sample.subset(np.repeat(np.arange(sample.size), random.integers(1, 6, sample.size)))
-
-
 def in_thirds(sample: Sample, random: Random) -> Sample:
     return in_groups(sample, random.integers(3, size=sample.size))
 
@@ -106,7 +95,6 @@ VALID = {
     "SD 3": Grid(normal(3)),
     "uneven steps": Grid(normal(7), uneven=True),
     "twelve equally likely scores": Grid((np.abs(POINTS + 0.5) < 6) * 1.0),
-    "shared noise of 0.3, SD 40": Grid(normal(40), shared=0.3),
     "shared noise of 0.05, SD 7": Grid(normal(7), shared=0.05),
     "shared noise of 0.05, SD 20": Grid(normal(20), shared=0.05),
     "counts with 15% noise, SD 20, one covariate": Grid(normal(20), dim=1, rough=0.15),
@@ -123,17 +111,13 @@ VALID = {
     ),
     "faint heaps at tens, SD 15, no covariate": Grid(normal(15) * heaped(10, 1.3), 5000, 0),
     "heaps at hundreds, SD 200, no covariate": Grid(normal(200) * heaped(100, 8), 20_000, 0),
-    "skewed, SD 15": Grid(skewed(15)),
     "skewed, a million rows, no covariate": Grid(skewed(15), 10**6, 0),
-    "two humps": Grid(TWO_HUMPS),
     "two humps, a million rows, no covariate": Grid(TWO_HUMPS, 10**6, 0),
     "SD 50, a billion rows, no covariate": Grid(normal(50), 10**9, 0),
     "a seasonal covariate, SD 20": Grid(normal(20), dim=2, change=seasonal),
     "cells with their means and counts, SD 20": Grid(normal(20), change=cell_means),
     "rare 0/1 covariates, SD 20": Grid(normal(20), change=rare),
     "clustered on the score": Grid(normal(7), change=on_score),
-    "50 clusters that span the cutoff, SD 20": Grid(normal(20), change=spanning),
-    "a panel on a grid, not clustered, SD 20": Grid(normal(20), 1500, change=in_panel),
     "three groups with the same rough counts and shared noise": Grid(
         normal(20), 12_000, 1, rough=0.15, shared=0.1, change=in_thirds
     ),

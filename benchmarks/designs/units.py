@@ -1,4 +1,4 @@
-"""Rows that belong together, in designs harder than the matrix's, and the power in them."""
+"""Rows that belong together, in designs harder than the drawn ones, and the power in them."""
 
 from dataclasses import replace
 from functools import partial
@@ -13,11 +13,6 @@ from rdtest_cli.estimation.sample import Method, Sample
 def smooth(random: Random, rows: int = 2000, jump: float = 0.0, dim: int = 5) -> Sample:
     x = random.normal(-0.3, 1, rows)
     return Sample(x, named(noise(random, rows, dim) + 0.5 * x + 0.1 * x**2 + jump * (x >= 0)))
-
-
-def in_clusters(sample: Sample, random: Random, codes: np.ndarray) -> Sample:
-    effects = noise(random, codes.max() + 1, len(sample.covariates))[:, codes]
-    return replace(shifted(sample, effects), clusters=codes)
 
 
 def candidates(random: Random) -> Sample:
@@ -43,11 +38,8 @@ def copied(random: Random, share: float, times: int) -> Sample:
     return smooth(random, 3000).subset(np.repeat(np.arange(3000), rows))
 
 
-def schools(random: Random, jump: float = 0.0, count: int = 60) -> Sample:
-    return in_clusters(smooth(random, 6000, jump), random, random.integers(count, size=6000))
-
-
-def along(random: Random, jump: float = 0.0, count: int = 48) -> Sample:
+def along(random: Random, jump: float = 0.0) -> Sample:
+    count = 48
     codes = random.integers(count, size=3000)
     x = random.uniform(-1, 1, count)[codes] + random.uniform(-0.02, 0.02, 3000)
     z = noise(random, 3000, 3) + 0.5 * noise(random, count, 3)[:, codes] + jump * (x >= 0)
@@ -80,11 +72,6 @@ def series(
     return Sample(x, named(z + jump * (x >= 0)))
 
 
-def timed(random: Random) -> Sample:
-    sample = series(random, 0.7)
-    return replace(sample, running=sample.running + random.random(730))
-
-
 def by_year(random: Random, clustered: bool) -> Sample:
     unit, year = np.divmod(np.arange(6000), 6)
     sample = Grid(normal(20), 1000, 2)(random).subset(unit)
@@ -92,9 +79,8 @@ def by_year(random: Random, clustered: bool) -> Sample:
     return in_groups(replace(sample, clusters=unit if clustered else None), year)
 
 
-def fixed_effects(random: Random, jump: float = 0.0, clusters: int = 0) -> Sample:
-    sample = with_effects(smooth(random, jump=jump), random, 200)
-    return in_clusters(sample, random, random.integers(clusters, size=2000)) if clusters else sample
+def fixed_effects(random: Random, jump: float = 0.0) -> Sample:
+    return with_effects(smooth(random, jump=jump), random, 200)
 
 
 def groups(random: Random, jump: float = 0.0) -> Sample:
@@ -123,10 +109,7 @@ VALID = {
     "3,000 units, 17% of them twice": partial(copied, share=0.17, times=2),
     "3,000 units, 3% of them six times": partial(copied, share=0.03, times=6),
     "a panel of 1,000 units, 20 of them in 100 rows": partial(panel, heaps=20),
-    "60 schools on both sides": schools,
-    "20 schools on both sides": partial(schools, count=20),
     "48 clusters along the score": along,
-    "150 clusters along the score": partial(along, count=150),
     "a panel on a grid by its six years, clustered": partial(by_year, clustered=True),
     "a panel on a grid by its six years, not clustered": partial(by_year, clustered=False),
     **{f"730 days, ρ = {rho}": partial(series, rho=rho) for rho in (0, 0.4, 0.9)},
@@ -134,15 +117,12 @@ VALID = {
     "730 days, ρ = 0.9, plus as much white noise": partial(series, rho=0.9, white=1),
     "120 days, ρ = 0.7": partial(series, rho=0.7, days=120),
     "3,000 days, ρ = 0.7": partial(series, rho=0.7, days=3000),
-    "730 irregular times, ρ = 0.7, not clustered": timed,
     "200 fixed effects on 2,000 rows": fixed_effects,
-    "200 fixed effects and 100 clusters": partial(fixed_effects, clusters=100),
     "a window of 30 rows with rare 0/1 covariates": partial(window, rows=30, rare=True),
     "a window on a grid with shared noise, clustered on the score": window_on_scores,
 }
 INVALID = {
     "covariates of the race jump by 0.2": partial(of_the_race, jump=0.2),
-    "60 schools; covariates jump by 0.3": partial(schools, jump=0.3),
     "48 clusters along the score; covariates jump by 1.5": partial(along, jump=1.5),
     "a panel whose covariates jump by 0.7": partial(panel, jump=0.7),
     "a panel that loses 60% of the left": partial(panel, units=2000, lost=0.6),
