@@ -20,11 +20,11 @@ from designs.parts import Drawn, Random
 from measure import heading, row
 
 from rdtest_cli import NotEstimableError
-from rdtest_cli.estimation.margins import at_margins
-from rdtest_cli.estimation.parts import fit
+from rdtest_cli.estimation.groups import fit
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.inference.equivalence import RULES, statistics
 from rdtest_cli.inference.joint import Inference
+from rdtest_cli.inference.margins import at_margins
 from rdtest_cli.inference.permutation import permuted
 from rdtest_cli.inference.romano_wolf import Bootstrap
 from rdtest_cli.inference.statistics import STATISTICS
@@ -55,7 +55,7 @@ def decisions(design: Design, tests: Sequence[str], ties: str, random: Random) -
     fitted = fit(sample, method)
     bootstrap = Bootstrap(sample, method, DRAWS, seed)
     inference = Inference(fitted.estimates, ALPHA, 0, small_sample=True, bootstrap=bootstrap)
-    if shuffles := [part.shuffle for part in fitted.parts if part.shuffle]:
+    if shuffles := [part.randomization for part in fitted.parts if part.randomization]:
         inference = permuted(fitted.estimates, shuffles, ALPHA, DRAWS, seed)
         if not STATISTICS["swald"].rejects(inference):
             inference.require_power()

@@ -1,9 +1,13 @@
 """The errors that a user can mend. Each message names the cause and the mend."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 BUG, INTERRUPTED, CLOSED_PIPE = 70, 130, 141
 """The exit codes that belong to no error of the user's."""
+COVARIATE_MEND = "Set a wider --bandwidth or a lower --order."
+DENSITY_MEND = "Set a wider --density-bandwidth or a lower --density-order, or use --no-density."
 
 
 class RdtestError(Exception):
@@ -32,7 +36,24 @@ class UnusableColumnError(NotEstimableError):
 
 
 class ThinColumnError(UnusableColumnError):
-    """It has too few rows on a side."""
+    """A column has too few rows on a side."""
+
+
+class FitError(Exception):
+    """A window cannot carry its fit. The message gives the cause; the caller knows the mend."""
+
+
+class ThinFitError(FitError):
+    """A window holds too few rows, scores or clusters."""
+
+
+@contextmanager
+def advising(mend: str) -> Iterator[None]:
+    """Turn a failed fit into an error that also names the mend."""
+    try:
+        yield
+    except FitError as error:
+        raise NotEstimableError(f"{error} {mend}") from None
 
 
 class UntestableDensityError(Exception):

@@ -6,7 +6,7 @@ import pytest
 from helpers import column, design, run, with_gaps
 
 from rdtest_cli import arrays
-from rdtest_cli.estimation.covariates import together
+from rdtest_cli.estimation.covariates import jumps
 
 ORDER, NEIGHBOURS = 2, 3
 
@@ -81,7 +81,7 @@ def test_blocks_and_batches_change_nothing(monkeypatch, cluster):
     frame = with_gaps(design(20_000, decimals=4), b=11).with_columns(g=pl.int_range(20_000) % 500)
     whole = run(frame, "a,b,c", cluster=cluster)
     monkeypatch.setattr(arrays, "BLOCK_ELEMENTS", 1)
-    monkeypatch.setattr(together, "BATCH_ELEMENTS", 1)
+    monkeypatch.setattr(jumps, "BATCH_ELEMENTS", 1)
     assert covariance_of(run(frame, "a,b,c", cluster=cluster)) == pytest.approx(
         covariance_of(whole)
     )

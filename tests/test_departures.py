@@ -9,7 +9,7 @@ from helpers import assert_same_numbers, codes, column, design, grid, names, pan
 
 import rdtest_cli
 from rdtest_cli import NotEstimableError
-from rdtest_cli.estimation.ties.count_test import CountFit
+from rdtest_cli.estimation.density.counts import CountFit
 
 X, A, ROW = pl.col("x"), pl.col("a"), pl.int_range(pl.len())
 

@@ -9,7 +9,7 @@ from helpers import codes, column, grid, names, run, words
 from scipy import signal
 
 import rdtest_cli
-from rdtest_cli.estimation.dependence import drift
+from rdtest_cli.estimation.variance import drift
 
 X, ROW = pl.col("x"), pl.int_range(pl.len())
 

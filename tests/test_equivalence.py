@@ -7,7 +7,7 @@ from helpers import SAMPLE, codes, column, design, run
 from scipy import stats
 
 import rdtest_cli
-from rdtest_cli.estimation.model import CovariateJump, Estimates
+from rdtest_cli.estimation.estimates import CovariateJump, Estimates
 from rdtest_cli.inference.equivalence import RULES, statistics
 
 FRAME = design(2000)

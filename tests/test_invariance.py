@@ -7,7 +7,7 @@ from helpers import assert_same_numbers, column, design, run, with_gaps
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rdtest_cli.estimation import sides
+from rdtest_cli.estimation.score import sides
 from rdtest_cli.estimation.sample import Sample
 
 seeds = st.integers(0, 10**6)

@@ -16,8 +16,8 @@ from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.data.loading import load
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.model import UNREPORTED, Estimates, Score, Variance
-from rdtest_cli.estimation.parts import Fitted, fit
+from rdtest_cli.estimation.estimates import UNREPORTED, Estimates, Score, Variance
+from rdtest_cli.estimation.groups import Fitted, fit
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.notices import Notices, RdtestWarning
 from rdtest_cli.options.parsing import ByName

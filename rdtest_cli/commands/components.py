@@ -5,7 +5,7 @@ from math import isfinite
 from typing import Protocol, SupportsIndex, TypeVar, overload
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.model import Jump
+from rdtest_cli.estimation.estimates import Jump
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.wording import listed, quoted
 

@@ -9,8 +9,8 @@ from rdtest_cli.commands.analysis import DataResult
 from rdtest_cli.commands.groups import GroupedResult
 from rdtest_cli.commands.result import Result
 from rdtest_cli.commands.ties import handling
-from rdtest_cli.estimation.model import DensityJump, Estimates, Jump
-from rdtest_cli.estimation.ties.count_test import CountFit
+from rdtest_cli.estimation.density.counts import CountFit
+from rdtest_cli.estimation.estimates import DensityJump, Estimates, Jump
 from rdtest_cli.options.parsing import several
 from rdtest_cli.report.digits import NONE, Digits, count, statistic
 from rdtest_cli.report.document import Heading, Tabular
@@ -43,12 +43,12 @@ def display_names(
     density = "density"
     if paper:
         density = "Density" if "density" in labels else dataset.labels.get("density", "Density")
-    names = [jump.own(density, labels) or jump.name for jump in estimates.jumps]
+    names = [jump.pick(density, labels) or jump.name for jump in estimates.jumps]
     in_groups = [jump.group and named(result, jump.group, paper) for jump in estimates.jumps]
     uses = Counter(zip(names, in_groups, strict=True))
 
     def unique(name: str, group: str | None, jump: Jump) -> str:
-        label = jump.own(None, labels)
+        label = jump.pick(None, labels)
         if label and uses[name, group] > 1:
             name += f" ({jump.kind if name == jump.name else jump.name})"
         return f"{name} | {group}" if group and with_group else name

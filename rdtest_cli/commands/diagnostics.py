@@ -7,10 +7,20 @@ import numpy as np
 from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.gaps import diagnose_gaps
 from rdtest_cli.commands.ties import diagnose_ties, handling, is_unusual
-from rdtest_cli.estimation.model import Estimates, Jump, Limit, Score
-from rdtest_cli.estimation.parts import Fitted, Part
-from rdtest_cli.estimation.sample import MISSING, Sample
-from rdtest_cli.estimation.ties.kinds import CELLS, MENDS, MIRRORED, NO_SLOPE, TOO_COARSE
+from rdtest_cli.estimation.estimates import (
+    CELLS,
+    MENDS,
+    MIRRORED,
+    NO_SLOPE,
+    TOO_COARSE,
+    Estimates,
+    Jump,
+    Limit,
+    Score,
+)
+from rdtest_cli.estimation.groups import Fitted, Part
+from rdtest_cli.estimation.randomization.window import Randomization
+from rdtest_cli.estimation.sample import MISSING, STORED_ERROR, Sample
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
 from rdtest_cli.inference.student import uncorrected_max_size
 from rdtest_cli.notices import Notices
@@ -46,7 +56,7 @@ def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> Non
         notices.warn(
             "skipped_group", f"{quoted(failure.name)} is left out of the test. {failure.error}"
         )
-    if not fitted.parts[0].shuffle:  # permutation p-values hold in any window
+    if not fitted.parts[0].randomization:  # permutation p-values hold in any window
         _diagnose_windows([*fitted.estimates.jumps, *more], fitted.estimates.score, notices)
 
 
@@ -75,8 +85,8 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
             f"The mean weight just right of the cutoff is {right / left:.3g} "
             "times that just left, so the density is weighted too.",
         )
-    if part.shuffle:
-        _diagnose_trends(estimates, part.shuffle.trends, notices)
+    if part.randomization:
+        _diagnose_trends(estimates, _trends(part.randomization, part.method.at_cutoff), notices)
         return
     rare = [
         jump.name
@@ -97,6 +107,23 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
             f"The density estimate on the {side} is negative, so the fit is poor there. Look for a "
             "gap in the scores, and try another --density-bandwidth or --density-order.",
         )
+
+
+def _trends(window: Randomization, at_cutoff: str) -> Floats:
+    """For each covariate, give the t-statistic of its slope within the window's sides."""
+    inside, trends = window.inside, np.zeros(len(window.columns))
+    side = inside.right(at_cutoff).astype(np.intp)
+    for k, (_, values, weights, *_) in enumerate(window.columns):
+        x, z = (
+            v - (np.bincount(side, v * weights) / np.bincount(side, weights))[side]
+            for v in (inside.running, values)
+        )
+        if np.abs(x[weights > 0]).max() > STORED_ERROR * np.abs(inside.running).max():
+            terms: Floats = weights * x * z
+            if inside.clusters is not None:
+                terms = np.asarray(np.bincount(inside.clusters, terms), dtype=np.float64)
+            trends[k] = terms.sum() / (np.linalg.norm(terms) or 1)
+    return trends
 
 
 def _diagnose_trends(estimates: Estimates, trends: Floats, notices: Notices) -> None:

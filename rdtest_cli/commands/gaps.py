@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rdtest_cli.estimation.covariates.shared_rows import same_rows
-from rdtest_cli.estimation.fits.line import lines
-from rdtest_cli.estimation.parts import Part
+from rdtest_cli.estimation.covariates.complete_cases import by_missing_rows
+from rdtest_cli.estimation.fits.local_linear import local_linear_fits
+from rdtest_cli.estimation.groups import Part
 from rdtest_cli.estimation.sample import MISSING
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
 from rdtest_cli.notices import Notices
@@ -16,16 +16,22 @@ MOST_ROWS = 30_000
 
 
 def diagnose_gaps(part: Part, notices: Notices) -> None:
-    columns, dependence = part.sample.covariates, part.arranged.dependence
+    columns, dependence = part.sample.covariates, part.structure.dependence
     if any(name.endswith(MISSING) for name in columns):
         return
-    patterns = [names for names in same_rows(part.sample) if np.isnan(columns[names[0]].min())]
-    both = lines(dependence.sides, part.method.donut, most_rows=MOST_ROWS) if patterns else []
+    patterns = [
+        names for names in by_missing_rows(part.sample) if np.isnan(columns[names[0]].min())
+    ]
+    both = (
+        local_linear_fits(dependence.sides, part.method.donut, most_rows=MOST_ROWS)
+        if patterns
+        else []
+    )
     for names in patterns:
         (left, on_left), (right, on_right) = (
             line.fit(np.isnan(columns[names[0]][line.rows])) for line in both
         )
-        error = dependence.of_effects([-on_left, on_right])[0] ** 0.5
+        error = dependence.variance_of([-on_left, on_right])[0] ** 0.5
         if abs(right - left) > max(LEAST_JUMP, error * two_sided_quantile(LEVEL / len(patterns))):
             # A fitted limit may lie outside 0 to 1, so only their difference is shown.
             change = (

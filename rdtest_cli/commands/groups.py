@@ -7,7 +7,7 @@ import numpy as np
 
 from rdtest_cli.commands.analysis import Analysis, DataResult
 from rdtest_cli.commands.components import Components
-from rdtest_cli.estimation.model import Score
+from rdtest_cli.estimation.estimates import Score
 
 
 @dataclass(frozen=True)

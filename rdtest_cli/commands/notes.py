@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from rdtest_cli.commands.analysis import DataResult
 from rdtest_cli.commands.ties import heaped_observations, inflated
-from rdtest_cli.estimation.dependence.words import shared_noise_in_words
-from rdtest_cli.estimation.model import DensityJump, Estimates
-from rdtest_cli.estimation.ties.count_test import CountFit
+from rdtest_cli.commands.words import shared_noise_in_words
+from rdtest_cli.estimation.density.counts import CountFit
+from rdtest_cli.estimation.estimates import DensityJump, Estimates
 from rdtest_cli.options.parsing import several
 from rdtest_cli.wording import counted, series
 
@@ -57,7 +57,7 @@ def _design(result: DataResult) -> Iterator[str]:
         yield from listing("Base group", [*map(label, dict.fromkeys(sample.groups.bases.values()))])
     said = result.variance
     if said.units and said.use != "groups":
-        units = "equal distance from the cutoff" if said.found else label(said.units)
+        units = "equal distance from the cutoff" if said.from_score else label(said.units)
         yield f"Clusters: {units} ({said.count:,})."
         if said.score_units:
             yield f"Also clustered by equal distance from the cutoff ({said.score_units:,})."

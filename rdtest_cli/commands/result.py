@@ -15,7 +15,7 @@ from rdtest_cli.commands.caveats import caveats
 from rdtest_cli.commands.reproduce import command_line
 from rdtest_cli.data.dataset import Input
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.model import Skipped
+from rdtest_cli.estimation.estimates import Skipped
 from rdtest_cli.notices import Notice
 from rdtest_cli.options import parsing
 from rdtest_cli.options.figures import is_one_part

@@ -4,13 +4,13 @@ import shlex
 
 import numpy as np
 
-from rdtest_cli.estimation.dependence.words import in_words
-from rdtest_cli.estimation.model import Estimates
-from rdtest_cli.estimation.parts import Fitted, Part
-from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Sides, spread
-from rdtest_cli.estimation.ties.count_test import CountFit
-from rdtest_cli.estimation.ties.kinds import Arranged
-from rdtest_cli.estimation.ties.twins import FEWEST_NEAR
+from rdtest_cli.commands.words import in_words
+from rdtest_cli.estimation.density.counts import CountFit
+from rdtest_cli.estimation.estimates import Estimates
+from rdtest_cli.estimation.groups import Fitted, Part
+from rdtest_cli.estimation.score.sides import MASS_POINT_SHARE, Sides, robust_sd
+from rdtest_cli.estimation.score.ties import FEWEST_NEAR
+from rdtest_cli.estimation.variance.structure import ScoreStructure
 from rdtest_cli.notices import Notices
 from rdtest_cli.wording import counted, series
 
@@ -53,7 +53,7 @@ def inflated(estimates: Estimates) -> list[tuple[str, float]]:
 
 def heaped_observations(fitted: Fitted) -> int:
     return sum(
-        part.sample.size - sum(side.size for side in part.arranged.without_heaps.sides)
+        part.sample.size - sum(side.size for side in part.structure.without_heaps.sides)
         for part in fitted.as_fitted.parts
     )
 
@@ -69,22 +69,22 @@ def is_unusual(fitted: Fitted) -> bool:
 
 
 def _fell_back_on_counts(part: Part) -> bool:
-    is_asked = part.method.counts or part.method.deriv or part.arranged.steps
+    is_asked = part.method.counts or part.method.deriv or part.structure.grid
     return isinstance(part.estimates.density, CountFit) and not is_asked
 
 
 def _departs_from_peers(part: Part) -> bool:
-    estimates, arranged = part.estimates, part.arranged
-    density = estimates.density if arranged.kind else None
-    if density and (arranged.steps or part.method.window or density.is_weighted):
+    estimates, structure = part.estimates, part.structure
+    density = estimates.density if structure.kind else None
+    if density and (structure.grid or part.method.window or density.is_weighted):
         return True
     if _fell_back_on_counts(part):
         return True
-    if not arranged.kind or part.sample.controls:  # no peer has controls
+    if not structure.kind or part.sample.controls:  # no peer has controls
         return False
     said = estimates.variance
     refitted = (jump.widened or not jump.varies_within_scores for jump in estimates.covariates)
-    return bool(said.units or said.unused or said.shared or (arranged.steps and any(refitted)))
+    return bool(said.units or said.unused or said.shared or (structure.grid and any(refitted)))
 
 
 def note_heaps(fitted: Fitted, running: str, frequency: str | None, notices: Notices) -> None:
@@ -93,7 +93,7 @@ def note_heaps(fitted: Fitted, running: str, frequency: str | None, notices: Not
     if not (heaped := heaped_observations(fitted)) or not fitted.estimates.covariates:
         return
     scores = np.concatenate([part.sample.running for part in parts])
-    heaps = np.concatenate([part.sample.running[part.arranged.heaped_rows] for part in parts])
+    heaps = np.concatenate([part.sample.running[part.structure.heaped_rows] for part in parts])
     others = ~np.isin(scores, heaps)
     if frequency:
         counts = np.concatenate([np.asarray(part.sample.frequency) for part in parts])[others]
@@ -110,22 +110,22 @@ def note_heaps(fitted: Fitted, running: str, frequency: str | None, notices: Not
 
 
 def diagnose_ties(part: Part, notices: Notices) -> None:
-    arranged, given = part.arranged, part.method.density_bandwidth
+    structure, given = part.structure, part.method.density_bandwidth
     if isinstance(part.estimates.density, CountFit) and given and given[0] != given[1]:
         message = f"The count test pairs the sides, so both use the bandwidth {min(given):g}."
         notices.note("paired_bandwidth", message)
-    if arranged.steps:
-        if arranged.steps.strays and part.estimates.density:
+    if structure.grid:
+        if (between := structure.grid.rows_between) and part.estimates.density:
             notices.note(
                 "off_grid",
-                f"The grid's points miss {counted(arranged.steps.strays, 'row')} near the cutoff. "
+                f"The grid's points miss {counted(between, 'row')} near the cutoff. "
                 "For the density, each counts at a point next to it, on its own side.",
             )
         return
-    left, right = (side.repeated_share for side in arranged.sides)
-    if arranged.heaps:
+    left, right = (side.repeated_share for side in structure.sides)
+    if structure.heaps:
         return
-    if arranged.kind and (pile := _lone_pile(arranged.sides)):
+    if structure.kind and (pile := _lone_pile(structure.sides)):
         position, rows = pile
         where = (
             f"{abs(position):.4g} {'right' if position > 0 else 'left'} of" if position else "at"
@@ -136,21 +136,21 @@ def diagnose_ties(part: Part, notices: Notices) -> None:
             "That may be sorting, and the density's fit can miss it. Find out how they came "
             "there, and repeat the test without them (--where).",
         )
-    elif max(left, right) >= MASS_POINT_SHARE and arranged.kind != "repeated":
+    elif max(left, right) >= MASS_POINT_SHARE and structure.kind != "repeated":
         notices.warn(
             "mass_points",
             f"The running variable has mass points: {left:.0%} of rows on the left and {right:.0%} "
-            f"on the right repeat a score. {_on_mass_points(arranged)}",
+            f"on the right repeat a score. {_on_mass_points(structure)}",
         )
 
 
-def _on_mass_points(arranged: Arranged) -> str:
-    if not arranged.kind:
+def _on_mass_points(structure: ScoreStructure) -> str:
+    if not structure.kind:
         return (
             "The method assumes a continuous score, so the verdict can be wrong either way. "
             "Drop --like-rdrobust or --ties ignore."
         )
-    repeats = np.sort(np.concatenate([side.group_sizes for side in arranged.sides])) - 1
+    repeats = np.sort(np.concatenate([side.group_sizes for side in structure.sides])) - 1
     if 2 * repeats[-2:].sum() >= repeats.sum():
         return (
             "They are a pile or two in a continuous score. If those lie in a window, repeat the "
@@ -166,7 +166,7 @@ def _lone_pile(sides: Sides) -> tuple[float, int] | None:
     """The score and the rows of a pile next to the cutoff that dwarfs the others there."""
     if all(side.size == side.distinct for side in sides):
         return None
-    reach = NEXT_TO_CUTOFF * spread(sides)
+    reach = NEXT_TO_CUTOFF * robust_sd(sides)
     counts = [max(FEWEST_NEAR, int(side.scores.searchsorted(reach))) for side in sides]
     both = list(zip(sides, counts, strict=True))
     sizes = np.concatenate([side.group_sizes[:count] for side, count in both])

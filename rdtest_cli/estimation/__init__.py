@@ -1,1 +1,13 @@
-"""From a sample to its jumps and their covariance. Nothing here prints or reads files."""
+"""From a `Sample` to its `Estimates`. Each folder imports only from those below it:
+
+groups, differences, estimate   the whole sample, or group by group
+randomization                   differences of means in a window
+covariates, density             jumps and their bandwidths
+variance                        which rows are independent, and what follows for a jump
+fits                            regressions: loadings and residuals
+score                           sides, grids, ties and cells; it sees no covariate
+sample, estimates               what goes in, and what comes out
+
+Every estimate is a weighted sum Σ Wᵢzᵢ of the rows. Wᵢ is row i's *loading*, and the loading times
+the row's residual is its *influence*. Products of influences add up to the covariances.
+"""

@@ -1,17 +1,34 @@
-"""Differences in discontinuities (Grembi, Nannicini and Troiano 2016), as a linear map."""
+"""Differences in discontinuities (Grembi, Nannicini and Troiano 2016), as a linear map.
 
-from collections.abc import Mapping
+Two densities jump alike if one group's share of both groups' rows does not jump. That share is
+tested, since separate fits of the two would smooth the same bunching unequally.
+"""
+
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from math import exp, log
 
 import numpy as np
 from scipy.special import logit
 
-from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.fits.noise import SAME_IN_UNITS, without_noise
-from rdtest_cli.estimation.model import DensityJump, Estimates, Jump, Limit, Skipped
-from rdtest_cli.estimation.sample import Sample
-from rdtest_cli.estimation.ties.regression import block_diagonal
+from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.errors import DENSITY_MEND, advising
+from rdtest_cli.estimation.covariates.jumps import covariate_jumps
+from rdtest_cli.estimation.estimates import (
+    SAME_IN_UNITS,
+    DensityJump,
+    Estimates,
+    Jump,
+    Limit,
+    Score,
+    Skipped,
+    Variance,
+)
+from rdtest_cli.estimation.fits.noiseless import skip_or_refuse
+from rdtest_cli.estimation.fits.regression import block_diagonal
+from rdtest_cli.estimation.sample import Method, Sample
+from rdtest_cli.estimation.variance.covariance import with_score_noise
+from rdtest_cli.estimation.variance.structure import ScoreStructure
 
 SAME = 1e-6
 """A difference with less than this share of its terms' variances has none."""
@@ -19,7 +36,7 @@ SAME = 1e-6
 
 @dataclass(frozen=True)
 class DensityDifference(DensityJump):
-    """Of the logs, since groups differ in their density at the cutoff."""
+    """A difference of the logs' jumps, since groups differ in their density at the cutoff."""
 
     @property
     def ratio(self) -> float | None:
@@ -33,59 +50,92 @@ class DensityDifference(DensityJump):
         return log(ratio)
 
 
+def as_shares(
+    sample: Sample, with_density: Collection[str | None], heaped: Ints, method: Method
+) -> tuple[Sample, Method]:
+    """Give each group a covariate that is 1 in its rows and 0 in its base's.
+
+    Heaps are left out, since one group may round more than another.
+    """
+    groups = sample.groups
+    assert groups is not None
+    codes = {name: code for code, name in enumerate(groups.names)}
+    columns = {
+        name: np.select([groups.of_row == codes[g] for g in (name, base)], [1.0, 0.0], np.nan)
+        for name, base in groups.bases.items()
+        if name != base and name in with_density and base in with_density
+    }
+    shares = replace(sample, covariates=columns, controls=None, groups=None)
+    given = dict.fromkeys(columns, method.density_bandwidth) if method.density_bandwidth else {}
+    kept = np.delete(np.arange(len(sample.running)), heaped)
+    return shares.subset(kept), replace(method, bandwidths=given)
+
+
+def share_jumps(shares: Sample, structure: ScoreStructure, method: Method) -> Estimates:
+    """Estimate the shares' jumps, by fits of the order that the density's would have."""
+    method = replace(method, order=max(method.density_order - 1, method.deriv), bwselect="mserd")
+    with advising(DENSITY_MEND):
+        balance = covariate_jumps(shares, structure.dependence, method)
+    jumps, sampling = tuple(balance.jumps), balance.sampling_covariance()
+    covariance = with_score_noise(sampling, jumps)
+    return Estimates(jumps, covariance, tuple(balance.skipped), Score(), Variance(), sampling)
+
+
 def differenced(
     groups: Estimates, bases: Mapping[str, str], shares: Estimates | None, sizes: Mapping[str, int]
 ) -> Estimates:
-    """Each group's jumps less its base's. What the base lacks is skipped.
+    """Subtract each base's jumps from its groups'. What the base lacks is skipped.
 
     `shares` has a covariate named after each group. Without it, densities' logs are subtracted.
     """
-    whole = groups if shares is None else _joined(groups, shares)
-    places = {(jump.group, jump.kind, jump.name): k for k, jump in enumerate(whole.jumps)}
+    stacked = groups if shares is None else _joined(groups, shares)
+    places = {(jump.group, jump.kind, jump.name): k for k, jump in enumerate(stacked.jumps)}
     jumps, rows, skipped = [], [], list(groups.skipped)
     for k, jump in enumerate(groups.jumps):
         group = jump.group or ""
         if (base := bases[group]) == group:
             continue
-        other, found = places.get((base, jump.kind, jump.name)), None
+        other, contrasted = places.get((base, jump.kind, jump.name)), None
         if other is not None and (shares is None or not isinstance(jump, DensityJump)):
-            found = _difference(whole, k, other)
+            contrasted = _difference(stacked, k, other)
         elif other is not None and shares is not None:
             if Skipped(group, SAME_IN_UNITS) in shares.skipped:
                 skipped.append(Skipped(jump.title, f"the same as in {base}"))
                 continue
             if share := places.get((None, "covariate", group)):
-                found = _from_share(whole, share, jump, sizes[group] / sizes[base])
-        if found is None:
+                contrasted = _from_share(stacked, share, jump, sizes[group] / sizes[base])
+        if contrasted is None:
             skipped.append(Skipped(jump.title, f"not comparable with {base}"))
             continue
-        difference, contrast = found
-        least = SAME * (contrast**2 @ whole.std_errors**2)
-        if contrast @ whole.covariance @ contrast > least:
+        difference, contrast = contrasted
+        least = SAME * float(contrast**2 @ stacked.std_errors**2)
+        if contrast @ stacked.covariance @ contrast > least:
             jumps.append(difference)
             rows.append(contrast)
-        elif difference.estimate**2 > least:
-            raise without_noise(jump.title, difference.estimate)
         else:
-            skipped.append(Skipped(jump.title, f"the same as in {base}"))
-    contrasts = np.array(rows).reshape(len(rows), len(whole.jumps))
-    covariance, by_rows = (contrasts @ v @ contrasts.T for v in (whole.covariance, whole.by_rows))
-    return Estimates(tuple(jumps), covariance, tuple(skipped), whole.score, whole.variance, by_rows)
+            gap, reason = difference.estimate, f"the same as in {base}"
+            skipped.append(skip_or_refuse(jump.title, reason, gap, gap**2 > least))
+    contrasts = np.array(rows).reshape(len(rows), len(stacked.jumps))
+    covariance = contrasts @ stacked.covariance @ contrasts.T
+    sampling = contrasts @ stacked.sampling_covariance @ contrasts.T
+    return Estimates(
+        tuple(jumps), covariance, tuple(skipped), stacked.score, stacked.variance, sampling
+    )
 
 
 def _joined(groups: Estimates, shares: Estimates) -> Estimates:
-    """Like densities, shares are asymptotically independent of the covariates' jumps."""
+    """Append the shares, which like densities are asymptotically independent of the covariates."""
     return replace(
         groups,
         jumps=groups.jumps + shares.jumps,
         covariance=block_diagonal(groups.covariance, shares.covariance),
-        by_rows=block_diagonal(groups.by_rows, shares.by_rows),
+        sampling_covariance=block_diagonal(groups.sampling_covariance, shares.sampling_covariance),
     )
 
 
-def _from_share(whole: Estimates, place: int, density: Jump, odds: float) -> tuple[Jump, Floats]:
-    """The jump in the share's log odds, with the share's own t. `odds` are the whole sample's."""
-    share = whole.jumps[place]
+def _from_share(stacked: Estimates, place: int, density: Jump, odds: float) -> tuple[Jump, Floats]:
+    """Give the jump in the share's log odds, with the share's t. `odds` are the sample's."""
+    share = stacked.jumps[place]
     least = 0.5 / (share.left.rows + share.right.rows)
     levels = np.clip([share.left.curve[0], share.right.curve[0]], least, 1 - least)
     slope = float(1 / (levels.mean() * (1 - levels.mean())))
@@ -102,42 +152,35 @@ def _from_share(whole: Estimates, place: int, density: Jump, odds: float) -> tup
         group=density.group,
         of_slopes=share.of_slopes,
     )
-    return jump, slope * (np.arange(len(whole.jumps)) == place)
+    return jump, slope * (np.arange(len(stacked.jumps)) == place)
 
 
 def _flat(limit: Limit, value: float) -> Limit:
     return replace(limit, curve=(value,), slope_sign=0)
 
 
-def _difference(whole: Estimates, own: int, base: int) -> tuple[Jump, Floats] | None:
-    """Also its contrast."""
-    jump, other = whole.jumps[own], whole.jumps[base]
+def _difference(stacked: Estimates, place: int, base: int) -> tuple[Jump, Floats] | None:
+    """Give one jump less another, and the contrast that it is."""
+    jump, other = stacked.jumps[place], stacked.jumps[base]
     terms = [one.comparable() for one in (jump, other)]
     if not (terms[0] and terms[1]):
         return None
     (left, right, factor), (base_left, base_right, base_factor) = terms[0], terms[1]
-    contrast = np.zeros(len(whole.jumps))
-    contrast[[own, base]] = factor, -base_factor
-    variances = np.square(contrast * whole.std_errors)[[own, base]]
+    contrast = np.zeros(len(stacked.jumps))
+    contrast[[place, base]] = factor, -base_factor
+    variances = np.square(contrast * stacked.std_errors)[[place, base]]
 
     def pooled(first: float, second: float) -> float:
-        """Welch and Satterthwaite's, unless the groups share their units."""
-        if whole.covariance[own, base]:
+        """Give Welch and Satterthwaite's df, unless the groups share their units."""
+        if stacked.covariance[place, base]:
             return min(first, second)
-        doubt = float(variances**2 @ [1 / first, 1 / second])
-        return float(variances.sum()) ** 2 / doubt if doubt else np.inf
+        inverse = float(variances**2 @ [1 / first, 1 / second])
+        return float(variances.sum()) ** 2 / inverse if inverse else np.inf
 
     if isinstance(jump, DensityJump):
-        jump = DensityDifference(
-            jump.name,
-            jump.estimate,
-            jump.left,
-            jump.right,
-            df=jump.df,
-            group=jump.group,
-            of_slopes=jump.of_slopes,
-        )
-    found = replace(
+        limits = jump.name, jump.estimate, jump.left, jump.right
+        jump = DensityDifference(*limits, df=jump.df, group=jump.group, of_slopes=jump.of_slopes)
+    difference = replace(
         jump,
         estimate=(right - left) - (base_right - base_left),
         left=_flat(jump.left, left - base_left),
@@ -145,4 +188,4 @@ def _difference(whole: Estimates, own: int, base: int) -> tuple[Jump, Floats] | 
         df=pooled(jump.df, other.df),
         effective_rows=pooled(jump.effective_rows, other.effective_rows),
     )
-    return found, contrast
+    return difference, contrast

@@ -1,4 +1,4 @@
-"""What goes into the estimators."""
+"""What goes into the estimators: a sample, and the choices that define the method."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -10,7 +10,7 @@ from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import NotEstimableError
 
 MISSING = ": missing"
-"""Ends the name of a covariate that says whether another is missing."""
+"""This suffix marks a covariate that says whether another one is missing."""
 MOST_EXPANDED = 50_000_000
 STORED_ERROR = 1e-6
 """A score this near a donut's or a window's edge, relatively, is on it: 0.3 − 0.1 is not 0.2."""
@@ -29,13 +29,17 @@ def standard_deviation(values: Floats, counts: Floats | None) -> float:
     return float(np.sqrt(counted @ gaps / (total - 1)))
 
 
+def recoded(labels: Ints) -> Ints:
+    """Number the distinct labels from 0, in ascending order."""
+    return np.unique(labels, return_inverse=True)[1]
+
+
 @dataclass(frozen=True)
 class Controls:
-    """What is held fixed. Rows that lack one have a NaN weight in the sample."""
+    """The variables that are held fixed. A row that lacks one has a NaN weight in the sample."""
 
     numbers: Mapping[str, Floats]
     categories: Mapping[str, Ints]
-    """Codes from 0 upwards."""
 
     def subset(self, keep: Flags | Ints) -> "Controls":
         return Controls(
@@ -44,8 +48,8 @@ class Controls:
         )
 
     def each(self) -> Iterator[tuple[str, "Controls"]]:
-        yield from ((name, Controls({name: own}, {})) for name, own in self.numbers.items())
-        yield from ((name, Controls({}, {name: own})) for name, own in self.categories.items())
+        yield from ((name, Controls({name: z}, {})) for name, z in self.numbers.items())
+        yield from ((name, Controls({}, {name: z})) for name, z in self.categories.items())
 
 
 @dataclass(frozen=True)
@@ -53,10 +57,10 @@ class Groups:
     names: tuple[str, ...]
     of_row: Ints
     bases: Mapping[str, str] = field(default_factory=dict)
-    """Where differences are tested, each group's base. A base is its own."""
+    """Where differences are tested, this maps each group to its base, and a base to itself."""
 
     def rows(self) -> Iterator[tuple[str, Ints]]:
-        """Of each group that has any."""
+        """Give the name and the rows of each group that has any."""
         order = np.argsort(self.of_row.astype(np.uint16), kind="stable")  # a radix sort
         ends = np.bincount(self.of_row, minlength=len(self.names)).cumsum()
         both = zip(self.names, np.split(order, ends[:-1]), strict=True)
@@ -65,27 +69,24 @@ class Groups:
 
 @dataclass(frozen=True)
 class Sample:
-    """Columns of one length, in any row order."""
+    """Columns of one length, in any row order. Codes count from 0, and NaN marks a gap."""
 
     running: Floats
-    """The score minus the cutoff; never missing."""
+    """The score minus the cutoff, which is never missing."""
     covariates: Mapping[str, Floats]
-    """NaN marks a missing value."""
     weights: Floats | None = None
     """A row with a NaN weight counts for the density alone."""
     clusters: Ints | None = None
-    """Codes from 0 upwards."""
     frequency: Floats | None = None
-    """How many observations each row stands for: whole, and at least 1."""
+    """How many observations each row stands for: a whole number, and at least 1."""
     controls: Controls | None = None
     groups: Groups | None = None
     links: Ints | None = None
-    """In one group's sample: codes of the clusters or units that other groups have too."""
+    """In one group's sample, the codes of the clusters or units that other groups have too."""
     cluster_name: str = "cluster"
 
     @property
     def size(self) -> int:
-        """Observations."""
         return len(self.running) if self.frequency is None else int(self.frequency.sum())
 
     @cached_property
@@ -96,17 +97,12 @@ class Sample:
         return self.running >= 0 if at_cutoff == "right" else self.running > 0
 
     def subset(self, keep: Flags | Ints) -> "Sample":
-        def part(column: Floats | None) -> Floats | None:
-            return None if column is None else column[keep]
-
         return Sample(
             self.running[keep],
             {name: column[keep] for name, column in self.covariates.items()},
-            part(self.weights),
-            None
-            if self.clusters is None
-            else np.unique(self.clusters[keep], return_inverse=True)[1],
-            part(self.frequency),
+            None if self.weights is None else self.weights[keep],
+            None if self.clusters is None else recoded(self.clusters[keep]),
+            None if self.frequency is None else self.frequency[keep],
             self.controls and self.controls.subset(keep),
             self.groups and replace(self.groups, of_row=self.groups.of_row[keep]),
             None if self.links is None else self.links[keep],
@@ -114,11 +110,11 @@ class Sample:
         )
 
     def outside(self, radius: float) -> "Sample":
-        """Without the rows in a donut."""
+        """Drop the rows in a donut."""
         return self.subset(beyond(self.running, radius)) if radius else self
 
     def expanded(self, purpose: str) -> "Sample":
-        """With a row for each observation, for the few methods that draw single ones."""
+        """Give each observation a row, for the few methods that draw single ones."""
         if self.frequency is None:
             return self
         values = self.size * (len(self.covariates) + 1)
@@ -133,7 +129,7 @@ class Sample:
 
 @dataclass(frozen=True)
 class Method:
-    """The choices that define the estimators."""
+    """The choices that define the estimators. Most are the options of the same name."""
 
     kernel: str = "triangular"
     order: int = 1
@@ -143,14 +139,11 @@ class Method:
     at_cutoff: str = "right"
     density: bool = True
     bandwidths: Mapping[str, Pair] = field(default_factory=dict)
-    """By covariate; the rest are selected."""
+    """The covariates that are not named here have their bandwidths selected."""
     density_bandwidth: Pair | None = None
     deriv: int = 0
-    """1 where slopes are tested, not levels."""
     ties: str = "auto"
     counts: bool | None = None
     """Whether the density is tested on counts even off a grid. None leaves it to the check."""
     donut: float = 0.0
-    """The radius within which rows have been dropped."""
     window: Pair | None = None
-    """For local randomization, which fits nothing."""

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.margins import Bounded
-from rdtest_cli.estimation.model import Estimates
+from rdtest_cli.estimation.estimates import Estimates
+from rdtest_cli.inference.margins import Bounded
 from rdtest_cli.inference.nulls.normal import SMALLEST_P
-from rdtest_cli.inference.student import freedom, normal_scores, student_quantiles
+from rdtest_cli.inference.student import degrees_of_freedom, normal_scores, student_quantiles
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Rule:
 
     def intervals(self, estimates: Estimates, jumps: Sequence[Bounded], alpha: float) -> Floats:
         """The ends that must lie within the margins."""
-        quantiles = student_quantiles(freedom(estimates), 2 * alpha / self.tails)
+        quantiles = student_quantiles(degrees_of_freedom(estimates), 2 * alpha / self.tails)
         rows = zip(jumps, quantiles, estimates.std_errors, strict=True)
         return np.array([jump.interval(quantile, error) for jump, quantile, error in rows]).T
 
@@ -56,7 +56,8 @@ def statistics(
     rows = list(zip(jumps, margins, estimates.std_errors, strict=True))
     upper, lower = (
         normal_scores(
-            np.array([jump.t_against(sign * m, se) for jump, m, se in rows]), freedom(estimates)
+            np.array([jump.t_against(sign * m, se) for jump, m, se in rows]),
+            degrees_of_freedom(estimates),
         )
         for sign in (1, -1)
     )

@@ -7,12 +7,12 @@ from scipy.special import chdtrc, chdtri
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.caching import cached_property
-from rdtest_cli.estimation.model import Estimates
+from rdtest_cli.estimation.estimates import Estimates
 from rdtest_cli.inference.nulls import drawn_null, max_null, weighted_chi2
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
 from rdtest_cli.inference.nulls.normal import SMALLEST_P, spectrum, two_sided_p, two_sided_quantile
 from rdtest_cli.inference.romano_wolf import Bootstrap, RomanoWolf, romano_wolf
-from rdtest_cli.inference.student import freedom, intervals, normal_scores
+from rdtest_cli.inference.student import degrees_of_freedom, intervals, normal_scores
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Inference:
 
     @cached_property
     def df(self) -> Floats:
-        return freedom(self.estimates, self.small_sample)
+        return degrees_of_freedom(self.estimates, self.small_sample)
 
     @cached_property
     def scores(self) -> Floats:
@@ -46,7 +46,7 @@ class Inference:
 
     @cached_property
     def _sum_scores(self) -> Floats:
-        return normal_scores(self.estimates.t, freedom(self.estimates))
+        return normal_scores(self.estimates.t, degrees_of_freedom(self.estimates))
 
     @cached_property
     def pointwise_intervals(self) -> Floats:

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import gammaln
 
 from rdtest_cli import progress
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.model import Estimates
-from rdtest_cli.estimation.window import Shuffle
+from rdtest_cli.estimation.estimates import Estimates
+from rdtest_cli.estimation.randomization.window import Randomization
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.nulls.binomial import Binomial
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
@@ -27,7 +28,7 @@ SAME = 1 + 1e-9
 class Permuted(Inference):
     observed: Floats
     null: Floats
-    """Components × draws."""
+    """The statistics under the permutations, as components × draws."""
     exact: Floats
     """The density's binomial p-value; NaN where there is none."""
     floor: float
@@ -74,74 +75,83 @@ class Permuted(Inference):
 
 
 def permuted(
-    estimates: Estimates, shuffles: Sequence[Shuffle], alpha: float, count: int, seed: int
+    estimates: Estimates, designs: Sequence[Randomization], alpha: float, count: int, seed: int
 ) -> Permuted:
     require_memory(40 * count * len(estimates.jumps), "The permutations", "Use fewer.")
     random = np.random.default_rng(seed)
-    columns, width = _key_columns(shuffles)
-    binomials = [Binomial(s.coin.tosses, s.coin.chance) if s.coin else None for s in shuffles]
+    columns, width = _key_columns(designs)
+    binomials = [
+        Binomial(s.binomial.trials, s.binomial.chance) if s.binomial else None for s in designs
+    ]
     observed: list[Floats] = []
     exact: list[Floats] = []
-    for shuffle, binomial in zip(shuffles, binomials, strict=True):
-        if shuffle.coin and binomial:
-            observed.append(binomial.scores(np.array([shuffle.coin.heads])))
-            exact.append(binomial.p_values(np.array([shuffle.coin.heads])))
-        if shuffle.welch:
-            observed.append(shuffle.welch.t(shuffle.right[None])[:, 0])
+    for design, binomial in zip(designs, binomials, strict=True):
+        if design.binomial and binomial:
+            observed.append(binomial.scores(np.array([design.binomial.successes])))
+            exact.append(binomial.p_values(np.array([design.binomial.successes])))
+        if design.welch:
+            observed.append(design.welch.t(design.right[None])[:, 0])
             exact.append(np.full(len(observed[-1]), np.nan))
     batches, size = [], max(8, BATCH_ELEMENTS // width)
     for done in range(0, count, size):
         progress.report("Permuting", done, count)
         keys, rows = random.random((min(size, count - done), width)), []
-        for shuffle, binomial, own in zip(shuffles, binomials, columns, strict=True):
-            if shuffle.coin and binomial:
-                coin = shuffle.coin
+        for design, binomial, places in zip(designs, binomials, columns, strict=True):
+            if design.binomial and binomial:
+                tally = design.binomial
                 # This count is independent of the keys' order, and alike in linked groups.
-                linked = shuffle.links is not None and coin.tosses == len(shuffle.right)
-                heads = (
-                    (keys[:, own] < coin.chance).sum(axis=1)
+                linked = design.links is not None and tally.trials == len(design.right)
+                successes = (
+                    (keys[:, places] < tally.chance).sum(axis=1)
                     if linked
-                    else random.binomial(coin.tosses, coin.chance, len(keys))
+                    else random.binomial(tally.trials, tally.chance, len(keys))
                 )
-                rows.append(binomial.scores(heads)[None])
-            if shuffle.welch:
-                rows.append(shuffle.welch.t(_sides(keys[:, own], shuffle)))
+                rows.append(binomial.scores(successes)[None])
+            if design.welch:
+                rows.append(design.welch.t(_sides(keys[:, places], design)))
         batches.append(np.vstack(rows))
     scores, p_values, null = np.concatenate(observed), np.concatenate(exact), np.hstack(batches)
-    floor = _floor(null[np.isnan(p_values)], shuffles)
+    floor = _floor(null[np.isnan(p_values)], designs)
     null = SAME * recorrelated(null, estimates.jumps)
     # Permutations show the rows' noise. A statistic is shrunk by whatever there is beyond it.
     for k, jump in enumerate(estimates.jumps):
-        if jump.shared and jump.shared.variance > 0:
-            of_rows = max(1 - jump.shared.variance / estimates.covariance[k, k], 0)
+        if jump.score_noise and jump.score_noise.variance > 0:
+            of_rows = max(1 - jump.score_noise.variance / estimates.covariance[k, k], 0)
             t = scores[k : k + 1] * of_rows**0.5
-            scores[k] = normal_scores(t, np.array([jump.shared.df]))[0]
+            scores[k] = normal_scores(t, np.array([jump.score_noise.df]))[0]
             p_values[k] = np.nan
     return Permuted(
         estimates, alpha, seed, count, observed=scores, null=null, exact=p_values, floor=floor
     )
 
 
-def _floor(draws: Floats, shuffles: Sequence[Shuffle]) -> float:
-    """From the covariates' draws: few splits, or few values, make the most extreme one common."""
+def _floor(draws: Floats, designs: Sequence[Randomization]) -> float:
+    """Find the least p-value. Few splits, or few values, make the most extreme draw common."""
     if not len(draws):
-        coins = [s.coin for s in shuffles if s.coin]
-        ends = (Binomial(c.tosses, c.chance).p_values(np.array([0, c.tosses])) for c in coins)
+        counts = [s.binomial for s in designs if s.binomial]
+        ends = (Binomial(c.trials, c.chance).p_values(np.array([0, c.trials])) for c in counts)
         return float(np.prod([*map(np.min, ends)]))
     sums = np.square(draws).sum(axis=0)
     tied = np.count_nonzero(sums * SAME >= sums.max()) / (len(sums) + 1)
-    return max(tied, float(np.prod([s.rarest_chance for s in shuffles if s.welch])))
+    return max(tied, float(np.prod([_rarest_chance(s) for s in designs if s.welch])))
 
 
-def _key_columns(shuffles: Sequence[Shuffle]) -> tuple[list[Ints | slice], int]:
+def _rarest_chance(design: Randomization) -> float:
+    """The chance of any one split of the parts, and of its mirror image if that is a split too."""
+    sizes, right = np.bincount(design.strata), np.bincount(design.strata, design.right)
+    splits = gammaln(sizes + 1) - gammaln(right + 1) - gammaln(sizes - right + 1)
+    return float(np.exp(-splits.sum()) * (1 + (2 * right == sizes).all()))
+
+
+def _key_columns(designs: Sequence[Randomization]) -> tuple[list[Ints | slice], int]:
     """Each unit draws a key. One that several groups share has the same key in all."""
-    sizes = [len(s.right) if s.welch or s.links is not None else 0 for s in shuffles]
+    sizes = [len(s.right) if s.welch or s.links is not None else 0 for s in designs]
     ends = np.cumsum([0, *sizes])
-    if any(shuffle.links is None for shuffle in shuffles):
+    if any(design.links is None for design in designs):
         return [*map(slice, ends, ends[1:])], max(1, int(ends[-1]))
     # Where a group has a unit's rows apart, each of them needs a key of its own.
     names = [
-        np.array([links, _occurrence(links)]) for s in shuffles if (links := s.links) is not None
+        np.array([links, _occurrence(links)]) for s in designs if (links := s.links) is not None
     ]
     distinct, columns = np.unique(np.hstack(names), axis=1, return_inverse=True)
     return [*np.split(columns.ravel(), ends[1:-1])], distinct.shape[1]
@@ -154,12 +164,12 @@ def _occurrence(codes: Ints) -> Ints:
     return counts
 
 
-def _sides(keys: Floats, shuffle: Shuffle) -> Flags:
+def _sides(keys: Floats, design: Randomization) -> Flags:
     """In each stratum, the units with the smallest keys go right: as many as truly did."""
-    if not shuffle.strata.any():
-        last = np.count_nonzero(shuffle.right) - 1
+    if not design.strata.any():
+        last = np.count_nonzero(design.right) - 1
         return keys <= np.partition(keys, last, axis=1)[:, last, None]
-    pattern = shuffle.right[np.lexsort([~shuffle.right, shuffle.strata])]
+    pattern = design.right[np.lexsort([~design.right, design.strata])]
     right = np.empty(keys.shape, dtype=bool)
-    np.put_along_axis(right, np.argsort(keys + shuffle.strata, axis=1), pattern, axis=1)
+    np.put_along_axis(right, np.argsort(keys + design.strata, axis=1), pattern, axis=1)
     return right

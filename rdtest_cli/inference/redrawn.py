@@ -1,12 +1,12 @@
-"""Carry a grid's shared noise into a null that was drawn by resampling or permuting rows."""
+"""Carry the scores' noise into a null that was drawn by resampling or permuting rows."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.dependence.correlation import blended, correlation_of
-from rdtest_cli.estimation.model import Jump
+from rdtest_cli.estimation.estimates import Jump
+from rdtest_cli.estimation.variance.covariance import blended, correlation_of
 from rdtest_cli.inference.nulls.normal import spectrum
 
 WILD = 10
@@ -14,8 +14,8 @@ WILD = 10
 
 
 def recorrelated(draws: Floats, jumps: Sequence[Jump]) -> Floats:
-    """Components × draws, turned to the correlation that the scores show, if that differs."""
-    if sum(bool(jump.shared) for jump in jumps) < 2:
+    """Turn components × draws to the correlation that the scores show, if that differs."""
+    if sum(bool(jump.score_noise) for jump in jumps) < 2:
         return draws
     tame = draws.clip(-WILD, WILD)
     drawn = correlation_of(tame @ tame.T)

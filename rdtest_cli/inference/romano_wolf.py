@@ -14,22 +14,22 @@ from scipy.special import ndtri
 from rdtest_cli import progress
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.covariates.shared_rows import by_shared_rows
-from rdtest_cli.estimation.dependence.rows import Dependence
+from rdtest_cli.estimation.covariates.complete_cases import CompleteCases, by_missing_rows
+from rdtest_cli.estimation.estimates import Estimates, Jump
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit, invert
-from rdtest_cli.estimation.model import Estimates, Jump
 from rdtest_cli.estimation.sample import Method, Sample
-from rdtest_cli.estimation.ties.kinds import arrange
+from rdtest_cli.estimation.variance.independent import Dependence
+from rdtest_cli.estimation.variance.structure import find_structure
 from rdtest_cli.inference.nulls import drawn_null
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
 from rdtest_cli.inference.redrawn import recorrelated
-from rdtest_cli.inference.student import freedom, normal_scores
+from rdtest_cli.inference.student import degrees_of_freedom, normal_scores
 from rdtest_cli.memory import require_memory
 
 BATCH_ELEMENTS = 2**20
 HOPELESS = 1e100
-"""Stands for the t of a resample that cannot be fitted, which counts against rejecting."""
+"""This stands for the t of a resample that cannot be fitted, which counts against rejecting."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class _Sums:
         self._sums = np.array([np.bincount(units - units.min(), weights=row) for row in by_row])
 
     def refit(self, counts: Floats) -> tuple[Floats, Floats]:
-        """For each row of counts, the change in the limit and each unit's influence on it."""
+        """For each row of counts, give the change in the limit and each unit's influence on it."""
         terms, counts = self._terms, counts[:, self.units]
         totals = counts @ self._sums.T
         index = np.arange(terms)
@@ -79,13 +79,13 @@ class _Sums:
 
 
 def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> RomanoWolf:
-    """What rows cannot resample keeps its normal distribution, as independent of the rest."""
+    """Run the step-down. What rows cannot resample keeps an independent normal distribution."""
     method, resamples = bootstrap.method, bootstrap.resamples
     covariates = [jump for jump in estimates.covariates if jump.varies_within_scores]
     if not covariates:
         raise NotEstimableError("No covariate is left to resample. Use another --stat.")
     sample = bootstrap.sample.expanded("--stat romano-wolf")
-    dependence = arrange(sample, method).dependence
+    dependence = find_structure(sample, method).dependence
     unit_of_row, used, population = _units(dependence, covariates)
     sums = _all_sums(sample, dependence, covariates, method, unit_of_row)
     drawn = np.isin(list(map(id, estimates.jumps)), list(map(id, covariates)))
@@ -101,7 +101,7 @@ def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> Rom
                 both[:, left.units] -= on_left
                 both[:, right.units] += on_right
                 parts = [(both, slice(None))]
-            variance = sum(np.vecdot(own * own, counts[:, units]) for own, units in parts)
+            variance = sum(np.vecdot(part * part, counts[:, units]) for part, units in parts)
             with np.errstate(divide="ignore", invalid="ignore"):
                 t[k] = (centres[k] + above - below) / np.sqrt(variance)
         return np.where(np.abs(t) < HOPELESS, t, HOPELESS)
@@ -116,17 +116,17 @@ def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> Rom
             t[drawn] = studentized(counts, np.zeros(len(sums)))
             yield t
 
-    t = normal_scores(estimates.t, freedom(estimates)).copy()
+    t = normal_scores(estimates.t, degrees_of_freedom(estimates)).copy()
     is_crossed = bool(estimates.variance.score_units)
-    beyond_rows = np.array([is_crossed or bool(jump.shared_variance) for jump in estimates.jumps])
+    beyond_rows = np.array([is_crossed or bool(jump.noise_variance) for jump in estimates.jumps])
     observed = studentized(np.ones((1, used)), estimates.values[drawn])[:, 0]
     t[drawn] = np.where(beyond_rows[drawn], t[drawn], observed)
     if (beyond_rows & drawn).any():
         # Resampled rows miss what scores or crossed clusters share. t allows for that already.
         require_memory(32 * resamples * len(t), "The resamples", "Use fewer.")
-        whole = np.hstack([*draws()])
-        whole[beyond_rows] = ndtri((whole[beyond_rows].argsort().argsort() + 0.5) / resamples)
-        null = DrawnNull.of(t, [recorrelated(whole, estimates.jumps)])
+        stacked = np.hstack([*draws()])
+        stacked[beyond_rows] = ndtri((stacked[beyond_rows].argsort().argsort() + 0.5) / resamples)
+        null = DrawnNull.of(t, [recorrelated(stacked, estimates.jumps)])
     else:
         null = DrawnNull.of(t, draws())
     critical = drawn_null.critical_value(alpha, null.largest_squares)
@@ -151,15 +151,20 @@ def _units(dependence: Dependence, covariates: Sequence[Jump]) -> tuple[Ints, in
 
 
 def _all_sums(
-    sample: Sample, whole: Dependence, covariates: Sequence[Jump], method: Method, unit_of_row: Ints
+    sample: Sample,
+    dependence: Dependence,
+    covariates: Sequence[Jump],
+    method: Method,
+    unit_of_row: Ints,
 ) -> list[list[_Sums]]:
     jumps = {jump.name: jump for jump in covariates}
     tested = replace(sample, covariates={name: sample.covariates[name] for name in jumps})
     sums = {}
-    for shared in by_shared_rows(tested, whole, method):
-        for name in shared.names:
+    for names in by_missing_rows(tested):
+        cases = CompleteCases.of(names, tested, dependence, method)
+        for name in names:
             bandwidths = np.array([[jumps[name].left.bandwidth], [jumps[name].right.bandwidth]])
-            both = zip(shared.gather([name], [sample.covariates[name]]), bandwidths, strict=True)
+            both = zip(cases.gather([name], [sample.covariates[name]]), bandwidths, strict=True)
             fits = [
                 LocalFit.at(side, KERNELS[method.kernel], method.order + 1, h) for side, h in both
             ]

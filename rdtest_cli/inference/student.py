@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.model import Estimates
+from rdtest_cli.estimation.estimates import Estimates
 from rdtest_cli.inference.nulls.normal import SMALLEST_P, two_sided_quantile
 
 
-def freedom(estimates: Estimates, small_sample: bool = False) -> Floats:
+def degrees_of_freedom(estimates: Estimates, small_sample: bool = False) -> Floats:
     """Each component's degrees of freedom; infinite for the normal."""
     jumps = estimates.jumps
     return np.array([min(j.df, j.effective_rows) if small_sample else j.df for j in jumps])
@@ -44,5 +44,7 @@ def uncorrected_max_size(estimates: Estimates, alpha: float) -> float:
     up to 1 each.
     """
     independent = float(np.minimum(np.linalg.eigvalsh(estimates.correlation), 1).sum())
-    used = student_quantiles(freedom(estimates), alpha / independent)
-    return independent * float(2 * stdtr(_finite(freedom(estimates, True)), -used).mean())
+    used = student_quantiles(degrees_of_freedom(estimates), alpha / independent)
+    return independent * float(
+        2 * stdtr(_finite(degrees_of_freedom(estimates, True)), -used).mean()
+    )

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.model import Estimates, Shared
+from rdtest_cli.estimation.estimates import Estimates, ScoreNoise
 from rdtest_cli.estimation.sample import Method, Sample
-from rdtest_cli.estimation.sides import spread
-from rdtest_cli.estimation.ties.kinds import arrange
+from rdtest_cli.estimation.score.sides import robust_sd
+from rdtest_cli.estimation.variance.structure import find_structure
 from rdtest_cli.simulation.scores import CLEAR_T, scores_like
 from rdtest_cli.simulation.worlds import Point
 
@@ -29,18 +29,18 @@ class MimicWorld:
         clear = (estimates.values * (np.abs(estimates.t) > CLEAR_T))[bool(estimates.density) :]
         jumps = {jump.name: size for jump, size in zip(estimates.covariates, clear, strict=True)}
         self._names = names = list(jumps)
-        arranged = arrange(sample, method)
-        sides = arranged.sides
-        self._spread, self._at_cutoff = spread(sides), method.at_cutoff
+        structure = find_structure(sample, method)
+        sides = structure.sides
+        self._score_sd, self._at_cutoff = robust_sd(sides), method.at_cutoff
         self._donut = method.donut
-        self._scores = scores_like(arranged, estimates, method)
+        self._scores = scores_like(structure, estimates, method)
         order = np.concatenate([side.rows for side in sides])
         self._fixed = np.array(
             [not jump.varies_within_scores for jump in estimates.covariates], bool
         )
-        self._shared: dict[int, Shared] = {}
-        spacings = [jump.shared.spacing for jump in estimates.covariates if jump.shared]
-        self._bin = float(np.median(spacings)) if spacings and not arranged.steps else 0.0
+        self._noises: dict[int, ScoreNoise] = {}
+        spacings = [jump.score_noise.spacing for jump in estimates.covariates if jump.score_noise]
+        self._bin = float(np.median(spacings)) if spacings and not structure.grid else 0.0
         self._cluster_name = sample.cluster_name if sample.clusters is not None else None
 
         basis = self._basis(sample.running[order])
@@ -58,8 +58,8 @@ class MimicWorld:
                 self._means[k] = np.linalg.lstsq(basis[present], values[present])[0]
                 values -= basis @ self._means[k]
                 self._means[k, 0] += level
-                if (shared := estimates.covariates[k].shared) and (shared.sd or shared.drift_sd):
-                    self._shared[k] = _in_bins_of(self._bin, shared) if self._bin else shared
+                if (noise := estimates.covariates[k].score_noise) and (noise.sd or noise.drift_sd):
+                    self._noises[k] = _in_bins_of(self._bin, noise) if self._bin else noise
             self._residuals[k] = values
 
     def names(self, dim: int) -> list[str]:
@@ -71,20 +71,20 @@ class MimicWorld:
     def draw(self, point: Point, random: np.random.Generator) -> Sample:
         x, donors, units = self._scores.draw(point.n, random)
         z = self._residuals.take(donors, axis=1)
-        if self._fixed.any() or self._shared:
+        if self._fixed.any() or self._noises:
             _, firsts, score = np.unique(
                 x // self._bin if self._bin else x, return_index=True, return_inverse=True
             )
             z[self._fixed] = z[self._fixed][:, firsts[score]]
             # Shocks are resampled rows too, and so are correlated as the covariates are.
             lenders = random.integers(self._residuals.shape[1], size=(2, len(firsts)))
-            for k, shared in self._shared.items():
+            for k, noise in self._noises.items():
                 sd = np.nanstd(self._residuals[k])
-                own, slow = np.nan_to_num(self._residuals[k, lenders]) / sd
-                z[k] *= max(1 - (shared.sd**2 + shared.drift_sd**2) / sd**2, 0) ** 0.5
-                z[k] += (shared.sd * own + shared.drift_sd * _drifting(slow, shared.persistence))[
-                    score
-                ]
+                independent, slow = np.nan_to_num(self._residuals[k, lenders]) / sd
+                z[k] *= max(1 - (noise.sd**2 + noise.drift_sd**2) / sd**2, 0) ** 0.5
+                z[k] += (
+                    noise.sd * independent + noise.drift_sd * _drifting(slow, noise.persistence)
+                )[score]
         z += self._means @ self._basis(x).T
         z += np.outer(self.jumps(point), x >= 0 if self._at_cutoff == "right" else x > 0)
         sample = Sample(x, dict(zip(self._names, z, strict=True)))
@@ -94,14 +94,14 @@ class MimicWorld:
 
     def _basis(self, x: Floats) -> Floats:
         """Powers of a bounded, smooth function of the score, which outliers cannot bend."""
-        squashed = np.tanh(x / (3 * self._spread))
+        squashed = np.tanh(x / (3 * self._score_sd))
         return np.vander(squashed, MEAN_DEGREE + 1, increasing=True).astype(np.float64)
 
 
-def _in_bins_of(width: float, shared: Shared) -> Shared:
+def _in_bins_of(width: float, noise: ScoreNoise) -> ScoreNoise:
     """Off a grid, each covariate's noise was measured in bins of its own width."""
-    ratio = width / shared.spacing
-    return replace(shared, sd=shared.sd / ratio**0.5, persistence=shared.persistence**ratio)
+    ratio = width / noise.spacing
+    return replace(noise, sd=noise.sd / ratio**0.5, persistence=noise.persistence**ratio)
 
 
 def _drifting(shocks: Floats, rho: float) -> Floats:

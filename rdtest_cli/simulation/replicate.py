@@ -9,11 +9,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from rdtest_cli import progress, threads
+from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.dependence.departure import failing
 from rdtest_cli.estimation.estimate import estimate
-from rdtest_cli.estimation.model import Estimates
+from rdtest_cli.estimation.estimates import Estimates, Jump
 from rdtest_cli.estimation.sample import Method, Sample
+from rdtest_cli.estimation.variance.lack_of_fit import failing
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.romano_wolf import Bootstrap
 from rdtest_cli.inference.statistics import statistic_named
@@ -73,7 +74,7 @@ class Experiment:
         by_null = dict(zip(drawn, shared, strict=False))
         for point in points:
             if point.null in by_null:
-                yield drawn[point.null], by_null[point.null].shifted(self.world.jumps(point))
+                yield drawn[point.null], _shifted(by_null[point.null], self.world.jumps(point))
                 continue
             own = self._draw(point, replication) if point.jump else drawn[point.null]
             try:
@@ -121,3 +122,15 @@ class Experiment:
             estimates, self.alpha, self.seed, small_sample=self.small_sample, bootstrap=bootstrap
         )
         return [name for name in self.tests if statistic_named(name).rejects(inference)]
+
+
+def _shifted(estimates: Estimates, steps: Floats) -> Estimates:
+    """Give each covariate a further step at the cutoff, which changes no bandwidth or variance."""
+    sizes = [0.0] * (len(estimates.jumps) - len(steps)) + steps.tolist()
+
+    def raised(jump: Jump, size: float) -> Jump:
+        right = replace(jump.right, curve=(jump.right.value + size, *jump.right.curve[1:]))
+        return replace(jump, estimate=jump.estimate + size, right=right) if size else jump
+
+    jumps = tuple(map(raised, estimates.jumps, sizes))
+    return replace(estimates, jumps=jumps) if steps.any() else estimates

@@ -11,15 +11,15 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.model import Estimates
+from rdtest_cli.estimation.density.counts import CountFit
+from rdtest_cli.estimation.density.overdispersion import Overdispersion
+from rdtest_cli.estimation.estimates import CELLS, MIRRORED, Estimates
 from rdtest_cli.estimation.sample import Method
-from rdtest_cli.estimation.sides import Sides, mean_and_sd, spread
-from rdtest_cli.estimation.ties.cells import Cells, count_cells
-from rdtest_cli.estimation.ties.count_test import CountFit
-from rdtest_cli.estimation.ties.kinds import CELLS, MIRRORED, Arranged
-from rdtest_cli.estimation.ties.regression import trust
-from rdtest_cli.estimation.ties.roughness import Roughness
-from rdtest_cli.estimation.ties.twins import Twins
+from rdtest_cli.estimation.score.cells import Cells, count_cells
+from rdtest_cli.estimation.score.sides import Sides, mean_and_sd, robust_sd
+from rdtest_cli.estimation.score.ties import TiedScores
+from rdtest_cli.estimation.variance.shrinkage import shrinkage_weight
+from rdtest_cli.estimation.variance.structure import ScoreStructure
 
 CLEAR_T = 3
 
@@ -35,29 +35,29 @@ class Scores(Protocol):
     def draw(self, rows: int, random: np.random.Generator) -> DrawnScores: ...
 
 
-def scores_like(arranged: Arranged, estimates: Estimates, method: Method) -> Scores:
-    units, are_cells = arranged.dependence.units, arranged.no_density == CELLS
-    if units is not None and (are_cells or arranged.dependence.holds_scores):
+def scores_like(structure: ScoreStructure, estimates: Estimates, method: Method) -> Scores:
+    units, are_cells = structure.dependence.units, structure.no_density == CELLS
+    if units is not None and (are_cells or structure.dependence.holds_scores):
         raise InputError(
             "--cluster cannot be mimicked where its clusters hold whole scores, or where all "
             "scores have the same number of rows. Drop it: drift is mimicked without it."
         )
     density = estimates.density
-    level = _levelling(arranged.sides) if density and abs(estimates.t[0]) > CLEAR_T else 1.0
+    level = _levelling(structure.sides) if density and abs(estimates.t[0]) > CLEAR_T else 1.0
     if units is not None:
-        return _Units(arranged, units, level)
+        return _Units(structure, units, level)
     if are_cells:
-        return _Cells(arranged.sides)
-    if arranged.steps:
-        rough = density.roughness if isinstance(density, CountFit) else None
+        return _Cells(structure.sides)
+    if structure.grid:
+        rough = density.overdispersion if isinstance(density, CountFit) else None
         return _Grid(
-            count_cells(arranged.sides, arranged.steps, method), rough, method.at_cutoff, level
+            count_cells(structure.sides, structure.grid, method), rough, method.at_cutoff, level
         )
-    return _Continuous(arranged.sides, level)
+    return _Continuous(structure.sides, level)
 
 
 def _blur(sides: Sides) -> float:
-    return float(spread(sides) * sum(map(len, sides)) ** (-1 / 9))
+    return float(robust_sd(sides) * sum(map(len, sides)) ** (-1 / 9))
 
 
 def _levelling(sides: Sides) -> float:
@@ -95,15 +95,15 @@ class _Continuous:
 
 
 class _Units(_Continuous):
-    """Whole units are resampled. A unit's rows move together, and twins stay opposite."""
+    """Whole units are resampled. A unit's rows move together, and mirrored rows stay opposite."""
 
-    def __init__(self, arranged: Arranged, units: Ints, level: float) -> None:
-        super().__init__(sides := arranged.sides, level)
+    def __init__(self, structure: ScoreStructure, units: Ints, level: float) -> None:
+        super().__init__(sides := structure.sides, level)
         left, right = (side.rows for side in sides)
-        self._steps, self._origin = arranged.steps, float(sides[1].distance[0])
+        self._grid, self._origin = structure.grid, float(sides[1].distance[0])
         self._signs = np.ones(len(self._scores))
-        if not arranged.steps or arranged.no_density == MIRRORED:
-            pairs = units * len(units) + Twins(sides).units()
+        if not structure.grid or structure.no_density == MIRRORED:
+            pairs = units * len(units) + TiedScores(sides).units()
             self._signs[: len(left)] -= 2 * np.isin(pairs[left], pairs[right])
         codes = units[np.append(left, right)]
         self._rows, self._sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
@@ -122,8 +122,8 @@ class _Units(_Continuous):
         ]
         signs, noise = self._signs[donors], random.standard_normal(len(units))[of_row]
         scores = signs * self._moved(signs * self._scores[donors], noise)
-        if self._steps:
-            step = self._steps.size
+        if self._grid:
+            step = self._grid.step
             scores = step * (
                 np.rint((scores - self._origin) / step) + round(self._origin / step, 6)
             )
@@ -147,7 +147,9 @@ class _Cells:
 class _Grid:
     """The file's own points, with its heaps and the roughness of its counts."""
 
-    def __init__(self, cells: Cells, rough: Roughness | None, at_cutoff: str, level: float) -> None:
+    def __init__(
+        self, cells: Cells, rough: Overdispersion | None, at_cutoff: str, level: float
+    ) -> None:
         places = np.append(cells.places(0)[::-1], cells.places(1))
         counts = np.append(cells.counts[0][::-1], level * cells.counts[1])
         # Rounding must not carry the point at the cutoff over to the other side.
@@ -156,11 +158,11 @@ class _Grid:
         self._scores = np.append(below, np.maximum(cells.scores[1], tiny * (at_cutoff == "left")))
         self._rows = cells.observations
         factors = np.exp(rough.heaps.log_factors(places)) if rough and rough.heaps else 1.0
-        blur = max(1.5, cells.spread * cells.observations ** (-1 / 9))
+        blur = max(1.5, cells.score_sd * cells.observations ** (-1 / 9))
         self._chances = factors * _smoothed(counts, places, blur)
         self._roughness = 0.0
         if rough:
-            excess = trust(rough.dispersion, rough.freedom) * (rough.dispersion - 1)
+            excess = shrinkage_weight(rough.dispersion, rough.df) * (rough.dispersion - 1)
             self._roughness = float(np.sqrt(np.log1p(max(excess, 0) / (rough.level or 1))))
 
     def draw(self, rows: int, random: np.random.Generator) -> DrawnScores:
@@ -174,6 +176,6 @@ def _smoothed(counts: Floats, places: Ints, blur: float) -> Floats:
     offsets, reach = places - places[0], int(5 * blur)
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / blur) ** 2)
     totals, weights = (
-        np.convolve(np.bincount(offsets, own), kernel)[reach + offsets] for own in (counts, None)
+        np.convolve(np.bincount(offsets, v), kernel)[reach + offsets] for v in (counts, None)
     )
     return np.asarray(totals / weights, dtype=np.float64)

@@ -8,7 +8,7 @@ import polars as pl
 from rdtest_cli.commands.components import Components
 from rdtest_cli.commands.groups import GroupedResult
 from rdtest_cli.commands.result import plain, tidy
-from rdtest_cli.estimation.model import Jump
+from rdtest_cli.estimation.estimates import Jump
 
 PILOTS = ("variance", "bias", "curvature")
 

@@ -13,10 +13,10 @@ from rdtest_cli.commands.equivalence.result import BoundedComponent, Equivalence
 from rdtest_cli.commands.groups import group_rows
 from rdtest_cli.commands.public import taking
 from rdtest_cli.errors import InputError, NotEstimableError
-from rdtest_cli.estimation.margins import Bounded, at_margins
-from rdtest_cli.estimation.model import THIN, DensityJump
+from rdtest_cli.estimation.estimates import THIN, DensityJump
 from rdtest_cli.inference.equivalence import RULES, statistics
 from rdtest_cli.inference.joint import Inference
+from rdtest_cli.inference.margins import Bounded, at_margins
 from rdtest_cli.wording import listed
 
 WIDELY_DIFFERENT = 10
@@ -105,7 +105,7 @@ def _margins(analysis: Analysis, options: EquivalenceOptions, divisors: Floats) 
     return [
         jump.margin_for(ratio) / float(divisor)
         if ratio and isinstance(jump, DensityJump)
-        else jump.own(for_density or given.common, named) or 0.0
+        else jump.pick(for_density or given.common, named) or 0.0
         for jump, divisor in zip(analysis.estimates.jumps, divisors, strict=True)
     ]
 

@@ -56,8 +56,8 @@ def _imbalance(result: PretestResult, digits: Digits) -> Tabular:
     names = describe.display_names(result, digits.paper)
     rows = []
     for name, jump, error in zip(names, estimates.jumps, estimates.std_errors, strict=True):
-        beta = jump.own(None, result.beta)
-        delta = jump.own(result.density_delta, result.delta) or 0.0
+        beta = jump.pick(None, result.beta)
+        delta = jump.pick(result.density_delta, result.delta) or 0.0
         bias = digits.number(None if beta is None else beta * delta, result.outcome.std_error)
         rows.append(
             [name, digits.number(delta), statistic(delta / error), digits.number(beta), bias]

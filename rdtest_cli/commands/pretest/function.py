@@ -17,10 +17,10 @@ from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError, NotEstimableError, UnusableColumnError
 from rdtest_cli.estimation.covariates.adjusted import adjusted_jump
 from rdtest_cli.estimation.estimate import estimate
-from rdtest_cli.estimation.model import Estimates
-from rdtest_cli.estimation.parts import Fitted, Part
+from rdtest_cli.estimation.estimates import Estimates
+from rdtest_cli.estimation.groups import Fitted, Part
 from rdtest_cli.estimation.sample import Sample
-from rdtest_cli.estimation.ties.kinds import arrange
+from rdtest_cli.estimation.variance.structure import find_structure
 from rdtest_cli.inference.pretest import Pretest
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.options.shared import Options
@@ -39,7 +39,8 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
     tested, notices = analysis.estimates, analysis.notices
     effect = Effect.of(stacked.jumps[-1], float(stacked.std_errors[-1]), options.alpha)
     covariates = [jump.name for jump in tested.covariates]
-    dependence = analysis.fitted.parts[0].arranged.dependence.after(stacked)
+    dependence = analysis.fitted.parts[0].structure.dependence
+    dependence = replace(dependence, in_bins=stacked.variance.shared and not dependence.on_grid)
     adjusted = adjusted_jump(sample, dependence, effect.name, covariates, analysis.method)
     diagnose(analysis.fitted, notices, [stacked.jumps[-1], adjusted.jump])
     if adjusted.collinear.any():
@@ -60,7 +61,7 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
     )
     if options.power is None:
         named = by_covariate("delta", options.shifts, analysis.dataset.members)
-        jumps = np.array([jump.own(options.density_delta, named) or 0.0 for jump in tested.jumps])
+        jumps = np.array([jump.pick(options.density_delta, named) or 0.0 for jump in tested.jumps])
         shift = _within_reach(jumps / tested.std_errors)
         reached = model.power(shift)
     else:
@@ -107,9 +108,9 @@ def _with_outcome(data: Any, options: Options) -> tuple[Analysis, Sample, Estima
     )
     members = {**dataset.members, name: [name]}
     method = method_of(options, by_covariate("bandwidth", options.bandwidths, members))
-    arranged = arrange(sample, method)
+    structure = find_structure(sample, method)
     try:
-        stacked = estimate(sample, method, arranged)
+        stacked = estimate(sample, method, structure)
         for item in stacked.skipped:
             if item.name == name:
                 raise UnusableColumnError(name, f"is {item.reason}")
@@ -121,7 +122,7 @@ def _with_outcome(data: Any, options: Options) -> tuple[Analysis, Sample, Estima
         skipped = listed([item.name for item in stacked.skipped])
         raise NotEstimableError(f"No covariate varies near the cutoff: {skipped}. Name others.")
     tested = stacked.only(range(len(stacked.jumps) - 1))
-    fitted = Fitted([Part(None, dataset.sample, arranged, method, tested)], [], tested)
+    fitted = Fitted([Part(None, dataset.sample, structure, method, tested)], [], tested)
     return Analysis(options, notices, dataset, method, fitted), sample, stacked
 
 

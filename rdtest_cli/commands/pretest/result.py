@@ -9,7 +9,7 @@ import polars as pl
 
 from rdtest_cli.commands.analysis import DataResult
 from rdtest_cli.commands.result import plain, tidy
-from rdtest_cli.estimation.model import Jump
+from rdtest_cli.estimation.estimates import Jump
 from rdtest_cli.inference.student import student_quantiles
 
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from rdtest_cli.commands.components import Components
 from rdtest_cli.commands.result import Result, key_of, tidy
-from rdtest_cli.estimation.model import UNREPORTED
+from rdtest_cli.estimation.estimates import UNREPORTED
 from rdtest_cli.options.shared import Options
 from rdtest_cli.report.document import Document
 from rdtest_cli.wording import shell_words

@@ -155,7 +155,7 @@ def _world(result: SimulateResult, paper: bool) -> str:
         )
     said = result.variance
     kept = ["grid"] * (result.score.kind == "grid")
-    kept += ["repeated units" if said.found else "clusters"] * bool(said.units)
+    kept += ["repeated units" if said.from_score else "clusters"] * bool(said.units)
     kept += ["drift" if said.serial else "shared noise"] * said.shared
     kind = f" with its {series(kept)}" if kept else ""
     source = "" if paper else describe.origin(result.input.path)

@@ -7,7 +7,7 @@ from typing import Any
 from rdtest_cli.commands.analysis import Analysis, by_covariate, method_of
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.model import Score, Skipped, Variance
+from rdtest_cli.estimation.estimates import Score, Skipped, Variance
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import FOR_FITS, Options

@@ -8,15 +8,15 @@ from matplotlib.axes import Axes
 
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.commands.analysis import Analysis
+from rdtest_cli.commands.test.curves import as_fitted, curves
 from rdtest_cli.commands.test.score_axis import ScoreAxis
-from rdtest_cli.estimation.curves import as_fitted, curves
+from rdtest_cli.estimation.density.counts import CountFit
+from rdtest_cli.estimation.estimates import DensityJump, Jump, Limit
 from rdtest_cli.estimation.fits.kernels import KERNELS
-from rdtest_cli.estimation.model import DensityJump, Jump, Limit
-from rdtest_cli.estimation.parts import Part
+from rdtest_cli.estimation.groups import Part
 from rdtest_cli.estimation.sample import STORED_ERROR
-from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side
-from rdtest_cli.estimation.ties.count_test import CountFit
-from rdtest_cli.estimation.ties.regression import binned, cells_in_bin, wide_window
+from rdtest_cli.estimation.score.cells import binned, cells_in_bin, wide_window
+from rdtest_cli.estimation.score.sides import MASS_POINT_SHARE, Side
 from rdtest_cli.inference.student import student_quantiles
 from rdtest_cli.report.drawing import ACCENT, FAINT, INK, SHADE
 
@@ -41,13 +41,13 @@ class _Bins:
 class Fits:
     def __init__(self, analysis: Analysis, part: Part, std_error: float) -> None:
         self._analysis, self._part, self._std_error = analysis, part, std_error
-        self._sample, self._sides = part.sample, part.arranged.sides
+        self._sample, self._sides = part.sample, part.structure.sides
         self._axis = ScoreAxis(analysis.dataset, part.name)
         self._cutoff = self._axis.cutoff
 
     def draw(self, jump: Jump, axes: Axes) -> None:
         self._sample = as_fitted(jump, self._part)
-        column = jump.own(None, self._sample.covariates)
+        column = jump.pick(None, self._sample.covariates)
         if isinstance(jump, CountFit):
             self._counts(jump, axes)
         elif isinstance(jump, DensityJump):
@@ -74,7 +74,7 @@ class Fits:
     def _counts(self, jump: CountFit, axes: Axes) -> None:
         """A bar for each score. The fit runs through its cells, and on to the limit."""
         cells = jump.cells
-        placed = [self._cutoff + own for own in cells.scores]
+        placed = [self._cutoff + scores for scores in cells.scores]
         edge = (placed[0][0] + placed[1][0]) / 2
         sides = zip(
             placed,
@@ -87,9 +87,9 @@ class Fits:
         )
         for scores, counts, fitted, errors, limit, factor in sides:
             shown = slice(wide_window(len(fitted)))
-            # Beyond so many, cells are drawn in the bins in which their roughness is measured.
+            # Beyond so many, cells are drawn in the bins in which their overdispersion is measured.
             merged = cells_in_bin(len(fitted)) if len(counts[shown]) > MOST_BARS else 1
-            middles, rows = (binned(own[shown], merged) / merged for own in (scores, counts))
+            middles, rows = (binned(v[shown], merged) / merged for v in (scores, counts))
             heights = factor * rows / (cells.observations * cells.step)
             axes.bar(middles, heights, 0.8 * merged * cells.step, color=BARS, linewidth=0)
             last = scores[len(fitted) - 1]
@@ -101,7 +101,9 @@ class Fits:
             axes.fill_between(
                 x, y / band, y * band, color=ACCENT, alpha=BAND_OPACITY, linewidth=0, zorder=2
             )
-            axes.plot(x, y, color=ACCENT, linewidth=1 if jump.period else 1.8, zorder=3)
+            axes.plot(
+                x, y, color=ACCENT, linewidth=1 if jump.overdispersion.heaps else 1.8, zorder=3
+            )
             half = np.sign(last - edge) * cells.step / 2
             axes.axvspan(scores[0] - half, last + half, color=SHADE, linewidth=0, zorder=0)
 
@@ -142,12 +144,12 @@ class Fits:
         for side, _ in self._limits(jump):
             width = window / BINS_IN_WINDOW
             # Bins start at a donut's edge, so that none is partly empty.
-            start, steps = self._part.method.donut, self._part.arranged.steps
-            if steps or (side.repeated_share >= MASS_POINT_SHARE and side.distinct > 1):
+            start, grid = self._part.method.donut, self._part.structure.grid
+            if grid or (side.repeated_share >= MASS_POINT_SHARE and side.distinct > 1):
                 # Bins that hold unequal numbers of a grid's points would show false spikes.
-                gap = steps.size if steps else float(np.median(np.diff(side.scores)))
+                gap = grid.step if grid else float(np.median(np.diff(side.scores)))
                 width = gap * max(1, round(width / gap))
-                start = side.distance[0] - gap / 2 if steps else start
+                start = side.distance[0] - gap / 2 if grid else start
             # A score on an edge goes outwards on the side that holds the cutoff, else inwards.
             nudge = 1e-6 if side.name == self._analysis.method.at_cutoff else -1e-6
             reach = (max(2, round(SHOWN_WINDOWS * window / width)) - nudge) * width
@@ -162,9 +164,9 @@ class Fits:
         return float(student_quantiles(np.array([jump.df]), self._analysis.options.alpha)[0])
 
     def _curves(self, jump: Jump, axes: Axes, floor: float = -np.inf) -> None:
-        dependence, method = self._part.arranged.dependence, self._part.method
-        found = curves(jump, self._std_error, self._sample, dependence, method)
-        for curve, (side, limit) in zip(found, self._limits(jump), strict=True):
+        dependence, method = self._part.structure.dependence, self._part.method
+        fitted = curves(jump, self._std_error, self._sample, dependence, method)
+        for curve, (side, limit) in zip(fitted, self._limits(jump), strict=True):
             half, ends = self._quantile(jump) * curve.errors, self._window(side, limit)
             low, middle, high = np.maximum(
                 [curve.values - half, curve.values, curve.values + half], floor
@@ -182,11 +184,11 @@ class Fits:
     def _window(self, side: Side, limit: Limit) -> tuple[float, float]:
         """From the inside out. On a grid, it covers its points' bars."""
         inner, outer = 0.0, min(limit.bandwidth, side.top)
-        if steps := self._part.arranged.steps:
+        if grid := self._part.structure.grid:
             edge = "right" if self._part.method.window else KERNELS[self._part.method.kernel].edge
             reach = limit.bandwidth * (1 + STORED_ERROR * bool(self._part.method.window))
             last = side.distance[max(int(side.distance.searchsorted(reach, edge)), 1) - 1]
-            inner, outer = side.distance[0] - steps.size / 2, last + steps.size / 2
+            inner, outer = side.distance[0] - grid.step / 2, last + grid.step / 2
         return self._cutoff + side.sign * inner, self._cutoff + side.sign * outer
 
 

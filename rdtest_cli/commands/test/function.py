@@ -16,7 +16,7 @@ from rdtest_cli.commands.test.robustness import (
     at_placebo_cutoffs,
     at_scaled_bandwidths,
 )
-from rdtest_cli.estimation.parts import Fitted
+from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.permutation import permuted
 from rdtest_cli.inference.romano_wolf import Bootstrap
@@ -100,7 +100,7 @@ def _checks_file(data: Any, name: str) -> Target:
 def _inference(options: TestOptions, fitted: Fitted) -> Inference:
     estimates, seed, whole = fitted.estimates, options.seed, fitted.parts[0]
     if options.permutations:
-        shuffles = [part.shuffle for part in fitted.parts if part.shuffle]
+        shuffles = [part.randomization for part in fitted.parts if part.randomization]
         return permuted(estimates, shuffles, options.alpha, options.permutations, seed)
     resamples = options.bootstrap
     bootstrap = Bootstrap(whole.sample, whole.method, resamples, seed) if resamples else None

@@ -26,7 +26,7 @@ def figure_part(asked: str | None, analysis: Analysis) -> tuple[str, list[int]]:
         else members.get(part, [part])
     )
     wanted = dict.fromkeys(columns, part != "density")
-    chosen = [k for k, jump in enumerate(jumps) if jump.own(whole or part == "density", wanted)]
+    chosen = [k for k, jump in enumerate(jumps) if jump.pick(whole or part == "density", wanted)]
     if not chosen:
         raise InputError(
             f"--figure {quoted(part)} has nothing to draw, as it was not tested. Choose another."

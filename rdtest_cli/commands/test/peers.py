@@ -9,7 +9,7 @@ from rdtest_cli.commands.analysis import Analysis
 from rdtest_cli.commands.components import Components
 from rdtest_cli.commands.ties import handling
 from rdtest_cli.errors import RdtestError
-from rdtest_cli.estimation.parts import Fitted, fit
+from rdtest_cli.estimation.groups import Fitted, fit
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from rdtest_cli.commands.test.robustness import (
     PlaceboTest,
     ScaledTest,
 )
-from rdtest_cli.estimation.model import UNREPORTED
+from rdtest_cli.estimation.estimates import UNREPORTED
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.statistics import JointTest
 

@@ -7,10 +7,10 @@ from rdtest_cli.commands.analysis import Analysis
 from rdtest_cli.commands.diagnostics import diagnose
 from rdtest_cli.data.columns.running import check_both_sides
 from rdtest_cli.errors import InputError, NotEstimableError, RdtestError
-from rdtest_cli.estimation.model import Skipped
-from rdtest_cli.estimation.parts import Fitted, fit
+from rdtest_cli.estimation.density.counts import CountFit
+from rdtest_cli.estimation.estimates import Skipped
+from rdtest_cli.estimation.groups import Fitted, fit
 from rdtest_cli.estimation.sample import Method, Sample
-from rdtest_cli.estimation.ties.count_test import CountFit
 from rdtest_cli.inference.statistics import JointTest
 from rdtest_cli.notices import Notice, Notices
 

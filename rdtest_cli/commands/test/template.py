@@ -73,7 +73,7 @@ def _goes_with(top: Mapping[str, Any], keys: Mapping[str, Any]) -> bool:
 def _further(analysis: Analysis) -> Iterator[Further]:
     sample, part = analysis.dataset.sample, analysis.fitted.parts[0]
     width = float(np.median([jump.left.bandwidth for jump in analysis.estimates.jumps]))
-    step = part.arranged.steps.size if part.arranged.steps else 0.0
+    step = part.structure.grid.step if part.structure.grid else 0.0
     why = "Does the rest look sound without the rows nearest the cutoff?"
     yield (
         "Donut",
@@ -81,7 +81,7 @@ def _further(analysis: Analysis) -> Iterator[Further]:
         {"donut": _round(width / 10) if width > 10 * step else float(f"{step:.12g}")},
     )
     why = "Local randomization. Choose a window in which nothing trends."
-    nearest = max(side.nth_distinct(1) for side in part.arranged.sides)
+    nearest = max(side.nth_distinct(1) for side in part.structure.sides)
     yield "Window", why, {"window": max(_round(width / 5), float(f"{1.01 * nearest:.3g}"))}
     if sample.covariates:
         yield (

@@ -74,7 +74,7 @@ def _still_allowed(result: TestResult, names: list[str]) -> str:
     for row, jump, unit, name in zip(result.components, jumps, units, names, strict=True):
         if unit > 0 and not jump.of_slopes:
             reach = max(-row.ci_low, row.ci_high) / unit
-            words = jump.own(
+            words = jump.pick(
                 _in_density(reach, in_logs=isinstance(jump, DensityDifference)),
                 {jump.name: f"{short(reach)} standard deviations in {name}"},
             )

@@ -1,1 +1,1 @@
-"""The covariates' bandwidths, jumps and covariance."""
+"""The covariates' jumps and bandwidths."""

@@ -6,20 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
-from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.errors import COVARIATE_MEND, NotEstimableError, advising
 from rdtest_cli.estimation.covariates.bandwidth import Selection, select
-from rdtest_cli.estimation.covariates.intercepts import Intercepts
-from rdtest_cli.estimation.covariates.shared_rows import SharedRows
-from rdtest_cli.estimation.dependence.rows import Dependence
-from rdtest_cli.estimation.fits.advice import COVARIATE_MEND, advising
+from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
+from rdtest_cli.estimation.covariates.final_fit import FinalFit
+from rdtest_cli.estimation.estimates import Jump
+from rdtest_cli.estimation.fits.controls import COLLINEAR_SHARE
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.responses import Responses
-from rdtest_cli.estimation.model import Jump
 from rdtest_cli.estimation.sample import Method, Sample
-
-COLLINEAR_SHARE = 1e-10
-"""A column with less than this share of its variation left is explained by the earlier ones."""
+from rdtest_cli.estimation.variance.independent import Dependence
 
 
 @dataclass(frozen=True)
@@ -32,23 +29,23 @@ class Adjusted:
 
 
 def adjusted_jump(
-    sample: Sample, whole: Dependence, outcome: str, covariates: Sequence[str], method: Method
+    sample: Sample, dependence: Dependence, outcome: str, covariates: Sequence[str], method: Method
 ) -> Adjusted:
-    """On the rows where the outcome and all the covariates, all in the sample, are present."""
+    """Estimate it on the rows where the outcome and all the covariates are present."""
     names = [*covariates, outcome]
     columns = [sample.covariates[name] for name in names]
     complete = ~np.logical_or.reduce([np.isnan(column) for column in columns])
-    if not all(complete[side.rows].any() for side in whole.sides):
+    if not all(complete[side.rows].any() for side in dependence.sides):
         raise NotEstimableError(
             f"On one side of the cutoff, no row has {outcome!r} and all covariates. "
             "Name fewer --covariates."
         )
-    shared = SharedRows([outcome], whole, complete, method)
-    responses = shared.gather([outcome] * len(names), columns)
+    cases = CompleteCases([outcome], dependence, complete, method)
+    responses = cases.gather([outcome] * len(names), columns)
     kernel = KERNELS[method.kernel]
 
     def for_step(order: int) -> list[LocalFit]:
-        pilot = np.array([shared.pilot.bandwidth])
+        pilot = np.array([cases.pilot.bandwidth])
         fits = [LocalFit.at(side, kernel, order, pilot) for side in responses]
         combined = (_combine(fit.responses, _regress([fit])[0]) for fit in fits)
         return [LocalFit.at(side, kernel, order, pilot) for side in combined]
@@ -57,17 +54,16 @@ def adjusted_jump(
         if outcome in method.bandwidths:
             selection = Selection(np.array([method.bandwidths[outcome]]).T, {})
         else:
-            pilot = np.full((2, 1), shared.pilot.bandwidth)
+            pilot = np.full((2, 1), cases.pilot.bandwidth)
             _common_gamma(responses, pilot, method)  # refuses an outcome without noise
-            selection = select(for_step, shared.pilot, method, 1)
-            selection = selection.with_enough_units(shared.dependence, method)
+            selection = select(for_step, cases.pilot, method, 1)
+            selection = selection.with_enough_units(cases.dependence, method)
         gamma, collinear = _common_gamma(responses, selection.final, method)
         combined = [_combine(side, gamma) for side in responses]
-        final = Intercepts(combined, selection, shared.dependence, method)
-        for fit in final.fits:
-            fit.require_precision()
+        final = FinalFit(combined, selection, cases.dependence, method)
+        final.require_precision()
     (jump,) = final.jumps(np.ones(1))
-    variance = float(final.spread.by_rows[0]) + jump.shared_variance
+    variance = float(final.variance.sampling_variances[0]) + jump.noise_variance
     return Adjusted(jump, variance**0.5, gamma, collinear)
 
 
@@ -88,7 +84,7 @@ def _common_gamma(
 
 
 def _regress(fits: Sequence[LocalFit]) -> tuple[Floats, Flags]:
-    """γ of the last column on the others, beside each fit's own polynomial.
+    """Regress the last column on the others, beside each fit's own polynomial.
 
     Columns are swept in order, so that of a collinear set the later ones are dropped.
     """

@@ -6,14 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
-from rdtest_cli.estimation.dependence.rows import Dependence
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.sample import Method
-from rdtest_cli.estimation.sides import MASS_POINT_SHARE, Side, interquartile_range, mean_and_sd
+from rdtest_cli.estimation.score.sides import (
+    NORMAL_IQR,
+    Side,
+    has_mass_points,
+    interquartile_range,
+    mean_and_sd,
+)
+from rdtest_cli.estimation.variance.independent import Dependence
 
 PAD = 1 + 2.0**-26
-"""Widens a bandwidth just enough to give its outermost score a positive weight."""
+"""This factor widens a bandwidth just enough to give its outermost score a positive weight."""
 FLOOR_RANK = 10
 
 
@@ -25,22 +31,22 @@ class Pilot:
     tops: Floats
     floors: Floats
     scored: Dependence
-    """Among all rows that have a score."""
+    """The rows that have a score."""
     used: Dependence
-    """Among the rows that windows can hold."""
+    """The rows that windows can hold."""
 
     @classmethod
     def of(cls, scored: Dependence, used: Dependence, method: Method) -> "Pilot":
         sides = scored.sides
-        spread = min(mean_and_sd(sides)[1], interquartile_range(sides) / 1.349)
+        sd = min(mean_and_sd(sides)[1], interquartile_range(sides) / NORMAL_IQR)
         distinct = sum(side.distinct for side in sides)
-        rule_of_thumb = KERNELS[method.kernel].pilot_constant * spread * distinct**-0.2
+        rule_of_thumb = KERNELS[method.kernel].pilot_constant * sd * distinct**-0.2
         tops = np.array([[side.top] for side in sides])
         floors = np.zeros((2, 1))
-        if max(side.repeated_share for side in sides) >= MASS_POINT_SHARE:
+        if has_mass_points(sides):
             floors[:, 0] = [PAD * side.nth_distinct(FLOOR_RANK) for side in sides]
         usual = np.full((2, 1), max(min(tops.max(), rule_of_thumb), floors.max()))
-        bandwidth = _fitting(usual, used, method.order + 2, method).max()
+        bandwidth = _widened_to_fit(usual, used, method.order + 2, method).max()
         return cls(float(bandwidth), tops, floors, scored, used)
 
 
@@ -53,8 +59,8 @@ class Selection:
     widened: Flags | bool = False
     """For each column, whether a bandwidth was too narrow for its fit."""
 
-    def with_enough_units(self, among: Dependence, method: Method) -> "Selection":
-        least = np.array([[among.narrowest(side)] for side in among.sides])
+    def with_enough_units(self, dependence: Dependence, method: Method) -> "Selection":
+        least = np.array([[dependence.least_bandwidth(side)] for side in dependence.sides])
         final = np.maximum(self.final, least if chooses_each_side(method) else least.max())
         return Selection(final, self.pilots, self.widened | (final > self.final).max(axis=0))
 
@@ -76,7 +82,7 @@ def select(
     on_grid = pilot.used.on_grid
     if on_grid and min(side.distinct for side in pilot.used.sides) < p + 5:  # too few to select
         none = np.zeros((2, columns))
-        return Selection(_fitting(none, pilot.used, p + 2, method), {})
+        return Selection(_widened_to_fit(none, pilot.used, p + 2, method), {})
     tops = pilot.tops if separate else pilot.tops.max()
     floors = pilot.floors if separate else pilot.floors.max()
 
@@ -89,8 +95,8 @@ def select(
             constant = near.leading_bias(power) * (pilot.bandwidth / wide) ** (order + 1)
             variance = (2 * power + 1) * pilot.used.pilot_variance(near, power)
             bias = near.side.sign ** (power + 1) * constant * far.coefficients[:, -1]
-            doubt = pilot.used.pilot_variance(far, order + 1) if regularize else 0 * bias
-            terms.append((variance, bias, 3 * constant**2 * doubt))
+            bias_variance = pilot.used.pilot_variance(far, order + 1) if regularize else 0 * bias
+            terms.append((variance, bias, 3 * constant**2 * bias_variance))
         table = np.array(terms)
         if not separate:
             table += table[::-1]
@@ -100,27 +106,29 @@ def select(
         chosen: Floats = np.fmin(tops, pilot.bandwidth * ratio ** (1 / (2 * order + 3)))
         return chosen
 
-    def fitting(bandwidths: Floats, order: int) -> Floats:
+    def to_fit(bandwidths: Floats, order: int) -> Floats:
         # Off a grid, a bandwidth collapses where the pilot saw too little noise to go by.
-        return _fitting(bandwidths, pilot.used, order, method, 0 if on_grid else pilot.bandwidth)
+        return _widened_to_fit(
+            bandwidths, pilot.used, order, method, 0 if on_grid else pilot.bandwidth
+        )
 
-    curvature = fitting(
+    curvature = to_fit(
         np.maximum(floors, step(p + 2, p + 2, PAD * pilot.tops, regularize=False)), p + 2
     )
-    bias = fitting(step(p + 1, p + 1, curvature), p + 1)
+    bias = to_fit(step(p + 1, p + 1, curvature), p + 1)
     selected = step(p, method.deriv, bias)
     if method.bwselect.startswith("cer"):
         selected *= pilot.scored.independent_parts() ** (-p / ((3 + p) * (3 + 2 * p)))
-    final = fitting(selected, p + 1 + on_grid)  # on a grid, a score more than the fit has terms
+    final = to_fit(selected, p + 1 + on_grid)  # on a grid, a score more than the fit has terms
     variance = np.full(final.shape, pilot.bandwidth)
     pilots = {"variance": variance, "bias": bias, "curvature": curvature}
     return Selection(final, pilots, (final > selected).max(axis=0))
 
 
-def _fitting(
+def _widened_to_fit(
     bandwidths: Floats, used: Dependence, order: int, method: Method, at_least: float = 0.0
 ) -> Floats:
-    """The bandwidths, but wider where a window could not carry a fit of this order."""
+    """Widen the bandwidths where a window could not carry a fit of this order."""
 
     def rows(side: Side, scores: int) -> int:
         return max(side.rows_to_hold(scores, order + 2), used.rows_to_hold(side, 2))

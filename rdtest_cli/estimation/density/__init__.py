@@ -1,1 +1,1 @@
-"""The density's bandwidths and jump."""
+"""The density's jump: as in rddensity, or from counts."""

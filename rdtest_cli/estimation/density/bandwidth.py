@@ -10,7 +10,7 @@ from scipy.special import eval_hermitenorm
 from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.estimation.density.distribution import Distribution
 from rdtest_cli.estimation.fits.kernels import KERNELS, Kernel
-from rdtest_cli.estimation.sides import mean_and_sd
+from rdtest_cli.estimation.score.sides import mean_and_sd
 
 SPARE_SCORES = 20
 """A window holds this many distinct scores more than its fit has terms, where they exist."""
@@ -19,7 +19,7 @@ SPARE_SCORES = 20
 def select_density(
     distributions: Sequence[Distribution], kernel: Kernel, p: int
 ) -> tuple[Pair, dict[str, float]]:
-    """The left and right bandwidths for a fit of order p, and the two pilots."""
+    """Select the left and right bandwidths for a fit of order p, and give the pilots too."""
     left, right = sides = distributions[0].side, distributions[1].side
     rows, top = left.size + right.size, max(left.top, right.top)
     mean, sd = mean_and_sd(sides)
@@ -41,8 +41,10 @@ def select_density(
     omitted = [side.fit(kernel, p + 2, b).coefficients[0, p + 1] for side in distributions]
     bias_left, bias_right = _bias_constants(kernel, p)[1] * np.array(omitted) * [-1, 1]
     biases = np.array([bias_left, bias_right, bias_right - bias_left, bias_right + bias_left])
-    own = [side.sum_of_squares(side.jackknife(side.fit(kernel, p, c))) for side in distributions]
-    variances = np.array([*own, sum(own), sum(own)])
+    by_side = [
+        side.sum_of_squares(side.jackknife(side.fit(kernel, p, c))) for side in distributions
+    ]
+    variances = np.array([*by_side, sum(by_side), sum(by_side)])
     with np.errstate(divide="ignore", invalid="ignore"):
         candidates = b * (variances * (b / c) / (2 * p * biases**2)) ** (1 / (2 * p + 1))
     candidates = np.fmin(candidates, [left.top, right.top, top, top])

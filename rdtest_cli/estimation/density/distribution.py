@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.estimates import DENSITY
 from rdtest_cli.estimation.fits.kernels import Kernel
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.neighbours import Neighbours
 from rdtest_cli.estimation.fits.responses import Responses
-from rdtest_cli.estimation.sides import Side
-
-DENSITY = "density"
+from rdtest_cli.estimation.score.sides import Side
 
 
 class Distribution:
@@ -36,20 +35,20 @@ class Distribution:
         return LocalFit.at(self._responses, kernel, order, np.array([bandwidth]))
 
     def jackknife(self, fit: LocalFit, power: int = 1) -> Floats:
-        """Each row's effect on a coefficient in u: the weights of the rows above it, added.
+        """Each row's effect on a coefficient in u: the loadings of the rows above it, added.
 
-        Tied rows all take the value of the lowest-ranked. The weights sum to zero, so rows outside
+        Tied rows all take the value of the lowest-ranked. The loadings sum to zero, so rows outside
         the window, and on the other side, have no effect.
         """
         side = self.side
-        weights = fit.weights(power)[0]
-        nearer = np.concatenate([[0.0], weights.cumsum()])
+        loadings = fit.loadings(power)[0]
+        nearer = np.concatenate([[0.0], loadings.cumsum()])
         stops = side.starts[:-1] + 1 if side.sign > 0 else side.starts[1:] - 1
         stops = side.for_each_row(stops, fit.width)
         effects = -nearer[stops]
         if side.frequency is not None:  # only one of that row's observations is the lowest-ranked
             row = stops - (side.sign > 0)
-            effects += side.sign * weights[row] * (1 - 1 / side.frequency[row])
+            effects += side.sign * loadings[row] * (1 - 1 / side.frequency[row])
         effects /= self._total_rows - 1
         return effects
 

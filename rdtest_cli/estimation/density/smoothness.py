@@ -6,37 +6,37 @@ import numpy as np
 from scipy.special import chdtr, chdtrc
 
 from rdtest_cli.arrays import Pair
-from rdtest_cli.estimation.sides import Side, Sides, mean_and_sd, spread
-from rdtest_cli.estimation.ties.cells import usual_window
+from rdtest_cli.estimation.score.cells import count_bandwidth
+from rdtest_cli.estimation.score.sides import Side, Sides, mean_and_sd, robust_sd, total_size
 
 LEVEL = 0.001
 FEWEST_BINS, MOST_BINS, FEWEST_ROWS = 6, 24, 10
-"""On a side, and in a bin."""
+"""A side has between so many bins, each with at least so many rows."""
 TERMS = 3
 FAR_ROWS = 3
 """Far rows make the score's standard deviation over so many times what its quartiles imply."""
 STRETCHED = 1.5
-"""Times the count test's window."""
+"""A window is stretched if it is over so many times the count test's."""
 
 
 def has_far_rows(sides: Sides) -> bool:
-    return mean_and_sd(sides)[1] > FAR_ROWS * spread(sides)
+    return mean_and_sd(sides)[1] > FAR_ROWS * robust_sd(sides)
 
 
 def is_stretched(sides: Sides, selected: Pair) -> bool:
     """Whether far rows have widened the window. Its fit is biased before the counts show it."""
-    usual = usual_window(spread(sides), sides[0].size + sides[1].size)
+    usual = count_bandwidth(robust_sd(sides), total_size(sides))
     return max(selected) > STRETCHED * usual and has_far_rows(sides)
 
 
-class Misfit(NamedTuple):
+class CountMisfit(NamedTuple):
     """How far counts in bins stray from a quadratic on each side."""
 
     chi_square: float
     df: int
 
     @classmethod
-    def within(cls, sides: Sides, bandwidths: Pair) -> "Misfit":
+    def within(cls, sides: Sides, bandwidths: Pair) -> "CountMisfit":
         (left, left_df), (right, right_df) = map(_misfit, sides, bandwidths)
         return cls(left + right, left_df + right_df)
 
@@ -50,7 +50,7 @@ class Misfit(NamedTuple):
 
 
 def _misfit(side: Side, bandwidth: float) -> tuple[float, int]:
-    """χ² and its df, in bins of equal counts. The first, where rows may bunch, is left out."""
+    """Give χ² and its df, in bins of equal counts. The first, where rows may bunch, is left out."""
     observations = int(side.observations_among(side.rows_within(bandwidth)))
     count = min(MOST_BINS, observations // FEWEST_ROWS)
     starts = side.equal_bins(observations, count + 1)[1:]

@@ -10,9 +10,9 @@ from math import log
 import numpy as np
 
 from rdtest_cli.arrays import Floats, Pair
-from rdtest_cli.estimation.dependence.rows import Dependence
-from rdtest_cli.estimation.fits.line import Line, lines
+from rdtest_cli.estimation.fits.local_linear import LocalLinear, local_linear_fits
 from rdtest_cli.estimation.sample import Method
+from rdtest_cli.estimation.variance.independent import Dependence
 
 CLEAR_ERRORS = 2
 
@@ -22,7 +22,7 @@ class Weighting:
     factors: Pair = (1.0, 1.0)
     """Each side's mean weight at the cutoff, over that of all rows."""
     variance: float = 0.0
-    """Of the log of their ratio, which is independent of the counts as any covariate's jump is."""
+    """The variance of their log ratio, which is independent of the counts."""
 
     @property
     def log_ratio(self) -> float:
@@ -34,25 +34,23 @@ def weighting(dependence: Dependence, method: Method) -> Weighting:
     if method.ties == "ignore" or sides[0].weights is None or sides[1].weights is None:
         return Weighting()
     weights = [sides[0].weights, sides[1].weights]
-    present = [~np.isnan(own) for own in weights]
-    totals = [float(np.nansum(side.counted(own))) for side, own in zip(sides, weights, strict=True)]
+    present = [~np.isnan(w) for w in weights]
+    totals = [float(np.nansum(side.counted(w))) for side, w in zip(sides, weights, strict=True)]
     if not all(totals):
         return Weighting()
-    mean = sum(totals) / sum(
-        s.counted(own * 1.0).sum() for s, own in zip(sides, present, strict=True)
-    )
-    both = lines(sides, method.donut, present)
+    mean = sum(totals) / sum(s.counted(p * 1.0).sum() for s, p in zip(sides, present, strict=True))
+    both = local_linear_fits(sides, method.donut, present)
 
     def limits(columns: list[Floats]) -> Weighting:
-        (below, on_left), (above, on_right) = map(Line.fit, both, columns)
+        (below, on_left), (above, on_right) = map(LocalLinear.fit, both, columns)
         if min(below, above) <= 0:
             return Weighting()
-        variance = dependence.of_effects([-on_left / below, on_right / above])[0]
+        variance = dependence.variance_of([-on_left / below, on_right / above])[0]
         return Weighting((below, above), variance)
 
     # Bounded weights show a change of the sampling rate best, and a few huge ones cannot fake it.
-    bounded, found = limits([w / (w + mean) for w in weights]), limits([w / mean for w in weights])
+    bounded, plain = limits([w / (w + mean) for w in weights]), limits([w / mean for w in weights])
     is_clear = bounded.log_ratio**2 > CLEAR_ERRORS**2 * bounded.variance
     # A smaller change is at most a third of the density's standard error.
-    matters = found.log_ratio**2 * sum(line.observations for line in both) > 4
-    return found if is_clear and matters else Weighting()
+    matters = plain.log_ratio**2 * sum(line.observations for line in both) > 4
+    return plain if is_clear and matters else Weighting()

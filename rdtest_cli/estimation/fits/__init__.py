@@ -1,1 +1,1 @@
-"""Local polynomial fits on one side of the cutoff, which every estimator uses."""
+"""Regressions that give loadings and residuals, and know nothing of clusters."""

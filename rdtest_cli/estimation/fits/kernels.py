@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.score.sides import Side
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,12 @@ class Kernel:
             u *= u
         np.subtract(1.0, u, out=u)
         return np.maximum(u, 0.0, out=u)
+
+    def on_rows(self, side: Side, bandwidth: float) -> Floats:
+        """The kernel times the mass, for a side's rows of positive weight."""
+        rows = side.distance.searchsorted(bandwidth, self.edge)
+        weights: Floats = self.weights(side.distance[:rows], np.array([bandwidth]))[0]
+        return weights if side.mass is None else weights * side.mass[:rows]
 
     def moments(self, count: int) -> Floats:
         """∫ u^j K(u) du over [0, 1], for j below count."""

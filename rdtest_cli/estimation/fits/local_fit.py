@@ -7,6 +7,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Ints, blocks
 from rdtest_cli.caching import cached_property
+from rdtest_cli.errors import FitError, ThinFitError
 from rdtest_cli.estimation.fits.kernels import Kernel
 from rdtest_cli.estimation.fits.power_sums import powers_of
 from rdtest_cli.estimation.fits.responses import Responses
@@ -16,14 +17,6 @@ from rdtest_cli.estimation.fits.window_sums import WindowSums
 SINGULAR_INFLATION = 1e12
 CANCELLED = 1e-9
 """A variance that is less than this share of its terms' sizes is added up row by row instead."""
-
-
-class FitError(Exception):
-    """A window cannot carry its fit. The message gives the cause; the caller knows the mend."""
-
-
-class ThinFitError(FitError):
-    """It holds too few rows, scores or clusters."""
 
 
 class LocalFit:
@@ -44,19 +37,19 @@ class LocalFit:
             self.require("rows", self.observations, self.order + 2)
         self._inverse, self.singular = invert(window.moments.take(_sums_of_powers(order), axis=1))
         self.coefficients: Floats = np.vecdot(self._inverse, window.products[:, None, : order + 1])
-        """d × (order + 1), for the columns as measured from their origin."""
+        """They are d × (order + 1), for the columns as measured from their origin."""
 
     @classmethod
     def at(cls, responses: Responses, kernel: Kernel, order: int, bandwidth: Floats) -> "LocalFit":
         return cls(WindowSums(responses, kernel, bandwidth), order)
 
-    def weights(self, power: int, factor: Floats | int = 1) -> Floats:
-        """A coefficient's W, times a factor: a row for each bandwidth, zero beyond its window."""
-        weights = np.empty((len(self.bandwidth), self.width))
+    def loadings(self, power: int, factor: Floats | int = 1) -> Floats:
+        """Give a coefficient's W times a factor: a row for each bandwidth, zero beyond it."""
+        loadings = np.empty((len(self.bandwidth), self.width))
         polynomial = np.asarray(factor).reshape(-1, 1) * self._inverse[:, power] * self._to_u
         for block, kernel_weights in self.blocks():
-            np.multiply(polynomial @ self._powers(block), kernel_weights, out=weights[:, block])
-        return weights
+            np.multiply(polynomial @ self._powers(block), kernel_weights, out=loadings[:, block])
+        return loadings
 
     def in_jump(self, deriv: int) -> Floats:
         """For each bandwidth, the factor on that coefficient in right minus left."""
@@ -71,15 +64,14 @@ class LocalFit:
 
     def residuals(self, block: slice) -> Floats:
         """The fit's own residuals on some rows."""
-        return self.responses.values[:, block] - (self.coefficients * self._to_u) @ self._powers(
-            block
-        )
+        fitted = (self.coefficients * self._to_u) @ self._powers(block)
+        return self.responses.values[:, block] - fitted
 
-    def influence(self, weights: Floats) -> Floats:
-        """Each row's weight in a coefficient, times its residual from its neighbours."""
-        influence = weights * self.responses.residuals[:, : self.width]
+    def influence(self, loadings: Floats) -> Floats:
+        """Multiply each row's loading by its residual from its neighbours."""
+        influence = loadings * self.responses.residuals[:, : self.width]
         rows, at_edge = self.window.edge
-        of_edge = weights[np.arange(len(weights))[:, None], rows] * at_edge
+        of_edge = loadings[np.arange(len(loadings))[:, None], rows] * at_edge
         influence[np.arange(len(influence))[:, None], rows] = of_edge
         return influence
 
@@ -91,25 +83,25 @@ class LocalFit:
         variance: Floats = np.vecdot(pairs, squares.take(places, axis=1))
         if (variance >= CANCELLED * np.vecdot(np.abs(pairs), sizes.take(places, axis=1))).all():
             return variance
-        return sum_of_squares(self.influence(self.weights(power)))
+        return sum_of_squares(self.influence(self.loadings(power)))
 
     def orthonormal(self, column: int, power: int) -> tuple[Floats, Floats, Floats]:
-        """One column's Q′, a coefficient's gains and its residuals, for rows times √weight."""
+        """Give one column's Q′, a coefficient's loadings and the residuals, for √weight · row."""
         rows, bandwidth = slice(self.counts[column]), self.bandwidth[column : column + 1]
-        weights = self.window.kernel.weights(self.side.distance[rows], bandwidth)[0]
-        if self.side.mass is not None:
-            weights *= self.side.mass[rows]
+        weights = self.window.kernel.on_rows(self.side, bandwidth[0])
         root = np.sqrt(weights, out=weights)
         powers = powers_of(self.side.distance[rows] / bandwidth, self.order + 1)
         powers *= root
         values, vectors = np.linalg.eigh(self._inverse[column])
         turn = (vectors * np.sqrt(np.maximum(values, 0))).T
-        found = np.vstack([turn, self._inverse[column, power], -self.coefficients[column]]) @ powers
-        found[-1] += self.responses.values[column, rows] * root
-        return found[:-2], found[-2], found[-1]
+        stacked = (
+            np.vstack([turn, self._inverse[column, power], -self.coefficients[column]]) @ powers
+        )
+        stacked[-1] += self.responses.values[column, rows] * root
+        return stacked[:-2], stacked[-2], stacked[-1]
 
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
-        """The window in pieces: rows, and their kernel weights."""
+        """Go through the window in pieces: rows, and their kernel weights."""
         for block in blocks(self.width, len(self.bandwidth) + self.order):
             kernel_weights = self.window.kernel.weights(self.side.distance[block], self.bandwidth)
             if self.side.mass is not None:

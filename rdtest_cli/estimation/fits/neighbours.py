@@ -6,7 +6,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Ints, blocks
 from rdtest_cli.caching import cached_property
-from rdtest_cli.estimation.sides import Side
+from rdtest_cli.estimation.score.sides import Side
 
 
 @dataclass(frozen=True)
@@ -16,11 +16,11 @@ class Neighbours:
     side: Side
     wanted: int
     highest_order: int
-    """Of the fits that will be made."""
+    """The highest order of the fits that will be made."""
 
     @cached_property
     def everywhere(self) -> tuple[Ints, Ints]:
-        """(first, beyond) of every group, when the whole side is the window."""
+        """Give (first, beyond) of every group, when the whole side is the window."""
         side = self.side
         first, beyond = np.empty((2, side.distinct), dtype=np.intp)
         for block in blocks(side.distinct, height=4):
@@ -31,7 +31,7 @@ class Neighbours:
         return first, beyond
 
     def at_edge(self, counts: Ints) -> tuple[Ints, Ints, Ints]:
-        """(row, first, beyond) of the last rows of each window of `counts` rows.
+        """Give (row, first, beyond) of the last rows of each window of `counts` rows.
 
         A set reaches past the window only while it is short, so no earlier row's set differs
         from its set on the whole side.
@@ -52,11 +52,11 @@ class Neighbours:
         """For a run of single rows, a set is settled by how many of its rows lie inwards."""
         side, wanted, count = self.side, self.wanted, len(rows)
         around = side.distance.take(np.arange(rows[0] - wanted, rows[-1] + wanted + 1), mode="clip")
-        own, first = around[wanted : wanted + count], rows.copy()
+        centre, first = around[wanted : wanted + count], rows.copy()
         doubtful = (rows < wanted) | (rows >= len(side) - wanted)
         for steps in range(1, wanted + 1):
-            inward = own - around[wanted - steps :][:count]
-            outward = around[2 * wanted + 1 - steps :][:count] - own
+            inward = centre - around[wanted - steps :][:count]
+            outward = around[2 * wanted + 1 - steps :][:count] - centre
             first -= inward < outward
             doubtful |= np.abs(inward - outward) <= 2 * side.tolerance * outward
         beyond = first + (wanted + 1)
@@ -68,13 +68,13 @@ class Neighbours:
         starts, distance = self.side.starts, self.side.distance
         first, beyond = groups.copy(), groups + 1
         low, high = starts[first], starts[beyond]
-        own, among = distance[low], self.side.observations_among
+        centre, observations = distance[low], self.side.observations_among
         nearly = 1 - self.side.tolerance
         for _ in range(self.wanted):
-            short = among(high) - among(low) <= self.wanted
+            short = observations(high) - observations(low) <= self.wanted
             can_go_in, can_go_out = short & (first > 0), short & (beyond < limit)
-            inward = own - distance[low - 1]
-            outward = distance.take(high, mode="clip") - own
+            inward = centre - distance[low - 1]
+            outward = distance.take(high, mode="clip") - centre
             first -= can_go_in & (~can_go_out | (inward * nearly <= outward))
             beyond += can_go_out & (~can_go_in | (outward * nearly <= inward))
             low, high = starts[first], starts[beyond]

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rdtest_cli.arrays import BLOCK_ELEMENTS, Floats
-from rdtest_cli.estimation.sides import Side
+from rdtest_cli.estimation.score.sides import Side
 
 FEW_VALUES = 128
 
 
 def powers_of(values: Floats, count: int) -> Floats:
-    """The powers from 0, along a new first axis."""
+    """Stack the powers from 0 along a new first axis."""
     powers = np.empty((count, *values.shape))
     powers[0] = 1.0
     if values.size < FEW_VALUES:  # one call is quicker here, and gives the same bits
@@ -28,20 +28,20 @@ def powers_of(values: Floats, count: int) -> Floats:
 
 
 class RunningSums(NamedTuple):
-    """Each is (blocks + 1) × columns × powers, in units of `side.unit`."""
+    """Sums of the rows' mass, of mass · value and of (mass · residual)², times each power.
+
+    Each table is (blocks + 1) × columns × powers, in units of `side.unit`.
+    """
 
     moments: Floats
-    """Of the rows' mass."""
     products: Floats
-    """Of mass · value."""
     squares: Floats
-    """Of (mass · residual)²."""
 
 
 def running_sums(
     side: Side, values: Floats, residuals: Floats, terms: tuple[int, int, int]
 ) -> RunningSums:
-    """`terms` gives each table's count of powers."""
+    """Build the tables. `terms` gives each table's count of powers."""
     size, heights = side.block_rows, (1, len(values), len(residuals))
     count = len(side) // size
     tables = [np.zeros((count + 1, *shape)) for shape in zip(heights, terms, strict=True)]
@@ -50,12 +50,12 @@ def running_sums(
         last = min(first + stride, count)
         rows = slice(first * size, last * size)
         powers = powers_of(side.distance[rows] / side.unit, max(terms))
-        mass, own, misses = powers[:1], values[:, rows], residuals[:, rows]
+        mass, columns, errors = powers[:1], values[:, rows], residuals[:, rows]
         if side.mass is not None:
             mass = side.mass[None, rows]
-            own, misses = own * mass, misses * mass
+            columns, errors = columns * mass, errors * mass
         by_block = powers.reshape(len(powers), last - first, size).transpose(1, 2, 0)
-        for table, summed in zip(tables, (mass, own, np.square(misses)), strict=True):
+        for table, summed in zip(tables, (mass, columns, np.square(errors)), strict=True):
             np.matmul(
                 summed.reshape(len(summed), last - first, size).swapaxes(0, 1),
                 by_block[:, :, : table.shape[2]],

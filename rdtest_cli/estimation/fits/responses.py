@@ -48,7 +48,7 @@ class Responses:
         return part
 
     def sums(self, degree: int) -> RunningSums:
-        """What fits need under a kernel that is a polynomial of this degree."""
+        """The running sums that fits need under a kernel that is a polynomial of this degree."""
         if degree not in self._sums:
             order = self.neighbours.highest_order
             residuals = self.residuals if self.neighbours.wanted else self.values[:0]
@@ -68,7 +68,7 @@ class Responses:
 
     @cached_property
     def residuals(self) -> Floats:
-        """With neighbours from the whole side. A window changes them only at its edge."""
+        """The residuals with neighbours from the whole side. A window changes only its edge's."""
         side, residuals = self.side, np.empty_like(self.values)
         for groups in blocks(side.distinct, len(self.values)):
             first, beyond = (ends[groups] for ends in self.neighbours.everywhere)
@@ -76,7 +76,7 @@ class Responses:
             means, scales = self._means_and_scales(totals, first, beyond)
             starts = side.starts[groups.start : groups.stop + 1]
             if side.distinct < len(side):
-                means, scales = (own.repeat(np.diff(starts), axis=-1) for own in (means, scales))
+                means, scales = (v.repeat(np.diff(starts), axis=-1) for v in (means, scales))
             rows = slice(starts[0], starts[-1])
             np.subtract(self.values[:, rows], means, out=means)
             np.multiply(means, self._for_one(scales, rows), out=residuals[:, rows])

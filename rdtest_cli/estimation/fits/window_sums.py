@@ -10,7 +10,7 @@ from rdtest_cli.estimation.fits.responses import Responses
 
 
 class WindowSums:
-    """In powers of u = distance / bandwidth. `bandwidth` has one entry, or one for each column."""
+    """Sums in powers of u = distance / bandwidth, for one bandwidth or one for each column."""
 
     def __init__(self, responses: Responses, kernel: Kernel, bandwidth: Floats) -> None:
         self.responses, self.kernel, self.bandwidth = responses, kernel, bandwidth

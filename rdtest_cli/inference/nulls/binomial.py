@@ -17,9 +17,11 @@ class Binomial:
         self._mean = tosses * chance
         reach = REACH * (self._mean * (1 - chance)) ** 0.5 + 1000
         self._first = max(0, int(self._mean - reach))
-        heads = np.arange(self._first, min(tosses, int(self._mean + reach)) + 1)
+        successes = np.arange(self._first, min(tosses, int(self._mean + reach)) + 1)
         logs = (
-            heads * np.log(chance / (1 - chance)) - gammaln(heads + 1) - gammaln(tosses - heads + 1)
+            successes * np.log(chance / (1 - chance))
+            - gammaln(successes + 1)
+            - gammaln(tosses - successes + 1)
         )
         chances = np.exp(logs - logs.max())
         ascending = np.sort(chances)
@@ -27,10 +29,10 @@ class Binomial:
         tails = below[ascending.searchsorted(chances * (1 + 1e-7), "right") - 1] / below[-1]
         self._p_values = np.maximum(tails, SMALLEST_P)
 
-    def p_values(self, heads: Ints) -> Floats:
-        found: Floats = self._p_values.take(heads - self._first, mode="clip")
-        return found
+    def p_values(self, successes: Ints) -> Floats:
+        values: Floats = self._p_values.take(successes - self._first, mode="clip")
+        return values
 
-    def scores(self, heads: Ints) -> Floats:
-        found: Floats = np.copysign(ndtri(self.p_values(heads) / 2), heads - self._mean)
-        return found
+    def scores(self, successes: Ints) -> Floats:
+        values: Floats = np.copysign(ndtri(self.p_values(successes) / 2), successes - self._mean)
+        return values

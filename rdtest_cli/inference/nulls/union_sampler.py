@@ -28,9 +28,9 @@ def _first_batch(rank: int, seed: int) -> tuple[Batch, np.random.Generator]:
 
 
 def _batches(rank: int, random: np.random.Generator) -> Iterator[Batch]:
-    own = deepcopy(random)  # the cached one must stay where it is
+    fresh = deepcopy(random)  # the cached one must stay where it is
     while True:
-        yield _batch(rank, own)
+        yield _batch(rank, fresh)
 
 
 class UnionSampler:

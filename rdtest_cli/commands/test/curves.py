@@ -1,0 +1,102 @@
+"""The fitted curves behind a jump, with their standard errors, for drawing."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
+from rdtest_cli.estimation.covariates.controlled import ControlledFit
+from rdtest_cli.estimation.density.distribution import Distribution
+from rdtest_cli.estimation.estimates import CovariateJump, Jump
+from rdtest_cli.estimation.fits.kernels import KERNELS
+from rdtest_cli.estimation.fits.local_fit import LocalFit
+from rdtest_cli.estimation.groups import Part
+from rdtest_cli.estimation.sample import Method, Sample
+from rdtest_cli.estimation.score.sides import Sides
+from rdtest_cli.estimation.variance.independent import Dependence
+
+POINTS = 80
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One side's fitted curve, from the cutoff outwards."""
+
+    scores: Floats
+    values: Floats
+    errors: Floats
+
+
+def as_fitted(jump: Jump, part: Part) -> Sample:
+    """Give the part's sample with this covariate net of any controls, and NaN beyond its window."""
+    sample, method = part.sample, part.method
+    if not (sample.controls and isinstance(jump, CovariateJump)) or method.window:
+        return sample
+    column = sample.covariates[jump.name]
+    sides = CompleteCases.of(
+        [jump.name], sample, part.structure.dependence, method
+    ).dependence.sides
+    fit = ControlledFit(jump, column, sides, sample.controls, method)
+    net, limits = np.full(len(column), np.nan), (jump.left, jump.right)
+    for side, block, limit, errors in zip(
+        sides, fit.model.blocks, limits, fit.residuals, strict=True
+    ):
+        net[side.rows[: len(errors)]] = errors + limit.curve @ block.terms[: len(limit.curve)]
+    return replace(sample, covariates={jump.name: net})
+
+
+def curves(
+    jump: Jump, std_error: float, sample: Sample, dependence: Dependence, method: Method
+) -> list[Curve]:
+    """Give both curves. Their errors are scaled to the jump's, which may allow for more."""
+    sides, limits = dependence.sides, (jump.left, jump.right)
+    column = jump.pick(None, sample.covariates)
+    if method.window:  # flat, and the sides share the error by their rows
+        covariances = [np.array([[1 / max(limit.rows, 1)]]) for limit in limits]
+    elif column is None:
+        covariances = _of_density(jump, sides, method)
+    else:
+        covariances = _of_covariate(jump, sample, dependence, method)
+    both = zip(covariances, limits, strict=True)
+    k = method.deriv
+    scale = std_error / np.sqrt(sum(v[k, k] / limit.bandwidth ** (2 * k) for v, limit in both))
+    by_side = []
+    for side, limit, covariance in zip(sides, limits, covariances, strict=True):
+        distance = np.linspace(0, min(limit.bandwidth, side.top), POINTS)
+        powers = np.vander(distance / limit.bandwidth, len(limit.curve), increasing=True)
+        variances = np.maximum(((powers @ covariance) * powers).sum(axis=1), 0)
+        by_side.append(
+            Curve(side.sign * distance, powers @ limit.curve, scale * np.sqrt(variances))
+        )
+    return by_side
+
+
+def _of_covariate(
+    jump: Jump, sample: Sample, dependence: Dependence, method: Method
+) -> list[Floats]:
+    cases = CompleteCases.of([jump.name], sample, dependence, method)
+    responses = cases.gather([jump.name], [sample.covariates[jump.name]])
+    loadings, influences = [], []
+    for side, limit in zip(responses, (jump.left, jump.right), strict=True):
+        fit = LocalFit.at(
+            side, KERNELS[method.kernel], len(limit.curve) - 1, np.array([limit.bandwidth])
+        )
+        loadings.append([fit.loadings(power) for power in range(len(limit.curve))])
+        influences.append(
+            [cases.dependence.coefficient_influence(fit, row) for row in loadings[-1]]
+        )
+    # On a grid the rows may show none of the noise, which is then taken as even.
+    stacks = map(np.vstack, loadings if dependence.on_grid else influences)
+    return [stack @ stack.T for stack in stacks]
+
+
+def _of_density(jump: Jump, sides: Sides, method: Method) -> list[Floats]:
+    covariances = []
+    for side, limit in zip(sides, (jump.left, jump.right), strict=True):
+        distribution = Distribution(side, sides[0].size + sides[1].size, method.density_order)
+        fit = distribution.fit(KERNELS[method.kernel], len(limit.curve), limit.bandwidth)
+        effects = np.array([j * distribution.jackknife(fit, j) for j in range(1, fit.order + 1)])
+        effects /= limit.bandwidth
+        covariances.append(np.array([*map(side.counted, effects)]) @ effects.T)
+    return covariances

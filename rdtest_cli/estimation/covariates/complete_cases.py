@@ -1,0 +1,81 @@
+"""Sets of covariates that are present on the same rows, and so share all work on the score."""
+
+from collections import deque
+from collections.abc import Sequence
+from operator import attrgetter
+
+import numpy as np
+
+from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.caching import cached_property
+from rdtest_cli.errors import ThinColumnError
+from rdtest_cli.estimation.covariates.bandwidth import Pilot
+from rdtest_cli.estimation.fits.kernels import KERNELS
+from rdtest_cli.estimation.fits.neighbours import Neighbours
+from rdtest_cli.estimation.fits.responses import Responses
+from rdtest_cli.estimation.sample import Method, Sample
+from rdtest_cli.estimation.score.sides import Side
+from rdtest_cli.estimation.variance.independent import Dependence
+from rdtest_cli.threads import for_sides, share
+
+
+class CompleteCases:
+    """The rows on which some covariates are present, with their neighbours and pilot bandwidth."""
+
+    def __init__(
+        self, names: Sequence[str], dependence: Dependence, present: Flags | None, method: Method
+    ) -> None:
+        self.names, self._method = names, method
+        # Rows of zero weight are in no window, but shape the pilot, as they do in rdrobust.
+        scored = _present(dependence.sides[0], present), _present(dependence.sides[1], present)
+        left, right = (s if s.weights is None else s.subset(s.weights > 0) for s in scored)
+        for side in left, right:
+            if not len(side):
+                fault = f"has no usable rows to the {side.name} of the cutoff"
+                raise ThinColumnError(names[0], fault)
+        self._scored = dependence.restricted_to(scored)
+        self.dependence = dependence.restricted_to((left, right))
+        wanted = method.neighbors * dependence.by_neighbours
+        self.neighbours = [Neighbours(side, wanted, method.order + 3) for side in (left, right)]
+
+    @classmethod
+    def of(
+        cls, names: Sequence[str], sample: Sample, dependence: Dependence, method: Method
+    ) -> "CompleteCases":
+        column = sample.covariates[names[0]]
+        return cls(names, dependence, ~np.isnan(column) if np.isnan(column.min()) else None, method)
+
+    def prepare(self, threads: int) -> None:
+        """Work out now what several threads would otherwise each work out for themselves."""
+        if self.dependence.by_neighbours:
+            deque(share(attrgetter("everywhere"), self.neighbours, threads), 0)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        return Pilot.of(self._scored, self.dependence, self._method)
+
+    def gather(self, names: Sequence[str], columns: Sequence[Floats]) -> list[Responses]:
+        """Take each side's rows from the columns, and build their running sums."""
+
+        def on_side(neighbours: Neighbours) -> Responses:
+            responses = Responses.gather(names, columns, neighbours)
+            responses.sums(KERNELS[self._method.kernel].degree)
+            return responses
+
+        rows = sum(map(len, self.dependence.sides))
+        return list(share(on_side, self.neighbours, for_sides(rows)))
+
+
+def by_missing_rows(sample: Sample) -> list[list[str]]:
+    """Group the covariates that lack the same rows."""
+    groups: dict[bytes, list[str]] = {}
+    for name, column in sample.covariates.items():
+        pattern = np.packbits(np.isnan(column)).tobytes() if np.isnan(column.min()) else b""
+        groups.setdefault(pattern, []).append(name)
+    return list(groups.values())
+
+
+def _present(side: Side, present: Flags | None) -> Side:
+    if present is not None:
+        side = side.subset(present[side.rows])
+    return side if side.weights is None else side.subset(~np.isnan(side.weights))

@@ -1,0 +1,134 @@
+"""All covariates' jumps, whatever rows and controls they have, and the check of their noise."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from math import ceil
+from operator import call
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from rdtest_cli import progress
+from rdtest_cli.arrays import Floats
+from rdtest_cli.errors import ThinColumnError, ThinFitError
+from rdtest_cli.estimation.covariates.balance import Balance, balance
+from rdtest_cli.estimation.covariates.complete_cases import CompleteCases, by_missing_rows
+from rdtest_cli.estimation.covariates.controlled import with_controls
+from rdtest_cli.estimation.estimates import THIN, CovariateJump, Skipped
+from rdtest_cli.estimation.sample import Method, Sample
+from rdtest_cli.estimation.score.sides import Side, Sides
+from rdtest_cli.estimation.variance.independent import Dependence
+from rdtest_cli.estimation.variance.lack_of_fit import failing
+from rdtest_cli.threads import ROWS_FOR_FITS, share
+
+BATCH_ELEMENTS = 2**23
+"""Covariates are fitted in batches of at most this many values, which bounds working memory."""
+GLANCE = 64
+LEAST_GROWTH = 1.5
+"""A variance that grows by a smaller factor is not worth leaving the peers' numbers."""
+
+
+class HasJumps(Protocol):
+    @property
+    def jumps(self) -> Sequence[CovariateJump]: ...
+    @property
+    def sampling_variances(self) -> Floats: ...
+
+
+Jumps = TypeVar("Jumps", bound=HasJumps)
+
+
+def checked(estimate: Callable[[Dependence], Jumps], dependence: Dependence) -> Jumps:
+    """Estimate from rows and units, unless one covariate shows that those are not enough.
+
+    Noise along the score is then measured in all covariates, as the check misses it in some.
+    """
+    plain = estimate(dependence)
+    if not (names := failing(plain.jumps)):
+        return plain
+    binned = estimate(replace(dependence, in_bins=True))
+    both = zip(binned.jumps, binned.sampling_variances, strict=True)
+    grown = {j.name for j, variance in both if j.noise_variance >= (LEAST_GROWTH - 1) * variance}
+    return binned if names & grown else plain
+
+
+def covariate_jumps(sample: Sample, dependence: Dependence, method: Method) -> Balance:
+    return checked(partial(_in_batches, sample, method), dependence)
+
+
+def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Balance:
+    threads, size = threads_for(sample), max(1, BATCH_ELEMENTS // len(sample.running))
+    columns, sides = sample.covariates, dependence.sides
+    fixed = {name for name, z in columns.items() if dependence.on_grid and _is_fixed(z, sides)}
+
+    def fit_or_skip(names: Sequence[str], cases: CompleteCases | None) -> Balance:
+        try:
+            return fit(names, cases or CompleteCases.of(names, sample, dependence, method))
+        except (ThinColumnError, ThinFitError):
+            if not _is_thin_for_gaps(names[0], sample, sides, method):
+                raise
+        if len(names) == 1:
+            return Balance(skipped=[Skipped(names[0], THIN)])
+        singly = Balance()
+        for name in names:
+            singly.extend(fit_or_skip([name], cases))
+        return singly
+
+    def fit(names: Sequence[str], cases: CompleteCases) -> Balance:
+        batch = balance(cases, {n: columns[n] for n in names}, method, fixed=names[0] in fixed)
+        if controls := sample.controls:
+            jumps, batch = batch.jumps, Balance(skipped=batch.skipped)  # frees the influence
+            for j in jumps:
+                batch.extend(with_controls(j, columns[j.name], cases.dependence, controls, method))
+        return replace(batch, influence=[*map(cases.dependence.aligned, batch.influence)])
+
+    def tasks() -> Iterator[Callable[[], Balance]]:
+        for names in by_missing_rows(sample):
+            alike: dict[tuple[bool, bool], list[str]] = {}
+            for name in names:
+                alike.setdefault((name in method.bandwidths, name in fixed), []).append(name)
+            batches = [b for same in alike.values() for b in _batches(same, size, threads > 1)]
+            cases = None
+            if len(batches) > 1:
+                with suppress(ThinColumnError):  # each batch will meet it again
+                    cases = CompleteCases.of(names, sample, dependence, method)
+                    cases.prepare(threads)
+            yield from (partial(fit_or_skip, batch, cases) for batch in batches)
+
+    everything = Balance()
+    for batch in share(call, tasks(), threads):
+        everything.extend(batch)
+        progress.report("Estimating", len(everything.jumps), len(columns) + 1)
+    return everything
+
+
+def threads_for(sample: Sample) -> int:
+    """Use one thread for a small sample, and few for a huge one, to bound memory."""
+    rows = len(sample.running)
+    return 1 if rows < ROWS_FOR_FITS else max(2, 4 * BATCH_ELEMENTS // max(rows, BATCH_ELEMENTS))
+
+
+def _is_thin_for_gaps(name: str, sample: Sample, sides: Sides, method: Method) -> bool:
+    """Whether a covariate's missing values are to blame, and not the design or a bandwidth."""
+    both = zip(sides, method.bandwidths.get(name, (np.inf, np.inf)), strict=True)
+    scores = min(int(side.scores.searchsorted(bandwidth)) for side, bandwidth in both)
+    return scores > method.order + 2 and bool(np.isnan(sample.covariates[name]).any())
+
+
+def _is_fixed(column: Floats, sides: Sides) -> bool:
+    """Whether a score's rows all agree, as they do on a season or on a cell's mean."""
+
+    def agree(side: Side, rows: int) -> bool:
+        return side.is_constant_within_scores(column[side.rows[:rows]])
+
+    has_ties = sides[0].has_ties or sides[1].has_ties
+    return has_ties and agree(sides[1], GLANCE) and all(agree(side, len(side)) for side in sides)
+
+
+def _batches(names: Sequence[str], size: int, in_pairs: bool) -> Iterator[Sequence[str]]:
+    count = ceil(len(names) / size)
+    count = min(len(names), count + count % 2 * in_pairs)
+    for batch in range(count):
+        yield names[batch * len(names) // count : (batch + 1) * len(names) // count]

@@ -1,1 +1,0 @@
-"""Which rows belong together, and what that makes of any fit's variance."""

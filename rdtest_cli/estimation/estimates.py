@@ -1,0 +1,289 @@
+"""What comes out of the estimators: the jumps, and their covariance."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from math import log
+from typing import ClassVar, Literal, TypeVar
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats, Ints, Pair
+from rdtest_cli.caching import cached_property
+from rdtest_cli.estimation.sample import Sample, standard_deviation
+
+T = TypeVar("T")
+DENSITY = "density"
+UNREPORTED = {"reported": False}
+"""A field with this metadata is no key of the JSON."""
+
+# The reasons why a component is skipped.
+CELLS = "uninformative (evenly spaced scores all have the same number of rows)"
+MIRRORED = "symmetric by construction (nearly every row has a twin across the cutoff)"
+NO_SLOPE = "seen at too few scores to tell a jump from a slope"
+TOO_COARSE = "seen at too few scores or rows to test its slope"
+THIN = "missing in too many rows on one side of the cutoff"
+EXPLAINED = "fully explained by the controls"
+SAME_IN_UNITS = "the same on both sides within each unit"
+MENDS = {
+    TOO_COARSE: "A wider --density-bandwidth may hold enough.",
+    NO_SLOPE: "If it is flat, add --like-rdrobust for the plain binomial test.",
+    CELLS: "If each row is a cell, name the column of its counts with --frequency.",
+    MIRRORED: "To test it, keep one row of each pair with --where, such as one party's.",
+}
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One side's fit of one component, with the rows and distinct scores in its window."""
+
+    bandwidth: float
+    rows: int
+    distinct: int
+    curve: tuple[float, ...]
+    """The fitted mean or density, as coefficients on powers of |x| / bandwidth."""
+    clusters: int | None = None
+    pilots: Mapping[str, float] = field(default_factory=dict)
+    """The bandwidths that the selector passed through."""
+    slope_sign: int = 0
+    """The side's sign if the slope is tested, and 0 if the level is."""
+
+    @property
+    def value(self) -> float:
+        if self.slope_sign:
+            return self.slope_sign * self.curve[1] / self.bandwidth
+        return self.curve[0]
+
+
+@dataclass(frozen=True)
+class BinResiduals:
+    """How far a mean or a count lies from a smooth curve, at some scores or bins."""
+
+    scores: Floats
+    values: Floats
+
+
+@dataclass(frozen=True)
+class ScoreNoise:
+    """The noise in one component that scores, or bins of them, show beyond what their rows do."""
+
+    variance: float = 0.0
+    """It is added to the sampling variance, and is negative where it replaces a noisier guess."""
+    df: float = np.inf
+    residuals: BinResiduals | None = None
+    sd: float = 0.0
+    """The standard deviation of each score's independent disturbance."""
+    drift_sd: float = 0.0
+    persistence: float = 0.0
+    """The drift's correlation between neighbouring scores or bins, which lie `spacing` apart."""
+    spacing: float = 0.0
+
+
+@dataclass(frozen=True)
+class Jump(ABC):
+    """One component's right limit minus its left."""
+
+    kind: ClassVar[str]
+    bandwidth_option: ClassVar[str]
+
+    name: str
+    estimate: float
+    left: Limit
+    right: Limit
+    effective_rows: float = np.inf
+    """How many rows or clusters the standard error rests on, in effect."""
+    df: float = np.inf
+    widened: bool = False
+    """Whether the selected bandwidth was too narrow to fit."""
+    score_noise: ScoreNoise | None = None
+    group: str | None = None
+    of_slopes: bool = field(default=False, kw_only=True)
+
+    @property
+    def noise_variance(self) -> float:
+        return self.score_noise.variance if self.score_noise else 0.0
+
+    @property
+    def title(self) -> str:
+        return self.name if self.group is None else f"{self.name} | {self.group}"
+
+    @property
+    def ratio(self) -> float | None:
+        """The right limit over the left, where that has a meaning."""
+        return None
+
+    def interval(self, quantile: float, std_error: float) -> Pair:
+        return self.estimate - quantile * std_error, self.estimate + quantile * std_error
+
+    def t_against(self, value: float, std_error: float) -> float:
+        """The t-statistic for the hypothesis that the jump is `value`."""
+        return (self.estimate - value) / std_error
+
+    def comparable(self) -> tuple[float, float, float] | None:
+        """Give the limits on the scale on which groups compare, and the factor on the error."""
+        return self.left.value, self.right.value, 1.0
+
+    @abstractmethod
+    def pick(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
+        """Pick this component's value of a setting that the density has apart."""
+
+    @abstractmethod
+    def unit(self, sample: Sample) -> float:
+        """The scale that standardizes the jump."""
+
+
+@dataclass(frozen=True)
+class CovariateJump(Jump):
+    kind = "covariate"
+    bandwidth_option = "bandwidth"
+
+    varies_within_scores: bool = True
+    lack_of_fit: float = field(default=1.0, kw_only=True)
+    """The p-value for the hypothesis that nearby rows share no noise."""
+
+    def pick(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
+        return of_covariates.get(self.name)
+
+    def unit(self, sample: Sample) -> float:
+        sd = standard_deviation(sample.covariates[self.name], sample.frequency)
+        return sd / sample.score_sd if self.of_slopes else sd
+
+
+@dataclass(frozen=True)
+class DensityJump(Jump):
+    kind = "density"
+    bandwidth_option = "density_bandwidth"
+
+    factors: Pair = (1.0, 1.0)
+    """Sampling weights have multiplied each side's density by these."""
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.factors != (1, 1)
+
+    @property
+    def ratio(self) -> float | None:
+        positive = min(self.left.value, self.right.value) > 0
+        return self.right.value / self.left.value if positive else None
+
+    def pick(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
+        return of_density
+
+    def unit(self, sample: Sample) -> float:
+        return (self.left.value + self.right.value) / 2
+
+    def margin_for(self, ratio: float) -> float:
+        """The jump at which the limits have this ratio."""
+        return (self.left.value + self.right.value) * (ratio - 1) / (ratio + 1)
+
+    def comparable(self) -> tuple[float, float, float] | None:
+        """Densities compare in logs. A side's variance goes with its density over its bandwidth."""
+        if self.ratio is None:
+            return None
+        limits = np.array([self.left.value, self.right.value])
+        shares = limits / [self.left.bandwidth, self.right.bandwidth]
+        return log(limits[0]), log(limits[1]), float(np.average(limits**-2, weights=shares) ** 0.5)
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A component that is not in the test."""
+
+    name: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Score:
+    """The kind of score: continuous, grid or repeated. It is empty where ties are ignored."""
+
+    kind: str | None = None
+    step: float | None = None
+    period: int | None = None
+    """The distance between a grid's heaps, in steps."""
+
+
+@dataclass(frozen=True)
+class Variance:
+    """A description of what the standard errors allow for."""
+
+    units: str | None = None
+    """The clusters' column, or "score" for rows that are equally far from the cutoff."""
+    count: int | None = None
+    serial: bool = False
+    """Whether noise was found to drift along the score."""
+    shared: bool = False
+    """Whether rows with the same or nearby scores were found to share noise."""
+    score_units: int | None = None
+    """How many units the score shows, where they cut across the clusters and count as well."""
+    use: Literal["across", "apart", "groups"] | None = field(default=None, metadata=UNREPORTED)
+    """Units are summed across the cutoff, or on each side apart, or only link the groups."""
+    from_score: bool = field(default=False, metadata=UNREPORTED)
+    unused: str | None = field(default=None, metadata=UNREPORTED)
+    """A column of clusters that hold a grid's whole scores, and that nothing rests on."""
+
+
+@dataclass(frozen=True)
+class LinkedInfluence:
+    """The influence on each jump (rows) of the units that other groups have too (columns)."""
+
+    units: Ints
+    influence: Floats
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """The k jumps, the density's first, with their k × k covariance."""
+
+    jumps: tuple[Jump, ...]
+    covariance: Floats
+    skipped: tuple[Skipped, ...]
+    score: Score
+    variance: Variance
+    sampling_covariance: Floats
+    """The covariance that rows and units alone give, without the scores' noise."""
+    linked: LinkedInfluence | None = None
+
+    @cached_property
+    def covariates(self) -> tuple[CovariateJump, ...]:
+        return tuple(jump for jump in self.jumps if isinstance(jump, CovariateJump))
+
+    @property
+    def density(self) -> DensityJump | None:
+        """The density's jump; with groups, the first group's."""
+        return next((jump for jump in self.jumps if isinstance(jump, DensityJump)), None)
+
+    @cached_property
+    def values(self) -> Floats:
+        return np.array([jump.estimate for jump in self.jumps])
+
+    @cached_property
+    def std_errors(self) -> Floats:
+        return np.sqrt(self.covariance.diagonal())
+
+    @cached_property
+    def inflation(self) -> Floats:
+        """Each standard error over the one that rows or units alone give; infinite if that is 0."""
+        with np.errstate(divide="ignore"):
+            ratios = self.covariance.diagonal() / self.sampling_covariance.diagonal()
+        return np.maximum(np.sqrt(ratios), 1)
+
+    @cached_property
+    def t(self) -> Floats:
+        return self.values / self.std_errors
+
+    @cached_property
+    def correlation(self) -> Floats:
+        scaled = self.covariance / np.outer(self.std_errors, self.std_errors)
+        np.fill_diagonal(scaled, 1.0)
+        return np.clip(scaled, -1.0, 1.0)
+
+    def only(self, places: Sequence[int]) -> "Estimates":
+        """Keep the components at these places."""
+        block = np.ix_(places, places)
+        return replace(
+            self,
+            jumps=tuple(self.jumps[k] for k in places),
+            covariance=self.covariance[block],
+            sampling_covariance=self.sampling_covariance[block],
+        )

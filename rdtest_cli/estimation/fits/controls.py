@@ -1,0 +1,145 @@
+"""The one regression on controls: weighted, and with a polynomial for each block of rows.
+
+The category with the most levels is absorbed: its means are taken out of the sums, never out of
+the rows, so thousands of levels cost no more than ten.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.caching import cached_property
+from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.estimation.fits.power_sums import powers_of
+from rdtest_cli.estimation.sample import Controls
+from rdtest_cli.estimation.score.sides import Side
+from rdtest_cli.memory import require_memory
+from rdtest_cli.wording import quoted
+
+COLLINEAR_SHARE = 1e-10
+"""A column with less than this share of its variation left is explained by the others."""
+
+
+class _Block(NamedTuple):
+    terms: Floats
+    """The block's powers, and below them the controls that are not absorbed."""
+    weights: Floats
+    levels: Ints
+    places: Ints
+    """Where the terms' coefficients stand among all."""
+
+
+class ControlRegression:
+    """Coefficients stand as each block's `powers` terms in turn, and then the common controls."""
+
+    def __init__(
+        self, controls: Controls, powers: int, blocks: Sequence[tuple[Ints, Floats, Floats]]
+    ) -> None:
+        """Each block has its rows in the sample, their weights, and the polynomial's argument."""
+        categories = sorted(controls.categories.values(), key=np.max)
+        absorbed = categories.pop() if categories else None
+        common = len(controls.numbers) + sum(int(codes.max()) for codes in categories)
+        rows_in_all, size = sum(len(block[0]) for block in blocks), len(blocks) * powers + common
+        require_memory(24 * common * rows_in_all, "The controls", "Name fewer, or merge levels.")
+        self.blocks: list[_Block] = []
+        for k, (rows, weights, argument) in enumerate(blocks):
+            # Numbers are measured from a value near the cutoff, so that an offset costs no digits.
+            numbers = [z[rows] - z[blocks[0][0][0]] for z in controls.numbers.values()]
+            dummies = [
+                np.arange(1, codes.max() + 1)[:, None] == codes[rows] for codes in categories
+            ]
+            terms = np.vstack([powers_of(argument, powers), *numbers, *dummies])
+            levels = np.zeros(len(rows), dtype=np.intp) if absorbed is None else absorbed[rows]
+            places = np.append(np.arange(powers) + k * powers, np.arange(size - common, size))
+            self.blocks.append(_Block(terms, weights, levels, places))
+
+        self._levels = 1 + max(int(block.levels.max()) for block in self.blocks)
+        gram, sums = np.zeros((size, size)), np.zeros((size, self._levels))
+        for block in self.blocks:
+            weighted = block.terms * block.weights
+            gram[np.ix_(block.places, block.places)] += weighted @ block.terms.T
+            sums[block.places] += [np.bincount(block.levels, row, self._levels) for row in weighted]
+        totals = sums[: len(blocks) * powers : powers].sum(axis=0)
+        self.used_levels = int(np.count_nonzero(totals))
+        self._shares = np.divide(1, totals, out=np.zeros(self._levels), where=totals > 0)
+        self._means = sums * self._shares
+        scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
+        values, vectors = np.linalg.eigh((gram - self._means @ sums.T) / np.outer(scale, scale))
+        kept = values > COLLINEAR_SHARE
+        self.rank = int(kept.sum())
+        self._root = vectors[:, kept] / np.sqrt(values[kept]) / scale[:, None]
+        self._null_space, self._scale = vectors[:, ~kept], scale
+
+    def identifies(self, contrast: Floats) -> bool:
+        """Whether collinear columns leave this combination of coefficients alone."""
+        scaled = contrast / self._scale
+        return bool(np.linalg.norm(scaled @ self._null_space) < 1e-4 * np.linalg.norm(scaled))
+
+    def _predict(self, coefficients: Floats, by_level: Floats | float = 0.0) -> list[Floats]:
+        """Multiply each row's terms, less their level's means, by the coefficients."""
+        offsets = by_level - coefficients @ self._means
+        return [coefficients[b.places] @ b.terms + offsets.take(b.levels) for b in self.blocks]
+
+    def fit(self, values: Sequence[Floats]) -> tuple[Floats, list[Floats]]:
+        """Give the coefficients, and each block's residuals."""
+        products, sums = np.zeros(len(self._means)), np.zeros(self._levels)
+        for block, z in zip(self.blocks, values, strict=True):
+            weighted = z * block.weights
+            products[block.places] += block.terms @ weighted
+            sums += np.bincount(block.levels, weighted, self._levels)
+        coefficients = self._root @ ((products - self._means @ sums) @ self._root)
+        fitted = zip(values, self._predict(coefficients, sums * self._shares), strict=True)
+        return coefficients, [np.subtract(z, fit, out=fit) for z, fit in fitted]
+
+    def loadings(self, contrast: Floats) -> list[Floats]:
+        """Give each block's W, such that the contrast's estimate is Σ W z."""
+        both = zip(self._predict(self._root @ (contrast @ self._root)), self.blocks, strict=True)
+        return [np.multiply(row, block.weights, out=row) for row, block in both]
+
+    def orthonormal(self) -> tuple[Floats, Ints, Floats]:
+        """For all rows times √weight, give Q′, and each row's level and entry in its column."""
+        roots = [np.sqrt(block.weights) for block in self.blocks]
+        by_level = self._root.T @ self._means
+        basis = [
+            (self._root[block.places].T @ block.terms - by_level[:, block.levels]) * root
+            for block, root in zip(self.blocks, roots, strict=True)
+        ]
+        levels = np.concatenate([block.levels for block in self.blocks])
+        return np.hstack(basis), levels, np.concatenate(roots) * np.sqrt(self._shares)[levels]
+
+    @cached_property
+    def leverages(self) -> list[Floats]:
+        inverse = self._root @ self._root.T
+        pulls = inverse @ self._means
+        by_level = self._shares + np.einsum("ij,ij->j", pulls, self._means)
+        leverages = []
+        for block in self.blocks:
+            turned = inverse[np.ix_(block.places, block.places)] @ block.terms
+            turned -= (2 * pulls[block.places]).take(block.levels, axis=1)
+            quadratic = np.einsum("ij,ij->j", turned, block.terms)
+            quadratic += by_level.take(block.levels)
+            leverages.append(np.multiply(quadratic, block.weights, out=quadratic))
+        return leverages
+
+
+def net_of_controls(
+    controls: Controls, sides: Sequence[Side], values: Sequence[Floats], powers: int
+) -> list[Floats]:
+    """Take the controls, and a polynomial on each side, out of columns on the sides' first rows."""
+    blocks = []
+    for side, columns in zip(sides, values, strict=True):
+        distance = side.distance[: (count := columns.shape[1])]
+        centred = (distance - distance.mean()) / (np.ptp(distance) or 1)
+        blocks.append((side.rows[:count], side.masses(count), centred))
+    model = ControlRegression(controls, powers, blocks)
+    by_column = [model.fit(column)[1] for column in zip(*values, strict=True)]
+    return [np.array(by_side) for by_side in zip(*by_column, strict=True)]
+
+
+def jumping_control(name: str) -> NotEstimableError:
+    return NotEstimableError(
+        f"The control {quoted(name)} jumps at the cutoff with no noise: it tells the sides apart, "
+        "so nothing is left to compare. Leave it out of --controls."
+    )

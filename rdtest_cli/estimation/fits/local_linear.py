@@ -1,0 +1,42 @@
+"""A quick look at a column's limits. Unlike a covariate's fit, it accepts one without noise."""
+
+import numpy as np
+
+from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.estimation.score.cells import count_bandwidth, quantile_sd
+from rdtest_cli.estimation.score.sides import Side, Sides, total_size
+
+FEWEST_SCORES = 4
+
+
+class LocalLinear:
+    """One side's local linear fit, with a triangular kernel."""
+
+    def __init__(self, side: Side, present: Flags, reach: float) -> None:
+        scores = side.subset(present).scores[:FEWEST_SCORES]
+        reach = max(reach, 1.25 * scores[-1]) or 1.0
+        distance = side.distance[: side.distance.searchsorted(reach)] / reach
+        self._present, self.rows = present[: len(distance)], side.rows[: len(distance)]
+        self._counts = side.counted(self._present.astype(np.float64))
+        self.observations = float(self._counts.sum())
+        self._basis = np.vander(distance, min(2, len(scores)), increasing=True)
+        weighted = self._basis.T * (1 - distance)
+        self._loadings = np.linalg.pinv(weighted * self._counts @ self._basis) @ weighted
+
+    def fit(self, column: Floats | Flags) -> tuple[float, Floats]:
+        """Give the limit, and what one observation in each row adds to it. Rows go outwards."""
+        values = np.where(self._present, column[: len(self._present)], 0.0)
+        coefficients = self._loadings @ (values * self._counts)
+        residuals = (values - self._basis @ coefficients) * self._present
+        return float(coefficients[0]), self._loadings[0] * residuals
+
+
+def local_linear_fits(
+    sides: Sides, donut: float, present: list[Flags] | None = None, most_rows: int = 0
+) -> list[LocalLinear]:
+    """Fit each side in the count test's window, or in a narrower one with `most_rows`."""
+    reach = donut + count_bandwidth(quantile_sd(sides), total_size(sides))
+    if 0 < most_rows < min(map(len, sides)):
+        reach = min(reach, max(float(side.distance[most_rows]) for side in sides))
+    present = present or [np.ones(len(side), dtype=bool) for side in sides]
+    return [LocalLinear(side, rows, reach) for side, rows in zip(sides, present, strict=True)]

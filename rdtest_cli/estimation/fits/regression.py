@@ -1,0 +1,54 @@
+"""Small regressions on bins: logistic, Poisson, and the bases that they use."""
+
+import numpy as np
+from scipy.special import expit
+
+from rdtest_cli.arrays import Floats
+
+CUBIC_TERMS = 4
+
+
+def cubic(positions: Floats) -> Floats:
+    """Build a well-conditioned cubic basis, with no more terms than positions."""
+    span = float(np.ptp(positions)) if len(positions) > 1 else 1.0
+    centred = 2 * (positions - positions[:1]) / span - 1
+    return np.vander(centred, min(CUBIC_TERMS, len(positions)), increasing=True).astype(np.float64)
+
+
+def block_diagonal(left: Floats, right: Floats) -> Floats:
+    """Join two matrices along the diagonal. Importing scipy.linalg for it would slow start-up."""
+    both = np.zeros((len(left) + len(right), left.shape[1] + right.shape[1]))
+    both[: len(left), : left.shape[1]], both[len(left) :, left.shape[1] :] = left, right
+    return both
+
+
+def fit_counts(
+    basis: Floats,
+    counts: Floats,
+    weights: Floats | float = 1.0,
+    offsets: Floats | float = 0.0,
+    trials: Floats | None = None,
+) -> Floats:
+    """Find the maximum likelihood coefficients: logistic if there are trials, or else Poisson."""
+    if trials is None:
+        working, information = np.log(counts + 0.5) - offsets, counts + 0.5
+    else:
+        share = (counts + 0.5) / (trials + 1)
+        working = np.log(share / (1 - share)) - offsets
+        information = trials * share * (1 - share)
+    coefficients = _weighted_fit(basis, working, weights * information)
+    for _ in range(50):
+        index = np.clip(basis @ coefficients + offsets, -40, 40)
+        means = np.exp(index) if trials is None else trials * expit(index)
+        information = np.maximum(means if trials is None else means * expit(-index), 1e-12)
+        change = _weighted_fit(basis, (counts - means) / information, weights * information)
+        largest = float(np.abs(basis @ change).max())
+        coefficients += change / max(1.0, largest / 2)
+        if largest < 1e-7:
+            break
+    return coefficients
+
+
+def _weighted_fit(basis: Floats, values: Floats, weights: Floats) -> Floats:
+    root = np.sqrt(weights)
+    return np.linalg.lstsq(basis * root[:, None], values * root)[0].astype(np.float64)

@@ -1,0 +1,182 @@
+"""The covariates in a window: the differences of their means."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rdtest_cli.arrays import Flags, Floats, Pair
+from rdtest_cli.errors import ThinColumnError
+from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
+from rdtest_cli.estimation.covariates.jumps import checked
+from rdtest_cli.estimation.estimates import (
+    EXPLAINED,
+    SAME_IN_UNITS,
+    THIN,
+    CovariateJump,
+    Limit,
+    ScoreNoise,
+    Skipped,
+)
+from rdtest_cli.estimation.fits.controls import ControlRegression, jumping_control
+from rdtest_cli.estimation.fits.noiseless import RANGE_TOLERANCE, skip_or_refuse
+from rdtest_cli.estimation.randomization.welch import Welch
+from rdtest_cli.estimation.sample import Controls, Method, Sample
+from rdtest_cli.estimation.score.sides import Sides
+from rdtest_cli.estimation.variance.independent import Dependence
+
+
+class WindowColumn(NamedTuple):
+    """A covariate on the window's rows: centred at its mean, and net of any controls."""
+
+    name: str
+    values: Floats
+    weights: Floats
+    """A missing value has the weight 0."""
+    mean: float
+    dilution: float
+    """The share of the side indicator's variance that the controls leave."""
+
+
+class MeanDifferences(NamedTuple):
+    jumps: list[CovariateJump]
+    sampling_variances: Floats
+
+
+def window_column(name: str, inside: Sample, right: Flags, paired: bool) -> WindowColumn | Skipped:
+    """Prepare one covariate. Units are `paired` if their rows on both sides count together."""
+    column, clusters = inside.covariates[name], inside.clusters
+    given = 1.0 if inside.weights is None else np.nan_to_num(inside.weights)
+    weights = np.where(np.isnan(column), 0.0, given)
+    used = weights > 0
+    for side, rows in ("left", ~right), ("right", right):
+        units = (
+            np.flatnonzero(used & rows) if clusters is None else np.unique(clusters[used & rows])
+        )
+        if len(units) < 2:
+            if np.isnan(column[rows]).any():
+                return Skipped(name, THIN)
+            what = "usable rows" if clusters is None else "clusters"
+            raise ThinColumnError(name, f"has fewer than 2 {what} in the window's {side} side")
+    below, above = column[used & ~right], column[used & right]
+    tolerance, constant = RANGE_TOLERANCE * np.ptp(column[used]), "constant in the window"
+    if not tolerance:
+        return Skipped(name, constant)
+    mean, dilution = float(np.average(column[used], weights=weights[used])), 1.0
+    values = np.where(used, column - mean, 0.0)
+    if inside.controls:
+        values[used], dilution = _net_of_controls(inside.controls, values, weights, right)
+        if np.abs(values).max() <= tolerance:
+            return Skipped(name, EXPLAINED)
+    if not np.ptp(below) and not np.ptp(above):
+        return skip_or_refuse(name, constant, above[0] - below[0], is_real=True)
+    if paired and clusters is not None:
+        shares = [weights * side / (weights @ side) for side in (~right, right)]
+        on_left, on_right = (np.bincount(clusters, share) for share in shares)
+        if np.allclose(on_left, on_right, RANGE_TOLERANCE, 0):  # then only the units' gaps vary
+            sums = np.bincount(clusters, (shares[1] - shares[0]) * values)
+            gaps = sums[on_right > 0] / on_right[on_right > 0]
+            if not (is_real := np.abs(gaps).max() > tolerance) or np.ptp(gaps) <= tolerance:
+                return skip_or_refuse(name, SAME_IN_UNITS, gaps[0], is_real)
+    return WindowColumn(name, values, weights, mean, dilution)
+
+
+def _net_of_controls(
+    controls: Controls, values: Floats, weights: Floats, right: Flags
+) -> tuple[Floats, float]:
+    """Give the residuals on the rows of positive weight, and the dilution."""
+    rows = np.flatnonzero(weights)
+    side = right[rows] - np.average(right[rows], weights=weights[rows])
+
+    def residuals(held: Controls, column: Floats) -> Floats:
+        return ControlRegression(held, 1, [(rows, weights[rows], side)]).fit([column])[1][0]
+
+    def left_over(held: Controls) -> float:
+        return float(weights[rows] @ residuals(held, side) ** 2 / (weights[rows] @ side**2))
+
+    if (dilution := left_over(controls)) < RANGE_TOLERANCE:
+        raise jumping_control(min(controls.each(), key=lambda one: left_over(one[1]))[0])
+    return residuals(controls, values[rows]), dilution
+
+
+def mean_differences(
+    columns: Sequence[WindowColumn],
+    welch: Welch,
+    parts_right: Flags,
+    inside: Sample,
+    method: Method,
+) -> MeanDifferences:
+    """Give the jumps with Welch's variances and degrees of freedom."""
+    assert method.window is not None
+    means, variances, sizes, variance = (v[..., 0, :] for v in welch.sides(parts_right[None]))
+    df = variances.sum(axis=0) ** 2 / (variances**2 / (sizes - 1)).sum(axis=0)
+    jumps, right = [], inside.right(method.at_cutoff)
+    for k, column in enumerate(columns):
+        # What the controls explain of the side dilutes the difference of the means.
+        levels, used = (means[:, k] / column.dilution).tolist(), column.weights > 0
+        below, above = (
+            Limit(width, int(rows.sum()), len(np.unique(inside.running[rows])), (column.mean + z,))
+            for width, rows, z in zip(
+                method.window, (used & ~right, used & right), levels, strict=True
+            )
+        )
+        jumps.append(
+            CovariateJump(column.name, levels[1] - levels[0], below, above, df=float(df[k]))
+        )
+    return MeanDifferences(jumps, variance / [column.dilution for column in columns])
+
+
+def with_score_noise(
+    plain: MeanDifferences, sample: Sample, dependence: Dependence, method: Method
+) -> MeanDifferences:
+    """Add the noise that permuting rows or units cannot show. It is measured as for a fit."""
+
+    def one(jump: CovariateJump, variance: float, dependence: Dependence) -> CovariateJump:
+        assert method.window is not None
+        cases = CompleteCases.of([jump.name], sample, dependence, method).dependence
+        fit = _MeanDifference(cases.sides, sample.covariates[jump.name], method.window)
+        (noise,) = cases.score_noise(fit, np.array([variance]))
+        if noise and noise.variance <= 0:
+            noise = ScoreNoise(residuals=noise.residuals)
+        if added := cases.added_by_clusters([fit.effects(0), fit.effects(1)]):
+            noise = noise or ScoreNoise()
+            df = ((cases.description.count or 2) - 1) * (1 + variance / added)
+            noise = replace(noise, variance=noise.variance + added, df=min(noise.df, df))
+        (p_value,) = cases.lack_of_fit([fit.column[side.rows][None] for side in cases.sides])
+        df = min(jump.df, noise.df if noise else np.inf)
+        return replace(jump, score_noise=noise, df=df, lack_of_fit=float(p_value))
+
+    def every(dependence: Dependence) -> MeanDifferences:
+        measure = partial(one, dependence=dependence)
+        return plain._replace(jumps=[*map(measure, plain.jumps, plain.sampling_variances.tolist())])
+
+    return checked(every, dependence) if dependence.is_checked else plain
+
+
+@dataclass(frozen=True)
+class _MeanDifference:
+    """One column's difference of means, as `WeightedSums`."""
+
+    sides: Sides
+    column: Floats
+    window: Pair
+
+    @property
+    def tolerance(self) -> Floats:
+        return RANGE_TOLERANCE * np.array([np.nanmax(self.column) - np.nanmin(self.column)])
+
+    def loadings(self, side: int) -> Floats:
+        mass = self.sides[side].masses(int(self.sides[side].rows_within(self.window[side])))
+        return np.array([self.sides[side].sign * mass / mass.sum()])
+
+    def values(self, side: int, column: int, rows: int) -> Floats:
+        return self.column[self.sides[side].rows[:rows]]
+
+    def effects(self, side: int) -> Floats:
+        """Give what one observation in each row adds to the difference."""
+        loadings, frequency = self.loadings(side)[0], self.sides[side].frequency
+        values = self.values(side, 0, len(loadings))
+        effects: Floats = loadings * (values - np.abs(loadings) @ values)
+        return effects if frequency is None else effects / frequency[: len(loadings)]

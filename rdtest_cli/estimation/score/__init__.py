@@ -1,0 +1,1 @@
+"""What the score alone shows: its sides, grid, ties and cells."""

@@ -1,0 +1,198 @@
+"""Count the rows in cells outwards from the cutoff: at a grid's points, or in equal bins."""
+
+from dataclasses import dataclass, replace
+from math import ceil, floor
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats, Ints, Pair
+from rdtest_cli.estimation.sample import Method
+from rdtest_cli.estimation.score.grid import SAME_STEP, Grid, are_points
+from rdtest_cli.estimation.score.sides import NORMAL_IQR, Side, Sides, total_size
+
+WINDOW_FACTOR = 3
+MOST_PAIRS = 16
+"""A window has at most so many bins on a side: among sparse cells, no overdispersion shows."""
+FEWEST_WIDE = 12
+FAR_SDS, FAR_CELLS = 30, 2000
+"""Cells beyond both are not counted, so that an outlier cannot ask for a billion."""
+MARGIN = 0.1
+"""A point is at least this many steps inside its cell, so that rounding cannot move it."""
+OUTLYING = 3
+"""Rows beyond so many times a side's upper quartile are outliers."""
+LAST_SHARE, LAST_ROWS = 0.002, 2
+"""So many of a side's outermost rows may lie beyond the end of its scale."""
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Each pair holds the left side's and the right's. Cell j on both sides is equally far out."""
+
+    step: float
+    counts: tuple[Floats, Floats]
+    scores: tuple[Floats, Floats]
+    """Each cell's score, less the cutoff."""
+    of_score: tuple[Ints, Ints]
+    """The cell of each side's scores, as far as they are counted; −1 for one that is left out."""
+    hole: float
+    """Half the steps that are left out between the two first cells."""
+    score_sd: float
+    """The score's `quantile_sd`, in steps."""
+    observations: int
+    grid: Grid | None
+
+    @property
+    def firsts(self) -> tuple[int, int]:
+        """The place of each side's first cell among the grid's points."""
+        return -1, round(2 * self.hole)
+
+    def for_each_row(self, side: Side, by_cell: Floats) -> Floats:
+        """Repeat a value for each of the first cells over their rows."""
+        cells = self.of_score[side.index]
+        cells = cells[: cells.searchsorted(len(by_cell))]
+        return np.append(by_cell, 0)[cells].repeat(np.diff(side.starts[: len(cells) + 1]))
+
+    def places(self, side: int) -> Ints:
+        """Where the cells of side 0 or 1 stand among the grid's points."""
+        return self.firsts[side] + (2 * side - 1) * np.arange(len(self.counts[side]))
+
+    def on_scale(self) -> "Cells":
+        """Cut each side at the end of its scale: zeros before an outlier look like a cliff."""
+
+        def length(counts: Floats) -> int:
+            rows = counts.cumsum()
+            rows = rows[: OUTLYING * rows.searchsorted(0.75 * rows[-1]) + FEWEST_WIDE]
+            last = int(rows.searchsorted((1 - LAST_SHARE) * rows[-1] - LAST_ROWS))
+            return max(last + bool(self.grid), 1)  # the scale may end within a bin
+
+        left, right = map(length, self.counts)
+        counts = self.counts[0][:left], self.counts[1][:right]
+        return replace(self, counts=counts, scores=(self.scores[0][:left], self.scores[1][:right]))
+
+
+def quantile_sd(sides: Sides) -> float:
+    """The score's SD from quantiles between the scores, so that no single row moves it far.
+
+    A skewed score ends soon on one side, where no low polynomial follows it. So the result is at
+    most each side's 90th percentile, from the middle of the innermost scores.
+    """
+    left, right = sides
+    ranks = [side.group_sizes.cumsum() - side.group_sizes / 2 for side in sides]
+    shares = np.append(left.size - ranks[0][::-1], left.size + ranks[1]) / total_size(sides)
+    scores = np.append(-left.scores[::-1], right.scores)
+    low, lower, upper, high = np.interp([0.05, 0.25, 0.75, 0.95], shares, scores)
+    middle = (right.scores[0] - left.scores[0]) / 2
+    ends = (
+        np.interp(0.9 * side.size, rank, side.scores) - side.sign * middle
+        for side, rank in zip(sides, ranks, strict=True)
+    )
+    return float(min((upper - lower) / NORMAL_IQR, (high - low) / 3.29, *ends))
+
+
+def count_bandwidth(sd: float, observations: int) -> float:
+    """The count test's rule of thumb."""
+    return float(WINDOW_FACTOR * sd * observations ** (-1 / 7))
+
+
+def wide_window(cells: int) -> int:
+    """How many cells a side's overdispersion is measured in, for a window of so many."""
+    return max(FEWEST_WIDE, ceil(1.5 * cells))
+
+
+def cells_in_bin(pairs: int) -> int:
+    return ceil(pairs / MOST_PAIRS)
+
+
+def binned(by_cell: Floats, merged: int) -> Floats:
+    """Add up runs of so many cells. A last bin that is not full is left out."""
+    bins = len(by_cell) // merged
+    sums: Floats = by_cell[: bins * merged].reshape(bins, merged, *by_cell.shape[1:]).sum(axis=1)
+    return sums
+
+
+def count_cells(sides: Sides, grid: Grid | None, method: Method) -> Cells:
+    sd, size = quantile_sd(sides), total_size(sides)
+    if grid and not grid.origins:
+        return _by_rank(sides, grid, sd, method)
+    if grid:
+        step, (firsts, insets) = grid.step, _first_points(sides, grid, method)
+    else:
+        given = min(method.density_bandwidth or [0]) - method.donut
+        step = (given if given > 0 else count_bandwidth(sd, size)) / MOST_PAIRS
+        firsts, insets = (method.donut + step / 2,) * 2, (0.5, 0.5)
+    far = max(FAR_CELLS, FAR_SDS * sd / step)
+    cells = []
+    for side, first, inset in zip(sides, firsts, insets, strict=True):
+        near = side.scores[: max(1, side.scores.searchsorted(first + far * step))]
+        outwards = np.floor((near - first) / step + inset)
+        cells.append(outwards.clip(-1 if grid and _is_split(sides, grid) else 0, far).astype(int))
+
+    def tallies() -> list[Floats]:
+        return [
+            np.bincount(cell + 1, side.group_sizes[: len(cell)], 2)[1:].astype(np.float64)
+            for cell, side in zip(cells, sides, strict=True)
+        ]
+
+    passed = _passed_over(tallies(), firsts, grid)
+    cells = [
+        np.maximum(cell - n, np.minimum(cell, 0)) for cell, n in zip(cells, passed, strict=True)
+    ]
+    firsts, (left, right) = (firsts[0] + step * passed[0], firsts[1] + step * passed[1]), tallies()
+    below, above = (
+        side.sign * (first + step * np.arange(len(counts), dtype=np.float64))
+        for side, first, counts in zip(sides, firsts, (left, right), strict=True)
+    )
+    hole = max(sum(firsts) / step - 1, 0) / 2
+    of_score = cells[0], cells[1]
+    return Cells(step, (left, right), (below, above), of_score, hole, sd / step, size, grid)
+
+
+def _by_rank(sides: Sides, grid: Grid, sd: float, method: Method) -> Cells:
+    counts, scores, cells = [], [], []
+    for side, thin in zip(sides, grid.thin, strict=True):
+        points = are_points(side.group_sizes, thin)
+        cells.append(np.maximum(points.cumsum() - 1, 0))
+        counts.append(np.bincount(cells[-1], side.group_sizes).astype(np.float64))
+        scores.append(side.sign * side.scores[points])
+    between = round((scores[1][0] - scores[0][0]) / grid.step) - 1 if method.donut else 0
+    pairs = (counts[0], counts[1]), (scores[0], scores[1]), (cells[0], cells[1])
+    size = total_size(sides)
+    return Cells(grid.step, *pairs, max(between, 0) / 2, sd / grid.step, size, grid)
+
+
+def _passed_over(counts: list[Floats], firsts: Pair, grid: Grid | None) -> list[int]:
+    """Count the cells of a hole that is the same on both sides. Its few rows join the first cells.
+
+    It may take in the cutoff's own point, as on a scale without a zero.
+    """
+    thin = grid.thin if grid else (0, 0)
+    empty = [int(np.argmax(rows > most)) for rows, most in zip(counts, thin, strict=True)]
+    at_cutoff = [bool(grid and first <= SAME_STEP * grid.step) for first in firsts]
+    return [min(cells, min(empty) + more) for cells, more in zip(empty, at_cutoff, strict=True)]
+
+
+def _first_points(sides: Sides, grid: Grid, method: Method) -> tuple[Pair, Pair]:
+    """How far each side's first possible point is from the cutoff, and from its cell's inner edge.
+
+    Edges lie whole steps from the cutoff, so that rows between the points favour neither side.
+    """
+    assert grid.origins is not None
+    firsts, insets, radius = [], [], method.donut / grid.step
+    # The rows know best on which side a point at the cutoff lies.
+    holders = [side.name for side in sides if _holds_cutoff(side, grid)] or [method.at_cutoff]
+    for side, origin in zip(sides, grid.origins, strict=True):
+        phase = origin / grid.step - floor(origin / grid.step + SAME_STEP)
+        phase += phase <= SAME_STEP and holders != [side.name]
+        firsts.append(grid.step * (phase + max(0, ceil(radius - phase - SAME_STEP))))
+        insets.append(min(max(phase, MARGIN), 1 - MARGIN))
+    return (firsts[0], firsts[1]), (insets[0], insets[1])
+
+
+def _holds_cutoff(side: Side, grid: Grid) -> bool:
+    at_cutoff = side.group_sizes[: side.scores.searchsorted(SAME_STEP * grid.step)]
+    return bool(at_cutoff.sum() > grid.thin[side.index])
+
+
+def _is_split(sides: Sides, grid: Grid) -> bool:
+    """Whether rounding error has put one score on both sides. It is then left out."""
+    return all(_holds_cutoff(side, grid) for side in sides)

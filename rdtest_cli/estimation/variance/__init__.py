@@ -1,0 +1,1 @@
+"""Which rows are independent, and the variance that follows for any jump."""

@@ -1,0 +1,201 @@
+"""The variance of independent rows. The other kinds of dependence change only what differs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from rdtest_cli.arrays import Flags, Floats, Ints
+from rdtest_cli.caching import cached_property
+from rdtest_cli.estimation.estimates import ScoreNoise, Variance
+from rdtest_cli.estimation.fits.controls import net_of_controls
+from rdtest_cli.estimation.fits.local_fit import LocalFit, sum_of_squares
+from rdtest_cli.estimation.fits.regression import CUBIC_TERMS
+from rdtest_cli.estimation.sample import Controls
+from rdtest_cli.estimation.score.sides import Side, Sides, total_size
+from rdtest_cli.estimation.variance.bins import Bins
+from rdtest_cli.estimation.variance.lack_of_fit import bins_to_check, lack_of_fit
+from rdtest_cli.estimation.variance.linear import JumpVariance, LinearFit, WeightedSums
+from rdtest_cli.estimation.variance.score_noise import even_bins, score_noise
+from rdtest_cli.threads import for_sides, share
+
+
+class DesignEffect(NamedTuple):
+    """How many times the variance of a count is that of independent rows, and the df of that."""
+
+    factor: float = 1.0
+    df: float = np.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dependence:
+    """Which rows belong together. Every variance, and every count of units, is asked of it."""
+
+    by_neighbours: ClassVar[bool] = True
+    """Whether a row's nearest neighbours show its noise."""
+    spans_cutoff: ClassVar[bool] = False
+    """Whether a unit's rows on both sides are taken together."""
+
+    sides: Sides
+    description: Variance = field(default_factory=Variance)
+    on_grid: bool = False
+    """Whether the rows of one score may share noise, which may drift along the scores."""
+    is_checked: bool = False
+    """Whether the peers' assumptions are checked. With --like-rdrobust, they are not."""
+    in_bins: bool = False
+    """Whether that check failed, so that noise is measured in bins as it is on a grid."""
+    holds_scores: bool = False
+    """Whether units are made of a grid's whole scores. They then say nothing of its counts."""
+    controls: Controls | None = None
+    """What the controls explain is no noise of the scores."""
+    full_sides: Sides | None = None
+    """The sample's sides, where `sides` lack some of their rows."""
+
+    def as_kind(self, kind: "type[Dependence]", **changes: Any) -> "Dependence":
+        """Give the same rows another kind of dependence."""
+        return kind(**{f.name: getattr(self, f.name) for f in fields(Dependence)} | changes)
+
+    def restricted_to(self, sides: Sides) -> Self:
+        """Keep only some rows, such as those on which a covariate is present."""
+        return replace(self, sides=sides, full_sides=self.full_sides or self.sides)
+
+    @property
+    def units(self) -> Ints | None:
+        """Each row's unit, in the sample's order; None where rows stand alone."""
+        return None
+
+    def units_among(self, side: Side, counts: Ints) -> Ints | None:
+        """How many units the first `counts` rows hold."""
+        return None
+
+    def rows_to_hold(self, side: Side, units: int) -> int:
+        """The fewest first rows that hold so many units, or all that there are."""
+        return 0
+
+    def require_units(self, fit: LocalFit) -> None:
+        if (units := self.units_among(fit.side, fit.counts)) is not None:
+            fit.require("clusters", units, 2)
+
+    def least_bandwidth(self, side: Side) -> float:
+        """The least bandwidth to select, so that the window holds enough units."""
+        return 0.0
+
+    def independent_parts(self) -> int:
+        return total_size(self.sides)
+
+    def coefficient_influence(self, fit: LocalFit, loadings: Floats) -> Floats:
+        """The influence on one side's coefficient, as rdrobust has it."""
+        return fit.influence(loadings)
+
+    def pilot_variance(self, fit: LocalFit, power: int) -> Floats:
+        return fit.variance(power)
+
+    def jump_variance(self, fit: LinearFit, widened: Flags | bool = False) -> JumpVariance:
+        """Find the variance from rows or units, and add the scores' noise where it is measured."""
+        variance = self._sampling_variance(fit)
+        df = variance.df
+        if self.on_grid:
+            for part in variance.influence:  # rounding error must not pass for a correlation
+                part[variance.residual_sd.max(axis=0) <= fit.tolerance] = 0
+        else:
+            df = np.where(widened, variance.effective_rows, df)  # such a window holds few rows
+        if any(noises := self.score_noise(fit, variance.sampling_variances)):
+            df = np.minimum(df, [noise.df if noise else np.inf for noise in noises])
+        return replace(variance, df=df, score_noise=noises)
+
+    def score_noise(self, fit: WeightedSums, variances: Floats) -> list[ScoreNoise | None]:
+        """Measure what noise along the score adds to the sampling variances."""
+        if self.in_bins:
+            bins_for = partial(even_bins, self.sides, self.units)
+            return score_noise(fit, bins_for, self.controls, variances, variances)
+        if not self.on_grid:
+            return [None] * len(variances)
+        # Units may see dependence that the scores' model does not, so their variance stands.
+        least = variances * (not self.by_neighbours)
+        return score_noise(fit, lambda _: self._score_bins, self.controls, variances, least)
+
+    @cached_property
+    def _score_bins(self) -> list[Bins]:
+        return [Bins(side, self.units, side.starts) for side in self.sides]
+
+    def lack_of_fit(self, columns: Sequence[Floats]) -> Floats:
+        """Test each side's columns for noise that nearby rows share. P is 1 where none is asked."""
+        if not (sides := self._bins_to_check):
+            return np.ones(len(columns[0]))
+        values = [columns[bins.side.index][:, : bins.starts[-1]] for bins in sides]
+        if self.controls:
+            values = net_of_controls(self.controls, [b.side for b in sides], values, CUBIC_TERMS)
+        return lack_of_fit(sides, values)
+
+    @cached_property
+    def _bins_to_check(self) -> list[Bins]:
+        is_asked = self.is_checked and not (self.on_grid or self.in_bins)
+        return bins_to_check(self.sides, self.units) if is_asked else []
+
+    def _sampling_variance(self, fit: LinearFit) -> JumpVariance:
+        def one_side(index: int) -> tuple[Floats, Floats, Floats]:
+            loadings, side = fit.loadings(index), self.sides[index]
+            return fit.influence(index, loadings), *self._loading_moments(side, loadings)
+
+        influence, sums, squares = zip(*share(one_side, (0, 1), self._threads), strict=True)
+        residual_sd = np.sqrt(np.array([*map(sum_of_squares, influence)]) / sums)
+        effective = (sums[0] + sums[1]) ** 2 / (squares[0] + squares[1])
+        return JumpVariance(
+            [*influence], residual_sd, effective, np.full_like(effective, np.inf), ()
+        )
+
+    @property
+    def _threads(self) -> int:
+        return for_sides(len(self.sides[0]) + len(self.sides[1]))
+
+    def _loading_moments(self, side: Side, loadings: Floats) -> tuple[Floats, Floats]:
+        """Give Σ W² and Σ W⁴ over the observations. It overwrites W."""
+        shares = np.square(loadings, out=loadings)
+        if side.frequency is None:
+            return shares.sum(axis=1), sum_of_squares(shares)
+        frequency = side.frequency[: shares.shape[1]]
+        shares /= frequency
+        return shares.sum(axis=1), np.square(shares) @ (1 / frequency)
+
+    def variance_of(self, effects: Sequence[Floats]) -> tuple[float, list[Floats]]:
+        """Give a jump's variance and influence, from what one observation of each row adds."""
+        both = list(zip(self.sides, effects, strict=True))
+        variance = sum(float(side.counted(np.square(effect)).sum()) for side, effect in both)
+        return variance, [side.counted(effect) for side, effect in both]
+
+    def variance_if_independent(self, effects: Sequence[Floats]) -> float:
+        return Dependence.variance_of(self, effects)[0]
+
+    def added_by_clusters(self, effects: Sequence[Floats]) -> float:
+        """What clusters that cut across the units add to `variance_of`."""
+        return 0.0
+
+    def scaled_influence(self, effects: Sequence[Floats], variance: float) -> list[Floats]:
+        """Scale the influence to a variance that a model of the counts has given."""
+        unscaled, influence = self.variance_of(effects)
+        factor = (variance / unscaled) ** 0.5 if unscaled and not self.holds_scores else 0.0
+        return [part * factor for part in influence]
+
+    def design_effect(self, effects: Sequence[Floats]) -> DesignEffect:
+        return DesignEffect()
+
+    def aligned(self, influence: Sequence[Floats]) -> list[Floats]:
+        """Put zeros where rows are missing, so that a column means the same for all jumps."""
+        return [*map(_align, influence, self.sides, self.full_sides or self.sides)]
+
+    def links_of_columns(self, links: Ints) -> list[Ints]:
+        """Turn each row's link to other groups into that of each column of an aligned influence."""
+        return [links[side.rows] for side in self.sides]
+
+
+def _align(influence: Floats, used: Side, full: Side) -> Floats:
+    if used.rows is full.rows:
+        return influence
+    is_used = np.zeros(full.rows.max() + 1, dtype=bool)
+    is_used[used.rows[: influence.shape[1]]] = True
+    positions = np.flatnonzero(is_used[full.rows])
+    aligned = np.zeros((len(influence), positions[-1] + 1))
+    aligned[:, positions] = influence
+    return aligned
