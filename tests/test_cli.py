@@ -13,7 +13,7 @@ import pytest
 from helpers import MANIPULATED, SAMPLE, design
 
 import rdtest_cli
-from rdtest_cli.commands import analysis
+from rdtest_cli.commands.presentation import analysis
 
 COLUMNS = ("-x", "score", "-z", "age,inc")
 COMMAND = [sys.executable, "-m", "rdtest_cli"]

@@ -7,8 +7,8 @@ from helpers import assert_same_numbers, column, design, run, with_gaps
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rdtest_cli.estimation.score import sides
 from rdtest_cli.estimation.sample import Sample
+from rdtest_cli.estimation.score import sides
 
 seeds = st.integers(0, 10**6)
 frames = st.builds(design, n=st.integers(400, 900), seed=seeds, decimals=st.sampled_from([None, 2]))

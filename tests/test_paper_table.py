@@ -11,7 +11,7 @@ import pytest
 from helpers import MANIPULATED, ROOT, SAMPLE, design, run
 
 import rdtest_cli
-from rdtest_cli.commands.caveats import CAVEATS
+from rdtest_cli.commands.presentation.caveats import CAVEATS
 
 COLUMNS = {"running": "score", "covariates": "age,inc"}
 

@@ -17,10 +17,10 @@ from helpers import (
     with_gaps,
     words,
 )
-from rdtest_cli.estimation.variance import leverage
 
 import rdtest_cli
 from rdtest_cli import InputError, NotEstimableError
+from rdtest_cli.estimation.variance import leverage
 
 X, ROW = pl.col("x"), pl.int_range(pl.len())
 

@@ -19,7 +19,7 @@ from rdtest_cli.report.formats import EXTENSIONS, FIGURES, Screen, encoded, file
 from rdtest_cli.wording import flag
 
 if TYPE_CHECKING:
-    from rdtest_cli.commands.result import Result
+    from rdtest_cli.commands.computed.result import Result
 
 LIBRARY_BYTES = 5 * 10**8
 

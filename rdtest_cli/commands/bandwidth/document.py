@@ -2,30 +2,30 @@
 
 from collections.abc import Sequence
 
-from rdtest_cli.commands import describe
 from rdtest_cli.commands.bandwidth.result import BandwidthResult, Window
-from rdtest_cli.commands.describe import Columns
+from rdtest_cli.commands.presentation import header, layout
+from rdtest_cli.commands.presentation.layout import Columns
 from rdtest_cli.report.digits import Digits
 from rdtest_cli.report.document import Document, Tabular
 
 
 def document(result: BandwidthResult, digits: Digits) -> Document:
     paper, rows = digits.paper, result.components
-    names = describe.display_names(result, paper)
+    names = layout.display_names(result, paper)
 
     def pairs(title: str, key: str, among: Sequence[Window], whole: bool = False) -> Columns:
         both = [(getattr(row, f"{key}_left"), getattr(row, f"{key}_right")) for row in among]
-        return describe.pair_columns(title, both, digits, whole=whole)
+        return layout.pair_columns(title, both, digits, whole=whole)
 
-    windows = describe.name_column(describe.display_names(result, paper, not paper), paper)
+    windows = layout.name_column(layout.display_names(result, paper, not paper), paper)
     windows += pairs("Bandwidth", "bandwidth", rows)
     windows += pairs("N" if paper else "Rows", "n", rows, True) + pairs(
         "Distinct scores", "distinct", rows, True
     )
-    tables = describe.in_panels(result, Tabular.of("Windows", windows), paper)
+    tables = layout.in_panels(result, Tabular.of("Windows", windows), paper)
     legend = ["Pairs are left/right."] * (not paper)
     if selected := [k for k, row in enumerate(rows) if row.pilot_variance_left is not None]:
-        pilots = describe.name_column([names[k] for k in selected], paper)
+        pilots = layout.name_column([names[k] for k in selected], paper)
         for stage in "variance", "bias", "curvature":
             pilots += pairs(stage.capitalize(), f"pilot_{stage}", [rows[k] for k in selected])
         tables.append(Tabular.of("Pilot bandwidths", pilots))
@@ -35,7 +35,7 @@ def document(result: BandwidthResult, digits: Digits) -> Document:
         )
     return Document(
         "Bandwidths",
-        describe.facts(result, paper),
-        tables + describe.group_table(result, digits),
-        legend + describe.skipped(result, paper),
+        header.facts(result, paper),
+        tables + layout.group_table(result, digits),
+        legend + header.skipped(result, paper),
     )

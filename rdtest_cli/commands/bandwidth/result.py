@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 import polars as pl
 
-from rdtest_cli.commands.components import Components
-from rdtest_cli.commands.groups import GroupedResult
-from rdtest_cli.commands.result import plain, tidy
+from rdtest_cli.commands.computed.components import Components
+from rdtest_cli.commands.computed.groups import GroupedResult
+from rdtest_cli.commands.computed.result import plain, tidy
 from rdtest_cli.estimation.estimates import Jump
 
 PILOTS = ("variance", "bias", "curvature")
@@ -48,7 +48,6 @@ class BandwidthResult(GroupedResult):
     """Each component's bandwidths, pilots, rows and distinct scores."""
 
     command: ClassVar[str] = "bandwidth"
-    draws: ClassVar[bool] = False
     components: Components[Window]
 
     def to_frame(self) -> pl.DataFrame:

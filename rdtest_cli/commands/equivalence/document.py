@@ -1,7 +1,7 @@
 """The document for `equivalence`."""
 
-from rdtest_cli.commands import describe
 from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
+from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.inference.equivalence import RULES
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
 from rdtest_cli.report.digits import Digits, Scaled, percent, statistic
@@ -13,11 +13,11 @@ INVALID = "The rule 'either' has no size control, so this is not evidence of bal
 
 def document(result: EquivalenceResult, digits: Digits) -> Document:
     paper = digits.paper
-    names, rows = (describe.display_names(result, paper, own) for own in (True, not paper))
-    tables = describe.in_panels(result, _bounds(result, rows, digits), paper)
-    tables += describe.group_table(result, digits, "Deciding t")
+    names, rows = (layout.display_names(result, paper, own) for own in (True, not paper))
+    tables = layout.in_panels(result, _bounds(result, rows, digits), paper)
+    tables += layout.group_table(result, digits, "Deciding t")
     legend = [
-        f"{describe.jump_legend(result)} "
+        f"{header.jump_legend(result)} "
         * (not paper)
         + "A bound is the largest jump, up or down, that the data do not rule out. In SD, it is "
         "divided by the covariate's standard deviation, or by the mean of the density's two limits."
@@ -27,13 +27,13 @@ def document(result: EquivalenceResult, digits: Digits) -> Document:
     if result.p_value is not None and not paper:
         tables.append(_test(result, result.p_value, digits))
         legend.append(_rule(result))
-    legend += describe.skipped(result, paper) * paper
+    legend += header.skipped(result, paper) * paper
     legend += [INVALID] * (paper and result.settings["rule"] == "either")
     if (ratio := result.settings["density_ratio"]) and result.analysis.estimates.density:
         legend.append(f"The density's margin is the jump at which its ratio is {ratio:g}.")
     return Document(
         "Equivalence at the cutoff",
-        describe.facts(result, paper),
+        header.facts(result, paper),
         tables,
         legend,
         *_verdict(result, names, digits),
@@ -48,7 +48,7 @@ def _misses(result: EquivalenceResult, row: BoundedComponent) -> bool:
 def _bounds(result: EquivalenceResult, names: list[str], digits: Digits) -> Tabular:
     rows = result.components
     scales = [Scaled(digits, row.std_error) for row in rows]
-    columns = describe.name_column([*map(Scaled.name, scales, names)], digits.paper)
+    columns = layout.name_column([*map(Scaled.name, scales, names)], digits.paper)
     for title, key in ("Jump", "estimate"), ("SE", "std_error"), ("Bound", "bound"):
         both = zip(scales, rows, strict=True)
         columns.append((Heading(title), [s.number(getattr(r, key), r.std_error) for s, r in both]))
@@ -107,7 +107,7 @@ def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tup
     remarks = ""
     if result.skipped:
         skipped = series(
-            [describe.named(result, item.name, digits.paper) for item in result.skipped], 20
+            [layout.named(result, item.name, digits.paper) for item in result.skipped], 20
         )
         remarks = f" This says nothing of {skipped}, which could not be tested."
     if settings["rule"] == "either":

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rdtest_cli.commands.equivalence.result import EquivalenceResult
-from rdtest_cli.commands.intervals import interval_panels
+from rdtest_cli.commands.presentation.intervals import interval_panels
 from rdtest_cli.inference.equivalence import RULES
 from rdtest_cli.inference.margins import at_margins
 from rdtest_cli.report.drawing import ACCENT, INK, SHADE

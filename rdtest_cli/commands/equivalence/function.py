@@ -6,20 +6,34 @@ from typing import Any
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.commands.analysis import Analysis, by_covariate
-from rdtest_cli.commands.components import Components, components
+from rdtest_cli.commands.computed.analysis import Analysis, by_covariate
+from rdtest_cli.commands.computed.components import Components, components
+from rdtest_cli.commands.computed.groups import group_rows
+from rdtest_cli.commands.computed.result import Views
+from rdtest_cli.commands.equivalence.document import document
 from rdtest_cli.commands.equivalence.options import EquivalenceOptions
 from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
-from rdtest_cli.commands.groups import group_rows
+from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.public import taking
+from rdtest_cli.commands.steps import analyse, conclude_analysis
 from rdtest_cli.errors import InputError, NotEstimableError
 from rdtest_cli.estimation.estimates import THIN, DensityJump
 from rdtest_cli.inference.equivalence import RULES, statistics
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.margins import Bounded, at_margins
+from rdtest_cli.report.panel import Panel
 from rdtest_cli.wording import listed
 
 WIDELY_DIFFERENT = 10
+
+
+def _panels(result: EquivalenceResult) -> list[Panel]:
+    from rdtest_cli.commands.equivalence.figure import panels  # matplotlib is slow to import
+
+    return panels(result)
+
+
+VIEWS = Views(document, caveats, _panels)
 
 
 @taking(EquivalenceOptions)
@@ -31,7 +45,7 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
     >>> equivalence("data.parquet", running="score", covariates="age", scale="sd", epsilon=0.5)
     """
     scale, rule = options.scale, options.rule
-    analysis = Analysis.of(data, options)
+    analysis = analyse(data, options)
     if failures := analysis.fitted.failures:
         raise NotEstimableError(
             f"No bound holds for all groups, since {listed([own.name for own in failures])} cannot "
@@ -84,7 +98,7 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
         groups=group_rows(
             analysis, _by_group(analysis, jumps, rule, divisors * margins) if margins else ()
         ),
-        **analysis.conclude(),
+        **conclude_analysis(analysis, VIEWS),
     )
 
 

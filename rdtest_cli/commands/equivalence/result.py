@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import polars as pl
 
-from rdtest_cli.commands.components import Component, Components
-from rdtest_cli.commands.groups import GroupedResult
-from rdtest_cli.commands.result import plain, tidy
+from rdtest_cli.commands.computed.components import Component, Components
+from rdtest_cli.commands.computed.groups import GroupedResult
+from rdtest_cli.commands.computed.result import plain, tidy
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The document for `pretest`."""
 
-from rdtest_cli.commands import describe
-from rdtest_cli.commands.describe import Columns
+from rdtest_cli.commands.presentation import header, layout
+from rdtest_cli.commands.presentation.layout import Columns
 from rdtest_cli.commands.pretest.result import PretestResult
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.report.digits import Digits, fixed, percent, statistic
@@ -16,15 +16,15 @@ def document(result: PretestResult, digits: Digits) -> Document:
     legend = "Delta is a supposed true jump, not an estimate, and beta is the covariate's "
     legend += "coefficient in the adjusted fit."
     if not paper:
-        legend = f"{describe.jump_legend(result)} {legend} {test.description} Pairs are left/right."
+        legend = f"{header.jump_legend(result)} {legend} {test.description} Pairs are left/right."
         legend += " `rdtest test` uses sWald by default; --stat swald supposes that here." * (
             test.name != "swald"
         )
     return Document(
-        f"Pretest analysis for {describe.named(result, result.outcome.name, paper)}",
-        describe.facts(result, paper),
+        f"Pretest analysis for {layout.named(result, result.outcome.name, paper)}",
+        header.facts(result, paper),
         [_effects(result, digits), _imbalance(result, digits), _behaviour(result, digits)],
-        [legend, *describe.skipped(result, paper)],
+        [legend, *header.skipped(result, paper)],
         *_verdict(result, digits),
     )
 
@@ -42,10 +42,10 @@ def _effects(result: PretestResult, digits: Digits) -> Tabular:
         columns.append(
             (Heading(title), [digits.number(getattr(row, key), row.std_error) for row in rows])
         )
-    columns += describe.pair_columns(
+    columns += layout.pair_columns(
         "Bandwidth", [(r.bandwidth_left, r.bandwidth_right) for r in rows], digits
     )
-    columns += describe.pair_columns(
+    columns += layout.pair_columns(
         "N" if digits.paper else "Rows", [(r.n_left, r.n_right) for r in rows], digits, whole=True
     )
     return Tabular.of("The outcome's jump, without and with covariates", columns)
@@ -53,7 +53,7 @@ def _effects(result: PretestResult, digits: Digits) -> Tabular:
 
 def _imbalance(result: PretestResult, digits: Digits) -> Tabular:
     estimates = result.analysis.estimates
-    names = describe.display_names(result, digits.paper)
+    names = layout.display_names(result, digits.paper)
     rows = []
     for name, jump, error in zip(names, estimates.jumps, estimates.std_errors, strict=True):
         beta = jump.pick(None, result.beta)

@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.commands.analysis import Analysis, by_covariate, method_of
-from rdtest_cli.commands.diagnostics import diagnose
+from rdtest_cli.commands.computed.analysis import Analysis, by_covariate, method_of
+from rdtest_cli.commands.computed.result import Views
+from rdtest_cli.commands.presentation.caveats import caveats
+from rdtest_cli.commands.presentation.warnings import diagnose
+from rdtest_cli.commands.pretest.document import document
 from rdtest_cli.commands.pretest.options import PretestOptions
 from rdtest_cli.commands.pretest.result import Effect, PretestResult
 from rdtest_cli.commands.public import taking
+from rdtest_cli.commands.steps import conclude_analysis
 from rdtest_cli.data.loading import load
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError, NotEstimableError, UnusableColumnError
@@ -24,7 +28,17 @@ from rdtest_cli.estimation.variance.structure import find_structure
 from rdtest_cli.inference.pretest import Pretest
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.options.shared import Options
+from rdtest_cli.report.panel import Panel
 from rdtest_cli.wording import listed, quoted
+
+
+def _panels(result: PretestResult) -> list[Panel]:
+    from rdtest_cli.commands.pretest.figure import panels  # matplotlib is slow to import
+
+    return panels(result)
+
+
+VIEWS = Views(document, caveats, _panels)
 
 
 @taking(PretestOptions)
@@ -89,7 +103,7 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
         conditional_sd=passed.sd * effect.std_error if passed else None,
         unconditional_coverage=always.coverage,
         conditional_coverage=passed.coverage if passed else None,
-        **analysis.conclude(),
+        **conclude_analysis(analysis, VIEWS),
     )
 
 

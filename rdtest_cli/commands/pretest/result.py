@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 import polars as pl
 
-from rdtest_cli.commands.analysis import DataResult
-from rdtest_cli.commands.result import plain, tidy
+from rdtest_cli.commands.computed.analysis import DataResult
+from rdtest_cli.commands.computed.result import plain, tidy
 from rdtest_cli.estimation.estimates import Jump
 from rdtest_cli.inference.student import student_quantiles
 

@@ -3,11 +3,11 @@
 import re
 import textwrap
 
-from rdtest_cli.commands import describe, notes, side_by_side
-from rdtest_cli.commands.analysis import DataResult
+from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.equivalence.result import EquivalenceResult
+from rdtest_cli.commands.presentation import header, layout, paper_notes, side_by_side
+from rdtest_cli.commands.presentation.side_by_side import Stack
 from rdtest_cli.commands.run.result import CheckResult, RunResult
-from rdtest_cli.commands.side_by_side import Stack
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.report.digits import Digits, count, short
@@ -24,7 +24,7 @@ def document(result: RunResult, digits: Digits) -> Document:
     assert result.input is not None
     return Document(
         f"Checks in {result.settings['checks']}",
-        [f"{counted(result.input.rows, 'row')}{describe.origin(result.input.path)}."],
+        [f"{counted(result.input.rows, 'row')}{header.origin(result.input.path)}."],
         [_lines(result, digits)],
         [
             f"{check.name}: {' '.join(check.error.split())}"
@@ -61,7 +61,7 @@ def _for_readers(result: RunResult, digits: Digits) -> Document:
     tests = [check for check in result.checks if check.command == "test"]
     done = [check.result for check in tests if isinstance(check.result, TestResult)]
     first = result.checks[0].result
-    facts = notes.data(first) if isinstance(first, DataResult) else []
+    facts = paper_notes.data(first) if isinstance(first, DataResult) else []
     legend = []
     if tests:
         stacks = [_stack(check, number, digits) for number, check in enumerate(tests, start=1)]
@@ -100,6 +100,6 @@ def _stack(check: CheckResult, number: int, digits: Digits) -> Stack:
     foot = {"Joint p-value": digits.p(result.p_value), "N": count(rows)}
     if len(analysis.fitted.parts) > 1:
         return Stack(heading, foot, instead=["in", counted(len(analysis.fitted.parts), "group")])
-    names = describe.display_names(result, paper=True, with_group=False)
+    names = layout.display_names(result, paper=True, with_group=False)
     jumps = dict(zip(names, result.components, strict=True))
     return Stack(heading, foot, jumps, stars=result.settings["stars"])

@@ -2,17 +2,33 @@
 
 import os
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
-from importlib import import_module
 
 from rdtest_cli import progress
-from rdtest_cli.commands.result import Result
+from rdtest_cli.commands.bandwidth.function import bandwidth
+from rdtest_cli.commands.computed.result import Result, Views
+from rdtest_cli.commands.equivalence.function import equivalence
+from rdtest_cli.commands.presentation.caveats import caveats
+from rdtest_cli.commands.pretest.function import pretest
 from rdtest_cli.commands.run.checks_file import Check, ChecksFile, blaming, read_checks
+from rdtest_cli.commands.run.document import document
 from rdtest_cli.commands.run.result import CheckResult, RunResult
+from rdtest_cli.commands.simulate.function import simulate
+from rdtest_cli.commands.test.function import test
 from rdtest_cli.data.shared_input import SharedInput
 from rdtest_cli.errors import InputError, NotEstimableError, PartialInterrupt
 from rdtest_cli.notices import RdtestWarning
 from rdtest_cli.wording import quoted
+
+FUNCTIONS: dict[str, Callable[..., Result]] = {
+    "test": test,
+    "bandwidth": bandwidth,
+    "equivalence": equivalence,
+    "pretest": pretest,
+    "simulate": simulate,
+}
+VIEWS = Views(document, caveats)
 
 
 def run(path: str | os.PathLike[str]) -> RunResult:
@@ -36,29 +52,26 @@ def run(path: str | os.PathLike[str]) -> RunResult:
     """
     file = read_checks(os.fspath(path))
     inputs = {check.data: SharedInput(check.data, file.labels) for check in file.checks}
-    found: dict[str, CheckResult] = {}
+    done: dict[str, CheckResult] = {}
     # Those that decide go first, so that their failure wastes no work.
     for check in sorted(file.checks, key=lambda check: not check.decides):
-        progress.report("Checking", len(found), len(file.checks))
+        progress.report("Checking", len(done), len(file.checks))
         with blaming(f"In check {quoted(check.name)}"):
-            found[check.name] = _one(check, inputs[check.data])
-    checks = [found[check.name] for check in file.checks]
+            done[check.name] = _one(check, inputs[check.data])
+    checks = [done[check.name] for check in file.checks]
     _check_labels(file, checks)
-    result = RunResult.of(file.path, file.common, checks)
+    result = RunResult.of(file.path, file.common, checks, VIEWS)
     for notice in result.warnings:
         warnings.warn(notice.message, RdtestWarning, stacklevel=2)
     return result
 
 
 def _one(check: Check, data: SharedInput) -> CheckResult:
-    function = getattr(
-        import_module(f"rdtest_cli.commands.{check.command}.function"), check.command
-    )
     outcome = CheckResult(check.name, check.command, check.decides, check.data)
     try:
         with warnings.catch_warnings(), progress.listening(None):
             warnings.simplefilter("ignore", RdtestWarning)
-            result: Result = function(data, **check.keywords)
+            result = FUNCTIONS[check.command](data, **check.keywords)
     except NotEstimableError as error:
         if check.decides:
             raise

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import polars as pl
 
-from rdtest_cli.commands.components import Components
-from rdtest_cli.commands.result import Result, key_of, tidy
+from rdtest_cli.commands.computed.components import Components
+from rdtest_cli.commands.computed.result import Result, Views, key_of, tidy
 from rdtest_cli.estimation.estimates import UNREPORTED
 from rdtest_cli.options.shared import Options
 from rdtest_cli.report.document import Document
@@ -31,11 +31,12 @@ class RunResult(Result):
     """All checks of one file. `input` is the first one's."""
 
     command: ClassVar[str] = "run"
-    draws: ClassVar[bool] = False
     checks: Components[CheckResult] = field(metadata=UNREPORTED)
 
     @classmethod
-    def of(cls, path: str, common: Options, checks: Sequence[CheckResult]) -> "RunResult":
+    def of(
+        cls, path: str, common: Options, checks: Sequence[CheckResult], views: Views
+    ) -> "RunResult":
         done = [(check.name, check.result) for check in checks if check.result]
         first = done[0][1]
         table = {key: getattr(common, key) for key in ("caption", "digits", "bare")}
@@ -56,6 +57,7 @@ class RunResult(Result):
                 if result is first or notice not in first.notes
             ),
             skipped=(),
+            views=views,
             checks=Components(checks),
         )
 

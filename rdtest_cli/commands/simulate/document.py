@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from rdtest_cli.commands import describe
+from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.commands.simulate.result import Cell, SimulateResult
 from rdtest_cli.inference.statistics import STATISTICS, statistic_named
 from rdtest_cli.report.digits import Digits, fixed, percent
@@ -31,7 +31,7 @@ def document(result: SimulateResult, digits: Digits) -> Document:
         _size_tables(cells, decimals)
         if settings["preset"] == "size"
         else _grid_tables(result, digits.paper, decimals),
-        legend + describe.skipped(result, digits.paper),
+        legend + header.skipped(result, digits.paper),
         "Partial: the run was interrupted, and only finished cells are shown." * result.partial,
     )
 
@@ -82,14 +82,14 @@ def _grid_tables(result: SimulateResult, paper: bool, decimals: int) -> list[Tab
             tables.append(table(caption, axis, [(_setting(cell, axis), cell) for cell in panel]))
     if turns := [cell for cell in result.cells if cell.turn is not None]:
         for caption, panel in grouped(turns, other_axes(turns, "pattern")).items():
-            named = [(describe.named(result, cell.covariate or "", paper), cell) for cell in panel]
+            named = [(layout.named(result, cell.covariate or "", paper), cell) for cell in panel]
             tables.append(table(caption, "Jump in", named))
     return tables
 
 
 def _jumping(result: SimulateResult, paper: bool) -> list[str]:
     """Which of a file's covariates jump. The power depends on that as much as on the size."""
-    names = [describe.named(result, name, paper) for name in result.labels]
+    names = [layout.named(result, name, paper) for name in result.labels]
     lines = []
     for pattern, cell in {c.pattern: c for c in result.cells if c.jump and names}.items():
         jumping = [name for name, jump in zip(names, cell.jumps(), strict=True) if jump]
@@ -158,7 +158,7 @@ def _world(result: SimulateResult, paper: bool) -> str:
     kept += ["repeated units" if said.from_score else "clusters"] * bool(said.units)
     kept += ["drift" if said.serial else "shared noise"] * said.shared
     kind = f" with its {series(kept)}" if kept else ""
-    source = "" if paper else describe.origin(result.input.path)
+    source = "" if paper else header.origin(result.input.path)
     return (
         f"A world like the {result.input.rows_used:,} rows{source}{kind}, but continuous at the "
         "cutoff. A rate is a size where jump = 0, and otherwise the power against that jump, in "

@@ -8,16 +8,29 @@ from typing import Any
 
 import polars as pl
 
-from rdtest_cli.commands.analysis import conclude
+from rdtest_cli.commands.computed.result import Views
 from rdtest_cli.commands.null_options import bootstrap_count
+from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.public import taking
+from rdtest_cli.commands.simulate.document import document
 from rdtest_cli.commands.simulate.options import SimulateOptions
 from rdtest_cli.commands.simulate.plan import Plan, plan_for
 from rdtest_cli.commands.simulate.result import Cell, SimulateResult
+from rdtest_cli.commands.steps import conclude
 from rdtest_cli.errors import InputError, NotEstimableError, PartialInterrupt
 from rdtest_cli.output import SAMPLE_EXTENSIONS, Target, check_targets, write_all
+from rdtest_cli.report.panel import Panel
 from rdtest_cli.simulation import runner
 from rdtest_cli.simulation.replicate import Experiment
+
+
+def _panels(result: SimulateResult) -> list[Panel]:
+    from rdtest_cli.commands.simulate.figure import panels  # matplotlib is slow to import
+
+    return panels(result)
+
+
+VIEWS = Views(document, caveats, _panels)
 
 
 @taking(SimulateOptions)
@@ -53,7 +66,7 @@ def simulate(data: Any, options: SimulateOptions) -> SimulateResult:
     partial = bool(reps) and len(cells) < len(plan.points)
     _review(cells, plan, partial)
     lenient = replace(plan.options, strict=options.strict and not partial)
-    common = conclude(lenient, plan.notices, plan.dataset)
+    common = conclude(lenient, plan.notices, plan.dataset, VIEWS)
     common["settings"] |= {"stat": tests, "bootstrap": bootstrap, "strict": options.strict}
     labels = (
         {name: plan.dataset.label(name) for name in plan.world.names(0)} if plan.dataset else {}

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from rdtest_cli.commands.analysis import Analysis, by_covariate, method_of
+from rdtest_cli.commands.computed.analysis import Analysis, by_covariate, method_of
+from rdtest_cli.commands.steps import analyse
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.estimates import Score, Skipped, Variance
@@ -48,7 +49,7 @@ def plan_for(data: Any, options: Options, axes: dict[str, list[Any]], preset: st
         {"weights"}.intersection(options.changed()),
         "cannot be mimicked: simulated rows count equally. Drop it",
     )
-    return _mimic_plan(Analysis.of(data, options), axes)
+    return _mimic_plan(analyse(data, options), axes)
 
 
 def _paper_plan(options: Options, axes: Mapping[str, list[Any]], preset: str | None) -> Plan:

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import polars as pl
 
-from rdtest_cli.commands.result import Result, tidy
+from rdtest_cli.commands.computed.result import Result, tidy
 from rdtest_cli.estimation.estimates import UNREPORTED, Score, Variance
 from rdtest_cli.simulation.presets import published_size
 from rdtest_cli.simulation.replicate import Tally

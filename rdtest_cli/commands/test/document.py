@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from rdtest_cli.commands import describe, notes, side_by_side
-from rdtest_cli.commands.caveats import caveats
-from rdtest_cli.commands.components import Component
-from rdtest_cli.commands.describe import Columns
-from rdtest_cli.commands.side_by_side import Stack
+from rdtest_cli.commands.computed.components import Component
+from rdtest_cli.commands.presentation import header, layout, paper_notes, side_by_side
+from rdtest_cli.commands.presentation.caveats import caveats
+from rdtest_cli.commands.presentation.layout import Columns
+from rdtest_cli.commands.presentation.side_by_side import Stack
 from rdtest_cli.commands.test.peers import PeerComponent
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.commands.test.robustness import Repeat
@@ -23,18 +23,18 @@ LONG = 24
 
 def document(result: TestResult, digits: Digits) -> Document:
     paper = digits.paper
-    names = describe.display_names(result, paper)
+    names = layout.display_names(result, paper)
     if paper:
         tables = [_by_group(result, digits) if result.groups else _balance(result, names, digits)]
     else:
         tables = [_jumps(result, names, digits), _tests(result, digits), *_peers(result, digits)]
-        tables += describe.group_table(result, digits, statistic_named(result.stat).title)
+        tables += layout.group_table(result, digits, statistic_named(result.stat).title)
     legend = _for_readers(result, digits) if paper else _for_users(result)
     return Document(
         "Balance and density at the cutoff" if paper else "Joint test of continuity at the cutoff",
-        describe.facts(result, paper),
+        header.facts(result, paper),
         tables + _repeats(result, digits),
-        legend + describe.skipped(result, paper) + _repeat_legend(result, paper),
+        legend + header.skipped(result, paper) + _repeat_legend(result, paper),
         *verdict(result, names, digits),
     )
 
@@ -53,7 +53,7 @@ def _estimates(result: TestResult, digits: Digits, title: str, key: str, over: s
 
 def _bandwidths(result: TestResult, digits: Digits) -> Columns:
     pairs = [(row.bandwidth_left, row.bandwidth_right) for row in result.components]
-    return describe.pair_columns(
+    return layout.pair_columns(
         "Window" if result.settings["window"] else "Bandwidth", pairs, digits
     )
 
@@ -61,14 +61,14 @@ def _bandwidths(result: TestResult, digits: Digits) -> Columns:
 def _jumps(result: TestResult, names: list[str], digits: Digits) -> Tabular:
     rows = result.components
     columns = [
-        *describe.name_column(names, paper=False),
+        *layout.name_column(names, paper=False),
         *_estimates(result, digits, "Jump", "estimate"),
         *_estimates(result, digits, "SE", "std_error"),
         (Heading("t"), [statistic(row.t) for row in rows]),
         (Heading("p"), [digits.p(row.p_value) for row in rows]),
         (Heading("Adj. p"), [digits.p(row.p_adjusted) for row in rows]),
         *_bandwidths(result, digits),
-        *describe.pair_columns(
+        *layout.pair_columns(
             "Rows", [(row.n_left, row.n_right) for row in rows], digits, whole=True
         ),
     ]
@@ -83,7 +83,7 @@ def _balance(result: TestResult, names: list[str], digits: Digits) -> Tabular:
     joint = [f"Joint test ({statistic_named(name).title})" for name in tests]
     p_values = [row.p_value for row in rows] + [result.tests[name].p_value for name in tests]
     columns = [
-        *describe.name_column(
+        *layout.name_column(
             [*map(Scaled.name, _scales(result, digits), names), *joint], paper=True
         ),
         *_estimates(result, digits, left, "limit_left", over="Left"),
@@ -101,7 +101,7 @@ def _balance(result: TestResult, names: list[str], digits: Digits) -> Tabular:
 
 def _by_group(result: TestResult, digits: Digits) -> Tabular:
     """A column for each group. The test that decides is the last row."""
-    names = describe.display_names(result, paper=True, with_group=False)
+    names = layout.display_names(result, paper=True, with_group=False)
     dataset, stacks = result.analysis.dataset, []
     for group in result.groups:
         own = {
@@ -211,13 +211,13 @@ def _repeat_legend(result: TestResult, paper: bool) -> list[str]:
 
     def remarks(test: Repeat) -> list[str]:
         new = [notice for notice in test.warnings if notice.code not in known]
-        name = test.component and describe.named(result, test.component, paper)
+        name = test.component and layout.named(result, test.component, paper)
         found = [f"rejected; largest t: {name}."] if name else []
         if paper:
             skipped = [
                 result.label(item.name) for item in test.skipped if item not in result.skipped
             ]
-            return found + caveats(new, result.label) + notes.listing("Not tested", skipped)
+            return found + caveats(new, result.label) + paper_notes.listing("Not tested", skipped)
         return [*found, *filter(None, [test.error]), *(notice.message for notice in new)]
 
     def shown(setting: str) -> str:
@@ -241,7 +241,7 @@ def _for_readers(result: TestResult, digits: Digits) -> list[str]:
     if result.groups:
         legend = [f"{side_by_side.LEGEND} Adj. p allows for the other groups (Holm 1979)."]
         by = result.label(settings["by"]) if settings["by"] else ""
-        legend += notes.listing("Groups", [by] * (len(by) >= LONG))
+        legend += paper_notes.listing("Groups", [by] * (len(by) >= LONG))
     else:
         legend = ["Adj. p allows for multiple testing."]
     legend += [side_by_side.STARS_LEGEND] * settings["stars"]
@@ -262,7 +262,7 @@ def _for_readers(result: TestResult, digits: Digits) -> list[str]:
 def _for_users(result: TestResult) -> list[str]:
     settings, density = result.settings, result.analysis.estimates.density
     legend = [
-        f"{describe.jump_legend(result)} Pairs are left/right. Adj. p allows for testing all "
+        f"{header.jump_legend(result)} Pairs are left/right. Adj. p allows for testing all "
         f"components at once (step-down). {statistic_named(result.stat).description}"
     ]
     if result.groups:

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from rdtest_cli.commands import describe
-from rdtest_cli.commands.intervals import interval_panels
+from rdtest_cli.commands.presentation import layout
+from rdtest_cli.commands.presentation.intervals import interval_panels
 from rdtest_cli.commands.test.fits import Fits
 from rdtest_cli.commands.test.parts import figure_part
 from rdtest_cli.commands.test.repeats import repeat_panels
@@ -33,7 +33,7 @@ def panels(result: TestResult) -> list[Panel]:
         return found
     fitted = analysis.fitted.as_fitted
     estimates, owners = fitted.estimates, fitted.owners()
-    names = describe.display_names(result, paper=True, estimates=estimates)
+    names = layout.display_names(result, paper=True, estimates=estimates)
     left_out = f"The {most} of {len(chosen):,} fits with the largest |t|" * (len(chosen) > most)
     for place in drawing.most_telling(abs(estimates.t)[chosen].tolist(), most):
         k = chosen[place]

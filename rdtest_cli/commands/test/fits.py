@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rdtest_cli.arrays import Floats, Ints
-from rdtest_cli.commands.analysis import Analysis
+from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.commands.test.curves import as_fitted, curves
 from rdtest_cli.commands.test.score_axis import ScoreAxis
 from rdtest_cli.estimation.density.counts import CountFit

@@ -3,11 +3,14 @@
 import os
 from typing import Any
 
-from rdtest_cli.commands.analysis import Analysis
-from rdtest_cli.commands.components import components
-from rdtest_cli.commands.diagnostics import diagnose_max
-from rdtest_cli.commands.groups import group_rows
+from rdtest_cli.commands.computed.components import components
+from rdtest_cli.commands.computed.groups import group_rows
+from rdtest_cli.commands.computed.result import Views
+from rdtest_cli.commands.presentation.caveats import caveats
+from rdtest_cli.commands.presentation.warnings import diagnose_max
 from rdtest_cli.commands.public import taking
+from rdtest_cli.commands.steps import analyse, conclude_analysis
+from rdtest_cli.commands.test.document import document
 from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.commands.test.parts import figure_part
 from rdtest_cli.commands.test.peers import as_peers
@@ -22,6 +25,16 @@ from rdtest_cli.inference.permutation import permuted
 from rdtest_cli.inference.romano_wolf import Bootstrap
 from rdtest_cli.inference.statistics import STATISTICS, JointTest, statistic_named
 from rdtest_cli.output import Target, write_all
+from rdtest_cli.report.panel import Panel
+
+
+def _panels(result: TestResult) -> list[Panel]:
+    from rdtest_cli.commands.test.figure import panels  # matplotlib is slow to import
+
+    return panels(result)
+
+
+VIEWS = Views(document, caveats, _panels)
 
 
 @taking(TestOptions)
@@ -35,7 +48,7 @@ def test(data: Any, options: TestOptions) -> TestResult:
     >>> test(running=frame["score"], covariates=frame[["age", "inc"]], cutoff=0)
     """
     checks_file = _checks_file(data, options.write_checks) if options.write_checks else None
-    analysis = Analysis.of(data, options)
+    analysis = analyse(data, options)
     if options.figure:
         figure_part(options.figure, analysis)  # a slip shows now, not only when it is drawn
     estimates, deciding = analysis.estimates, statistic_named(options.stat)
@@ -79,7 +92,7 @@ def test(data: Any, options: TestOptions) -> TestResult:
         placebo_cutoffs=at_placebo_cutoffs(analysis, options.placebo_cutoffs, decide),
         peers=peers,
         inference=inference,
-        **analysis.conclude(),
+        **conclude_analysis(analysis, VIEWS),
     )
     if checks_file:
         from rdtest_cli.commands.test.template import checks_text

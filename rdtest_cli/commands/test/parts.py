@@ -1,6 +1,6 @@
 """Which part of the figure --figure asks for."""
 
-from rdtest_cli.commands.analysis import Analysis
+from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
 from rdtest_cli.wording import quoted

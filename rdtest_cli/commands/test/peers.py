@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rdtest_cli.commands.analysis import Analysis
-from rdtest_cli.commands.components import Components
-from rdtest_cli.commands.ties import handling
+from rdtest_cli.commands.computed.analysis import Analysis
+from rdtest_cli.commands.computed.components import Components
+from rdtest_cli.commands.presentation.handling import handling
 from rdtest_cli.errors import RdtestError
 from rdtest_cli.estimation.groups import Fitted, fit
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from rdtest_cli.commands.analysis import Analysis
-from rdtest_cli.commands.diagnostics import diagnose
+from rdtest_cli.commands.computed.analysis import Analysis
+from rdtest_cli.commands.presentation.warnings import diagnose
 from rdtest_cli.data.columns.running import check_both_sides
 from rdtest_cli.errors import InputError, NotEstimableError, RdtestError
 from rdtest_cli.estimation.density.counts import CountFit

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import tomlkit
 
-from rdtest_cli.commands.analysis import Analysis
-from rdtest_cli.commands.reproduce import changed_settings
+from rdtest_cli.commands.computed.analysis import Analysis
+from rdtest_cli.commands.computed.reproduce import changed_settings
 from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.errors import InputError

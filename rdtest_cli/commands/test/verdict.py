@@ -2,7 +2,7 @@
 
 from math import exp
 
-from rdtest_cli.commands import describe
+from rdtest_cli.commands.presentation import layout
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.estimation.differences import DensityDifference
 from rdtest_cli.inference.statistics import statistic_named
@@ -24,7 +24,7 @@ def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, 
     ranked = sorted(range(len(rows)), key=lambda k: (rows[k].p_adjusted, -abs(rows[k].t)))
     faulty = [names[k] for k in ranked if rows[k].p_adjusted < alpha]
     groups = [
-        describe.named(result, g.name, digits.paper)
+        layout.named(result, g.name, digits.paper)
         for g in result.groups
         if (g.p_adjusted or 1) < alpha
     ]
@@ -60,7 +60,7 @@ def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, 
 
 def _groups(result: TestResult, digits: Digits) -> str:
     """Those that the finding holds for. One that was skipped is not vouched for."""
-    left_out = [describe.named(result, g.name, digits.paper) for g in result.groups if g.error]
+    left_out = [layout.named(result, g.name, digits.paper) for g in result.groups if g.error]
     if not left_out:
         return ", in any group" * bool(result.groups)
     tested = counted(len(result.groups) - len(left_out), "group")

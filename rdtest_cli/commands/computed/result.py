@@ -3,19 +3,16 @@
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
-from importlib import import_module
-from types import ModuleType
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import polars as pl
 
-from rdtest_cli.commands.caveats import caveats
-from rdtest_cli.commands.reproduce import command_line
+from rdtest_cli.commands.computed.reproduce import command_line
 from rdtest_cli.data.dataset import Input
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.estimates import Skipped
+from rdtest_cli.estimation.estimates import UNREPORTED, Skipped
 from rdtest_cli.notices import Notice
 from rdtest_cli.options import parsing
 from rdtest_cli.options.figures import is_one_part
@@ -34,17 +31,25 @@ LAST_COLUMNS = ("df", "ratio", "covariate", "group", "rows", "component", "check
 """Scripts read CSV columns by position, so a new one goes at the end of these."""
 
 
+class Views(NamedTuple):
+    """How a command's result reads and is drawn. These import the result, so it is handed them."""
+
+    document: Callable[[Any, Digits], Document]
+    caveats: Callable[[Iterable[Notice], Callable[[str], str]], list[str]]
+    panels: Callable[[Any], list[Panel]] | None = None
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Result(ABC):
     """A command's result. Its fields are the keys of its JSON."""
 
     command: ClassVar[str]
-    draws: ClassVar[bool] = True
     settings: Mapping[str, Any]
     input: Input | None
     warnings: tuple[Notice, ...]
     notes: tuple[Notice, ...]
     skipped: tuple[Skipped, ...]
+    views: Views = field(compare=False, metadata=UNREPORTED)
 
     @property
     def passed(self) -> bool:
@@ -64,7 +69,7 @@ class Result(ABC):
         """How the result reads: to the user at a terminal, or to the reader of a paper."""
         settings = self.settings
         digits = Digits(paper, settings["digits"], settings["alpha"])
-        document: Document = self._module("document").document(self, digits)
+        document = self.views.document(self, digits)
         if not paper:
             return document
         caption = settings["caption"]
@@ -78,15 +83,11 @@ class Result(ABC):
         )
 
     def caveats(self) -> list[str]:
-        return caveats(self.warnings, self.label)
+        return self.views.caveats(self.warnings, self.label)
 
     def sections(self) -> Sequence[tuple[Document, "Result"]]:
         """For a paper: each table, with the result behind it."""
         return [(self.document(paper=True), self)]
-
-    def _module(self, name: str) -> ModuleType:
-        """The command's document or figure. They import the result, and so are found by name."""
-        return import_module(f"rdtest_cli.commands.{self.command}.{name}")
 
     @abstractmethod
     def label(self, name: str) -> str:
@@ -105,7 +106,7 @@ class Result(ABC):
     def panels(self) -> list[Panel]:
         """How it is drawn."""
         import_matplotlib()
-        return self._module("figure").panels(self) if self.draws else []
+        return self.views.panels(self) if self.views.panels else []
 
     def command_line(self) -> str:
         """The shell command that gives this result again."""
@@ -151,8 +152,8 @@ def plain(value: Any) -> Any:
 
 def tidy(rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
     """Rows with different keys as one table, empty where a row lacks a key."""
-    found = dict.fromkeys(key for row in rows for key in row)
-    keys = [key for key in found if key not in LAST_COLUMNS] + [
-        k for k in LAST_COLUMNS if k in found
+    present = dict.fromkeys(key for row in rows for key in row)
+    keys = [key for key in present if key not in LAST_COLUMNS] + [
+        k for k in LAST_COLUMNS if k in present
     ]
     return pl.DataFrame({key: [row.get(key) for row in rows] for key in keys}, strict=False)

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from rdtest_cli.commands.analysis import DataResult
-from rdtest_cli.commands.ties import heaped_observations, inflated
-from rdtest_cli.commands.words import shared_noise_in_words
+from rdtest_cli.commands.computed.analysis import DataResult
+from rdtest_cli.commands.computed.findings import heaped_observations, inflated
+from rdtest_cli.commands.presentation.handling import shared_noise_in_words
 from rdtest_cli.estimation.density.counts import CountFit
 from rdtest_cli.estimation.estimates import DensityJump, Estimates
 from rdtest_cli.options.parsing import several
@@ -55,12 +55,12 @@ def _design(result: DataResult) -> Iterator[str]:
         yield from listing("Linear controls", [*map(label, sample.controls.numbers)])
     if sample.groups:
         yield from listing("Base group", [*map(label, dict.fromkeys(sample.groups.bases.values()))])
-    said = result.variance
-    if said.units and said.use != "groups":
-        units = "equal distance from the cutoff" if said.from_score else label(said.units)
-        yield f"Clusters: {units} ({said.count:,})."
-        if said.score_units:
-            yield f"Also clustered by equal distance from the cutoff ({said.score_units:,})."
+    variance = result.variance
+    if variance.units and variance.use != "groups":
+        units = "equal distance from the cutoff" if variance.from_score else label(variance.units)
+        yield f"Clusters: {units} ({variance.count:,})."
+        if variance.score_units:
+            yield f"Also clustered by equal distance from the cutoff ({variance.score_units:,})."
 
 
 def method(result: DataResult) -> Iterator[str]:

@@ -5,8 +5,8 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from rdtest_cli.commands import describe
-from rdtest_cli.commands.analysis import DataResult
+from rdtest_cli.commands.computed.analysis import DataResult
+from rdtest_cli.commands.presentation import layout
 from rdtest_cli.options.figures import is_one_part
 from rdtest_cli.report import drawing
 from rdtest_cli.report.panel import Panel
@@ -21,7 +21,7 @@ def interval_panels(
 ) -> list[Panel]:
     """`draw` takes the components' positions and their rows, which are the same in all groups."""
     fitted = result.analysis.fitted
-    names = describe.display_names(result, paper=True, with_group=False)
+    names = layout.display_names(result, paper=True, with_group=False)
     largest: dict[str, float] = {}
     for name, size in zip(names, sizes, strict=True):
         largest[name] = max(size, largest.get(name, 0))

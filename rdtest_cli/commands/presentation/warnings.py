@@ -1,12 +1,22 @@
 """Warn where the large-sample theory behind the numbers is in doubt."""
 
+import shlex
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rdtest_cli.arrays import Floats
-from rdtest_cli.commands.gaps import diagnose_gaps
-from rdtest_cli.commands.ties import diagnose_ties, handling, is_unusual
+from rdtest_cli.commands.computed.findings import (
+    FEWEST_RARE,
+    heaped_observations,
+    is_rare,
+    is_unusual,
+    lone_pile,
+    missing_jumps,
+    most_rows_outside_heaps,
+    trending,
+)
+from rdtest_cli.commands.presentation.handling import handling
+from rdtest_cli.estimation.density.counts import CountFit
 from rdtest_cli.estimation.estimates import (
     CELLS,
     MENDS,
@@ -19,37 +29,35 @@ from rdtest_cli.estimation.estimates import (
     Score,
 )
 from rdtest_cli.estimation.groups import Fitted, Part
-from rdtest_cli.estimation.randomization.window import Randomization
-from rdtest_cli.estimation.sample import MISSING, STORED_ERROR, Sample
-from rdtest_cli.inference.nulls.normal import two_sided_quantile
+from rdtest_cli.estimation.sample import MISSING
+from rdtest_cli.estimation.score.sides import MASS_POINT_SHARE
+from rdtest_cli.estimation.variance.structure import ScoreStructure
 from rdtest_cli.inference.student import uncorrected_max_size
 from rdtest_cli.notices import Notices
-from rdtest_cli.wording import flag, listed, quoted
+from rdtest_cli.wording import counted, flag, listed, quoted
 
 FEWEST_SCORES = 10
 FEWEST_ROWS = 20
 FEWEST_CLUSTERS = 10
-FEWEST_RARE = 10
 MANY_COVARIATES = 5
-TREND_LEVEL = 0.02
 TOLERATED_EXCESS = 1.5
 
 
 def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> None:
-    """`more` are jumps that are not tested, but whose windows matter."""
-    skipped, said, fitted = fitted.estimates.skipped, handling(fitted), fitted.as_fitted
+    """Add the notices. `more` are jumps that are not tested, but whose windows matter."""
+    skipped, done, fitted = fitted.estimates.skipped, handling(fitted), fitted.as_fitted
     for item in skipped[len(fitted.estimates.skipped) :]:
         notices.note("no_difference", f"{quoted(item.name)} is {item.reason}, so it was skipped.")
     if is_unusual(fitted):
-        notices.note("ties", said)
+        notices.note("ties", done)
     for part in fitted.parts:
         if part.name is None:
             _diagnose_part(part, notices)
             continue
-        _diagnose_part(part, own := Notices())
-        for notice in own.notes:
+        _diagnose_part(part, of_group := Notices())
+        for notice in of_group.notes:
             notices.note(notice.code, notice.message)
-        for notice in own.warnings:
+        for notice in of_group.warnings:
             names = [f"{name} | {part.name}" for name in notice.names]
             notices.warn(notice.code, f"In {part.name}: {notice.message}", names)
     for failure in fitted.failures:
@@ -76,8 +84,16 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
                 f"{quoted(item.name)} is {item.reason}, so it was skipped. "
                 "Leave it out of --covariates.",
             )
-    diagnose_ties(part, notices)
-    diagnose_gaps(part, notices)
+    _diagnose_ties(part, notices)
+    for names, jump in missing_jumps(part):
+        # A fitted limit may lie outside 0 to 1, so only their difference is shown.
+        change = f"{'rises' if jump > 0 else 'falls'} by about {min(abs(jump), 1):.0%}"
+        notices.warn(
+            "missing_jump",
+            f"The share missing of {listed(names)} {change} of the rows at the cutoff, so the "
+            "rows that are left may differ. Test that with --missing test.",
+            names,
+        )
     if (density := estimates.density) and density.is_weighted:
         left, right = density.factors
         notices.note(
@@ -86,12 +102,18 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
             "times that just left, so the density is weighted too.",
         )
     if part.randomization:
-        _diagnose_trends(estimates, _trends(part.randomization, part.method.at_cutoff), notices)
+        if names := trending(part.randomization, part.method.at_cutoff):
+            notices.warn(
+                "window_trend",
+                f"Within each side of the window, {listed(names)} changes with the score, so the "
+                "means can differ without any jump. Narrow --window, or drop it to fit the trend.",
+                names,
+            )
         return
     rare = [
         jump.name
         for jump in estimates.covariates
-        if jump.varies_within_scores and _is_rare(sample, jump)
+        if jump.varies_within_scores and is_rare(sample, jump)
     ]
     if rare:
         notices.warn(
@@ -109,36 +131,6 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
         )
 
 
-def _trends(window: Randomization, at_cutoff: str) -> Floats:
-    """For each covariate, give the t-statistic of its slope within the window's sides."""
-    inside, trends = window.inside, np.zeros(len(window.columns))
-    side = inside.right(at_cutoff).astype(np.intp)
-    for k, (_, values, weights, *_) in enumerate(window.columns):
-        x, z = (
-            v - (np.bincount(side, v * weights) / np.bincount(side, weights))[side]
-            for v in (inside.running, values)
-        )
-        if np.abs(x[weights > 0]).max() > STORED_ERROR * np.abs(inside.running).max():
-            terms: Floats = weights * x * z
-            if inside.clusters is not None:
-                terms = np.asarray(np.bincount(inside.clusters, terms), dtype=np.float64)
-            trends[k] = terms.sum() / (np.linalg.norm(terms) or 1)
-    return trends
-
-
-def _diagnose_trends(estimates: Estimates, trends: Floats, notices: Notices) -> None:
-    limit = two_sided_quantile(TREND_LEVEL / max(len(trends), 1))
-    if names := [
-        j.name for j, t in zip(estimates.covariates, trends, strict=True) if abs(t) > limit
-    ]:
-        notices.warn(
-            "window_trend",
-            f"Within each side of the window, {listed(names)} changes with the score, so the means "
-            "can differ without any jump. Narrow --window, or drop it to fit the trend.",
-            names,
-        )
-
-
 def _diagnose_windows(jumps: Sequence[Jump], score: Score, notices: Notices) -> None:
     if widened := list(dict.fromkeys(jump.title for jump in jumps if jump.widened)):
         message = f"The window of {listed(widened)} was widened, to hold enough scores and units."
@@ -150,7 +142,7 @@ def _diagnose_windows(jumps: Sequence[Jump], score: Score, notices: Notices) -> 
     ]
     for code, what, fewest, count in checks[score.kind == "grid" :]:  # few scores are allowed for
         counts = [min(count(jump.left) or fewest, count(jump.right) or fewest) for jump in jumps]
-        thin = [jump for jump, found in zip(jumps, counts, strict=True) if found < fewest]
+        thin = [jump for jump, n in zip(jumps, counts, strict=True) if n < fewest]
         if thin:
             flags = {flag(jump.bandwidth_option) for jump in thin}
             names = list(dict.fromkeys(jump.title for jump in thin))
@@ -176,13 +168,69 @@ def diagnose_max(estimates: Estimates, alpha: float, notices: Notices) -> None:
         )
 
 
-def _is_rare(sample: Sample, jump: Jump) -> bool:
-    values = sample.covariates[jump.name]
-    for part in values[:100], values:  # a glance settles most columns
-        if not ((part == 0) | (part == 1) | np.isnan(part)).all():
-            return False
-    inside = (sample.running > -jump.left.bandwidth) & (sample.running < jump.right.bandwidth)
-    if sample.weights is not None:
-        inside &= sample.weights > 0
-    counts = inside if sample.frequency is None else inside * sample.frequency
-    return any(counts[values == value].sum() < FEWEST_RARE for value in (0, 1))
+def note_heaps(fitted: Fitted, running: str, frequency: str | None, notices: Notices) -> None:
+    """Rows in heaps may differ from the rest, which biases a jump (Barreca et al. 2016)."""
+    if not (heaped := heaped_observations(fitted)) or not fitted.estimates.covariates:
+        return
+    column = frequency or running
+    column = column if column.isidentifier() else '"' + column.replace('"', '""') + '"'
+    count = column if frequency else f"repeats({column})"
+    condition = f"{count} <= {most_rows_outside_heaps(fitted):.0f}"
+    notices.note(
+        "heaps",
+        f"The covariates' jumps include the {counted(heaped, 'row')} in heaps, which may differ "
+        f"from the rest. To test without them, add --where {shlex.quote(condition)}.",
+    )
+
+
+def _diagnose_ties(part: Part, notices: Notices) -> None:
+    structure, given = part.structure, part.method.density_bandwidth
+    if isinstance(part.estimates.density, CountFit) and given and given[0] != given[1]:
+        message = f"The count test pairs the sides, so both use the bandwidth {min(given):g}."
+        notices.note("paired_bandwidth", message)
+    if structure.grid:
+        if (between := structure.grid.rows_between) and part.estimates.density:
+            notices.note(
+                "off_grid",
+                f"The grid's points miss {counted(between, 'row')} near the cutoff. "
+                "For the density, each counts at a point next to it, on its own side.",
+            )
+        return
+    left, right = (side.repeated_share for side in structure.sides)
+    if structure.heaps:
+        return
+    if structure.kind and (pile := lone_pile(structure.sides)):
+        position, rows = pile
+        where = (
+            f"{abs(position):.4g} {'right' if position > 0 else 'left'} of" if position else "at"
+        )
+        notices.warn(
+            "pile_at_cutoff",
+            f"{rows:,} rows share one score {where} the cutoff, far more than on its neighbours. "
+            "That may be sorting, and the density's fit can miss it. Find out how they came "
+            "there, and repeat the test without them (--where).",
+        )
+    elif max(left, right) >= MASS_POINT_SHARE and structure.kind != "repeated":
+        notices.warn(
+            "mass_points",
+            f"The running variable has mass points: {left:.0%} of rows on the left and {right:.0%} "
+            f"on the right repeat a score. {_on_mass_points(structure)}",
+        )
+
+
+def _on_mass_points(structure: ScoreStructure) -> str:
+    if not structure.kind:
+        return (
+            "The method assumes a continuous score, so the verdict can be wrong either way. "
+            "Drop --like-rdrobust or --ties ignore."
+        )
+    repeats = np.sort(np.concatenate([side.group_sizes for side in structure.sides])) - 1
+    if 2 * repeats[-2:].sum() >= repeats.sum():
+        return (
+            "They are a pile or two in a continuous score. If those lie in a window, repeat the "
+            "test without them (--where)."
+        )
+    return (
+        f"They lie on {np.count_nonzero(repeats):,} scores, but near the cutoff no more tie than "
+        "rounding explains. If they are copies of units, add --ties repeated."
+    )

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rdtest_cli.commands.analysis import Analysis, DataResult
-from rdtest_cli.commands.components import Components
+from rdtest_cli.commands.computed.analysis import Analysis, DataResult
+from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.estimation.estimates import Score
 
 

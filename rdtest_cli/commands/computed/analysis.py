@@ -1,6 +1,5 @@
-"""The steps that every command on data takes: read, estimate, diagnose, and conclude."""
+"""One data set, read and estimated under one set of options."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,9 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.commands.diagnostics import diagnose
-from rdtest_cli.commands.result import Result
-from rdtest_cli.commands.ties import note_heaps
+from rdtest_cli.commands.computed.result import Result
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.data.loading import load
 from rdtest_cli.data.selection import NameIndex
@@ -19,7 +16,7 @@ from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.estimates import UNREPORTED, Estimates, Score, Variance
 from rdtest_cli.estimation.groups import Fitted, fit
 from rdtest_cli.estimation.sample import Method
-from rdtest_cli.notices import Notices, RdtestWarning
+from rdtest_cli.notices import Notices
 from rdtest_cli.options.parsing import ByName
 from rdtest_cli.options.shared import Options
 
@@ -28,7 +25,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Analysis:
-    """One data set, estimated under one set of options."""
+    """The options, the data and the estimates, with the notices that they have given so far."""
 
     options: Options
     notices: Notices
@@ -41,9 +38,7 @@ class Analysis:
         notices = options.opening_notices()
         dataset = load(data, options, notices)
         method = method_of(options, by_covariate("bandwidth", options.bandwidths, dataset.members))
-        fitted = fit(dataset.sample, method)
-        diagnose(fitted, notices)
-        return cls(options, notices, dataset, method, fitted)
+        return cls(options, notices, dataset, method, fit(dataset.sample, method))
 
     @property
     def estimates(self) -> Estimates:
@@ -59,17 +54,6 @@ class Analysis:
         """As `units`, but never zero or negative, which a poor density fit can be."""
         units = self.units
         return np.where(units > 0, units, np.abs(units) + self.estimates.std_errors)
-
-    def conclude(self) -> dict[str, Any]:
-        """The fields that every result has. Call it last, when all warnings are in."""
-        special = self.dataset.special
-        note_heaps(self.fitted, special["running"], special.get("frequency"), self.notices)
-        return conclude(self.options, self.notices, self.dataset) | {
-            "skipped": self.estimates.skipped,
-            "score": self.estimates.score,
-            "variance": self.estimates.variance,
-            "analysis": self,
-        }
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -119,21 +103,3 @@ def by_covariate(option: str, values: ByName[T], members: Mapping[str, Any]) -> 
         for name in coded
     }
     return {name: value for name, value in found.items() if value is not None}
-
-
-def conclude(options: Options, notices: Notices, dataset: Dataset | None) -> dict[str, Any]:
-    notices.check(options.strict)
-    for notice in notices.warnings:
-        warnings.warn(notice.message, RdtestWarning, stacklevel=5)
-    settings = options.settings()
-    if dataset is not None:
-        settings |= {**dataset.special, "covariates": tuple(dataset.members)}
-        settings["label"] = tuple(pair for pair in options.label if pair in dataset.given_labels)
-    if options.cutoff is None and options.cutoff_column is None:
-        settings["cutoff"] = 0.0
-    return {
-        "settings": settings,
-        "input": dataset and dataset.input,
-        "warnings": tuple(notices.warnings),
-        "notes": tuple(notices.notes),
-    }

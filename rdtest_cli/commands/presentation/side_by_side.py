@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from rdtest_cli.commands.components import Component
+from rdtest_cli.commands.computed.components import Component
 from rdtest_cli.report.digits import Digits, Scaled
 from rdtest_cli.report.document import Heading, Number, Tabular
 

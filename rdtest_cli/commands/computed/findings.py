@@ -1,0 +1,146 @@
+"""What the data showed that a user should hear of. `presentation` puts it into words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.covariates.complete_cases import by_missing_rows
+from rdtest_cli.estimation.density.counts import CountFit
+from rdtest_cli.estimation.estimates import Estimates, Jump
+from rdtest_cli.estimation.fits.local_linear import local_linear_fits
+from rdtest_cli.estimation.groups import Fitted, Part
+from rdtest_cli.estimation.randomization.window import Randomization
+from rdtest_cli.estimation.sample import MISSING, STORED_ERROR, Sample
+from rdtest_cli.estimation.score.sides import Sides, robust_sd
+from rdtest_cli.estimation.score.ties import FEWEST_NEAR
+from rdtest_cli.inference.nulls.normal import two_sided_quantile
+
+MUCH_GROWTH = 1.5
+"""A standard error that grew by this factor is named in the report."""
+FEWEST_IN_PILE, NEXT_TO_CUTOFF = 5, 0.05
+"""A pile has so many rows, and lies within so many robust SDs of the cutoff."""
+FEWEST_RARE = 10
+TREND_LEVEL = 0.02
+MISSING_LEVEL, LEAST_MISSING_JUMP = 1e-4, 0.02
+MOST_ROWS = 30_000
+"""So many rows of a side show a jump of a few points in the share missing, at little cost."""
+
+
+def inflated(estimates: Estimates) -> list[tuple[str, float]]:
+    """The components whose standard error grew by much beyond the rows' own, and the factors."""
+    both = zip(estimates.jumps, estimates.inflation.tolist(), strict=True)
+    return [(jump.title, factor) for jump, factor in both if MUCH_GROWTH <= factor < np.inf]
+
+
+def heaped_observations(fitted: Fitted) -> int:
+    return sum(
+        part.sample.size - sum(side.size for side in part.structure.without_heaps.sides)
+        for part in fitted.as_fitted.parts
+    )
+
+
+def is_unusual(fitted: Fitted) -> bool:
+    """Whether the data showed something that the user did not ask to allow for."""
+    estimates = fitted.estimates
+    return (
+        estimates.score.kind in ("grid", "repeated")
+        or bool(estimates.variance.shared or heaped_observations(fitted))
+        or any(map(fell_back_on_counts, fitted.parts))
+    )
+
+
+def fell_back_on_counts(part: Part) -> bool:
+    is_asked = part.method.counts or part.method.deriv or part.structure.grid
+    return isinstance(part.estimates.density, CountFit) and not is_asked
+
+
+def departs_from_peers(part: Part) -> bool:
+    estimates, structure = part.estimates, part.structure
+    density = estimates.density if structure.kind else None
+    if density and (structure.grid or part.method.window or density.is_weighted):
+        return True
+    if fell_back_on_counts(part):
+        return True
+    if not structure.kind or part.sample.controls:  # no peer has controls
+        return False
+    variance = estimates.variance
+    refitted = (jump.widened or not jump.varies_within_scores for jump in estimates.covariates)
+    return bool(
+        variance.units or variance.unused or variance.shared or (structure.grid and any(refitted))
+    )
+
+
+def lone_pile(sides: Sides) -> tuple[float, int] | None:
+    """The score and the rows of a pile next to the cutoff that dwarfs the others there."""
+    if all(side.size == side.distinct for side in sides):
+        return None
+    reach = NEXT_TO_CUTOFF * robust_sd(sides)
+    counts = [max(FEWEST_NEAR, int(side.scores.searchsorted(reach))) for side in sides]
+    both = list(zip(sides, counts, strict=True))
+    sizes = np.concatenate([side.group_sizes[:count] for side, count in both])
+    scores = np.concatenate([side.sign * side.scores[:count] for side, count in both])
+    fullest = int(sizes.argmax())
+    if sizes[fullest] < max(FEWEST_IN_PILE, 3 * np.sort(sizes)[-3:][0]):
+        return None
+    return float(scores[fullest]), int(sizes[fullest])
+
+
+def most_rows_outside_heaps(fitted: Fitted) -> float:
+    """The count of the fullest score that is no heap; with --frequency, of the fullest row."""
+    parts = fitted.as_fitted.parts
+    scores = np.concatenate([part.sample.running for part in parts])
+    heaps = np.concatenate([part.sample.running[part.structure.heaped_rows] for part in parts])
+    others = ~np.isin(scores, heaps)
+    if parts[0].sample.frequency is None:
+        return float(np.unique(scores[others], return_counts=True)[1].max(initial=1))
+    counts = np.concatenate([np.asarray(part.sample.frequency) for part in parts])
+    return float(counts[others].max(initial=1))
+
+
+def trending(window: Randomization, at_cutoff: str) -> list[str]:
+    """Name the covariates that clearly have a slope within the window's sides."""
+    inside, trends = window.inside, np.zeros(len(window.columns))
+    side = inside.right(at_cutoff).astype(np.intp)
+    for k, (_, values, weights, *_) in enumerate(window.columns):
+        x, z = (
+            v - (np.bincount(side, v * weights) / np.bincount(side, weights))[side]
+            for v in (inside.running, values)
+        )
+        if np.abs(x[weights > 0]).max() > STORED_ERROR * np.abs(inside.running).max():
+            terms: Floats = weights * x * z
+            if inside.clusters is not None:
+                terms = np.asarray(np.bincount(inside.clusters, terms), dtype=np.float64)
+            trends[k] = terms.sum() / (np.linalg.norm(terms) or 1)
+    limit = two_sided_quantile(TREND_LEVEL / max(len(trends), 1))
+    return [c.name for c, t in zip(window.columns, trends, strict=True) if abs(t) > limit]
+
+
+def is_rare(sample: Sample, jump: Jump) -> bool:
+    """Whether a 0/1 covariate has one of its values only a few times in the window."""
+    values = sample.covariates[jump.name]
+    for part in values[:100], values:  # a glance settles most columns
+        if not ((part == 0) | (part == 1) | np.isnan(part)).all():
+            return False
+    inside = (sample.running > -jump.left.bandwidth) & (sample.running < jump.right.bandwidth)
+    if sample.weights is not None:
+        inside &= sample.weights > 0
+    counts = inside if sample.frequency is None else inside * sample.frequency
+    return any(counts[values == value].sum() < FEWEST_RARE for value in (0, 1))
+
+
+def missing_jumps(part: Part) -> Iterator[tuple[list[str], float]]:
+    """Find where the share of missing values jumps, which no test of the other rows can see."""
+    columns, dependence = part.sample.covariates, part.structure.dependence
+    patterns = [n for n in by_missing_rows(part.sample) if np.isnan(columns[n[0]].min())]
+    if not patterns or any(name.endswith(MISSING) for name in columns):
+        return
+    fits = local_linear_fits(dependence.sides, part.method.donut, most_rows=MOST_ROWS)
+    quantile = two_sided_quantile(MISSING_LEVEL / len(patterns))
+    for names in patterns:
+        (left, on_left), (right, on_right) = (
+            f.fit(np.isnan(columns[names[0]][f.rows])) for f in fits
+        )
+        error = dependence.variance_of([-on_left, on_right])[0] ** 0.5
+        if abs(right - left) > max(LEAST_MISSING_JUMP, error * quantile):
+            yield names, right - left

@@ -1,0 +1,1 @@
+"""What all commands say and show alike: warnings, headers, notes, tables and panels."""

@@ -1,0 +1,64 @@
+"""What was done that the peers would not do, as a report says it."""
+
+from rdtest_cli.commands.computed.findings import (
+    departs_from_peers,
+    fell_back_on_counts,
+    heaped_observations,
+    inflated,
+)
+from rdtest_cli.estimation.estimates import Score, Variance
+from rdtest_cli.estimation.groups import Fitted
+from rdtest_cli.wording import counted, series
+
+
+def shared_noise_in_words(variance: Variance, score: Score) -> str:
+    if variance.serial:
+        return "noise that drifts along the score"
+    return "noise shared within a score" if score.kind == "grid" else "noise that nearby rows share"
+
+
+def _variance_in_words(variance: Variance, score: Score, *, permuted: bool) -> list[str]:
+    """Give sentences, or none for independent rows."""
+    sentences, allowed = [], []
+    count = counted(variance.count or 0, "unit" if variance.from_score else "cluster")
+    if variance.unused:
+        sentences.append(f"The clusters of {variance.unused} hold whole scores and are not used.")
+    if variance.use == "groups":
+        sentences.append(f"The joint test allows for the {count} that the groups share.")
+    elif variance.from_score:
+        allowed.append(f"rows that are equally far from the cutoff, as {count}")
+    elif variance.units:
+        where = {"apart": "on each side apart, as in rdrobust"}.get(variance.use or "")
+        allowed.append(f"clustering by {variance.units} ({count}), {where or 'across the cutoff'}")
+    if variance.score_units and variance.use != "groups":
+        allowed.append(f"{counted(variance.score_units, 'unit')} that the score shows across them")
+    if variance.shared:
+        allowed.append(shared_noise_in_words(variance, score))
+    if allowed:
+        what = "P-values and standard errors" if permuted else "Standard errors"
+        sentences.append(f"{what} allow for {', and for '.join(allowed)}.")
+    return sentences
+
+
+def handling(fitted: Fitted) -> str:
+    """Say what was done that the peers would not do; nothing where their numbers stand."""
+    estimates, parts = fitted.estimates, fitted.as_fitted.parts
+    score, permuted = estimates.score, bool(parts[0].method.window)
+    sentences = _variance_in_words(estimates.variance, score, permuted=permuted)
+    if grown := [f"{name} ({factor:.1f} times)" for name, factor in inflated(estimates)]:
+        sentences.append(f"The standard error grew most for {series(grown, 20)}.")
+    on_counts = bool(estimates.density) and not (permuted or fitted.shares)
+    if score.kind == "grid":
+        heaps = f" with heaps every {score.period} steps" * bool(score.period)
+        done = ", so the density is tested on counts" * on_counts
+        sentences.insert(0, f"Scores lie on a grid of step {score.step:.4g}{heaps}{done}.")
+    elif heaped := heaped_observations(fitted):
+        done = ", so the density is tested without them" * bool(estimates.density)
+        sentences.insert(0, f"Heaps on single scores hold {counted(heaped, 'row')}{done}.")
+    elif on_counts and any(map(fell_back_on_counts, parts)):
+        cause = "Far rows or rough counts defeat rddensity's fit"
+        sentences.insert(0, f"{cause}, so the density is tested on counts.")
+    if fitted.shares or any(map(departs_from_peers, parts)):
+        peers = "rdlocrand" if permuted else "rdrobust and rddensity"
+        sentences.append(f"--like-rdrobust or --ties ignore gives the numbers of {peers}.")
+    return " ".join(sentences)
