@@ -97,8 +97,11 @@ def assert_agrees(ours, theirs):
         assert getattr(ours, key) == pytest.approx(wanted, rel=1e-6, abs=slack), key
 
 
-def regression(frame, row, controls=(), weights=None, cluster=None):
-    """The textbook's jump and each cluster's influence by CR2, with every matrix written out."""
+def regression(frame, row, controls=(), weights=None, cluster=None, first=None):
+    """The textbook's jump and each cluster's influence by CR2, with every matrix written out.
+
+    A category that is corrected for `first` gives another root of the same matrix.
+    """
     frame = frame.with_row_index("row").filter(pl.col("x").abs() < row.bandwidth_left)
     frame = frame.drop_nulls([row.name, *controls])
     x, z = frame["x"].to_numpy(), frame[row.name].to_numpy()
@@ -115,12 +118,20 @@ def regression(frame, row, controls=(), weights=None, cluster=None):
     residual_maker = np.eye(len(x)) - basis @ solve
     residuals, codes = residual_maker @ (z * root), frame[cluster or "row"].to_numpy()
     influence = np.zeros(codes.max() + 1)
+    levels = frame[first].to_dummies().to_numpy() * root[:, None] if first else 0 * root[:, None]
+    without_levels = np.eye(len(x)) - levels @ np.linalg.pinv(levels)
     for code in np.unique(codes):
-        own = codes == code
-        values, vectors = np.linalg.eigh(residual_maker[np.ix_(own, own)])
-        vectors, values = vectors[:, values > 1e-8], values[values > 1e-8]
-        influence[code] = solve[0, own] @ (vectors / np.sqrt(values)) @ vectors.T @ residuals[own]
+        rows = codes == code
+        undo = _inverse_root(without_levels[np.ix_(rows, rows)])
+        rest = _inverse_root(undo @ residual_maker[np.ix_(rows, rows)] @ undo)
+        influence[code] = solve[0, rows] @ rest @ undo @ residuals[rows]
     return solve[0] @ (z * root), influence
+
+
+def _inverse_root(matrix):
+    values, vectors = np.linalg.eigh(matrix)
+    vectors, values = vectors[:, values > 1e-8], values[values > 1e-8]
+    return (vectors / np.sqrt(values)) @ vectors.T
 
 
 def drawn(panel):

@@ -12,7 +12,7 @@ import sys
 import numpy as np
 import polars as pl
 import pytest
-from helpers import MANIPULATED, SAMPLE, codes, design, run, with_gaps
+from helpers import MANIPULATED, SAMPLE, codes, design, names, run, with_gaps
 from scipy import stats
 
 import rdtest_cli
@@ -20,6 +20,15 @@ from rdtest_cli import progress
 from rdtest_cli.simulation.paper_world import PaperWorld
 from rdtest_cli.simulation.presets import PRESETS
 from rdtest_cli.simulation.worlds import Point
+
+X, A, ROW = pl.col("x"), pl.col("a"), pl.int_range(pl.len())
+
+
+def test_simulating_a_file_with_a_real_step_gives_the_size():
+    frame = design(6000).filter((X >= 0) | (ROW % 3 == 0))
+    assert names(run(frame, "c")) == ["density", "c"]
+    result = rdtest_cli.simulate(frame, running="x", covariates="c", reps=100, jobs=1)
+    assert result.cells[0].rates["swald"] <= 0.12
 
 
 def simulate(*data, **options):

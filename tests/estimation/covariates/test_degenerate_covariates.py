@@ -1,55 +1,15 @@
-"""Filters, cutoffs, degenerate covariates, and the warnings about them."""
+"""Covariates and scores that leave little or nothing to estimate."""
 
 import numpy as np
 import polars as pl
 import pytest
-from helpers import assert_same_numbers, codes, column, design, names, run, with_gaps
+from helpers import assert_same_numbers, codes, column, design, run
 
 import rdtest_cli
-from rdtest_cli import InputError, NotEstimableError
+from rdtest_cli import NotEstimableError
 
-FRAME = design()
 ROW, X = pl.int_range(pl.len()), pl.col("x")
-
-
-def test_each_row_may_have_its_own_cutoff():
-    frame = FRAME.with_columns(own=ROW % 4 * 10).with_columns(X + pl.col("own"))
-    assert_same_numbers(run(frame, cutoff_column="own"), run(FRAME), 1e-7)
-
-
-def test_rows_at_the_cutoff():
-    frame = design(2000, decimals=1)
-    right, left = (run(frame, bandwidth=0.95, at_cutoff=side) for side in ("right", "left"))
-    moved = left.components[1].n_left - right.components[1].n_left
-    assert moved == (frame["x"] == 0).sum() > 0
-    nudged = run(frame.with_columns(X.replace(0.0, -1e-12)), bandwidth=0.95)
-    assert_same_numbers(left, nudged, 1e-7)
-    assert "count as left" in " ".join(repr(left).split())
-
-
-def test_a_single_precision_score_equal_to_the_cutoff_is_at_the_cutoff():
-    frame = design(2000, decimals=1)
-    assert np.float32(0.7).item() < 0.7
-    single = run(frame.with_columns(X.cast(pl.Float32)), "a", cutoff=0.7, bandwidth=0.95)
-    assert single.components[1].n_right == frame["x"].is_between(0.65, 1.65).sum()
-
-
-def test_weights_leave_the_density_alone():
-    frame = with_gaps(FRAME.with_columns(w=1 + ROW % 3), w=10)
-    result = run(frame, weights="w")
-    assert result.components[0].t == run(frame).components[0].t
-    assert column(result, "t")[1:] == pytest.approx(
-        column(run(frame.drop_nulls(), weights="w"), "t")[1:]
-    )
-    assert "The density is unweighted" in " ".join(repr(result).split())
-    with pytest.raises(InputError, match="negative weight: -1 on row 1"):
-        run(FRAME.with_columns(w=ROW - 1), weights="w")
-
-
-def test_long_cluster_identifiers_stay_apart(tmp_path):
-    FRAME.with_columns(g=10**18 + ROW % 60).write_csv(tmp_path / "d.csv")
-    wanted = run(FRAME.with_columns(g=ROW % 60), cluster="g")
-    assert_same_numbers(run(tmp_path / "d.csv", cluster="g"), wanted)
+FRAME = design()
 
 
 @pytest.mark.parametrize("bandwidth", [None, 0.8])
@@ -136,37 +96,3 @@ def test_a_far_outlier_in_the_score_still_gives_numbers():
 def test_scores_bunched_far_from_the_cutoff_are_refused():
     with pytest.raises(NotEstimableError, match="bunched"):
         run(FRAME.with_columns(X + X.sign() * 1e5), bandwidth=2e5, no_density=True)
-
-
-def noise(n, d):
-    random = np.random.default_rng(0)
-    return pl.DataFrame(random.normal(size=(n, d + 1)), ["x", *(f"z{k}" for k in range(d))])
-
-
-@pytest.mark.parametrize(
-    ("code", "frame", "options"),
-    [
-        ("mass_points", design(2000, decimals=2), {"ties": "ignore"}),
-        ("few_scores", design(2000, decimals=1), {"bandwidth": 0.6, "ties": "ignore"}),
-        ("few_rows", FRAME, {"bandwidth": 0.05}),
-        ("few_clusters", FRAME.with_columns(g=ROW % 8), {"cluster": "g"}),
-        ("rare_value", FRAME.with_columns(b=ROW % 100 == 0), {"bandwidth": 1}),
-        (
-            "negative_density",
-            FRAME.with_columns(x=(ROW / 400 - 0.999).cbrt()),
-            {"density_order": 1},
-        ),
-        ("many_covariates", noise(500, 25), {"covariates": "z*"}),
-    ],
-)
-def test_warnings_have_a_code_and_a_suggestion(code, frame, options):
-    (warning,) = [item for item in run(frame, **options).warnings if item.code == code]
-    assert any(word in warning.message for word in ("--", "rdtest", "Merge"))
-    with pytest.raises(NotEstimableError, match="--strict"):
-        run(frame, strict=True, **options)
-
-
-def test_ordinary_designs_get_no_warning():
-    assert not run(FRAME, "a,b,c").warnings
-    assert len(names(run(noise(1000, 12), "z*", strict=True))) == 13
-    assert not run(noise(500, 25), "z*", small_sample=True).warnings

@@ -11,7 +11,7 @@ import pytest
 from helpers import MANIPULATED, SAMPLE, design, run
 
 from rdtest_cli.cli.streams import shows_colour
-from rdtest_cli.commands.presentation import analysis
+from rdtest_cli.commands.computed import analysis
 
 CALL = ["test", str(SAMPLE), "-x", "score", "-z", "age,inc"]
 COMMAND = [sys.executable, "-m", "rdtest_cli"]

@@ -7,6 +7,7 @@ from helpers import assert_same_numbers, codes, column, design, names, run, with
 
 from rdtest_cli import InputError
 
+X = pl.col("x")
 FRAME = design()
 ROW = pl.int_range(pl.len())
 
@@ -157,3 +158,9 @@ def test_own_marks_for_missing(dtype, mark):
 def test_a_column_without_values():
     with pytest.raises(InputError, match="'a' has no values"):
         run(FRAME.with_columns(a=None))
+
+
+def test_long_cluster_identifiers_stay_apart(tmp_path):
+    FRAME.with_columns(g=10**18 + ROW % 60).write_csv(tmp_path / "d.csv")
+    wanted = run(FRAME.with_columns(g=ROW % 60), cluster="g")
+    assert_same_numbers(run(tmp_path / "d.csv", cluster="g"), wanted)

@@ -22,6 +22,7 @@ from rdtest_cli.commands.run.checks_file import KEYS, OPTIONS
 from rdtest_cli.data.formats import source
 from rdtest_cli.options.file_types import require_type
 
+REJECTED, THIN = 'covariates = "bad"', 'where = "ABS(x) < 0.004"'
 X, ROW = pl.col("x"), pl.int_range(pl.len())
 FRAME = with_gaps(design(2000), b=9).with_columns(g=ROW % 50, bad=pl.col("a") + 2 * (X >= 0))
 TOP = 'data = "d.csv"\nrunning = "x"\ncovariates = ["a", "b"]\n'
@@ -63,9 +64,6 @@ def test_each_check_is_its_own_command_and_the_data_are_read_once(cli, saved, mo
     assert [own["cluster"] for own in settings[:3]] == ["g", None, "g"]
     assert [result.checks[k].result.label("a") for k in (0, 2)] == ["Age", "Other"]
     assert "Running variable: Turned" in result.render("md")
-
-
-REJECTED, THIN = 'covariates = "bad"', 'where = "ABS(x) < 0.004"'
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,16 @@ import rdtest_cli
 from rdtest_cli import InputError, NotEstimableError
 from rdtest_cli.estimation.variance import leverage
 
-X, ROW = pl.col("x"), pl.int_range(pl.len())
+X, A, ROW = pl.col("x"), pl.col("a"), pl.int_range(pl.len())
+
+
+@pytest.mark.parametrize("balanced", [False, True])
+def test_clusters_add_to_the_units_that_the_score_shows(balanced):
+    frame = design(600)[np.arange(3600) // 6] if balanced else panel()
+    frame = frame.with_columns(year=ROW.over("x"))
+    by_year, alone = run(frame, cluster="year"), run(frame)
+    assert (by_year.variance.units, by_year.variance.score_units) == ("year", 600)
+    assert (column(by_year, "std_error") >= column(alone, "std_error") * (1 - 1e-9)).all()
 
 
 def schools(frame, count=60, seed=0):

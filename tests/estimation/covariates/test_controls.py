@@ -1,4 +1,4 @@
-"""Controls against an independent weighted regression, and donuts against --where."""
+"""Controls against an independent weighted regression."""
 
 import numpy as np
 import polars as pl
@@ -55,6 +55,9 @@ def test_against_a_regression_with_every_indicator(controls, options):
         slack = 0.01 if "cluster" in options and controls != ["income"] else 1e-6
         assert row.estimate == pytest.approx(estimate)
         assert row.std_error == pytest.approx(np.linalg.norm(influence), rel=slack)
+        first = "district" if "district" in controls else None
+        exact = regression(frame, row, controls, **options, first=first)[1]
+        assert row.std_error == pytest.approx(np.linalg.norm(exact), rel=1e-6)
         assert row.limit_right - row.limit_left == pytest.approx(row.estimate)
     assert result.components[0].t == run(frame, **options).components[0].t
     assert "the density is not adjusted" in words(result)
@@ -112,32 +115,6 @@ def test_the_figure_draws_the_controlled_fit():
         if len(line.get_xdata()) == 80
     )
     assert right - left == pytest.approx(result.components["a"].estimate)
-
-
-@pytest.mark.parametrize(
-    ("frame", "radius"),
-    [(FRAME, 0.08), (grid(), 2), (grid().with_columns(X * 0.1), 0.3), (panel(), 0.1)],
-)
-def test_a_donut_is_a_filter(frame, radius):
-    result = run(frame, donut=radius)
-    assert_same_numbers(result, run(frame, where=f"ABS(x) >= {radius - 1e-9}"))
-    assert f"closer than {radius:g} to the cutoff" in words(result)
-    (hole,) = [patch for patch in drawn(result.panels()[1]).patches if patch.get_label() == "donut"]
-    assert hole.get_window_extent().width > 0
-
-
-@pytest.mark.parametrize("cutoff", [0, -0.3, -0.5])
-def test_a_donut_on_a_grid_is_no_gap_in_the_density(cutoff):
-    frame = grid(20_000).with_columns(x=pl.when((X == -1) & (ROW % 2 == 0)).then(0).otherwise(X))
-    assert run(frame, None, cutoff=cutoff).reject
-    assert abs(run(frame, None, cutoff=cutoff, donut=1.2).components[0].t) < 3
-
-
-def test_a_donut_goes_round_each_placebo_cutoff():
-    (placebo,) = run(FRAME, donut=0.05, placebo_cutoffs=0.8).placebo_cutoffs
-    assert placebo.p_value == pytest.approx(
-        run(FRAME.filter(X >= 0.05), cutoff=0.8, donut=0.05).p_value
-    )
 
 
 @pytest.mark.parametrize(

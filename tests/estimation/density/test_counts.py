@@ -1,12 +1,11 @@
-"""The density on scores with blemishes, on slopes, and under weights."""
+"""The count test on scores with blemishes, and on continuous ones."""
 
 import numpy as np
 import polars as pl
 import pytest
-from helpers import codes, column, design, drawn, grid, names, panel, run, words
+from helpers import codes, column, design, drawn, panel, run, words
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
 
 import rdtest_cli
 from rdtest_cli import InputError, NotEstimableError
@@ -99,79 +98,6 @@ def test_a_hole_on_both_sides_is_passed_over(middle):
 def test_padding_does_not_hide_cells(padding):
     with pytest.raises(NotEstimableError, match="--frequency"):
         density(np.append(np.arange(-24, 24) + 0.5, padding))
-
-
-def falling(seed):
-    return np.random.default_rng(seed).exponential(10, 20_000) - 12
-
-
-@pytest.mark.parametrize(
-    ("score", "options"),
-    [
-        (np.asarray, {"window": 2}),
-        (np.floor, {"window": 2}),
-        (np.asarray, {"window": (1, 3), "donut": 0.5}),
-        (lambda x: np.where(x % 0.01 < 0.003, 5 * np.round(x / 5), np.round(x)), {"window": 1}),
-    ],
-    ids=["continuous", "grid", "lopsided", "heaps"],
-)
-def test_a_window_allows_for_the_slope(score, options):
-    options = options | {"permutations": 199}
-    assert holds_its_size([density(score(falling(seed)), **options) for seed in range(40)])
-    result = density(dropped(score(falling(0)), 0.4), **options)
-    assert result.reject
-    assert result.components[0].ratio == pytest.approx(1 / 0.6, rel=0.15)
-    assert "allowing for its slope" in words(result)
-
-
-def test_a_narrow_window_is_nearly_the_plain_binomial():
-    x = design(20_000)["x"]
-    ours, plain = (density(x, window=0.01, ties=ties).components[0] for ties in ("auto", "ignore"))
-    assert ours.t == pytest.approx(plain.t, abs=0.05)
-
-
-def test_where_nothing_shows_the_slope_the_density_is_skipped():
-    frame = grid().filter(X.is_between(-1, 0))
-    result = run(frame, "c", window=1)
-    assert (names(result), codes(result.warnings)) == (["c"], ["unknown_slope"])
-    with pytest.raises(NotEstimableError, match="--like-rdrobust"):
-        run(frame, None, window=1)
-
-
-@pytest.mark.parametrize("noise", [0, 0.5])
-@pytest.mark.parametrize(
-    ("score", "options"),
-    [
-        (np.asarray, {}),
-        (np.floor, {}),
-        (np.asarray, {"density_test": "counts"}),
-        (np.floor, {"window": 3, "permutations": 199}),
-    ],
-)
-def test_weights_undo_oversampling(score, options, noise):
-    def survey(seed, lost=0.0, **more):
-        random = np.random.default_rng(seed)
-        x = dropped(score(random.normal(0, 15, 12_000)), 1 - (1 - lost) / 2)
-        weights = np.where(x < 0, 2, 1) * random.lognormal(0, noise, len(x))
-        return density(x, weights, **options, **more)
-
-    results = [survey(seed) for seed in range(30)]
-    assert holds_its_size(results)
-    limits = [(own.components[0].limit_left, own.components[0].limit_right) for own in results]
-    assert np.mean(limits, axis=0) == pytest.approx(stats.norm.pdf(0, 0, 15), rel=0.06)
-    assert "weighted_density" in codes(results[0].notes)
-    assert "The density is weighted by w" in words(results[0])
-    assert survey(0, lost=0.5).reject
-    assert "density_test" in options or survey(0, like_rdrobust=True).reject
-    bars = [bar.get_height() for bar in drawn(results[0].panels()[1]).patches if bar.get_y() == 0]
-    assert np.mean(bars[:3]) == pytest.approx(stats.norm.pdf(0, 0, 15), rel=0.25)
-
-
-@pytest.mark.parametrize("weights", [pl.lit(3.0), X.exp(), 1 + ROW % 4])
-def test_weights_that_do_not_jump_leave_the_density_alone(weights):
-    frame = design(3000).with_columns(w=weights)
-    result = run(frame, None, weights="w")
-    assert (result.components, result.notes) == (run(frame, None).components, ())
 
 
 def test_counts_on_a_continuous_score_are_those_of_its_bins():

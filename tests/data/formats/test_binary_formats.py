@@ -20,11 +20,8 @@ import xlsxwriter
 from helpers import ROOT, assert_same_numbers, codes, design, names, run, with_gaps
 
 from rdtest_cli import InputError, NotEstimableError
-from rdtest_cli.cli.entries import COMMANDS
-from rdtest_cli.options.declaration import declared
-from rdtest_cli.wording import flag
 
-DATA = ROOT / "tests" / "data"
+DATA = ROOT / "tests" / "files"
 FRAME = design(400)
 TEXT = FRAME.write_csv().encode()
 ROW = pl.int_range(pl.len())
@@ -337,36 +334,3 @@ def test_a_single_precision_cutoff_column():
     assert np.float32(0.3).item() > 0.3
     result = run(frame, "a", cutoff_column="own", bandwidth=0.95)
     assert result.components[1].n_right == frame["x"].is_between(0.25, 1.25).sum()
-
-
-def test_a_repeated_option_warns_and_the_last_wins(cli, tmp_path):
-    FRAME.write_csv(tmp_path / "d.csv")
-    call = ["test", tmp_path / "d.csv", "-x", "x", "--where", "a > 9", "--where", "a > -1"]
-    done = cli(*call)
-    assert "warning [repeated_option]: --where was given 2 times" in done.err
-    assert done.out == cli(*call[:4], *call[6:], "-x", "x", "--strict").out != ""
-    cli(*call, "--strict").assert_refused(3, "repeated_option")
-    assert codes(run(FRAME, where="a > -1").warnings) == []
-
-
-PICKING = {
-    option.name: (command, option)
-    for command, entry in reversed(COMMANDS.items())
-    for option in declared(entry.options)
-    if option.picks_data
-}
-GOOD = {"running": "x", "cutoff": "0.1", "cutoff_column": "own", "cluster": "id", "weights": "n"}
-GOOD |= {"frequency": "n", "by": "c", "outcome": "b", "where": "a > -1", "donut": "0.01"}
-GOOD |= {"sheet": "Sheet1", "difference": "0"}
-
-
-@pytest.mark.parametrize("name", PICKING)
-def test_every_option_that_picks_data_may_be_repeated(cli, tmp_path, name):
-    command, option = PICKING[name]
-    FRAME.with_columns(own=0.1, id=ROW // 2, n=2).write_excel(path := tmp_path / "d.xlsx")
-    call = [command, path, "-z", "a", "--exit-zero", *["-x", "x"] * (name != "running")]
-    call += ["--by", "c"] * (name == "difference")
-    last = flag(name), option.choices[0] if option.choices else GOOD[name]
-    once, twice = cli(*call, *last), cli(*call, flag(name), "other", *last)
-    assert (twice.code, twice.out) == (0, once.out)
-    assert f"[repeated_option]: {flag(name)} was given 2 times" in twice.err

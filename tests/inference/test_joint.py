@@ -1,14 +1,9 @@
 """The joint tests, through the Python functions."""
 
-import dataclasses
-import json
-import pickle
-
 import numpy as np
-import pandas as pd
 import polars as pl
 import pytest
-from helpers import MANIPULATED, assert_same_numbers, codes, column, design, names, run
+from helpers import codes, column, design, names, run
 from scipy import stats
 
 import rdtest_cli
@@ -94,70 +89,3 @@ def test_small_sample_uses_students_t_but_leaves_swald_alone():
     assert [small.tests[name] for name in ("swald", "wald")] == [
         plain.tests[name] for name in ("swald", "wald")
     ]
-
-
-def test_bandwidth_shows_the_windows_that_test_uses():
-    frame = design(2000, decimals=2)
-    windows = rdtest_cli.bandwidth(
-        frame, running="x", covariates="a,b", bandwidth={"b": (0.5, 0.7)}, ties="ignore"
-    )
-    tested = run(frame, bandwidth="b=0.5:0.7", ties="ignore")
-    for key in "bandwidth_left", "bandwidth_right", "n_left", "n_right":
-        assert list(column(windows, key)) == list(column(tested, key))
-    density, selected, given = windows.components
-    inside = frame["x"].filter((frame["x"] < 0) & (frame["x"] > -0.5))
-    assert (given.n_left, given.distinct_left) == (len(inside), inside.n_unique())
-    assert given.pilot_bias_left is None
-    assert selected.pilot_curvature_left > 0
-    assert density.pilot_bias_left > density.pilot_variance_left > 0
-
-
-@pytest.mark.parametrize(
-    "convert",
-    [
-        pl.DataFrame.lazy,
-        pl.DataFrame.to_pandas,
-        pl.DataFrame.to_arrow,
-        lambda frame: frame.to_dict(as_series=False),
-        lambda frame: {series.name: series.to_numpy() for series in frame},
-        lambda frame: frame.to_pandas().astype(object),
-        lambda frame: frame.to_pandas().astype(pd.Float64Dtype()),
-    ],
-)
-def test_every_kind_of_frame(convert):
-    frame = design().with_columns(pl.when(pl.col("c") > 0).then("a"))
-    assert_same_numbers(run(convert(frame)), run(frame))
-
-
-def test_the_callers_arrays_are_left_alone():
-    columns = {series.name: series.to_numpy(writable=True) for series in design()}
-    run(columns, cutoff=0.1)
-    assert pl.DataFrame(columns).equals(design())
-
-
-@pytest.mark.parametrize(
-    ("data", "words"),
-    [
-        (5, "Give a path"),
-        ({"x": [1, 2, 3], "a": [1, 2]}, "differ in length"),
-        ({"x": np.ones((3, 2)), "a": [1, 2, 3]}, "one-dimensional"),
-        ({"x": [], "a": []}, "no rows"),
-    ],
-)
-def test_unusable_frames(data, words):
-    with pytest.raises(rdtest_cli.InputError, match=words):
-        run(data, "a")
-
-
-def test_a_misspelt_keyword():
-    with pytest.raises(TypeError, match="Did you mean 'neighbors'"):
-        run(design(), neighbours=4)
-
-
-def test_results_are_frozen_and_portable():
-    result = rdtest_cli.test(MANIPULATED, running="score", covariates=["age", "inc"])
-    with pytest.raises(dataclasses.FrozenInstanceError):
-        result.reject = False
-    assert json.loads(json.dumps(result.to_dict(), allow_nan=False)) == result.to_dict()
-    assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
-    assert result.to_frame()["name"].to_list() == ["density", "age", "inc", "swald"]

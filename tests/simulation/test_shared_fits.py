@@ -1,3 +1,5 @@
+"""A simulation's cells share their fits."""
+
 import numpy as np
 import polars as pl
 import pytest

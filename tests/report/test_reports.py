@@ -61,7 +61,6 @@ def awkward():
 
 
 NAMES = [*AWKWARD, r"bell\x07 esc\x1b[31m\nline\u202e", "r=100%|", "r=<b>$x$</b>"]
-
 LABELS = [name.replace("r=", "r: ") for name in NAMES]
 
 

@@ -11,8 +11,22 @@ from scipy import stats
 
 from rdtest_cli import InputError, NotEstimableError, progress
 
-X, ROW = pl.col("x"), pl.int_range(pl.len())
+X, A, ROW = pl.col("x"), pl.col("a"), pl.int_range(pl.len())
 FRAME = design(2000)
+
+
+def test_a_window_with_two_fixed_effects_finds_a_jump():
+    frame = design(3000).with_columns(
+        A + (X >= 0), f=pl.format("f{}", ROW % 53), g=pl.format("g{}", ROW % 59)
+    )
+    assert run(frame, "a", window=0.3, controls="f,g", no_density=True).p_value < 0.01
+
+
+def test_a_window_that_cannot_reject_is_no_pass():
+    frame = design(3000).with_columns(A + 3 * (X >= 0), g=ROW % 5)
+    with pytest.raises(NotEstimableError, match="cannot reject at"):
+        run(frame, "a", window=0.3, cluster="g", no_density=True)
+    assert run(frame, "a", window=0.3, cluster="g", no_density=True, alpha=0.1).reject
 
 
 def sampling_error(p, draws=9999):
@@ -128,6 +142,9 @@ def test_units_change_sides_together():
     assert column(thrice, "t")[1:] == pytest.approx(column(once, "t")[1:])
     # More rows measure the density's slope in a narrower stretch.
     assert thrice.components[0].t == pytest.approx(once.components[0].t, abs=0.2)
+    # Where the window itself sets that stretch, copies leave the jump as it is.
+    wide = [run(frame, None, window=0.7).components[0].estimate for frame in (FRAME, copies)]
+    assert wide[1] == pytest.approx(wide[0])
     assert thrice.p_value == pytest.approx(once.p_value, abs=2 * sampling_error(once.p_value))
     assert "P-values and standard errors allow for rows that" in words(run(panel(), window=0.2))
     by_copy = run(copies.with_columns(copy=ROW // 2000), window=0.1, by="copy")

@@ -1,19 +1,14 @@
-"""The command line: exit codes, streams, output files and errors."""
+"""The command line's exit codes and errors."""
 
-import hashlib
-import io
-import json
 import os
 import signal
 import subprocess
 import sys
 
-import polars as pl
 import pytest
 from helpers import MANIPULATED, SAMPLE, design
 
-import rdtest_cli
-from rdtest_cli.commands.presentation import analysis
+from rdtest_cli.commands.computed import analysis
 
 COLUMNS = ("-x", "score", "-z", "age,inc")
 COMMAND = [sys.executable, "-m", "rdtest_cli"]
@@ -168,118 +163,3 @@ def test_a_full_disk_exits_2():
         )
     assert done.returncode == 2
     assert b"No space left" in done.stderr
-
-
-def test_json_is_the_python_result(cli):
-    first, second = (cli("test", SAMPLE, *COLUMNS, "--compare", "--format", "json") for _ in "12")
-    assert first.out == second.out
-    report = json.loads(first.out)
-    assert (
-        report
-        == rdtest_cli.test(SAMPLE, running="score", covariates="age,inc", compare=True).to_dict()
-    )
-    assert report["input"]["sha256"] == hashlib.sha256(SAMPLE.read_bytes()).hexdigest()
-    assert (report["schema_version"], report["command"]) == (1, "test")
-
-
-def test_csv_has_a_row_for_each_component_and_test(cli):
-    table = pl.read_csv(cli("test", SAMPLE, *COLUMNS, "--compare", "--format", "csv").out.encode())
-    assert table["kind"].to_list() == ["density", "covariate", "covariate"] + ["test"] * 5
-    assert table["p_value"].null_count() == 0
-
-
-@pytest.mark.parametrize("as_csv", [False, True])
-def test_standard_input(cli, monkeypatch, as_csv):
-    content = pl.read_parquet(SAMPLE).write_csv().encode() if as_csv else SAMPLE.read_bytes()
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
-    piped, named = (cli("test", source, *COLUMNS, "--format", "csv") for source in ("-", SAMPLE))
-    assert piped == named
-
-
-def test_output_files_take_their_format_from_the_extension(cli, tmp_path):
-    done = cli("test", MANIPULATED, *COLUMNS, "-o", tmp_path / "r.json", "-o", tmp_path / "r.txt")
-    assert done.code == 1
-    assert json.loads((tmp_path / "r.json").read_text())["reject"] is True
-    assert (tmp_path / "r.txt").read_text() == done.out
-    assert len(list(tmp_path.iterdir())) == 2
-
-
-@posix
-@pytest.mark.parametrize("link", [None, os.symlink, os.link])
-def test_output_never_replaces_the_input(cli, tmp_path, link):
-    data = target = tmp_path / "data.csv"
-    design().write_csv(data)
-    if link:
-        link(data, target := tmp_path / "other.csv")
-    cli("test", data, "-x", "x", "-o", target).assert_refused(2, "overwrite the input")
-    with data.open() as redirected:
-        done = subprocess.run([*COMMAND, "test", "-", "-x", "x", "-o", target], stdin=redirected)
-    assert done.returncode == 2
-    assert data.read_text() == design().write_csv()
-
-
-def test_a_failure_leaves_earlier_reports_whole(cli, tmp_path, monkeypatch):
-    old = tmp_path / "r.json"
-    old.write_text("old")
-    cli("test", SAMPLE, "-x", "nope", "-o", old).assert_refused(2)
-    writes = []
-
-    def fill_disk(_):
-        writes.append(1)
-        if len(writes) == 2:
-            raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(os, "fsync", fill_disk)
-    cli("test", SAMPLE, *COLUMNS, "-o", old, "-o", tmp_path / "r.csv").assert_refused(2, "No space")
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("r.json", "old")]
-
-
-@pytest.mark.parametrize("command", ["test", "bandwidth"])
-def test_the_table_fits_80_columns_and_cuts_nothing(cli, tmp_path, command):
-    long, longer = "share_of_households_below_the_poverty_line_1994", "Q" * 130
-    frame = design().select(
-        pl.col("x") * 1e-9, pl.col("a").alias(long) * 1e12, pl.col("b").alias(longer)
-    )
-    frame.write_parquet(tmp_path / "d.parquet")
-    out = cli(command, tmp_path / "d.parquet", "-x", "x", "-z", "*", "--bwselect", "msetwo").out
-    assert max(map(len, out.splitlines())) <= 80
-    assert long in out
-    assert "…" not in out
-    tables = out.partition("Continuity is")[0]
-    assert tables.count("Q") == 130 * tables.count(long)
-    row = rdtest_cli.test(frame, running="x", covariates=long, bwselect="msetwo").components[1]
-    assert f"{row.bandwidth_left:.3e}/{row.bandwidth_right:.3e}" in out
-
-
-def test_version_and_help(cli):
-    assert cli("--version").out == f"rdtest {rdtest_cli.__version__}\n"
-    assert "Exit codes" in cli("--help").out
-    assert "rdtest test data.parquet --running score" in cli("test", "-h").out
-
-
-@pytest.mark.parametrize(
-    ("arguments", "unwanted"),
-    [
-        (["--version"], {"numpy", "polars"}),
-        (["--help"], {"numpy", "polars"}),
-        (["test", "--help"], {"numpy", "polars"}),
-        (
-            ["test", str(SAMPLE), *COLUMNS],
-            {
-                "pyarrow",
-                "pandas",
-                "matplotlib",
-                "scipy.stats",
-                "pyreadstat",
-                "rdrobust",
-                "rddensity",
-            },
-        ),
-    ],
-)
-def test_heavy_modules_are_imported_only_when_needed(arguments, unwanted):
-    script = f"import sys, rdtest_cli.cli.main as m; m.main({arguments!r}); print(*sys.modules)"
-    done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=True
-    )
-    assert not unwanted & set(done.stdout.splitlines()[-1].split())

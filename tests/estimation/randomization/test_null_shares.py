@@ -1,0 +1,80 @@
+"""The density's slope within a window."""
+
+import numpy as np
+import polars as pl
+import pytest
+from helpers import codes, design, grid, names, run, words
+
+from rdtest_cli import NotEstimableError
+
+X, ROW = pl.col("x"), pl.int_range(pl.len())
+
+
+def marks(seed=0, sd=15, rows=2000):
+    return np.floor(np.random.default_rng(seed).normal(-sd / 2, sd, rows))
+
+
+def dropped(x, share):
+    return x[(x >= 0) | (np.random.default_rng(1).random(len(x)) >= share)]
+
+
+def density(x, weights=None, **options):
+    if weights is None:
+        return run({"x": x}, None, **options)
+    return run({"x": x, "w": weights}, None, weights="w", **options)
+
+
+def holds_its_size(results):
+    return (
+        np.mean([own.reject for own in results]) <= 0.05 + 3 * (0.05 * 0.95 / len(results)) ** 0.5
+    )
+
+
+SCALES = {
+    "whole": marks,
+    "coarse": lambda seed: marks(seed, 3),
+    "sparse": lambda seed: marks(seed, 600),
+    "short": lambda seed: np.random.default_rng(seed).integers(-6, 6, 2000) * 1.0,
+    "no zero": lambda seed: (x := marks(seed)) + (x >= 0),
+    "with a hole": lambda seed: (x := marks(seed))[np.abs(x + 0.5) > 2],
+    "uneven": lambda seed: (x := marks(seed, 7)) + 0.3 * np.sin(2.4 * x),
+    "weekdays": lambda seed: (x := marks(seed)) + 2 * (x // 5),
+    "emptied": lambda seed: (x := marks(seed))[(x >= 0) | (x < -3)],
+}
+
+
+def falling(seed):
+    return np.random.default_rng(seed).exponential(10, 20_000) - 12
+
+
+@pytest.mark.parametrize(
+    ("score", "options"),
+    [
+        (np.asarray, {"window": 2}),
+        (np.floor, {"window": 2}),
+        (np.asarray, {"window": (1, 3), "donut": 0.5}),
+        (lambda x: np.where(x % 0.01 < 0.003, 5 * np.round(x / 5), np.round(x)), {"window": 1}),
+    ],
+    ids=["continuous", "grid", "lopsided", "heaps"],
+)
+def test_a_window_allows_for_the_slope(score, options):
+    options = options | {"permutations": 199}
+    assert holds_its_size([density(score(falling(seed)), **options) for seed in range(40)])
+    result = density(dropped(score(falling(0)), 0.4), **options)
+    assert result.reject
+    assert result.components[0].ratio == pytest.approx(1 / 0.6, rel=0.15)
+    assert "allowing for its slope" in words(result)
+
+
+def test_a_narrow_window_is_nearly_the_plain_binomial():
+    x = design(20_000)["x"]
+    ours, plain = (density(x, window=0.01, ties=ties).components[0] for ties in ("auto", "ignore"))
+    assert ours.t == pytest.approx(plain.t, abs=0.05)
+
+
+def test_where_nothing_shows_the_slope_the_density_is_skipped():
+    frame = grid().filter(X.is_between(-1, 0))
+    result = run(frame, "c", window=1)
+    assert (names(result), codes(result.warnings)) == (["c"], ["unknown_slope"])
+    with pytest.raises(NotEstimableError, match="--like-rdrobust"):
+        run(frame, None, window=1)

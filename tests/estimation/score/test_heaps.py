@@ -1,0 +1,51 @@
+"""Heaps on a continuous score."""
+
+import shlex
+
+import numpy as np
+import polars as pl
+from helpers import codes, design, run
+
+from rdtest_cli.estimation.density.counts import CountFit
+
+X, A, ROW = pl.col("x"), pl.col("a"), pl.int_range(pl.len())
+
+
+def heaped(seed=0, n=4000):
+    return design(n, seed).with_columns(
+        pl.when(ROW % 5 == 0).then((4 * X).round() / 4).otherwise(X).alias("x")
+    )
+
+
+def rejections(draw, count=40, **options):
+    return sum(run(draw(seed), **options).reject for seed in range(count))
+
+
+def is_on_counts(result):
+    return isinstance(result.analysis.estimates.density, CountFit)
+
+
+def test_heaps_are_not_copies_of_one_unit():
+    result = run(heaped().with_columns(A + 0.8 * (X >= 0)))
+    assert (result.score.kind, result.variance.units, result.reject) == ("continuous", None, True)
+    assert is_on_counts(result)
+    assert rejections(heaped) <= 5
+
+
+def test_the_note_on_heaps_gives_a_condition_that_drops_them():
+    result = run(frame := heaped())
+    (note,) = [notice.message for notice in result.notes if notice.code == "heaps"]
+    without = run(frame, where=shlex.split(note.partition("--where ")[2])[0].rstrip("."))
+    dropped = len(frame) - without.input.rows_used
+    heaped_rows = int(note.partition(" rows in heaps")[0].split()[-1])
+    assert 0.99 * heaped_rows <= dropped <= heaped_rows  # a row at the cutoff may stand alone
+    assert "heaps" not in codes(without.notes)
+
+
+def test_shares_of_small_counts_are_heaps_and_no_grid():
+    random = np.random.default_rng(0)
+    voters = random.integers(10, 60, 8000)
+    frame = design(8000).with_columns(x=random.binomial(voters, random.beta(3, 3, 8000)) / voters)
+    result = run(frame, cutoff=0.5)
+    assert (result.score.kind, is_on_counts(result)) == ("continuous", True)
+    assert abs(result.components["density"].t) < 2.5
