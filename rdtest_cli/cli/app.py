@@ -12,6 +12,7 @@ from rdtest_cli.cli.corrections import check_call, require_command
 from rdtest_cli.cli.delivery import Delivery
 from rdtest_cli.cli.entries import COMMANDS, Entry
 from rdtest_cli.cli.execute import execute
+from rdtest_cli.cli.short_help import short_help
 from rdtest_cli.errors import InputError
 from rdtest_cli.options.declaration import Group, Option, Repeated, declared
 from rdtest_cli.version import __version__
@@ -70,6 +71,18 @@ def _flag(option: Option[Any, Any]) -> Parameter:
     return _parameter(option.name, kind | None, declaration, None)
 
 
+def _short_help(name: str, entry: Entry, options: Sequence[Option[Any, Any]]) -> Parameter:
+    def show(wanted: bool) -> None:
+        if wanted:
+            print(short_help(name, entry, options))
+            raise typer.Exit
+
+    declaration = typer.Option(
+        "-h", callback=show, is_eager=True, help="Show the everyday options."
+    )
+    return _parameter("h", bool, declaration, False)
+
+
 class _Grouped(TyperCommand):
     """Help in titled groups, as plain text."""
 
@@ -90,11 +103,11 @@ def _delivery(entry: Entry) -> list[Option[Any, Any]]:
 
 
 def _register(app: typer.Typer, name: str, entry: Entry) -> None:
-    own, delivery = declared(entry.options), _delivery(entry)
+    options, delivery = declared(entry.options), _delivery(entry)
 
-    def command(data: str | None, **values: Any) -> int:
+    def command(data: str | None, h: bool, **values: Any) -> int:
         chosen = Delivery(**{option.name: values.pop(option.name) for option in delivery})
-        for key in (option.name for option in own if option.picks_data):
+        for key in (option.name for option in options if option.picks_data):
             if given := values[key]:
                 values[key] = Repeated(given) if len(set(given)) > 1 else given[-1]
         return execute(name, data, values, chosen)
@@ -107,12 +120,13 @@ def _register(app: typer.Typer, name: str, entry: Entry) -> None:
         file = _parameter(
             "data", str, typer.Argument(metavar="FILE", help=entry.file), Parameter.empty
         )
-    ordered = sorted(delivery + own, key=lambda option: list(Group).index(option.group))
-    parameters = [file, *map(_flag, ordered)]
+    ordered = sorted(delivery + options, key=lambda option: list(Group).index(option.group))
+    parameters = [file, *map(_flag, ordered), _short_help(name, entry, ordered)]
     command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     examples = "".join(f"\n  rdtest {name} {example}" for example in entry.examples)
-    app.command(name, cls=_Grouped, help=entry.help, epilog=f"\b\nExamples:{examples}")(command)
+    epilog = f"\b\nExamples:{examples}"
+    app.command(name, cls=_Grouped, help=entry.help, epilog=epilog)(command)
 
 
 def dispatch(arguments: Sequence[str]) -> int:
@@ -127,7 +141,7 @@ def dispatch(arguments: Sequence[str]) -> int:
         add_completion=not called,
         rich_markup_mode=None,
         epilog=EPILOG,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": ["--help"] if called else ["-h", "--help"]},
     )
     # Building a command takes Typer a while, so only the one that is called is built.
     for name in called or COMMANDS:

@@ -50,7 +50,7 @@ COMMANDS = {
     "equivalence": Entry(
         EquivalenceOptions,
         "Show how small an imbalance the data can vouch for.\n\n"
-        "Given margins, exits 1 unless every jump is shown to be smaller than its margin.",
+        "Given margins, exits 1 unless every jump is shown to be within its margin.",
         [
             "data.parquet -x score -z age,inc --scale sd",
             "data.parquet -x score -z age,inc --scale sd --epsilon 0.5",

@@ -45,16 +45,20 @@ class Cutoffs:
             check_both_sides(sample.running[of_row == position], self.scale, position, at_cutoff)
 
 
-def read_running(rows: Rows, column: Column, own: Column | None) -> tuple[Floats, Cutoffs]:
+def read_running(
+    rows: Rows, column: Column, cutoff_column: Column | None
+) -> tuple[Floats, Cutoffs]:
     values = rows.reader.typed(column)
     rows.count_gaps(column, values)
     if values.dtype == pl.String:  # say so before any word about the cutoff
         coding.as_floats(column, values)
     scale = Scale(column.name, values, stata_days=rows.table.periods.get(column.name) == "days")
-    if own is not None:
-        cutoffs = rows.reader.typed(own)
-        rows.count_gaps(own, cutoffs)
-        return scale.distances(column, values, scale.own_cutoffs(own, cutoffs)), Cutoffs(scale, [])
+    if cutoff_column is not None:
+        cutoffs = rows.reader.typed(cutoff_column)
+        rows.count_gaps(cutoff_column, cutoffs)
+        return scale.distances(column, values, scale.own_cutoffs(cutoff_column, cutoffs)), Cutoffs(
+            scale, []
+        )
     if not isinstance(given := rows.options.cutoff, list):
         position = scale.position("--cutoff", given)
         return scale.distances(column, values, position), Cutoffs(scale, [position])

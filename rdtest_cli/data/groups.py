@@ -32,7 +32,7 @@ def by_column(rows: Rows) -> Split:
     levels = values.drop_nulls().unique().sort()
     check_group_count(len(levels), 0)
     names, base = [coding.level_name(column.name, level) for level in levels], None
-    if (wanted := rows.options.own("difference")) is not None:
+    if (wanted := rows.options.if_declared("difference")) is not None:
         if len(names) < 2:
             raise InputError(f"--difference needs a second group beside {names[0]}. Check --by.")
         spelt = [name.removeprefix(f"{column.name}=") for name in names]

@@ -143,7 +143,7 @@ class _Loader(Rows):
         )
 
     def _recoded(self, sample: Sample, members: Members) -> Recoded:
-        if self.options.own("ranks"):
+        if self.options.if_declared("ranks"):
             sample, members = with_ranks(sample, members)
         if self.options.missing == "test":
             sample, members = with_missing(sample, members, self.notices)

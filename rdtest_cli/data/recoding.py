@@ -65,10 +65,10 @@ def with_missing(sample: Sample, members: Members, notices: Notices) -> Recoded:
 
 def _recoded(sample: Sample, columns: Mapping[str, Sequence[tuple[str, Floats]]]) -> Recoded:
     covariates: dict[str, Floats] = {}
-    for name, values in (pair for own in columns.values() for pair in own):
+    for name, values in (pair for parts in columns.values() for pair in parts):
         if name in covariates:
             raise InputError(f"Two covariates would be named {quoted(name)}. Rename a column.")
         covariates[name] = values
     check_covariate_count(len(covariates))
-    members = {column: [name for name, _ in own] for column, own in columns.items()}
+    members = {column: [name for name, _ in parts] for column, parts in columns.items()}
     return replace(sample, covariates=covariates), members

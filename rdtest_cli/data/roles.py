@@ -77,8 +77,8 @@ def read_controls(rows: Rows) -> tuple[Controls, Flags]:
         if has_levels:
             categories[column.name] = coding.as_codes(values)
             continue
-        numbers[column.name] = own = np.nan_to_num(coding.as_floats(column, values))
-        if (own == np.floor(own)).all() and values.drop_nulls().n_unique() > 2:
+        numbers[column.name] = floats = np.nan_to_num(coding.as_floats(column, values))
+        if (floats == np.floor(floats)).all() and values.drop_nulls().n_unique() > 2:
             rows.notices.note(
                 "linear_control",
                 f"The control {quoted(column.name)} holds whole numbers, and enters linearly. If "

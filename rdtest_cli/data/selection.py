@@ -139,14 +139,14 @@ class Roles:
             "cluster": options.cluster,
             "weights": options.weights,
             "frequency": options.frequency,
-            "outcome": options.own("outcome"),
-            "by": options.own("by"),
+            "outcome": options.if_declared("outcome"),
+            "by": options.if_declared("by"),
         }
         special = {
             role: names.find(role, name) for role, name in wanted.items() if name is not None
         }
         reserved = {*special.values(), *indexes}
-        controls = names.expand("controls", options.own("controls") or (), reserved)
+        controls = names.expand("controls", options.if_declared("controls") or (), reserved)
         covariates = names.expand("covariates", options.covariates, reserved.union(controls))
         if controls and not covariates:
             raise InputError(

@@ -28,18 +28,18 @@ class SharedInput(os.PathLike[str]):
 
     def open(self, options: Options, notices: Notices) -> Source:
         how = [getattr(options, name) for name in _READING]
-        for same, source, said in self._opened:
+        for same, source, on_opening in self._opened:
             if same == how and options.running in NameIndex(source.table.names):
-                notices.extend(said)
+                notices.extend(on_opening)
                 return source
-        source = open_source(self._path, options, said := Notices())
+        source = open_source(self._path, options, on_opening := Notices())
         table = source.table
         verbatim = table.load_verbatim and _remembering(table.load_verbatim)
         source = replace(
             source, table=replace(table, load=_remembering(table.load), load_verbatim=verbatim)
         )
-        self._opened.append((how, source, said))
-        notices.extend(said)
+        self._opened.append((how, source, on_opening))
+        notices.extend(on_opening)
         return source
 
 

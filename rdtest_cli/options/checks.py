@@ -21,6 +21,7 @@ from rdtest_cli.options.shared import Options
 CONTROLS: Option[str | Sized, tuple[str, ...]] = texts(
     "COLUMNS",
     "Hold these fixed in every covariate's jump. Categories are fixed effects.",
+    brief="Hold these fixed; categories are fixed effects.",
     group=Group.COLUMNS,
 )
 DIFFERENCE: Text = text(
@@ -37,7 +38,10 @@ class CheckOptions(Options):
     takes_checks = True
 
     by: ColumnName = text(
-        "COLUMN", "Estimate in each group, and test all groups together.", group=Group.COLUMNS
+        "COLUMN",
+        "Estimate in each group, and test all groups together.",
+        brief="Test within each group, all in one test.",
+        group=Group.COLUMNS,
     )
     deriv: Whole = whole(
         0,
@@ -55,5 +59,5 @@ class CheckOptions(Options):
         super().__post_init__()
         if self.order < self.deriv:
             raise InputError("--order 0 fits no slope for --deriv 1. Raise it, or drop it.")
-        if self.own("difference") is not None and not self.by:
+        if self.if_declared("difference") is not None and not self.by:
             raise InputError("--difference compares groups. Name their column with --by.")

@@ -47,6 +47,8 @@ class Option(Generic[Given, Checked]):
     reported: bool = True
     """Whether it is among a report's settings."""
     choices: Sequence[str] = ()
+    brief: str = ""
+    """An everyday option has this line in `-h`."""
     name: str = ""
 
     def __set_name__(self, owner: type, name: str) -> None:

@@ -31,6 +31,7 @@ Cutoff = float | str | datetime.date
 COLUMNS, ROWS, ESTIMATION, READING = Group.COLUMNS, Group.ROWS, Group.ESTIMATION, Group.READING
 FOR_FITS = {"kernel", "order", "bwselect", "bandwidth", "neighbors"}
 FOR_FITS |= {"density_order", "density_test", "density_bandwidth"}
+_WHERE = "Keep some rows: 'year >= 2000'."
 
 
 @dataclass(kw_only=True)
@@ -46,6 +47,7 @@ class Options:
         "The running variable (the score). [required]",
         default="",
         short="-x",
+        brief="The running variable (the score).",
         group=COLUMNS,
     )
     covariates: Option[str | Sized, tuple[str, ...]] = texts(
@@ -53,6 +55,7 @@ class Options:
         "Comma list, repeatable, with globs such as 'census*' and ranges such as age-income. "
         "With none, the density alone is tested.",
         short="-z",
+        brief="Such as age,inc or 'census*'.",
         group=COLUMNS,
     )
     cutoff: Option[Cutoff | Sequence[Cutoff], float | str | list[float | str] | None] = Option(
@@ -60,6 +63,7 @@ class Options:
         "VALUE",
         "A number, or a date for a date column. Several, as in 40,80, are groups. [default: 0]",
         short="-c",
+        brief="A number or a date. [default: 0]",
         group=COLUMNS,
     )
     cutoff_column: ColumnName = text(
@@ -114,6 +118,7 @@ class Options:
     cluster: ColumnName = text(
         "COLUMN",
         "Rows that share a value may be correlated, on both sides of the cutoff.",
+        brief="Rows that share a value may be correlated.",
         group=COLUMNS,
     )
     weights: ColumnName = text(
@@ -125,7 +130,7 @@ class Options:
         "whether the share missing jumps.",
         group=ROWS,
     )
-    where: Text = text("SQL", "Keep some rows: 'year >= 2000'.", group=ROWS)
+    where: Text = text("SQL", _WHERE, brief=_WHERE, group=ROWS)
     categorical: Texts = texts(
         "COLUMNS", "Covariates or controls whose numbers are codes for levels.", group=COLUMNS
     )
@@ -221,13 +226,13 @@ class Options:
         """For `__post_init__`: fill in the defaults that depend on other options."""
         vars(self).update(values)
 
-    def own(self, name: str) -> Any:
+    def if_declared(self, name: str) -> Any:
         """An option that only some commands have; None in the others."""
         return vars(self).get(name)
 
     @property
     def _usual_order(self) -> int:
-        return 2 if self.own("deriv") else 1
+        return 2 if self.if_declared("deriv") else 1
 
     def require_density(self, flag: str) -> None:
         if self.no_density:

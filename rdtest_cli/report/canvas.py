@@ -62,14 +62,14 @@ def compose(panels: Sequence[Panel], *, alone: bool, size: Sequence[float] | Non
         if small:
             strip = next(strips)
             grid = strip.subplots(ceil(len(small) / columns), columns, squeeze=False)
-            for done, (axes, own) in enumerate(zip_longest(grid.flat, small)):
+            for done, (axes, part) in enumerate(zip_longest(grid.flat, small)):
                 progress.report("Drawing", done, 2 * grid.size)
-                if not own:
+                if not part:
                     axes.set_axis_off()
                     continue
-                _fill(axes, own, width / columns, titled=not narrow)
+                _fill(axes, part, width / columns, titled=not narrow)
                 if narrow:
-                    axes.set_ylabel(label(own.title, int(14 * row_height), lines=3))
+                    axes.set_ylabel(label(part.title, int(14 * row_height), lines=3))
             for axes, below in zip(grid[:-1].flat, grid[1:].flat, strict=True):
                 if axes.get_xlabel() == below.get_xlabel():
                     axes.set_xlabel("")
@@ -108,7 +108,7 @@ def _fill_groups(strip: SubFigure, panels: Sequence[Panel], across: int, width: 
         strip.supxlabel(axes.get_xlabel().replace("\n", " "), size="medium")
         axes.set(xlabel="", **{"yticklabels": [], "ylabel": ""} if place % across else {})
     entries = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in grid.flat)
-    marks = {name: mark for own in entries for mark, name in own}
+    marks = {name: mark for legend in entries for mark, name in legend}
     strip.legend(marks.values(), marks, loc="outside upper center", ncols=len(marks))
 
 
@@ -147,8 +147,8 @@ def _fill(axes: Axes, panel: Panel, width: float, *, titled: bool) -> None:
 
 @contextmanager
 def _styled(size: int = FONT_SIZE) -> Iterator[None]:
-    own = {"font.family": [*fonts(), "sans-serif"], "font.size": size}
-    with style.context(["default", _STYLE | own]), warnings.catch_warnings():
+    lettering = {"font.family": [*fonts(), "sans-serif"], "font.size": size}
+    with style.context(["default", _STYLE | lettering]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # in SVG, the viewer has the fonts
         yield
 

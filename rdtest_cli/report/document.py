@@ -70,8 +70,8 @@ class Tabular:
         """Each column's longest decimals and marks."""
         columns = ([*map(tail, column)] for column in zip(*self.rows, strict=True))
         return [
-            (max((d for d, _ in own), key=len), max((m for _, m in own), key=len))
-            for own in columns
+            (max((d for d, _ in tails), key=len), max((m for _, m in tails), key=len))
+            for tails in columns
         ]
 
     def padding(self, cell: str, column: int) -> str:
@@ -79,7 +79,9 @@ class Tabular:
         if isinstance(cell, Count):
             return self._tails[column][1]
         both = zip(self._tails[column], tail(cell), strict=True)
-        return "".join(longest[len(own) :] for longest, own in both) * isinstance(cell, Number)
+        return "".join(longest[len(actual) :] for longest, actual in both) * isinstance(
+            cell, Number
+        )
 
     def runs(self, columns: Sequence[int]) -> list[list[int]]:
         """Rows that stay together: a named one, and the nameless or indented ones below it.

@@ -62,12 +62,14 @@ def _html(result: Reportable, _: Screen) -> str:
 def _word(result: Reportable, _: Screen) -> bytes:
     from rdtest_cli.report import word
 
-    def figure(document: Document, own: Reportable) -> bytes | None:
+    def figure(document: Document, section: Reportable) -> bytes | None:
         """A single table goes into the user's own text, and so stands alone."""
-        wanted = own is not result and not document.bare and own.panels()
-        return file_content(own, "png") if wanted else None
+        wanted = section is not result and not document.bare and section.panels()
+        return file_content(section, "png") if wanted else None
 
-    return word.render([(document, figure(document, own)) for document, own in result.sections()])
+    return word.render(
+        [(document, figure(document, section)) for document, section in result.sections()]
+    )
 
 
 def _excel(result: Reportable, _: Screen) -> bytes:

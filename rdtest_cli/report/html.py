@@ -35,7 +35,7 @@ def page(sections: Sequence[tuple[Document, Reportable]]) -> str:
     """The first result speaks for all, in its warnings and its command."""
     (document, result), *others = sections
     if document.bare:
-        return "".join(fragment(own) for own, _ in sections)
+        return "".join(fragment(table) for table, _ in sections)
     style = files("rdtest_cli.report").joinpath("report.css").read_text(encoding="utf-8")
     warnings = [f"{notice.message} [{notice.code}]" for notice in result.warnings]
     parts = [
@@ -50,7 +50,7 @@ def page(sections: Sequence[tuple[Document, Reportable]]) -> str:
         *map(_table, document.tables),
         _note(document),
         *_figures(result, titled=True),
-        *(line for own in others for line in _section(*own)),
+        *(line for section in others for line in _section(*section)),
         *_list("Warnings", warnings),
         *_list("How the data were read", [notice.message for notice in result.notes]),
         _tag("h2", "To reproduce"),

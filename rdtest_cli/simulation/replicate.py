@@ -70,15 +70,19 @@ class Experiment:
         drawn = {
             null: self._draw(null, replication) for null in dict.fromkeys(p.null for p in points)
         }
-        shared = self._together([sample for sample, _ in drawn.values()]) if len(points) > 1 else []
+        shared = (
+            self._fitted_at_once([sample for sample, _ in drawn.values()])
+            if len(points) > 1
+            else []
+        )
         by_null = dict(zip(drawn, shared, strict=False))
         for point in points:
             if point.null in by_null:
                 yield drawn[point.null], _shifted(by_null[point.null], self.world.jumps(point))
                 continue
-            own = self._draw(point, replication) if point.jump else drawn[point.null]
+            world_draw = self._draw(point, replication) if point.jump else drawn[point.null]
             try:
-                yield own, estimate(own[0], self.method)
+                yield world_draw, estimate(world_draw[0], self.method)
             except NotEstimableError:
                 yield None
 
@@ -86,11 +90,14 @@ class Experiment:
         random = point.random(self.seed, replication)
         return self.world.draw(point, random), int(random.integers(2**63))
 
-    def _together(self, samples: Sequence[Sample]) -> list[Estimates]:
-        """Empty if anything is amiss: fitting each point alone then says what."""
+    def _fitted_at_once(self, samples: Sequence[Sample]) -> list[Estimates]:
+        """Fit all samples' covariates in one call. The list is empty if anything is amiss:
+        fitting each point alone then says what."""
         names, given = list(samples[0].covariates), self.method.bandwidths
         columns = {
-            f"{k} {name}": own.covariates[name] for k, own in enumerate(samples) for name in names
+            f"{k} {name}": sample.covariates[name]
+            for k, sample in enumerate(samples)
+            for name in names
         }
         bandwidths = {f"{k} {name}": given[name] for k in range(len(samples)) for name in given}
         try:
@@ -105,15 +112,16 @@ class Experiment:
         lead, found = len(whole.jumps) - len(columns), []
         for k in range(len(samples)):
             first = lead + k * len(names)
-            own = whole.only([*range(lead), *range(first, first + len(names))])
-            if failing(own.covariates):
+            estimates = whole.only([*range(lead), *range(first, first + len(names))])
+            if failing(estimates.covariates):
                 return []
             if self.bootstrap:  # it looks the columns up by name
-                both = zip(own.covariates, names, strict=True)
-                own = replace(
-                    own, jumps=(*own.jumps[:lead], *(replace(j, name=n) for j, n in both))
+                both = zip(estimates.covariates, names, strict=True)
+                estimates = replace(
+                    estimates,
+                    jumps=(*estimates.jumps[:lead], *(replace(j, name=n) for j, n in both)),
                 )
-            found.append(own)
+            found.append(estimates)
         return found
 
     def _rejecting(self, drawn: Drawn, estimates: Estimates) -> list[str]:

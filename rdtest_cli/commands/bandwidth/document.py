@@ -13,8 +13,8 @@ def document(result: BandwidthResult, digits: Digits) -> Document:
     paper, rows = digits.paper, result.components
     names = layout.display_names(result, paper)
 
-    def pairs(title: str, key: str, among: Sequence[Window], whole: bool = False) -> Columns:
-        both = [(getattr(row, f"{key}_left"), getattr(row, f"{key}_right")) for row in among]
+    def pairs(title: str, key: str, shown: Sequence[Window], whole: bool = False) -> Columns:
+        both = [(getattr(row, f"{key}_left"), getattr(row, f"{key}_right")) for row in shown]
         return layout.pair_columns(title, both, digits, whole=whole)
 
     windows = layout.name_column(layout.display_names(result, paper, not paper), paper)

@@ -37,9 +37,9 @@ class Window:
     def of(cls, jump: Jump) -> "Window":
         values: dict[str, Any] = {}
         for side, limit in ("left", jump.left), ("right", jump.right):
-            own = {"bandwidth": limit.bandwidth, "n": limit.rows, "distinct": limit.distinct}
+            window = {"bandwidth": limit.bandwidth, "n": limit.rows, "distinct": limit.distinct}
             pilots = {f"pilot_{stage}": limit.pilots.get(stage) for stage in PILOTS}
-            values |= {f"{key}_{side}": value for key, value in (own | pilots).items()}
+            values |= {f"{key}_{side}": value for key, value in (window | pilots).items()}
         return cls(jump.title, jump.kind, group=jump.group, **values)
 
 

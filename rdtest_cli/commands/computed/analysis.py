@@ -85,8 +85,8 @@ def method_of(options: Options, bandwidths: Mapping[str, tuple[float, float]]) -
         ties=options.ties,
         counts=options.density_test == "counts" or None,
         donut=options.donut or 0.0,
-        window=options.own("window"),
-        deriv=options.own("deriv") or 0,
+        window=options.if_declared("window"),
+        deriv=options.if_declared("deriv") or 0,
     )
 
 

@@ -13,7 +13,9 @@ INVALID = "The rule 'either' has no size control, so this is not evidence of bal
 
 def document(result: EquivalenceResult, digits: Digits) -> Document:
     paper = digits.paper
-    names, rows = (layout.display_names(result, paper, own) for own in (True, not paper))
+    names, rows = (
+        layout.display_names(result, paper, as_labels) for as_labels in (True, not paper)
+    )
     tables = layout.in_panels(result, _bounds(result, rows, digits), paper)
     tables += layout.group_table(result, digits, "Deciding t")
     legend = [
@@ -41,8 +43,8 @@ def document(result: EquivalenceResult, digits: Digits) -> Document:
 
 
 def _misses(result: EquivalenceResult, row: BoundedComponent) -> bool:
-    own = (row.bound_sd or 0.0) if result.settings["scale"] == "sd" else row.bound
-    return row.epsilon is not None and own > row.epsilon * (1 + 1e-12)
+    bound = (row.bound_sd or 0.0) if result.settings["scale"] == "sd" else row.bound
+    return row.epsilon is not None and bound > row.epsilon * (1 + 1e-12)
 
 
 def _bounds(result: EquivalenceResult, names: list[str], digits: Digits) -> Tabular:

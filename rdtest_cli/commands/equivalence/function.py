@@ -48,8 +48,9 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
     analysis = analyse(data, options)
     if failures := analysis.fitted.failures:
         raise NotEstimableError(
-            f"No bound holds for all groups, since {listed([own.name for own in failures])} cannot "
-            f"be estimated. Leave such groups out with --where, or merge them.\n{failures[0].error}"
+            f"No bound holds for all groups, since {listed([group.name for group in failures])} "
+            "cannot be estimated. Leave such groups out with --where, or merge them.\n"
+            f"{failures[0].error}"
         )
     estimates, alpha = analysis.estimates, options.alpha
     if thin := [item.name for item in estimates.skipped if item.reason == THIN]:

@@ -19,6 +19,7 @@ class EquivalenceOptions(CheckOptions):
         parsing.by_name(parsing.positive),
         "MARGIN",
         "One margin for all components, or age=0.5,inc=200.",
+        brief="One margin for all, or age=0.5,inc=200.",
     )
     density_epsilon: Option[float, float | None] = Option(
         parsing.positive, "MARGIN", "The density's own margin."
@@ -28,7 +29,11 @@ class EquivalenceOptions(CheckOptions):
         "R",
         "Or as a ratio: the density's two limits are within a factor R of each other.",
     )
-    scale: Choice = choice(("raw", "sd"), "Margins in raw units, or in standard deviations.")
+    scale: Choice = choice(
+        ("raw", "sd"),
+        "Margins in raw units, or in standard deviations.",
+        brief="Margins in raw units (default), or in sd.",
+    )
     rule: Choice = choice(
         choices.RULES,
         "Test each side at alpha/2 (both) or at alpha (tost). The paper's printed rule "

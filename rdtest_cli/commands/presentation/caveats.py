@@ -50,4 +50,4 @@ def caveats(warnings: Iterable[Notice], label: Callable[[str], str]) -> list[str
         labels = [*map(label, dict.fromkeys(names))]
         return "; ".join(labels) if len(labels) <= MOST_NAMED else f"{len(labels)} of the estimates"
 
-    return [CAVEATS[code].format(names=few(own)) for code, own in named.items() if CAVEATS[code]]
+    return [CAVEATS[code].format(names=few(of)) for code, of in named.items() if CAVEATS[code]]

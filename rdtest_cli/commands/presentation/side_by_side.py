@@ -39,7 +39,7 @@ def _nested(labels: Sequence[str]) -> list[tuple[str, str]]:
         below.setdefault(column if is_part else label, []).append(
             (label, f"  {aspect}" if is_part else label)
         )
-    return [pair for own in below.values() for pair in own]
+    return [pair for pairs in below.values() for pair in pairs]
 
 
 def side_by_side(stacks: Sequence[Stack], digits: Digits) -> Tabular:
@@ -55,7 +55,7 @@ def side_by_side(stacks: Sequence[Stack], digits: Digits) -> Tabular:
             if row is None:
                 cells += ["", ""]
                 continue
-            jump, error = (scaled.number(own, finest) for own in (row.estimate, row.std_error))
+            jump, error = (scaled.number(value, finest) for value in (row.estimate, row.std_error))
             cells += [
                 starred(jump, row) if stack.stars else jump,
                 Number(f"({error})", error.value),

@@ -29,13 +29,21 @@ class PretestOptions(Options):
     command = "pretest"
 
     outcome: Option[str | Sized, str] = text(
-        "COLUMN", "The outcome. [required]", default="", short="-y", group=Group.COLUMNS
+        "COLUMN",
+        "The outcome. [required]",
+        default="",
+        short="-y",
+        brief="The outcome.",
+        group=Group.COLUMNS,
     )
     figure: Choice = FIGURE
     figure_size: FigureSize = FIGURE_SIZE
     stat: Choice = choice(_PRETESTS, "The test to be passed.", default="max")
     power: Option[float, float | None] = Option(
-        parsing.number, "P", f"Find the imbalance that is detected this often. [default: {POWER}]"
+        parsing.number,
+        "P",
+        f"Find the imbalance that is detected this often. [default: {POWER}]",
+        brief=f"Size the imbalance by its power. [default: {POWER}]",
     )
     direction: Text = text(
         "equal|adverse|NAME",
@@ -43,7 +51,10 @@ class PretestOptions(Options):
         "that make their biases add, or shift just one. [default: equal]",
     )
     delta: Option[float | str | Mapping[str, float], Any] = Option(
-        parsing.by_name(parsing.number), "JUMPS", "Give the imbalance outright: age=0.5,inc=200."
+        parsing.by_name(parsing.number),
+        "JUMPS",
+        "Give the imbalance outright: age=0.5,inc=200.",
+        brief="Or give it outright: age=0.5,inc=200.",
     )
     density_delta: Option[float, float | None] = Option(
         parsing.number, "JUMP", "The same for the density."

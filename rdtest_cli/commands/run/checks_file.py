@@ -28,10 +28,10 @@ _COMMANDS: list[type[Options]] = [
     PretestOptions,
     SimulateOptions,
 ]
-OPTIONS = {own.command: own for own in _COMMANDS}
+OPTIONS = {options.command: options for options in _COMMANDS}
 KEYS = {
-    command: [option.name for option in declared(own) if not option.name.startswith("write_")]
-    for command, own in OPTIONS.items()
+    command: [option.name for option in declared(options) if not option.name.startswith("write_")]
+    for command, options in OPTIONS.items()
 }
 _OF_A_CHECK = {"name": str, "command": str, "decides": bool, "data": str}
 _OUTPUTS = {"output", "plot", "format", "write_checks", "write_sample"}
@@ -116,28 +116,28 @@ def _check_keys(table: Mapping[str, Any], known: set[str], command: str = "") ->
 
 
 def _check(table: Mapping[str, Any], top: Mapping[str, Any], path: str, *, is_first: bool) -> Check:
-    own = {"command": "test", "decides": is_first, "data": top.get("data", ""), **table}
+    check = {"command": "test", "decides": is_first, "data": top.get("data", ""), **table}
     for key, kind in _OF_A_CHECK.items():
-        if not isinstance(own[key], kind):
+        if not isinstance(check[key], kind):
             wanted = "true or false" if kind is bool else "text in quotes"
-            raise InputError(f"{key} must be {wanted}, not {shown(own[key])}.")
-    name, command, decides, data = map(own.pop, _OF_A_CHECK)
+            raise InputError(f"{key} must be {wanted}, not {shown(check[key])}.")
+    name, command, decides, data = map(check.pop, _OF_A_CHECK)
     if command not in OPTIONS:
         near = nearest(command, OPTIONS)
         mend = f"Did you mean {quoted(near)}?" if near else f"Choose from {listed([*OPTIONS])}."
         raise InputError(f"there is no command {quoted(command)}. {mend}")
-    _check_keys(own, {*KEYS[command], *_OF_A_CHECK}, command)
+    _check_keys(check, {*KEYS[command], *_OF_A_CHECK}, command)
     if is_first and not decides:
         raise InputError("the first check always decides. Move another one above it.")
     if not data:
         raise InputError('there is no data. Add a line such as data = "analysis.dta" at the top.')
     # The top's caption is the first table's. A check drops what the top gives with false.
-    keywords = {key: top[key] for key in top if key in KEYS[command] and key != "caption"} | own
+    keywords = {key: top[key] for key in top if key in KEYS[command] and key != "caption"} | check
     keywords = {key: value for key, value in keywords.items() if value is not False}
     for key, value in keywords.items():
         require_type([OPTIONS[command]], key, value)
     labels = [
-        pair for one in (top, own) for pair in parsing.labels("label", one.get("label") or ())
+        pair for one in (top, check) for pair in parsing.labels("label", one.get("label") or ())
     ]
     keywords |= {"label": labels} if labels else {}
     if not OPTIONS[command](**keywords).running:

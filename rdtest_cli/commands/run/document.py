@@ -39,7 +39,9 @@ def document(result: RunResult, digits: Digits) -> Document:
 def _lines(result: RunResult, digits: Digits) -> Tabular:
     headings = [Heading("Check", numeric=False), Heading("p")]
     headings += [Heading("Outcome", numeric=False), Heading("Decides", numeric=False)]
-    rows = [[own.name, *_outcome(own, digits), "yes" * own.decides] for own in result.checks]
+    rows = [
+        [check.name, *_outcome(check, digits), "yes" * check.decides] for check in result.checks
+    ]
     return Tabular("", headings, rows)
 
 
@@ -65,13 +67,13 @@ def _for_readers(result: RunResult, digits: Digits) -> Document:
     legend = []
     if tests:
         stacks = [_stack(check, number, digits) for number, check in enumerate(tests, start=1)]
-        titles = [*dict.fromkeys(statistic_named(own.stat).title for own in done)]
+        titles = [*dict.fromkeys(statistic_named(test.stat).title for test in done)]
         legend.append(
             "Each column is one check, whose own table follows. Entries are jumps at the cutoff, "
             f"right minus left. {side_by_side.LEGEND} The joint p-value is for no jump in any "
             f"row ({', '.join(titles)})."
         )
-    legend += [side_by_side.STARS_LEGEND] * any(own.settings["stars"] for own in done)
+    legend += [side_by_side.STARS_LEGEND] * any(test.settings["stars"] for test in done)
     for number, check in enumerate(tests, start=1):
         if isinstance(check.result, TestResult) and check.result.settings["deriv"]:
             legend.append(f"Column {number} has changes of slope.")

@@ -96,15 +96,15 @@ class RunResult(Result):
         for check in self.checks:
             if not check.result:
                 continue
-            own, caption = check.result.document(paper=True), check.result.settings["caption"]
-            title = caption or own.title
+            document, caption = check.result.document(paper=True), check.result.settings["caption"]
+            title = caption or document.title
             says_it = caption or title.lower().startswith(check.name.lower())
-            if not says_it or title in [document.title for document, _ in found]:
+            if not says_it or title in [earlier.title for earlier, _ in found]:
                 title += f": {check.name}"
             key = key_of(caption or f"rdtest {check.name}") or "rdtest"
-            while key in [document.key for document, _ in found]:
+            while key in [earlier.key for earlier, _ in found]:
                 key += f"-{len(found)}"
-            found.append((replace(own, title=title, key=key), check.result))
+            found.append((replace(document, title=title, key=key), check.result))
         return found
 
     def label(self, name: str) -> str:

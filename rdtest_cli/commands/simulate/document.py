@@ -111,8 +111,8 @@ def _size_tables(cells: Sequence[Cell], decimals: int) -> list[Tabular]:
     """As the paper's Tables 3 to 5: one for each rho, with the sample sizes side by side."""
     tables = []
     for rho in dict.fromkeys(cell.rho for cell in cells):
-        own = {(cell.dim, cell.n): cell for cell in cells if cell.rho == rho}
-        sizes, tests = sorted({n for _, n in own}), list(cells[0].rates)
+        by_size = {(cell.dim, cell.n): cell for cell in cells if cell.rho == rho}
+        sizes, tests = sorted({n for _, n in by_size}), list(cells[0].rates)
         headings = [Heading("dim", numeric=False)] + [
             Heading(SHORT_TITLES[name], new_group=name == tests[0], over=f"n = {n}")
             for n in sizes
@@ -120,9 +120,9 @@ def _size_tables(cells: Sequence[Cell], decimals: int) -> list[Tabular]:
         ]
         rows = [
             row
-            for dim in sorted({dim for dim, _ in own})
+            for dim in sorted({dim for dim, _ in by_size})
             for row in _rows(
-                Number(str(dim), dim), [own.get((dim, n)) for n in sizes], tests, decimals
+                Number(str(dim), dim), [by_size.get((dim, n)) for n in sizes], tests, decimals
             )
         ]
         tables.append(Tabular(f"Size, rho = {rho:g}", headings, rows))
@@ -153,10 +153,10 @@ def _world(result: SimulateResult, paper: bool) -> str:
             f"The paper's design{f', preset {preset}' if preset else ''}. A rate is a size where "
             "jump = 0 and pbar = 0.5, and a power elsewhere."
         )
-    said = result.variance
+    variance = result.variance
     kept = ["grid"] * (result.score.kind == "grid")
-    kept += ["repeated units" if said.from_score else "clusters"] * bool(said.units)
-    kept += ["drift" if said.serial else "shared noise"] * said.shared
+    kept += ["repeated units" if variance.from_score else "clusters"] * bool(variance.units)
+    kept += ["drift" if variance.serial else "shared noise"] * variance.shared
     kind = f" with its {series(kept)}" if kept else ""
     source = "" if paper else header.origin(result.input.path)
     return (

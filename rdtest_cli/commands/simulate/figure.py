@@ -37,8 +37,8 @@ def panels(result: SimulateResult) -> list[Panel]:
         for name in dict.fromkeys(cell.covariate for cell in group if cell.turn is not None) or [
             None
         ]:
-            own = [cell for cell in group if cell.turn is None or cell.covariate == name]
-            groups[", ".join(filter(None, [caption, name and result.label(name)]))] = own
+            curve = [cell for cell in group if cell.turn is None or cell.covariate == name]
+            groups[", ".join(filter(None, [caption, name and result.label(name)]))] = curve
     title = ", ".join(filter(None, ["Rejection rates" + " (partial)" * result.partial, common]))
     if (
         result.labels

@@ -22,13 +22,13 @@ REPS, PAPER_REPS = 1000, 3000
 Axis = Option[float | str | Sequence[float] | Sequence[str], list[Any] | None]
 
 
-def _axis(check: Callable[[str, Any], Any], help: str) -> Axis:
+def _axis(check: Callable[[str, Any], Any], help: str, brief: str = "") -> Axis:
     def values(option: str, given: Any) -> list[Any]:
         if not (found := parsing.each(check)(option, given)):
             raise InputError(f"{flag(option)} is empty. Give a value, or drop the option.")
         return list(dict.fromkeys(found))
 
-    return Option(values, "LIST", help)
+    return Option(values, "LIST", help, brief=brief)
 
 
 @dataclass(kw_only=True)
@@ -36,10 +36,14 @@ class SimulateOptions(Options):
     command = "simulate"
 
     n: Axis = _axis(
-        partial(parsing.whole, least=30, most=10**8), "Rows. [default: 1000, or the file's]"
+        partial(parsing.whole, least=30, most=10**8),
+        "Rows. [default: 1000, or the file's]",
+        "Rows, such as 500,1000.",
     )
     dim: Axis = _axis(
-        partial(parsing.whole, least=0, most=choices.MOST_COVARIATES), "Covariates. [default: 5]"
+        partial(parsing.whole, least=0, most=choices.MOST_COVARIATES),
+        "Covariates. [default: 5]",
+        "Covariates, without a file.",
     )
     rho: Axis = _axis(
         partial(parsing.number, wanted="between -1 and 1", holds=lambda rho: abs(rho) < 1),
@@ -52,12 +56,18 @@ class SimulateOptions(Options):
     jump: Axis = _axis(
         partial(parsing.number, wanted="from -1000 to 1000", holds=lambda jump: abs(jump) <= 1e3),
         "The covariates' jump, in standard deviations. [default: 0]",
+        "The covariates' jump, in standard deviations.",
     )
     pattern: Axis = _axis(
         partial(parsing.choice, allowed=choices.PATTERNS),
         "Which covariates share the jump: last, all or half; or each in turn. [default: last]",
     )
-    preset: Choice = choice(choices.PRESETS, "A grid from the paper.", default=None)
+    preset: Choice = choice(
+        choices.PRESETS,
+        "A grid from the paper.",
+        default=None,
+        brief="A grid from the paper, such as size or power.",
+    )
     stat: Option[str | Sequence[str], Sequence[str]] = Option(
         parsing.each(partial(parsing.choice, allowed=list(STATISTICS))),
         "LIST",
@@ -70,6 +80,7 @@ class SimulateOptions(Options):
         "N",
         f"Replications in each cell. [default: {REPS}; {PAPER_REPS} for a preset; "
         "none with --write-sample]",
+        brief=f"Replications in each cell. [default: {REPS}]",
     )
     figure_size: FigureSize = FIGURE_SIZE
     bootstrap: Option[int, int | None] = BOOTSTRAP

@@ -78,14 +78,14 @@ def _mimic_plan(analysis: Analysis, axes: Mapping[str, list[Any]]) -> Plan:
             + " Drop --like-rdrobust or --ties ignore to keep them."
             * (analysis.method.ties == "ignore"),
         )
-    own = {"n": sample.size, "dim": len(estimates.covariates), "rho": None, "pbar": None}
+    of_file = {"n": sample.size, "dim": len(estimates.covariates), "rho": None, "pbar": None}
     with_null = {**axes, "jump": list(dict.fromkeys([0.0, *axes.get("jump", [])]))}
     return Plan(
         analysis.options,
         notices,
         MimicWorld(sample, estimates, analysis.method),
         analysis.method,
-        expand(with_null, PAPER_DEFAULTS | own),
+        expand(with_null, PAPER_DEFAULTS | of_file),
         dataset=analysis.dataset,
         skipped=estimates.skipped,
         score=estimates.score,

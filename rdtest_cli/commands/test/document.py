@@ -104,7 +104,7 @@ def _by_group(result: TestResult, digits: Digits) -> Tabular:
     names = layout.display_names(result, paper=True, with_group=False)
     dataset, stacks = result.analysis.dataset, []
     for group in result.groups:
-        own = {
+        entries = {
             n: row
             for n, row in zip(names, result.components, strict=True)
             if row.group == group.name
@@ -117,7 +117,7 @@ def _by_group(result: TestResult, digits: Digits) -> Tabular:
             over = result.label(result.settings["by"])
         heading = Heading(label.removeprefix(f"{over}: "), over=over if len(over) < LONG else "")
         instead = ("not", "estimable") if group.error else ()
-        stacks.append(Stack(heading, foot, own, instead, result.settings["stars"]))
+        stacks.append(Stack(heading, foot, entries, instead, result.settings["stars"]))
     table = side_by_side.side_by_side(stacks, digits)
     joint = [
         [f"Joint test of all ({statistic_named(name).title})", digits.p(result.tests[name].p_value)]
@@ -249,7 +249,7 @@ def _for_readers(result: TestResult, digits: Digits) -> list[str]:
         legend.append(f"Romano and Wolf's (2005) test has {settings['bootstrap']:,} resamples.")
     legend += ["P-values use Student's t."] * settings["small_sample"]
     others = [statistic_named(name) for name in result.tests if name != result.stat]
-    if loose := [own.title for own in others if own.over_rejects]:
+    if loose := [statistic.title for statistic in others if statistic.over_rejects]:
         legend.append(f"The {series(loose)} tests reject valid designs too often.")
     if result.peers:
         packages = "rdlocrand" if settings["window"] else "rdrobust and rddensity"

@@ -70,15 +70,15 @@ def test(data: Any, options: TestOptions) -> TestResult:
     ]
 
     def decide(repeated: Fitted) -> tuple[JointTest, str]:
-        own = _inference(options, repeated)
-        if not (found := deciding.test(own)).reject:
-            own.require_power()
-        return found, repeated.estimates.jumps[abs(own.scores).argmax()].title
+        on_repeat = _inference(options, repeated)
+        if not (joint := deciding.test(on_repeat)).reject:
+            on_repeat.require_power()
+        return joint, repeated.estimates.jumps[abs(on_repeat.scores).argmax()].title
 
     peers = None
     if options.compare:
         ours = tests[options.stat].p_value
-        peers = as_peers(analysis, ours, lambda own: deciding.p_value(_inference(options, own)))
+        peers = as_peers(analysis, ours, lambda fit: deciding.p_value(_inference(options, fit)))
     result = TestResult(
         stat=options.stat,
         reject=tests[options.stat].reject,

@@ -43,8 +43,14 @@ PERMUTATIONS = 9999
 class TestOptions(CheckOptions):
     command = "test"
 
-    stat: Choice = choice(list(STATISTICS), "The test that decides the exit code.")
-    compare: Switch = switch("Show all analytic tests.")
+    stat: Choice = choice(
+        list(STATISTICS),
+        "The test that decides the exit code.",
+        brief="The deciding test: swald (default), max and others.",
+    )
+    compare: Switch = switch(
+        "Show all analytic tests, and the numbers of rdrobust and rddensity where they differ."
+    )
     draws: Option[int, int | None] = whole(
         20, 10**7, "N", "Simulate critical values from N draws, as the paper does."
     )
@@ -72,6 +78,7 @@ class TestOptions(CheckOptions):
         "Also write this call, with the usual further checks, as a .toml file for `rdtest run`.",
         group=Group.OUTPUT,
         reported=False,
+        brief="Start a checks file for `rdtest run`.",
     )
     figure_size: FigureSize = FIGURE_SIZE
     difference: Text = DIFFERENCE

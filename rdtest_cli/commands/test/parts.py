@@ -17,7 +17,7 @@ def figure_part(asked: str | None, analysis: Analysis) -> tuple[str, list[int]]:
         "part",
     )
     part = known.all[known.find("figure", asked or "all")]
-    if part in REPEATS and analysis.options.own(part.replace("-", "_")):
+    if part in REPEATS and analysis.options.if_declared(part.replace("-", "_")):
         return part, []
     whole = part in ("all", "jumps")
     columns = (

@@ -37,8 +37,8 @@ def as_peers(analysis: Analysis, p_value: float, of: Callable[[Fitted], float]) 
     except RdtestError:
         return None
     ours, found = (
-        np.concatenate([[p], own.values, own.std_errors])
-        for p, own in ((p_value, analysis.estimates), (theirs, fitted.estimates))
+        np.concatenate([[p], estimates.values, estimates.std_errors])
+        for p, estimates in ((p_value, analysis.estimates), (theirs, fitted.estimates))
     )
     if len(ours) == len(found) and np.allclose(ours, found, rtol=1e-9, atol=0):
         return None

@@ -40,7 +40,7 @@ def checks_text(result: TestResult, target: Target) -> str:
     main |= {key: top.pop(key) for key in _OF_THE_MAIN_CHECK if key in top}
     top = {k: v for k, v in top.items() if k != "label" and v != getattr(TestOptions, k)}
     checks = [("Main", MAIN, main)]
-    checks += (own for own in _further(analysis) if _goes_with(top, own[2]))
+    checks += (check for check in _further(analysis) if _goes_with(top, check[2]))
     labels = _lines(dict(analysis.dataset.given_labels.values()))
     example = "# " + _lines({result.settings["running"]: "What the tables call this column"})
     parts = [_lines({"data": data} | top), f"[label]\n{labels or example}"]
@@ -52,7 +52,7 @@ def _lines(keys: Mapping[str, Any]) -> str:
     def item(value: Any) -> Any:
         if isinstance(value, Mapping):
             table = tomlkit.inline_table()
-            table.update({key: item(own) for key, own in value.items()})
+            table.update({key: item(entry) for key, entry in value.items()})
             return table
         return [*value] if isinstance(value, tuple) else value
 
@@ -105,12 +105,14 @@ def _placebos(analysis: Analysis) -> list[float | str]:
     if dataset.cutoff is None:
         return []
     medians = [
-        np.quantile(running[own], 0.5, method="lower")
-        for own in (running < 0, running > 0)
-        if own.any()
+        np.quantile(running[side], 0.5, method="lower")
+        for side in (running < 0, running > 0)
+        if side.any()
     ]
     if dataset.scale.dated:
         return [
-            dataset.scale.show(round(own), dataset.cutoff)[:10] for own in medians if round(own)
+            dataset.scale.show(round(median), dataset.cutoff)[:10]
+            for median in medians
+            if round(median)
         ]
-    return [float(f"{dataset.cutoff + float(f'{own:.2g}'):.12g}") for own in medians]
+    return [float(f"{dataset.cutoff + float(f'{median:.2g}'):.12g}") for median in medians]

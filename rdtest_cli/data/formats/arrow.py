@@ -45,13 +45,13 @@ def read_parquet(parts: Sequence[Content], folder: Path | None = None) -> Table:
 
         def column(name: str) -> pl.Series:
             pieces = []
-            for part, own in zip(parts, keys, strict=True):
+            for part, partition in zip(parts, keys, strict=True):
                 with pyarrow.parquet.ParquetFile(_opened(part)) as file:
                     if name in file.schema_arrow.names:
                         piece = frames.of_arrow(name, file.read([name]).column(0))
-                    elif name in own:
+                    elif name in partition:
                         piece = pl.repeat(
-                            own[name], file.metadata.num_rows, dtype=pl.String, eager=True
+                            partition[name], file.metadata.num_rows, dtype=pl.String, eager=True
                         )
                     else:
                         raise ReaderError(

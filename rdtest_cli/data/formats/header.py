@@ -53,7 +53,7 @@ def named_header(rows: Sequence[Cells], running: str) -> int | None:
     return _first_full(rows, naming) if naming else None
 
 
-def _first_full(rows: Sequence[Cells], among: Sequence[int]) -> int:
-    most = max(filled(rows[index]) for index in among)
+def _first_full(rows: Sequence[Cells], candidates: Sequence[int]) -> int:
+    most = max(filled(rows[index]) for index in candidates)
     # One name may be blank: that of the row names.
-    return next(index for index in among if filled(rows[index]) >= max(most - 1, min(most, 2)))
+    return next(index for index in candidates if filled(rows[index]) >= max(most - 1, min(most, 2)))

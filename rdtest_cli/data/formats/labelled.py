@@ -138,7 +138,7 @@ def read_labelled(kind: str, content: Path | bytes, options: Options, notices: N
         columns = dict(zip(dict.fromkeys(positions), file.read(positions)[0], strict=False))
         for position in positions:
             series, name = columns[position], stored[position]
-            clock = next((own for own in _CLOCKS[kind] if own.reads(formats.get(name))), None)
+            clock = next((known for known in _CLOCKS[kind] if known.reads(formats.get(name))), None)
             if series.dtype == pl.String and file.as_bytes:
                 yield series.replace({text: decoded(text) for text in series.drop_nulls().unique()})
             elif clock and series.dtype.is_numeric():

@@ -46,7 +46,7 @@ def read_r(content: bytes, options: Options, notices: Notices) -> Table:
         raise corrupt(f"not a whole R file ({cause_of(error)})") from None
     reader = _Vectors(options.encoding or parsed.extra.encoding)
     objects = _tagged(parsed.object) if content.startswith(b"RD") else {"": parsed.object}
-    found = _named([own for name, item in objects.items() for own in reader.frames(name, item)])
+    found = _named([frame for name, item in objects.items() for frame in reader.frames(name, item)])
     if not found:
         raise ReaderError(f"it holds no data frame. {_EXPORT}")
     headers = {
@@ -69,10 +69,10 @@ def read_r(content: bytes, options: Options, notices: Notices) -> Table:
 
 def _named(frames: list[tuple[str, RObject]]) -> dict[str, RObject]:
     """Each by its own name, or where that is not unique by its path, such as fit$data."""
-    own = [path.rpartition("$")[2] or "data" for path, _ in frames]
+    short_names = [path.rpartition("$")[2] or "data" for path, _ in frames]
     found = {}
-    for number, (name, (path, frame)) in enumerate(zip(own, frames, strict=True), start=1):
-        key = name if own.count(name) == 1 else path
+    for number, (name, (path, frame)) in enumerate(zip(short_names, frames, strict=True), start=1):
+        key = name if short_names.count(name) == 1 else path
         found[f"{key} ({number})" if key in found else key] = frame
     return found
 

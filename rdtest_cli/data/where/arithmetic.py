@@ -18,7 +18,7 @@ WHOLE = 2**52
 def _applied(function: Callable[..., np.ndarray], *columns: pl.Series) -> pl.Series:
     with np.errstate(all="ignore"):
         found = function(
-            *np.broadcast_arrays(*(own.cast(pl.Float64).to_numpy() for own in columns))
+            *np.broadcast_arrays(*(column.cast(pl.Float64).to_numpy() for column in columns))
         )
     return pl.Series(found, dtype=pl.Float64, nan_to_null=True)
 
@@ -36,7 +36,7 @@ def as_in_python(
     def both(*columns: np.ndarray) -> np.ndarray:
         found = quick(*columns)
         usual = np.isfinite(2 * found) & np.isfinite(columns).all(axis=0)
-        found[usual] = [*map(exact, *(own[usual].tolist() for own in columns))]
+        found[usual] = [*map(exact, *(column[usual].tolist() for column in columns))]
         return found
 
     return lambda *columns: _applied(both, *columns)

@@ -37,19 +37,23 @@ class Definition:
 
 def in_the_file(name: str, definitions: Sequence[Definition]) -> str:
     """The column itself, or one that it is derived from. Readers find the header by that."""
-    for own in reversed(definitions):
-        if folded(own.name) == folded(name):
-            name = own.expression.columns[0]
+    for definition in reversed(definitions):
+        if folded(definition.name) == folded(name):
+            name = definition.expression.columns[0]
     return name
 
 
 def with_derived(
     table: Table, definitions: Sequence[Definition], options: Options, notices: Notices
 ) -> Table:
-    for own in definitions:
-        if own.name in NameIndex(table.names):
-            raise InputError(f"--derive: there is a column {quoted(own.name)} already. Rename it.")
-        value, inputs = evaluated(own.expression, table, ValueReader(table, options, notices))
+    for definition in definitions:
+        if definition.name in NameIndex(table.names):
+            raise InputError(
+                f"--derive: there is a column {quoted(definition.name)} already. Rename it."
+            )
+        value, inputs = evaluated(
+            definition.expression, table, ValueReader(table, options, notices)
+        )
         series = value.series
         if series.dtype.is_float():
             series = series.set(series.is_infinite().fill_null(False), None)
@@ -57,9 +61,9 @@ def with_derived(
         if len(series) < len(complete):
             series = series.new_from_index(0, len(complete))
         if lost := int((series.is_null() & complete).sum()):
-            message = f"{quoted(own.name)} has no finite value in {counted(lost, 'row')}"
+            message = f"{quoted(definition.name)} has no finite value in {counted(lost, 'row')}"
             notices.note("not_finite", f"{message}, where it counts as missing.")
-        table = _extended(table, own.name, series)
+        table = _extended(table, definition.name, series)
     return table
 
 

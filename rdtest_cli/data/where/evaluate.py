@@ -119,8 +119,8 @@ class Evaluator:
             raise MismatchError(
                 f"{quoted(node.sql())} can be read in two ways. Add AND, or parentheses."
             )
-        own = combine(compare, *alike([self(left.expression if chained else left), self(right)]))
-        return combine(operator.and_, self(left).series, own) if chained else own
+        holds = combine(compare, *alike([self(left.expression if chained else left), self(right)]))
+        return combine(operator.and_, self(left).series, holds) if chained else holds
 
     def _among(self, value: Operand, options: list[Node]) -> pl.Series:
         texts = [option.name for option in options if option.is_string]
@@ -133,8 +133,8 @@ class Evaluator:
             return is_among(value, *map(self, options))
         # A long list of plain values is looked up at once.
         series = pl.Series(texts) if texts else whole_or_float(pl.Series(numbers))
-        own, listed = alike([value, Operand(series, "the list", is_literal=True)])
-        return own.is_in(listed.implode())
+        sought, listed = alike([value, Operand(series, "the list", is_literal=True)])
+        return sought.is_in(listed.implode())
 
     def _matches(self, node: Node) -> pl.Series:
         text, given = self(node.this).text(), self(node.expression)

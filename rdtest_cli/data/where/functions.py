@@ -117,9 +117,9 @@ def _of_column(summary: Callable[[pl.Expr], pl.Expr]) -> SqlFunction:
 
 def is_among(value: Operand, *options: Operand) -> pl.Series:
     """As SQL's IN: unknown where nothing matches but something is missing."""
-    own, *others = alike([value, *options])
+    sought, *others = alike([value, *options])
     return combine(
-        lambda first, *rest: pl.any_horizontal(first == one for one in rest), own, *others
+        lambda first, *rest: pl.any_horizontal(first == one for one in rest), sought, *others
     )
 
 

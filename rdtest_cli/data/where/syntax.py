@@ -142,8 +142,8 @@ def _check_grouping(option: str, text: str, words: Sequence[Token]) -> None:
     """Refuse R's ||, and IS or its kin after a comparison, which databases group differently."""
     nested: list[list[Token]] = [[]]
     for word in words:
-        kind, before = word.token_type, [own.token_type for own in nested[-1]]
-        compared = next((k for k, own in enumerate(before) if own in _COMPARING), None)
+        kind, before = word.token_type, [token.token_type for token in nested[-1]]
+        compared = next((k for k, token in enumerate(before) if token in _COMPARING), None)
         if compared is not None and kind in _COMPARING | _PREDICATES:
             if TokenType.DPIPE in before[compared:]:
                 mend = re.sub(rf"({_QUOTED.pattern})| *\|\| *", lambda m: m[1] or " OR ", text)
@@ -165,14 +165,14 @@ def _check_grouping(option: str, text: str, words: Sequence[Token]) -> None:
 
 def _check_parts(expression: Expression, node: Node) -> None:
     """In k == 2 | 1, the 1 would hold for every row."""
-    for part in (own.unnest() for own in node.iter_expressions()):
+    for part in (child.unnest() for child in node.iter_expressions()):
         is_condition = isinstance(part, exp.Predicate | exp.Connector | exp.Not | exp.Boolean)
         if is_condition or isinstance(part, exp.Null) or part.find(exp.Column):
             continue
         mend, first = WRITE_SQL, node.this.unnest()
         if isinstance(first, exp.EQ | exp.NEQ):
-            among = "IN" if isinstance(first, exp.EQ) else "NOT IN"
-            mend = f"Write: {first.this.sql()} {among} ({first.expression.sql()}, {part.sql()})"
+            keyword = "IN" if isinstance(first, exp.EQ) else "NOT IN"
+            mend = f"Write: {first.this.sql()} {keyword} ({first.expression.sql()}, {part.sql()})"
         raise expression.refuse(f"{part.sql()} is no condition. {mend}")
 
 

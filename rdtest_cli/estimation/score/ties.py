@@ -16,11 +16,13 @@ FEWEST_NEAR, MOST_NEAR = 5, 20_000
 SAME_GAP = 0.01
 """Scores that differ by this share of the mean gap are distinct, however small that is."""
 FINEST_GAPS, CHANCE_STEPS = 0.02, 5
+"""Rounding is measured on pairs up to so many steps apart; a step is this quantile of the gaps."""
 LEAST_EXCESS, CLEAR_ERRORS = 0.08, 3
 """Less than this moves a size by about a point, and is not worth leaving the peers' numbers."""
 UNMATCHED, MIRROR_LEVEL = 0.1, 1e-4
+"""Mirrored counts have a χ² below this share of its mean, with a lower tail below this level."""
 SPLIT_PAIRS = 0.2
-"""Clusters do not hold the mirrored pairs if more than this share of the cells lack their twins."""
+"""Clusters split the mirrored pairs if over this share of the cells have no mirror image."""
 HEAP_FACTOR, SMALLEST_HEAP = 4, 8
 """A heap has over so many times the rows of the median row's score, and at least so many rows."""
 HEAP_EFFECT, HEAP_SHARE = 1.5, 0.05

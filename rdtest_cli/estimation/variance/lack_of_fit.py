@@ -68,7 +68,7 @@ def lack_of_fit(sides: Sequence[Bins], values: Sequence[Floats]) -> Floats:
         return np.zeros(columns)
     total[total == 0] = np.inf
     within = total / within_df
-    # Unequal variances leave fewer degrees of df_of_bins (Satterthwaite 1946).
+    # Unequal variances leave fewer degrees of freedom (Satterthwaite 1946).
     evenness = 1 / np.maximum(np.square(scatter / total[:, None]) @ (within_df / df_of_bins), 1)
     p_values = np.ones(columns)
     for sums, counts in (table, sizes), (merged, merged_sizes):
