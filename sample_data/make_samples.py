@@ -33,6 +33,21 @@ def exam(random: np.random.Generator) -> pl.DataFrame:
     return students.group_by("mark", "female").len("students").sort("mark", "female")
 
 
+def pupils(random: np.random.Generator) -> pl.DataFrame:
+    """A valid design in 80 schools, whose pupils are alike. A scholarship starts at 70 points."""
+    school = random.integers(1, 81, ROWS)
+    points = random.normal(66, 12, ROWS)
+    age, education = random.normal(0, [[0.2], [1.5]], (2, 81))[:, school]
+    columns = {
+        "school": school,
+        "points": points.round(4),
+        "age": (14 + age + random.normal(0, 0.5, ROWS)).round(2),
+        "female": (random.random(ROWS) < 0.5).astype(int),
+        "parents_school": (8 + 0.05 * points + education + random.normal(0, 2, ROWS)).round(),
+    }
+    return pl.DataFrame(columns)
+
+
 def save(frame: pl.DataFrame, path: Path) -> None:
     rounded = frame.with_columns(pl.col("score").round(4), pl.exclude("score").round(1))
     rounded.write_parquet(path)
@@ -44,3 +59,4 @@ if __name__ == "__main__":
     save(valid, folder / "data.parquet")
     save(manipulated(valid), folder / "manipulated.parquet")
     exam(np.random.default_rng(SEED)).write_csv(folder / "exam.csv")
+    pupils(np.random.default_rng(SEED)).write_csv(folder / "pupils.csv")

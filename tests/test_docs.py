@@ -79,7 +79,8 @@ def test_the_samples_come_from_their_script(tmp_path, monkeypatch):
     runpy.run_path(ROOT / "sample_data" / "make_samples.py", run_name="__main__")
     for name in "data.parquet", "manipulated.parquet":
         assert pl.read_parquet(tmp_path / name).equals(pl.read_parquet(ROOT / "sample_data" / name))
-    assert (tmp_path / "exam.csv").read_bytes() == (ROOT / "sample_data/exam.csv").read_bytes()
+    for name in "exam.csv", "pupils.csv":
+        assert (tmp_path / name).read_bytes() == (ROOT / "sample_data" / name).read_bytes()
 
 
 def test_the_citation_file_has_this_version():
