@@ -40,11 +40,12 @@ def read_covariates(
 
 def _typed(rows: Rows, column: Column, declared: bool) -> tuple[pl.Series, bool]:
     """The values, and whether they are a category's levels."""
-    has_levels = declared or column.series.dtype in (pl.Categorical, pl.Enum)
+    has_levels = declared or isinstance(column.series.dtype, pl.Categorical | pl.Enum)
     values = rows.reader.codes(column) if has_levels else rows.reader.typed(column)
     rows.count_gaps(column, values)
-    is_truth = not declared and coding.as_truth(values).dtype == pl.Boolean
-    if is_truth or not (has_levels or values.dtype == pl.String):
+    if not (has_levels or isinstance(values.dtype, pl.String)):
+        return values, False
+    if not declared and coding.as_truth(values).dtype == pl.Boolean:
         return values, False
     rows.check_spellings(column, values)
     return values, True

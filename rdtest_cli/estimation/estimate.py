@@ -31,6 +31,7 @@ from rdtest_cli.estimation.estimates import (
     Skipped,
     Variance,
 )
+from rdtest_cli.estimation.fits.regression import block_diagonal
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.score.cells import count_cells
 from rdtest_cli.estimation.variance.covariance import link, with_score_noise
@@ -52,13 +53,13 @@ def estimate(sample: Sample, method: Method, structure: ScoreStructure | None = 
     skipped = sorted(balance.skipped, key=lambda item: position[item.name])
     order = sorted(range(len(balance.jumps)), key=lambda k: position[balance.jumps[k].name])
     jumps: list[Jump] = [balance.jumps[k] for k in order]
-    sampling = balance.sampling_covariance()[np.ix_(order, order)]
+    sampling = balance.sampling_covariance().take(order, 0).take(order, 1)
     influences: list[Sequence[Floats]] = []
     try:
         if has_density:  # asymptotically independent of every covariate (the paper's Theorem 3.1)
             jump, variance, influence = density()
-            jumps, influences, sampling = [jump, *jumps], [influence], np.pad(sampling, (1, 0))
-            sampling[0, 0] = variance
+            jumps, influences = [jump, *jumps], [influence]
+            sampling = block_diagonal(np.array([[variance]]), sampling)
     except UntestableDensityError as reason:
         skipped.insert(0, Skipped(DENSITY, str(reason)))
     estimates = assemble(jumps, sampling, skipped, structure, method)

@@ -1,5 +1,7 @@
 """Code a column as the numbers that are tested."""
 
+from math import isinf, isnan
+
 import numpy as np
 import polars as pl
 
@@ -26,24 +28,29 @@ def as_truth(values: pl.Series) -> pl.Series:
     return lower.is_in(YES) if lower.is_in(YES + NO).all() else values
 
 
-def as_floats(column: Column, values: pl.Series) -> Floats:
-    """Finite numbers with NaN for missing. Dates and durations count in days."""
+def _as_numeric(column: Column, values: pl.Series) -> pl.Series:
     values = as_truth(values)
-    dtype = values.dtype
-    if dtype == pl.String:
+    if values.dtype == pl.String:
         words = values.is_not_null() & values.cast(pl.Float64, strict=False).is_null()
         raise column.refuse(
             words, "must be numeric but holds text", "Check the column's name, or use --na-values."
         )
-    if dtype == pl.Duration:
-        values = values.dt.total_microseconds() / MICROSECONDS_A_DAY
-    elif dtype.is_temporal():
-        values = values.dt.epoch("us") / MICROSECONDS_A_DAY
-    elif dtype.is_float() and np.isnan(float(values.sum())):
-        values = values.fill_nan(None)  # R's NA is a kind of NaN that numpy warns of
-    numbers = (values if dtype == pl.Float64 else values.cast(pl.Float64)).to_numpy()
-    size = max(np.fmax.reduce(numbers, initial=0), -np.fmin.reduce(numbers, initial=0))
-    if np.isinf(size):
+    if values.dtype == pl.Duration:
+        return values.dt.total_microseconds() / MICROSECONDS_A_DAY
+    if values.dtype.is_temporal():
+        return values.dt.epoch("us") / MICROSECONDS_A_DAY
+    return values.cast(pl.Float64)
+
+
+def as_floats(column: Column, values: pl.Series) -> Floats:
+    """Finite numbers with NaN for missing. Dates and durations count in days."""
+    if not isinstance(values.dtype, pl.Float64):
+        values = _as_numeric(column, values)
+    numbers = values.to_numpy()
+    if isnan(size := max(numbers.max(initial=0), -numbers.min(initial=0))):
+        numbers = values.fill_nan(None).to_numpy()  # R's NA is a kind of NaN that numpy warns of
+        size = max(np.fmax.reduce(numbers, initial=0), -np.fmin.reduce(numbers, initial=0))
+    if isinf(size):
         mend = "Mend it, or mark it as missing with --na-values inf,-inf."
         raise column.refuse(pl.Series(np.isinf(numbers)), "has an infinite value", mend)
     if size > LARGEST or 0 < size < SMALLEST:

@@ -38,6 +38,8 @@ class ValueReader:
         if (period := self._periods.get(column.name, "days")) != "days":
             message = f"{quoted(column.name)} is read as Stata stores it: a count of {period}."
             self._notices.note("periods", message)
+        if series.dtype.is_numeric():
+            return self._without_codes(series)
         if series.dtype.is_nested() or series.dtype in (pl.Binary, pl.Object, pl.Time):
             raise InputError(
                 f"{quoted(column.name)} holds values of type {series.dtype.base_type()}. "
@@ -45,8 +47,6 @@ class ValueReader:
             )
         if series.dtype == pl.Null:
             return series.cast(pl.Float64)
-        if series.dtype.is_numeric():
-            return self._without_codes(series)
         if series.dtype in (pl.Date, pl.Datetime):
             return self._without_dates(series)
         if series.dtype == pl.Boolean or series.dtype.is_temporal():

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from math import isnan
 from operator import attrgetter
 
 import numpy as np
@@ -43,7 +44,7 @@ class CompleteCases:
         cls, names: Sequence[str], sample: Sample, dependence: Dependence, method: Method
     ) -> "CompleteCases":
         column = sample.covariates[names[0]]
-        return cls(names, dependence, ~np.isnan(column) if np.isnan(column.min()) else None, method)
+        return cls(names, dependence, ~np.isnan(column) if _has_gaps(column) else None, method)
 
     def prepare(self, threads: int) -> None:
         """Work out now what several threads would otherwise each work out for themselves."""
@@ -70,9 +71,13 @@ def by_missing_rows(sample: Sample) -> list[list[str]]:
     """Group the covariates that lack the same rows."""
     groups: dict[bytes, list[str]] = {}
     for name, column in sample.covariates.items():
-        pattern = np.packbits(np.isnan(column)).tobytes() if np.isnan(column.min()) else b""
+        pattern = np.packbits(np.isnan(column)).tobytes() if _has_gaps(column) else b""
         groups.setdefault(pattern, []).append(name)
     return list(groups.values())
+
+
+def _has_gaps(column: Floats) -> bool:
+    return isnan(column.dot(column))  # the quickest pass that a NaN survives
 
 
 def _present(side: Side, present: Flags | None) -> Side:

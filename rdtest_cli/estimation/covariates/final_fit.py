@@ -113,17 +113,19 @@ class FinalFit:
     def _limits(self, fit: LocalFit) -> list[Limit]:
         side, curves = fit.side, fit.coefficients.copy()
         curves[:, 0] += fit.responses.origin
-        distinct = side.distinct_among(fit.counts)
-        units, pilots = self._dependence.units_among(side, fit.counts), self._chosen.pilots
+        units, stages = self._dependence.units_among(side, fit.counts), self._chosen.pilots
+        by_stage = {stage: both[side.index].tolist() for stage, both in stages.items()}
+        bandwidths, rows = fit.bandwidth.tolist(), fit.observations.tolist()
+        distinct = side.distinct_among(fit.counts).tolist()
         return [
             Limit(
-                bandwidth=float(fit.bandwidth[k]),
-                rows=int(fit.observations[k]),
-                distinct=int(distinct[k]),
-                curve=tuple(curve),
-                clusters=None if units is None else int(units[k]),
-                pilots={stage: float(both[side.index, k]) for stage, both in pilots.items()},
-                slope_sign=side.sign * self._deriv,
+                bandwidths[k],
+                rows[k],
+                distinct[k],
+                tuple(curve),
+                None if units is None else int(units[k]),
+                {stage: pilots[k] for stage, pilots in by_stage.items()},
+                side.sign * self._deriv,
             )
             for k, curve in enumerate(curves.tolist())
         ]

@@ -46,7 +46,7 @@ class LocalFit:
     def loadings(self, power: int, factor: Floats | int = 1) -> Floats:
         """Give a coefficient's W times a factor: a row for each bandwidth, zero beyond it."""
         loadings = np.empty((len(self.bandwidth), self.width))
-        polynomial = np.asarray(factor).reshape(-1, 1) * self._inverse[:, power] * self._to_u
+        polynomial = (factor * self._inverse[:, power].T).T * self._to_u
         for block, kernel_weights in self.blocks():
             np.multiply(polynomial @ self._powers(block), kernel_weights, out=loadings[:, block])
         return loadings
@@ -81,7 +81,8 @@ class LocalFit:
         pairs, (squares, sizes) = row[:, :, None] * row[:, None], self.window.squares
         pairs, places = pairs.reshape(len(row), -1), places.ravel()
         variance: Floats = np.vecdot(pairs, squares.take(places, axis=1))
-        if (variance >= CANCELLED * np.vecdot(np.abs(pairs), sizes.take(places, axis=1))).all():
+        least = CANCELLED * np.vecdot(np.abs(pairs), sizes.take(places, axis=1))
+        if np.count_nonzero(variance >= least) == len(variance):
             return variance
         return sum_of_squares(self.influence(self.loadings(power)))
 
@@ -144,17 +145,18 @@ def _sums_of_powers(order: int) -> Ints:
 
 def invert(grams: Floats) -> tuple[Floats, Flags]:
     """Invert a stack of Gram matrices, and flag those that needed a pseudo-inverse."""
-    scale = np.sqrt(np.maximum(grams.diagonal(axis1=1, axis2=2), 1e-200))
+    scale = np.sqrt(np.maximum(grams.diagonal(0, 1, 2), 1e-200))
     scales = scale[:, :, None] * scale[:, None, :]
     unit = grams / scales
     try:
         inverse = np.linalg.inv(unit)
     except np.linalg.LinAlgError:  # one exactly singular matrix fails the whole stack
         inverse = np.linalg.inv(unit + np.eye(unit.shape[1]) * 1e-15)
-    inflation = inverse.diagonal(axis1=1, axis2=2)
+    # An inflation is at least 1, so one that is negative or NaN comes from rounding too.
+    inflation = inverse.diagonal(0, 1, 2)
     singular: Flags = np.zeros(len(grams), dtype=bool)
-    if not 0 < inflation.min() <= inflation.max() < SINGULAR_INFLATION:
-        singular = ~((inflation > 0) & (inflation < SINGULAR_INFLATION)).min(axis=1)
+    if np.count_nonzero(sound := (inflation > 0) & (inflation < SINGULAR_INFLATION)) < sound.size:
+        singular = ~sound.min(axis=1)
         inverse[singular] = np.linalg.pinv(unit[singular], 1 / SINGULAR_INFLATION, hermitian=True)
     return inverse / scales, singular
 

@@ -39,7 +39,8 @@ def may_be_noiseless(fit: LocalFit) -> bool:
     both = [fit.residuals(rows)]
     if fit.responses.neighbours.wanted:
         both.append(fit.responses.residuals[:, rows])
-    return any((np.abs(residuals).mean(axis=1) <= 1e3 * tolerance).any() for residuals in both)
+    sizes = np.add.reduce(np.abs(both), axis=2)
+    return bool(np.count_nonzero(sizes <= 1e3 * rows.stop * tolerance))
 
 
 def fits_exactly(fit: LocalFit) -> Flags:

@@ -61,4 +61,4 @@ def running_sums(
                 by_block[:, :, : table.shape[2]],
                 out=table[first + 1 : last + 1],
             )
-    return RunningSums(*(np.cumsum(table, axis=0, out=table) for table in tables))
+    return RunningSums(*(np.add.accumulate(table, out=table) for table in tables))

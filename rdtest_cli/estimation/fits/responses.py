@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rdtest_cli.arrays import Flags, Floats, Ints, blocks
+from rdtest_cli.arrays import BLOCK_ELEMENTS, Flags, Floats, Ints, blocks
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.fits.neighbours import Neighbours
 from rdtest_cli.estimation.fits.power_sums import RunningSums, running_sums
@@ -35,7 +35,8 @@ class Responses:
         rows = neighbours.side.rows
         values = np.empty((len(columns), len(rows)))
         for column, target in zip(columns, values, strict=True):
-            column.max()  # a pass in order brings it into the cache, which halves the time
+            if len(column) > BLOCK_ELEMENTS:
+                column.max()  # a pass in order brings it into the cache, which halves the time
             column.take(rows, out=target, mode="wrap")  # the default mode buffers `out`
         return cls(names, values, neighbours)
 

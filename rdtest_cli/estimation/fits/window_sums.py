@@ -25,13 +25,13 @@ class WindowSums:
         self._tables = responses.sums(kernel.degree)
         self._kernel_terms = 2 * neighbours.highest_order + 2
 
-        u = side.distance.take(self._rows) / bandwidth[:, None]
-        self._weights = inside * (1 - u**kernel.degree) if kernel.degree else inside * 1.0
+        u = side.distance.take(self._rows) / bandwidth[:, None] * inside
+        self._powers = powers_of(u, self._kernel_terms)
+        self._weights = inside - self._powers[kernel.degree] if kernel.degree else inside * 1.0
         if side.mass is not None:
             self._weights *= side.mass.take(self._rows)
-        self._powers = powers_of(u * inside, self._kernel_terms)
         # The first block's entry is zero, whatever a tiny bandwidth would multiply it by.
-        ratio = np.where(self._blocks, side.unit / bandwidth, 0)
+        ratio = np.minimum(self._blocks, 1) * side.unit / bandwidth
         self._to_u = powers_of(ratio, self._kernel_terms + 2 * kernel.degree).T
 
     def _with_kernel(self, sums: Floats) -> Floats:

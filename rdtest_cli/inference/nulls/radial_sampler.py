@@ -1,5 +1,7 @@
 """P(max |G| ≥ t) for G ~ N(0, R), over nested sets of components, where it is not small."""
 
+from copy import deepcopy
+from functools import lru_cache
 from math import log
 
 import numpy as np
@@ -21,6 +23,15 @@ def _directions(rank: int, random: np.random.Generator) -> Singles:
     return points
 
 
+@lru_cache(maxsize=1)
+def _first_draws(rank: int, seed: int) -> tuple[Singles, Singles, np.random.Generator]:
+    """Give directions and a rotation. Groups, placebos and further checks ask for the same ones."""
+    random = np.random.default_rng(seed)
+    directions = _directions(rank, random)
+    return directions, np.linalg.qr(random.standard_normal((rank, rank), np.float32))[0], random
+
+
+@lru_cache(maxsize=1)
 def _radius_tail(rank: int) -> tuple[Singles, float]:
     """P(radius ≥ r) for a standard normal vector, at the middles of equal steps; and the step."""
     step = (rank**0.5 + 7) / RADIUS_STEPS
@@ -41,9 +52,8 @@ class RadialSampler:
         rank = root.shape[1]
         axis = np.arange(rank) == np.square(root).sum(axis=0).argmax()
         self._root, self._firsts = np.vstack([root, axis], dtype=np.float32), firsts
-        self._random = np.random.default_rng(seed)
-        self._directions = _directions(rank, self._random)
-        self._turn = np.linalg.qr(self._random.standard_normal((rank, rank), np.float32))[0]
+        self._directions, self._turn, random = _first_draws(rank, seed)
+        self._random = deepcopy(random)  # the cached one must stay where it is
         self._table, step = _radius_tail(rank)
         self._thresholds = (thresholds / step).astype(np.float32)
         moments = np.cumprod((2 * np.arange(4) + 1) / (rank + 2 * np.arange(4)))
