@@ -57,7 +57,37 @@ def _folded(path: Path) -> str:
     return normalize("NFC", str(path)).casefold()
 
 
-def check_targets(targets: Sequence[Target], *sources: str | None) -> None:
+@dataclass(frozen=True)
+class InputFile:
+    """What a name led to when it was read. Folders, links and names may all change later."""
+
+    paths: frozenset[Path]
+    """After any links. A folder also has its parts."""
+    status: os.stat_result | None
+
+    @classmethod
+    def of(cls, name: str) -> "InputFile":
+        path, status, paths = Path(expanded(name)), None, []
+        with contextlib.suppress(OSError, ValueError):
+            status = os.fstat(0) if name == "-" else path.stat()
+            if name not in ("", "-"):
+                paths = [path, *(path.rglob("*.parquet") if path.is_dir() else ())]
+        return cls(frozenset(Path(os.path.realpath(found)) for found in paths), status)
+
+    def is_changed_by(self, target: Path) -> bool:
+        # A new Parquet file in a folder of parts would become part of the input.
+        if target in self.paths or (target.suffix == ".parquet" and self.paths & {*target.parents}):
+            return True
+        if not (self.status and target.exists()):
+            return False
+        # A new file may get the number of a deleted one, but not its time.
+        now = target.stat()
+        return any(path.exists() and path.samefile(target) for path in self.paths) or (
+            os.path.samestat(self.status, now) and self.status.st_mtime_ns == now.st_mtime_ns
+        )
+
+
+def check_targets(targets: Sequence[Target], inputs: Sequence[InputFile]) -> None:
     for index, target in enumerate(targets):
         if any(target.path == earlier.path for earlier in targets[:index]):
             raise target.refuse("it is named twice. Give each output its own name")
@@ -66,7 +96,7 @@ def check_targets(targets: Sequence[Target], *sources: str | None) -> None:
                 "another output differs from it only in case, so on Windows and macOS they are "
                 "one file. Give each its own name"
             )
-        if any(source is not None and _is_input(target.path, source) for source in sources):
+        if any(file.is_changed_by(target.path) for file in inputs):
             raise target.refuse("that would overwrite the input. Choose another name")
 
 
@@ -115,15 +145,3 @@ def _put_back(placed: Sequence[Target], earlier: dict[Target, Path]) -> None:
                 earlier.pop(target).replace(target.path)
             else:
                 target.path.unlink()
-
-
-def _is_input(path: Path, source: str) -> bool:
-    try:
-        read = os.fstat(0) if source == "-" else os.stat(expanded(source))
-        if path.exists() and os.path.samestat(read, path.stat()):
-            return True
-    except OSError:
-        return False
-    folder = Path(os.path.realpath(expanded(source)))
-    # A new Parquet file in a folder of parts would become part of the input.
-    return path.suffix == ".parquet" and folder in path.parents

@@ -4,6 +4,7 @@ import contextlib
 import shutil
 import sys
 import warnings
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import rdtest_cli
@@ -13,7 +14,7 @@ from rdtest_cli.cli.streams import shows_colour, write
 from rdtest_cli.errors import INTERRUPTED, InputError, PartialInterrupt
 from rdtest_cli.memory import memory_cap, require_memory
 from rdtest_cli.notices import RdtestWarning
-from rdtest_cli.output import SAMPLE_EXTENSIONS, Target, check_targets, write_all
+from rdtest_cli.output import SAMPLE_EXTENSIONS, InputFile, Target, check_targets, write_all
 from rdtest_cli.report.document import visible
 from rdtest_cli.report.formats import EXTENSIONS, FIGURES, Screen, encoded, file_content, render
 from rdtest_cli.wording import flag
@@ -33,13 +34,26 @@ def _make_room() -> None:
         np.linalg.inv(np.eye(2))
 
 
+def _source(command: str, data: str | None) -> tuple[object, Sequence[InputFile]]:
+    """What the command's function takes, and the files that it will read."""
+    if data is None:
+        return None, []
+    if command != "run":
+        return data, [InputFile.of(data)]
+    from rdtest_cli.commands.run.checks_file import read_checks
+
+    checks = read_checks(data)  # once only, since it may come from a pipe
+    return checks, checks.inputs
+
+
 def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: Delivery) -> int:
     _make_room()
     targets = [Target.of("--output", name, EXTENSIONS) for name in delivery.output]
     targets += [Target.of("--plot", name, FIGURES) for name in delivery.plot]
     drawn = keywords.get("write_sample")
     samples = [Target.of("--write-sample", drawn, SAMPLE_EXTENSIONS)] if drawn else []
-    check_targets(targets + samples, data)
+    source, inputs = _source(command, data)
+    check_targets(targets + samples, inputs)
     if not delivery.plot and "html" not in {delivery.format, *(t.form for t in targets)}:
         for name in filter(keywords.get, ("figure", "figure_size")):
             raise InputError(f"{flag(name)} is for what --plot draws. Add --plot figure.pdf.")
@@ -49,14 +63,13 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
     with warnings.catch_warnings(), progress_bar(delivery.quiet):
         warnings.simplefilter("ignore", RdtestWarning)  # printed below, with their codes
         try:
-            result: Result = getattr(rdtest_cli, command)(data, **keywords)
+            result: Result = getattr(rdtest_cli, command)(source, **keywords)
             code = 0 if result.passed or delivery.exit_zero else 1
         except PartialInterrupt as interrupt:
             result, code = interrupt.result, INTERRUPTED
         # All is rendered before anything is written, so a failure leaves no partial report.
         files = {target: file_content(result, target.form) for target in targets}
         printed = _for_stdout(result, delivery.format)
-    check_targets(targets, *result.sources())  # only a checks file itself says what it reads
     write_all(files)
     if not delivery.quiet:
         _print_notices(result)

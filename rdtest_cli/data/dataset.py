@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.data.columns.running import Scale
+from rdtest_cli.estimation.estimates import UNREPORTED
 from rdtest_cli.estimation.sample import Sample
+from rdtest_cli.output import InputFile
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Input:
     sha256: str | None
     rows: int
     rows_used: int
+    files: tuple[InputFile, ...] = field(default=(), compare=False, repr=False, metadata=UNREPORTED)
 
 
 @dataclass(frozen=True)

@@ -132,7 +132,7 @@ class _Loader(Rows):
         return Dataset(
             sample,
             outcome,
-            Input(source.path, source.sha256(), self.rows, len(sample.running)),
+            Input(source.path, source.sha256(), self.rows, len(sample.running), source.files),
             cutoffs.scale,
             cutoffs.only,
             cutoffs.of_groups(sample),

@@ -9,7 +9,7 @@ import sys
 
 import polars as pl
 import pytest
-from helpers import MANIPULATED, SAMPLE, design
+from helpers import MANIPULATED, SAMPLE, design, run
 
 import rdtest_cli
 
@@ -97,3 +97,37 @@ def test_the_table_fits_80_columns_and_cuts_nothing(cli, tmp_path, command):
     assert tables.count("Q") == 130 * tables.count(long)
     row = rdtest_cli.test(frame, running="x", covariates=long, bwselect="msetwo").components[1]
     assert f"{row.bandwidth_left:.3e}/{row.bandwidth_right:.3e}" in out
+
+
+def _moved_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path / "tables")
+    return "../d.csv"
+
+
+def _renamed(tmp_path, _):
+    return (tmp_path / "d.csv").rename(tmp_path / "e.csv")
+
+
+def _link_turned(tmp_path, _):
+    (tmp_path / "link.csv").unlink()
+    return "d.csv"
+
+
+def _exported_again(tmp_path, _):
+    design(300).write_csv(tmp_path / "new.csv")
+    return (tmp_path / "new.csv").replace(tmp_path / "d.csv")
+
+
+@pytest.mark.parametrize("command", ["test", "run"])
+@pytest.mark.parametrize("change", [_moved_folder, _renamed, _link_turned, _exported_again])
+def test_a_result_knows_its_input_whatever_happened_since(tmp_path, monkeypatch, change, command):
+    monkeypatch.chdir(tmp_path)
+    design().write_csv("d.csv")
+    (tmp_path / "tables").mkdir()
+    (tmp_path / "link.csv").symlink_to("d.csv")
+    (tmp_path / "c.toml").write_text('data = "link.csv"\nrunning = "x"\n[[check]]\n')
+    result = run("link.csv") if command == "test" else rdtest_cli.run("c.toml")
+    with pytest.raises(rdtest_cli.InputError, match="overwrite the input"):
+        result.save(change(tmp_path, monkeypatch))
+    result.save(tmp_path / "tables" / "link.csv")
+    assert "p_value" in (tmp_path / "tables" / "link.csv").read_text()

@@ -170,6 +170,11 @@ def test_no_output_replaces_the_data(cli, saved, tmp_path):
     assert (tmp_path / "d.csv").read_bytes() == before
 
 
+def test_such_an_output_is_refused_before_the_work(cli, saved, tmp_path):
+    path = saved("", 'cluster = "absent"')
+    cli("run", path, "-o", tmp_path / "d.csv").assert_refused(2, "overwrite the input")
+
+
 def test_a_long_run_shows_progress():
     steps = []
     with progress.listening(lambda *step: steps.append(step)):

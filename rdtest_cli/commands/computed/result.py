@@ -16,7 +16,7 @@ from rdtest_cli.estimation.estimates import UNREPORTED, Skipped
 from rdtest_cli.notices import Notice
 from rdtest_cli.options import parsing
 from rdtest_cli.options.figures import is_one_part
-from rdtest_cli.output import Target, check_targets, write_all
+from rdtest_cli.output import InputFile, Target, check_targets, write_all
 from rdtest_cli.report import formats
 from rdtest_cli.report.digits import Digits
 from rdtest_cli.report.document import Document
@@ -118,14 +118,14 @@ class Result(ABC):
         form = parsing.choice("format", format, formats.PRINTABLE)
         return formats.render(self, form)
 
-    def sources(self) -> list[str]:
+    def input_files(self) -> Sequence[InputFile]:
         """The files that it came from, which no output may replace."""
-        return [self.input.path] if self.input and self.input.path else []
+        return self.input.files if self.input else ()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the report or the figure, as `--output` or `--plot` would, by the extension."""
         target = Target.of("the file", os.fspath(path), formats.EXTENSIONS | formats.FIGURES)
-        check_targets([target], *self.sources())
+        check_targets([target], self.input_files())
         write_all({target: formats.file_content(self, target.form)})
 
     def _repr_html_(self) -> str:

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +18,7 @@ from rdtest_cli.options.declaration import declared
 from rdtest_cli.options.file_types import require_type
 from rdtest_cli.options.peers import RENAMED
 from rdtest_cli.options.shared import Options
-from rdtest_cli.output import expanded
+from rdtest_cli.output import InputFile, expanded
 from rdtest_cli.wording import listed, nearest, quoted, shown
 
 _COMMANDS: list[type[Options]] = [
@@ -47,13 +47,18 @@ class Check:
 
 
 @dataclass(frozen=True)
-class ChecksFile:
+class ChecksFile(os.PathLike[str]):
     path: str
     checks: list[Check]
     common: Options
     """What the top says of the table."""
     labels: Mapping[str, int]
     """The top's NAME=TEXT, each with the length of its name."""
+    inputs: Sequence[InputFile]
+    """The file itself, and the data of every check."""
+
+    def __fspath__(self) -> str:
+        return self.path
 
 
 @contextmanager
@@ -84,7 +89,9 @@ def read_checks(path: str) -> ChecksFile:
                 raise InputError("an earlier check has that name. Give each its own.")
             checks.append(_check(table | {"name": name}, top, path, is_first=not checks))
     named = top["label"] if isinstance(top.get("label"), dict) else {}
-    return ChecksFile(path, checks, common, {f"{k}={v}": len(k) for k, v in named.items()})
+    labels = {f"{name}={text}": len(name) for name, text in named.items()}
+    inputs = [*map(InputFile.of, {path, *(check.data for check in checks)})]
+    return ChecksFile(path, checks, common, labels, inputs)
 
 
 def _parsed(path: str) -> dict[str, Any]:

@@ -50,7 +50,7 @@ def run(path: str | os.PathLike[str]) -> RunResult:
     >>> result.passed, result.checks["Main"].result.p_value
     >>> result.save("appendix.tex")
     """
-    file = read_checks(os.fspath(path))
+    file = path if isinstance(path, ChecksFile) else read_checks(os.fspath(path))
     inputs = {check.data: SharedInput(check.data, file.labels) for check in file.checks}
     done: dict[str, CheckResult] = {}
     # Those that decide go first, so that their failure wastes no work.
@@ -60,7 +60,7 @@ def run(path: str | os.PathLike[str]) -> RunResult:
             done[check.name] = _one(check, inputs[check.data])
     checks = [done[check.name] for check in file.checks]
     _check_labels(file, checks)
-    result = RunResult.of(file.path, file.common, checks, VIEWS)
+    result = RunResult.of(file, checks, VIEWS)
     for notice in result.warnings:
         warnings.warn(notice.message, RdtestWarning, stacklevel=2)
     return result

@@ -8,8 +8,9 @@ import polars as pl
 
 from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.result import Result, Views, key_of, tidy
+from rdtest_cli.commands.run.checks_file import ChecksFile
 from rdtest_cli.estimation.estimates import UNREPORTED
-from rdtest_cli.options.shared import Options
+from rdtest_cli.output import InputFile
 from rdtest_cli.report.document import Document
 from rdtest_cli.wording import shell_words
 
@@ -32,16 +33,15 @@ class RunResult(Result):
 
     command: ClassVar[str] = "run"
     checks: Components[CheckResult] = field(metadata=UNREPORTED)
+    files: Sequence[InputFile] = field(compare=False, metadata=UNREPORTED)
 
     @classmethod
-    def of(
-        cls, path: str, common: Options, checks: Sequence[CheckResult], views: Views
-    ) -> "RunResult":
+    def of(cls, file: ChecksFile, checks: Sequence[CheckResult], views: Views) -> "RunResult":
         done = [(check.name, check.result) for check in checks if check.result]
         first = done[0][1]
-        table = {key: getattr(common, key) for key in ("caption", "digits", "bare")}
+        table = {key: getattr(file.common, key) for key in ("caption", "digits", "bare")}
         return cls(
-            settings={"checks": path, **table, "alpha": first.settings["alpha"]},
+            settings={"checks": file.path, **table, "alpha": first.settings["alpha"]},
             input=first.input,
             warnings=tuple(
                 replace(notice, message=f"{name}: {notice.message}")
@@ -59,6 +59,7 @@ class RunResult(Result):
             skipped=(),
             views=views,
             checks=Components(checks),
+            files=file.inputs,
         )
 
     @property
@@ -113,8 +114,8 @@ class RunResult(Result):
     def caveats(self) -> list[str]:
         return []  # each stands under its own check's table
 
-    def sources(self) -> list[str]:
-        return [self.settings["checks"], *(check.data for check in self.checks)]
+    def input_files(self) -> Sequence[InputFile]:
+        return self.files
 
     def command_line(self) -> str:
         return shell_words(["rdtest", "run", self.settings["checks"]])

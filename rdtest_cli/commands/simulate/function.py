@@ -18,7 +18,7 @@ from rdtest_cli.commands.simulate.plan import Plan, plan_for
 from rdtest_cli.commands.simulate.result import Cell, SimulateResult
 from rdtest_cli.commands.steps import conclude
 from rdtest_cli.errors import InputError, NotEstimableError, PartialInterrupt
-from rdtest_cli.output import SAMPLE_EXTENSIONS, Target, check_targets, write_all
+from rdtest_cli.output import SAMPLE_EXTENSIONS, InputFile, Target, check_targets, write_all
 from rdtest_cli.report.panel import Panel
 from rdtest_cli.simulation import runner
 from rdtest_cli.simulation.replicate import Experiment
@@ -121,7 +121,8 @@ def _sample_target(
             "and no --pattern each."
         )
     target = Target.of("--write-sample", name, SAMPLE_EXTENSIONS)
-    check_targets([target], os.fsdecode(data) if isinstance(data, str | os.PathLike) else None)
+    if isinstance(data, str | os.PathLike):
+        check_targets([target], [InputFile.of(os.fsdecode(data))])
     return target
 
 

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from rdtest_cli.errors import InputError, RdtestError
 from rdtest_cli.memory import memory_cap, require_memory
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
-from rdtest_cli.output import expanded
+from rdtest_cli.output import InputFile, expanded
 from rdtest_cli.threads import meanwhile
 from rdtest_cli.wording import cause_of, flag, nearest, quoted
 
@@ -43,6 +43,7 @@ class Source:
     path: str | None = None
     sha256: Callable[[], str | None] = lambda: None
     """It may still be in work while the columns are read."""
+    files: tuple[InputFile, ...] = ()
 
 
 def open_source(data: Any, options: Options, notices: Notices) -> Source:
@@ -53,17 +54,17 @@ def open_source(data: Any, options: Options, notices: Notices) -> Source:
         return Source(frames.wrap(data))
     name = os.fsdecode(data)
     with reading(name):
-        path = Path(expanded(name))
+        path, files = Path(expanded(name)), (InputFile.of(name),)
         if name == "-":
             content: Path | bytes = _standard_input()
         elif not name or not path.exists():
             raise _not_found(name, path)
         elif path.is_dir():
-            return _folder(name, path, options)
+            return replace(_folder(name, path, options), files=files)
         else:
             content = path.absolute() if path.is_file() else path.read_bytes()  # a named pipe
         digest = meanwhile(partial(_sha256, content), worth_it=_size(content) > 2**22)
-        return Source(_table(name, content, options, notices), name, digest)
+        return Source(_table(name, content, options, notices), name, digest, files)
 
 
 @contextmanager
