@@ -67,8 +67,7 @@ def _flag(option: Option[Any, Any]) -> Parameter:
     )
     if option.metavar is None:
         return _parameter(option.name, bool, declaration, False)
-    kind = list[str] if option.repeatable or option.picks_data else str
-    return _parameter(option.name, kind | None, declaration, None)
+    return _parameter(option.name, list[str] | None, declaration, None)
 
 
 def _short_help(name: str, entry: Entry, options: Sequence[Option[Any, Any]]) -> Parameter:
@@ -106,10 +105,10 @@ def _register(app: typer.Typer, name: str, entry: Entry) -> None:
     options, delivery = declared(entry.options), _delivery(entry)
 
     def command(data: str | None, h: bool, **values: Any) -> int:
+        for option in options + delivery:
+            if option.metavar and not option.repeatable and (given := values[option.name]):
+                values[option.name] = Repeated(given) if len(set(given)) > 1 else given[-1]
         chosen = Delivery(**{option.name: values.pop(option.name) for option in delivery})
-        for key in (option.name for option in options if option.picks_data):
-            if given := values[key]:
-                values[key] = Repeated(given) if len(set(given)) > 1 else given[-1]
         return execute(name, data, values, chosen)
 
     if not entry.needs_file:

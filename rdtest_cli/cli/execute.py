@@ -13,7 +13,8 @@ from rdtest_cli.cli.progress_bar import progress_bar
 from rdtest_cli.cli.streams import shows_colour, write
 from rdtest_cli.errors import INTERRUPTED, InputError, PartialInterrupt
 from rdtest_cli.memory import memory_cap, require_memory
-from rdtest_cli.notices import RdtestWarning
+from rdtest_cli.notices import Notices, RdtestWarning
+from rdtest_cli.options.declaration import repeated_options
 from rdtest_cli.output import SAMPLE_EXTENSIONS, InputFile, Target, check_targets, write_all
 from rdtest_cli.report.document import visible
 from rdtest_cli.report.formats import EXTENSIONS, FIGURES, Screen, encoded, file_content, render
@@ -48,6 +49,8 @@ def _source(command: str, data: str | None) -> tuple[object, Sequence[InputFile]
 
 def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: Delivery) -> int:
     _make_room()
+    notices = repeated_options(delivery)
+    notices.check(keywords.get("strict", False))
     targets = [Target.of("--output", name, EXTENSIONS) for name in delivery.output]
     targets += [Target.of("--plot", name, FIGURES) for name in delivery.plot]
     drawn = keywords.get("write_sample")
@@ -72,7 +75,8 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
         printed = _for_stdout(result, delivery.format)
     write_all(files)
     if not delivery.quiet:
-        _print_notices(result)
+        notices.extend(Notices([*result.warnings], [*result.notes]))
+        _print_notices(notices)
     write(printed)
     return code
 
@@ -86,11 +90,11 @@ def _for_stdout(result: "Result", form: str) -> bytes:
     return encoded(render(result, form, screen), sys.stdout.encoding)
 
 
-def _print_notices(result: "Result") -> None:
+def _print_notices(notices: Notices) -> None:
     if sys.stderr is None:
         return
     with contextlib.suppress(OSError):  # the report matters more
-        for notice in result.notes:
+        for notice in notices.notes:
             print(f"note: {visible(notice.message)}", file=sys.stderr)
-        for notice in result.warnings:
+        for notice in notices.warnings:
             print(f"warning [{notice.code}]: {visible(notice.message)}", file=sys.stderr)

@@ -6,7 +6,9 @@ from enum import Enum
 from functools import partial
 from typing import Any, Generic, TypeVar, cast
 
+from rdtest_cli.notices import Notices
 from rdtest_cli.options import parsing
+from rdtest_cli.wording import flag, quoted
 
 Given = TypeVar("Given")
 Checked = TypeVar("Checked")
@@ -68,12 +70,6 @@ class Option(Generic[Given, Checked]):
         vars(instance)[self.name] = self.default if unset else self.check(self.name, value)
 
     @property
-    def picks_data(self) -> bool:
-        """Whether it takes one value that names columns or rows."""
-        picking = self.group in (Group.COLUMNS, Group.ROWS) or self.name == "sheet"
-        return picking and self.metavar is not None and not self.repeatable
-
-    @property
     def description(self) -> str:
         shown = self.default not in (None, "", ()) and self.metavar is not None
         return self.help + f" [default: {self.default}]" * shown
@@ -83,6 +79,19 @@ def declared(options: type[Any]) -> list[Option[Any, Any]]:
     """The declarations behind a dataclass's fields."""
     found = {name: item for base in options.__mro__[::-1] for name, item in vars(base).items()}
     return [found[field.name] for field in fields(options)]
+
+
+def repeated_options(options: Any) -> Notices:
+    """A warning for each option that takes one value and was given several."""
+    notices = Notices()
+    for name, values in vars(options).get("_overridden", {}).items():
+        mend = "Give it once, with all of its values if it takes a list."
+        notices.warn(
+            "repeated_option",
+            f"{flag(name)} was given {len(values)} times, and only the last, {quoted(values[-1])}, "
+            f"counts. {'Join the conditions with AND.' if name == 'where' else mend}",
+        )
+    return notices
 
 
 Switch = Option[bool, bool]

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from rdtest_cli.errors import InputError
-from rdtest_cli.notices import Notices
 from rdtest_cli.options import choices, parsing
 from rdtest_cli.options.declaration import (
     Choice,
@@ -24,7 +23,6 @@ from rdtest_cli.options.declaration import (
     texts,
     whole,
 )
-from rdtest_cli.wording import flag, quoted
 
 Bandwidth = float | str | tuple[float, float]
 Cutoff = float | str | datetime.date
@@ -241,17 +239,6 @@ class Options:
     @property
     def bandwidths(self) -> parsing.ByName[tuple[float, float]]:
         return parsing.ByName.parse("bandwidth", self.bandwidth, parsing.both_sides)
-
-    def opening_notices(self) -> Notices:
-        notices = Notices()
-        for name, values in vars(self).get("_overridden", {}).items():
-            mend = "Join the conditions with AND." if name == "where" else "Give it once."
-            notices.warn(
-                "repeated_option",
-                f"{flag(name)} was given {len(values)} times, and only the last, "
-                f"{quoted(values[-1])}, counts. {mend}",
-            )
-        return notices
 
     def settings(self) -> dict[str, Any]:
         return {o.name: getattr(self, o.name) for o in declared(type(self)) if o.reported}

@@ -4,8 +4,10 @@ import polars as pl
 import pytest
 from helpers import codes, design, run
 
+from rdtest_cli.cli import app
+from rdtest_cli.cli.delivery import Delivery
 from rdtest_cli.cli.entries import COMMANDS
-from rdtest_cli.options.declaration import declared
+from rdtest_cli.options.declaration import Repeated, declared
 from rdtest_cli.wording import flag
 
 FRAME = design(400)
@@ -22,24 +24,39 @@ def test_a_repeated_option_warns_and_the_last_wins(cli, tmp_path):
     assert codes(run(FRAME, where="a > -1").warnings) == []
 
 
-PICKING = {
+SINGLE = {
     option.name: (command, option)
     for command, entry in reversed(COMMANDS.items())
-    for option in declared(entry.options)
-    if option.picks_data
+    for option in declared(entry.options) + declared(Delivery)
+    if option.metavar and not option.repeatable
 }
 GOOD = {"running": "x", "cutoff": "0.1", "cutoff_column": "own", "cluster": "id", "weights": "n"}
 GOOD |= {"frequency": "n", "by": "c", "outcome": "b", "where": "a > -1", "donut": "0.01"}
-GOOD |= {"sheet": "Sheet1", "difference": "0"}
+GOOD |= {"sheet": "Sheet1", "difference": "0", "bandwidth": "1", "placebo_cutoffs": "0.9"}
+GOOD |= {"bandwidth_scale": "2", "alpha": "0.1", "epsilon": "9", "format": "csv"}
 
 
-@pytest.mark.parametrize("name", PICKING)
-def test_every_option_that_picks_data_may_be_repeated(cli, tmp_path, name):
-    command, option = PICKING[name]
+@pytest.mark.parametrize("name", [*GOOD, "at_cutoff", "missing", "stat"])
+def test_the_last_of_a_repeated_option_counts(cli, tmp_path, name):
+    command, option = SINGLE[name]
     FRAME.with_columns(own=0.1, id=ROW // 2, n=2).write_excel(path := tmp_path / "d.xlsx")
     call = [command, path, "-z", "a", "--exit-zero", *["-x", "x"] * (name != "running")]
     call += ["--by", "c"] * (name == "difference")
-    last = flag(name), option.choices[0] if option.choices else GOOD[name]
+    last = flag(name), GOOD.get(name) or option.choices[0]
     once, twice = cli(*call, *last), cli(*call, flag(name), "other", *last)
     assert (twice.code, twice.out) == (0, once.out)
     assert f"[repeated_option]: {flag(name)} was given 2 times" in twice.err
+
+
+def test_every_option_of_one_value_is_watched(cli, monkeypatch):
+    seen = {}
+    monkeypatch.setattr(app, "execute", lambda _, __, values, ___: seen.update(values) or 0)
+    for command, entry in COMMANDS.items():
+        names = [o.name for o in declared(entry.options) if o.metavar and not o.repeatable]
+        cli(command, "d.csv", *(f"{flag(name)}={value}" for name in names for value in "12"))
+        assert [seen[name] for name in names] == [Repeated(["1", "2"])] * len(names)
+
+
+def test_a_simulation_without_data_warns_too(cli):
+    done = cli("simulate", "--reps", 2, "--jobs", 1, "--n", 300, "--n", 400)
+    assert "[repeated_option]: --n was given 2 times" in done.err

@@ -17,6 +17,7 @@ from rdtest_cli.estimation.estimates import UNREPORTED, Estimates, Score, Varian
 from rdtest_cli.estimation.groups import Fitted, fit
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.notices import Notices
+from rdtest_cli.options.declaration import repeated_options
 from rdtest_cli.options.parsing import ByName
 from rdtest_cli.options.shared import Options
 
@@ -35,7 +36,7 @@ class Analysis:
 
     @classmethod
     def of(cls, data: Any, options: Options) -> "Analysis":
-        notices = options.opening_notices()
+        notices = repeated_options(options)
         dataset = load(data, options, notices)
         method = method_of(options, by_covariate("bandwidth", options.bandwidths, dataset.members))
         return cls(options, notices, dataset, method, fit(dataset.sample, method))

@@ -27,6 +27,7 @@ from rdtest_cli.estimation.sample import Sample
 from rdtest_cli.estimation.variance.structure import find_structure
 from rdtest_cli.inference.pretest import Pretest
 from rdtest_cli.inference.statistics import statistic_named
+from rdtest_cli.options.declaration import repeated_options
 from rdtest_cli.options.shared import Options
 from rdtest_cli.report.panel import Panel
 from rdtest_cli.wording import listed, quoted
@@ -111,7 +112,7 @@ def _with_outcome(data: Any, options: Options) -> tuple[Analysis, Sample, Estima
     """The analysis of the diagnostics, and the sample and estimates with the outcome added last."""
     if options.running and not options.covariates:
         raise InputError("`pretest` traces bias through covariates. Name some with --covariates.")
-    notices = options.opening_notices()
+    notices = repeated_options(options)
     dataset = load(data, options, notices)
     name = dataset.special["outcome"]
     assert dataset.outcome is not None

@@ -11,6 +11,7 @@ from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.estimates import Score, Skipped, Variance
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.notices import Notices
+from rdtest_cli.options.declaration import repeated_options
 from rdtest_cli.options.shared import FOR_FITS, Options
 from rdtest_cli.simulation.grid import PAPER_DEFAULTS, expand
 from rdtest_cli.simulation.mimic_world import MimicWorld
@@ -53,6 +54,7 @@ def plan_for(data: Any, options: Options, axes: dict[str, list[Any]], preset: st
 
 
 def _paper_plan(options: Options, axes: Mapping[str, list[Any]], preset: str | None) -> Plan:
+    notices = repeated_options(options)
     about_data = {*options.changed(), *["label"] * bool(options.label)} - _WITHOUT_DATA
     _refuse(about_data, "describes a data file. Name one, or drop it")
     points: Sequence[Point] = expand(axes, PAPER_DEFAULTS)
@@ -66,7 +68,7 @@ def _paper_plan(options: Options, axes: Mapping[str, list[Any]], preset: str | N
     world = PaperWorld()
     members = {name: [name] for name in world.names(max(point.dim for point in points))}
     method = method_of(options, by_covariate("bandwidth", options.bandwidths, members))
-    return Plan(options, Notices(), world, method, points, tests)
+    return Plan(options, notices, world, method, points, tests)
 
 
 def _mimic_plan(analysis: Analysis, axes: Mapping[str, list[Any]]) -> Plan:
