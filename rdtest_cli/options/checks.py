@@ -1,5 +1,6 @@
 """The options for the checks that referees ask for, which several commands have."""
 
+import datetime
 from collections.abc import Sized
 from dataclasses import dataclass
 
@@ -9,7 +10,6 @@ from rdtest_cli.options.declaration import (
     Group,
     Option,
     Switch,
-    Text,
     Whole,
     switch,
     text,
@@ -24,7 +24,8 @@ CONTROLS: Option[str | Sized, tuple[str, ...]] = texts(
     brief="Hold these fixed; categories are fixed effects.",
     group=Group.COLUMNS,
 )
-DIFFERENCE: Text = text(
+Level = Option[str | float | datetime.date, str | None]
+DIFFERENCE: Level = text(
     "BASE",
     "With --by: test each other group's jumps less those of this level.",
     group=Group.COLUMNS,

@@ -20,6 +20,7 @@ SHORT_FORMS = {
     "tex": "latex",
     "md": "markdown",
 }
+SIDES = {"left", "right"}
 DECIMALS = {"point": ".", "comma": ","}
 
 
@@ -66,8 +67,11 @@ def level(option: str, value: Any) -> float:
 
 def cutoff(option: str, value: Any) -> float | str:
     """A number, or an ISO date as text."""
+    if type(value).__name__ == "datetime64":  # numpy is not imported before it is needed
+        value = value.astype("datetime64[us]").item()
+        value = value and str(value).removesuffix(" 00:00:00")
     if isinstance(value, datetime.date):
-        return value.isoformat()
+        value = value.isoformat()
     if isinstance(value, str) and value.count("-") >= 2 and "e" not in value.lower():
         try:
             datetime.datetime.fromisoformat(value)
@@ -119,6 +123,16 @@ def several(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
+def keyed(value: Any) -> Any:
+    """A pandas Series as a dict, unless its index only counts. Anything else is left as it is."""
+    is_named = hasattr(value, "iloc") and value.ndim == 1
+    if not is_named or [*value.index] == [*range(len(value))]:
+        return value
+    if not value.index.is_unique:
+        raise InputError("A Series of values has one name twice. Give each name one value.")
+    return dict(value.items())
+
+
 def comma_list(value: Any) -> list[Any]:
     """As `several`, with any text split at its commas."""
     return [
@@ -135,6 +149,7 @@ def each(check: Callable[[str, Any], T]) -> Callable[[str, Any], list[T]]:
 
 def labels(option: str, value: Any) -> tuple[str, ...]:
     """As NAME=TEXT. A level's name has an = too, so the data settle where the name ends."""
+    value = keyed(value)
     pairs = (
         [f"{n}={text}" for n, text in value.items()]
         if isinstance(value, Mapping)
@@ -147,9 +162,11 @@ def labels(option: str, value: Any) -> tuple[str, ...]:
 
 
 def both_sides(option: str, value: Any) -> tuple[float, float]:
-    """H, "LEFT:RIGHT" or (left, right)."""
+    """H, "LEFT:RIGHT", (left, right), or rdrobust's Series of those two."""
+    if isinstance(value := keyed(value), Mapping) and value.keys() == SIDES:
+        value = value["left"], value["right"]
     parts = value.split(":") if isinstance(value, str) else several(value)
-    if len(parts) not in (1, 2):
+    if len(parts) not in (1, 2) or isinstance(value, Mapping):
         raise refuse(option, "H or LEFT:RIGHT", value)
     return positive(option, parts[0]), positive(option, parts[-1])
 
@@ -164,7 +181,8 @@ class ByName(Generic[T]):
     @classmethod
     def parse(cls, option: str, value: Any, convert: Callable[[str, Any], T]) -> "ByName[T]":
         """From one value, a mapping, or text such as "5,age=3"."""
-        if isinstance(value, Mapping):
+        is_pair = hasattr(value, "iloc") and {*value.index} == SIDES
+        if not is_pair and isinstance(value := keyed(value), Mapping):
             return cls(None, {str(name): convert(option, item) for name, item in value.items()})
         if not isinstance(value, str):
             return cls(None if value is None else convert(option, value), {})

@@ -127,3 +127,42 @@ def test_results_are_frozen_and_portable():
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False)) == result.to_dict()
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
     assert result.to_frame()["name"].to_list() == ["density", "age", "inc", "swald"]
+
+
+@pytest.mark.parametrize(
+    ("given", "wanted"),
+    [
+        (pd.Series({"b": 0.9, "a": 0.4}), {"a": 0.4, "b": 0.9}),
+        (pd.Series({"b": 0.9}), {"b": 0.9}),
+        (pd.Series({"right": 0.9, "left": 0.4}), (0.4, 0.9)),
+        (pd.Series([0.4, 0.9]), (0.4, 0.9)),
+    ],
+)
+def test_a_series_of_bandwidths_goes_by_its_index(given, wanted):
+    assert_same_numbers(run(design(), bandwidth=given), run(design(), bandwidth=wanted))
+
+
+def test_a_series_of_names_is_no_pair_of_sides():
+    with pytest.raises(rdtest_cli.InputError, match="H or LEFT:RIGHT"):
+        run(design(), density_bandwidth=pd.Series({"a": 0.4, "b": 0.9}))
+
+
+@pytest.mark.parametrize("kind", [dict, pd.DataFrame, pl.DataFrame])
+def test_a_result_stays_when_its_frame_changes(kind):
+    frame = kind({name: values.to_numpy().copy() for name, values in design().to_dict().items()})
+    result = run(frame)
+    if kind is dict:
+        frame["a"][:400] = 0.0
+    else:
+        (frame.iloc if kind is pd.DataFrame else frame)[list(range(400)), 1] = 0.0
+    assert frame["a"][0] == 0
+    assert result.render("html") == run(design()).render("html")
+
+
+@pytest.mark.parametrize("unit", ["D", "s", "ns"])
+def test_a_numpy_date_is_a_cutoff(unit):
+    frame = design().with_columns(x=pl.date(2020, 6, 1) + pl.duration(days=60 * pl.col("x")))
+    result = run(frame, cutoff=np.datetime64("2020-06-01", unit))
+    assert result.to_dict() == run(frame, cutoff="2020-06-01").to_dict()
+    with pytest.raises(rdtest_cli.InputError, match="--cutoff must be"):
+        run(frame, cutoff=np.datetime64("NaT", unit))

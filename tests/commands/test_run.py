@@ -175,6 +175,13 @@ def test_such_an_output_is_refused_before_the_work(cli, saved, tmp_path):
     cli("run", path, "-o", tmp_path / "d.csv").assert_refused(2, "overwrite the input")
 
 
+def test_a_base_level_needs_no_quotes(saved):
+    bare, spelt = rdtest_cli.run(
+        saved("difference = 0", 'difference = "0"', top=TOP + 'by = "c"\n')
+    ).checks
+    assert bare.result.to_dict() == spelt.result.to_dict()
+
+
 def test_a_long_run_shows_progress():
     steps = []
     with progress.listening(lambda *step: steps.append(step)):

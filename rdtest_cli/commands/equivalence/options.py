@@ -6,8 +6,8 @@ from typing import Any
 
 from rdtest_cli.errors import InputError
 from rdtest_cli.options import choices, parsing
-from rdtest_cli.options.checks import CONTROLS, DIFFERENCE, CheckOptions
-from rdtest_cli.options.declaration import Choice, Option, Text, choice
+from rdtest_cli.options.checks import CONTROLS, DIFFERENCE, CheckOptions, Level
+from rdtest_cli.options.declaration import Choice, Option, choice
 from rdtest_cli.options.figures import FIGURE, FIGURE_SIZE, FigureSize
 
 
@@ -41,7 +41,7 @@ class EquivalenceOptions(CheckOptions):
     )
     figure: Choice = FIGURE
     figure_size: FigureSize = FIGURE_SIZE
-    difference: Text = DIFFERENCE
+    difference: Level = DIFFERENCE
     controls: Option[str | Sized, tuple[str, ...]] = CONTROLS
 
     def __post_init__(self) -> None:

@@ -69,7 +69,8 @@ def _series(name: str, values: Any) -> pl.Series:
         levels = pl.Series([*map(str, values.dtype.categories), None], dtype=pl.Categorical)
         return levels.gather(np.array(getattr(values, "cat", values).codes, int))  # −1 is missing
     try:
-        series = pl.Series(values)
+        # polars would share the memory, which the caller may write to while a result still uses it.
+        series = pl.Series(values.copy() if hasattr(values, "flags") else values)
     except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
         series = None
     if series is None or series.dtype == pl.Object:
