@@ -52,7 +52,7 @@ def read_running(
     rows.count_gaps(column, values)
     if values.dtype == pl.String:  # say so before any word about the cutoff
         coding.as_floats(column, values)
-    scale = Scale(column.name, values, stata_days=rows.table.periods.get(column.name) == "days")
+    scale = Scale(column.name, values, stata_days=column.name in rows.table.stata_days)
     if cutoff_column is not None:
         cutoffs = rows.reader.typed(cutoff_column)
         rows.count_gaps(cutoff_column, cutoffs)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from rdtest_cli.errors import InputError
+from rdtest_cli.notices import Notice
 from rdtest_cli.wording import quoted, shown
 
 
@@ -52,8 +53,10 @@ class Table:
     settled: Callable[[int], pl.Series | None] = lambda position: None
     index_columns: frozenset[str] = frozenset()
     """Those that pandas marked as its index."""
-    periods: Mapping[str, str] = field(default_factory=dict)
-    """For Stata's counts of periods since 1960, the period. Counts of days are loaded as dates."""
+    stata_days: frozenset[str] = frozenset()
+    """The dates that Stata stores as a count of days since 1960."""
+    remarks: Mapping[str, Notice] = field(default_factory=dict)
+    """What to note of a column, if it is used."""
     _lengths: set[int] = field(default_factory=set, init=False)
 
     def columns(

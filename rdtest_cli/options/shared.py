@@ -159,7 +159,7 @@ class Options:
     sheet: Option[str | int, str | None] = Option(
         lambda _, value: str(value),
         "NAME",
-        "The name or number of an Excel sheet, or of a frame in an R file.",
+        "The name or number of an Excel sheet, or of a table in an R or SAS transport file.",
         group=READING,
     )
     alpha: Option[float, float] = Option(

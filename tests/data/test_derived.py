@@ -9,6 +9,8 @@ from helpers import (
     with_gaps,
 )
 
+from rdtest_cli import InputError
+
 X, A, ROW = pl.col("x"), pl.col("a"), pl.int_range(pl.len())
 FRAME = design(3000)
 
@@ -36,3 +38,9 @@ def test_an_infinite_result_is_missing_and_a_missing_input_is_not_counted_again(
     result = run(with_gaps(FRAME, b=10), "z", derive="z = b + LN(IF(x > 1, 0, 1))")
     lost = len(FRAME.filter(X > 1, ROW % 10 != 1))
     assert f"in {lost} rows" in result.notes[0].message
+
+
+@pytest.mark.parametrize("call", ["FLOOR(t)", "ROUND(t)", "DATE_TRUNC('day', t)", "TRUNC(t)"])
+def test_rounding_a_time_points_to_date(call):
+    with pytest.raises(InputError, match=r"DATE\(column\)"):
+        run(FRAME.with_columns(t=pl.datetime(2020, 1, 1, 12)), derive=f"day = {call}")

@@ -18,3 +18,7 @@ again <- survey[1:150, ]
 note <- "no frame"
 save(note, other, survey, file = "one.RData", compress = "xz", version = 2)
 save(again, survey, file = "two.RData")
+small <- data.frame(x = survey$x, a = survey$a, bytes = as.raw(1:n), local = .POSIXct(1.4e9 + 1e6 * survey$x, ""))
+fit <- glm(a > 0 ~ x, binomial, small[1:20, c("x", "a")])
+stats <- as.environment("package:stats")
+suppressWarnings(save(fit, stats, small, file = "model.RData", compress = "xz"))

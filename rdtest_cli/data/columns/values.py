@@ -25,7 +25,7 @@ class ValueReader:
     def __init__(self, table: Table, options: Options, notices: Notices) -> None:
         self._options = options
         self._notices = notices
-        self._periods = table.periods
+        self._remarks = table.remarks
         self._numbers = NumberReader(options.decimal, table.habit)
         self._missing_numbers: list[float] = []
         if options.na_values:
@@ -35,9 +35,8 @@ class ValueReader:
     def verbatim(self, column: Column) -> pl.Series:
         """The values with missing marks as nulls, and text left as text."""
         series = column.series
-        if (period := self._periods.get(column.name, "days")) != "days":
-            message = f"{quoted(column.name)} is read as Stata stores it: a count of {period}."
-            self._notices.note("periods", message)
+        if remark := self._remarks.get(column.name):
+            self._notices.note(remark.code, remark.message)
         if series.dtype.is_numeric():
             return self._without_codes(series)
         if series.dtype.is_nested() or series.dtype in (pl.Binary, pl.Object, pl.Time):

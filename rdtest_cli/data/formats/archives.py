@@ -15,7 +15,10 @@ from rdtest_cli.wording import cause_of, listed, quoted
 PACKINGS = ("gzip", "bzip2", "xz", "zstd", "zip")
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _PAPERS = {".md", ".pdf", ".doc", ".docx", ".html", ".rtf", ".do", ".r", ".py", ".log"}
+_PAPERS |= {".png", ".jpg", ".jpeg", ".gif", ".svg", ".tex", ".ini", ".lnk"}
+_OF_THE_SYSTEM = re.compile(r"(\.|__macosx|~\$).*|(eh)?thumbs(_vista)?\.db|icon\r")
 _ABOUT = re.compile(r"(readme|codebook)([\W_].*)?|licen[cs]e([-_ ]\w+)?(\.txt)?")
+_PLAIN_PAPER = re.compile(r"(^|/)(readme|codebook|licen[cs]e([-_ ]\w+)?)(\.txt)?$")
 _COPIES = 4
 """Reading needs about this many times a file's size."""
 
@@ -76,10 +79,12 @@ def _data_file(names: list[str]) -> str:
         name
         for name in names
         if not name.endswith("/")
-        and not any(part.startswith((".", "__MACOSX")) for part in PurePosixPath(name).parts)
+        and not any(_OF_THE_SYSTEM.fullmatch(part) for part in PurePosixPath(name.lower()).parts)
         and PurePosixPath(name).suffix.lower() not in _PAPERS
     ]
     found = [name for name in files if not _ABOUT.fullmatch(PurePosixPath(name).name.lower())]
+    # A name only chooses among files. Where all are named like papers, a table still counts.
+    found = found or [name for name in files if not _PLAIN_PAPER.search(name.lower())]
     if len(found) != 1:
         holds = f"several files ({listed(found)})" if found else "no data file"
         raise ReaderError(f"this zip holds {holds}. Unpack it, and name the one to test.")

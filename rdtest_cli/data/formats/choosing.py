@@ -1,4 +1,4 @@
-"""Choose one of a workbook's sheets, or of an R file's frames."""
+"""Choose one of a workbook's sheets, an R file's frames or a SAS transport file's members."""
 
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices

@@ -70,7 +70,7 @@ def _series(name: str, values: Any) -> pl.Series:
         return levels.gather(np.array(getattr(values, "cat", values).codes, int))  # −1 is missing
     try:
         # polars would share the memory, which the caller may write to while a result still uses it.
-        series = pl.Series(values.copy() if hasattr(values, "flags") else values)
+        series = pl.Series(values.copy() if hasattr(values, "copy") else values)
     except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
         series = None
     if series is None or series.dtype == pl.Object:

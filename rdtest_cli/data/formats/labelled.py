@@ -13,7 +13,7 @@ import pyreadstat
 
 from rdtest_cli.data.formats.decoding import from_windows
 from rdtest_cli.data.table import ReaderError, Table, corrupt
-from rdtest_cli.notices import Notices
+from rdtest_cli.notices import Notice, Notices
 from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import quoted
 
@@ -147,17 +147,21 @@ def read_labelled(kind: str, content: Path | bytes, options: Options, notices: N
                 single = about.readstat_variable_types[name] == "float" and series.dtype.is_float()
                 yield series.cast(pl.Float32) if single else series
 
-    periods = {}
+    stata_days, remarks = set(), {}
     for name in stored * (kind == "Stata"):
-        if found := re.match(r"%-?t?(d)|%-?t([wmqhb])", formats[name]):
-            periods[decoded(name)] = "days" if found[1] else _STATA_PERIODS[found[2]]
+        if re.match(r"%-?t?d", formats[name]):
+            stata_days.add(decoded(name))
+        elif period := re.match(r"%-?t([wmqhb])", formats[name]):
+            message = f"is read as Stata stores it: a count of {_STATA_PERIODS[period[1]]}."
+            remarks[decoded(name)] = Notice("periods", f"{quoted(decoded(name))} {message}")
     labels = about.column_names_to_labels
     return Table(
         [*map(decoded, stored)],
         load,
         labels={decoded(name): decoded(label) for name, label in labels.items() if label},
         value_labelled=frozenset(map(decoded, about.variable_value_labels)),
-        periods=periods,
+        stata_days=frozenset(stata_days),
+        remarks=remarks,
     )
 
 

@@ -8,47 +8,32 @@ from typing import Any
 import numpy as np
 import polars as pl
 from rdata.conversion import convert
-from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectType, parse_data
+from rdata.parser import RObject, RObjectType
 
 from rdtest_cli.data.formats.choosing import candidates, the_one
+from rdtest_cli.data.formats.r_objects import EXPORT, parse
 from rdtest_cli.data.selection import NameIndex
-from rdtest_cli.data.table import ReaderError, Table, corrupt
+from rdtest_cli.data.table import ReaderError, Table
 from rdtest_cli.errors import InputError
-from rdtest_cli.notices import Notices
+from rdtest_cli.notices import Notice, Notices
 from rdtest_cli.options.shared import Options
-from rdtest_cli.wording import cause_of, quoted
+from rdtest_cli.wording import quoted
 
 _VECTORS = RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.STR
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
-_EXPORT = "In R, save the data frame alone with saveRDS() or write.csv()."
-
-
-def _sequence(state: RObject) -> tuple[Any, Any]:
-    """rdata's own ends n:1 two values short."""
-    count, start, step = map(int, state.value)
-    info, _ = DEFAULT_ALTREP_MAP[b"compact_intseq"](replace(state, value=[0, 0, 1]))
-    return info, (start + step * np.arange(count)).astype(np.int32)
-
-
-_EXPANDERS = {**DEFAULT_ALTREP_MAP, b"compact_intseq": _sequence}
+_LOCAL_TIME = (
+    "has no time zone in R, which shows it in local time. It is read as UTC here, so give a "
+    "cutoff or a condition its offset, as in 2014-01-01T00:00+01:00, or set the column's tzone."
+)
 
 
 def read_r(content: bytes, options: Options, notices: Notices) -> Table:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            parsed = parse_data(content, altrep_constructor_dict=_EXPANDERS)
-    except (NotImplementedError, KeyError, RecursionError) as error:
-        raise ReaderError(
-            f"it holds a kind of object that is not read ({cause_of(error)}). {_EXPORT}"
-        ) from None
-    except (ValueError, AssertionError, IndexError, EOFError) as error:
-        raise corrupt(f"not a whole R file ({cause_of(error)})") from None
+    parsed = parse(content)
     reader = _Vectors(options.encoding or parsed.extra.encoding)
     objects = _tagged(parsed.object) if content.startswith(b"RD") else {"": parsed.object}
     found = _named([frame for name, item in objects.items() for frame in reader.frames(name, item)])
     if not found:
-        raise ReaderError(f"it holds no data frame. {_EXPORT}")
+        raise ReaderError(f"it holds no data frame. {EXPORT}")
     headers = {
         name: reader.texts(found[name], "names")
         for name in candidates(list(found), options, "frame")
@@ -57,6 +42,11 @@ def read_r(content: bytes, options: Options, notices: Notices) -> Table:
     chosen = the_one(naming, list(headers), len(found), options, notices, "frame")
     names, columns = headers[chosen], found[chosen].value
     labels = {n: reader.texts(column, "label") for n, column in zip(names, columns, strict=True)}
+    remarks = {
+        name: Notice("local_time", f"{quoted(name)} {_LOCAL_TIME}")
+        for name, column in zip(names, columns, strict=True)
+        if "POSIXct" in reader.texts(column, "class") and not any(reader.texts(column, "tzone"))
+    }
     return Table(
         names,
         lambda positions: (reader.column(names[p], columns[p]) for p in positions),
@@ -64,6 +54,7 @@ def read_r(content: bytes, options: Options, notices: Notices) -> Table:
         value_labelled=frozenset(
             n for n, c in zip(names, columns, strict=True) if "labels" in _tagged(c.attributes)
         ),
+        remarks=remarks,
     )
 
 
@@ -110,8 +101,8 @@ class _Vectors:
         shape = _tagged(item.attributes).get("dim")
         if item.info.type not in _VECTORS or (shape and np.prod(shape.value[1:]) != 1):
             raise InputError(
-                f"{quoted(name)} is a list or a matrix in R. Convert it to numbers, dates or text, "
-                "or leave it out."
+                f"{quoted(name)} is a list or a matrix in R, or raw bytes. Convert it to numbers, "
+                "dates or text, or leave it out."
             )
         values = self._values(item)
         if item.info.type is RObjectType.STR:

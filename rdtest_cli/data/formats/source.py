@@ -29,7 +29,7 @@ _FORMAT_OPTIONS = {
     "separator": ("text",),
     "encoding": ("text", "R", *_LABELLED),
     "skip_rows": ("text", "Excel"),
-    "sheet": ("Excel", "R"),
+    "sheet": ("Excel", "R", "SAS transport"),
 }
 _LOGS = {"_delta_log": "Delta", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
 MOST_LAYERS = 3
@@ -111,6 +111,10 @@ def _read(kind: str, content: Path | bytes, options: Options, notices: Notices) 
         return arrow.read_parquet([content])
     if kind == "Arrow":
         return arrow.read_arrow(content)
+    if kind == "SAS transport":
+        from rdtest_cli.data.formats.transport import chosen_member
+
+        content = chosen_member(_whole(content), options, notices)
     if kind in _LABELLED:
         from rdtest_cli.data.formats.labelled import read_labelled
 

@@ -47,7 +47,8 @@ class Operand:
 
     def mismatch(self, wanted: str) -> Exception:
         mend = {
-            frozenset((DATE, NUMBER)): DATE_FORM + " For its year, write YEAR(column).",
+            frozenset((DATE, NUMBER)): DATE_FORM
+            + " For its day, write DATE(column); for its year, YEAR(column).",
             frozenset((DATE, TEXT)): DATE_FORM,
             frozenset((NUMBER, TEXT)): "Text goes in single quotes, and numbers in none.",
             frozenset((TRUTH, TEXT)): "Join conditions with AND and OR.",

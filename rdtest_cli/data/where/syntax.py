@@ -186,6 +186,10 @@ def _check(expression: Expression) -> None:
         if isinstance(node, exp.Anonymous) and node.name.upper() not in FUNCTIONS:
             near = nearest(node.name, FUNCTIONS)
             mend = f"Did you mean {near}?" if near else "Add its result to the file as a column."
+            if re.search("(?i)trunc|to_?date|dofc", node.name):
+                mend = (
+                    "For the day of a time, write DATE(column); for a whole number, FLOOR(column)."
+                )
             raise expression.refuse(f"there is no function {quoted(node.name)}. {mend}")
         if isinstance(node, exp.And | exp.Or | exp.Not):
             _check_parts(expression, node)

@@ -334,3 +334,37 @@ def test_a_single_precision_cutoff_column():
     assert np.float32(0.3).item() > 0.3
     result = run(frame, "a", cutoff_column="own", bandwidth=0.95)
     assert result.components[1].n_right == frame["x"].is_between(0.25, 1.25).sum()
+
+
+@pytest.mark.parametrize("name", ["d.csv", "readme_scores.csv", "codebook 2020.txt"])
+def test_what_a_desktop_leaves_in_a_zip_is_passed_over(tmp_path, name):
+    litter = dict.fromkeys(["Thumbs.db", "x/desktop.ini", "~$d.xlsx", "map.png", "README"], "-")
+    assert_same_numbers(run(zipped(tmp_path / "a.zip", **litter, **{name: TEXT})), run(FRAME))
+
+
+def transport(path, frame, name, version):
+    pyreadstat.write_xport(frame, path, table_name=name, file_format_version=version)
+    return path.read_bytes()
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_a_cut_transport_file_is_refused(tmp_path, version):
+    whole = transport(path := tmp_path / "d.xpt", FRAME["x", "a", "b"], "ONE", version)
+    assert run(path).input.rows == len(FRAME)
+    for lost in 1, 24, 80, 160, 4003, len(whole) - 400:
+        path.write_bytes(whole[:-lost])
+        with pytest.raises(InputError, match="cut short"):
+            run(path)
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_the_members_of_a_transport_file_are_chosen_as_sheets_are(tmp_path, version):
+    path = tmp_path / "d.xpt"
+    frames = {"OTHER": FRAME.select(y="c"), "ALL": FRAME, "SOME": FRAME.head(301)}
+    other, *rest = (transport(path, frame, name, version) for name, frame in frames.items())
+    path.write_bytes(other + rest[0][240:])
+    assert_same_numbers(run(path), run(FRAME))
+    path.write_bytes(other + rest[0][240:] + rest[1][240:])
+    with pytest.raises(InputError, match="'ALL', 'SOME' with --sheet"):
+        run(path)
+    assert_same_numbers(run(path, sheet="some"), run(FRAME.head(301)))

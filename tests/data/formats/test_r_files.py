@@ -1,11 +1,12 @@
 """R objects that are easy to misread. They are written here, so that the tests need no R."""
 
 import struct
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
-from helpers import assert_same_numbers, design, run
+from helpers import assert_same_numbers, codes, design, run
 
 from rdtest_cli import InputError
 
@@ -102,3 +103,20 @@ def test_na_in_the_score_is_dropped_without_a_word_from_numpy(saved):
     path = saved(frame(x=reals([NA, *FRAME["x"][1:]])))
     wanted = run(FRAME.filter(pl.int_range(400) > 0), "a", cutoff=0.1)
     assert_same_numbers(run(path, "a", cutoff=0.1), wanted)
+
+
+MODEL = Path(__file__).parents[2] / "files" / "model.RData"
+
+
+def test_a_fitted_model_and_raw_bytes_do_not_block_a_frame():
+    assert_same_numbers(run(MODEL, "a"), run(MODEL.with_name("survey.csv"), "a"))
+    with pytest.raises(InputError, match=r"'bytes' is .* raw bytes"):
+        run(MODEL, "bytes")
+
+
+def test_times_without_a_zone_are_pointed_out_where_they_are_used():
+    assert "local_time" not in codes(run(MODEL, "a").notes)
+    for use in {"running": "local", "cutoff": "2014-05-14"}, {"where": "HOUR(local) > 1"}:
+        assert "local_time" in codes(run(MODEL, "a", **use).notes)
+    zoned = run(MODEL.with_name("survey.rds"), "a", where="HOUR(moment) > 1")
+    assert "local_time" not in codes(zoned.notes)
