@@ -47,11 +47,17 @@ class Cutoffs:
 
 def read_running(
     rows: Rows, column: Column, cutoff_column: Column | None
-) -> tuple[Floats, Cutoffs]:
+) -> tuple[Floats, Floats, Cutoffs]:
+    """Give the scores as they are, and as distances."""
     values = rows.reader.typed(column)
     rows.count_gaps(column, values)
-    if values.dtype == pl.String:  # say so before any word about the cutoff
-        coding.as_floats(column, values)
+    scores = rows.floats(column, values)  # text is refused before any word about the cutoff
+    return scores, *_from_cutoffs(rows, column, values, cutoff_column)
+
+
+def _from_cutoffs(
+    rows: Rows, column: Column, values: pl.Series, cutoff_column: Column | None
+) -> tuple[Floats, Cutoffs]:
     scale = Scale(column.name, values, stata_days=column.name in rows.table.stata_days)
     if cutoff_column is not None:
         cutoffs = rows.reader.typed(cutoff_column)

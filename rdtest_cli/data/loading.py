@@ -21,6 +21,7 @@ from rdtest_cli.data.listing import no_running_variable
 from rdtest_cli.data.recoding import Members, Recoded, with_missing, with_ranks
 from rdtest_cli.data.roles import read_controls, read_covariates
 from rdtest_cli.data.rows import Rows
+from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.data.shared_input import SharedInput
 from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
@@ -79,6 +80,10 @@ class _Loader(Rows):
             self.kept = matching_rows(condition, self.table, self.roles, self.reader)
             kept = f"{self.kept.sum():,} of {counted(len(self.kept), 'row')}"
             self.notices.note("where", f"--where keeps {kept}.")
+            for name in condition.columns:
+                self.check_derived(
+                    self.table.names[NameIndex(self.table.names).find("where", name)]
+                )
         frequency = self._frequency()
         roles = [role for role in special if role not in ("cluster", "frequency", "by")]
         loaded = self.columns(
@@ -86,13 +91,17 @@ class _Loader(Rows):
             + [p for p in self.roles.covariates if p not in self.roles.categorical]
         )
         columns = {role: next(loaded) for role in roles}
-        running, cutoffs = read_running(self, columns["running"], columns.get("cutoff_column"))
+        scores, running, cutoffs = read_running(
+            self, columns["running"], columns.get("cutoff_column")
+        )
         clusters = self._clusters()
         essential = list(self.gaps)
         weights = self._weights(columns["weights"]) if "weights" in columns else None
         outcome = self._numbers(columns["outcome"]) if "outcome" in columns else None
         del columns
         covariates, members = read_covariates(self, loaded)
+        self.refuse_summaries(scores, covariates.values())
+        del scores
         controls, groups = None, None
         if self.roles.controls:
             controls, lacking = read_controls(self)
@@ -190,7 +199,7 @@ class _Loader(Rows):
     def _numbers(self, column: Column) -> Floats:
         values = self.reader.typed(column)
         self.count_gaps(column, values)
-        return coding.as_floats(column, values)
+        return self.floats(column, values)
 
     def _weights(self, column: Column) -> Floats:
         weights = self._numbers(column)

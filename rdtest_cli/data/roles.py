@@ -64,7 +64,7 @@ def _code(rows: Rows, column: Column, declared: bool) -> dict[str, Floats]:
         )
     if values.dtype.is_temporal():
         rows.notices.note("days", f"{name} is tested in days.")
-    return {column.name: coding.as_floats(column, values)}
+    return {column.name: rows.floats(column, values)}
 
 
 def read_controls(rows: Rows) -> tuple[Controls, Flags]:
@@ -78,7 +78,7 @@ def read_controls(rows: Rows) -> tuple[Controls, Flags]:
         if has_levels:
             categories[column.name] = coding.as_codes(values)
             continue
-        numbers[column.name] = floats = np.nan_to_num(coding.as_floats(column, values))
+        numbers[column.name] = floats = np.nan_to_num(rows.floats(column, values))
         if (floats == np.floor(floats)).all() and values.drop_nulls().n_unique() > 2:
             rows.notices.note(
                 "linear_control",

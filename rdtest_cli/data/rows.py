@@ -1,20 +1,22 @@
 """Load columns for the rows that are still in, and keep count of their missing values."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import polars as pl
 
-from rdtest_cli.arrays import Flags
+from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.data.columns import coding
+from rdtest_cli.data.columns.missing_codes import coded_as_missing
 from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.indexes import index_columns
 from rdtest_cli.data.selection import NameIndex, Roles
-from rdtest_cli.data.table import Column, Table
+from rdtest_cli.data.summary_rows import EDGE_ROWS, computed_summary
+from rdtest_cli.data.table import Column, Doubt, Table
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
-from rdtest_cli.wording import counted, quoted
+from rdtest_cli.wording import counted, quoted, series
 
 
 class Rows:
@@ -29,17 +31,46 @@ class Rows:
         self.rows = 0
         self.gaps: dict[str, Flags] = {}
         """For each column with missing values, which of the kept rows lack it."""
+        self._doubted: set[tuple[str, str]] = set()
 
     def columns(self, positions: Sequence[int], *, verbatim: bool = False) -> Iterator[Column]:
         kept = self.kept
         for column in self.table.columns(positions, kept, verbatim=verbatim):
             self.rows = len(column.series if kept is None else kept)
-            if self.table.ends_in_total and (kept is None or kept[-1]):
-                raise InputError(
-                    f"The last row ({self.table.place(self.rows - 1)}) is labelled as a total. "
-                    "Remove it; if it is data, move it further up."
-                )
+            self.check_derived(column.name)
             yield column
+
+    def floats(self, column: Column, values: pl.Series) -> Floats:
+        numbers, low, high = coding.with_range(column, values)
+        if not column.is_derived and (doubt := coded_as_missing(column.name, numbers, low, high)):
+            self._warn(doubt, doubt.rows)
+        return numbers
+
+    def check_derived(self, name: str) -> None:
+        for doubt in self.table.derived.get(name, ()):
+            self._warn(doubt, doubt.rows if self.kept is None else doubt.rows & self.kept)
+
+    def _warn(self, doubt: Doubt, rows: pl.Series) -> None:
+        if rows.any() and (doubt.code, doubt.column) not in self._doubted:
+            self._doubted.add((doubt.code, doubt.column))
+            message = doubt.message(counted(int(rows.sum()), "row"))
+            self.notices.warn(doubt.code, message, [doubt.column])
+
+    def refuse_summaries(self, scores: Floats, covariates: Collection[Floats]) -> None:
+        """A summary without a score does no harm, since that row is dropped."""
+        labels, found = self.table.summaries, computed_summary(scores, covariates)
+        if not labels and found is None:
+            return
+        rows = np.arange(self.rows) if self.kept is None else self.kept.arg_true().to_numpy()
+        used = rows[~np.isnan(scores)]
+        places = [f"{self.table.place(r)} ({quoted(labels[r])})" for r in labels if r in used]
+        if found is not None and not places:
+            places = [f"{self.table.place(int(rows[found]))} (the others' sum or mean)"]
+        if places:
+            raise InputError(
+                f"On {series(places, EDGE_ROWS)}, a total or other summary would be tested as data. "
+                "Remove it, or leave it out with --where. If it is data, move it among the others."
+            )
 
     def check_spellings(self, column: Column, values: pl.Series) -> None:
         if alike := coding.alike_levels(values):

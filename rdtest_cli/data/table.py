@@ -28,12 +28,24 @@ class Column:
     place: Callable[[int], str]
     settled: pl.Series | None = None
     """Among a worksheet's text, the cells that are numbers already; null elsewhere."""
+    is_derived: bool = False
 
     def refuse(self, rows: pl.Series, problem: str, mend: str) -> InputError:
         """An error that shows the first of the flagged rows."""
         row = rows.arg_true()[0]
         value = shown(self.series[row])
         return InputError(f"{quoted(self.name)} {problem}: {value} on {self.place(row)}. {mend}")
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A warning about some rows, which holds only if any of them is used."""
+
+    code: str
+    column: str
+    rows: pl.Series
+    message: Callable[[str], str]
+    """From the count of those rows, in words."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +61,8 @@ class Table:
     labels: Mapping[str, str] = field(default_factory=dict)
     value_labelled: frozenset[str] = frozenset()
     habit: NumberHabit = NumberHabit()
-    ends_in_total: bool = False
+    summaries: Mapping[int, str] = field(default_factory=dict)
+    """By a row's index, the label that calls it a total or a mean."""
     settled: Callable[[int], pl.Series | None] = lambda position: None
     index_columns: frozenset[str] = frozenset()
     """Those that pandas marked as its index."""
@@ -57,6 +70,8 @@ class Table:
     """The dates that Stata stores as a count of days since 1960."""
     remarks: Mapping[str, Notice] = field(default_factory=dict)
     """What to note of a column, if it is used."""
+    derived: Mapping[str, Sequence[Doubt]] = field(default_factory=dict)
+    """The columns of --derive. Their values are never taken for marks of a missing one."""
     _lengths: set[int] = field(default_factory=set, init=False)
 
     def columns(
@@ -81,7 +96,8 @@ class Table:
                     series.filter(kept),
                     None if settled is None else settled.filter(kept),
                 )
-            yield Column(self.names[position], series, place, settled)
+            name = self.names[position]
+            yield Column(name, series, place, settled, name in self.derived)
 
 
 class ReaderError(Exception):

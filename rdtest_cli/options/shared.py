@@ -201,6 +201,11 @@ class Options:
         """Check the options against each other."""
         if self.cutoff is not None and self.cutoff_column is not None:
             raise InputError("--cutoff and --cutoff-column both set the cutoff. Give only one.")
+        if len(self.derive) > choices.MOST_COVARIATES:
+            raise InputError(
+                f"--derive makes {len(self.derive):,} columns, and the limit is "
+                f"{choices.MOST_COVARIATES:,}. Add them to the file instead."
+            )
         if self.order is None:
             self.settle(order=self._usual_order)
         if not self.takes_checks and (isinstance(self.cutoff, list) or self.missing == "test"):

@@ -44,19 +44,27 @@ def _as_numeric(column: Column, values: pl.Series) -> pl.Series:
 
 def as_floats(column: Column, values: pl.Series) -> Floats:
     """Finite numbers with NaN for missing. Dates and durations count in days."""
+    return with_range(column, values)[0]
+
+
+def with_range(column: Column, values: pl.Series) -> tuple[Floats, float, float]:
+    """As `as_floats`, with the least and the greatest of them and zero."""
     if not isinstance(values.dtype, pl.Float64):
         values = _as_numeric(column, values)
     numbers = values.to_numpy()
-    if isnan(size := max(numbers.max(initial=0), -numbers.min(initial=0))):
+    if isnan(high := numbers.max(initial=0)):
         numbers = values.fill_nan(None).to_numpy()  # R's NA is a kind of NaN that numpy warns of
-        size = max(np.fmax.reduce(numbers, initial=0), -np.fmin.reduce(numbers, initial=0))
+        low, high = np.fmin.reduce(numbers, initial=0), np.fmax.reduce(numbers, initial=0)
+    else:
+        low = numbers.min(initial=0)
+    size = max(high, -low)
     if isinf(size):
         mend = "Mend it, or mark it as missing with --na-values inf,-inf."
         raise column.refuse(pl.Series(np.isinf(numbers)), "has an infinite value", mend)
     if size > LARGEST or 0 < size < SMALLEST:
         problem = f"is too {'large' if size > 1 else 'small'} to compute with"
         raise column.refuse(pl.Series(np.abs(numbers) == size), problem, "Rescale the column.")
-    return numbers
+    return numbers, float(low), float(high)
 
 
 def as_counts(column: Column, values: pl.Series) -> Floats:

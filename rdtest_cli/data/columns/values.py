@@ -38,7 +38,7 @@ class ValueReader:
         if remark := self._remarks.get(column.name):
             self._notices.note(remark.code, remark.message)
         if series.dtype.is_numeric():
-            return self._without_codes(series)
+            return self._without_codes(column, series)
         if series.dtype.is_nested() or series.dtype in (pl.Binary, pl.Object, pl.Time):
             raise InputError(
                 f"{quoted(column.name)} holds values of type {series.dtype.base_type()}. "
@@ -47,14 +47,14 @@ class ValueReader:
         if series.dtype == pl.Null:
             return series.cast(pl.Float64)
         if series.dtype in (pl.Date, pl.Datetime):
-            return self._without_dates(series)
+            return self._without_dates(column, series)
         if series.dtype == pl.Boolean or series.dtype.is_temporal():
             return series
         cell = pl.first().cast(pl.String).str.strip_chars()
         if series.cast(pl.String).str.contains(r"\p{M}").any():  # accents typed apart
             cell = cell.str.normalize("NFC")
-        missing = cell.str.to_lowercase().is_in(MISSING_MARKS)
-        if self._options.na_values:
+        missing = cell.str.to_lowercase().is_in([""] if column.is_derived else MISSING_MARKS)
+        if self._options.na_values and not column.is_derived:
             missing |= cell.is_in(self._options.na_values)
         return series.to_frame().select(pl.when(~missing).then(cell)).to_series()
 
@@ -69,7 +69,7 @@ class ValueReader:
         numbers = cells.cast(pl.Float64, strict=False)
         if numbers.count() < cells.count():
             return cells
-        numbers = self._without_codes(numbers)
+        numbers = self._without_codes(column, numbers)
         cells = cells.set(numbers.is_null(), None)
         apart = numbers.n_unique() == cells.n_unique() and (numbers.abs() < LONGEST_CODE).all()
         return numbers if apart else cells
@@ -88,10 +88,10 @@ class ValueReader:
         stray = numbers.is_null() & cells.is_not_null()
         if not stray.any():
             self._check_units(column, cells)
-            return self._without_codes(numbers)
+            return self._without_codes(column, numbers)
         dates = read_dates(column.name, cells, self._options.date_format, column.place)
         if dates is not None:
-            return self._without_dates(dates)
+            return self._without_dates(column, dates)
         words = cells.filter(stray)
         if numbers.count() > len(words) or numbers.drop_nulls().n_unique() > words.n_unique():
             raise column.refuse(
@@ -102,16 +102,16 @@ class ValueReader:
             )
         return cells
 
-    def _without_codes(self, numbers: pl.Series) -> pl.Series:
-        for code in self._missing_numbers:
+    def _without_codes(self, column: Column, numbers: pl.Series) -> pl.Series:
+        for code in () if column.is_derived else self._missing_numbers:
             stored = pl.Series([code]).cast(pl.Float32)[0] if numbers.dtype == pl.Float32 else code
             numbers = pl.select(
                 pl.when(numbers.cast(pl.Float64) != stored).then(numbers)
             ).to_series()
         return numbers
 
-    def _without_dates(self, dates: pl.Series) -> pl.Series:
-        for mark in self._options.na_values:
+    def _without_dates(self, column: Column, dates: pl.Series) -> pl.Series:
+        for mark in () if column.is_derived else self._options.na_values:
             if re.match(r"\d{4}-\d\d-\d\d", mark):
                 spelt = dates.cast(pl.String).str.starts_with(mark.replace("T", " "))
                 dates = pl.select(pl.when(~spelt).then(dates)).to_series()

@@ -11,6 +11,7 @@ import polars as pl
 from rdtest_cli.data.formats import header
 from rdtest_cli.data.formats.choosing import candidates, the_one
 from rdtest_cli.data.formats.sheet_sizes import Extent, sheet_extents
+from rdtest_cli.data.summary_rows import EDGE_ROWS, labelled_summaries
 from rdtest_cli.data.table import NumberHabit, ReaderError, Table, corrupt
 from rdtest_cli.errors import InputError, RdtestError
 from rdtest_cli.memory import require_memory
@@ -97,12 +98,14 @@ def read_excel(content: bytes, options: Options, notices: Notices) -> Table:
         return [cell for row in rows for cell, truth in zip(*row, strict=False) if truth is None]
 
     first_rows = tops[sheet][at + 1 :]
+    edges = used.head(header.SEARCHED_ROWS), used.tail(2 * EDGE_ROWS)
+    first, last = (text[rows].fill_null("").rows() for rows in edges)
     return Table(
         [name.strip() for name in tops[sheet][at]],
         load,
         place=lambda row: f"row {skip + at + 2 + used[row]:,}",
         habit=NumberHabit(text_cells, point_is_usual=False),
-        ends_in_total=header.is_total(text.fill_null("").row(used[-1]), first_rows[:-1]),
+        summaries=labelled_summaries(first, last, len(used)),
         settled=settled,
     )
 

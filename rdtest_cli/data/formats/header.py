@@ -1,6 +1,5 @@
-"""Tell the header, and a row of totals, from the data in a text file or worksheet."""
+"""Tell the header from the data in a text file or worksheet."""
 
-import re
 from collections.abc import Sequence
 
 from rdtest_cli.data.selection import folded
@@ -11,7 +10,6 @@ from rdtest_cli.wording import counted
 
 SEARCHED_ROWS = 200
 Cells = Sequence[str]
-_TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|mean|average", re.IGNORECASE)
 
 
 def find(rows: Sequence[Cells], options: Options, notices: Notices, unit: str) -> int:
@@ -30,12 +28,6 @@ def find(rows: Sequence[Cells], options: Options, notices: Notices, unit: str) -
         skipped = counted(index, unit)
         notices.note("title", f"Skipped {skipped} above the header; --skip-rows overrides this.")
     return index
-
-
-def is_total(last: Cells, others: Sequence[Cells]) -> bool:
-    """Whether the last row starts with a word such as Total, which the other rows do not use."""
-    label = next((cell.strip() for cell in last if cell.strip()), "")
-    return bool(_TOTAL.fullmatch(label)) and not any(label in cells for cells in others)
 
 
 def filled(cells: Cells) -> int:

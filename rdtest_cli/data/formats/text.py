@@ -9,6 +9,7 @@ import polars as pl
 from rdtest_cli.data.formats import header
 from rdtest_cli.data.formats.decoding import to_utf8
 from rdtest_cli.data.formats.records import Rectangle, read_records, rectangle
+from rdtest_cli.data.summary_rows import EDGE_ROWS, labelled_summaries
 from rdtest_cli.data.table import NumberHabit, Table
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
@@ -58,8 +59,6 @@ def read_text(content: bytes, options: Options, notices: Notices) -> Table:
             yield next(texts) if series is None else series
 
     first_rows = [cells for line, cells in top[at + 1 :] if line < body.lines[-1]]
-    ending = body.content[body.content.rfind(b"\n", 0, -1) + 1 :]
-    last_row = [cell.strip('"') for cell in ending.decode().split(separator)]
     return Table(
         names,
         load,
@@ -69,8 +68,21 @@ def read_text(content: bytes, options: Options, notices: Notices) -> Table:
             lambda: [cell for cells in first_rows for cell in cells],
             point_is_usual=separator == ",",
         ),
-        ends_in_total=header.is_total(last_row, first_rows),
+        summaries=_summaries(body, separator, len(top)),
     )
+
+
+def _summaries(body: Rectangle, separator: str, count: int) -> dict[int, str]:
+    """Look at so many rows at the top, and at a few at the bottom."""
+    start = len(body.content) - 1
+    for _ in range(min(count, 2 * EDGE_ROWS, len(body.lines))):
+        start = body.content.rfind(b"\n", 0, start)
+    while start > 0 and body.content.count(b'"', start) % 2:  # it is inside a cell
+        start = body.content.rfind(b"\n", 0, start)
+    first = islice(read_records(body.content, separator, body.skip), count)
+    last = read_records(body.content[start + 1 :], separator, 0)
+    top, bottom = ([cells for _, cells in records] for records in (first, last))
+    return labelled_summaries(top, bottom, len(body.lines))
 
 
 def _dialect(content: bytes, options: Options) -> tuple[str, Records]:

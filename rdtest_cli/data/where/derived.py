@@ -5,12 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 import polars as pl
 
+from rdtest_cli.data.columns.missing_codes import coded_as_missing
 from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.selection import NameIndex, folded
-from rdtest_cli.data.table import Table
-from rdtest_cli.data.where.rows import evaluated
+from rdtest_cli.data.table import Doubt, Table
+from rdtest_cli.data.where.rows import Evaluation, evaluated
 from rdtest_cli.data.where.syntax import Expression, parse
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
@@ -46,40 +48,79 @@ def in_the_file(name: str, definitions: Sequence[Definition]) -> str:
 def with_derived(
     table: Table, definitions: Sequence[Definition], options: Options, notices: Notices
 ) -> Table:
+    made: list[pl.Series] = []
+    extended = _extended(table, made)
     for definition in definitions:
-        if definition.name in NameIndex(table.names):
-            raise InputError(
-                f"--derive: there is a column {quoted(definition.name)} already. Rename it."
-            )
-        value, inputs = evaluated(
-            definition.expression, table, ValueReader(table, options, notices)
-        )
-        series = value.series
+        name, known = definition.name, NameIndex(extended.names)
+        if name in known:
+            raise InputError(f"--derive: there is a column {quoted(name)} already. Rename it.")
+        reader = ValueReader(table, options, notices)
+        evaluation = evaluated(definition.expression, extended, reader)
+        series, inputs = evaluation.value.series, evaluation.inputs.values()
         if series.dtype.is_float():
             series = series.set(series.is_infinite().fill_null(False), None)
         complete = pl.select(pl.all_horizontal(pl.lit(s).is_not_null() for s in inputs)).to_series()
         if len(series) < len(complete):
             series = series.new_from_index(0, len(complete))
         if lost := int((series.is_null() & complete).sum()):
-            message = f"{quoted(definition.name)} has no finite value in {counted(lost, 'row')}"
+            message = f"{quoted(name)} has no finite value in {counted(lost, 'row')}"
             notices.note("not_finite", f"{message}, where it counts as missing.")
-        table = _extended(table, definition.name, series)
-    return table
+        doubts: dict[tuple[str, str], Doubt] = {}
+        for doubt in _doubts(definition, evaluation, extended, known):
+            rows = doubt.rows & series.is_not_null()
+            if earlier := doubts.get(key := (doubt.code, doubt.column)):
+                rows |= earlier.rows
+            if rows.any():
+                doubts[key] = replace(doubt, rows=rows)
+        made.append(series)
+        derived = {**extended.derived, name: [*doubts.values()]}
+        extended = replace(extended, names=[*extended.names, name], derived=derived)
+    return extended
 
 
-def _extended(table: Table, name: str, series: pl.Series) -> Table:
-    last = len(table.names)
+def _doubts(
+    definition: Definition, evaluation: Evaluation, table: Table, known: NameIndex
+) -> Iterator[Doubt]:
+    """Those of the columns that it is made from, and its own."""
+    for spelt, values in evaluation.inputs.items():
+        name = table.names[known.find("derive", spelt)]
+        yield from table.derived.get(name, ())
+        if name not in table.derived and values.dtype.is_float() and values.count():
+            numbers = values.cast(pl.Float64).to_numpy()
+            if doubt := coded_as_missing(name, numbers, np.nanmin(numbers), np.nanmax(numbers)):
+                yield doubt
+    for passed in evaluation.passed_over:
+        lacking = {
+            name: passed.rows & evaluation.inputs[name].is_null()
+            for name in replace(definition.expression, tree=passed.part).columns
+        }
+        for name, rows in lacking.items():
+            message = partial(_passed_over, definition.name, name, passed.function)
+            yield Doubt("missing_input", name, rows, message)
+
+
+def _passed_over(derived: str, name: str, function: str, rows: str) -> str:
+    column = name if name.isidentifier() else f'"{name}"'
+    return (
+        f"{quoted(derived)} has a value in {rows} where {quoted(name)} is missing, since "
+        f"{function} passes over a missing value. To leave it missing, put IF(MISSING({column}), "
+        f"NULL, ...) around it. To keep it, say what is meant with COALESCE({column}, ...)."
+    )
+
+
+def _extended(table: Table, made: Sequence[pl.Series]) -> Table:
+    """The table, and after its columns whichever are in `made` by the time that they are loaded."""
+    first = len(table.names)
 
     def load(positions: Sequence[int], *, verbatim: bool) -> Iterator[pl.Series]:
-        earlier = [position for position in positions if position < last]
+        stored = [position for position in positions if position < first]
         read = (verbatim and table.load_verbatim) or table.load
-        loaded = iter(read(earlier) if earlier else [])
-        return (next(loaded) if position < last else series for position in positions)
+        loaded = iter(read(stored) if stored else [])
+        return (next(loaded) if at < first else made[at - first] for at in positions)
 
     return replace(
         table,
-        names=[*table.names, name],
         load=partial(load, verbatim=False),
         load_verbatim=partial(load, verbatim=True),
-        settled=lambda position: table.settled(position) if position < last else None,
+        settled=lambda position: table.settled(position) if position < first else None,
     )

@@ -3,6 +3,7 @@
 import operator
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -44,9 +45,21 @@ _UNITS = {"YEAR": "y", "MONTH": "mo", "WEEK": "w", "DAY": "d", "HOUR": "h", "MIN
 LONGEST_EXACT = 1e37
 
 
+@dataclass(frozen=True)
+class PassedOver:
+    """Rows where a part is missing, and a function gives a value all the same."""
+
+    function: str
+    part: Node
+    rows: pl.Series
+
+
 class Evaluator:
     def __init__(self, columns: Mapping[str, Operand]) -> None:
         self._columns = columns
+        self._reached = pl.Series([True])
+        """The rows that take the branch in hand."""
+        self.passed_over: list[PassedOver] = []
 
     def __call__(self, node: Node) -> Operand:
         if isinstance(node, exp.Column):
@@ -96,13 +109,13 @@ class Evaluator:
             case exp.Neg():
                 return -self(node.this).number()
             case exp.Case():
-                return self._case(node)
+                return self._case("CASE", node.this, node.args["ifs"], node.args.get("default"))
             case exp.Cast():
                 return self._cast(node)
             case exp.Extract():
                 return date_part(node.name, self(node.expression).date())
             case exp.Anonymous():
-                return self._call(node.name.upper(), [*map(self, node.expressions)])
+                return self._function(node.name.upper(), node.expressions)
             case exp.Add() | exp.Sub() if isinstance(node.expression, exp.Interval):
                 return self(node.this).date().dt.offset_by(_offset(node))
             case exp.Binary():
@@ -146,13 +159,40 @@ class Evaluator:
             pattern = f"(?s)^{''.join(marks.get(c) or pl.escape_regex(c) for c in pattern)}$"
         return text.str.contains("(?i)" * isinstance(node, exp.ILike | exp.RegexpILike) + pattern)
 
-    def _case(self, node: Node) -> pl.Series:
-        branches, default = node.args["ifs"], node.args.get("default") or exp.Null()
-        *values, result = alike([*(self(b.args["true"]) for b in branches), self(default)])
-        for branch, value in zip(branches[::-1], values[::-1], strict=True):
+    def _function(self, name: str, parts: list[Node]) -> pl.Series:
+        if name == "IF" and len(parts) == 3:
+            test, value, default = (part.copy() for part in parts)
+            return self._case(name, None, [exp.If(this=test, true=value)], default)
+        operands = [*map(self, parts)]
+        for part, operand in zip(parts, operands, strict=True):
+            if name in ("LEAST", "GREATEST"):
+                rows = _both(self._reached, operand.series.is_null())
+                self.passed_over.append(PassedOver(name, part, rows))
+        return self._call(name, operands)
+
+    def _case(self, name: str, subject: Node, branches: list[Node], default: Node) -> pl.Series:
+        outer = waiting = self._reached
+        taken, operands = [], []
+        unknown: list[PassedOver] = []
+        for branch in branches:
+            self._reached = waiting
             test = self(branch.this)
-            holds = is_among(self(node.this), test) if node.this else test.truth()
+            holds = is_among(self(subject), test) if subject else test.truth()
+            self._reached = _both(waiting, holds.fill_null(False))
+            if _asks_for_missing(branch.this):  # a later branch may deal with those rows
+                unknown = [replace(u, rows=_both(u.rows, ~self._reached)) for u in unknown]
+            unknown.append(
+                PassedOver(name, subject or branch.this, _both(waiting, holds.is_null()))
+            )
+            taken.append(holds)
+            operands.append(self(branch.args["true"]))
+            waiting = _both(waiting, ~holds.fill_null(False))
+        self._reached = waiting
+        *values, result = alike([*operands, self(default or exp.Null())])
+        for holds, value in zip(taken[::-1], values[::-1], strict=True):
             result = combine(lambda t, a, b: pl.when(t).then(a).otherwise(b), holds, value, result)
+        self._reached = outer
+        self.passed_over += unknown
         return result
 
     def _cast(self, node: Node) -> pl.Series:
@@ -180,6 +220,15 @@ class Evaluator:
         if not function.fewest <= len(operands) <= function.most:
             raise MismatchError(f"{name} does not take {counted(len(operands), 'argument')}.")
         return function.apply(*operands)
+
+
+def _both(left: pl.Series, right: pl.Series) -> pl.Series:
+    return combine(operator.and_, left, right)
+
+
+def _asks_for_missing(test: Node) -> bool:
+    calls = (call.name.upper() for call in test.find_all(exp.Anonymous))
+    return bool(test.find(exp.Is)) or not {"MISSING", "MI"}.isdisjoint(calls)
 
 
 def _offset(node: Node) -> str:

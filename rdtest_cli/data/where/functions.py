@@ -165,13 +165,7 @@ FUNCTIONS = {
     "NULLIF": _of_alike(lambda value, mark: pl.when(value.ne_missing(mark)).then(value), 2, 2),
     "GREATEST": _of_alike(pl.max_horizontal, 1, MANY),
     "LEAST": _of_alike(pl.min_horizontal, 1, MANY),
-    "IF": SqlFunction(
-        lambda test, *both: combine(
-            lambda t, a, b: pl.when(t).then(a).otherwise(b), test.truth(), *alike(both)
-        ),
-        3,
-        3,
-    ),
+    "IF": SqlFunction(pl.Series, 3, 3),  # for its name and arity: the evaluator makes it a CASE
     "DATE": SqlFunction(lambda value: value.date().dt.truncate("1d")),
     "DATE_PART": SqlFunction(
         lambda part, dates: date_part(str(part.text()[0]), dates.date()), 2, 2

@@ -1,17 +1,25 @@
 """Work an expression out on a table, and find the rows that meet a condition."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import polars as pl
 
 from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.selection import NameIndex, Roles
 from rdtest_cli.data.table import Column, Table
-from rdtest_cli.data.where.evaluate import Evaluator
+from rdtest_cli.data.where.evaluate import Evaluator, PassedOver
 from rdtest_cli.data.where.operands import EXACT, MismatchError, Operand, normalised, whole_or_float
 from rdtest_cli.data.where.syntax import WRITE_SQL, Expression
 from rdtest_cli.errors import InputError
 from rdtest_cli.wording import cause_of, quoted
+
+
+class Evaluation(NamedTuple):
+    value: Operand
+    inputs: dict[str, pl.Series]
+    """The columns that went into it, by their spelling in the expression."""
+    passed_over: list[PassedOver]
 
 
 def evaluated(
@@ -21,8 +29,7 @@ def evaluated(
     categorical: Collection[int] = (),
     *,
     as_condition: bool = False,
-) -> tuple[Operand, list[pl.Series]]:
-    """Also the columns that went into it."""
+) -> Evaluation:
     spelt, names = expression.columns, NameIndex(table.names)
     for name in spelt:
         if name not in names and f'"{name}"' in expression.text:
@@ -34,27 +41,30 @@ def evaluated(
     operands = {
         name: _operand(column, reader, position in categorical) for name, position, column in loaded
     }
+    evaluate = Evaluator(operands)
     try:
-        value = Evaluator(operands)(expression.tree)
+        value = evaluate(expression.tree)
         value = Operand(value.truth(), value.shown) if as_condition else value
     except MismatchError as error:
         raise expression.refuse(str(error)) from None
     except pl.exceptions.PolarsError as error:
         raise expression.refuse(f"{cause_of(error)}. {WRITE_SQL}") from None
-    return value, [operand.series for operand in operands.values()]
+    inputs = {name: operand.series for name, operand in operands.items()}
+    return Evaluation(value, inputs, evaluate.passed_over)
 
 
 def matching_rows(
     condition: Expression, table: Table, roles: Roles, reader: ValueReader
 ) -> pl.Series:
     """As in SQL, a missing value meets no comparison."""
-    value, inputs = evaluated(condition, table, reader, roles.categorical, as_condition=True)
+    value, inputs, _ = evaluated(condition, table, reader, roles.categorical, as_condition=True)
     keep = value.series.fill_null(False)
     if not keep.any():
         raise InputError(
             f"No row meets --where {quoted(condition.text)}. Check its values and their case."
         )
-    return keep if len(keep) == len(inputs[0]) else keep.new_from_index(0, len(inputs[0]))
+    rows = len(next(iter(inputs.values())))
+    return keep if len(keep) == rows else keep.new_from_index(0, rows)
 
 
 def _operand(column: Column, reader: ValueReader, categorical: bool) -> Operand:

@@ -1,0 +1,130 @@
+"""Rows and values that are no data: summaries, and codes for missing."""
+
+import numpy as np
+import polars as pl
+import pytest
+from helpers import assert_same_numbers, codes, design, run
+
+from rdtest_cli import InputError
+from rdtest_cli.data.columns.missing_codes import coded_as_missing
+from rdtest_cli.data.summary_rows import computed_summary
+
+ROW = pl.int_range(pl.len())
+TOWNS = design(400).select(pl.format("town {}", ROW).alias("name"), "x", "a", "b")
+SOURCE = pl.DataFrame({"name": ["Source: the census"]})
+
+
+def summary(label, statistic="sum"):
+    numbers = getattr(pl.exclude("name"), statistic)().round(4)
+    return TOWNS.select(pl.lit(label, pl.String).alias("name"), numbers)
+
+
+@pytest.fixture(params=["csv", "xlsx"])
+def saved(request, tmp_path):
+    def save(*parts):
+        frame, path = pl.concat(parts, how="diagonal"), tmp_path / f"d.{request.param}"
+        (frame.write_csv if request.param == "csv" else frame.write_excel)(path)
+        return path
+
+    return save
+
+
+@pytest.mark.parametrize(
+    ("parts", "words"),
+    [
+        ([TOWNS, summary("Total"), SOURCE], r"402 \('Total'\)"),
+        ([TOWNS, summary("Mean", "mean"), summary("SD", "std")], r"402 \('Mean'\) and \w+ 403"),
+        ([TOWNS, summary("Median", "median")], "402"),
+        ([TOWNS, summary("Std. Dev.", "std")], "402"),
+        ([TOWNS, summary("min", "min"), summary("max", "max")], "402 .* 403"),
+        ([summary("National average", "median"), TOWNS], r" 2 \('National average'\)"),
+        ([TOWNS, summary(None)], r"402 \(the others' sum or mean\)"),
+        ([TOWNS, summary("Keskiarvo", "mean"), summary("Hajonta", "std")], "402"),
+        ([summary("Finland"), TOWNS], " 2 "),
+    ],
+)
+def test_a_summary_is_refused_with_its_row(saved, parts, words):
+    with pytest.raises(InputError, match=f"{words}.* summary"):
+        run(path := saved(*parts))
+    assert_same_numbers(run(path, where="name LIKE 'town%'"), run(TOWNS))
+
+
+def test_a_total_is_found_in_a_frame_too():
+    with pytest.raises(InputError, match="row 401"):
+        run(pl.concat([TOWNS, summary("Total")]))
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"),
+    [("Total", [200]), ("Total", [398]), ("SD", [399]), ("Max", [0]), ("Total", [0, 50, 399])],
+)
+def test_a_town_may_have_such_a_name(saved, name, rows):
+    frame = TOWNS.with_columns(name=pl.when(ROW.is_in(rows)).then(pl.lit(name)).otherwise("name"))
+    assert_same_numbers(run(saved(frame)), run(TOWNS))
+
+
+def test_a_summary_without_a_score_is_dropped(saved):
+    assert_same_numbers(run(saved(TOWNS, summary("Total").drop("x"))), run(TOWNS))
+
+
+def test_ordinary_rows_are_no_summaries():
+    random = np.random.default_rng(0)
+    for _ in range(300):
+        x = random.normal(size=200)
+        for scores in x, (3 * x).round(), np.sort(x):
+            assert computed_summary(scores, [x + random.normal(size=200)]) is None
+            assert computed_summary(scores, [1.0 * (random.random(200) < 0.02)]) is None
+
+
+def with_codes(values, *marks):
+    values = np.array(values, dtype=float)
+    for k, mark in enumerate(marks):
+        values[k::40] = mark
+    return values
+
+
+AGE = (40 + 5 * TOWNS["a"]).round()
+
+
+@pytest.mark.parametrize(
+    ("values", "marks"),
+    [
+        (AGE, [-999]),
+        (AGE, [-99, 9999]),
+        (AGE, [997, 998, 999]),
+        (AGE / 7, [999.9]),
+        (AGE % 2, [9]),
+        (AGE % 5 + 1, [-9, -8]),
+        (1e4 * TOWNS["a"].exp(), [-99]),
+    ],
+)
+def test_codes_for_missing_are_pointed_out_with_their_mend(values, marks):
+    frame = TOWNS.with_columns(z=with_codes(values, *marks))
+    mend = ",".join(map(str, marks))
+    for use in {"covariates": "z"}, {"controls": "z"}, {"covariates": "y", "derive": "y = z + a"}:
+        (warning,) = [w for w in run(frame, **use).warnings if w.code == "missing_code"]
+        assert f"in {10 * len(marks)} rows" in warning.message
+        assert f"--na-values={mend}," in warning.message
+        assert "missing_code" not in codes(run(frame, **use, na_values=mend).warnings)
+        assert "missing_code" not in codes(run(frame, **use, where=f"z NOT IN ({mend})").warnings)
+
+
+def test_a_code_in_the_score_is_pointed_out():
+    assert "missing_code" in codes(run(TOWNS.with_columns(x=with_codes(TOWNS["x"], 999))).warnings)
+
+
+def test_ordinary_columns_have_no_codes():
+    random = np.random.default_rng(0)
+    for _ in range(200):
+        for values in (
+            random.integers(0, 100, 300),
+            random.integers(-9, 10, 300),
+            random.integers(-1, 2, 300),
+            random.poisson(3, 300),
+            random.geometric(0.5, 300),
+            random.lognormal(2, 1, 300).round(),
+            np.minimum(random.lognormal(6, 1, 300).round(), 999),
+            random.normal(0, 3, 300).round(),
+            99 * random.integers(0, 2, 300),
+        ):
+            assert coded_as_missing("z", 1.0 * values, values.min(), values.max()) is None
