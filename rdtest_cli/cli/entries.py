@@ -79,7 +79,7 @@ COMMANDS = {
     "run": Entry(
         NoOptions,
         "Run all the checks in a file, and write one document.\n\n"
-        "Exits 1 when the first check fails, or any with decides = true.",
+        "Exits 1 when the first check with a verdict fails, or any with decides = true.",
         ["checks.toml -o appendix.tex -o appendix.docx"],
         draws=False,
         file="A checks file in TOML. `rdtest test --write-checks` writes one.",

@@ -14,7 +14,7 @@ from rdtest_cli.cli.streams import shows_colour, write
 from rdtest_cli.errors import INTERRUPTED, InputError, PartialInterrupt
 from rdtest_cli.memory import memory_cap, require_memory
 from rdtest_cli.notices import Notices, RdtestWarning
-from rdtest_cli.options.declaration import repeated_options
+from rdtest_cli.options.declaration import repeated_options, repeats_among
 from rdtest_cli.output import SAMPLE_EXTENSIONS, InputFile, Target, check_targets, write_all
 from rdtest_cli.report.document import visible
 from rdtest_cli.report.formats import EXTENSIONS, FIGURES, Screen, encoded, file_content, render
@@ -70,6 +70,9 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
             code = 0 if result.passed or delivery.exit_zero else 1
         except PartialInterrupt as interrupt:
             result, code = interrupt.result, INTERRUPTED
+        except InputError:
+            _print_notices(repeats_among(keywords))  # the value that was lost may be the cause
+            raise
         # All is rendered before anything is written, so a failure leaves no partial report.
         files = {target: file_content(result, target.form) for target in targets}
         printed = _for_stdout(result, delivery.format)

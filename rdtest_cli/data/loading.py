@@ -51,7 +51,10 @@ def load(data: Any, options: Options, notices: Notices) -> Dataset:
             reader = ValueReader(source.table, options, notices)
             raise no_running_variable(source.table, reader, source.path, options.command)
         spare = data.spare_labels if isinstance(data, SharedInput) else {}
-        return _Loader(source.table, options, notices).dataset(source, condition, spare)
+        dataset = _Loader(source.table, options, notices).dataset(source, condition, spare)
+    if isinstance(data, SharedInput):
+        data.used_labels.update(dataset.given_labels)
+    return dataset
 
 
 def _opened(data: Any, options: Options, notices: Notices) -> Source:

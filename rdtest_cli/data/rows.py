@@ -11,7 +11,7 @@ from rdtest_cli.data.columns.missing_codes import coded_as_missing
 from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.indexes import index_columns
 from rdtest_cli.data.selection import NameIndex, Roles
-from rdtest_cli.data.summary_rows import EDGE_ROWS, computed_summary
+from rdtest_cli.data.summary_rows import computed_summary
 from rdtest_cli.data.table import Column, Doubt, Table
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
@@ -68,7 +68,7 @@ class Rows:
             places = [f"{self.table.place(int(rows[found]))} (the others' sum or mean)"]
         if places:
             raise InputError(
-                f"On {series(places, EDGE_ROWS)}, a total or other summary would be tested as data. "
+                f"On {series(places, 9)}, a total or other summary would be tested as data. "
                 "Remove it, or leave it out with --where. If it is data, move it among the others."
             )
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
@@ -22,25 +23,41 @@ class SharedInput(os.PathLike[str]):
         self._opened: list[tuple[list[object], Source, Notices]] = []
         self.spare_labels = spare_labels
         """Each NAME=TEXT that a call may have no use for, with the length of its name."""
+        self.used_labels: set[str] = set()
 
     def __fspath__(self) -> str:
         return self._path
 
     def open(self, options: Options, notices: Notices) -> Source:
+        source, of_reader = self._reader(options)
+        notices.extend(of_reader)
+        return _with_loads(source, partial(_telling, of_reader, notices))
+
+    def _reader(self, options: Options) -> tuple[Source, Notices]:
         how = [getattr(options, name) for name in _READING]
-        for same, source, on_opening in self._opened:
+        for same, source, notices in self._opened:
             if same == how and options.running in NameIndex(source.table.names):
-                notices.extend(on_opening)
-                return source
-        source = open_source(self._path, options, on_opening := Notices())
-        table = source.table
-        verbatim = table.load_verbatim and _remembering(table.load_verbatim)
-        source = replace(
-            source, table=replace(table, load=_remembering(table.load), load_verbatim=verbatim)
-        )
-        self._opened.append((how, source, on_opening))
-        notices.extend(on_opening)
-        return source
+                return source, notices
+        source = _with_loads(open_source(self._path, options, notices := Notices()), _remembering)
+        self._opened.append((how, source, notices))
+        return source, notices
+
+
+def _with_loads(source: Source, wrap: Callable[[Load], Load]) -> Source:
+    table = source.table
+    verbatim = table.load_verbatim and wrap(table.load_verbatim)
+    return replace(source, table=replace(table, load=wrap(table.load), load_verbatim=verbatim))
+
+
+def _telling(of_reader: Notices, notices: Notices, load: Load) -> Load:
+    """A reader may have more to note once it has met a column's text."""
+
+    def told(positions: Sequence[int]) -> Iterable[pl.Series]:
+        columns = load(positions)
+        notices.extend(Notices(notes=of_reader.notes))
+        return columns
+
+    return told
 
 
 def _remembering(load: Load) -> Load:

@@ -65,7 +65,7 @@ def _agrees(column: Floats) -> Flags:
     """Whether each of the first values is the sum or the mean of all that follow it."""
     total, count = column.sum(), len(column)
     if np.isnan(total):
-        total, count = np.nansum(column), np.count_nonzero(~np.isnan(column))
+        total, count = np.nansum(column), count - int(np.isnan(column).sum())
     edge = column[:EDGE_ROWS]
     sums = total - np.nancumsum(edge)
     means = sums / np.maximum(count - np.cumsum(~np.isnan(edge)), 1)
@@ -74,8 +74,6 @@ def _agrees(column: Floats) -> Flags:
     spread = gaps[np.count_nonzero(~np.isnan(gaps)) // 2]
     is_mean = np.abs(edge - means) < AGREEMENT * spread
     agrees: Flags = is_mean | (np.abs(edge - sums) < AGREEMENT * np.abs(sums))
-    for row in np.flatnonzero(
-        agrees
-    ).tolist():  # small whole numbers agree by chance, but they also repeat
+    for row in np.flatnonzero(agrees):  # small whole numbers agree by chance, but they also repeat
         agrees[row] = np.count_nonzero(column == edge[row]) == 1
     return agrees

@@ -1,6 +1,6 @@
 """An option is declared once. The flag, the Python keyword and the checked value follow from it."""
 
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import FrozenInstanceError, dataclass, fields
 from enum import Enum
 from functools import partial
@@ -64,7 +64,7 @@ class Option(Generic[Given, Checked]):
         if self.name in vars(instance):  # mypy misreads the fields that a frozen dataclass inherits
             raise FrozenInstanceError(f"cannot assign to field {self.name!r}")
         if isinstance(value, Repeated):
-            vars(instance).setdefault("_overridden", {})[self.name] = value.values
+            vars(instance).setdefault("_repeated", {})[self.name] = value
             value = cast(Given, value.values[-1])
         unset = value is None or value is self.default
         vars(instance)[self.name] = self.default if unset else self.check(self.name, value)
@@ -83,8 +83,13 @@ def declared(options: type[Any]) -> list[Option[Any, Any]]:
 
 def repeated_options(options: Any) -> Notices:
     """A warning for each option that takes one value and was given several."""
+    return repeats_among(vars(options).get("_repeated", {}))
+
+
+def repeats_among(keywords: Mapping[str, Any]) -> Notices:
     notices = Notices()
-    for name, values in vars(options).get("_overridden", {}).items():
+    repeated = {key: given.values for key, given in keywords.items() if isinstance(given, Repeated)}
+    for name, values in repeated.items():
         mend = "Give it once, with all of its values if it takes a list."
         notices.warn(
             "repeated_option",

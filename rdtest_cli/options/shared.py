@@ -234,6 +234,11 @@ class Options:
         return vars(self).get(name)
 
     @property
+    def has_verdict(self) -> bool:
+        """Whether the call can fail, and so exit 1."""
+        return False
+
+    @property
     def _usual_order(self) -> int:
         return 2 if self.if_declared("deriv") else 1
 

@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import json
+import os
 import re
 import shlex
 import shutil
@@ -13,8 +14,9 @@ import tomllib
 import docx
 import openpyxl
 import polars as pl
+import pyreadstat
 import pytest
-from helpers import ROOT, design, grid, with_gaps
+from helpers import ROOT, codes, design, grid, with_gaps
 
 import rdtest_cli
 from rdtest_cli import InputError, NotEstimableError, progress
@@ -80,6 +82,10 @@ def test_each_check_is_its_own_command_and_the_data_are_read_once(cli, saved, mo
             ],
             1,
         ),
+        (['command = "bandwidth"', REJECTED], 1),
+        (['command = "equivalence"', 'command = "bandwidth"', REJECTED, ""], 1),
+        (['command = "bandwidth"', "", REJECTED], 0),
+        (["", THIN + "\nstrict = true"], 3),
         (["", THIN], 0),
         (["", THIN + "\ndecides = true"], 3),
         ([THIN], 3),
@@ -147,6 +153,15 @@ def test_slips_are_refused_before_the_data_are_opened(saved, check, words):
         (TOP + MAIN + "decides = false", "always decides"),
         ('running = "x"\n' + MAIN, "no data"),
         (TOP + "[label]\naa = 'Age'\n" + MAIN, "'aa=Age'.* names no column"),
+        (f"{TOP}[label]\ncluster = 'g'\n{MAIN}[[check]]\n{THIN}", "Move cluster above"),
+        (f"{TOP}[label]\ndonut = 0.1\n{MAIN}", "Move donut above"),
+        pytest.param(TOP + "[[check]]\n" * 1001, "limit is 1,000", id="checks"),
+        pytest.param("#" * 4_000_001, "limit of 4 MB", id="bytes"),
+        pytest.param("label" + ".a" * 10**6 + " = 1", "nested", id="dots"),
+        pytest.param("label = " + "{a = " * 60 + "1" + "}" * 60, "nested", id="tables"),
+        pytest.param("cutoff = " + "[" * 5000, "nested", id="lists"),
+        pytest.param("seed = " + "9" * 5000, "18 digits", id="digits"),
+        pytest.param("seed = 0x" + "f" * 5000, "18 digits", id="hex"),
         (TOP + MAIN + "cluster = 'gg'", "check 'Main'.*no column 'gg'"),
     ],
 )
@@ -180,6 +195,46 @@ def test_a_base_level_needs_no_quotes(saved):
         saved("difference = 0", 'difference = "0"', top=TOP + 'by = "c"\n')
     ).checks
     assert bare.result.to_dict() == spelt.result.to_dict()
+
+
+def test_a_key_that_no_check_takes_is_pointed_out(cli, saved):
+    top = TOP + "epsilon = 0.2\nno_density = true\n"
+    assert re.search(r"\[unused_key\].* epsilon.*'equivalence'", cli("run", saved("", top=top)).err)
+    assert not rdtest_cli.run(saved("", 'command = "equivalence"', top=top)).warnings
+    cli("run", saved("", top=top + "strict = true\n")).assert_refused(3, "unused_key")
+
+
+def test_without_a_verdict_nothing_is_said_to_pass(saved):
+    assert "Nothing was to be decided" in repr(rdtest_cli.run(saved('command = "bandwidth"')))
+    assert "Passed: C2." in repr(rdtest_cli.run(saved('command = "bandwidth"', "")))
+
+
+def test_strict_holds_in_a_check_that_does_not_decide(cli, saved):
+    rare = 'derive = "r = g = 1 AND a > 2"\ncovariates = "r"\n'
+    assert cli("run", saved("", rare)).code == 0
+    cli("run", saved("", rare + "strict = true")).assert_refused(3, "'C2'", "--strict")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-8-sig"])
+def test_a_file_saved_on_windows_is_read(saved, encoding):
+    path = saved('caption = "Größe"')
+    path.write_bytes(path.read_text("utf-8").replace("\n", "\r\n").encode(encoding))
+    assert rdtest_cli.run(path).checks[0].result.settings["caption"] == "Größe"
+
+
+def test_a_note_that_comes_with_a_column_is_kept(saved, tmp_path):
+    pyreadstat.write_dta(FRAME.with_columns(t=pl.format("sQd{}", "c")), path := tmp_path / "d.dta")
+    path.write_bytes(path.read_bytes().replace(b"sQd", b"s\xfcd"))
+    result = rdtest_cli.run(saved('covariates = "t"', top=TOP.replace("d.csv", "d.dta")))
+    assert "encoding" in codes(result.notes)
+    assert result.notes == rdtest_cli.test(path, running="x", covariates="t").notes
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_no_file_is_written_for_a_pipe(cli, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    done = cli("test", tmp_path / "pipe", "-x", "x", "--write-checks", tmp_path / "c.toml")
+    done.assert_refused(2, "Save the data to a file")
 
 
 def test_a_long_run_shows_progress():

@@ -2,7 +2,7 @@
 
 import polars as pl
 import pytest
-from helpers import codes, design, run
+from helpers import SAMPLE, codes, design, run
 
 from rdtest_cli.cli import app
 from rdtest_cli.cli.delivery import Delivery
@@ -60,3 +60,9 @@ def test_every_option_of_one_value_is_watched(cli, monkeypatch):
 def test_a_simulation_without_data_warns_too(cli):
     done = cli("simulate", "--reps", 2, "--jobs", 1, "--n", 300, "--n", 400)
     assert "[repeated_option]: --n was given 2 times" in done.err
+
+
+def test_the_warning_comes_with_an_error_that_it_may_explain(cli):
+    margins = "--epsilon", "age=5", "--epsilon", "inc=9"
+    done = cli("equivalence", SAMPLE, "-x", "score", "-z", "age,inc", "--no-density", *margins)
+    assert (done.code, "[repeated_option]" in done.err, "no margin" in done.err) == (2, True, True)

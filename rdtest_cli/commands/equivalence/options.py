@@ -55,5 +55,9 @@ class EquivalenceOptions(CheckOptions):
                 raise InputError(f"{other}. Give --density-epsilon without --density-ratio.")
 
     @property
+    def has_verdict(self) -> bool:
+        return bool(self.margins or self.density_epsilon or self.density_ratio)
+
+    @property
     def margins(self) -> parsing.ByName[float]:
         return parsing.ByName.parse("epsilon", self.epsilon, parsing.positive)

@@ -1,7 +1,6 @@
 """Read a checks file. Its keys are the commands' options, and all are checked before any work."""
 
 import os
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,15 +9,17 @@ from typing import Any
 from rdtest_cli.commands.bandwidth.options import BandwidthOptions
 from rdtest_cli.commands.equivalence.options import EquivalenceOptions
 from rdtest_cli.commands.pretest.options import PretestOptions
+from rdtest_cli.commands.run.toml import read_toml
 from rdtest_cli.commands.simulate.options import SimulateOptions
 from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.errors import InputError, NotEstimableError, RdtestError
+from rdtest_cli.notices import Notice, Notices
 from rdtest_cli.options import parsing
 from rdtest_cli.options.declaration import declared
 from rdtest_cli.options.file_types import require_type
 from rdtest_cli.options.peers import RENAMED
 from rdtest_cli.options.shared import Options
-from rdtest_cli.output import InputFile, expanded
+from rdtest_cli.output import InputFile
 from rdtest_cli.wording import listed, nearest, quoted, shown
 
 _COMMANDS: list[type[Options]] = [
@@ -34,6 +35,8 @@ KEYS = {
     for command, options in OPTIONS.items()
 }
 _OF_A_CHECK = {"name": str, "command": str, "decides": bool, "data": str}
+_ALL_KEYS = {key for keys in KEYS.values() for key in keys}.union(_OF_A_CHECK)
+MOST_CHECKS = 1000
 _OUTPUTS = {"output", "plot", "format", "write_checks", "write_sample"}
 
 
@@ -42,6 +45,7 @@ class Check:
     name: str
     command: str
     decides: bool
+    has_verdict: bool
     data: str
     keywords: Mapping[str, Any]
 
@@ -56,6 +60,7 @@ class ChecksFile(os.PathLike[str]):
     """The top's NAME=TEXT, each with the length of its name."""
     inputs: Sequence[InputFile]
     """The file itself, and the data of every check."""
+    warnings: Sequence[Notice]
 
     def __fspath__(self) -> str:
         return self.path
@@ -71,12 +76,17 @@ def blaming(place: str) -> Iterator[None]:
 
 
 def read_checks(path: str) -> ChecksFile:
-    top = _parsed(path)
+    top = read_toml(path)
     tables = top.pop("check", None)
     with blaming(f"At the top of {quoted(path)}"):
         _check_keys(top, {key for keys in KEYS.values() for key in keys} | {"data", "check"})
         if not (isinstance(tables, list) and tables and all(isinstance(t, dict) for t in tables)):
             raise InputError('there is no check. Add a line [[check]], and name = "Main" below it.')
+        if len(tables) > MOST_CHECKS:
+            raise InputError(
+                f"there are {len(tables):,} checks, and the limit is {MOST_CHECKS:,}. Split them."
+            )
+        _check_label_table(named := top["label"] if isinstance(top.get("label"), dict) else {})
         for key in top.keys() - {"data"}:
             takers = [OPTIONS[command] for command, keys in KEYS.items() if key in keys]
             require_type(takers, key, top[key])
@@ -87,25 +97,30 @@ def read_checks(path: str) -> ChecksFile:
         with blaming(f"In check {shown(name)} of {quoted(path)}"):
             if name in [check.name for check in checks]:
                 raise InputError("an earlier check has that name. Give each its own.")
-            checks.append(_check(table | {"name": name}, top, path, is_first=not checks))
-    named = top["label"] if isinstance(top.get("label"), dict) else {}
+            checks.append(_check(table | {"name": name}, top, path, checks))
+    notices, taken = Notices(), {key for check in checks for key in KEYS[check.command]}
+    for key in (key for key in top if key not in taken and key != "data"):
+        notices.warn(
+            "unused_key",
+            f"No check of {quoted(path)} takes {key}, so it has no effect. Drop it, or add a check "
+            f"with command = {listed([name for name, keys in KEYS.items() if key in keys])}.",
+        )
+    notices.check(top.get("strict", False))
     labels = {f"{name}={text}": len(name) for name, text in named.items()}
     inputs = [*map(InputFile.of, {path, *(check.data for check in checks)})]
-    return ChecksFile(path, checks, common, labels, inputs)
+    return ChecksFile(path, checks, common, labels, inputs, notices.warnings)
 
 
-def _parsed(path: str) -> dict[str, Any]:
-    try:
-        with open(expanded(path), "rb") as file:
-            return tomllib.loads(file.read().decode("utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"Cannot read {quoted(path)}: {error.strerror}. Check the path.") from None
-    except (UnicodeError, tomllib.TOMLDecodeError, RecursionError) as error:
-        cause = "it is not UTF-8 text" if isinstance(error, UnicodeError) else error
-        raise InputError(
-            f"{quoted(path)} is no checks file in TOML: {cause}. Text goes in quotes, and a path "
-            "with \\ in single ones. `rdtest test … --write-checks FILE` writes one to start from."
-        ) from None
+def _check_label_table(named: Mapping[str, Any]) -> None:
+    for name, text in named.items():
+        if name in _ALL_KEYS and not isinstance(text, str):
+            raise InputError(misplaced(name))
+
+
+def misplaced(key: str) -> str:
+    """The mend for an option among the labels, or nothing for any other name."""
+    mend = f"All lines below [label] are labels. Move {key} above that line, or below a [[check]]."
+    return mend * (key in _ALL_KEYS)
 
 
 def _check_keys(table: Mapping[str, Any], known: set[str], command: str = "") -> None:
@@ -122,7 +137,10 @@ def _check_keys(table: Mapping[str, Any], known: set[str], command: str = "") ->
         raise InputError(f"there is no key {quoted(key)}. {mend}")
 
 
-def _check(table: Mapping[str, Any], top: Mapping[str, Any], path: str, *, is_first: bool) -> Check:
+def _check(
+    table: Mapping[str, Any], top: Mapping[str, Any], path: str, earlier: Sequence[Check]
+) -> Check:
+    is_first = not earlier
     check = {"command": "test", "decides": is_first, "data": top.get("data", ""), **table}
     for key, kind in _OF_A_CHECK.items():
         if not isinstance(check[key], kind):
@@ -147,7 +165,12 @@ def _check(table: Mapping[str, Any], top: Mapping[str, Any], path: str, *, is_fi
         pair for one in (top, check) for pair in parsing.labels("label", one.get("label") or ())
     ]
     keywords |= {"label": labels} if labels else {}
-    if not OPTIONS[command](**keywords).running:
+    if not (options := OPTIONS[command](**keywords)).running:
         raise InputError('there is no running variable. Add a line such as running = "score".')
     data = os.path.join(os.path.dirname(path), os.path.expanduser(data))
-    return Check(name, command, decides, "./-" if data == "-" else data, keywords)
+    # A first check without a verdict would pass any design, so the first with one decides too.
+    if options.has_verdict and not any(other.has_verdict and other.decides for other in earlier):
+        decides = table.get("decides", True)
+    return Check(
+        name, command, decides, options.has_verdict, "./-" if data == "-" else data, keywords
+    )

@@ -17,8 +17,9 @@ from rdtest_cli.wording import counted, series
 
 def document(result: RunResult, digits: Digits) -> Document:
     failed = [c.name for c in result.checks if c.decides and c.result and not c.result.passed]
-    deciding = [check.name for check in result.checks if check.decides]
-    verdict = f"{'Failed' if failed else 'Passed'}: {series(failed or deciding)}."
+    verdict = "Nothing was to be decided: no check that decides is a test, or has a margin."
+    if deciding := [check.name for check in result.checks if check.decides and check.has_verdict]:
+        verdict = f"{'Failed' if failed else 'Passed'}: {series(failed or deciding)}."
     if digits.paper:
         return _for_readers(result, digits)
     assert result.input is not None
@@ -40,7 +41,8 @@ def _lines(result: RunResult, digits: Digits) -> Tabular:
     headings = [Heading("Check", numeric=False), Heading("p")]
     headings += [Heading("Outcome", numeric=False), Heading("Decides", numeric=False)]
     rows = [
-        [check.name, *_outcome(check, digits), "yes" * check.decides] for check in result.checks
+        [check.name, *_outcome(check, digits), "yes" * (check.decides and check.has_verdict)]
+        for check in result.checks
     ]
     return Tabular("", headings, rows)
 

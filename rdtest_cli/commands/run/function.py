@@ -11,7 +11,7 @@ from rdtest_cli.commands.computed.result import Result, Views
 from rdtest_cli.commands.equivalence.function import equivalence
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.pretest.function import pretest
-from rdtest_cli.commands.run.checks_file import Check, ChecksFile, blaming, read_checks
+from rdtest_cli.commands.run.checks_file import Check, ChecksFile, blaming, misplaced, read_checks
 from rdtest_cli.commands.run.document import document
 from rdtest_cli.commands.run.result import CheckResult, RunResult
 from rdtest_cli.commands.simulate.function import simulate
@@ -34,15 +34,15 @@ VIEWS = Views(document, caveats)
 def run(path: str | os.PathLike[str]) -> RunResult:
     """Run the checks in a TOML file, reading the data once.
 
-    Each check gives exactly the result of its own function. The first one decides `passed`, and
-    so does any with `decides = true`.
+    Each check gives exactly the result of its own function. The first one with a verdict decides
+    `passed`, and so does any with `decides = true`.
 
     Raises
     ------
     InputError
         If the file or the data is wrong.
     NotEstimableError
-        If the data cannot support a check that decides. Any other check keeps its `error`.
+        If the data cannot support a check that decides or is strict. Any other keeps its `error`.
 
     Examples
     --------
@@ -59,7 +59,7 @@ def run(path: str | os.PathLike[str]) -> RunResult:
         with blaming(f"In check {quoted(check.name)}"):
             done[check.name] = _one(check, inputs[check.data])
     checks = [done[check.name] for check in file.checks]
-    _check_labels(file, checks)
+    _check_labels(file, {pair for data in inputs.values() for pair in data.used_labels})
     result = RunResult.of(file, checks, VIEWS)
     for notice in result.warnings:
         warnings.warn(notice.message, RdtestWarning, stacklevel=2)
@@ -67,13 +67,15 @@ def run(path: str | os.PathLike[str]) -> RunResult:
 
 
 def _one(check: Check, data: SharedInput) -> CheckResult:
-    outcome = CheckResult(check.name, check.command, check.decides, check.data)
+    outcome = CheckResult(
+        check.name, check.command, check.decides, check.data, has_verdict=check.has_verdict
+    )
     try:
         with warnings.catch_warnings(), progress.listening(None):
             warnings.simplefilter("ignore", RdtestWarning)
             result = FUNCTIONS[check.command](data, **check.keywords)
     except NotEstimableError as error:
-        if check.decides:
+        if check.decides or check.keywords.get("strict"):
             raise
         return replace(outcome, error=str(error))
     except PartialInterrupt:  # a part of one simulation is no result of the run
@@ -81,11 +83,9 @@ def _one(check: Check, data: SharedInput) -> CheckResult:
     return replace(outcome, result=result)
 
 
-def _check_labels(file: ChecksFile, checks: list[CheckResult]) -> None:
-    if all(check.result for check in checks):
-        used = {pair for check in checks if check.result for pair in check.result.settings["label"]}
-        for pair in (pair for pair in file.labels if pair not in used):
-            raise InputError(
-                f"The label {quoted(pair)} in {quoted(file.path)} names no column or level of any "
-                "check. Mend its name, or drop it."
-            )
+def _check_labels(file: ChecksFile, used: set[str]) -> None:
+    for pair in (pair for pair in file.labels if pair not in used):
+        raise InputError(
+            f"The label {quoted(pair)} in {quoted(file.path)} names no column or level of any "
+            f"check. {misplaced(pair[: file.labels[pair]]) or 'Mend its name, or drop it.'}"
+        )

@@ -25,6 +25,7 @@ class CheckResult:
     data: str
     result: Result | None = None
     error: str | None = None
+    has_verdict: bool = False
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -43,7 +44,8 @@ class RunResult(Result):
         return cls(
             settings={"checks": file.path, **table, "alpha": first.settings["alpha"]},
             input=first.input,
-            warnings=tuple(
+            warnings=tuple(file.warnings)
+            + tuple(
                 replace(notice, message=f"{name}: {notice.message}")
                 for name, result in done
                 for notice in result.warnings

@@ -24,7 +24,7 @@ from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.permutation import permuted
 from rdtest_cli.inference.romano_wolf import Bootstrap
 from rdtest_cli.inference.statistics import STATISTICS, JointTest, statistic_named
-from rdtest_cli.output import Target, write_all
+from rdtest_cli.output import Target, expanded, write_all
 from rdtest_cli.report.panel import Panel
 
 
@@ -105,7 +105,9 @@ def _checks_file(data: Any, name: str) -> Target:
     target = Target.of("--write-checks", name, {".toml": "toml"})
     if os.path.lexists(target.path):
         raise target.refuse("it exists, and may hold your edits. Choose another name, or delete it")
-    if not isinstance(data, str | os.PathLike) or data == "-":
+    path = expanded(os.fsdecode(data)) if isinstance(data, str | os.PathLike) else "-"
+    is_pipe = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+    if path == "-" or is_pipe:
         raise target.refuse("a checks file names its data by a path. Save the data to a file first")
     return target
 

@@ -116,6 +116,10 @@ class TestOptions(CheckOptions):
             placebo_cutoffs=list(self.placebo_cutoffs),
         )
 
+    @property
+    def has_verdict(self) -> bool:
+        return True
+
     def _check_window(self) -> None:
         if not self.window:
             if self.permutations:

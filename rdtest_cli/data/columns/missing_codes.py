@@ -54,8 +54,8 @@ def coded_as_missing(name: str, values: Floats, low: float, high: float) -> Doub
         pl.Series(np.isin(values, codes)),
         lambda rows: (
             f"{quoted(name)} is {' or '.join(spelt)} in {rows}, far from its other values, and "
-            f"that counts as a number. If it means missing, add --na-values={','.join(spelt)}, which "
-            "holds for every column."
+            f"that counts as a number. If it means missing, add --na-values={','.join(spelt)}, "
+            "which holds for every column."
         ),
     )
 

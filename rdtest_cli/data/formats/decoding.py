@@ -15,7 +15,7 @@ _MARKS = {
 
 
 def to_utf8(content: bytes, encoding: str | None, notices: Notices) -> bytes:
-    encoding = encoding or _marked_encoding(content)
+    encoding = encoding or marked_encoding(content)
     if encoding:
         try:
             content = content.decode(encoding).encode()
@@ -45,7 +45,7 @@ def from_windows(content: bytes) -> str:
         return content.decode("latin-1")
 
 
-def _marked_encoding(content: bytes) -> str | None:
+def marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
