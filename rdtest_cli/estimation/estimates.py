@@ -115,6 +115,10 @@ class Jump(ABC):
     def interval(self, quantile: float, std_error: float) -> Pair:
         return self.estimate - quantile * std_error, self.estimate + quantile * std_error
 
+    def at_t(self, t: float, std_error: float) -> float:
+        """The jump that has this t-statistic."""
+        return t * std_error
+
     def t_against(self, value: float, std_error: float) -> float:
         """The t-statistic for the hypothesis that the jump is `value`."""
         return (self.estimate - value) / std_error

@@ -21,9 +21,12 @@ def beyond(running: Floats, radius: float) -> Flags:
 
 
 def standard_deviation(values: Floats, counts: Floats | None) -> float:
-    if np.isnan(values.min()):
+    squares, rows = float(values @ values), len(values)
+    if np.isnan(squares):
         present = ~np.isnan(values)
         values, counts = values[present], None if counts is None else counts[present]
+    elif counts is None and (centred := squares - values.sum() ** 2 / rows) > 1e-4 * squares:
+        return float(np.sqrt(centred / (rows - 1)))  # far quicker, and few digits cancel
     gaps = values - np.average(values, weights=counts)
     total, counted = (len(gaps), gaps) if counts is None else (counts.sum(), counts * gaps)
     return float(np.sqrt(counted @ gaps / (total - 1)))

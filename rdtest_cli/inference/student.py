@@ -7,6 +7,8 @@ from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.estimates import Estimates
 from rdtest_cli.inference.nulls.normal import SMALLEST_P, two_sided_quantile
 
+POWER = 0.8
+
 
 def degrees_of_freedom(estimates: Estimates, small_sample: bool = False) -> Floats:
     """Each component's degrees of freedom; infinite for the normal."""
@@ -35,6 +37,13 @@ def intervals(estimates: Estimates, df: Floats, alpha: float) -> Floats:
     """The lower ends, and the upper."""
     rows = zip(estimates.jumps, student_quantiles(df, alpha), estimates.std_errors, strict=True)
     return np.array([jump.interval(quantile, error) for jump, quantile, error in rows]).T
+
+
+def detectable_jumps(estimates: Estimates, df: Floats, alpha: float) -> list[float]:
+    """The jump that each component's own test finds with `POWER` (Bloom 1995)."""
+    needed = student_quantiles(df, alpha) + student_quantiles(df, 2 * (1 - POWER))
+    rows = zip(estimates.jumps, needed.tolist(), estimates.std_errors.tolist(), strict=True)
+    return [jump.at_t(t, error) for jump, t, error in rows]
 
 
 def uncorrected_max_size(estimates: Estimates, alpha: float) -> float:

@@ -1,5 +1,7 @@
 """The joint tests, through the Python functions."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -89,3 +91,25 @@ def test_small_sample_uses_students_t_but_leaves_swald_alone():
     assert [small.tests[name] for name in ("swald", "wald")] == [
         plain.tests[name] for name in ("swald", "wald")
     ]
+
+
+@pytest.mark.parametrize("options", [{}, {"cluster": "g"}, {"density_test": "counts"}])
+def test_detectable_jumps_are_found_four_times_in_five(options):
+    frame = design(3000).with_columns(g=pl.int_range(3000) % 15)
+    result = run(frame, **options)
+    for row, jump in zip(result.components, result.analysis.estimates.jumps, strict=True):
+        df = row.df or 1e9
+        shift = jump.t_against(0, row.std_error) - jump.t_against(row.detectable, row.std_error)
+        assert stats.nct.sf(stats.t.isf(0.025, df), df, shift) == pytest.approx(0.8, abs=0.005)
+    assert result.components["density"].jump_in_sd is None
+    row = result.components["a"]
+    assert row.jump_in_sd == pytest.approx(row.estimate / frame["a"].std())
+    assert result.to_frame().columns[-2:] == ["jump_in_sd", "detectable"]
+    assert f"{row.detectable:.3f}" in result.render("latex")
+    assert re.search(rf"\na .* {row.jump_in_sd:.2f} .*/\d+\n", repr(result))
+
+
+def test_each_group_has_its_magnitudes_in_a_paper():
+    result = run(design(3000), by="c")
+    row = result.components["b | c=1"]
+    assert f"({row.detectable:.3f})" in result.render("markdown").partition("Jumps in SD")[2]

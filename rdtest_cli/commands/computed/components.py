@@ -7,6 +7,7 @@ from typing import Protocol, SupportsIndex, TypeVar, overload
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.estimates import Jump
 from rdtest_cli.inference.joint import Inference
+from rdtest_cli.inference.student import detectable_jumps
 from rdtest_cli.wording import listed, quoted
 
 
@@ -63,12 +64,17 @@ class Component:
     group: str | None
     inflation: float | None
     """The standard error over the one that rows or units alone give; None if they give none."""
+    jump_in_sd: float | None
+    """A covariate's jump over its standard deviation; None for the density."""
+    detectable: float
+    """The jump that the component's own test finds 80% of the time."""
 
 
-def components(inference: Inference, adjusted: Floats) -> Components[Component]:
+def components(inference: Inference, adjusted: Floats, units: Floats) -> Components[Component]:
     estimates = inference.estimates
     lows, highs = inference.pointwise_intervals.tolist()
     inflation = estimates.inflation.tolist()
+    detectable = detectable_jumps(estimates, inference.df, inference.alpha)
 
     def component(k: int, jump: Jump) -> Component:
         return Component(
@@ -91,6 +97,8 @@ def components(inference: Inference, adjusted: Floats) -> Components[Component]:
             df=float(inference.df[k]) if isfinite(inference.df[k]) else None,
             ratio=jump.ratio,
             inflation=inflation[k] if isfinite(inflation[k]) else None,
+            jump_in_sd=jump.estimate / float(units[k]) if jump.kind == "covariate" else None,
+            detectable=detectable[k],
         )
 
     return Components(component(k, jump) for k, jump in enumerate(estimates.jumps))

@@ -27,7 +27,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCHEMA_VERSION = 1
-LAST_COLUMNS = ("df", "ratio", "covariate", "group", "rows", "component", "check", "inflation")
+LAST_COLUMNS: tuple[str, ...] = (
+    "df",
+    "ratio",
+    "covariate",
+    "group",
+    "rows",
+    "component",
+    "check",
+    "inflation",
+)
+LAST_COLUMNS += ("jump_in_sd", "detectable")
 """Scripts read CSV columns by position, so a new one goes at the end of these."""
 
 

@@ -84,7 +84,7 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
             unit=float(units[k]) if units[k] > 0 else None,
             epsilon=margins[k] if margins else None,
         )
-        for k, row in enumerate(components(inference, inference.adjusted_p_values))
+        for k, row in enumerate(components(inference, inference.adjusted_p_values, units))
     )
     return EquivalenceResult(
         bound=bound,

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rdtest_cli.commands.computed.components import Component
-from rdtest_cli.report.digits import Digits, Scaled
+from rdtest_cli.report.digits import Digits, Scaled, fixed
 from rdtest_cli.report.document import Heading, Number, Tabular
 
 STARS = 0.1, 0.05, 0.01
@@ -67,3 +67,18 @@ def side_by_side(stacks: Sequence[Stack], digits: Digits) -> Tabular:
     table = [(Heading("", numeric=False), names + feet)]
     table += [(stack.heading, cells) for stack, cells in zip(stacks, columns, strict=True)]
     return Tabular.of("", table, footer=len(feet))
+
+
+def magnitudes(stacks: Sequence[Stack], digits: Digits) -> Tabular:
+    """For the same rows and columns: each jump in SD, and beneath it the detectable jump."""
+    stacks = [stack for stack in stacks if stack.jumps]
+    rows = []
+    for label, shown in _nested(list(dict.fromkeys(n for stack in stacks for n in stack.jumps))):
+        jumps = [stack.jumps.get(label) for stack in stacks]
+        scaled = Scaled(digits, finest := min(row.std_error for row in jumps if row))
+        in_sd = [fixed(row.jump_in_sd, 2) if row else "" for row in jumps]
+        least = [row and scaled.number(row.detectable, finest) for row in jumps]
+        rows.append([scaled.name(shown), *in_sd])
+        rows.append(["", *(Number(f"({cell})", cell.value) if cell else "" for cell in least)])
+    headings = [Heading("", numeric=False), *(stack.heading for stack in stacks)]
+    return Tabular("Jumps in SD, with the MDJ in parentheses", headings, rows)

@@ -13,10 +13,15 @@ from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.commands.test.robustness import Repeat
 from rdtest_cli.commands.test.verdict import verdict
 from rdtest_cli.inference.statistics import JointTest, statistic_named
+from rdtest_cli.inference.student import POWER
 from rdtest_cli.report.digits import NONE, Digits, Scaled, count, percent, statistic
 from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.wording import series
 
+MAGNITUDES = (
+    "SD is the covariate's standard deviation. MDJ, the minimum detectable jump, is what the row's "
+    f"own test finds {percent(POWER)} of the time."
+)
 LONG = 24
 """A label of so many characters does not span the groups' columns, but goes into the note."""
 
@@ -25,7 +30,7 @@ def document(result: TestResult, digits: Digits) -> Document:
     paper = digits.paper
     names = layout.display_names(result, paper)
     if paper:
-        tables = [_by_group(result, digits) if result.groups else _balance(result, names, digits)]
+        tables = _by_group(result, digits) if result.groups else [_balance(result, names, digits)]
     else:
         tables = [_jumps(result, names, digits), _tests(result, digits), *_peers(result, digits)]
         tables += layout.group_table(result, digits, statistic_named(result.stat).title)
@@ -58,13 +63,17 @@ def _bandwidths(result: TestResult, digits: Digits) -> Columns:
     )
 
 
+def _in_sd(rows: Sequence[Component]) -> list[str]:
+    return [NONE if row.jump_in_sd is None else statistic(row.jump_in_sd) for row in rows]
+
+
 def _jumps(result: TestResult, names: list[str], digits: Digits) -> Tabular:
     rows = result.components
     columns = [
         *layout.name_column(names, paper=False),
         *_estimates(result, digits, "Jump", "estimate"),
         *_estimates(result, digits, "SE", "std_error"),
-        (Heading("t"), [statistic(row.t) for row in rows]),
+        (Heading("In SD"), _in_sd(rows)),
         (Heading("p"), [digits.p(row.p_value) for row in rows]),
         (Heading("Adj. p"), [digits.p(row.p_adjusted) for row in rows]),
         *_bandwidths(result, digits),
@@ -89,17 +98,19 @@ def _balance(result: TestResult, names: list[str], digits: Digits) -> Tabular:
         *_estimates(result, digits, left, "limit_left", over="Left"),
         *_estimates(result, digits, "Jump", "estimate"),
         *_estimates(result, digits, "SE", "std_error"),
+        (Heading("SD", over="In"), _in_sd(rows)),
         *_estimates(result, digits, "low", "ci_low", over=level),
         *_estimates(result, digits, "high", "ci_high", over=level),
         (Heading("p"), [*map(digits.p, p_values)]),
         (Heading("p", over="Adj."), [digits.p(row.p_adjusted) for row in rows]),
+        *_estimates(result, digits, "MDJ", "detectable"),
         *([] if result.settings["window"] else _bandwidths(result, digits)),
         (Heading("N"), [count(row.n_left + row.n_right) for row in rows]),
     ]
     return Tabular.of("", columns, footer=len(tests))
 
 
-def _by_group(result: TestResult, digits: Digits) -> Tabular:
+def _by_group(result: TestResult, digits: Digits) -> list[Tabular]:
     """A column for each group. The test that decides is the last row."""
     names = layout.display_names(result, paper=True, with_group=False)
     dataset, stacks = result.analysis.dataset, []
@@ -124,7 +135,8 @@ def _by_group(result: TestResult, digits: Digits) -> Tabular:
         for name in sorted(result.tests, key=result.stat.__eq__)
     ]
     rows = [*table.rows, *(row + [""] * (len(stacks) - 1) for row in joint)]
-    return replace(table, rows=rows, footer=table.footer + len(joint))
+    table = replace(table, rows=rows, footer=table.footer + len(joint))
+    return [table, side_by_side.magnitudes(stacks, digits)]
 
 
 def _test_table(
@@ -244,6 +256,7 @@ def _for_readers(result: TestResult, digits: Digits) -> list[str]:
         legend += paper_notes.listing("Groups", [by] * (len(by) >= LONG))
     else:
         legend = ["Adj. p allows for multiple testing."]
+    legend.append(MAGNITUDES)
     legend += [side_by_side.STARS_LEGEND] * settings["stars"]
     if settings["bootstrap"]:
         legend.append(f"Romano and Wolf's (2005) test has {settings['bootstrap']:,} resamples.")
@@ -262,8 +275,9 @@ def _for_readers(result: TestResult, digits: Digits) -> list[str]:
 def _for_users(result: TestResult) -> list[str]:
     settings, density = result.settings, result.analysis.estimates.density
     legend = [
-        f"{header.jump_legend(result)} Pairs are left/right. Adj. p allows for testing all "
-        f"components at once (step-down). {statistic_named(result.stat).description}"
+        f"{header.jump_legend(result)} In SD divides it by the standard deviation. Pairs are "
+        f"left/right. Adj. p allows for testing all components at once (step-down). "
+        f"{statistic_named(result.stat).description}"
     ]
     if result.groups:
         legend.append(

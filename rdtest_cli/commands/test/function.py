@@ -83,7 +83,7 @@ def test(data: Any, options: TestOptions) -> TestResult:
         stat=options.stat,
         reject=tests[options.stat].reject,
         tests=tests,
-        components=components(inference, deciding.adjusted_p_values(inference)),
+        components=components(inference, deciding.adjusted_p_values(inference), analysis.units),
         correlation=tuple(map(tuple, estimates.correlation.tolist())),
         groups=group_rows(
             analysis, [(deciding.value(on), deciding.p_value(on)) for on in by_group]

@@ -58,6 +58,9 @@ class CountJump(CountFit):
         low, high = (self.theta + sign * quantile * self.theta_error for sign in (-1, 1))
         return self._total * tanh(low / 2), self._total * tanh(high / 2)
 
+    def at_t(self, t: float, std_error: float) -> float:
+        return self._total * tanh(t * self.theta_error / 2)
+
     def t_against(self, value: float, std_error: float) -> float:
         share = max(-1 + 1e-15, min(1 - 1e-15, value / self._total))
         return (self.theta - 2 * atanh(share)) / self.theta_error
