@@ -1,6 +1,8 @@
 """The pieces that the joint tests are made of, from the t-statistics and their correlation."""
 
 from dataclasses import dataclass, replace
+from math import log
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, chdtri
@@ -13,6 +15,12 @@ from rdtest_cli.inference.nulls.drawn_null import DrawnNull
 from rdtest_cli.inference.nulls.normal import SMALLEST_P, spectrum, two_sided_p, two_sided_quantile
 from rdtest_cli.inference.romano_wolf import Bootstrap, RomanoWolf, romano_wolf
 from rdtest_cli.inference.student import degrees_of_freedom, intervals, normal_scores
+
+
+class Combined(NamedTuple):
+    statistic: float
+    critical_value: float
+    p_value: float
 
 
 @dataclass(frozen=True)
@@ -28,8 +36,8 @@ class Inference:
     """Correct the tests of a maximum. It would make sWald too conservative."""
     bootstrap: Bootstrap | None = None
 
-    def of_part(self, estimates: Estimates, place: slice) -> "Inference":
-        """For one group's components, which stand at `place`."""
+    def of_part(self, estimates: Estimates, place: slice | list[int]) -> "Inference":
+        """For some of the components, such as one group's, which stand at `place`."""
         return replace(self, estimates=estimates)
 
     def require_power(self) -> None:
@@ -101,6 +109,19 @@ class Inference:
         if self.draws:
             return drawn_null.critical_value(self.alpha, self._drawn.sums_of_squares)
         return weighted_chi2.critical_value(self.alpha, self._spectrum[0])
+
+    @cached_property
+    def fisher(self) -> Combined:
+        """Combine two independent sWalds: over the densities, and over the covariates."""
+        places: dict[str, list[int]] = {}
+        for k, jump in enumerate(self.estimates.jumps):
+            places.setdefault(jump.kind, []).append(k)
+        if len(places) == 1:
+            return Combined(self.sum_of_squares, self.sum_critical_value, self.sum_p_value)
+        parts = [self.of_part(self.estimates.only(place), place) for place in places.values()]
+        statistic = -2 * sum(log(part.sum_p_value) for part in parts)
+        p_value = max(SMALLEST_P, float(chdtrc(4, statistic)))
+        return Combined(abs(statistic), float(chdtri(4, self.alpha)), p_value)
 
     @property
     def largest_square(self) -> float:

@@ -42,7 +42,7 @@ class Permuted(Inference):
                 "differ and can change sides. Widen --window, or use a finer --cluster."
             )
 
-    def of_part(self, estimates: Estimates, place: slice) -> "Permuted":
+    def of_part(self, estimates: Estimates, place: slice | list[int]) -> "Permuted":
         return replace(
             self,
             estimates=estimates,

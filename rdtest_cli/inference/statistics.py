@@ -104,6 +104,14 @@ _TABLE = (
         "one fails by luck. Prefer --stat swald or --stat max.",
     ),
     Statistic(
+        "fisher",
+        "Fisher",
+        "Fisher's combination gives equal say to the density and to the covariates' sWald.",
+        value=lambda on: on.fisher.statistic,
+        p_value=lambda on: on.fisher.p_value,
+        critical_value=lambda on: on.fisher.critical_value,
+    ),
+    Statistic(
         "romano-wolf",
         "Romano-Wolf",
         "Romano-Wolf compares the largest squared t-statistic with its bootstrap distribution.",

@@ -113,3 +113,19 @@ def test_each_group_has_its_magnitudes_in_a_paper():
     result = run(design(3000), by="c")
     row = result.components["b | c=1"]
     assert f"({row.detectable:.3f})" in result.render("markdown").partition("Jumps in SD")[2]
+
+
+@pytest.mark.parametrize("options", [{}, {"by": "c"}, {"draws": 999}, {"window": 0.2}])
+def test_fisher_combines_the_swalds_of_the_density_and_of_the_covariates(options):
+    frame = design(3000)
+    alone = run(frame, None, **options).p_value, run(frame, no_density=True, **options).p_value
+    result, wanted = run(frame, stat="fisher", **options), stats.combine_pvalues(alone)
+    slack = 0.02 if "window" in options else 1e-9  # the permutations differ between the calls
+    assert result.p_value == pytest.approx(wanted.pvalue, abs=slack)
+    assert result.tests["fisher"].critical_value == pytest.approx(stats.chi2.isf(0.05, 4))
+
+
+@pytest.mark.parametrize("options", [{"covariates": None}, {"no_density": True}])
+def test_fisher_with_one_kind_of_component_is_swald(options):
+    tests = run(design(), compare=True, **options).tests
+    assert tests["fisher"] == tests["swald"]

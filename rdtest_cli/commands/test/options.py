@@ -45,7 +45,7 @@ class TestOptions(CheckOptions):
     stat: Choice = choice(
         list(STATISTICS),
         "The test that decides the exit code.",
-        brief="The deciding test: swald (default), max and others.",
+        brief="The deciding test: swald (default), max, fisher.",
     )
     compare: Switch = switch(
         "Show all analytic tests, and the numbers of rdrobust and rddensity where they differ."
@@ -133,7 +133,9 @@ class TestOptions(CheckOptions):
         if self.difference is not None:
             raise InputError("--window permutes the sides, so it allows no jump for --difference.")
         if not statistic_named(self.stat).permutes:
-            raise InputError(f"--stat {self.stat} has no use with --window. Use swald or max.")
+            raise InputError(
+                f"--stat {self.stat} has no use with --window. Use swald, max or fisher."
+            )
         if min(self.window) < (self.donut or 0):
             raise InputError("--donut leaves nothing of --window. Make the window the wider.")
         self.settle(permutations=self.permutations or PERMUTATIONS)
