@@ -52,8 +52,8 @@ def _for_windows(word: str) -> str:
     return '"' + re.sub(r'(\\*)("|$)', r"\1\1\2\2", word) + '"'
 
 
-def series(names: Sequence[str], most: int = 5) -> str:
+def series(names: Sequence[str], most: int = 5, last: str = "and") -> str:
     """Names as in a sentence: "a, b and c"."""
     if len(names) > most:
         names = [*names[:most], f"{len(names) - most} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return f" {last} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -33,6 +33,7 @@ def check_call(arguments: Sequence[str], options: Sequence[Option[Any, Any]]) ->
     """Raise for the slips that the parser would refuse without a way forward."""
     known = {spelling: o for o in options for spelling in (flag(o.name), o.short) if spelling}
     fixed, causes = list(arguments[:1]), []
+    needs_outcome = any(option.name == "outcome" and option.default == "" for option in options)
     listing: int | None = None  # where in `fixed` a list of columns stands that may go on
     words, has_file = list(arguments[1:]), False
     while words and words[0] not in ("--", "-h", "--help"):
@@ -56,7 +57,7 @@ def check_call(arguments: Sequence[str], options: Sequence[Option[Any, Any]]) ->
             if name in ABSENT:
                 raise InputError(f"There is no {spelling}. {ABSENT[name]}")
             if name in RENAMED:
-                ours = "--outcome" if name == "y" and "--outcome" in known else flag(RENAMED[name])
+                ours = "--outcome" if name == "y" and needs_outcome else flag(RENAMED[name])
                 causes.append(f"rdrobust's {name} is {ours} here.")
                 spelling = ours
         option, listing = known.get(spelling), None

@@ -9,12 +9,19 @@ from rdtest_cli.commands.presentation.warnings import diagnose, note_heaps
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.notices import Notices, RdtestWarning
 from rdtest_cli.options.shared import Options
+from rdtest_cli.wording import counted, quoted
 
 
 def analyse(data: Any, options: Options) -> Analysis:
     """Read, estimate, and warn where the numbers are in doubt."""
     analysis = Analysis.of(data, options)
     diagnose(analysis.fitted, analysis.notices)
+    if (prediction := analysis.prediction) and prediction.rows_imputed:
+        analysis.notices.note(
+            "imputed",
+            f"In {counted(prediction.rows_imputed, 'row')}, the prediction of "
+            f"{quoted(prediction.outcome)} takes a missing covariate at its trend in the score.",
+        )
     return analysis
 
 
@@ -39,7 +46,8 @@ def conclude(
         warnings.warn(notice.message, RdtestWarning, stacklevel=5)
     settings = options.settings()
     if dataset is not None:
-        settings |= {**dataset.special, "covariates": tuple(dataset.members)}
+        columns = tuple(name for name in dataset.members if name != dataset.predicted)
+        settings |= {**dataset.special, "covariates": columns}
         settings["label"] = tuple(pair for pair in options.label if pair in dataset.given_labels)
     if options.cutoff is None and options.cutoff_column is None:
         settings["cutoff"] = 0.0

@@ -41,10 +41,14 @@ class Dataset:
     """By the name of a column or of a level."""
     given_labels: Mapping[str, tuple[str, str]]
     """Each of --label that applies, as a name and a text."""
+    predicted: str | None = None
+    """The name of the predicted outcome's component, if there is to be one."""
 
     def label(self, name: str) -> str:
         if name in self.labels:
             return self.labels[name]
+        if name == self.predicted:
+            return f"Predicted: {self.label(self.special['outcome'])}"
         groups = self.sample.groups.names if self.sample.groups else ()
         for group in (group for group in groups if name.endswith(f" | {group}")):
             return f"{self.label(name.removesuffix(f' | {group}'))} | {self.label(group)}"

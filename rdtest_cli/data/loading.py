@@ -139,7 +139,12 @@ class _Loader(Rows):
                 covariates[name] = values[keep]
         cutoffs.require_both_sides(sample, options.at_cutoff)
         sample, coded = self._recoded(replace(sample, covariates=covariates), members)
-        names = [*sample.covariates, *filter(None, levels.names)]
+        predicted = f"predicted {named['outcome']}" if options.predicts else None
+        if predicted and predicted in {*sample.covariates, *coded}:
+            raise InputError(
+                f"--outcome adds {quoted(predicted)}, which is a covariate. Rename it."
+            )
+        names = [*sample.covariates, *filter(None, [predicted, *levels.names])]
         given = given_labels(self.table, names, options.label, spare_labels)
         return Dataset(
             sample,
@@ -152,6 +157,7 @@ class _Loader(Rows):
             coded,
             {**self.table.labels, **dict(given.values())},
             given,
+            predicted,
         )
 
     def _recoded(self, sample: Sample, members: Members) -> Recoded:

@@ -39,6 +39,14 @@ from rdtest_cli.estimation.variance.structure import ScoreStructure, find_struct
 from rdtest_cli.threads import meanwhile
 
 
+class NothingToTestError(NotEstimableError):
+    """Every component was skipped."""
+
+    def __init__(self, message: str, skipped: Sequence[Skipped] = ()) -> None:
+        super().__init__(message)
+        self.skipped = skipped
+
+
 def estimate(sample: Sample, method: Method, structure: ScoreStructure | None = None) -> Estimates:
     """Estimate by local polynomials. A caller that has found the structure can pass it on."""
     progress.report("Estimating", 0, 1)
@@ -106,7 +114,7 @@ def assemble(
     if not jumps:
         causes = "; ".join(f"{item.name!r} is {item.reason}" for item in skipped[:3])
         mend = MENDS.get(skipped[0].reason, "Name other --covariates, or drop --no-density.")
-        raise NotEstimableError(f"Nothing is left to test: {causes}. {mend}")
+        raise NothingToTestError(f"Nothing is left to test: {causes}. {mend}", skipped)
     heaps = jumps[0].overdispersion.heaps if isinstance(jumps[0], CountFit) else None
     step = structure.grid.step if structure.grid else None
     score = Score(structure.kind, step, heaps.period if heaps else None)

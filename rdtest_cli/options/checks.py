@@ -30,6 +30,13 @@ DIFFERENCE: Level = text(
     "With --by: test each other group's jumps less those of this level.",
     group=Group.COLUMNS,
 )
+OUTCOME: ColumnName = text(
+    "COLUMN",
+    "Also test the outcome as the covariates predict it. The outcome itself is never tested.",
+    short="-y",
+    brief="Also test what the covariates predict of it.",
+    group=Group.COLUMNS,
+)
 
 
 @dataclass(kw_only=True)
@@ -60,5 +67,7 @@ class CheckOptions(Options):
         super().__post_init__()
         if self.order < self.deriv:
             raise InputError("--order 0 fits no slope for --deriv 1. Raise it, or drop it.")
+        if self.if_declared("outcome") and not self.covariates:
+            raise InputError("--outcome is predicted from covariates. Name some with --covariates.")
         if self.if_declared("difference") is not None and not self.by:
             raise InputError("--difference compares groups. Name their column with --by.")

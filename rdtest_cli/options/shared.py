@@ -234,6 +234,11 @@ class Options:
         return vars(self).get(name)
 
     @property
+    def predicts(self) -> bool:
+        """Whether the predicted outcome is a component."""
+        return self.takes_checks and self.if_declared("outcome") is not None
+
+    @property
     def has_verdict(self) -> bool:
         """Whether the call can fail, and so exit 1."""
         return False

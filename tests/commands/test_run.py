@@ -237,6 +237,13 @@ def test_no_file_is_written_for_a_pipe(cli, tmp_path):
     done.assert_refused(2, "Save the data to a file")
 
 
+def test_an_outcome_at_the_top_leaves_the_tests_beside_a_pretest_alone(saved):
+    top, pretest = TOP + 'outcome = "c"\n', 'command = "pretest"'
+    assert "predicted c" in rdtest_cli.run(saved("", top=top)).checks[0].result.components
+    checks = rdtest_cli.run(saved("", 'outcome = "c"', pretest, top=top)).checks
+    assert ["predicted c" in check.result.components for check in checks[:2]] == [False, True]
+
+
 def test_a_long_run_shows_progress():
     steps = []
     with progress.listening(lambda *step: steps.append(step)):

@@ -63,6 +63,7 @@ CROSSED = {
     "ranks": {"ranks": True},
     "missing": {"missing": "test"},
     "difference": {"by": "t", "difference": "0"},
+    "outcome": {"outcome": "y"},
     "cluster": {"cluster": "g"},
     "controls": {"controls": "c"},
     "donut": {"donut": 0.03},
@@ -71,15 +72,15 @@ CROSSED = {
     "counts": {"density_test": "counts"},
     "like": {"like_rdrobust": True},
 }
-PAIRS = [pair for pair in itertools.combinations(CROSSED, 2) if pair[0] in [*CROSSED][:6]]
+PAIRS = [pair for pair in itertools.combinations(CROSSED, 2) if pair[0] in [*CROSSED][:7]]
 
 
 @pytest.fixture(scope="module")
 def crossing_file(tmp_path_factory):
     path = tmp_path_factory.mktemp("crossed") / "d.parquet"
-    with_gaps(design(6000), b=5).with_columns(t=ROW % 2, g=ROW % 101, n=1 + ROW % 3).write_parquet(
-        path
-    )
+    with_gaps(design(6000), b=5).with_columns(
+        y=A + ROW % 7, t=ROW % 2, g=ROW % 101, n=1 + ROW % 3
+    ).write_parquet(path)
     return path
 
 
@@ -91,6 +92,7 @@ def test_each_combines_with_every_other(cli, crossing_file, pair):
     assert result.bandwidth_scales[0].p_value == pytest.approx(result.p_value, abs=1e-6)
     bounds = rdtest_cli.equivalence(crossing_file, **options, scale="sd", epsilon=50)
     assert list(column(bounds, "ci_low")) == list(column(result, "ci_low"))
+    assert run(crossing_file, **options, stat="fisher").p_value > 1e-4
     assert cli(*shlex.split(result.command_line())[1:]).out == result.render()
     assert "Joint test" in result.render("latex")
     assert drawn(result.panels()[-2]).lines

@@ -1,18 +1,20 @@
 """One data set, read and estimated under one set of options."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from rdtest_cli.arrays import Floats
+from rdtest_cli.commands.computed.outcome import with_prediction
 from rdtest_cli.commands.computed.result import Result
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.data.loading import load
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
+from rdtest_cli.estimation.covariates.predicted import Prediction
 from rdtest_cli.estimation.estimates import UNREPORTED, Estimates, Score, Variance
 from rdtest_cli.estimation.groups import Fitted, fit
 from rdtest_cli.estimation.sample import Method
@@ -33,13 +35,22 @@ class Analysis:
     dataset: Dataset
     method: Method
     fitted: Fitted
+    prediction: Prediction | None = None
 
     @classmethod
     def of(cls, data: Any, options: Options) -> "Analysis":
         notices = repeated_options(options)
         dataset = load(data, options, notices)
+        if name := dataset.predicted:
+            dataset = replace(dataset, members={**dataset.members, name: [name]})
         method = method_of(options, by_covariate("bandwidth", options.bandwidths, dataset.members))
-        return cls(options, notices, dataset, method, fit(dataset.sample, method))
+        prediction = None
+        if name and dataset.outcome is not None:
+            sample, prediction = with_prediction(
+                dataset.sample, dataset.special["outcome"], dataset.outcome, name, method
+            )
+            dataset = replace(dataset, sample=sample)
+        return cls(options, notices, dataset, method, fit(dataset.sample, method), prediction)
 
     @property
     def estimates(self) -> Estimates:

@@ -29,7 +29,7 @@ def document(result: EquivalenceResult, digits: Digits) -> Document:
     if result.p_value is not None and not paper:
         tables.append(_test(result, result.p_value, digits))
         legend.append(_rule(result))
-    legend += header.skipped(result, paper) * paper
+    legend += header.predicted(result, paper) + header.skipped(result, paper) * paper
     legend += [INVALID] * (paper and result.settings["rule"] == "either")
     if (ratio := result.settings["density_ratio"]) and result.analysis.estimates.density:
         legend.append(f"The density's margin is the jump at which its ratio is {ratio:g}.")

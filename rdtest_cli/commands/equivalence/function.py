@@ -96,6 +96,7 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
         bound_sd=in_sd[0] if in_sd else None,
         binding_sd=rows[in_sd[1]].name if in_sd else None,
         components=rows,
+        prediction=analysis.prediction,
         groups=group_rows(
             analysis, _by_group(analysis, jumps, rule, divisors * margins) if margins else ()
         ),

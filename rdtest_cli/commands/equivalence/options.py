@@ -6,8 +6,8 @@ from typing import Any
 
 from rdtest_cli.errors import InputError
 from rdtest_cli.options import choices, parsing
-from rdtest_cli.options.checks import CONTROLS, DIFFERENCE, CheckOptions, Level
-from rdtest_cli.options.declaration import Choice, Option, choice
+from rdtest_cli.options.checks import CONTROLS, DIFFERENCE, OUTCOME, CheckOptions, Level
+from rdtest_cli.options.declaration import Choice, ColumnName, Option, choice
 from rdtest_cli.options.figures import FIGURE, FIGURE_SIZE, FigureSize
 
 
@@ -41,6 +41,7 @@ class EquivalenceOptions(CheckOptions):
     )
     figure: Choice = FIGURE
     figure_size: FigureSize = FIGURE_SIZE
+    outcome: ColumnName = OUTCOME
     difference: Level = DIFFERENCE
     controls: Option[str | Sized, tuple[str, ...]] = CONTROLS
 

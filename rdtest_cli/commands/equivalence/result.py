@@ -8,6 +8,7 @@ import polars as pl
 from rdtest_cli.commands.computed.components import Component, Components
 from rdtest_cli.commands.computed.groups import GroupedResult
 from rdtest_cli.commands.computed.result import plain, tidy
+from rdtest_cli.estimation.covariates.predicted import Prediction
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class EquivalenceResult(GroupedResult):
     """The bound in standard deviations, whatever the scale; None if a component has no unit."""
     binding_sd: str | None
     components: Components[BoundedComponent]
+    prediction: Prediction | None = None
 
     @property
     def passed(self) -> bool:

@@ -9,6 +9,8 @@ from rdtest_cli.estimation.estimates import DensityJump
 from rdtest_cli.options.parsing import several
 from rdtest_cli.wording import counted, series
 
+WEAK_PREDICTION = 0.1
+
 
 def jump_legend(result: DataResult) -> str:
     """For the terminal. A paper's note says it with the method."""
@@ -144,3 +146,17 @@ def _checks(result: DataResult) -> str:
             "Location is a covariate's rank from 0 to 1, and spread twice its distance from 1/2."
         )
     return " ".join(sentences)
+
+
+def predicted(result: DataResult, paper: bool) -> list[str]:
+    """Balance in covariates that explain little of the outcome shows little, so say how much."""
+    if not (prediction := result.analysis.prediction):
+        return []
+    share = f"{prediction.explained:.0%}"
+    if paper:
+        return [f"The predicted outcome weights the covariates, which explain {share} of it."]
+    weak = ", so their balance says little about it" * (prediction.explained < WEAK_PREDICTION)
+    return [
+        f"The jump in predicted {prediction.outcome} is what the covariates' imbalance would add "
+        f"to the effect. Near the cutoff they explain {share} of that outcome's variance{weak}."
+    ]

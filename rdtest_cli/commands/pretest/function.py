@@ -8,23 +8,22 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.computed.analysis import Analysis, by_covariate, method_of
+from rdtest_cli.commands.computed.outcome import Effect, with_outcome
 from rdtest_cli.commands.computed.result import Views
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.presentation.warnings import diagnose
 from rdtest_cli.commands.pretest.document import document
 from rdtest_cli.commands.pretest.options import PretestOptions
-from rdtest_cli.commands.pretest.result import Effect, PretestResult
+from rdtest_cli.commands.pretest.result import PretestResult
 from rdtest_cli.commands.public import taking
 from rdtest_cli.commands.steps import conclude_analysis
 from rdtest_cli.data.loading import load
 from rdtest_cli.data.selection import NameIndex
-from rdtest_cli.errors import InputError, NotEstimableError, UnusableColumnError
+from rdtest_cli.errors import InputError, NotEstimableError
 from rdtest_cli.estimation.covariates.adjusted import adjusted_jump
-from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.estimates import Estimates
-from rdtest_cli.estimation.groups import Fitted, Part
+from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.estimation.sample import Sample
-from rdtest_cli.estimation.variance.structure import find_structure
 from rdtest_cli.inference.pretest import Pretest
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.options.declaration import repeated_options
@@ -50,7 +49,7 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
     --------
     >>> pretest("data.parquet", running="score", covariates="age", outcome="earnings")
     """
-    analysis, sample, stacked = _with_outcome(data, options)
+    analysis, sample, stacked = _analyses(data, options)
     tested, notices = analysis.estimates, analysis.notices
     effect = Effect.of(stacked.jumps[-1], float(stacked.std_errors[-1]), options.alpha)
     covariates = [jump.name for jump in tested.covariates]
@@ -108,7 +107,7 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
     )
 
 
-def _with_outcome(data: Any, options: Options) -> tuple[Analysis, Sample, Estimates]:
+def _analyses(data: Any, options: Options) -> tuple[Analysis, Sample, Estimates]:
     """The analysis of the diagnostics, and the sample and estimates with the outcome added last."""
     if options.running and not options.covariates:
         raise InputError("`pretest` traces bias through covariates. Name some with --covariates.")
@@ -118,27 +117,16 @@ def _with_outcome(data: Any, options: Options) -> tuple[Analysis, Sample, Estima
     assert dataset.outcome is not None
     if name in dataset.sample.covariates:
         raise InputError(f"The outcome and a level are both named {quoted(name)}. Rename one.")
-    sample = replace(
-        dataset.sample, covariates={**dataset.sample.covariates, name: dataset.outcome}
-    )
     members = {**dataset.members, name: [name]}
     method = method_of(options, by_covariate("bandwidth", options.bandwidths, members))
-    structure = find_structure(sample, method)
-    try:
-        stacked = estimate(sample, method, structure)
-        for item in stacked.skipped:
-            if item.name == name:
-                raise UnusableColumnError(name, f"is {item.reason}")
-    except UnusableColumnError as error:
-        if error.args[0] != name:
-            raise
-        raise NotEstimableError(f"{name!r} {error.args[1]}. Name another --outcome.") from None
+    part = with_outcome(dataset.sample, name, dataset.outcome, method)
+    stacked = part.estimates
     if len(stacked.covariates) == 1:
         skipped = listed([item.name for item in stacked.skipped])
         raise NotEstimableError(f"No covariate varies near the cutoff: {skipped}. Name others.")
     tested = stacked.only(range(len(stacked.jumps) - 1))
-    fitted = Fitted([Part(None, dataset.sample, structure, method, tested)], [], tested)
-    return Analysis(options, notices, dataset, method, fitted), sample, stacked
+    fitted = Fitted([replace(part, sample=dataset.sample, estimates=tested)], [], tested)
+    return Analysis(options, notices, dataset, method, fitted), part.sample, stacked
 
 
 def _direction(direction: str | None, covariates: Sequence[str], beta: Floats) -> Floats:

@@ -4,37 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
 import polars as pl
 
 from rdtest_cli.commands.computed.analysis import DataResult
+from rdtest_cli.commands.computed.outcome import Effect
 from rdtest_cli.commands.computed.result import plain, tidy
-from rdtest_cli.estimation.estimates import Jump
-from rdtest_cli.inference.student import student_quantiles
-
-
-@dataclass(frozen=True)
-class Effect:
-    """The outcome's bias-corrected jump."""
-
-    name: str
-    estimate: float
-    std_error: float
-    ci_low: float
-    ci_high: float
-    bandwidth_left: float
-    bandwidth_right: float
-    n_left: int
-    n_right: int
-
-    @classmethod
-    def of(cls, jump: Jump, std_error: float, alpha: float) -> "Effect":
-        left, right = jump.left, jump.right
-        low, high = jump.interval(
-            float(student_quantiles(np.array([jump.df]), alpha)[0]), std_error
-        )
-        window = left.bandwidth, right.bandwidth, left.rows, right.rows
-        return cls(jump.name, jump.estimate, std_error, low, high, *window)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -91,14 +91,19 @@ def read_checks(path: str) -> ChecksFile:
             takers = [OPTIONS[command] for command, keys in KEYS.items() if key in keys]
             require_type(takers, key, top[key])
         common = Options(**{k: top[k] for k in ("caption", "digits", "bare", "label") if k in top})
-    checks: list[Check] = []
+    notices, checks = Notices(), list[Check]()
+    # Files with a pretest name their outcome at the top, and their tests must keep their numbers.
+    for_tests = {key: value for key, value in top.items() if key != "outcome"}
+    has_pretest = any(table.get("command") == "pretest" for table in tables)
     for number, table in enumerate(tables, start=1):
         name = table.get("name", f"Check {number}")
         with blaming(f"In check {shown(name)} of {quoted(path)}"):
             if name in [check.name for check in checks]:
                 raise InputError("an earlier check has that name. Give each its own.")
-            checks.append(_check(table | {"name": name}, top, path, checks))
-    notices, taken = Notices(), {key for check in checks for key in KEYS[check.command]}
+            is_test = table.get("command", "test") in ("test", "equivalence")
+            shared = for_tests if is_test and has_pretest else top
+            checks.append(_check(table | {"name": name}, shared, path, checks))
+    taken = {key for check in checks for key in KEYS[check.command]}
     for key in (key for key in top if key not in taken and key != "data"):
         notices.warn(
             "unused_key",

@@ -39,7 +39,12 @@ def document(result: TestResult, digits: Digits) -> Document:
         "Balance and density at the cutoff" if paper else "Joint test of continuity at the cutoff",
         header.facts(result, paper),
         tables + _repeats(result, digits),
-        legend + header.skipped(result, paper) + _repeat_legend(result, paper),
+        [
+            *legend,
+            *header.predicted(result, paper),
+            *header.skipped(result, paper),
+            *_repeat_legend(result, paper),
+        ],
         *verdict(result, names, digits),
     )
 
@@ -59,7 +64,7 @@ def _estimates(result: TestResult, digits: Digits, title: str, key: str, over: s
 def _bandwidths(result: TestResult, digits: Digits) -> Columns:
     pairs = [(row.bandwidth_left, row.bandwidth_right) for row in result.components]
     return layout.pair_columns(
-        "Window" if result.settings["window"] else "Bandwidth", pairs, digits
+        "Window" if result.settings["window"] else "Bandwidth", pairs, digits, brief=True
     )
 
 

@@ -91,6 +91,7 @@ def test(data: Any, options: TestOptions) -> TestResult:
         bandwidth_scales=at_scaled_bandwidths(analysis, options.bandwidth_scale, decide),
         placebo_cutoffs=at_placebo_cutoffs(analysis, options.placebo_cutoffs, decide),
         peers=peers,
+        prediction=analysis.prediction,
         inference=inference,
         **conclude_analysis(analysis, VIEWS),
     )

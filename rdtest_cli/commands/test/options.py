@@ -14,9 +14,10 @@ from rdtest_cli.commands.null_options import (
 from rdtest_cli.errors import InputError
 from rdtest_cli.inference.statistics import STATISTICS, statistic_named
 from rdtest_cli.options import choices, parsing
-from rdtest_cli.options.checks import CONTROLS, DIFFERENCE, CheckOptions, Level
+from rdtest_cli.options.checks import CONTROLS, DIFFERENCE, OUTCOME, CheckOptions, Level
 from rdtest_cli.options.declaration import (
     Choice,
+    ColumnName,
     Group,
     Option,
     Switch,
@@ -80,6 +81,7 @@ class TestOptions(CheckOptions):
         brief="Start a checks file for `rdtest run`.",
     )
     figure_size: FigureSize = FIGURE_SIZE
+    outcome: ColumnName = OUTCOME
     difference: Level = DIFFERENCE
     controls: Option[str | Sized, tuple[str, ...]] = CONTROLS
     window: Option[float | str | tuple[float, float], tuple[float, float] | None] = Option(

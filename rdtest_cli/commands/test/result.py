@@ -14,6 +14,7 @@ from rdtest_cli.commands.test.robustness import (
     PlaceboTest,
     ScaledTest,
 )
+from rdtest_cli.estimation.covariates.predicted import Prediction
 from rdtest_cli.estimation.estimates import UNREPORTED
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.statistics import JointTest
@@ -33,6 +34,7 @@ class TestResult(GroupedResult):
     bandwidth_scales: tuple[ScaledTest, ...]
     placebo_cutoffs: tuple[PlaceboTest, ...]
     peers: Peers | None = None
+    prediction: Prediction | None = None
     inference: Inference = field(compare=False, metadata=UNREPORTED)
 
     @property

@@ -42,15 +42,16 @@ def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, 
         advice = NEXT_STEP + LEAVE_OUT * bool(result.analysis.estimates.covariates)
         return f"Continuity is rejected {level}", cause + advice * (not digits.paper)
     estimates = result.analysis.estimates
-    covariates = len({jump.name for jump in estimates.covariates})
+    tested_names = {jump.name for jump in estimates.covariates}
+    covariates = len(tested_names - {predicted := result.analysis.dataset.predicted})
     tested = ["the density"] * (len(estimates.covariates) < len(rows))
     tested += [f"the {counted(covariates, 'covariate')}".replace(" 1 ", " ")] * (covariates > 0)
+    tested += ["the predicted outcome"] * (predicted in tested_names)
     if faulty or groups:
         finding = f"Yet {series(faulty or groups)} would be rejected by the adjusted p-values."
     else:
-        finding = (
-            f"There is no significant {change} in {' or '.join(tested)}{_groups(result, digits)}."
-        )
+        where = series(tested, last="or") + _groups(result, digits)
+        finding = f"There is no significant {change} in {where}."
     caution = " Not rejecting is not proof that the design is valid." * (not digits.paper)
     return (
         f"Continuity is not rejected {level}",
@@ -72,16 +73,20 @@ def _still_allowed(result: TestResult, names: list[str]) -> str:
     jumps, units = result.analysis.estimates.jumps, result.analysis.units
     widest: dict[str, tuple[float, str]] = {}
     for row, jump, unit, name in zip(result.components, jumps, units, names, strict=True):
-        if unit > 0 and not jump.of_slopes:
+        if jump.name == result.analysis.dataset.predicted and not jump.of_slopes:
+            reach = max(-row.ci_low, row.ci_high)
+            in_outcome = reach, f"{short(reach)} in {name}"
+            widest["outcome"] = max(widest.get("outcome", (0, "")), in_outcome)
+        elif unit > 0 and not jump.of_slopes:
             reach = max(-row.ci_low, row.ci_high) / unit
             words = jump.pick(
                 _in_density(reach, in_logs=isinstance(jump, DensityDifference)),
                 {jump.name: f"{short(reach)} standard deviations in {name}"},
             )
             widest[jump.kind] = max(widest.get(jump.kind, (0, "")), (reach, words or ""))
-    sizes = " and of ".join(words for _, (_, words) in sorted(widest.items()))
+    sizes = [f"of {words}" for _, (_, words) in sorted(widest.items())]
     level = percent(1 - result.settings["alpha"])
-    return f" The {level} intervals still allow a jump of {sizes}." * bool(sizes)
+    return f" The {level} intervals still allow a jump {series(sizes)}." if sizes else ""
 
 
 def _in_density(reach: float, *, in_logs: bool) -> str:

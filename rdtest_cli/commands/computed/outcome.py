@@ -1,0 +1,68 @@
+"""The outcome's own jump, which `pretest`, `bounds` and the predicted outcome start from."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats
+from rdtest_cli.errors import NotEstimableError, UnusableColumnError
+from rdtest_cli.estimation.covariates.predicted import Prediction, predict
+from rdtest_cli.estimation.estimate import NothingToTestError
+from rdtest_cli.estimation.estimates import Jump
+from rdtest_cli.estimation.groups import Part
+from rdtest_cli.estimation.sample import Method, Sample
+from rdtest_cli.inference.student import student_quantiles
+from rdtest_cli.wording import quoted
+
+
+@dataclass(frozen=True)
+class Effect:
+    """The outcome's bias-corrected jump."""
+
+    name: str
+    estimate: float
+    std_error: float
+    ci_low: float
+    ci_high: float
+    bandwidth_left: float
+    bandwidth_right: float
+    n_left: int
+    n_right: int
+
+    @classmethod
+    def of(cls, jump: Jump, std_error: float, alpha: float) -> "Effect":
+        left, right = jump.left, jump.right
+        low, high = jump.interval(
+            float(student_quantiles(np.array([jump.df]), alpha)[0]), std_error
+        )
+        window = left.bandwidth, right.bandwidth, left.rows, right.rows
+        return cls(jump.name, jump.estimate, std_error, low, high, *window)
+
+
+def with_outcome(sample: Sample, name: str, outcome: Floats, method: Method) -> Part:
+    """Estimate the sample with the outcome as its last covariate, which must not be skipped."""
+    sample = replace(sample, covariates={**sample.covariates, name: outcome})
+    try:
+        part = Part.of(None, sample, method)
+        faults = [f"is {item.reason}" for item in part.estimates.skipped if item.name == name]
+    except NothingToTestError as error:
+        faults = [f"is {error.skipped[-1].reason}"]
+    except UnusableColumnError as error:
+        if error.args[0] != name:
+            raise
+        faults = [error.args[1]]
+    if faults:
+        raise NotEstimableError(f"{quoted(name)} {faults[0]}. Name another --outcome.")
+    return part
+
+
+def with_prediction(
+    sample: Sample, name: str, outcome: Floats, component: str, method: Method
+) -> tuple[Sample, Prediction]:
+    """Add the predicted outcome as the last covariate."""
+    if not (window := method.window or method.bandwidths.get(component)):
+        alone = replace(sample, covariates={}, groups=None, controls=None)
+        (jump,) = with_outcome(alone, name, outcome, replace(method, density=False)).estimates.jumps
+        window = jump.left.bandwidth, jump.right.bandwidth
+    values, prediction = predict(sample, name, outcome, window, method)
+    return replace(sample, covariates={**sample.covariates, component: values}), prediction
