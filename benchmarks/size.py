@@ -1,10 +1,12 @@
 """Size and power in made-up designs: python benchmarks/size.py SECTION [SAMPLES [WORD ...]].
 
-The sections are drawn, bootstrap, units, grids, density, checks, slopes and margins.
+The sections are drawn, bootstrap, units, grids, density, checks, slopes, margins, fisher,
+predicted, outcomes and bounds.
 Words pick rows by their names.
 """
 
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -12,14 +14,15 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 from types import ModuleType
+from typing import NamedTuple
 
 import loky
 import numpy as np
-from designs import checks, density, drawn, grids, margins, units
+from designs import checks, density, drawn, grids, margins, outcomes, sorting, units
 from designs.parts import Drawn, Random
 from measure import heading, row
 
-from rdtest_cli import NotEstimableError
+from rdtest_cli import NotEstimableError, bounds
 from rdtest_cli.estimation.groups import fit
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.inference.equivalence import RULES, statistics
@@ -35,23 +38,49 @@ Picked = Callable[[str], bool]
 SAMPLES, SHARES, DRAWS = 1000, 10, 199
 ALPHA = 0.05 + 1e-9
 """A drawn p-value of exactly 0.05 rejects, so that 199 draws can give a size of 5%."""
-DRAWN_COLUMNS = {
-    "size, like rdrobust": (None, "ignore"),
-    "size": (None, "auto"),
-    "power, jump": ("jump", "auto"),
-    "power, sorting": ("sorting", "auto"),
-}
+PREDICTED_ALONE = "predicted alone"
+
+
+class Trial(NamedTuple):
+    """One fit of a drawn design, and the tests on it by their columns' titles."""
+
+    fault: str | None
+    tests: Mapping[str, str]
+    ties: str = "auto"
+    predicts: bool = False
+
+
+def _size_and_power(test: str) -> list[Trial]:
+    return [
+        Trial(None, {"size": test}),
+        Trial(None, {"size, like rdrobust": test}, "ignore"),
+        Trial("jump", {"power, jump": test}),
+        Trial("sorting", {"power, sorting": test}),
+    ]
+
+
+FISHER = [
+    Trial(fault, {f"{title}, sWald": "swald", f"{title}, Fisher": "fisher"})
+    for title, fault in {"size": None, "jump": "jump", "sorting": "sorting"}.items()
+]
+PREDICTED = [
+    Trial(fault, {f"{title}, sWald": "swald", f"{title}, alone": PREDICTED_ALONE}, predicts=True)
+    for title, fault in {"size": None, "jump": "jump"}.items()
+]
 
 
 def _pool() -> Executor:
     return loky.get_reusable_executor(env=ONE_THREAD | KEEP_MEMORY)
 
 
-def decisions(design: Design, tests: Sequence[str], ties: str, random: Random) -> list[bool]:
+def decisions(
+    design: Design, tests: Sequence[str], ties: str, random: Random, predicts: bool = False
+) -> list[bool]:
     made = design(random)
     sample, method = made if isinstance(made, tuple) else (made, Method())
     method = replace(method, ties=ties, counts=None if ties == "ignore" else method.counts)
     seed = int(random.integers(2**63))
+    sample = outcomes.with_predicted(sample, method, random) if predicts else sample
     fitted = fit(sample, method)
     bootstrap = Bootstrap(sample, method, DRAWS, seed)
     inference = Inference(fitted.estimates, ALPHA, 0, small_sample=True, bootstrap=bootstrap)
@@ -59,7 +88,18 @@ def decisions(design: Design, tests: Sequence[str], ties: str, random: Random) -
         inference = permuted(fitted.estimates, shuffles, ALPHA, DRAWS, seed)
         if not STATISTICS["swald"].rejects(inference):
             inference.require_power()
-    return [STATISTICS[name].rejects(inference) for name in tests]
+    return [_rejects(name, inference) for name in tests]
+
+
+def _rejects(test: str, inference: Inference) -> bool:
+    if test in STATISTICS:
+        return STATISTICS[test].rejects(inference)
+    # The predicted outcome stands last; with groups, the last group's does.
+    if test == PREDICTED_ALONE:
+        is_tested = inference.estimates.jumps[-1].name == "predicted"
+        return is_tested and bool(inference.single_p_values[-1] < ALPHA)
+    others = list(range(inference.count - 1))
+    return inference.of_part(inference.estimates.only(others), others).sum_rejects
 
 
 def _outcomes(name: str, trial: Callable[[Random], list[bool]], share: range) -> list[list[bool]]:
@@ -77,7 +117,7 @@ def _shares(
 ) -> list[str]:
     """On all cores. The design's name seeds its samples."""
     shares = [range(first, samples, SHARES) for first in range(SHARES)]
-    found = [own for part in _pool().map(partial(_outcomes, name, trial), shares) for own in part]
+    found = [one for part in _pool().map(partial(_outcomes, name, trial), shares) for one in part]
     if not found:
         return ["refused"] * tests
     refused = f" ({samples - len(found)} refused)" * (len(found) < samples)
@@ -91,36 +131,37 @@ def rates(
 
 
 def _drawn_outcome(
-    choices: Mapping[str, Sequence[str]], test: str, number: int
+    choices: Mapping[str, Sequence[str]], trials: Sequence[Trial], number: int
 ) -> tuple[dict[str, str], list[float]]:
-    """A design's traits, and its decisions in the order of `DRAWN_COLUMNS`; NaN where refused."""
+    """A design's traits, and its trials' decisions; NaN where refused."""
     random = np.random.default_rng(number)
-    traits = {kind: str(random.choice(own)) for kind, own in choices.items()}
+    traits = {kind: str(random.choice(names)) for kind, names in choices.items()}
     found: list[float] = []
-    for fault, ties in DRAWN_COLUMNS.values():
+    for fault, tests, ties, predicts in trials:
         design, same = partial(drawn.design, traits, fault), np.random.default_rng([number, 1])
         try:
-            found += decisions(design, [test], ties, same)
+            found += decisions(design, [*tests.values()], ties, same, predicts)
         except NotEstimableError:
-            found.append(np.nan)
+            found += [np.nan] * len(tests)
     return traits, found
 
 
-def by_trait(test: str, designs: int, picked: Picked, **fixed: str) -> None:
+def by_trait(trials: Sequence[Trial], designs: int, picked: Picked, **fixed: str) -> None:
     """Where words pick some traits of a kind, only those are drawn."""
     choices = {
-        kind: [fixed[kind]] if kind in fixed else [*filter(picked, own)] or [*own]
-        for kind, own in drawn.TRAITS.items()
+        kind: [fixed[kind]] if kind in fixed else [*filter(picked, names)] or [*names]
+        for kind, names in drawn.TRAITS.items()
     }
-    work = partial(_drawn_outcome, choices, test)
-    traits, outcomes = zip(*_pool().map(work, range(designs), chunksize=20), strict=True)
-    heading(f"{test} in drawn designs", ["trait", "designs", "refused", *DRAWN_COLUMNS])
+    work = partial(_drawn_outcome, choices, trials)
+    traits, found = zip(*_pool().map(work, range(designs), chunksize=20), strict=True)
+    titles = [title for trial in trials for title in trial.tests]
+    heading("Drawn designs", ["trait", "designs", "refused", *titles])
     rows = {"all": [True] * designs}
-    for kind, own in choices.items():
-        rows |= {f"{kind}: {name}": [t[kind] == name for t in traits] for name in own if own[1:]}
-    for name, among in rows.items():
-        decided = np.ma.masked_invalid(outcomes)[among]
-        shares = [np.ma.getmaskarray(decided)[:, 1].mean(), *decided.mean(axis=0).filled(np.nan)]
+    for kind, names in choices.items():
+        rows |= {f"{kind}: {n}": [t[kind] == n for t in traits] for n in names if names[1:]}
+    for name, has_trait in rows.items():
+        decided = np.ma.masked_invalid(found)[has_trait]
+        shares = [np.ma.getmaskarray(decided)[:, 0].mean(), *decided.mean(axis=0).filled(np.nan)]
         row(name, len(decided), *map("{:.3f}".format, shares))
 
 
@@ -157,15 +198,42 @@ def at_the_margin(samples: int, picked: Picked) -> None:
         row(name, *_shares(name, partial(_is_within, margins.DESIGNS[name]), samples, 1))
 
 
+def with_outcomes(samples: int, picked: Picked) -> None:
+    heading("Rejected", ["design", "sWald without it", "sWald with it", "its own test"])
+    for name in filter(picked, outcomes.DESIGNS):
+        tests = "without", "swald", PREDICTED_ALONE
+        row(name, *rates(name, outcomes.DESIGNS[name], samples, tests))
+
+
+def _covers(design: Callable[[Random], sorting.Call], random: Random) -> list[float]:
+    """A result that bounds nothing covers every effect, and is counted apart too."""
+    columns, options, effect = design(random)
+    with warnings.catch_warnings(action="ignore"):
+        found = bounds(columns, running="x", outcome="y", **options)
+    covers = found.ci_low is None or found.ci_low <= effect <= found.ci_high
+    plain = found.outcome.ci_low <= effect <= found.outcome.ci_high
+    return [found.share, plain, covers, found.ci_low is None]
+
+
+def coverage(samples: int, picked: Picked) -> None:
+    heading("Coverage", ["design", "mean share", "plain interval", "bounds", "no bound"])
+    for name in filter(picked, sorting.DESIGNS):
+        row(name, *_shares(name, partial(_covers, sorting.DESIGNS[name]), samples, 4))
+
+
 SECTIONS = {
-    "drawn": lambda samples, picked: by_trait("swald", 10 * samples, picked),
-    "bootstrap": partial(by_trait, "romano-wolf", option="none"),
+    "drawn": lambda samples, picked: by_trait(_size_and_power("swald"), 6 * samples, picked),
+    "bootstrap": partial(by_trait, _size_and_power("romano-wolf"), option="none"),
     "units": partial(singly, units),
     "grids": partial(singly, grids),
     "density": partial(singly, density),
     "checks": further_checks,
     "slopes": partial(singly, checks),
     "margins": at_the_margin,
+    "fisher": lambda samples, picked: by_trait(FISHER, 3 * samples, picked),
+    "predicted": lambda samples, picked: by_trait(PREDICTED, 3 * samples, picked),
+    "outcomes": with_outcomes,
+    "bounds": coverage,
 }
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ from rdtest_cli.version import __version__
 if TYPE_CHECKING:
     from rdtest_cli.commands.bandwidth.function import bandwidth
     from rdtest_cli.commands.bandwidth.result import BandwidthResult
+    from rdtest_cli.commands.bounds.function import bounds
+    from rdtest_cli.commands.bounds.result import BoundsResult
     from rdtest_cli.commands.equivalence.function import equivalence
     from rdtest_cli.commands.equivalence.result import EquivalenceResult
     from rdtest_cli.commands.pretest.function import pretest
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BandwidthResult",
+    "BoundsResult",
     "EquivalenceResult",
     "InputError",
     "NotEstimableError",
@@ -35,6 +38,7 @@ __all__ = [
     "TestResult",
     "__version__",
     "bandwidth",
+    "bounds",
     "equivalence",
     "pretest",
     "run",
@@ -53,6 +57,8 @@ _HOMES = {
     "PretestResult": "rdtest_cli.commands.pretest.result",
     "run": "rdtest_cli.commands.run.function",
     "RunResult": "rdtest_cli.commands.run.result",
+    "bounds": "rdtest_cli.commands.bounds.function",
+    "BoundsResult": "rdtest_cli.commands.bounds.result",
     "simulate": "rdtest_cli.commands.simulate.function",
     "SimulateResult": "rdtest_cli.commands.simulate.result",
 }

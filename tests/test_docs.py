@@ -19,6 +19,7 @@ GUIDES = [
     "checks",
     "equivalence",
     "pretest",
+    "bounds",
     "simulate",
     "python",
 ]
@@ -63,6 +64,7 @@ def test_links_lead_somewhere():
                     .lower()
                     .replace("'", "")
                     .replace(",", "")
+                    .replace("?", "")
                 )
                 assert f"# {anchor.replace('-', ' ')}\n" in text, (page.name, anchor)
 

@@ -134,7 +134,7 @@ def dispatch(arguments: Sequence[str]) -> int:
     require_command(arguments, COMMANDS)
     called = [name for name in arguments[:1] if name in COMMANDS]
     for entry in map(COMMANDS.__getitem__, called):
-        check_call(arguments, declared(entry.options) + _delivery(entry))
+        check_call(arguments, declared(entry.options) + _delivery(entry), entry.options.absent)
     app = typer.Typer(
         callback=root,
         add_completion=not called,

@@ -1,7 +1,7 @@
 """Recognise a newcomer's slips, and give the command that works."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from rdtest_cli.errors import InputError
@@ -29,7 +29,9 @@ def require_command(arguments: Sequence[str], commands: Collection[str]) -> None
         raise _instead("A command comes first.", [misplaced or usual, *rest])
 
 
-def check_call(arguments: Sequence[str], options: Sequence[Option[Any, Any]]) -> None:
+def check_call(
+    arguments: Sequence[str], options: Sequence[Option[Any, Any]], absent: Mapping[str, str]
+) -> None:
     """Raise for the slips that the parser would refuse without a way forward."""
     known = {spelling: o for o in options for spelling in (flag(o.name), o.short) if spelling}
     fixed, causes = list(arguments[:1]), []
@@ -53,13 +55,15 @@ def check_call(arguments: Sequence[str], options: Sequence[Option[Any, Any]]) ->
             continue
         spelling, equals, value = word.partition("=") if word.startswith("--") else (word, "", "")
         name = spelling.lstrip("-")
+        meant = "outcome" if name == "y" and needs_outcome else RENAMED.get(name, name)
+        if spelling not in known and (why := absent.get(meant.replace("-", "_"))):
+            raise InputError(f"There is no {spelling} here. {why}")
         if spelling not in known and spelling.startswith("--"):
             if name in ABSENT:
                 raise InputError(f"There is no {spelling}. {ABSENT[name]}")
             if name in RENAMED:
-                ours = "--outcome" if name == "y" and needs_outcome else flag(RENAMED[name])
-                causes.append(f"rdrobust's {name} is {ours} here.")
-                spelling = ours
+                spelling = flag(meant)
+                causes.append(f"rdrobust's {name} is {spelling} here.")
         option, listing = known.get(spelling), None
         if option is None or option.metavar is None or not (equals or words):
             fixed.append(word)

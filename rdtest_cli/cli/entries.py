@@ -1,8 +1,11 @@
 """What the command line knows of each command."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 from rdtest_cli.commands.bandwidth.options import BandwidthOptions
+from rdtest_cli.commands.bounds.options import BoundsOptions
 from rdtest_cli.commands.equivalence.options import EquivalenceOptions
 from rdtest_cli.commands.pretest.options import PretestOptions
 from rdtest_cli.commands.simulate.options import SimulateOptions
@@ -13,6 +16,8 @@ from rdtest_cli.options.shared import Options
 @dataclass
 class NoOptions:
     """Those of `run` are in its file."""
+
+    absent: ClassVar[Mapping[str, str]] = {}
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,14 @@ COMMANDS = {
         [
             "data.parquet -x score -y earnings -z age,inc",
             "data.parquet -x score -y earnings -z age,inc --delta inc=3",
+        ],
+    ),
+    "bounds": Entry(
+        BoundsOptions,
+        "Bound the effect, if people sorted to one side of the cutoff.",
+        [
+            "data.parquet -x score -y earnings",
+            "data.parquet -x score -y earnings --sorted-to right --share 0.1 --plot bounds.pdf",
         ],
     ),
     "simulate": Entry(

@@ -42,14 +42,15 @@ def taking(
     """Turn `run(data, options)` into `run(data, **keywords)`, for editors and `help` as well."""
     declarations = sorted(declared(cast(type, options)), key=lambda o: list(Group).index(o.group))
     defaults = {option.name: option.default for option in declarations}
+    absent = {**ABSENT, **cast(Options, options).absent}
     build = cast(Callable[..., Own], options)
 
     def decorate(run: Callable[[Any, Own], Returned]) -> Function[Keywords, Returned]:
         @wraps(run)
         def function(data: Any = None, **keywords: Any) -> Returned:
             for name in keywords.keys() - defaults:
-                if name in ABSENT:
-                    raise TypeError(f"There is no keyword {name!r}. {ABSENT[name]}")
+                if name in absent:
+                    raise TypeError(f"There is no keyword {name!r}. {absent[name]}")
                 near = RENAMED.get(name) or nearest(name, defaults)
                 raise TypeError(
                     f"Unknown keyword {name!r}." + f" Did you mean {near!r}?" * bool(near)

@@ -37,6 +37,14 @@ OUTCOME: ColumnName = text(
     brief="Also test what the covariates predict of it.",
     group=Group.COLUMNS,
 )
+REQUIRED_OUTCOME: Option[str | Sized, str] = text(
+    "COLUMN",
+    "The outcome. [required]",
+    default="",
+    short="-y",
+    brief="The outcome.",
+    group=Group.COLUMNS,
+)
 
 
 @dataclass(kw_only=True)

@@ -78,7 +78,8 @@ class Option(Generic[Given, Checked]):
 def declared(options: type[Any]) -> list[Option[Any, Any]]:
     """The declarations behind a dataclass's fields."""
     found = {name: item for base in options.__mro__[::-1] for name, item in vars(base).items()}
-    return [found[field.name] for field in fields(options)]
+    absent = getattr(options, "absent", ())
+    return [found[field.name] for field in fields(options) if field.name not in absent]
 
 
 def repeated_options(options: Any) -> Notices:

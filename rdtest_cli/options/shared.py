@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 from rdtest_cli.errors import InputError
@@ -39,6 +40,8 @@ class Options:
     command: ClassVar[str]
     takes_checks: ClassVar[bool] = False
     """Whether it can have several cutoffs, and components for missing values."""
+    absent: ClassVar[Mapping[str, str]] = MappingProxyType({})
+    """The options that this command goes without, each with the reason."""
 
     running: Option[str | Sized, str] = text(
         "COLUMN",

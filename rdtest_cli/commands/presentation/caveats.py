@@ -40,7 +40,7 @@ CAVEATS = {
         "",
     ),
     **dict.fromkeys(["failed_replications", "partial", "skipped_group", "repeated_option"], ""),
-    "unused_key": "",
+    **dict.fromkeys(["unused_key", "no_bound"], ""),
 }
 
 

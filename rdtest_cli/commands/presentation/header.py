@@ -91,9 +91,10 @@ def _method(result: DataResult) -> str:
         how = " or ".join(
             "given bandwidths" if is_given else f"the {selected}" for is_given in sorted(given)
         )
-        what = "slopes" if analysis.method.deriv else "jumps"
+        whose = "Outcome" if result.command == "bounds" else "Covariate"
+        what = f"{whose} {'slopes' if analysis.method.deriv else 'jumps'}"
         sentences.append(
-            f"Covariate {what} are from local {paper_notes.POLYNOMIALS[order + 1]} fits, at {how}."
+            f"{what} are from local {paper_notes.POLYNOMIALS[order + 1]} fits, at {how}."
         )
         if not settings.get("controls"):
             sentences.append(

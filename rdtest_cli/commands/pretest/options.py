@@ -7,9 +7,9 @@ from typing import Any
 from rdtest_cli.errors import InputError
 from rdtest_cli.inference.statistics import STATISTICS
 from rdtest_cli.options import parsing
+from rdtest_cli.options.checks import REQUIRED_OUTCOME
 from rdtest_cli.options.declaration import (
     Choice,
-    Group,
     Option,
     Text,
     choice,
@@ -28,14 +28,7 @@ class PretestOptions(Options):
 
     command = "pretest"
 
-    outcome: Option[str | Sized, str] = text(
-        "COLUMN",
-        "The outcome. [required]",
-        default="",
-        short="-y",
-        brief="The outcome.",
-        group=Group.COLUMNS,
-    )
+    outcome: Option[str | Sized, str] = REQUIRED_OUTCOME
     figure: Choice = FIGURE
     figure_size: FigureSize = FIGURE_SIZE
     stat: Choice = choice(_PRETESTS, "The test to be passed.", default="max")

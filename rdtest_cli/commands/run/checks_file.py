@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rdtest_cli.commands.bandwidth.options import BandwidthOptions
+from rdtest_cli.commands.bounds.options import BoundsOptions
 from rdtest_cli.commands.equivalence.options import EquivalenceOptions
 from rdtest_cli.commands.pretest.options import PretestOptions
 from rdtest_cli.commands.run.toml import read_toml
@@ -27,6 +28,7 @@ _COMMANDS: list[type[Options]] = [
     BandwidthOptions,
     EquivalenceOptions,
     PretestOptions,
+    BoundsOptions,
     SimulateOptions,
 ]
 OPTIONS = {options.command: options for options in _COMMANDS}

@@ -3,6 +3,7 @@
 import re
 import textwrap
 
+from rdtest_cli.commands.bounds.result import BoundsResult
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.equivalence.result import EquivalenceResult
 from rdtest_cli.commands.presentation import header, layout, paper_notes, side_by_side
@@ -58,6 +59,10 @@ def _outcome(check: CheckResult, digits: Digits) -> tuple[str, str]:
         return digits.p(result.p_value), "equivalent" if result.passed else "not shown equivalent"
     if isinstance(result, EquivalenceResult) and result.bound_sd:
         return "", f"jumps are below {short(result.bound_sd)} SD"
+    if isinstance(result, BoundsResult):
+        if result.lower is None or result.upper is None:
+            return "", "the data bound nothing"
+        return "", f"the effect is from {short(result.lower)} to {short(result.upper)}"
     return "", "done" if result else "not estimable"
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from rdtest_cli import progress
 from rdtest_cli.commands.bandwidth.function import bandwidth
+from rdtest_cli.commands.bounds.function import bounds
 from rdtest_cli.commands.computed.result import Result, Views
 from rdtest_cli.commands.equivalence.function import equivalence
 from rdtest_cli.commands.presentation.caveats import caveats
@@ -26,6 +27,7 @@ FUNCTIONS: dict[str, Callable[..., Result]] = {
     "bandwidth": bandwidth,
     "equivalence": equivalence,
     "pretest": pretest,
+    "bounds": bounds,
     "simulate": simulate,
 }
 VIEWS = Views(document, caveats)

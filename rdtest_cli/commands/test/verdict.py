@@ -13,6 +13,7 @@ NEXT_STEP = (
     " Next, look at the data with --plot fits.png, and see whether it holds with "
     "--bandwidth-scale 0.5,2 or a --donut."
 )
+BOUNDS = " If people sorted, `rdtest bounds` shows what is left of your estimate."
 LEAVE_OUT = " Leave out any covariate that the treatment can affect."
 
 
@@ -40,6 +41,9 @@ def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, 
         if groups:
             cause += f" By group, it is rejected in {series(groups)}."
         advice = NEXT_STEP + LEAVE_OUT * bool(result.analysis.estimates.covariates)
+        blamed = [rows[k] for k in ranked[: max(len(faulty), 1)]]
+        is_level = not result.settings["deriv"] and result.settings["difference"] is None
+        advice += BOUNDS * (is_level and any(row.kind == "density" for row in blamed))
         return f"Continuity is rejected {level}", cause + advice * (not digits.paper)
     estimates = result.analysis.estimates
     tested_names = {jump.name for jump in estimates.covariates}

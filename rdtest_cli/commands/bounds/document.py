@@ -1,0 +1,73 @@
+"""The document for `bounds`."""
+
+from rdtest_cli.commands.bounds.result import BoundsResult
+from rdtest_cli.commands.presentation import header, layout
+from rdtest_cli.commands.presentation.layout import Columns
+from rdtest_cli.report.digits import Digits, fixed, percent
+from rdtest_cli.report.document import Document, Heading, Tabular
+
+
+def document(result: BoundsResult, digits: Digits) -> Document:
+    paper = digits.paper
+    legend = [
+        f"The bounds assume that people sort in one direction only, to the {result.sorted_to}. "
+        "They trim that share of the highest or the lowest outcomes there (Gerard, Rokkanen and "
+        "Rothe 2020). In a fuzzy design, they bound the effect of eligibility."
+    ]
+    if not paper:
+        of_share = ", and allows for the error in the share" * bool(result.share_std_error)
+        legend.append(
+            "Effects are the right limit minus the left. The interval covers the effect (Imbens "
+            f"and Manski 2004){of_share}."
+        )
+    return Document(
+        f"Bounds on the effect on {layout.named(result, result.outcome.name, paper)} after sorting",
+        header.facts(result, paper),
+        [_effects(result, digits)],
+        legend,
+        *_verdict(result, digits),
+    )
+
+
+def _effects(result: BoundsResult, digits: Digits) -> Tabular:
+    plain, level = result.outcome, percent(1 - result.settings["alpha"])
+    numbers = {
+        Heading("Lower"): (plain.estimate, result.lower),
+        Heading("Upper"): (plain.estimate, result.upper),
+        Heading("low", over=f"{level} CI"): (plain.ci_low, result.ci_low),
+        Heading("high", over=f"{level} CI"): (plain.ci_high, result.ci_high),
+    }
+    how = "given" if result.share_std_error is None else "estimated"
+    columns: Columns = [
+        (Heading("Sorting", numeric=False), ["none", how]),
+        (Heading("Share"), [fixed(share, 3) for share in (0, result.share)]),
+        (Heading("Its SE"), [fixed(error, 3) for error in (None, result.share_std_error)]),
+    ]
+    for heading, values in numbers.items():
+        columns.append((heading, [digits.number(value, plain.std_error) for value in values]))
+    window = [(plain.bandwidth_left, plain.bandwidth_right)] * 2
+    columns += layout.pair_columns("Bandwidth", window, digits)
+    rows = [(plain.n_left, plain.n_right)] * 2
+    columns += layout.pair_columns("N" if digits.paper else "Rows", rows, digits, whole=True)
+    return Tabular.of("", columns)
+
+
+def _verdict(result: BoundsResult, digits: Digits) -> tuple[str, str]:
+    def shown(value: float | None) -> str:
+        text = digits.number(value, result.outcome.std_error)
+        return text.replace("-", "−") if digits.paper else text
+
+    level, side = percent(1 - result.settings["alpha"]), f"just {result.sorted_to} of the cutoff"
+    if result.breakdown_share is None:
+        breakdown = "No share that can be bounded puts zero in the interval."
+    elif result.breakdown_share:
+        breakdown = f"The interval holds zero from a share of {result.breakdown_share:.1%}."
+    else:
+        breakdown = "The interval holds zero even if nobody sorted."
+    if result.lower is None:
+        return f"The data bound nothing: nearly everyone {side} may have sorted.", breakdown
+    return (
+        f"If {result.share:.0%} of those {side} sorted there, the effect on the others lies "
+        f"between {shown(result.lower)} and {shown(result.upper)}.",
+        f"Its {level} interval is {shown(result.ci_low)} to {shown(result.ci_high)}. {breakdown}",
+    )

@@ -1,0 +1,76 @@
+"""The outcome's jump without a share of one side's highest or lowest outcomes.
+
+With q the 1 − s quantile just beside the cutoff, the mean without the highest share s is that of
+q + min(Y − q, 0)/(1 − s). An error in q has no effect on it to first order. So it is the ordinary
+jump of a new column, with the ordinary variance, for a discrete outcome too.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.covariates.bandwidth import Selection
+from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
+from rdtest_cli.estimation.covariates.final_fit import FinalFit
+from rdtest_cli.estimation.estimates import Estimates
+from rdtest_cli.estimation.fits.kernels import KERNELS
+from rdtest_cli.estimation.fits.local_fit import LocalFit
+from rdtest_cli.estimation.sample import Method, Sample
+from rdtest_cli.estimation.variance.independent import Dependence
+
+
+@dataclass(frozen=True)
+class JumpRange:
+    """Each field has the lower bound's value, and then the upper's."""
+
+    ends: Floats
+    std_errors: Floats
+    df: Floats
+
+
+class TrimmedJumps:
+    """For the last covariate of `estimates`, in its own window."""
+
+    def __init__(
+        self, sample: Sample, estimates: Estimates, dependence: Dependence, method: Method
+    ) -> None:
+        self.jump, self._method = estimates.jumps[-1], method
+        self._outcome = sample.covariates[name := self.jump.name]
+        self._is_right = sample.right(method.at_cutoff)
+        in_bins = estimates.variance.shared and not dependence.on_grid
+        self._cases = CompleteCases.of([name], sample, replace(dependence, in_bins=in_bins), method)
+        self._bandwidths = np.array([[self.jump.left.bandwidth], [self.jump.right.bandwidth]])
+        plain = self.jump.estimate, estimates.std_errors[-1], self.jump.df
+        self._untrimmed = JumpRange(*(np.full(2, value) for value in plain))
+        self._distributions = []
+        responses = self._cases.gather([name], [self._outcome])
+        for side, bandwidth in zip(responses, self._bandwidths, strict=True):
+            (weights,) = LocalFit.at(side, KERNELS[method.kernel], 1, bandwidth).loadings(0)
+            values = self._outcome[side.side.rows[: len(weights)]]
+            order = values.argsort(kind="stable")
+            self._distributions.append((values[order], weights[order]))
+
+    def at(self, share: float, right: bool) -> JumpRange:
+        """The least and the greatest jump that is left if this share of one side has sorted."""
+        if not share:
+            return self._untrimmed
+        signs = (1, -1) if right else (-1, 1)  # a higher mean on the left lowers the jump
+        columns = [self._without_highest(share, right, sign) for sign in signs]
+        responses = self._cases.gather([self.jump.name] * 2, columns)
+        chosen = Selection(self._bandwidths.repeat(2, axis=1), {}, self.jump.widened)
+        final = FinalFit(responses, chosen, self._cases.dependence, self._method)
+        noise = [noise.variance if noise else 0.0 for noise in final.variance.score_noise]
+        # Some rows have negative weights, which can put a bound on the wrong side of the jump.
+        lower, upper = final.estimates
+        ends = np.array([min(lower, self.jump.estimate), max(upper, self.jump.estimate)])
+        variances = np.maximum(final.variance.sampling_variances + noise, 0)
+        return JumpRange(ends, np.sqrt(variances), final.variance.df)
+
+    def _without_highest(self, share: float, right: bool, sign: int) -> Floats:
+        """Trim the highest values of `sign` times the outcome."""
+        values, weights = (array[::sign] for array in self._distributions[right])
+        below = np.maximum.accumulate(weights.cumsum())
+        q = values[min(int(below.searchsorted(1 - share)), len(values) - 1)]
+        trimmed = q + sign * np.minimum(sign * (self._outcome - q), 0) / (1 - share)
+        return np.where(self._is_right == right, trimmed, self._outcome)
