@@ -101,7 +101,7 @@ class _Loader(Rows):
         essential = list(self.gaps)
         weights = self._weights(columns["weights"]) if "weights" in columns else None
         outcome = self._numbers(columns["outcome"]) if "outcome" in columns else None
-        if options.command == "bounds":  # the share is then of those who have an outcome
+        if options.needs_outcome:
             essential.append(columns["outcome"].name)
         del columns
         covariates, members = read_covariates(self, loaded)

@@ -40,6 +40,8 @@ class Options:
     command: ClassVar[str]
     takes_checks: ClassVar[bool] = False
     """Whether it can have several cutoffs, and components for missing values."""
+    needs_outcome: ClassVar[bool] = False
+    """Whether rows without an outcome are dropped, for the density too."""
     absent: ClassVar[Mapping[str, str]] = MappingProxyType({})
     """The options that this command goes without, each with the reason."""
 

@@ -31,11 +31,11 @@ def number(value: float | None, beside: float | None = None) -> str:
     return fixed(value, decimals if decimals <= MOST_DECIMALS else None)
 
 
-def short(value: float, digits: int = 2) -> str:
-    """A few significant digits, or all those before the point, for a sentence."""
+def short(value: float) -> str:
+    """Two significant digits, or all those before the point, for a sentence."""
     if not 1e-4 <= abs(value) < 1e9:
-        return f"{value:.{digits}g}"
-    return f"{value:,.{max(0, digits - 1 - _magnitude(abs(value)))}f}"
+        return f"{value:.2g}"
+    return f"{value:,.{max(0, 1 - _magnitude(abs(value)))}f}"
 
 
 def count(value: int) -> str:

@@ -9,7 +9,7 @@ from rdtest_cli.report.document import Document, Number, Tabular, visible
 from rdtest_cli.report.latex_text import breakable, escape, longest_piece, number, width
 
 # Widths are in digits of the table's type, and heights in lines of \footnotesize.
-GAP, DIGIT_EMS = 1.8, 0.53
+GAP, DIGIT_EMS = 1.2, 0.53
 LINE_WIDTH, SMALLER_LINE_WIDTH = 89, 104
 """Of a page at 12 pt with one-inch margins, at \\footnotesize and at \\scriptsize."""
 WIDEST = 98
@@ -115,7 +115,7 @@ def _panels(table: Tabular, note_lines: float) -> Iterator[tuple[list[str], floa
         spanned = sum(widths[column] + GAP for column in run) - GAP
         widths[run[-1]] += max(0, width(title) - spanned) * bool(title)
     least = max(longest_piece(row[0]) + 1.2 for row in table.rows)
-    for columns in table.parts([min(widths[0], max(least, 16)), *widths[1:]], WIDEST, GAP):
+    for columns in table.parts([min(widths[0], max(least, 13)), *widths[1:]], WIDEST, GAP):
         room = _Room(widths[0], min(least, widths[0]), sum(widths[k] + GAP for k in columns[1:]))
         runs = table.runs(columns)
         page = max(PAGE_LINES - PANEL_LINES - note_lines, PANEL_LINES)

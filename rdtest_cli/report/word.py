@@ -20,7 +20,7 @@ UNDATED = datetime.datetime(1980, 1, 1)
 TEXT_WIDTH, TEXT_HEIGHT, FONT_SIZE = 468, 620, 9
 """In points."""
 DIGIT, MARGIN = FONT_SIZE / 2, 2
-NARROWEST_NAMES, ROWS_ON_A_PAGE = 16, 32
+NARROWEST_NAMES, ROWS_ON_A_PAGE = 14, 32
 
 
 def render(sections: Sequence[tuple[Document, bytes | None]]) -> bytes:
@@ -66,12 +66,10 @@ def _figure(file: Any, png: bytes, title: str) -> None:
 def _in_parts(file: Any, table: Tabular) -> None:
     if table.caption:
         _heading(file, table.caption).italic = True
-    widths = []
+    widths: list[float] = []
     for k, heading in enumerate(table.headings):
         cells = [visible(row[k]) + table.padding(row[k], k) for row in table.rows]
-        widths.append(
-            max(4, *map(len, cells + table.heading_lines(k))) + 1 + 2 * (not heading.numeric)
-        )
+        widths.append(max(3, *map(len, cells + table.heading_lines(k))) + 2 * (not heading.numeric))
     words = (word for row in table.rows for word in row[0].split())
     least = min(widths[0], max(NARROWEST_NAMES, min(2 + max(map(len, words), default=0), 30)))
     gap = 2 * MARGIN / DIGIT

@@ -32,7 +32,7 @@ def test_json_is_the_python_result(cli):
 
 def test_csv_has_a_row_for_each_component_and_test(cli):
     table = pl.read_csv(cli("test", SAMPLE, *COLUMNS, "--compare", "--format", "csv").out.encode())
-    assert table["kind"].to_list() == ["density", "covariate", "covariate"] + ["test"] * 5
+    assert table["kind"].to_list() == ["density", "covariate", "covariate"] + ["test"] * 6
     assert table["p_value"].null_count() == 0
 
 

@@ -17,7 +17,8 @@ COLUMNS = {"running": "score", "covariates": "age,inc"}
 
 
 def table(result):
-    lines = [line for line in result.render("md").splitlines() if line.startswith("|")]
+    first = result.render("md").partition("\n###")[0]
+    lines = [line for line in first.splitlines() if line.startswith("|")]
     head, _, *rows = (
         [cell.strip().replace("\\", "") for cell in line.split("|")[1:-1]] for line in lines
     )
@@ -35,8 +36,10 @@ def test_the_columns_of_a_published_balance_table():
         "95% CI high": age.ci_high,
         "p": age.p_value,
         "Adj. p": age.p_adjusted,
+        "MDJ": age.detectable,
     }
     assert rows[1] == {"": "Age"} | {key: f"{value:.3f}" for key, value in wanted.items()} | {
+        "In SD": f"{age.jump_in_sd:.2f}",
         "Bandwidth left": "7.54",
         "Bandwidth right": "7.54",
         "N": str(age.n_left + age.n_right),
@@ -47,7 +50,9 @@ def test_the_columns_of_a_published_balance_table():
 def test_decimals_line_up():
     result = rdtest_cli.test(MANIPULATED, **COLUMNS, stars=True)
     lines = [line for line in result.render("md").splitlines() if line.startswith("|")][2:5]
-    assert len({tuple(point.start() for point in re.finditer(r"\.", line)) for line in lines}) == 1
+    density, *others = ({point.start() for point in re.finditer(r"\.", line)} for line in lines)
+    assert others[0] == others[1] > density  # it has no jump in SD
+    assert len(others[0] - density) == 1
     assert r"$2.597{}^{*}\phantom{" in result.render("tex")
 
 

@@ -112,7 +112,7 @@ def test_detectable_jumps_are_found_four_times_in_five(options):
 def test_each_group_has_its_magnitudes_in_a_paper():
     result = run(design(3000), by="c")
     row = result.components["b | c=1"]
-    assert f"({row.detectable:.3f})" in result.render("markdown").partition("Jumps in SD")[2]
+    assert f"({row.detectable:.3f})" in result.render("markdown").partition("Jumps in standard")[2]
 
 
 @pytest.mark.parametrize("options", [{}, {"by": "c"}, {"draws": 999}, {"window": 0.2}])

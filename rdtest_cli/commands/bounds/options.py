@@ -18,6 +18,7 @@ _SHARP_ONLY = "The bounds are for one jump in a level. Bound each group on its o
 @dataclass(kw_only=True)
 class BoundsOptions(Options):
     command = "bounds"
+    needs_outcome = True
     absent = MappingProxyType(
         dict.fromkeys(["covariates", "categorical", "controls"], _NO_COVARIATES)
         | dict.fromkeys(["by", "difference", "window"], _SHARP_ONLY)

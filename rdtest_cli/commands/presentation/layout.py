@@ -8,7 +8,7 @@ from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.groups import GroupedResult
 from rdtest_cli.commands.computed.result import Result
 from rdtest_cli.estimation.estimates import Estimates, Jump
-from rdtest_cli.report.digits import NONE, Digits, count, short, statistic
+from rdtest_cli.report.digits import NONE, Digits, count, statistic
 from rdtest_cli.report.document import Heading, Tabular
 
 Columns = list[tuple[Heading, Sequence[str]]]
@@ -51,18 +51,14 @@ def pair_columns(
     digits: Digits,
     *,
     whole: bool = False,
-    brief: bool = False,
 ) -> Columns:
     """For the left and the right: one column at a terminal, and two in a paper if they differ."""
     values = [value for pair in pairs for value in pair]
     texts = [count(int(value or 0)) for value in values] if whole else digits.alike(values)
     left, right = texts[::2], texts[1::2]
     if not digits.paper:
-        if brief:
-            texts = [short(value or 0, 3) for value in values]
         cells = [
-            a if a == b and not whole else "/".join(texts[2 * k : 2 * k + 2])
-            for k, (a, b) in enumerate(zip(left, right, strict=True))
+            a if a == b and not whole else f"{a}/{b}" for a, b in zip(left, right, strict=True)
         ]
         return [(Heading(title, new_group=title in ("Bandwidth", "Window")), cells)]
     if left == right and not whole:

@@ -18,10 +18,7 @@ from rdtest_cli.report.digits import NONE, Digits, Scaled, count, percent, stati
 from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.wording import series
 
-MAGNITUDES = (
-    "SD is the covariate's standard deviation. MDJ, the minimum detectable jump, is what the row's "
-    f"own test finds {percent(POWER)} of the time."
-)
+MAGNITUDES = f"MDJ is the jump detectable with {percent(POWER)} power."
 LONG = 24
 """A label of so many characters does not span the groups' columns, but goes into the note."""
 
@@ -64,7 +61,7 @@ def _estimates(result: TestResult, digits: Digits, title: str, key: str, over: s
 def _bandwidths(result: TestResult, digits: Digits) -> Columns:
     pairs = [(row.bandwidth_left, row.bandwidth_right) for row in result.components]
     return layout.pair_columns(
-        "Window" if result.settings["window"] else "Bandwidth", pairs, digits, brief=True
+        "Window" if result.settings["window"] else "Bandwidth", pairs, digits
     )
 
 
