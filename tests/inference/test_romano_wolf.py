@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from helpers import column, design, run, with_gaps
 
+from rdtest_cli.estimation.fits.local_fit import invert
 from rdtest_cli.inference import romano_wolf
 
 
@@ -64,3 +65,14 @@ def test_it_approaches_max_in_a_large_sample():
     resampled, analytic = result.tests["romano-wolf"], result.tests["max"]
     assert resampled.critical_value == pytest.approx(analytic.critical_value, rel=0.12)
     assert resampled.p_value == pytest.approx(analytic.p_value, abs=0.06)
+
+
+def test_resamples_with_too_few_scores_cannot_stop_the_others():
+    ridge = np.eye(2) * 1e-15
+    grams = np.array([np.eye(2) + 1, np.ones((2, 2)), np.ones((2, 2)) - ridge, np.zeros((2, 2))])
+    scores = np.random.default_rng(0).random((5000, 1, 1)) ** np.arange(2)
+    grams = np.concatenate([grams, scores.transpose(0, 2, 1) @ scores])
+    inverse, singular = invert(grams)
+    assert singular.tolist() == [False] + [True] * (len(grams) - 1)
+    assert inverse[0] == pytest.approx(np.linalg.inv(grams[0]))
+    assert np.isfinite(inverse).all()

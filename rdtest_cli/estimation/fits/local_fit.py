@@ -151,7 +151,9 @@ def invert(grams: Floats) -> tuple[Floats, Flags]:
     try:
         inverse = np.linalg.inv(unit)
     except np.linalg.LinAlgError:  # one exactly singular matrix fails the whole stack
-        inverse = np.linalg.inv(unit + np.eye(unit.shape[1]) * 1e-15)
+        regular = np.linalg.slogdet(unit).sign != 0
+        inverse = np.zeros(unit.shape)
+        inverse[regular] = np.linalg.inv(unit[regular])
     # An inflation is at least 1, so one that is negative or NaN comes from rounding too.
     inflation = inverse.diagonal(0, 1, 2)
     singular: Flags = np.zeros(len(grams), dtype=bool)
