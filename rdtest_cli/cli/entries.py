@@ -10,21 +10,24 @@ from rdtest_cli.commands.equivalence.options import EquivalenceOptions
 from rdtest_cli.commands.pretest.options import PretestOptions
 from rdtest_cli.commands.simulate.options import SimulateOptions
 from rdtest_cli.commands.test.options import TestOptions
+from rdtest_cli.options.declaration import Option
+from rdtest_cli.options.figures import BINS
 from rdtest_cli.options.shared import Options
 
 
 @dataclass
-class NoOptions:
-    """Those of `run` are in its file."""
+class RunOptions:
+    """The others of `run` are in its file."""
 
     absent: ClassVar[Mapping[str, str]] = {}
+    bins: Option[int, int | None] = BINS
 
 
 @dataclass(frozen=True)
 class Entry:
     """Its key is also the name of the public function that it runs."""
 
-    options: type[Options | NoOptions]
+    options: type[Options | RunOptions]
     help: str
     examples: list[str]
     draws: bool = True
@@ -90,7 +93,7 @@ COMMANDS = {
         needs_file=False,
     ),
     "run": Entry(
-        NoOptions,
+        RunOptions,
         "Run all the checks in a file, and write one document.\n\n"
         "Exits 1 when the first check with a verdict fails, or any with decides = true.",
         ["checks.toml -o appendix.tex -o appendix.docx"],

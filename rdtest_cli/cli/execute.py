@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import rdtest_cli
 from rdtest_cli.cli.delivery import Delivery
+from rdtest_cli.cli.entries import RunOptions
 from rdtest_cli.cli.progress_bar import progress_bar
 from rdtest_cli.cli.streams import shows_colour, write
 from rdtest_cli.errors import INTERRUPTED, InputError, PartialInterrupt
@@ -57,8 +58,15 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
     samples = [Target.of("--write-sample", drawn, SAMPLE_EXTENSIONS)] if drawn else []
     source, inputs = _source(command, data)
     check_targets(targets + samples, inputs)
-    if not delivery.plot and "html" not in {delivery.format, *(t.form for t in targets)}:
-        for name in filter(keywords.get, ("figure", "figure_size")):
+    forms = {delivery.format, *(target.form for target in targets)}
+    if command == "run":
+        given = RunOptions(**keywords)
+        notices.extend(repeated_options(given))
+        keywords = {"bins": given.bins}
+        if given.bins and not ({"html", "word"} & forms or any(t.form == "latex" for t in targets)):
+            raise InputError("--bins is for figures. Add -o appendix.html, .docx or .tex.")
+    elif not (delivery.plot or "html" in forms or keywords.get("write_checks")):
+        for name in filter(keywords.get, ("figure", "figure_size", "bins")):
             raise InputError(f"{flag(name)} is for what --plot draws. Add --plot figure.pdf.")
     if delivery.plot and drawn and keywords["reps"] is None:
         raise InputError("--write-sample alone gives no rates for --plot. Add --reps.")

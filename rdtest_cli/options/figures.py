@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rdtest_cli.options import parsing
-from rdtest_cli.options.declaration import Group, Option, choice
+from rdtest_cli.options.declaration import Group, Option, choice, whole
 
 
 def _inches(option: str, value: Any) -> list[float]:
@@ -17,6 +17,9 @@ def _inches(option: str, value: Any) -> list[float]:
 FigureSize = Option[str | Sequence[float], list[float] | None]
 FIGURE_SIZE: FigureSize = Option(
     _inches, "W,H", "The figure's size in inches. [default: to suit]", group=Group.OUTPUT
+)
+BINS: Option[int, int | None] = whole(
+    2, 1000, "N", "The bins on each side in figures. [default: 15]", group=Group.OUTPUT
 )
 FIGURE: Option[str, str] = choice(
     ("all", "jumps"),

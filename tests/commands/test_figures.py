@@ -173,3 +173,28 @@ def test_a_title_that_is_too_long_keeps_its_end():
     label = {"a": "Employees who were eligible to vote in the certification election of that year"}
     figure = run(design(), "a", ranks=True, label=label).figure()
     assert [axes.get_title("left")[-6:] for axes in figure.axes[2:]] == ["cation", "spread"]
+
+
+@pytest.mark.parametrize("options", [{}, {"donut": 0.05}, {"density_test": "counts"}])
+def test_bins_are_as_many_as_asked(options):
+    density, covariate = map(drawn, run(design(5000), "a", bins=6, **options).panels()[1:])
+    assert [len(bars) for bars in density.containers] == [6, 6]
+    assert [len(line.get_xdata()) for line in covariate.lines if line.get_marker() == "o"] == [6, 6]
+
+
+def test_bins_need_a_figure(cli):
+    cli("test", SAMPLE, "-x", "score", "--bins", 9).assert_refused(2, "--bins", "--plot")
+
+
+@pytest.mark.parametrize("deriv", [0, 1])
+def test_with_heaps_the_curve_is_smooth_and_the_heaps_are_marked(deriv):
+    x = pl.col("x")
+    rounded = pl.when(pl.int_range(pl.len()) % 2 == 0).then((x / 5).round() * 5).otherwise(x)
+    result = run(grid(50_000, sd=30).with_columns(x=rounded), None, deriv=deriv)
+    axes, jump = drawn(result.panels()[1]), result.analysis.estimates.density
+    curves = [line.get_ydata() for line in axes.lines if len(line.get_xdata()) > 2]
+    assert [curve[0] for curve in curves] == [jump.left.curve[0], jump.right.curve[0]]
+    assert all(np.abs(np.diff(np.log(curve[1:]), 2)).max() < 0.01 for curve in curves)
+    heaps = [bar for bars in axes.containers if bars.get_label() == "heap" for bar in bars]
+    assert {round(bar.get_center()[0]) % 5 for bar in heaps} == {0}
+    assert axes.get_ylim()[1] < 2.5 * max(map(max, curves))

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rdtest_cli.commands.bandwidth.options import BandwidthOptions
@@ -66,6 +66,14 @@ class ChecksFile(os.PathLike[str]):
 
     def __fspath__(self) -> str:
         return self.path
+
+    def with_option(self, key: str, value: Any) -> "ChecksFile":
+        """Set it in every check that takes it."""
+        checks = [
+            replace(c, keywords={**c.keywords, key: value}) if key in KEYS[c.command] else c
+            for c in self.checks
+        ]
+        return replace(self, checks=checks)
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from rdtest_cli.commands.test.function import test
 from rdtest_cli.data.shared_input import SharedInput
 from rdtest_cli.errors import InputError, NotEstimableError, PartialInterrupt
 from rdtest_cli.notices import RdtestWarning
+from rdtest_cli.options.figures import BINS
 from rdtest_cli.wording import quoted
 
 FUNCTIONS: dict[str, Callable[..., Result]] = {
@@ -33,11 +34,11 @@ FUNCTIONS: dict[str, Callable[..., Result]] = {
 VIEWS = Views(document, caveats)
 
 
-def run(path: str | os.PathLike[str]) -> RunResult:
+def run(path: str | os.PathLike[str], *, bins: int | None = None) -> RunResult:
     """Run the checks in a TOML file, reading the data once.
 
     Each check gives exactly the result of its own function. The first one with a verdict decides
-    `passed`, and so does any with `decides = true`.
+    `passed`, and so does any with `decides = true`. `bins` overrides the file's.
 
     Raises
     ------
@@ -53,6 +54,8 @@ def run(path: str | os.PathLike[str]) -> RunResult:
     >>> result.save("appendix.tex")
     """
     file = path if isinstance(path, ChecksFile) else read_checks(os.fspath(path))
+    if bins is not None:
+        file = file.with_option("bins", BINS.check("bins", bins))
     inputs = {check.data: SharedInput(check.data, file.labels) for check in file.checks}
     done: dict[str, CheckResult] = {}
     # Those that decide go first, so that their failure wastes no work.
@@ -62,7 +65,7 @@ def run(path: str | os.PathLike[str]) -> RunResult:
             done[check.name] = _one(check, inputs[check.data])
     checks = [done[check.name] for check in file.checks]
     _check_labels(file, {pair for data in inputs.values() for pair in data.used_labels})
-    result = RunResult.of(file, checks, VIEWS)
+    result = RunResult.of(file, checks, VIEWS, bins)
     for notice in result.warnings:
         warnings.warn(notice.message, RdtestWarning, stacklevel=2)
     return result

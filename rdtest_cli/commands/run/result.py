@@ -37,12 +37,14 @@ class RunResult(Result):
     files: Sequence[InputFile] = field(compare=False, metadata=UNREPORTED)
 
     @classmethod
-    def of(cls, file: ChecksFile, checks: Sequence[CheckResult], views: Views) -> "RunResult":
+    def of(
+        cls, file: ChecksFile, checks: Sequence[CheckResult], views: Views, bins: int | None
+    ) -> "RunResult":
         done = [(check.name, check.result) for check in checks if check.result]
         first = done[0][1]
         table = {key: getattr(file.common, key) for key in ("caption", "digits", "bare")}
         return cls(
-            settings={"checks": file.path, **table, "alpha": first.settings["alpha"]},
+            settings={"checks": file.path, **table, "bins": bins, "alpha": first.settings["alpha"]},
             input=first.input,
             warnings=tuple(file.warnings)
             + tuple(
@@ -120,4 +122,5 @@ class RunResult(Result):
         return self.files
 
     def command_line(self) -> str:
-        return shell_words(["rdtest", "run", self.settings["checks"]])
+        bins = ["--bins", str(self.settings["bins"])] if self.settings.get("bins") else []
+        return shell_words(["rdtest", "run", self.settings["checks"], *bins])

@@ -24,7 +24,8 @@ BINS_IN_WINDOW = 10
 SHOWN_WINDOWS = 1.5
 BAND_OPACITY = 0.2
 MOST_BARS = 150
-BARS = "#bdbdbd"
+BARS, HEAPS = "#bdbdbd", "#6b6b6b"
+HEAP_FACTOR, HEADROOM = 1.2, 1.5
 
 
 @dataclass(frozen=True)
@@ -72,40 +73,55 @@ class Fits:
         self._axis.label(axes)
 
     def _counts(self, jump: CountFit, axes: Axes) -> None:
-        """A bar for each score. The fit runs through its cells, and on to the limit."""
-        cells = jump.cells
+        """A bar for each score, darker at heaps. The smooth fit runs on to its limit."""
+        cells, tallest = jump.cells, 0.0
         placed = [self._cutoff + scores for scores in cells.scores]
         edge = (placed[0][0] + placed[1][0]) / 2
-        sides = zip(
-            placed,
-            cells.counts,
-            jump.fitted,
-            jump.relative_errors,
-            (jump.left, jump.right),
-            jump.factors,
-            strict=True,
-        )
-        for scores, counts, fitted, errors, limit, factor in sides:
-            shown = slice(wide_window(len(fitted)))
-            # Beyond so many, cells are drawn in the bins in which their overdispersion is measured.
-            merged = cells_in_bin(len(fitted)) if len(counts[shown]) > MOST_BARS else 1
-            middles, rows = (binned(v[shown], merged) / merged for v in (scores, counts))
-            heights = factor * rows / (cells.observations * cells.step)
-            axes.bar(middles, heights, 0.8 * merged * cells.step, color=BARS, linewidth=0)
-            last = scores[len(fitted) - 1]
+        for side, (scores, limit) in enumerate(zip(placed, (jump.left, jump.right), strict=True)):
+            factor, smooth = jump.factors[side], jump.smooth[side]
+            tallest = max(tallest, self._bars(jump, side, scores, axes))
             x, y = (
-                np.append(edge, scores[: len(fitted)]),
-                np.append(limit.curve[0], factor * fitted),
+                np.append(edge, scores[: len(smooth)]),
+                np.append(limit.curve[0], factor * smooth),
             )
-            band = np.exp(self._quantile(jump) * np.minimum(errors, 1))
+            band = np.exp(self._quantile(jump) * np.minimum(jump.relative_errors[side], 1))
             axes.fill_between(
                 x, y / band, y * band, color=ACCENT, alpha=BAND_OPACITY, linewidth=0, zorder=2
             )
-            axes.plot(
-                x, y, color=ACCENT, linewidth=1 if jump.overdispersion.heaps else 1.8, zorder=3
-            )
-            half = np.sign(last - edge) * cells.step / 2
-            axes.axvspan(scores[0] - half, last + half, color=SHADE, linewidth=0, zorder=0)
+            axes.plot(x, y, color=ACCENT, linewidth=1.8, zorder=3)
+            axes.plot(edge, y[0], "<>"[side], color=ACCENT, markersize=5, zorder=4)
+            half = np.sign(x[-1] - edge) * cells.step / 2
+            axes.axvspan(scores[0] - half, x[-1] + half, color=SHADE, linewidth=0, zorder=0)
+            tallest = max(tallest, float((y * band).max()))
+        # Heaps may tower over the rest, and are cut off so that the limits stay apart.
+        axes.set_ylim(top=min(axes.get_ylim()[1], HEADROOM * tallest))
+        low, high = axes.get_xlim()
+        apart = self._cutoff + np.unique(self._sample.running[self._part.structure.heaped_rows])
+        if len(apart := apart[(apart > low) & (apart < high)]):
+            at_top = np.full(len(apart), 0.98 * axes.get_ylim()[1])
+            axes.plot(apart, at_top, "v", color=HEAPS, markersize=3, label="heap, left out")
+
+    def _bars(self, jump: CountFit, side: int, scores: Floats, axes: Axes) -> float:
+        """Draw one side's counts, and give the height of the tallest that is no heap."""
+        cells, pairs, heaps = jump.cells, len(jump.smooth[side]), jump.overdispersion.heaps
+        counts = cells.counts[side][: wide_window(pairs)]
+        merged = cells_in_bin(pairs) if len(counts) > MOST_BARS else 1
+        if wanted := self._analysis.options.if_declared("bins"):
+            merged = max(1, len(counts) // wanted)
+            counts = counts[: merged * wanted]
+        middles, rows = (binned(v, merged) / merged for v in (scores[: len(counts)], counts))
+        heights = jump.factors[side] * rows / (cells.observations * cells.step)
+        is_heap = np.zeros(len(rows), dtype=bool)
+        if heaps:
+            factors = binned(np.exp(heaps.log_factors(cells.places(side)[: len(counts)])), merged)
+            is_heap = factors > HEAP_FACTOR * np.median(factors)
+        for chosen, colour, name in (~is_heap, BARS, None), (is_heap, HEAPS, "heap"):
+            if chosen.any():
+                width = 0.8 * merged * cells.step
+                axes.bar(
+                    middles[chosen], heights[chosen], width, color=colour, linewidth=0, label=name
+                )
+        return float(heights[~is_heap].max(initial=0))
 
     def _histogram(self, jump: DensityJump, axes: Axes) -> None:
         rows = self._sample.size
@@ -143,6 +159,9 @@ class Fits:
         window = max(min(limit.bandwidth, side.top) for side, limit in self._limits(jump))
         for side, _ in self._limits(jump):
             width = window / BINS_IN_WINDOW
+            if wanted := self._analysis.options.if_declared("bins"):
+                end = min(SHOWN_WINDOWS * window, side.top * (1 + 1e-5))
+                width = (end - self._part.method.donut) / wanted
             # Bins start at a donut's edge, so that none is partly empty.
             start, grid = self._part.method.donut, self._part.structure.grid
             if grid or (side.repeated_share >= MASS_POINT_SHARE and side.distinct > 1):
@@ -152,7 +171,7 @@ class Fits:
                 start = side.distance[0] - gap / 2 if grid else start
             # A score on an edge goes outwards on the side that holds the cutoff, else inwards.
             nudge = 1e-6 if side.name == self._analysis.method.at_cutoff else -1e-6
-            reach = (max(2, round(SHOWN_WINDOWS * window / width)) - nudge) * width
+            reach = ((wanted or max(2, round(SHOWN_WINDOWS * window / width))) - nudge) * width
             count = side.distance.searchsorted(start + reach)
             places = np.maximum((side.distance[:count] - start) / width + nudge, 0)
             yield _Bins(side, start, width, places.astype(np.intp))

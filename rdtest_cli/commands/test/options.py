@@ -26,7 +26,7 @@ from rdtest_cli.options.declaration import (
     text,
     whole,
 )
-from rdtest_cli.options.figures import FIGURE_SIZE, FigureSize
+from rdtest_cli.options.figures import BINS, FIGURE_SIZE, FigureSize
 from rdtest_cli.options.shared import FOR_FITS, Cutoff
 from rdtest_cli.wording import flag
 
@@ -81,6 +81,7 @@ class TestOptions(CheckOptions):
         brief="Start a checks file for `rdtest run`.",
     )
     figure_size: FigureSize = FIGURE_SIZE
+    bins: Option[int, int | None] = BINS
     outcome: ColumnName = OUTCOME
     difference: Level = DIFFERENCE
     controls: Option[str | Sized, tuple[str, ...]] = CONTROLS

@@ -35,6 +35,8 @@ class CountFit(DensityJump):
     cells: Cells
     fitted: tuple[Floats, Floats]
     """The fitted density in each side's cells of the window, heaps included."""
+    smooth: tuple[Floats, Floats]
+    """The same with the heaps divided out, which is the curve that ends in the limits."""
     relative_errors: tuple[Floats, Floats]
     """The standard errors of the logs: of each side's limit, and then of its fitted values."""
 
@@ -115,6 +117,7 @@ def count_jump(
     level = fit_counts(even, totals, kernel, exposure)
     per_row = 1 / (cells.observations * cells.step)
     fitted = np.exp(even @ level + exposure) * per_row
+    smooth = 2 * np.exp(even @ level) * per_row
     limits = 2 * exp(level[0]) * per_row * expit(coefficients[:1] * [-1, 1]) * weights.factors
     mean, theta = float(limits.mean()), float(coefficients[0]) + weights.log_ratio
 
@@ -145,6 +148,7 @@ def count_jump(
             np.hypot(np.append(0.5, 1 - shares) * of_split, of_level),
         ),
         fitted=(fitted * (1 - shares), fitted * shares),
+        smooth=(smooth * expit(-basis @ coefficients), smooth * expit(basis @ coefficients)),
     )
     sampling = variance * units.factor * scale
     return jump, sampling, dependence.scaled_influence(effects, sampling)

@@ -85,6 +85,7 @@ def density_kink(
     edges[:, 1], edges[:, 2] = (-0.5, 0.5), 1
     errors = np.sqrt(np.square(np.vstack([edges, basis]) @ loadings) @ means)
     errors *= sqrt(units.factor + noise.variance / variance)
+    curve = per_row * means / np.exp(heaps)
     scale = (mean / bandwidth) ** 2
     jump = DensityKink(
         DENSITY,
@@ -97,6 +98,7 @@ def density_kink(
         overdispersion=rough,
         cells=cells,
         fitted=(per_row * means[:pairs], per_row * means[pairs:]),
+        smooth=(curve[:pairs], curve[pairs:]),
         relative_errors=(
             np.append(errors[0], errors[2 : pairs + 2]),
             np.append(errors[1], errors[pairs + 2 :]),
