@@ -18,8 +18,8 @@ from rdtest_cli.notices import Notices, RdtestWarning
 from rdtest_cli.options.declaration import repeated_options, repeats_among
 from rdtest_cli.output import SAMPLE_EXTENSIONS, InputFile, Target, check_targets, write_all
 from rdtest_cli.report.document import visible
-from rdtest_cli.report.formats import EXTENSIONS, FIGURES, Screen, encoded, file_content, render
-from rdtest_cli.wording import flag
+from rdtest_cli.report.formats import EXTENSIONS, FIGURES, Screen, encoded, files_for, render
+from rdtest_cli.wording import flag, series
 
 if TYPE_CHECKING:
     from rdtest_cli.commands.computed.result import Result
@@ -82,9 +82,14 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
             _print_notices(repeats_among(keywords))  # the value that was lost may be the cause
             raise
         # All is rendered before anything is written, so a failure leaves no partial report.
-        files = {target: file_content(result, target.form) for target in targets}
+        files = [pair for target in targets for pair in files_for(result, target).items()]
         printed = _for_stdout(result, delivery.format)
-    write_all(files)
+    check_targets([target for target, _ in files], inputs)
+    write_all(dict(files))
+    if figures := [target.name for target, _ in files if target not in targets]:
+        notices.note(
+            "figures", f"The LaTeX includes {series(figures, len(figures))}, written beside it."
+        )
     if not delivery.quiet:
         notices.extend(Notices([*result.warnings], [*result.notes]))
         _print_notices(notices)

@@ -38,8 +38,14 @@ _STYLE = {
 }
 
 
-def compose(panels: Sequence[Panel], *, alone: bool, size: Sequence[float] | None = None) -> Figure:
-    """The wide panels first, then the rest in a grid. A part `alone` has no headline."""
+def compose(
+    panels: Sequence[Panel],
+    *,
+    alone: bool,
+    headline: bool = False,
+    size: Sequence[float] | None = None,
+) -> Figure:
+    """The wide panels first, then the rest in a grid. A part `alone` is as narrow as it can be."""
     groups = [panel for panel in panels if panel.is_group]
     wide = [panel for panel in panels if panel.wide and not panel.is_group]
     small = [panel for panel in panels if not panel.wide]
@@ -56,7 +62,7 @@ def compose(panels: Sequence[Panel], *, alone: bool, size: Sequence[float] | Non
         figure = Figure((width, height), layout="constrained")
         strips = iter(figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0])
         for panel in wide:
-            _fill(next(strips).subplots(), panel, width, titled=not alone)
+            _fill(next(strips).subplots(), panel, width, titled=headline)
         if groups:
             _fill_groups(next(strips), groups, across, width)
         if small:
@@ -139,7 +145,7 @@ def _fill(axes: Axes, panel: Panel, width: float, *, titled: bool) -> None:
         axes.set_xlabel(label(axes.get_xlabel(), int(15 * (width - 0.3)), lines=3))
     if panel.legend and not panel.wide:
         axes.legend(loc="lower left", ncols=2, fontsize="small", handlelength=1.5)
-    elif panel.legend and not titled:  # in a journal's column, use the whole width
+    elif panel.legend and not titled:  # use the whole width, which a journal's column needs
         axes.figure.legend(loc="outside upper center", ncols=panel.legend)
     elif panel.legend:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=panel.legend, borderaxespad=0.1)

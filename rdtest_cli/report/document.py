@@ -45,6 +45,8 @@ class Heading:
     """A table that is too wide for its page is best parted before this column."""
     over: str = ""
     """A title that spans this column and its neighbours with the same one."""
+    minor: bool = False
+    """Whether a narrow screen can do without it."""
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,7 @@ class Tabular:
 class Document:
     title: str
     facts: Sequence[str]
-    """The sample and the method."""
+    """What was examined, and on which sample."""
     tables: Sequence[Tabular]
     legend: Sequence[str]
     """How to read the tables."""
@@ -152,11 +154,23 @@ class Document:
     """For a paper: what its text refers to the table by."""
     bare: bool = False
     """For a paper: whether only the tables are wanted."""
+    method: Sequence[str] = ()
+    introduction: str = ""
+    """For an appendix: the paragraph before its first table."""
+    name: str = ""
+    """In an appendix: what the contents and the figures' captions call it."""
+    verdict_in_note: bool = True
 
     @property
     def note(self) -> str:
         """The paragraph under a paper's table, where the table is the explanation."""
-        parts = [*self.facts, *self.legend, self.verdict, self.source]
+        parts = [
+            *self.facts,
+            *self.method,
+            *self.legend,
+            self.verdict * self.verdict_in_note,
+            self.source,
+        ]
         return " ".join(filter(None, parts))
 
 

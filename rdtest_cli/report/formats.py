@@ -1,10 +1,14 @@
 """The table of formats. Each writer is imported when it is needed, so `--help` can read this."""
 
 import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+from rdtest_cli.output import Target
 from rdtest_cli.report.document import Document
+from rdtest_cli.report.pages import figure_pages
 from rdtest_cli.report.reportable import Reportable
 
 
@@ -50,7 +54,7 @@ def _markdown(result: Reportable, _: Screen) -> str:
 def _latex(result: Reportable, _: Screen) -> str:
     from rdtest_cli.report import latex
 
-    return latex.render(_documents(result))
+    return latex.render([(document, {}) for document in _documents(result)])
 
 
 def _html(result: Reportable, _: Screen) -> str:
@@ -62,13 +66,8 @@ def _html(result: Reportable, _: Screen) -> str:
 def _word(result: Reportable, _: Screen) -> bytes:
     from rdtest_cli.report import word
 
-    def figure(document: Document, section: Reportable) -> bytes | None:
-        """A single table goes into the user's own text, and so stands alone."""
-        wanted = section is not result and not document.bare and section.panels()
-        return file_content(section, "png") if wanted else None
-
     return word.render(
-        [(document, figure(document, section)) for document, section in result.sections()]
+        [(doc, figure_pages(doc, section, "png")) for doc, section in result.sections()]
     )
 
 
@@ -112,6 +111,26 @@ def file_content(result: Reportable, form: str) -> bytes:
     from rdtest_cli.report.canvas import saved
 
     return saved(figure, form)
+
+
+def files_for(result: Reportable, target: Target) -> dict[Target, bytes]:
+    """The target's content and, for an appendix in LaTeX, that of the figures beside it."""
+    if target.form != "latex":
+        return {target: file_content(result, target.form)}
+    from rdtest_cli.report import latex
+
+    # TeX stumbles over spaces and most marks in a file's name.
+    stem = re.sub(r"[^A-Za-z0-9]+", "-", Path(target.name).stem).strip("-") or "appendix"
+    files: dict[Target, bytes] = {}
+    sections = []
+    for document, section in result.sections():
+        named = {}
+        for page in figure_pages(document, section, "pdf"):
+            named[name := f"{stem}-figure-{len(files) + 1}.pdf"] = page
+            beside = str(Path(target.name).with_name(name))
+            files[Target.of("the figure", beside, FIGURES)] = page.content
+        sections.append((document, named))
+    return {target: encoded(latex.render(sections))} | files
 
 
 def encoded(text: str, encoding: str = "utf-8") -> bytes:

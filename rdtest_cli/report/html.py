@@ -11,6 +11,8 @@ from rdtest_cli.report.reportable import Reportable
 from rdtest_cli.version import __version__
 
 LONG_NAME = 22
+FAILED = ' class="failed"'
+ALL_COLUMNS = '<input type="checkbox" id="all"><label for="all">Show all columns</label>'
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -24,11 +26,16 @@ def fragment(document: Document) -> str:
     tables = [*map(_table, document.tables)]
     if document.bare:
         return "\n".join(tables) + "\n"
-    return "\n".join(["<div>", _tag("h4", document.title), *tables, _note(document), "</div>"])
+    head = _tag("h4", document.title), _introduction(document)
+    return "\n".join(["<div>", *head, *tables, _note(document), "</div>"])
+
+
+def _introduction(document: Document) -> str:
+    return _tag("p", document.introduction) * bool(document.introduction)
 
 
 def _note(document: Document) -> str:
-    return f'<p class="note"><em>Notes.</em> {escape(document.note)}</p>'
+    return f'<p class="note"><em>Notes.</em> {escape(document.note)}</p>' * bool(document.note)
 
 
 def page(sections: Sequence[tuple[Document, Reportable]]) -> str:
@@ -47,6 +54,9 @@ def page(sections: Sequence[tuple[Document, Reportable]]) -> str:
         f"<style>\n{style}</style>\n</head>\n<body>\n<main>",
         _tag("h1", document.title),
         _verdict(document, failed=not result.passed),
+        *_contents(others),
+        _introduction(document),
+        ALL_COLUMNS,
         *map(_table, document.tables),
         _note(document),
         *_figures(result, titled=True),
@@ -63,8 +73,19 @@ def page(sections: Sequence[tuple[Document, Reportable]]) -> str:
     return "\n".join(parts)
 
 
+def _contents(sections: Sequence[tuple[Document, Reportable]]) -> list[str]:
+    """Each check's verdict stands here too, where no table has to be scrolled for it."""
+    items = [
+        f'<li{FAILED * (not result.passed)}><a href="#{document.key}">{escape(document.name)}</a> '
+        f"{escape(document.verdict or document.title)}</li>"
+        for document, result in sections
+    ]
+    return ["<nav>", _tag("h2", "Contents"), "<ul>", *items, "</ul></nav>"] * bool(items)
+
+
 def _section(document: Document, result: Reportable) -> list[str]:
-    head = _tag("h2", document.title), _verdict(document, failed=not result.passed)
+    title = f'<h2 id="{document.key}">{escape(document.title)}</h2>'
+    head = title, _verdict(document, failed=not result.passed)
     return [*head, *map(_table, document.tables), _note(document), *_figures(result, titled=False)]
 
 
@@ -100,17 +121,20 @@ def _table(table: Tabular) -> str:
             )
             styles.append(f"padding-right: calc(var(--gap, 0.5em) + {width:g}ch)")
         styles += ["border-top: 1px solid"] * ruled
-        long = ' class="long"' * (long_names and not column)
+        kind = ' class="long"' * (long_names and not column)
+        kind += ' class="minor"' * table.headings[column].minor
         text = text.replace("-", "−") if isinstance(text, Number) else text
-        return f'<{tag} style="{"; ".join(styles)}"{long}>{escape(text)}</{tag}>'
+        return f'<{tag} style="{"; ".join(styles)}"{kind}>{escape(text)}</{tag}>'
 
     def row(tag: str, cells: Iterable[str], ruled: bool = False) -> str:
         return f"<tr>{''.join(cell(tag, text, k, ruled) for k, text in enumerate(cells))}</tr>"
 
     spans = ""
     for title, run in table.spans():
-        ruled_under = ' class="over"' * bool(title and len(run) > 1)
-        spans += f'<th colspan="{len(run)}"{ruled_under}>{escape(title)}</th>'
+        # Each blank stands alone, so that it can be hidden with its column.
+        for part in [run] if title else [[column] for column in run]:
+            kinds = ["over"] * (len(part) > 1) + ["minor"] * table.headings[part[0]].minor
+            spans += f'<th colspan="{len(part)}" class="{" ".join(kinds)}">{escape(title)}</th>'
     head = row("th", (heading.text for heading in table.headings))
     ruled = len(table.rows) - table.footer
     return "\n".join(

@@ -1,12 +1,13 @@
-"""Lay documents out as LaTeX floats, ready for \\input. They need booktabs and nothing else."""
+"""Lay documents out as LaTeX floats, ready for \\input. The tables need only booktabs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, groupby
 from math import ceil
 
 from rdtest_cli.report.document import Document, Number, Tabular, visible
 from rdtest_cli.report.latex_text import breakable, escape, longest_piece, number, width
+from rdtest_cli.report.pages import FigurePage
 
 # Widths are in digits of the table's type, and heights in lines of \footnotesize.
 GAP, DIGIT_EMS = 1.2, 0.53
@@ -17,10 +18,46 @@ WIDEST = 98
 EASY_NAMES = 24
 """Names may wrap to this width before the type gets smaller."""
 PAGE_LINES, PANEL_LINES, SMALLER_LINE = 50, 5, 0.8
+# \input leaves the working folder as it is, so the figures' folder is taken from this file's.
+# A float that waits would be overtaken by later ones of the other kind, so its page is ended.
+MACROS = r"""% Figures need \usepackage{graphicx}, and their files beside this one.
+\providecommand{\rdtestwaiting}[1]{\expandafter\ifx\csname @deferlist\endcsname\empty\else#1\fi}
+\providecommand{\rdtestflush}{\rdtestwaiting{\null\newpage}\rdtestwaiting{\clearpage}}
+\edef\rdtestfolder{\ifdefined\CurrentFilePath\CurrentFilePath\fi}
+\edef\rdtestfolder{\ifx\rdtestfolder\empty\else\rdtestfolder/\fi}
+\providecommand{\rdtestgraphic}[1]{\def\rdtestshown{\fbox{#1 needs graphicx, and its file}}%
+\ifdefined\includegraphics\IfFileExists{\rdtestfolder#1}{\def\rdtestshown{%
+\includegraphics[width=\linewidth,height=0.8\textheight,keepaspectratio]{\rdtestfolder#1}}}{}\fi
+\rdtestshown}
+"""
 
 
-def render(documents: Sequence[Document]) -> str:
-    return "% Needs \\usepackage{booktabs}.\n" + "\n".join(map(_floats, documents))
+def render(sections: Sequence[tuple[Document, Mapping[str, FigurePage]]]) -> str:
+    """Each document may have figures, by the names of their files."""
+    has_figures = any(figures for _, figures in sections)
+    parts, flush = [], "\\rdtestflush\n" * has_figures
+    for document, figures in sections:
+        if document.introduction and not document.bare:
+            parts.append(
+                rf"{{\emergencystretch=3em\hbadness=10000 {breakable(document.introduction)}\par}}"
+                + "\n"
+            )
+        parts.append(_floats(document) + flush)
+        for count, (name, page) in enumerate(figures.items(), start=1):
+            parts.append(_figure(name, page, document.key + f"-{count}" * (count > 1)) + flush)
+    head = "% Needs \\usepackage{booktabs}.\n" + MACROS * has_figures
+    return head + "\n".join(parts)
+
+
+def _note(text: str) -> list[str]:
+    body = rf"\scriptsize\raggedright\emph{{Notes.}} {breakable(text)}"
+    return [r"\begin{minipage}{\linewidth}", body, r"\end{minipage}"] * bool(text)
+
+
+def _figure(name: str, page: FigurePage, key: str) -> str:
+    lines = [r"\begin{figure}[!htbp]", r"\centering", rf"\rdtestgraphic{{{name}}}"]
+    lines += [rf"\caption{{{escape(page.caption)}}}", rf"\label{{fig:{key}}}", r"\smallskip"]
+    return "\n".join([*lines, *_note(page.note), r"\end{figure}"]) + "\n"
 
 
 def _floats(document: Document) -> str:
@@ -41,11 +78,7 @@ def _floats(document: Document) -> str:
             used = 0
         pages[-1] += lines
         used += height
-    pages[-1] += [
-        r"\begin{minipage}{\linewidth}",
-        rf"\scriptsize\raggedright\emph{{Notes.}} {breakable(document.note)}",
-        r"\end{minipage}",
-    ]
+    pages[-1] += _note(document.note)
     lines = []
     for count, page in enumerate(pages):
         caption = escape(document.title) + " (continued)" * bool(count)

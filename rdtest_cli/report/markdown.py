@@ -18,11 +18,13 @@ def render(documents: Sequence[Document]) -> str:
 
 
 def _section(document: Document) -> str:
-    blocks = [] if document.bare else [f"## {escape(document.title)}"]
+    blocks = (
+        [] if document.bare else [f"## {escape(document.title)}", escape(document.introduction)]
+    )
     for table in document.tables:
         blocks += [f"### {escape(table.caption)}"] * bool(table.caption) + [_table(table)]
-    blocks += [] if document.bare else [f"*Notes.* {escape(document.note)}"]
-    return "\n\n".join(blocks) + "\n"
+    blocks += [f"*Notes.* {escape(document.note)}"] * bool(document.note and not document.bare)
+    return "\n\n".join(filter(None, blocks)) + "\n"
 
 
 def _table(table: Tabular) -> str:

@@ -25,6 +25,12 @@ class Panel:
     """The columns of its legend, if it has one."""
     remark: str = ""
     """On the small panels as a whole."""
+    spare: bool = False
+    """Whether it is drawn only where there are several pages."""
+    subject: str = "estimates"
+    """What an appendix's caption calls it."""
+    note: str = ""
+    """How to read it, for the note under that caption."""
 
 
 def import_matplotlib() -> None:

@@ -41,7 +41,7 @@ def render(document: Document, passed: bool, width: int, colour: bool) -> str:
             console.line(min(index, 1))
             console.print(part)
     console.line(int(bool(document.legend)))
-    for line in document.legend:
+    for line in *document.legend, *document.method:
         say(line)
     if document.verdict:
         console.line()

@@ -15,37 +15,37 @@ from docx.oxml.ns import qn
 from docx.shared import Inches, Pt
 
 from rdtest_cli.report.document import Document, Number, Tabular, visible
+from rdtest_cli.report.pages import FigurePage
 
 UNDATED = datetime.datetime(1980, 1, 1)
-TEXT_WIDTH, TEXT_HEIGHT, FONT_SIZE = 468, 620, 9
+TEXT_WIDTH, TEXT_HEIGHT, FONT_SIZE = 468, 570, 9
 """In points."""
 DIGIT, MARGIN = FONT_SIZE / 2, 2
 NARROWEST_NAMES, ROWS_ON_A_PAGE = 14, 32
 
 
-def render(sections: Sequence[tuple[Document, bytes | None]]) -> bytes:
-    """Each document may have a figure, as a PNG."""
+def render(sections: Sequence[tuple[Document, Sequence[FigurePage]]]) -> bytes:
+    """Each document may have figures, as PNG."""
     file = docx.Document()
     for section in file.sections:
         section.left_margin = section.right_margin = Inches(1)
     normal: Any = file.styles["Normal"]
     normal.font.name, normal.font.size = "Times New Roman", Pt(FONT_SIZE)
     normal.paragraph_format.space_after, normal.paragraph_format.line_spacing = Pt(0), 1
-    for count, (document, figure) in enumerate(sections, start=1):
+    drawn = 0
+    for count, (document, figures) in enumerate(sections, start=1):
+        if document.introduction and not document.bare:
+            opening = file.add_paragraph()
+            opening.add_run(visible(document.introduction)).font.size = Pt(11)
+            opening.paragraph_format.space_after = Pt(18)
         if not document.bare:
-            title = _heading(
-                file, f"Table {count}. " * (len(sections) > 1) + document.title, count > 1
-            )
-            title.bold, title.font.size = True, Pt(11)
+            _title(file, f"Table {count}. " * (len(sections) > 1) + document.title, count > 1)
         for table in document.tables:
-            _in_parts(file, table)
+            _in_parts(file, table, is_last=table is document.tables[-1])
         if not document.bare:
-            note = file.add_paragraph()
-            note.paragraph_format.keep_together = True
-            note.add_run("Notes. ").italic = True
-            note.add_run(visible(document.note))
-        if figure:
-            _figure(file, figure, document.title)
+            _note(file, document.note)
+        for figure in figures:
+            _figure(file, figure, drawn := drawn + 1)
     about = file.core_properties
     about.author = about.last_modified_by = about.comments = ""
     about.created = about.modified = UNDATED
@@ -54,16 +54,34 @@ def render(sections: Sequence[tuple[Document, bytes | None]]) -> bytes:
     return _undated(buffer)
 
 
-def _figure(file: Any, png: bytes, title: str) -> None:
-    paragraph = file.add_paragraph()
-    paragraph.alignment, paragraph.paragraph_format.space_before = WD_ALIGN_PARAGRAPH.CENTER, Pt(12)
-    picture = paragraph.add_run().add_picture(io.BytesIO(png))
+def _title(file: Any, text: str, apart: bool) -> Any:
+    title = _heading(file, text, apart)
+    title.bold, title.font.size = True, Pt(11)
+    return title
+
+
+def _note(file: Any, text: str) -> None:
+    if text:
+        note = file.add_paragraph()
+        note.paragraph_format.keep_together = True
+        note.add_run("Notes. ").italic = True
+        note.add_run(visible(text))
+
+
+def _figure(file: Any, figure: FigurePage, number: int) -> None:
+    """Its caption is in the same paragraph, which no program parts from it."""
+    _title(file, f"Figure {number}. {figure.caption}", apart=True).add_break()
+    paragraph = file.paragraphs[-1]
+    paragraph.paragraph_format.keep_together = True
+    paragraph.paragraph_format.keep_with_next = bool(figure.note)
+    picture = paragraph.add_run().add_picture(io.BytesIO(figure.content))
     shrink = min(1, Pt(TEXT_WIDTH) / picture.width, Pt(TEXT_HEIGHT) / picture.height)
     picture.width, picture.height = int(picture.width * shrink), int(picture.height * shrink)
-    picture._inline.docPr.set("descr", visible(title))
+    picture._inline.docPr.set("descr", visible(figure.caption))
+    _note(file, figure.note)
 
 
-def _in_parts(file: Any, table: Tabular) -> None:
+def _in_parts(file: Any, table: Tabular, is_last: bool) -> None:
     if table.caption:
         _heading(file, table.caption).italic = True
     widths: list[float] = []
@@ -76,7 +94,7 @@ def _in_parts(file: Any, table: Tabular) -> None:
     for columns in table.parts([least, *widths[1:]], int(TEXT_WIDTH / DIGIT) - 1, gap):
         _table(file, table, columns, [(widths[column] + gap) * DIGIT for column in columns])
         space = file.add_paragraph().paragraph_format
-        space.line_spacing, space.keep_with_next = Pt(5), True
+        space.line_spacing, space.keep_with_next = Pt(5), is_last
 
 
 def _heading(file: Any, text: str, apart: bool = False) -> Any:

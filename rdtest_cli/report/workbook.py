@@ -28,7 +28,8 @@ def render(documents: Sequence[Document]) -> bytes:
                 if table.caption:
                     sheet.line(table.caption, italic=True)
                 sheet.table(table)
-            sheet.finish("" if document.bare else f"Notes. {document.note}")
+            note = f"{document.introduction} {document.note}".strip()
+            sheet.finish(f"Notes. {note}" * bool(note and not document.bare))
     return buffer.getvalue()
 
 

@@ -253,7 +253,7 @@ def test_a_long_run_shows_progress():
 
 def test_the_first_table_has_a_column_for_each_test():
     result = rdtest_cli.run(EXAMPLE)
-    (table,) = result.sections()[0][0].tables
+    table, _ = result.sections()[0][0].tables
     assert [heading.text for heading in table.headings] == ["", "Main", "Donut", "Window", "Ranks"]
     rows = {row[0]: (row, below) for row, below in zip(table.rows, table.rows[1:], strict=False)}
     donut = result.checks["Donut"].result
@@ -264,7 +264,7 @@ def test_the_first_table_has_a_column_for_each_test():
     ]
     assert [row[2] for row in rows["Joint p-value"]] == [
         f"{donut.p_value:.3f}",
-        str(donut.input.rows_used),
+        str(max(row.n_left for row in donut.components)),
     ]
     assert len([line for line in repr(result).splitlines() if "rejected" in line]) == 4
 
@@ -279,10 +279,10 @@ def test_one_document_in_every_format(saved, tmp_path):
         assert len(set(found)) == len(found) == 4
     assert result.render("md").count("*Notes.*") == 4
     page = result.render("html")
-    assert (page.count("Notes."), page.count("<img"), page.count("rdtest run")) == (4, 8, 1)
+    assert (page.count("Notes."), page.count("<img"), page.count("rdtest run")) == (4, 11, 1)
     for name in "a.docx", "a.xlsx":
         result.save(tmp_path / name)
-    assert len(docx.Document(tmp_path / "a.docx").inline_shapes) == 2
+    assert len(docx.Document(tmp_path / "a.docx").inline_shapes) == 3
     book = openpyxl.load_workbook(tmp_path / "a.xlsx")
     error = result.checks[0].result.components["a"].std_error
     assert (len(book.worksheets), book.active["B7"].value) == (4, pytest.approx(error))
@@ -297,7 +297,7 @@ def test_an_appendix_with_long_labels_compiles_without_a_warning(saved, tmp_path
     rdtest_cli.run(saved(*checks, top=f'{TOP}{derive}[label]\na = "{label}"\n')).save(
         tmp_path / "a.tex"
     )
-    body = rf"\documentclass[12pt]{{article}}\usepackage{{booktabs}}{page}"
+    body = rf"\documentclass[12pt]{{article}}\usepackage{{booktabs,graphicx}}{page}"
     command = ["pdflatex", "-halt-on-error", body + r"\begin{document}\input{a}\end{document}"]
     for _ in "labels", "settled":
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
@@ -331,7 +331,7 @@ def test_a_written_file_runs_and_gives_the_calls_numbers(cli, tmp_path, frame, c
     assert [report[key] for key in ("components", "tests")] == [
         wanted[key] for key in ("components", "tests")
     ]
-    assert report["settings"]["label"] == wanted["settings"]["label"]
+    assert {*report["settings"]["label"]} >= {*wanted["settings"]["label"]}
     assert len(result.checks) >= 3
     assert [check.error for check in result.checks if check.error] == []
     cli(*call, "--write-checks", path).assert_refused(2, "exists")

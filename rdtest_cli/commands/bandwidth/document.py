@@ -1,6 +1,7 @@
 """The document for `bandwidth`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from rdtest_cli.commands.bandwidth.result import BandwidthResult, Window
 from rdtest_cli.commands.presentation import header, layout
@@ -15,7 +16,8 @@ def document(result: BandwidthResult, digits: Digits) -> Document:
 
     def pairs(title: str, key: str, shown: Sequence[Window], whole: bool = False) -> Columns:
         both = [(getattr(row, f"{key}_left"), getattr(row, f"{key}_right")) for row in shown]
-        return layout.pair_columns(title, both, digits, whole=whole)
+        columns = layout.pair_columns(title, both, digits, whole=whole)
+        return [(replace(heading, minor=False), cells) for heading, cells in columns]
 
     windows = layout.name_column(layout.display_names(result, paper, not paper), paper)
     windows += pairs("Bandwidth", "bandwidth", rows)
@@ -38,4 +40,5 @@ def document(result: BandwidthResult, digits: Digits) -> Document:
         header.facts(result, paper),
         tables + layout.group_table(result, digits),
         legend + header.skipped(result, paper),
+        method=header.method(result, paper),
     )

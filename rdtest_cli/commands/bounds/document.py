@@ -26,6 +26,7 @@ def document(result: BoundsResult, digits: Digits) -> Document:
         [_effects(result, digits)],
         legend,
         *_verdict(result, digits),
+        method=header.method(result, paper),
     )
 
 

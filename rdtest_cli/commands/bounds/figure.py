@@ -46,4 +46,9 @@ def panels(result: BoundsResult) -> list[Panel]:
         axes.set_xlabel(f"Share who sorted, just {result.sorted_to} of the cutoff")
         axes.set_ylabel(drawing.label(f"Effect on {result.label(result.outcome.name)}", 35, 3))
 
-    return [Panel("The effect on those who did not sort", draw, 3.2, wide=True, legend=2)]
+    subject = "bounds against the share who sorted"
+    return [
+        Panel(
+            "The effect on those who did not sort", draw, 3.2, wide=True, legend=2, subject=subject
+        )
+    ]

@@ -47,6 +47,7 @@ class Views(NamedTuple):
     document: Callable[[Any, Digits], Document]
     caveats: Callable[[Iterable[Notice], Callable[[str], str]], list[str]]
     panels: Callable[[Any], list[Panel]] | None = None
+    sections: Callable[[Any], Sequence[tuple[Document, "Result"]]] | None = None
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -86,7 +87,7 @@ class Result(ABC):
         return replace(
             document,
             title=caption or document.title,
-            legend=[*document.legend, *self.caveats()],
+            legend=[*self.caveats(), *document.legend],
             source=f"Computed with rdtest {__version__}, after {CITATION}.",
             key=key_of(caption or "") or f"rdtest-{self.command}",
             bare=settings["bare"],
@@ -97,7 +98,8 @@ class Result(ABC):
 
     def sections(self) -> Sequence[tuple[Document, "Result"]]:
         """For a paper: each table, with the result behind it."""
-        return [(self.document(paper=True), self)]
+        sections = self.views.sections
+        return sections(self) if sections else [(self.document(paper=True), self)]
 
     @abstractmethod
     def label(self, name: str) -> str:
@@ -105,13 +107,17 @@ class Result(ABC):
 
     def figure(self) -> "Figure":
         """What `--plot` draws, as a matplotlib figure."""
-        if not (panels := self.panels()):
+        if not (panels := [panel for panel in self.panels() if not panel.spare]):
             raise InputError("This result has no figure. Ask for a report instead.")
         from rdtest_cli.report.canvas import compose
 
-        return compose(
-            panels, alone=is_one_part(self.settings), size=self.settings.get("figure_size")
-        )
+        alone = is_one_part(self.settings)
+        return compose(panels, alone=alone, headline=not alone, size=self.figure_size)
+
+    @property
+    def figure_size(self) -> Sequence[float] | None:
+        size: Sequence[float] | None = self.settings.get("figure_size")
+        return size
 
     def panels(self) -> list[Panel]:
         """How it is drawn."""
@@ -135,8 +141,9 @@ class Result(ABC):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the report or the figure, as `--output` or `--plot` would, by the extension."""
         target = Target.of("the file", os.fspath(path), formats.EXTENSIONS | formats.FIGURES)
-        check_targets([target], self.input_files())
-        write_all({target: formats.file_content(self, target.form)})
+        files = formats.files_for(self, target)
+        check_targets([*files], self.input_files())
+        write_all(files)
 
     def _repr_html_(self) -> str:
         from rdtest_cli.report import html

@@ -39,6 +39,7 @@ def document(result: EquivalenceResult, digits: Digits) -> Document:
         tables,
         legend,
         *_verdict(result, names, digits),
+        method=header.method(result, paper),
     )
 
 

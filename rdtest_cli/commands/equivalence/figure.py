@@ -42,5 +42,6 @@ def panels(result: EquivalenceResult) -> list[Panel]:
                 axes.plot(centres[which], places[which], marker, label=name, **look)  # type: ignore[arg-type]
         axes.set_xlabel("Jump over its margin" if with_margin else "Jump in SD")
 
+    note = "Equivalence holds at a margin whose band, shaded, contains every interval."
     title = "Intervals against the equivalence margin"
-    return interval_panels(result, title, bounds.tolist(), draw, legend=3)
+    return interval_panels(result, title, bounds.tolist(), draw, 3, note)

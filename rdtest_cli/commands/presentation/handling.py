@@ -40,25 +40,36 @@ def _variance_in_words(variance: Variance, score: Score, *, permuted: bool) -> l
     return sentences
 
 
-def handling(fitted: Fitted) -> str:
+def score_in_words(fitted: Fitted) -> list[str]:
+    """Describe a grid or heaps; nothing for any other score."""
+    score = fitted.estimates.score
+    if score.kind == "grid":
+        heaps = f", with heaps every {score.period} steps" * bool(score.period)
+        return [f"Scores lie on a grid of step {score.step:.4g}{heaps}."]
+    heaped = heaped_observations(fitted)
+    return [f"Heaps on single scores hold {counted(heaped, 'row')}."] * bool(heaped)
+
+
+def allowances(fitted: Fitted) -> list[str]:
     """Say what was done that the peers would not do; nothing where their numbers stand."""
     estimates, parts = fitted.estimates, fitted.as_fitted.parts
     score, permuted = estimates.score, bool(parts[0].method.window)
-    sentences = _variance_in_words(estimates.variance, score, permuted=permuted)
-    if grown := [f"{name} ({factor:.1f} times)" for name, factor in inflated(estimates)]:
-        sentences.append(f"The standard error grew most for {series(grown, 20)}.")
-    on_counts = bool(estimates.density) and not (permuted or fitted.shares)
+    on_counts, sentences = bool(estimates.density) and not (permuted or fitted.shares), []
     if score.kind == "grid":
-        heaps = f" with heaps every {score.period} steps" * bool(score.period)
-        done = ", so the density is tested on counts" * on_counts
-        sentences.insert(0, f"Scores lie on a grid of step {score.step:.4g}{heaps}{done}.")
-    elif heaped := heaped_observations(fitted):
-        done = ", so the density is tested without them" * bool(estimates.density)
-        sentences.insert(0, f"Heaps on single scores hold {counted(heaped, 'row')}{done}.")
+        sentences += ["The density is tested on counts."] * on_counts
+    elif heaped_observations(fitted):
+        sentences += ["The density is tested without the heaps."] * bool(estimates.density)
     elif on_counts and any(map(fell_back_on_counts, parts)):
         cause = "Far rows or rough counts defeat rddensity's fit"
-        sentences.insert(0, f"{cause}, so the density is tested on counts.")
+        sentences.append(f"{cause}, so the density is tested on counts.")
+    sentences += _variance_in_words(estimates.variance, score, permuted=permuted)
+    if grown := [f"{name} ({factor:.1f} times)" for name, factor in inflated(estimates)]:
+        sentences.append(f"The standard error grew most for {series(grown, 20)}.")
     if fitted.shares or any(map(departs_from_peers, parts)):
         peers = "rdlocrand" if permuted else "rdrobust and rddensity"
         sentences.append(f"--like-rdrobust or --ties ignore gives the numbers of {peers}.")
-    return " ".join(sentences)
+    return sentences
+
+
+def handling(fitted: Fitted) -> str:
+    return " ".join(score_in_words(fitted) + allowances(fitted))

@@ -10,6 +10,7 @@ from rdtest_cli.options.parsing import several
 from rdtest_cli.wording import counted, series
 
 WEAK_PREDICTION = 0.1
+MOST_NAMED = 6
 
 
 def jump_legend(result: DataResult) -> str:
@@ -24,9 +25,14 @@ def jump_legend(result: DataResult) -> str:
 
 def facts(result: DataResult, paper: bool) -> list[str]:
     if paper:
-        return paper_notes.for_paper(result)
-    sentences = _method(result), _checks(result), handling(result.analysis.fitted)
-    return [*_sample(result), *filter(None, sentences)]
+        return [*paper_notes.data(result), *paper_notes.design(result)]
+    return [_subject(result), *filter(None, [_rows(result), _checks(result)])]
+
+
+def method(result: DataResult, paper: bool) -> list[str]:
+    if paper:
+        return [*paper_notes.method(result)]
+    return [f"Method: {_estimators(result)} {handling(result.analysis.fitted)}".rstrip()]
 
 
 def origin(path: str | None) -> str:
@@ -46,71 +52,69 @@ def skipped(result: Result, paper: bool) -> list[str]:
     ]
 
 
-def _sample(result: DataResult) -> list[str]:
+def _subject(result: DataResult) -> str:
+    settings, dataset = result.settings, result.analysis.dataset
+    if settings["cutoff"] is None:
+        cutoff = f"its cutoff in {settings['cutoff_column']}"
+    else:
+        each = [f"{c:.15g}" if isinstance(c, float) else c for c in several(settings["cutoff"])]
+        cutoff = each[0] if len(each) == 1 else f"the nearest of {series(each, 20)}"
+    density = ["the density"] * bool(result.analysis.fitted.as_fitted.estimates.density)
+    subjects = series([*density, *(dataset.members or dataset.sample.covariates)], MOST_NAMED)
+    running = settings["running"] + " (in days)" * dataset.scale.dated
+    verb = "Tested" if result.command in ("test", "equivalence", "pretest") else "Fitted"
+    what = "a change of slope" if settings.get("deriv") else "a jump"
+    return f"{verb} for {what} where {running} reaches {cutoff}: {subjects}."
+
+
+def _rows(result: DataResult) -> str:
     settings, dataset = result.settings, result.analysis.dataset
     read, size = dataset.input, dataset.sample.size
     where = f", where {settings['where']}" if settings["where"] else ""
-    cutoff = settings["cutoff"]
-    if cutoff is None:
-        cutoff = f"column {settings['cutoff_column']}"
-    else:
-        each = [f"{one:.15g}" if isinstance(one, float) else one for one in several(cutoff)]
-        cutoff = each[0] if len(each) == 1 else f"the nearest of {series(each, 20)}"
-    running = settings["running"] + " (in days)" * dataset.scale.dated
     rows = counted(read.rows, "row")
     rows = rows if read.rows_used == read.rows else f"{read.rows_used:,} of {rows}"
     if settings["frequency"]:
         where += f", standing for {size:,} by {settings['frequency']}"
-    return [
-        f"{rows}{origin(read.path)}{where}.",
-        f"Running variable {running}, cutoff {cutoff}. Rows at the cutoff count as "
-        f"{settings['at_cutoff']} of it.",
-    ]
+    at_cutoff = f"Rows at the cutoff count as {settings['at_cutoff']} of it."
+    return f"{rows}{origin(read.path)}{where}. {at_cutoff}"
 
 
-def _method(result: DataResult) -> str:
+def _estimators(result: DataResult) -> str:
     settings, analysis = result.settings, result.analysis
     estimates, order = analysis.fitted.as_fitted.estimates, settings["order"]
-    sentences = []
+    parts = []
     if window := analysis.method.window:
         reach = f"{window[0]:g}" + f" to the left and {window[1]:g} to the right" * (
             window[0] != window[1]
         )
-        binomial = "binomial, allowing for its slope" if result.score.kind else "exact binomial"
-        binomial = f", and the density's is {binomial}" * bool(estimates.density)
-        sentences.append(
-            f"Local randomization within {reach} of the cutoff. Jumps are differences of means, "
-            "with Welch's standard errors and intervals. P-values are from "
-            f"{settings['permutations']:,} permutations of the sides{binomial}."
+        parts.append(f"differences of means within {reach} of the cutoff, with Welch's errors")
+        parts.append(f"p-values from {settings['permutations']:,} permutations of the sides")
+        binomial = (
+            "a binomial test allowing for its slope"
+            if result.score.kind
+            else "an exact binomial test"
         )
+        parts += [f"for the density, {binomial}"] * bool(estimates.density)
     elif estimates.covariates:
         selector = settings["bwselect"]
-        aim = paper_notes.SELECTORS[selector[:3]]
-        selected = f"{aim} bandwidths of {paper_notes.POLYNOMIALS[order]} fits ({selector})"
+        selected = f"{paper_notes.SELECTORS[selector[:3]]} bandwidths ({selector})"
         given = {jump.name in analysis.method.bandwidths for jump in estimates.covariates}
         how = " or ".join(
-            "given bandwidths" if is_given else f"the {selected}" for is_given in sorted(given)
+            "given bandwidths" if is_given else selected for is_given in sorted(given)
         )
-        whose = "Outcome" if result.command == "bounds" else "Covariate"
-        what = f"{whose} {'slopes' if analysis.method.deriv else 'jumps'}"
-        sentences.append(
-            f"{what} are from local {paper_notes.POLYNOMIALS[order + 1]} fits, at {how}."
+        peer = f", as in rdrobust's Robust row with p={order} and rho=1" * (
+            not settings.get("controls")
         )
-        if not settings.get("controls"):
-            sentences.append(
-                "They are the bias-corrected estimates of rdrobust's Robust row with rho=1."
-            )
+        parts.append(f"local {paper_notes.POLYNOMIALS[order + 1]} fits at {how}{peer}")
     if analysis.fitted.shares:
-        sentences.append(f"The density's difference is tested as {paper_notes.SHARES}.")
+        parts.append(f"for the density, {paper_notes.SHARES}")
     elif isinstance(estimates.density, CountFit):
-        if result.score.kind != "grid":
-            sentences.append("The density is tested on counts in equal bins.")
+        parts += ["for the density, counts in equal bins"] * (result.score.kind != "grid")
     elif estimates.density and not window:
-        fit = paper_notes.POLYNOMIALS[settings["density_order"] + 1]
-        at = ", at given bandwidths" * bool(settings["density_bandwidth"])
-        sentences.append(f"The density is from local {fit} fits, as in rddensity{at}.")
-    if not window:
-        sentences.append(f"The kernel is {settings['kernel'].replace('epan', 'Epan')}.")
+        at = " at given bandwidths" * bool(settings["density_bandwidth"])
+        parts.append(f"rddensity's test with p={settings['density_order']}{at}")
+    parts += [f"{settings['kernel'].replace('epan', 'Epan')} kernel"] * (not window)
+    sentences = ["; ".join(parts) + "."]
     if settings["weights"]:
         by = f"weighted by {settings['weights']}"
         sentences += [f"Covariates are {by}."] * bool(estimates.covariates)

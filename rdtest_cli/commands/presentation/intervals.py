@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from math import ceil
 
 from matplotlib.axes import Axes
 
@@ -9,6 +10,7 @@ from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.presentation import layout
 from rdtest_cli.options.figures import is_one_part
 from rdtest_cli.report import drawing
+from rdtest_cli.report.pages import ROOM
 from rdtest_cli.report.panel import Panel
 
 
@@ -18,6 +20,7 @@ def interval_panels(
     sizes: Sequence[float],
     draw: Callable[[list[int], list[int], Axes], None],
     legend: int,
+    note: str,
 ) -> list[Panel]:
     """`draw` takes the components' positions and their rows, which are the same in all groups."""
     fitted = result.analysis.fitted
@@ -31,20 +34,27 @@ def interval_panels(
     width = drawing.NARROW_NAMES if alone or fitted.parts[1:] else drawing.WIDE_NAMES
     left_out = f"The {most} of {len(largest):,} that reach furthest" * (len(largest) > most)
 
-    def with_names(place: slice, axes: Axes) -> None:
+    def with_names(place: slice, rows: list[str], axes: Axes) -> None:
         shown = [k for k in range(place.start, place.stop) if names[k] in rows]
         draw(shown, [rows.index(names[k]) for k in shown], axes)
         drawing.name_rows(axes, rows, width)
         axes.set_ylabel(left_out)
 
+    # A long list is parted, so that each piece fits a page.
+    is_whole = alone or fitted.parts[0].name
+    pieces = 1 if is_whole else ceil(drawing.rows_height(rows, width) / ROOM)
+    each = ceil(len(rows) / pieces)
     return [
         Panel(
             title if part.name is None else result.label(part.name),
-            partial(with_names, place),
-            drawing.rows_height(rows, width) + 0.15,
+            partial(with_names, place, piece),
+            drawing.rows_height(piece, width) + 0.15,
             wide=True,
             is_group=bool(part.name),
             legend=legend,
+            subject="standardized jumps",
+            note=note,
         )
         for part, place in zip(fitted.parts, fitted.places(), strict=True)
+        for piece in (rows[first : first + each] for first in range(0, len(rows), each))
     ]

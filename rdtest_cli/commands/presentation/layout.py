@@ -62,10 +62,10 @@ def pair_columns(
         ]
         return [(Heading(title, new_group=title in ("Bandwidth", "Window")), cells)]
     if left == right and not whole:
-        return [(Heading(title, new_group=True), left)]
+        return [(Heading(title, new_group=True, minor=True), left)]
     return [
-        (Heading("left", new_group=True, over=title), left),
-        (Heading("right", over=title), right),
+        (Heading("left", new_group=True, over=title, minor=True), left),
+        (Heading("right", over=title, minor=True), right),
     ]
 
 

@@ -15,37 +15,38 @@ SELECTORS = {"mse": "MSE-optimal", "cer": "coverage-optimal"}
 SHARES = "the jump in a group's share of its own and the base's rows"
 
 
-def for_paper(result: DataResult) -> list[str]:
-    return [*data(result), *_design(result), *method(result)]
-
-
 def listing(title: str, labels: list[str]) -> list[str]:
     """Labels may hold commas, and be as long as a sentence."""
     return [f"{title}: {'; '.join(labels)}."] * bool(labels)
 
 
-def data(result: DataResult) -> list[str]:
-    settings, dataset = result.settings, result.analysis.dataset
+def cutoff(result: DataResult) -> str:
+    settings = result.settings
     if settings["cutoff"] is None:
-        cutoff = result.label(settings["cutoff_column"])
+        shown = result.label(settings["cutoff_column"])
     else:
         each = several(settings["cutoff"])
-        cutoff = series([_signed(one) if isinstance(one, float) else one for one in each], 20)
-    left = ", which counts as left" * (settings["at_cutoff"] == "left")
-    return listing("Running variable", [result.label(settings["running"])]) + listing(
-        "Nearest of the cutoffs" if dataset.cutoffs else "Cutoff", [cutoff + left]
-    )
+        shown = series([_signed(one) if isinstance(one, float) else one for one in each], 20)
+    return f"{shown}, which counts as left" if settings["at_cutoff"] == "left" else shown
+
+
+def data(result: DataResult) -> list[str]:
+    settings, dataset = result.settings, result.analysis.dataset
+    kept = [f"where {settings['where']}"] * bool(settings["where"])
+    kept += [f"at least {settings['donut']:g} from the cutoff"] if settings["donut"] else []
+    return [
+        *listing("Running variable", [result.label(settings["running"])]),
+        *listing("Nearest of the cutoffs" if dataset.cutoffs else "Cutoff", [cutoff(result)]),
+        f"Sample: {', '.join([counted(dataset.sample.size, 'observation'), *kept])}.",
+    ]
 
 
 def _signed(value: float) -> str:
     return f"{value:.15g}".replace("-", "−")
 
 
-def _design(result: DataResult) -> Iterator[str]:
+def design(result: DataResult) -> Iterator[str]:
     settings, sample, label = result.settings, result.analysis.dataset.sample, result.label
-    kept = [f"where {settings['where']}"] * bool(settings["where"])
-    kept += [f"at least {settings['donut']:g} from the cutoff"] if settings["donut"] else []
-    yield f"Sample: {', '.join([counted(sample.size, 'observation'), *kept])}."
     if settings["weights"]:
         jumps = result.analysis.fitted.as_fitted.estimates.jumps
         alone = any(isinstance(jump, DensityJump) and not jump.is_weighted for jump in jumps)
@@ -55,15 +56,20 @@ def _design(result: DataResult) -> Iterator[str]:
         yield from listing("Linear controls", [*map(label, sample.controls.numbers)])
     if sample.groups:
         yield from listing("Base group", [*map(label, dict.fromkeys(sample.groups.bases.values()))])
-    variance = result.variance
+
+
+def dependence(result: DataResult) -> Iterator[str]:
+    variance, distance = result.variance, "distance from the cutoff"
     if variance.units and variance.use != "groups":
-        units = "equal distance from the cutoff" if variance.from_score else label(variance.units)
-        yield f"Clusters: {units} ({variance.count:,})."
-        if variance.score_units:
-            yield f"Also clustered by equal distance from the cutoff ({variance.score_units:,})."
+        units = distance if variance.from_score else result.label(variance.units)
+        also = f", and by {distance} ({variance.score_units or 0:,})" * bool(variance.score_units)
+        yield f"Standard errors are clustered by {units} ({variance.count:,} clusters){also}."
+    if variance.shared:
+        noise = shared_noise_in_words(variance, result.score)
+        yield f"Standard errors allow for {noise} (Lee and Card 2008)."
 
 
-def method(result: DataResult) -> Iterator[str]:
+def estimators(result: DataResult) -> Iterator[str]:
     settings, chosen = result.settings, result.analysis.method
     fitted = result.analysis.fitted
     estimates = fitted.as_fitted.estimates
@@ -83,18 +89,18 @@ def method(result: DataResult) -> Iterator[str]:
             "(Calonico, Cattaneo and Titiunik 2014)."
         )
     if estimates.density:
-        heaped = heaped_observations(fitted)
-        without = f", without {counted(heaped, 'observation')} in heaps" * bool(heaped)
-        test = _density_test(estimates, bool(chosen.window))
-        yield f"Density: {SHARES if fitted.shares else test}{without}."
+        test = f"takes {SHARES}" if fitted.shares else _density_test(estimates, bool(chosen.window))
+        yield f"The density test {test}{', without the heaps' * bool(heaped_observations(fitted))}."
+
+
+def method(result: DataResult) -> Iterator[str]:
+    settings, estimates = result.settings, result.analysis.fitted.as_fitted.estimates
+    yield from (*estimators(result), *dependence(result))
     if settings.get("difference") is not None:
         logs = ", in logs for the density" * bool(estimates.density)
         yield f"The base's jumps are subtracted{logs} (Grembi, Nannicini and Troiano 2016)."
     if settings.get("ranks") and estimates.covariates:
         yield "Location is the rank from 0 to 1, and spread twice its distance from one half."
-    if result.variance.shared:
-        noise = shared_noise_in_words(result.variance, result.score)
-        yield f"Standard errors allow for {noise} (Lee and Card 2008)."
     grown = inflated(result.analysis.estimates)
     yield from listing(
         "Standard errors that grew most", [f"{result.label(n)} ({by:.1f} times)" for n, by in grown]
@@ -103,7 +109,7 @@ def method(result: DataResult) -> Iterator[str]:
 
 def _density_test(estimates: Estimates, in_window: bool) -> str:
     if in_window:
-        return "binomial test" + ", net of its slope" * bool(estimates.score.kind)
+        return "is binomial" + ", net of the slope" * bool(estimates.score.kind)
     if isinstance(estimates.density, CountFit):
-        return "rdtest's test on counts"
-    return "Cattaneo, Jansson and Ma (2020)"
+        return "compares counts at equal distances from the cutoff"
+    return "follows Cattaneo, Jansson and Ma (2020)"

@@ -1,14 +1,16 @@
 """Several sets of jumps in one table, as papers show them: a column for each."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rdtest_cli.commands.computed.components import Component
-from rdtest_cli.report.digits import Digits, Scaled, fixed
+from rdtest_cli.report.digits import Digits, Scaled, count, fixed
 from rdtest_cli.report.document import Heading, Number, Tabular
 
 STARS = 0.1, 0.05, 0.01
 LEGEND = "Standard errors are in parentheses."
+ROWS_LEGEND = "N counts the observations within the widest bandwidth."
+ASPECTS = "location", "spread", "missing"
 STARS_LEGEND = "Stars mark adjusted p-values below 0.1 (*), 0.05 (**) and 0.01 (***)."
 
 
@@ -23,6 +25,18 @@ class Stack:
     instead: Sequence[str] = ()
     """Words in the place of jumps."""
     stars: bool = False
+    elsewhere: bool = False
+    """Whether a table below has more of its jumps."""
+
+
+def rows_used(components: Iterable[Component]) -> dict[str, str]:
+    """The foot's counts: on each side the widest window's, added up over any groups."""
+    widest: dict[str | None, tuple[int, int]] = {}
+    for row in components:
+        left, right = widest.get(row.group, (0, 0))
+        widest[row.group] = max(left, row.n_left), max(right, row.n_right)
+    left, right = map(sum, zip(*widest.values(), strict=True))
+    return {"N left": count(left), "N right": count(right)}
 
 
 def starred(cell: str, row: Component) -> str:
@@ -35,7 +49,7 @@ def _nested(labels: Sequence[str]) -> list[tuple[str, str]]:
     below: dict[str, list[tuple[str, str]]] = {}
     for label in labels:
         column, _, aspect = label.rpartition(": ")
-        is_part = column in labels and aspect in ("location", "spread", "missing")
+        is_part = column in labels and aspect in ASPECTS
         below.setdefault(column if is_part else label, []).append(
             (label, f"  {aspect}" if is_part else label)
         )
@@ -63,6 +77,8 @@ def side_by_side(stacks: Sequence[Stack], digits: Digits) -> Tabular:
     names += [""] * (max(len(stack.instead) for stack in stacks) - len(names))
     for stack, cells in zip(stacks, columns, strict=True):
         cells[: len(stack.instead)] = stack.instead
+        if stack.elsewhere and "" in cells:
+            cells[cells.index("")] = "see below"
         cells += [""] * (len(names) - len(cells)) + [stack.foot.get(label, "") for label in feet]
     table = [(Heading("", numeric=False), names + feet)]
     table += [(stack.heading, cells) for stack, cells in zip(stacks, columns, strict=True)]

@@ -26,6 +26,7 @@ def document(result: PretestResult, digits: Digits) -> Document:
         [_effects(result, digits), _imbalance(result, digits), _behaviour(result, digits)],
         [legend, *header.skipped(result, paper)],
         *_verdict(result, digits),
+        method=header.method(result, paper),
     )
 
 
@@ -103,7 +104,7 @@ def _verdict(result: PretestResult, digits: Digits) -> tuple[str, str]:
         digits.number(before, beside=error),
         statistic_named(result.settings["stat"]).title,
     )
-    supposing = "If the imbalance above were real,"
+    supposing = f"If the {'supposed imbalance' if digits.paper else 'imbalance above'} were real,"
     if after is None or result.conditional_coverage is None:
         return (
             f"{supposing} the {test} test would almost never pass.",

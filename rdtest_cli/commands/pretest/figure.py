@@ -39,5 +39,6 @@ def panels(result: PretestResult) -> list[Panel]:
             2.5,
             wide=True,
             legend=2,
+            subject="the estimate and its supposed bias",
         )
     ]

@@ -8,12 +8,15 @@ from dataclasses import replace
 from rdtest_cli import progress
 from rdtest_cli.commands.bandwidth.function import bandwidth
 from rdtest_cli.commands.bounds.function import bounds
+from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.result import Result, Views
 from rdtest_cli.commands.equivalence.function import equivalence
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.pretest.function import pretest
+from rdtest_cli.commands.run.appendix import sections
 from rdtest_cli.commands.run.checks_file import Check, ChecksFile, blaming, misplaced, read_checks
 from rdtest_cli.commands.run.document import document
+from rdtest_cli.commands.run.notices import notes_of, warnings_of
 from rdtest_cli.commands.run.result import CheckResult, RunResult
 from rdtest_cli.commands.simulate.function import simulate
 from rdtest_cli.commands.test.function import test
@@ -31,7 +34,7 @@ FUNCTIONS: dict[str, Callable[..., Result]] = {
     "bounds": bounds,
     "simulate": simulate,
 }
-VIEWS = Views(document, caveats)
+VIEWS = Views(document, caveats, sections=sections)
 
 
 def run(path: str | os.PathLike[str], *, bins: int | None = None) -> RunResult:
@@ -65,7 +68,19 @@ def run(path: str | os.PathLike[str], *, bins: int | None = None) -> RunResult:
             done[check.name] = _one(check, inputs[check.data])
     checks = [done[check.name] for check in file.checks]
     _check_labels(file, {pair for data in inputs.values() for pair in data.used_labels})
-    result = RunResult.of(file, checks, VIEWS, bins)
+    first = checks[0].result
+    assert first is not None
+    table = {key: getattr(file.common, key) for key in ("caption", "digits", "bare")}
+    result = RunResult(
+        settings={"checks": file.path, **table, "bins": bins, "alpha": first.settings["alpha"]},
+        input=first.input,
+        warnings=(*file.warnings, *warnings_of(checks)),
+        notes=tuple(notes_of(checks)),
+        skipped=(),
+        views=VIEWS,
+        checks=Components(checks),
+        files=file.inputs,
+    )
     for notice in result.warnings:
         warnings.warn(notice.message, RdtestWarning, stacklevel=2)
     return result

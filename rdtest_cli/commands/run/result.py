@@ -1,17 +1,16 @@
 """The result of `run`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import polars as pl
 
+from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.components import Components
-from rdtest_cli.commands.computed.result import Result, Views, key_of, tidy
-from rdtest_cli.commands.run.checks_file import ChecksFile
+from rdtest_cli.commands.computed.result import Result, tidy
 from rdtest_cli.estimation.estimates import UNREPORTED
 from rdtest_cli.output import InputFile
-from rdtest_cli.report.document import Document
 from rdtest_cli.wording import shell_words
 
 
@@ -36,35 +35,11 @@ class RunResult(Result):
     checks: Components[CheckResult] = field(metadata=UNREPORTED)
     files: Sequence[InputFile] = field(compare=False, metadata=UNREPORTED)
 
-    @classmethod
-    def of(
-        cls, file: ChecksFile, checks: Sequence[CheckResult], views: Views, bins: int | None
-    ) -> "RunResult":
-        done = [(check.name, check.result) for check in checks if check.result]
-        first = done[0][1]
-        table = {key: getattr(file.common, key) for key in ("caption", "digits", "bare")}
-        return cls(
-            settings={"checks": file.path, **table, "bins": bins, "alpha": first.settings["alpha"]},
-            input=first.input,
-            warnings=tuple(file.warnings)
-            + tuple(
-                replace(notice, message=f"{name}: {notice.message}")
-                for name, result in done
-                for notice in result.warnings
-            ),
-            notes=tuple(
-                notice
-                if notice in first.notes
-                else replace(notice, message=f"{name}: {notice.message}")
-                for name, result in done
-                for notice in result.notes
-                if result is first or notice not in first.notes
-            ),
-            skipped=(),
-            views=views,
-            checks=Components(checks),
-            files=file.inputs,
-        )
+    @property
+    def main(self) -> CheckResult | None:
+        """What the others are compared with: the first test, or else the first check on data."""
+        on_data = [check for check in self.checks if isinstance(check.result, DataResult)]
+        return min(on_data, key=lambda check: check.command != "test", default=None)
 
     @property
     def passed(self) -> bool:
@@ -94,23 +69,6 @@ class RunResult(Result):
                 )
             ]
         )
-
-    def sections(self) -> Sequence[tuple[Document, Result]]:
-        """No two have the same title, or the same key."""
-        found: list[tuple[Document, Result]] = [(self.document(paper=True), self)]
-        for check in self.checks:
-            if not check.result:
-                continue
-            document, caption = check.result.document(paper=True), check.result.settings["caption"]
-            title = caption or document.title
-            says_it = caption or title.lower().startswith(check.name.lower())
-            if not says_it or title in [earlier.title for earlier, _ in found]:
-                title += f": {check.name}"
-            key = key_of(caption or f"rdtest {check.name}") or "rdtest"
-            while key in [earlier.key for earlier, _ in found]:
-                key += f"-{len(found)}"
-            found.append((replace(document, title=title, key=key), check.result))
-        return found
 
     def label(self, name: str) -> str:
         return name

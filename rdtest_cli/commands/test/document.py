@@ -43,6 +43,7 @@ def document(result: TestResult, digits: Digits) -> Document:
             *_repeat_legend(result, paper),
         ],
         *verdict(result, names, digits),
+        method=header.method(result, paper),
     )
 
 
@@ -65,8 +66,9 @@ def _bandwidths(result: TestResult, digits: Digits) -> Columns:
     )
 
 
-def _in_sd(rows: Sequence[Component]) -> list[str]:
-    return [NONE if row.jump_in_sd is None else statistic(row.jump_in_sd) for row in rows]
+def _in_sd(heading: Heading, rows: Sequence[Component]) -> Columns:
+    cells = [NONE if row.jump_in_sd is None else statistic(row.jump_in_sd) for row in rows]
+    return [(heading, cells)] * (set(cells) != {NONE})
 
 
 def _jumps(result: TestResult, names: list[str], digits: Digits) -> Tabular:
@@ -75,7 +77,7 @@ def _jumps(result: TestResult, names: list[str], digits: Digits) -> Tabular:
         *layout.name_column(names, paper=False),
         *_estimates(result, digits, "Jump", "estimate"),
         *_estimates(result, digits, "SE", "std_error"),
-        (Heading("In SD"), _in_sd(rows)),
+        *_in_sd(Heading("In SD"), rows),
         (Heading("p"), [digits.p(row.p_value) for row in rows]),
         (Heading("Adj. p"), [digits.p(row.p_adjusted) for row in rows]),
         *_bandwidths(result, digits),
@@ -100,7 +102,7 @@ def _balance(result: TestResult, names: list[str], digits: Digits) -> Tabular:
         *_estimates(result, digits, left, "limit_left", over="Left"),
         *_estimates(result, digits, "Jump", "estimate"),
         *_estimates(result, digits, "SE", "std_error"),
-        (Heading("SD", over="In"), _in_sd(rows)),
+        *_in_sd(Heading("SD", over="In"), rows),
         *_estimates(result, digits, "low", "ci_low", over=level),
         *_estimates(result, digits, "high", "ci_high", over=level),
         (Heading("p"), [*map(digits.p, p_values)]),
@@ -109,6 +111,7 @@ def _balance(result: TestResult, names: list[str], digits: Digits) -> Tabular:
         *([] if result.settings["window"] else _bandwidths(result, digits)),
         (Heading("N"), [count(row.n_left + row.n_right) for row in rows]),
     ]
+    columns = [(replace(h, minor=h.text not in ("", "Jump", "SE", "p")), c) for h, c in columns]
     return Tabular.of("", columns, footer=len(tests))
 
 
@@ -122,7 +125,7 @@ def _by_group(result: TestResult, digits: Digits) -> list[Tabular]:
             for n, row in zip(names, result.components, strict=True)
             if row.group == group.name
         }
-        foot = {"N": count(group.rows)}
+        foot = side_by_side.rows_used(entries.values()) if entries else {}
         if group.p_value and group.p_adjusted:
             foot |= {"Group's p": digits.p(group.p_value), "Adj. p": digits.p(group.p_adjusted)}
         label, over = result.label(group.name), ""
@@ -159,8 +162,11 @@ def _test_table(
             decision,
         ]
 
-    headings = [Heading(first, numeric=False), *map(Heading, ["Statistic", "Critical value", "p"])]
-    headings.append(Heading(f"At {percent(alpha)}", numeric=False))
+    headings = [
+        Heading(first, numeric=False),
+    ]
+    headings += [Heading(title, minor=True) for title in ("Statistic", "Critical value")]
+    headings += [Heading("p"), Heading(f"At {percent(alpha)}", numeric=False)]
     return Tabular(caption, headings, [[name, *cells(test)] for name, test in rows])
 
 
@@ -253,7 +259,8 @@ def _repeat_legend(result: TestResult, paper: bool) -> list[str]:
 def _for_readers(result: TestResult, digits: Digits) -> list[str]:
     settings = result.settings
     if result.groups:
-        legend = [f"{side_by_side.LEGEND} Adj. p allows for the other groups (Holm 1979)."]
+        legend = [side_by_side.LEGEND, side_by_side.ROWS_LEGEND]
+        legend.append("Adj. p allows for the other groups (Holm 1979).")
         by = result.label(settings["by"]) if settings["by"] else ""
         legend += paper_notes.listing("Groups", [by] * (len(by) >= LONG))
     else:
@@ -276,8 +283,9 @@ def _for_readers(result: TestResult, digits: Digits) -> list[str]:
 
 def _for_users(result: TestResult) -> list[str]:
     settings, density = result.settings, result.analysis.estimates.density
+    in_sd = " In SD divides it by the standard deviation." * bool(settings["covariates"])
     legend = [
-        f"{header.jump_legend(result)} In SD divides it by the standard deviation. Pairs are "
+        f"{header.jump_legend(result)}{in_sd} Pairs are "
         f"left/right. Adj. p allows for testing all components at once (step-down). "
         f"{statistic_named(result.stat).description}"
     ]

@@ -1,10 +1,12 @@
 """The panels for `test`."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from rdtest_cli.commands.computed.findings import heaped_observations
 from rdtest_cli.commands.presentation import layout
 from rdtest_cli.commands.presentation.intervals import interval_panels
 from rdtest_cli.commands.test.fits import Fits
@@ -16,29 +18,49 @@ from rdtest_cli.report.drawing import ACCENT, INK
 from rdtest_cli.report.panel import Panel
 
 MOST_FITS, FITS_ON_A_PAGE, FITS_BELOW_GROUPS = 60, 20, 3
+INTERVALS = "Thick intervals hold for one jump, and thin ones for all jumps at once."
+FITS = (
+    "Bars and points are binned data. Curves are the fits that were tested, with pointwise "
+    "confidence bands, and their windows are shaded."
+)
+CYCLE = " Dark bars are heaps, cut off if tall, which the density's curve smooths over."
+HEAPS = " Triangles mark heaps, which are left out of the density."
 
 
 def panels(result: TestResult) -> list[Panel]:
     analysis, repeats = result.analysis, repeat_panels(result)
     part, chosen = figure_part(result.settings["figure"], analysis)
-    if part in repeats:
-        return [repeats[part]]
-    most = FITS_ON_A_PAGE if part != "all" else FITS_BELOW_GROUPS if result.groups else MOST_FITS
+    if not chosen:
+        return [repeats[part]] if part in repeats else []
+    most = FITS_ON_A_PAGE if part != "all" else MOST_FITS
     found = []
     if part in ("all", "jumps"):
         title = "Jumps, and below them the binned data, fits, bands and windows (shaded)"
         sizes = [abs(row.t) for row in result.components]
-        found = interval_panels(result, title, sizes, partial(_jumps, result), legend=2)
+        found = interval_panels(result, title, sizes, partial(_jumps, result), 2, INTERVALS)
     if part == "jumps":
         return found
     fitted = analysis.fitted.as_fitted
     estimates, owners = fitted.estimates, fitted.owners()
     names = layout.display_names(result, paper=True, estimates=estimates)
-    left_out = f"The {most} of {len(chosen):,} fits with the largest |t|" * (len(chosen) > most)
-    for place in drawing.most_telling(abs(estimates.t)[chosen].tolist(), most):
+    # Below the groups' intervals, a single page has room for only a few fits.
+    fitting = FITS_BELOW_GROUPS if result.groups and part == "all" else most
+    left_out = f"The {fitting} of {len(chosen):,} fits with the largest |t|" * (
+        len(chosen) > fitting
+    )
+    note = FITS + CYCLE * bool(result.score.period) + HEAPS * bool(heaped_observations(fitted))
+    note += f" Of {len(chosen):,} fits, the {most} most significant are shown." * (
+        len(chosen) > most
+    )
+    sizes = abs(estimates.t)[chosen].tolist()
+    first = drawing.most_telling(sizes, fitting)
+    for place in drawing.most_telling(sizes, most):
         k = chosen[place]
-        fits = Fits(analysis, owners[k], float(estimates.std_errors[k]))
-        found.append(Panel(names[k], partial(fits.draw, estimates.jumps[k]), 1.9, remark=left_out))
+        draw = partial(
+            Fits(analysis, owners[k], float(estimates.std_errors[k])).draw, estimates.jumps[k]
+        )
+        panel = Panel(names[k], draw, 1.9, remark=left_out, spare=place not in first)
+        found.append(replace(panel, subject="fitted curves", note=note))
     return found + [*repeats.values()] * (part == "all")
 
 

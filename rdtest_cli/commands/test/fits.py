@@ -89,10 +89,12 @@ class Fits:
                 x, y / band, y * band, color=ACCENT, alpha=BAND_OPACITY, linewidth=0, zorder=2
             )
             axes.plot(x, y, color=ACCENT, linewidth=1.8, zorder=3)
-            axes.plot(edge, y[0], "<>"[side], color=ACCENT, markersize=5, zorder=4)
             half = np.sign(x[-1] - edge) * cells.step / 2
             axes.axvspan(scores[0] - half, x[-1] + half, color=SHADE, linewidth=0, zorder=0)
             tallest = max(tallest, float((y * band).max()))
+        for limit, face, size in (jump.left, "white", 5.5), (jump.right, ACCENT, 3):
+            mark = axes.plot(edge, limit.curve[0], "o", color=ACCENT, zorder=4)[0]
+            mark.set(markerfacecolor=face, markersize=size)
         # Heaps may tower over the rest, and are cut off so that the limits stay apart.
         axes.set_ylim(top=min(axes.get_ylim()[1], HEADROOM * tallest))
         low, high = axes.get_xlim()

@@ -69,7 +69,7 @@ class TestOptions(CheckOptions):
     figure: Option[str, str | None] = text(
         "PART",
         "What --plot draws: all, jumps, density, covariates, a covariate's name, placebo-cutoffs "
-        "or bandwidth-scale. [default: all]",
+        "or bandwidth-scale; none, for a check in an appendix. [default: all]",
         group=Group.OUTPUT,
     )
     write_checks: Option[str | os.PathLike[str], str | None] = Option(

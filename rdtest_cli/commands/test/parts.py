@@ -5,7 +5,7 @@ from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
 from rdtest_cli.wording import quoted
 
-PARTS = "all", "jumps", "density", "covariates"
+PARTS = "all", "jumps", "density", "covariates", "none"
 REPEATS = "placebo-cutoffs", "bandwidth-scale"
 
 
@@ -17,6 +17,8 @@ def figure_part(asked: str | None, analysis: Analysis) -> tuple[str, list[int]]:
         "part",
     )
     part = known.all[known.find("figure", asked or "all")]
+    if part == "none":
+        return part, []
     if part in REPEATS and analysis.options.if_declared(part.replace("-", "_")):
         return part, []
     whole = part in ("all", "jumps")

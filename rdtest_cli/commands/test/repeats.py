@@ -18,14 +18,15 @@ SMALLEST_SHOWN = 1e-6
 
 def repeat_panels(result: TestResult) -> dict[str, Panel]:
     """By their name in --figure."""
-    panels = {}
-    if result.bandwidth_scales:
-        panels["bandwidth-scale"] = Panel("Joint p-value", partial(_scales, result), 1.9, legend=1)
-    if result.placebo_cutoffs:
-        panels["placebo-cutoffs"] = Panel(
-            "Joint p-value", partial(_placebos, result), 1.9, legend=1
-        )
-    return panels
+    repeats = {
+        "bandwidth-scale": result.bandwidth_scales and _scales,
+        "placebo-cutoffs": result.placebo_cutoffs and _placebos,
+    }
+    return {
+        name: Panel("Joint p-value", partial(draw, result), 1.9, legend=1, subject="joint p-values")
+        for name, draw in repeats.items()
+        if draw
+    }
 
 
 def _scales(result: TestResult, axes: Axes) -> None:

@@ -9,22 +9,25 @@ import numpy as np
 import tomlkit
 
 from rdtest_cli.commands.computed.analysis import Analysis
+from rdtest_cli.commands.computed.findings import departs_from_peers
 from rdtest_cli.commands.computed.reproduce import changed_settings
 from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.errors import InputError
 from rdtest_cli.output import Target, expanded
 
-_OF_THE_MAIN_CHECK = "bandwidth_scale", "placebo_cutoffs", "compare", "figure", "caption"
+_OF_THE_MAIN_CHECK = "bandwidth_scale", "placebo_cutoffs", "compare", "figure", "caption", "strict"
 HEAD = """\
 # Run these checks with: rdtest run {name} -o appendix.tex
 # Keys are the options of `rdtest test`, with _ for -. Those at the top hold for every check
 # that takes them. A check can give one another value, or drop it with false.
+# Take figure = "none" out of a check to have its figures too.
 
 """
 MAIN = """\
 The first check decides the exit code, as does any with decides = true.
 # Its test is repeated at other bandwidths and at false cutoffs, which decide nothing."""
+LABELS = "# What the tables call each column. Keys for all checks go above this table.\n"
 Further = tuple[str, str, dict[str, Any]]
 """A name, a comment and the keys."""
 
@@ -39,13 +42,29 @@ def checks_text(result: TestResult, target: Target) -> str:
     main |= {"placebo_cutoffs": placebos} if (placebos := _placebos(analysis)) else {}
     main |= {key: top.pop(key) for key in _OF_THE_MAIN_CHECK if key in top}
     top = {k: v for k, v in top.items() if k != "label" and v != getattr(TestOptions, k)}
+    on_outcome = [*_on_the_outcome(analysis, top)] if "outcome" in top else []
     checks = [("Main", MAIN, main)]
     checks += (check for check in _further(analysis) if _goes_with(top, check[2]))
-    labels = _lines(dict(analysis.dataset.given_labels.values()))
-    example = "# " + _lines({result.settings["running"]: "What the tables call this column"})
-    parts = [_lines({"data": data} | top), f"[label]\n{labels or example}"]
+    for _, _, keys in checks[1:]:
+        keys |= {} if "command" in keys else {"figure": "none"}
+    for _, _, keys in checks if on_outcome else ():  # beside a pretest, the top's is not theirs
+        keys["outcome"] = top["outcome"]
+    checks += on_outcome
+    parts = [_lines({"data": data} | top), f"{LABELS}[label]\n{_lines(_labels(analysis))}"]
     parts += (f"# {why}\n[[check]]\n{_lines({'name': name} | keys)}" for name, why, keys in checks)
     return HEAD.format(name=ascii(target.path.name)[1:-1]) + "\n".join(parts)
+
+
+def _labels(analysis: Analysis) -> dict[str, str]:
+    """Every column that a table will name, with the label that it has now."""
+    dataset, controls = analysis.dataset, analysis.dataset.sample.controls
+    names = [name for role, name in dataset.special.items() if role != "frequency"]
+    names += [name for name in dataset.members if name != dataset.predicted]
+    names += [*controls.categories, *controls.numbers] if controls else []
+    known = {name: dataset.labels.get(name, name) for name in names}
+    return {n: text for n, text in known.items() if text.strip()} | dict(
+        dataset.given_labels.values()
+    )
 
 
 def _lines(keys: Mapping[str, Any]) -> str:
@@ -91,8 +110,25 @@ def _further(analysis: Analysis) -> Iterator[Further]:
         )
     if any(np.isnan(column).any() for column in sample.covariates.values()):
         yield "Missing values", "Does the share of missing values jump?", {"missing": "test"}
+    if analysis.fitted.shares or any(map(departs_from_peers, analysis.fitted.as_fitted.parts)):
+        why = "The numbers that a referee gets from rdrobust and rddensity, which differ from ours."
+        yield "As rdrobust", why, {"like_rdrobust": True}
     why = "How large a jump can be ruled out? Add a margin, such as epsilon = 0.25, to test it."
     yield "Equivalence", why, {"command": "equivalence", "scale": "sd"}
+
+
+def _on_the_outcome(analysis: Analysis, top: Mapping[str, Any]) -> Iterator[Further]:
+    """Both commands are for one jump in a level, so other designs go without them."""
+    if top.keys() & {"window", "deriv", "difference"} or analysis.dataset.cutoffs:
+        return
+    dropped = dict.fromkeys(["bandwidth"] * bool(analysis.options.bandwidths.named), False)
+    dropped |= {"missing": False} if top.get("missing") == "test" else {}
+    stat = "max" if top.get("stat") == "max" else "swald"
+    why = "What would an imbalance that the test misses do to the estimate?"
+    yield "Pretest", why, {"command": "pretest", "stat": stat, **dropped}
+    if not analysis.fitted.parts[0].structure.no_density:
+        why = "What is left of the estimate if people sorted?"
+        yield "Bounds", why, {"command": "bounds", **dropped}
 
 
 def _round(value: float) -> float:

@@ -79,7 +79,7 @@ def _still_allowed(result: TestResult, names: list[str]) -> str:
     for row, jump, unit, name in zip(result.components, jumps, units, names, strict=True):
         if jump.name == result.analysis.dataset.predicted and not jump.of_slopes:
             reach = max(-row.ci_low, row.ci_high)
-            in_outcome = reach, f"{short(reach)} in {name}"
+            in_outcome = reach, f"{short(reach)} in the predicted outcome"
             widest["outcome"] = max(widest.get("outcome", (0, "")), in_outcome)
         elif unit > 0 and not jump.of_slopes:
             reach = max(-row.ci_low, row.ci_high) / unit

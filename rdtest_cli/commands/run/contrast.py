@@ -1,0 +1,95 @@
+"""What sets each check apart from the main one, in a reader's words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rdtest_cli.commands.computed.result import Result
+from rdtest_cli.commands.run.result import CheckResult
+from rdtest_cli.commands.test.options import TestOptions
+from rdtest_cli.inference.statistics import statistic_named
+from rdtest_cli.options.declaration import Group, declared
+from rdtest_cli.options.parsing import several
+
+_TITLES = {
+    "running": "Running variable",
+    "donut": "Donut radius",
+    "window": "Window half-width",
+    "where": "Sample",
+    "cluster": "Clusters",
+    "by": "Groups",
+    "difference": "Base group",
+    "missing": "Missing values",
+    "ties": "As in rdrobust",
+    "stat": "Joint test",
+    "bwselect": "Bandwidth selector",
+    "deriv": "Slopes",
+    "order": "Polynomial order",
+    "outcome": "Predicted outcome",
+    "alpha": "Level",
+}
+_IN_THE_OPENING = {"where": "restriction", "donut": "donut", "cluster": "clustering"}
+_COLUMNS = (
+    "running",
+    "cutoff_column",
+    "cluster",
+    "weights",
+    "frequency",
+    "by",
+    "outcome",
+    "controls",
+)
+# These change no jump, show in the table's rows, or follow from another option.
+_UNSAID = {"covariates", "categorical", "derive", "like_rdrobust", "compare", "permutations"}
+_UNSAID |= {"bandwidth_scale", "placebo_cutoffs", "bootstrap", "seed"}
+_SAID = [
+    option.name
+    for option in declared(TestOptions)
+    if option.group not in (Group.OUTPUT, Group.TABLE, Group.READING) and option.name not in _UNSAID
+]
+
+
+def contrasts(results: list[Result]) -> dict[str, list[str]]:
+    """For each option in which the results differ, its title and each one's value."""
+    values = {key: [_value(key, result) for result in results] for key in _SAID}
+    differing = {_title(key): shown for key, shown in values.items() if len(set(shown)) > 1}
+    # Rows go in the order of the columns in which they first differ.
+    return dict(sorted(differing.items(), key=lambda item: [v == item[1][0] for v in item[1]]))
+
+
+def in_a_sentence(check: CheckResult, main: CheckResult) -> list[str]:
+    """Name what the main check has and this one lacks. Its own note gives what it has."""
+    if not (check.result and main.result) or check.result.input is None:
+        return []
+    ours, theirs = check.result.settings, main.result.settings
+    lacking = [
+        words for key, words in _IN_THE_OPENING.items() if theirs.get(key) and not ours.get(key)
+    ]
+    sentences = [f"Unlike {main.name}, it has no {' and no '.join(lacking)}."] * bool(lacking)
+    if ours["ties"] == "ignore":
+        sentences.append("Estimates follow the conventions of rdrobust and rddensity.")
+    return sentences
+
+
+def _title(key: str) -> str:
+    return _TITLES.get(key) or key.replace("_", " ").capitalize()
+
+
+def _value(key: str, result: Result) -> str:
+    value = result.settings.get(key)
+    if key in _COLUMNS:
+        return "; ".join(map(result.label, several(value)))
+    if key == "stat":
+        return statistic_named(str(value)).title
+    return _spelt(
+        {"ignore": True, "auto": None, "pairwise": None, "test": "tested"}.get(str(value), value)
+    )
+
+
+def _spelt(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name}: {_spelt(item)}" for name, item in value.items())
+    if isinstance(value, tuple | list):
+        return "/".join(dict.fromkeys(map(_spelt, value)))
+    if value is None or isinstance(value, bool):
+        return "yes" if value else ""
+    return f"{value:.12g}".replace("-", "−") if isinstance(value, float) else str(value)
