@@ -22,6 +22,7 @@ def sorted_sample(
     reach: float = 0.0,
     land: float = np.inf,
     schools: int = 0,
+    span: bool = False,
     step: float = 0.0,
     outcome: str = "normal",
     option: str = "",
@@ -44,7 +45,8 @@ def sorted_sample(
     x = (np.floor(x / step) + 0.5) * step if step else x
     noise, columns = random.normal(size=len(x)), {"x": x}
     if schools:
-        columns["school"] = 2 * random.integers(schools // 2, size=len(x)) + (x > 0)
+        columns["school"] = 2 * random.integers(schools // 2, size=len(x))
+        columns["school"] += random.integers(2, size=len(x)) if span else x > 0
         noise = 0.9 * noise + 0.45 * random.normal(size=schools)[columns["school"]]
     noise = np.exp(0.7 * noise) if outcome == "lognormal" else noise
     y, effect = 0.5 * x + 0.1 * x**2 + noise + EFFECT * (x > 0) + above * is_sorter, EFFECT
@@ -77,6 +79,7 @@ DESIGNS = {
     "30% far above, 1,000 rows": _design(rows=1000),
     "70% far above": _design(share=0.7),
     "30% far above, in 100 clusters": _design(schools=100),
+    "30% far above, in 30 clusters that span the cutoff": _design(schools=30, span=True),
     "30% to the left, far above, in 40 clusters": _design(schools=40, side=-1),
     "30% far above, on a grid of 1/10 SD": _design(step=0.1),
     "30% to the left, far below, on a grid of 1/30 SD": _design(step=1 / 30, side=-1, above=-8),
