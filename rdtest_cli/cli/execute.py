@@ -48,6 +48,19 @@ def _source(command: str, data: str | None) -> tuple[object, Sequence[InputFile]
     return checks, checks.inputs
 
 
+def _require_a_figure(
+    command: str, keywords: dict[str, Any], delivery: Delivery, written: set[str]
+) -> None:
+    """Refuse the options of a figure where none is drawn."""
+    if delivery.plot or "html" in {delivery.format, *written} or keywords.get("write_checks"):
+        return
+    for name in filter(keywords.get, ("figure", "figure_size", "bins")):
+        if command != "run":
+            raise InputError(f"{flag(name)} is for what --plot draws. Add --plot figure.pdf.")
+        if not written & {"word", "latex"}:
+            raise InputError(f"{flag(name)} is for figures. Add -o appendix.html, .docx or .tex.")
+
+
 def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: Delivery) -> int:
     _make_room()
     notices = repeated_options(delivery)
@@ -58,16 +71,10 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
     samples = [Target.of("--write-sample", drawn, SAMPLE_EXTENSIONS)] if drawn else []
     source, inputs = _source(command, data)
     check_targets(targets + samples, inputs)
-    forms = {delivery.format, *(target.form for target in targets)}
-    if command == "run":
-        given = RunOptions(**keywords)
-        notices.extend(repeated_options(given))
+    if command == "run":  # its function takes checked values, where the others check their own
+        notices.extend(repeated_options(given := RunOptions(**keywords)))
         keywords = {"bins": given.bins}
-        if given.bins and not ({"html", "word"} & forms or any(t.form == "latex" for t in targets)):
-            raise InputError("--bins is for figures. Add -o appendix.html, .docx or .tex.")
-    elif not (delivery.plot or "html" in forms or keywords.get("write_checks")):
-        for name in filter(keywords.get, ("figure", "figure_size", "bins")):
-            raise InputError(f"{flag(name)} is for what --plot draws. Add --plot figure.pdf.")
+    _require_a_figure(command, keywords, delivery, {target.form for target in targets})
     if delivery.plot and drawn and keywords["reps"] is None:
         raise InputError("--write-sample alone gives no rates for --plot. Add --reps.")
 

@@ -1,6 +1,5 @@
 """Donuts against --where."""
 
-import numpy as np
 import polars as pl
 import pytest
 from helpers import (
@@ -12,25 +11,9 @@ from helpers import (
     run,
     words,
 )
+from made_up import with_controls
 
 X, ROW = pl.col("x"), pl.int_range(pl.len())
-
-
-def with_controls(frame):
-    random, rows = np.random.default_rng(3), len(frame)
-    district, year, income = (
-        random.integers(150, size=rows),
-        random.integers(4, size=rows),
-        random.normal(size=rows),
-    )
-    return frame.with_columns(
-        pl.col("a") + np.sin(district) + year + income,
-        district=pl.format("d{}", pl.Series(district)),
-        year=pl.format("y{}", pl.Series(year)),
-        income=income,
-        w=random.uniform(0.5, 2, rows),
-        g=random.integers(60, size=rows),
-    )
 
 
 FRAME = with_controls(design(1500))

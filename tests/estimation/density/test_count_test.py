@@ -12,21 +12,12 @@ from helpers import (
 )
 from hypothesis import given
 from hypothesis import strategies as st
+from made_up import BELL, POINTS, counts
 from scipy import optimize, special, stats
 
 X, ROW = pl.col("x"), pl.int_range(pl.len())
 GRID = grid()
 seeds = st.integers(0, 10**6)
-
-
-def counts(chances, rows, seed=0):
-    """Cells at the scores from −60 upwards."""
-    drawn = np.random.default_rng(seed).multinomial(rows, chances / chances.sum())
-    return pl.DataFrame({"x": np.arange(len(chances)) - 60, "n": drawn})
-
-
-POINTS = np.arange(-60, 60)
-BELL = stats.norm.pdf(POINTS, -8, 20)
 
 
 def density(cells, **options):

@@ -12,44 +12,12 @@ from helpers import (
     with_gaps,
     words,
 )
+from made_up import density, dropped, holds_its_size
 from scipy import stats
 
 from rdtest_cli import InputError
 
 X, ROW = pl.col("x"), pl.int_range(pl.len())
-
-
-def marks(seed=0, sd=15, rows=2000):
-    return np.floor(np.random.default_rng(seed).normal(-sd / 2, sd, rows))
-
-
-def dropped(x, share):
-    return x[(x >= 0) | (np.random.default_rng(1).random(len(x)) >= share)]
-
-
-def density(x, weights=None, **options):
-    if weights is None:
-        return run({"x": x}, None, **options)
-    return run({"x": x, "w": weights}, None, weights="w", **options)
-
-
-def holds_its_size(results):
-    return (
-        np.mean([own.reject for own in results]) <= 0.05 + 3 * (0.05 * 0.95 / len(results)) ** 0.5
-    )
-
-
-SCALES = {
-    "whole": marks,
-    "coarse": lambda seed: marks(seed, 3),
-    "sparse": lambda seed: marks(seed, 600),
-    "short": lambda seed: np.random.default_rng(seed).integers(-6, 6, 2000) * 1.0,
-    "no zero": lambda seed: (x := marks(seed)) + (x >= 0),
-    "with a hole": lambda seed: (x := marks(seed))[np.abs(x + 0.5) > 2],
-    "uneven": lambda seed: (x := marks(seed, 7)) + 0.3 * np.sin(2.4 * x),
-    "weekdays": lambda seed: (x := marks(seed)) + 2 * (x // 5),
-    "emptied": lambda seed: (x := marks(seed))[(x >= 0) | (x < -3)],
-}
 
 
 @pytest.mark.parametrize("noise", [0, 0.5])
