@@ -36,6 +36,11 @@ def _make_room() -> None:
         np.linalg.inv(np.eye(2))
 
 
+def _import_scipy_early() -> None:
+    """Deep in a chain of imports, SciPy loads slowly: CPython remaps its stack at each call."""
+    import scipy.special  # noqa: F401
+
+
 def _source(command: str, data: str | None) -> tuple[object, Sequence[InputFile]]:
     """What the command's function takes, and the files that it will read."""
     if data is None:
@@ -78,6 +83,7 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
     if delivery.plot and drawn and keywords["reps"] is None:
         raise InputError("--write-sample alone gives no rates for --plot. Add --reps.")
 
+    _import_scipy_early()
     with warnings.catch_warnings(), progress_bar(delivery.quiet):
         warnings.simplefilter("ignore", RdtestWarning)  # printed below, with their codes
         try:
