@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from math import isnan
 
 import numpy as np
 
@@ -18,6 +19,10 @@ STORED_ERROR = 1e-6
 
 def beyond(running: Floats, radius: float) -> Flags:
     return np.abs(running) >= radius * (1 - STORED_ERROR)
+
+
+def has_gaps(column: Floats) -> bool:
+    return isnan(column.dot(column))  # the quickest pass that a NaN survives
 
 
 def standard_deviation(values: Floats, counts: Floats | None) -> float:
@@ -95,6 +100,15 @@ class Sample:
     @cached_property
     def score_sd(self) -> float:
         return standard_deviation(self.running, self.frequency)
+
+    @cached_property
+    def by_missing_rows(self) -> list[list[str]]:
+        """The covariates' names, in groups that lack the same rows."""
+        groups: dict[bytes, list[str]] = {}
+        for name, column in self.covariates.items():
+            pattern = np.packbits(np.isnan(column)).tobytes() if has_gaps(column) else b""
+            groups.setdefault(pattern, []).append(name)
+        return list(groups.values())
 
     def right(self, at_cutoff: str) -> Flags:
         return self.running >= 0 if at_cutoff == "right" else self.running > 0

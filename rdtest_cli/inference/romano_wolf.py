@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from rdtest_cli import progress
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.covariates.complete_cases import CompleteCases, by_missing_rows
+from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.estimates import Estimates, Jump
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit, invert
@@ -160,7 +160,7 @@ def _all_sums(
     jumps = {jump.name: jump for jump in covariates}
     tested = replace(sample, covariates={name: sample.covariates[name] for name in jumps})
     sums = {}
-    for names in by_missing_rows(tested):
+    for names in tested.by_missing_rows:
         cases = CompleteCases.of(names, tested, dependence, method)
         for name in names:
             bandwidths = np.array([[jumps[name].left.bandwidth], [jumps[name].right.bandwidth]])

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.covariates.complete_cases import by_missing_rows
 from rdtest_cli.estimation.density.counts import CountFit
 from rdtest_cli.estimation.estimates import Estimates, Jump
 from rdtest_cli.estimation.fits.local_linear import local_linear_fits
 from rdtest_cli.estimation.groups import Fitted, Part
 from rdtest_cli.estimation.randomization.window import Randomization
-from rdtest_cli.estimation.sample import MISSING, STORED_ERROR, Sample
+from rdtest_cli.estimation.sample import MISSING, STORED_ERROR, Sample, has_gaps
 from rdtest_cli.estimation.score.sides import Sides, robust_sd
 from rdtest_cli.estimation.score.ties import FEWEST_NEAR
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
@@ -132,7 +131,7 @@ def is_rare(sample: Sample, jump: Jump) -> bool:
 def missing_jumps(part: Part) -> Iterator[tuple[list[str], float]]:
     """Find where the share of missing values jumps, which no test of the other rows can see."""
     columns, dependence = part.sample.covariates, part.structure.dependence
-    patterns = [n for n in by_missing_rows(part.sample) if np.isnan(columns[n[0]].min())]
+    patterns = [names for names in part.sample.by_missing_rows if has_gaps(columns[names[0]])]
     if not patterns or any(name.endswith(MISSING) for name in columns):
         return
     fits = local_linear_fits(dependence.sides, part.method.donut, most_rows=MOST_ROWS)

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Sequence
-from math import isnan
 from operator import attrgetter
 
 import numpy as np
@@ -14,7 +13,7 @@ from rdtest_cli.estimation.covariates.bandwidth import Pilot
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.neighbours import Neighbours
 from rdtest_cli.estimation.fits.responses import Responses
-from rdtest_cli.estimation.sample import Method, Sample
+from rdtest_cli.estimation.sample import Method, Sample, has_gaps
 from rdtest_cli.estimation.score.sides import Side
 from rdtest_cli.estimation.variance.independent import Dependence
 from rdtest_cli.threads import for_sides, share
@@ -44,7 +43,7 @@ class CompleteCases:
         cls, names: Sequence[str], sample: Sample, dependence: Dependence, method: Method
     ) -> "CompleteCases":
         column = sample.covariates[names[0]]
-        return cls(names, dependence, ~np.isnan(column) if _has_gaps(column) else None, method)
+        return cls(names, dependence, ~np.isnan(column) if has_gaps(column) else None, method)
 
     def prepare(self, threads: int) -> None:
         """Work out now what several threads would otherwise each work out for themselves."""
@@ -65,19 +64,6 @@ class CompleteCases:
 
         rows = sum(map(len, self.dependence.sides))
         return list(share(on_side, self.neighbours, for_sides(rows)))
-
-
-def by_missing_rows(sample: Sample) -> list[list[str]]:
-    """Group the covariates that lack the same rows."""
-    groups: dict[bytes, list[str]] = {}
-    for name, column in sample.covariates.items():
-        pattern = np.packbits(np.isnan(column)).tobytes() if _has_gaps(column) else b""
-        groups.setdefault(pattern, []).append(name)
-    return list(groups.values())
-
-
-def _has_gaps(column: Floats) -> bool:
-    return isnan(column.dot(column))  # the quickest pass that a NaN survives
 
 
 def _present(side: Side, present: Flags | None) -> Side:

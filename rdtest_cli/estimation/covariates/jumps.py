@@ -14,7 +14,7 @@ from rdtest_cli import progress
 from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import ThinColumnError, ThinFitError
 from rdtest_cli.estimation.covariates.balance import Balance, balance
-from rdtest_cli.estimation.covariates.complete_cases import CompleteCases, by_missing_rows
+from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.controlled import with_controls
 from rdtest_cli.estimation.estimates import THIN, CovariateJump, Skipped
 from rdtest_cli.estimation.sample import Method, Sample
@@ -85,7 +85,7 @@ def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Balan
         return replace(batch, influence=[*map(cases.dependence.aligned, batch.influence)])
 
     def tasks() -> Iterator[Callable[[], Balance]]:
-        for names in by_missing_rows(sample):
+        for names in sample.by_missing_rows:
             alike: dict[tuple[bool, bool], list[str]] = {}
             for name in names:
                 alike.setdefault((name in method.bandwidths, name in fixed), []).append(name)
