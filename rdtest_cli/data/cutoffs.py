@@ -52,27 +52,26 @@ def read_running(
     values = rows.reader.typed(column)
     rows.count_gaps(column, values)
     scores = rows.floats(column, values)  # text is refused before any word about the cutoff
-    return scores, *_from_cutoffs(rows, column, values, cutoff_column)
+    return scores, *_from_cutoffs(rows, column, values, scores, cutoff_column)
 
 
 def _from_cutoffs(
-    rows: Rows, column: Column, values: pl.Series, cutoff_column: Column | None
+    rows: Rows, column: Column, values: pl.Series, scores: Floats, cutoff_column: Column | None
 ) -> tuple[Floats, Cutoffs]:
     scale = Scale(column.name, values, stata_days=column.name in rows.table.stata_days)
     if cutoff_column is not None:
         cutoffs = rows.reader.typed(cutoff_column)
         rows.count_gaps(cutoff_column, cutoffs)
-        return scale.distances(column, values, scale.own_cutoffs(cutoff_column, cutoffs)), Cutoffs(
-            scale, []
-        )
+        by_row = scale.own_cutoffs(cutoff_column, cutoffs)
+        return scale.distances(values, scores, by_row), Cutoffs(scale, [])
     if not isinstance(given := rows.options.cutoff, list):
         position = scale.position("--cutoff", given)
-        return scale.distances(column, values, position), Cutoffs(scale, [position])
+        return scale.distances(values, scores, position), Cutoffs(scale, [position])
     spelt = {scale.position("--cutoff", one): one for one in given}
     positions = np.sort([*spelt])
     middles = [scale.offset(one, 0) for one in (positions[1:] + positions[:-1]) / 2]
     # A row halfway between two cutoffs goes to the higher.
-    nearest = np.searchsorted(middles, scale.distances(column, values, 0.0), "right")
+    nearest = np.searchsorted(middles, scale.distances(values, scores, 0.0), "right")
     names = [coding.level_name("cutoff", spelt[position]) for position in positions]
-    distances = scale.distances(column, values, positions[nearest])
+    distances = scale.distances(values, scores, positions[nearest])
     return distances, Cutoffs(scale, positions.tolist(), Split(names, nearest))

@@ -45,11 +45,11 @@ TOLERATED_EXCESS = 1.5
 
 def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> None:
     """Add the notices. `more` are jumps that are not tested, but whose windows matter."""
-    skipped, done, fitted = fitted.estimates.skipped, handling(fitted), fitted.as_fitted
-    for item in skipped[len(fitted.estimates.skipped) :]:
+    tested, fitted = fitted, fitted.as_fitted
+    for item in tested.estimates.skipped[len(fitted.estimates.skipped) :]:
         notices.note("no_difference", f"{quoted(item.name)} is {item.reason}, so it was skipped.")
     if is_unusual(fitted):
-        notices.note("ties", done)
+        notices.note("ties", handling(tested))
     for part in fitted.parts:
         if part.name is None:
             _diagnose_part(part, notices)

@@ -51,11 +51,10 @@ class Scale:
             raise InputError(f"The clocks change at {cutoff}. Give {flag} an offset, as in +01:00.")
         return float(moment.dt.epoch("us")[0])
 
-    def distances(self, column: Column, values: pl.Series, cutoff: float | Floats) -> Floats:
+    def distances(self, values: pl.Series, scores: Floats, cutoff: float | Floats) -> Floats:
         """Score minus cutoff. Dates are subtracted before they become days, to keep ties exact."""
         if self.dated:
             return (_microseconds(values) - cutoff) / MICROSECONDS_A_DAY
-        scores = as_floats(column, values)
         if np.ndim(cutoff) == 0 and cutoff == 0:
             return scores
         distances = scores - cutoff
