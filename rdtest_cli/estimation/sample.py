@@ -25,6 +25,11 @@ def has_gaps(column: Floats) -> bool:
     return isnan(column.dot(column))  # the quickest pass that a NaN survives
 
 
+def is_binary(column: Floats) -> bool:
+    """Whether every value that is present is 0 or 1. A glance settles most columns."""
+    return all(((z == 0) | (z == 1) | np.isnan(z)).all() for z in (column[:100], column))
+
+
 def standard_deviation(values: Floats, counts: Floats | None) -> float:
     squares, rows = float(values @ values), len(values)
     if np.isnan(squares):

@@ -12,7 +12,7 @@ from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.trimmed import JumpRange, TrimmedJumps
 from rdtest_cli.estimation.estimates import Estimates
 from rdtest_cli.inference.nulls.roots import find_root
-from rdtest_cli.inference.student import student_quantiles
+from rdtest_cli.inference.student import student_quantile
 
 LARGEST_SHARE = 0.95
 FEWEST_LEFT = 10
@@ -58,7 +58,7 @@ class Sorting:
 
     def reach(self, alpha: float) -> float:
         """How many standard errors a one-sided interval for θ spans."""
-        return float(student_quantiles(np.array([self.df]), 2 * min(alpha, 0.25))[0])
+        return student_quantile(self.df, 2 * min(alpha, 0.25))
 
     def plausible(self, alpha: float) -> list[tuple[float, bool]]:
         """The share and the side at each end of that interval. The side may differ between them."""
@@ -105,7 +105,7 @@ def imbens_manski(found: JumpRange, alpha: float) -> Pair:
         def excess(value: float) -> float:
             return float(stdtr(df, -value - width) + stdtr(df, -value)) - alpha
 
-        most = float(student_quantiles(np.array([df]), alpha)[0])
+        most = student_quantile(df, alpha)
         return find_root(excess, 0.0, most, 1e-9 * alpha)
 
     criticals = np.array([*map(critical, np.minimum(found.df, 1e15))])

@@ -4,17 +4,18 @@ A variance or a smooth fit that is right where there is no jump can be too bold 
 """
 
 from dataclasses import dataclass
-from math import atanh, log, sqrt, tanh
+from math import log, sqrt
 from typing import Protocol
 
 import numpy as np
 
 from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
-from rdtest_cli.estimation.density.counts import CountFit
+from rdtest_cli.estimation.density.counts import CountFit, LogRatio
 from rdtest_cli.estimation.estimates import DensityJump, Jump
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.groups import Fitted, Part
+from rdtest_cli.estimation.sample import is_binary
 from rdtest_cli.estimation.score.cells import cells_in_bin, count_cells
 
 RARE = 0.2
@@ -81,7 +82,7 @@ class RareJump:
 
 def _if_rare(jump: Jump, part: Part) -> Bounded:
     column, method = part.sample.covariates[jump.name], part.method
-    if not ((column == 0) | (column == 1) | np.isnan(column)).all():
+    if not is_binary(column):
         return jump
     sides = CompleteCases.of(
         [jump.name], part.sample, part.structure.dependence, method
@@ -111,23 +112,16 @@ class WithNearest:
     """A density's jump, which must lie within its margin at the nearest cells too."""
 
     jump: DensityJump
-    theta: float
-    """The log of the limits' ratio, as those cells give it."""
-    theta_error: float
-
-    @property
-    def _total(self) -> float:
-        return self.jump.left.value + self.jump.right.value
+    nearest: LogRatio
 
     def interval(self, quantile: float, std_error: float) -> Pair:
         low, high = self.jump.interval(quantile, std_error)
-        below, above = (tanh((self.theta + s * quantile * self.theta_error) / 2) for s in (-1, 1))
-        return min(low, self._total * below), max(high, self._total * above)
+        below, above = self.nearest.interval(quantile)
+        return min(low, below), max(high, above)
 
     def t_against(self, value: float, std_error: float) -> float:
-        share = max(-1 + 1e-15, min(1 - 1e-15, value / self._total))
-        nearest = (self.theta - 2 * atanh(share)) / self.theta_error
-        return (max if value > 0 else min)(nearest, self.jump.t_against(value, std_error))
+        both = self.nearest.t_against(value), self.jump.t_against(value, std_error)
+        return max(both) if value > 0 else min(both)
 
 
 def _with_nearest(jump: DensityJump, part: Part) -> Bounded:
@@ -153,5 +147,6 @@ def _with_nearest(jump: DensityJump, part: Part) -> Bounded:
         factor = max(dispersion, dependence.design_effect(effects).factor)
         error = sqrt(factor * (1 / rows).sum())
         if due.min() > 0 and abs(gap := np.diff(np.log(rows / due))[0]) > CLEAR_ERRORS * error:
-            return WithNearest(jump, log(jump.ratio) + float(gap), error)
+            total = jump.left.value + jump.right.value
+            return WithNearest(jump, LogRatio(log(jump.ratio) + float(gap), error, total))
     return jump

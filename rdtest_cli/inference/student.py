@@ -33,6 +33,10 @@ def student_quantiles(df: Floats, alpha: float) -> Floats:
     return np.where(np.isinf(df), two_sided_quantile(alpha), -stdtrit(_finite(df), alpha / 2))
 
 
+def student_quantile(df: float, alpha: float) -> float:
+    return float(student_quantiles(np.array([df]), alpha)[0])
+
+
 def intervals(estimates: Estimates, df: Floats, alpha: float) -> Floats:
     """The lower ends, and the upper."""
     rows = zip(estimates.jumps, student_quantiles(df, alpha), estimates.std_errors, strict=True)

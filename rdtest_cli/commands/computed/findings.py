@@ -10,7 +10,7 @@ from rdtest_cli.estimation.estimates import Estimates, Jump
 from rdtest_cli.estimation.fits.local_linear import local_linear_fits
 from rdtest_cli.estimation.groups import Fitted, Part
 from rdtest_cli.estimation.randomization.window import Randomization
-from rdtest_cli.estimation.sample import MISSING, STORED_ERROR, Sample, has_gaps
+from rdtest_cli.estimation.sample import MISSING, STORED_ERROR, Sample, has_gaps, is_binary
 from rdtest_cli.estimation.score.sides import Sides, robust_sd
 from rdtest_cli.estimation.score.ties import FEWEST_NEAR
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
@@ -54,7 +54,11 @@ def fell_back_on_counts(part: Part) -> bool:
     return isinstance(part.estimates.density, CountFit) and not is_asked
 
 
-def departs_from_peers(part: Part) -> bool:
+def departs_from_peers(fitted: Fitted) -> bool:
+    return bool(fitted.shares) or any(map(_part_departs, fitted.as_fitted.parts))
+
+
+def _part_departs(part: Part) -> bool:
     estimates, structure = part.estimates, part.structure
     density = estimates.density if structure.kind else None
     if density and (structure.grid or part.method.window or density.is_weighted):
@@ -118,9 +122,8 @@ def trending(window: Randomization, at_cutoff: str) -> list[str]:
 def is_rare(sample: Sample, jump: Jump) -> bool:
     """Whether a 0/1 covariate has one of its values only a few times in the window."""
     values = sample.covariates[jump.name]
-    for part in values[:100], values:  # a glance settles most columns
-        if not ((part == 0) | (part == 1) | np.isnan(part)).all():
-            return False
+    if not is_binary(values):
+        return False
     inside = (sample.running > -jump.left.bandwidth) & (sample.running < jump.right.bandwidth)
     if sample.weights is not None:
         inside &= sample.weights > 0

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import NotEstimableError, UnusableColumnError
 from rdtest_cli.estimation.covariates.predicted import Prediction, predict
@@ -11,7 +9,7 @@ from rdtest_cli.estimation.estimate import NothingToTestError
 from rdtest_cli.estimation.estimates import Jump
 from rdtest_cli.estimation.groups import Part
 from rdtest_cli.estimation.sample import Method, Sample
-from rdtest_cli.inference.student import student_quantiles
+from rdtest_cli.inference.student import student_quantile
 from rdtest_cli.wording import quoted
 
 
@@ -32,9 +30,7 @@ class Effect:
     @classmethod
     def of(cls, jump: Jump, std_error: float, alpha: float) -> "Effect":
         left, right = jump.left, jump.right
-        low, high = jump.interval(
-            float(student_quantiles(np.array([jump.df]), alpha)[0]), std_error
-        )
+        low, high = jump.interval(student_quantile(jump.df, alpha), std_error)
         window = left.bandwidth, right.bandwidth, left.rows, right.rows
         return cls(jump.name, jump.estimate, std_error, low, high, *window)
 

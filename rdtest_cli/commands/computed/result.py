@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCHEMA_VERSION = 1
-LAST_COLUMNS: tuple[str, ...] = (
+LAST_COLUMNS = (
     "df",
     "ratio",
     "covariate",
@@ -36,8 +36,9 @@ LAST_COLUMNS: tuple[str, ...] = (
     "component",
     "check",
     "inflation",
+    "jump_in_sd",
+    "detectable",
 )
-LAST_COLUMNS += ("jump_in_sd", "detectable")
 """Scripts read CSV columns by position, so a new one goes at the end of these."""
 
 

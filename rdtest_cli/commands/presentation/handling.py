@@ -11,6 +11,10 @@ from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.wording import counted, series
 
 
+def peer_packages(*, permuted: bool) -> str:
+    return "rdlocrand" if permuted else "rdrobust and rddensity"
+
+
 def shared_noise_in_words(variance: Variance, score: Score) -> str:
     if variance.serial:
         return "noise that drifts along the score"
@@ -65,8 +69,8 @@ def allowances(fitted: Fitted) -> list[str]:
     sentences += _variance_in_words(estimates.variance, score, permuted=permuted)
     if grown := [f"{name} ({factor:.1f} times)" for name, factor in inflated(estimates)]:
         sentences.append(f"The standard error grew most for {series(grown, 20)}.")
-    if fitted.shares or any(map(departs_from_peers, parts)):
-        peers = "rdlocrand" if permuted else "rdrobust and rddensity"
+    if departs_from_peers(fitted):
+        peers = peer_packages(permuted=permuted)
         sentences.append(f"--like-rdrobust or --ties ignore gives the numbers of {peers}.")
     return sentences
 

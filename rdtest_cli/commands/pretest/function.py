@@ -53,8 +53,7 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
     tested, notices = analysis.estimates, analysis.notices
     effect = Effect.of(stacked.jumps[-1], float(stacked.std_errors[-1]), options.alpha)
     covariates = [jump.name for jump in tested.covariates]
-    dependence = analysis.fitted.parts[0].structure.dependence
-    dependence = replace(dependence, in_bins=stacked.variance.shared and not dependence.on_grid)
+    dependence = analysis.fitted.parts[0].structure.dependence.as_found(stacked.variance)
     adjusted = adjusted_jump(sample, dependence, effect.name, covariates, analysis.method)
     diagnose(analysis.fitted, notices, [stacked.jumps[-1], adjusted.jump])
     if adjusted.collinear.any():

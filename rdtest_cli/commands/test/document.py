@@ -6,6 +6,7 @@ from dataclasses import replace
 from rdtest_cli.commands.computed.components import Component
 from rdtest_cli.commands.presentation import header, layout, paper_notes, side_by_side
 from rdtest_cli.commands.presentation.caveats import caveats
+from rdtest_cli.commands.presentation.handling import peer_packages
 from rdtest_cli.commands.presentation.layout import Columns
 from rdtest_cli.commands.presentation.side_by_side import Stack
 from rdtest_cli.commands.test.peers import PeerComponent
@@ -162,9 +163,7 @@ def _test_table(
             decision,
         ]
 
-    headings = [
-        Heading(first, numeric=False),
-    ]
+    headings = [Heading(first, numeric=False)]
     headings += [Heading(title, minor=True) for title in ("Statistic", "Critical value")]
     headings += [Heading("p"), Heading(f"At {percent(alpha)}", numeric=False)]
     return Tabular(caption, headings, [[name, *cells(test)] for name, test in rows])
@@ -274,7 +273,7 @@ def _for_readers(result: TestResult, digits: Digits) -> list[str]:
     if loose := [statistic.title for statistic in others if statistic.over_rejects]:
         legend.append(f"The {series(loose)} tests reject valid designs too often.")
     if result.peers:
-        packages = "rdlocrand" if settings["window"] else "rdrobust and rddensity"
+        packages = peer_packages(permuted=bool(settings["window"]))
         legend.append(
             f"With the conventions of {packages}, {digits.p_equals(result.peers.p_value)}."
         )

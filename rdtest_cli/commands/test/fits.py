@@ -17,7 +17,7 @@ from rdtest_cli.estimation.groups import Part
 from rdtest_cli.estimation.sample import STORED_ERROR
 from rdtest_cli.estimation.score.cells import binned, cells_in_bin, wide_window
 from rdtest_cli.estimation.score.sides import MASS_POINT_SHARE, Side
-from rdtest_cli.inference.student import student_quantiles
+from rdtest_cli.inference.student import student_quantile
 from rdtest_cli.report.drawing import ACCENT, FAINT, INK, SHADE
 
 BINS_IN_WINDOW = 10
@@ -182,7 +182,7 @@ class Fits:
         return zip(self._sides, (jump.left, jump.right), strict=True)
 
     def _quantile(self, jump: Jump) -> float:
-        return float(student_quantiles(np.array([jump.df]), self._analysis.options.alpha)[0])
+        return student_quantile(jump.df, self._analysis.options.alpha)
 
     def _curves(self, jump: Jump, axes: Axes, floor: float = -np.inf) -> None:
         dependence, method = self._part.structure.dependence, self._part.method

@@ -14,6 +14,7 @@ from rdtest_cli.commands.computed.reproduce import changed_settings
 from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.errors import InputError
+from rdtest_cli.estimation.sample import has_gaps
 from rdtest_cli.output import Target, expanded
 
 _OF_THE_MAIN_CHECK = "bandwidth_scale", "placebo_cutoffs", "compare", "figure", "caption", "strict"
@@ -108,9 +109,9 @@ def _further(analysis: Analysis) -> Iterator[Further]:
             "Do the covariates' distributions agree, beyond their means?",
             {"ranks": True},
         )
-    if any(np.isnan(column).any() for column in sample.covariates.values()):
+    if any(map(has_gaps, sample.covariates.values())):
         yield "Missing values", "Does the share of missing values jump?", {"missing": "test"}
-    if analysis.fitted.shares or any(map(departs_from_peers, analysis.fitted.as_fitted.parts)):
+    if departs_from_peers(analysis.fitted):
         why = "The numbers that a referee gets from rdrobust and rddensity, which differ from ours."
         yield "As rdrobust", why, {"like_rdrobust": True}
     why = "How large a jump can be ruled out? Add a margin, such as epsilon = 0.25, to test it."

@@ -17,7 +17,7 @@ from rdtest_cli.estimation.covariates.balance import Balance, balance
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.controlled import with_controls
 from rdtest_cli.estimation.estimates import THIN, CovariateJump, Skipped
-from rdtest_cli.estimation.sample import Method, Sample
+from rdtest_cli.estimation.sample import Method, Sample, has_gaps
 from rdtest_cli.estimation.score.sides import Side, Sides
 from rdtest_cli.estimation.variance.independent import Dependence
 from rdtest_cli.estimation.variance.lack_of_fit import failing
@@ -114,7 +114,7 @@ def _is_thin_for_gaps(name: str, sample: Sample, sides: Sides, method: Method) -
     """Whether a covariate's missing values are to blame, and not the design or a bandwidth."""
     both = zip(sides, method.bandwidths.get(name, (np.inf, np.inf)), strict=True)
     scores = min(int(side.scores.searchsorted(bandwidth)) for side, bandwidth in both)
-    return scores > method.order + 2 and bool(np.isnan(sample.covariates[name]).any())
+    return scores > method.order + 2 and has_gaps(sample.covariates[name])
 
 
 def _is_fixed(column: Floats, sides: Sides) -> bool:

@@ -5,7 +5,7 @@ q + min(Y − q, 0)/(1 − s). An error in q has no effect on it to first order.
 jump of a new column, with the ordinary variance, for a discrete outcome too.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -38,8 +38,9 @@ class TrimmedJumps:
         self.jump, self._method = estimates.jumps[-1], method
         self._outcome = sample.covariates[name := self.jump.name]
         self._is_right = sample.right(method.at_cutoff)
-        in_bins = estimates.variance.shared and not dependence.on_grid
-        self._cases = CompleteCases.of([name], sample, replace(dependence, in_bins=in_bins), method)
+        self._cases = CompleteCases.of(
+            [name], sample, dependence.as_found(estimates.variance), method
+        )
         self._bandwidths = np.array([[self.jump.left.bandwidth], [self.jump.right.bandwidth]])
         plain = self.jump.estimate, estimates.std_errors[-1], self.jump.df
         self._untrimmed = JumpRange(*(np.full(2, value) for value in plain))

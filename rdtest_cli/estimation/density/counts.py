@@ -7,6 +7,7 @@ binomial, so this is a logistic regression.
 
 from dataclasses import dataclass, replace
 from math import atanh, ceil, exp, log, sqrt, tanh
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -41,31 +42,49 @@ class CountFit(DensityJump):
     """The standard errors of the logs: of each side's limit, and then of its fitted values."""
 
 
+class LogRatio(NamedTuple):
+    """Inference on θ, the log of two limits' ratio, carried over to their difference."""
+
+    theta: float
+    std_error: float
+    total: float
+    """The sum of the limits."""
+
+    def difference(self, theta: float) -> float:
+        return self.total * tanh(theta / 2)
+
+    def interval(self, quantile: float) -> Pair:
+        reach = quantile * self.std_error
+        return self.difference(self.theta - reach), self.difference(self.theta + reach)
+
+    def t_against(self, difference: float) -> float:
+        share = max(-1 + 1e-15, min(1 - 1e-15, difference / self.total))
+        return (self.theta - 2 * atanh(share)) / self.std_error
+
+
 @dataclass(frozen=True, kw_only=True)
 class CountJump(CountFit):
-    """Inference is on θ, the log of the limits' ratio, and carried over to their difference."""
+    """Inference is on θ, the log of the limits' ratio."""
 
     theta: float
     theta_error: float
 
+    @property
+    def _log_ratio(self) -> LogRatio:
+        return LogRatio(self.theta, self.theta_error, self.left.value + self.right.value)
+
     def comparable(self) -> tuple[float, float, float]:
-        to_theta = self.theta / self.estimate if self.estimate else 2 / self._total
+        to_theta = self.theta / self.estimate if self.estimate else 2 / self._log_ratio.total
         return log(self.left.value), log(self.left.value) + self.theta, to_theta
 
-    @property
-    def _total(self) -> float:
-        return self.left.value + self.right.value
-
     def interval(self, quantile: float, std_error: float) -> Pair:
-        low, high = (self.theta + sign * quantile * self.theta_error for sign in (-1, 1))
-        return self._total * tanh(low / 2), self._total * tanh(high / 2)
+        return self._log_ratio.interval(quantile)
 
     def at_t(self, t: float, std_error: float) -> float:
-        return self._total * tanh(t * self.theta_error / 2)
+        return self._log_ratio.difference(t * self.theta_error)
 
     def t_against(self, value: float, std_error: float) -> float:
-        share = max(-1 + 1e-15, min(1 - 1e-15, value / self._total))
-        return (self.theta - 2 * atanh(share)) / self.theta_error
+        return self._log_ratio.t_against(value)
 
 
 def count_jump(

@@ -61,6 +61,10 @@ class Dependence:
         """Keep only some rows, such as those on which a covariate is present."""
         return replace(self, sides=sides, full_sides=self.full_sides or self.sides)
 
+    def as_found(self, variance: Variance) -> Self:
+        """Measure noise in bins if the estimates that `variance` describes did."""
+        return replace(self, in_bins=variance.shared and not self.on_grid)
+
     @property
     def units(self) -> Ints | None:
         """Each row's unit, in the sample's order; None where rows stand alone."""
