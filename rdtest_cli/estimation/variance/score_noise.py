@@ -59,7 +59,7 @@ def score_noise(
             fit.values(bins.side.index, column, int(bins.starts[count]))
             for bins, count in zip(sides, counts, strict=True)
         ]
-        values = [z[None] - values[0][0] for z in values]  # a large offset costs no digits
+        values = [z[None] - z[0] for z in values]  # an offset or a step leaves no rounding error
         if controls:
             values = net_of_controls(controls, [bins.side for bins in sides], values, CUBIC_TERMS)
         return [*map(Bins.summary, sides, values, used, counts)]

@@ -83,6 +83,14 @@ def test_drift_is_found_at_irregular_times_with_or_without_clusters():
     assert run(frame, cluster="week").variance.serial
 
 
+@pytest.mark.parametrize("days", range(700, 1800, 100))
+@pytest.mark.parametrize("step", [1, 7.3])
+def test_rounding_error_in_a_treatment_indicator_is_no_drift(days, step):
+    frame = series(0, days).with_columns(X + 0.5, post=step * (X >= 0))
+    with pytest.raises(rdtest_cli.NotEstimableError, match=r"'post' jumps by .* with no noise"):
+        run(frame, ["a", "post"])
+
+
 def test_a_long_series_needs_no_square_matrix():
     frame = series(0.99, 100_000)
     tracemalloc.start()
