@@ -7,7 +7,6 @@ import numpy as np
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.estimates import Estimates, ScoreNoise
 from rdtest_cli.estimation.sample import Method, Sample
-from rdtest_cli.estimation.score.sides import robust_sd
 from rdtest_cli.estimation.variance.structure import find_structure
 from rdtest_cli.simulation.scores import CLEAR_T, scores_like
 from rdtest_cli.simulation.worlds import Point
@@ -31,7 +30,7 @@ class MimicWorld:
         self._names = names = list(jumps)
         structure = find_structure(sample, method)
         sides = structure.sides
-        self._score_sd, self._at_cutoff = robust_sd(sides), method.at_cutoff
+        self._score_sd, self._at_cutoff = sides.robust_sd, method.at_cutoff
         self._donut = method.donut
         self._scores = scores_like(structure, estimates, method)
         order = np.concatenate([side.rows for side in sides])

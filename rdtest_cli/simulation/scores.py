@@ -16,7 +16,7 @@ from rdtest_cli.estimation.density.overdispersion import Overdispersion
 from rdtest_cli.estimation.estimates import CELLS, MIRRORED, Estimates
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.score.cells import Cells, count_cells
-from rdtest_cli.estimation.score.sides import Sides, mean_and_sd, robust_sd
+from rdtest_cli.estimation.score.sides import Sides
 from rdtest_cli.estimation.score.ties import TiedScores
 from rdtest_cli.estimation.variance.shrinkage import shrinkage_weight
 from rdtest_cli.estimation.variance.structure import ScoreStructure
@@ -57,7 +57,7 @@ def scores_like(structure: ScoreStructure, estimates: Estimates, method: Method)
 
 
 def _blur(sides: Sides) -> float:
-    return float(robust_sd(sides) * sum(map(len, sides)) ** (-1 / 9))
+    return float(sides.robust_sd * sum(map(len, sides)) ** (-1 / 9))
 
 
 def _levelling(sides: Sides) -> float:
@@ -77,7 +77,7 @@ class _Continuous:
         self._scores = np.concatenate([side.sign * side.distance for side in sides])
         weights = np.repeat([1, level], [*map(len, sides)])
         self._chances = None if level == 1 else weights / weights.sum()
-        self._centre, sd = mean_and_sd(sides)
+        self._centre, sd = sides.mean_and_sd
         self._blur = _blur(sides)
         self._shrink = (1 + (self._blur / sd) ** 2) ** -0.5
 

@@ -11,7 +11,7 @@ from rdtest_cli.estimation.fits.local_linear import local_linear_fits
 from rdtest_cli.estimation.groups import Fitted, Part
 from rdtest_cli.estimation.randomization.window import Randomization
 from rdtest_cli.estimation.sample import MISSING, STORED_ERROR, Sample, has_gaps, is_binary
-from rdtest_cli.estimation.score.sides import Sides, robust_sd
+from rdtest_cli.estimation.score.sides import Sides
 from rdtest_cli.estimation.score.ties import FEWEST_NEAR
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
 
@@ -78,7 +78,7 @@ def lone_pile(sides: Sides) -> tuple[float, int] | None:
     """The score and the rows of a pile next to the cutoff that dwarfs the others there."""
     if all(side.size == side.distinct for side in sides):
         return None
-    reach = NEXT_TO_CUTOFF * robust_sd(sides)
+    reach = NEXT_TO_CUTOFF * sides.robust_sd
     counts = [max(FEWEST_NEAR, int(side.scores.searchsorted(reach))) for side in sides]
     both = list(zip(sides, counts, strict=True))
     sizes = np.concatenate([side.group_sizes[:count] for side, count in both])

@@ -94,7 +94,7 @@ def _of_covariate(
 def _of_density(jump: Jump, sides: Sides, method: Method) -> list[Floats]:
     covariances = []
     for side, limit in zip(sides, (jump.left, jump.right), strict=True):
-        distribution = Distribution(side, sides[0].size + sides[1].size, method.density_order)
+        distribution = Distribution(side, sides.size, method.density_order)
         fit = distribution.fit(KERNELS[method.kernel], len(limit.curve), limit.bandwidth)
         effects = np.array([j * distribution.jackknife(fit, j) for j in range(1, fit.order + 1)])
         effects /= limit.bandwidth

@@ -18,7 +18,7 @@ from rdtest_cli.estimation.fits.noiseless import may_be_noiseless
 from rdtest_cli.estimation.fits.responses import Responses
 from rdtest_cli.estimation.fits.window_sums import WindowSums
 from rdtest_cli.estimation.sample import Method
-from rdtest_cli.estimation.score.sides import Side
+from rdtest_cli.estimation.score.sides import Side, Sides
 from rdtest_cli.estimation.variance.covariance import gram
 from rdtest_cli.estimation.variance.independent import Dependence
 
@@ -91,7 +91,7 @@ def _collapsed(sides: Sequence[Responses], method: Method) -> tuple[CompleteCase
         return Side(side.sign, side.scores, rows, weights, tolerance=side.tolerance)
 
     left, right = sides
-    collapsed = one_each(left.side, 0), one_each(right.side, left.side.distinct)
+    collapsed = Sides([one_each(left.side, 0), one_each(right.side, left.side.distinct)])
     cases = CompleteCases(left.names, Dependence(sides=collapsed, on_grid=True), None, method)
     values = np.hstack([columns.values[:, columns.side.starts[:-1]] for columns in sides])
     return cases, cases.gather(left.names, [*values])

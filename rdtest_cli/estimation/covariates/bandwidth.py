@@ -10,11 +10,7 @@ from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.score.sides import (
-    NORMAL_IQR,
     Side,
-    has_mass_points,
-    interquartile_range,
-    mean_and_sd,
 )
 from rdtest_cli.estimation.variance.independent import Dependence
 
@@ -38,12 +34,12 @@ class Pilot:
     @classmethod
     def of(cls, scored: Dependence, used: Dependence, method: Method) -> "Pilot":
         sides = scored.sides
-        sd = min(mean_and_sd(sides)[1], interquartile_range(sides) / NORMAL_IQR)
+        sd = min(sides.mean_and_sd[1], sides.quartile_sd)
         distinct = sum(side.distinct for side in sides)
         rule_of_thumb = KERNELS[method.kernel].pilot_constant * sd * distinct**-0.2
         tops = np.array([[side.top] for side in sides])
         floors = np.zeros((2, 1))
-        if has_mass_points(sides):
+        if sides.has_mass_points:
             floors[:, 0] = [PAD * side.nth_distinct(FLOOR_RANK) for side in sides]
         usual = np.full((2, 1), max(min(tops.max(), rule_of_thumb), floors.max()))
         bandwidth = _widened_to_fit(usual, used, method.order + 2, method).max()

@@ -14,7 +14,6 @@ from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.neighbours import Neighbours
 from rdtest_cli.estimation.fits.responses import Responses
 from rdtest_cli.estimation.sample import Method, Sample, has_gaps
-from rdtest_cli.estimation.score.sides import Side
 from rdtest_cli.estimation.variance.independent import Dependence
 from rdtest_cli.threads import for_sides, share
 
@@ -27,16 +26,21 @@ class CompleteCases:
     ) -> None:
         self.names, self._method = names, method
         # Rows of zero weight are in no window, but shape the pilot, as they do in rdrobust.
-        scored = _present(dependence.sides[0], present), _present(dependence.sides[1], present)
-        left, right = (s if s.weights is None else s.subset(s.weights > 0) for s in scored)
-        for side in left, right:
+        scored = dependence.sides
+        if present is not None:
+            scored = scored.subset(present[side.rows] for side in scored)
+        used = scored
+        if scored[0].weights is not None:
+            scored = scored.subset(~np.isnan(np.asarray(side.weights)) for side in scored)
+            used = scored.subset(np.asarray(side.weights) > 0 for side in scored)
+        for side in used:
             if not len(side):
                 fault = f"has no usable rows to the {side.name} of the cutoff"
                 raise ThinColumnError(names[0], fault)
         self._scored = dependence.restricted_to(scored)
-        self.dependence = dependence.restricted_to((left, right))
+        self.dependence = dependence.restricted_to(used)
         wanted = method.neighbors * dependence.by_neighbours
-        self.neighbours = [Neighbours(side, wanted, method.order + 3) for side in (left, right)]
+        self.neighbours = [Neighbours(side, wanted, method.order + 3) for side in used]
 
     @classmethod
     def of(
@@ -64,9 +68,3 @@ class CompleteCases:
 
         rows = sum(map(len, self.dependence.sides))
         return list(share(on_side, self.neighbours, for_sides(rows)))
-
-
-def _present(side: Side, present: Flags | None) -> Side:
-    if present is not None:
-        side = side.subset(present[side.rows])
-    return side if side.weights is None else side.subset(~np.isnan(side.weights))

@@ -10,7 +10,7 @@ from scipy.special import eval_hermitenorm
 from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.estimation.density.distribution import Distribution
 from rdtest_cli.estimation.fits.kernels import KERNELS, Kernel
-from rdtest_cli.estimation.score.sides import mean_and_sd
+from rdtest_cli.estimation.score.sides import Sides
 
 SPARE_SCORES = 20
 """A window holds this many distinct scores more than its fit has terms, where they exist."""
@@ -20,9 +20,9 @@ def select_density(
     distributions: Sequence[Distribution], kernel: Kernel, p: int
 ) -> tuple[Pair, dict[str, float]]:
     """Select the left and right bandwidths for a fit of order p, and give the pilots too."""
-    left, right = sides = distributions[0].side, distributions[1].side
+    left, right = sides = Sides(distribution.side for distribution in distributions)
     rows, top = left.size + right.size, max(left.top, right.top)
-    mean, sd = mean_and_sd(sides)
+    mean, sd = sides.mean_and_sd
 
     def floors(order: int) -> list[float]:
         return [side.nth_distinct(SPARE_SCORES + order + 1) for side in sides]

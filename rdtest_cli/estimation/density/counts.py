@@ -20,7 +20,7 @@ from rdtest_cli.estimation.estimates import DENSITY, DensityJump, Limit
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.regression import fit_counts
 from rdtest_cli.estimation.sample import Method
-from rdtest_cli.estimation.score.cells import Cells, count_bandwidth
+from rdtest_cli.estimation.score.cells import Cells
 from rdtest_cli.estimation.variance.independent import Dependence
 
 FEWEST_PAIRS, USUAL_PAIRS = 3, 4
@@ -201,5 +201,5 @@ def _width(cells: Cells, method: Method) -> float:
             f"Too few distinct scores for the density: found {len(filled)} on a side of the "
             f"cutoff, and the count test needs {FEWEST_PAIRS}."
         )
-    usual = count_bandwidth(cells.score_sd, cells.observations)
+    usual = cells.usual_width
     return float(min(shorter, max(usual, filled[:USUAL_PAIRS][-1] + 1)))

@@ -14,7 +14,6 @@ from rdtest_cli.estimation.estimates import DENSITY, DensityJump, Limit, ScoreNo
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.sample import Method
-from rdtest_cli.estimation.score.sides import total_size
 from rdtest_cli.estimation.variance.independent import Dependence, DesignEffect
 
 CLUSTERS_LEEWAY = 5
@@ -26,7 +25,7 @@ def local_polynomial_jump(
 ) -> tuple[DensityJump, float, list[Floats]] | None:
     """Give the jump, its variance and its influence; or None if the fit cannot be trusted."""
     kernel, sides, weights = KERNELS[method.kernel], dependence.sides, weighting(dependence, method)
-    distributions = [Distribution(side, total_size(sides), method.density_order) for side in sides]
+    distributions = [Distribution(side, sides.size, method.density_order) for side in sides]
     bandwidths = method.density_bandwidth
     pilots: dict[str, float] = {}
     widened = False

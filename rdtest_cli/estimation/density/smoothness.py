@@ -7,7 +7,7 @@ from scipy.special import chdtr, chdtrc
 
 from rdtest_cli.arrays import Pair
 from rdtest_cli.estimation.score.cells import count_bandwidth
-from rdtest_cli.estimation.score.sides import Side, Sides, mean_and_sd, robust_sd, total_size
+from rdtest_cli.estimation.score.sides import Side, Sides
 
 LEVEL = 0.001
 FEWEST_BINS, MOST_BINS, FEWEST_ROWS = 6, 24, 10
@@ -20,12 +20,12 @@ STRETCHED = 1.5
 
 
 def has_far_rows(sides: Sides) -> bool:
-    return mean_and_sd(sides)[1] > FAR_ROWS * robust_sd(sides)
+    return sides.mean_and_sd[1] > FAR_ROWS * sides.robust_sd
 
 
 def is_stretched(sides: Sides, selected: Pair) -> bool:
     """Whether far rows have widened the window. Its fit is biased before the counts show it."""
-    usual = count_bandwidth(robust_sd(sides), total_size(sides))
+    usual = count_bandwidth(sides.robust_sd, sides.size)
     return max(selected) > STRETCHED * usual and has_far_rows(sides)
 
 

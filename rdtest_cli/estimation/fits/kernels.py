@@ -34,8 +34,8 @@ class Kernel:
     def on_rows(self, side: Side, bandwidth: float) -> Floats:
         """The kernel times the mass, for a side's rows of positive weight."""
         rows = side.distance.searchsorted(bandwidth, self.edge)
-        weights: Floats = self.weights(side.distance[:rows], np.array([bandwidth]))[0]
-        return weights if side.mass is None else weights * side.mass[:rows]
+        weights = self.weights(side.distance[:rows], np.array([bandwidth]))[0]
+        return side.weighted(weights, slice(rows))
 
     def moments(self, count: int) -> Floats:
         """∫ u^j K(u) du over [0, 1], for j below count."""

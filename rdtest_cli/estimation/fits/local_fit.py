@@ -105,9 +105,7 @@ class LocalFit:
         """Go through the window in pieces: rows, and their kernel weights."""
         for block in blocks(self.width, len(self.bandwidth) + self.order):
             kernel_weights = self.window.kernel.weights(self.side.distance[block], self.bandwidth)
-            if self.side.mass is not None:
-                kernel_weights *= self.side.mass[block]
-            yield block, kernel_weights
+            yield block, self.side.weighted(kernel_weights, block)
 
     @cached_property
     def _to_u(self) -> Floats:

@@ -50,10 +50,9 @@ def running_sums(
         last = min(first + stride, count)
         rows = slice(first * size, last * size)
         powers = powers_of(side.distance[rows] / side.unit, max(terms))
-        mass, columns, errors = powers[:1], values[:, rows], residuals[:, rows]
-        if side.mass is not None:
-            mass = side.mass[None, rows]
-            columns, errors = columns * mass, errors * mass
+        mass, columns, errors = (
+            side.weighted(part, rows) for part in (powers[:1], values[:, rows], residuals[:, rows])
+        )
         by_block = powers.reshape(len(powers), last - first, size).transpose(1, 2, 0)
         for table, summed in zip(tables, (mass, columns, np.square(errors)), strict=True):
             np.matmul(

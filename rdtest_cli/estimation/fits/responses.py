@@ -59,13 +59,8 @@ class Responses:
 
     @cached_property
     def _by_group(self) -> Floats:
-        side = self.side
-        counted = self.values if side.frequency is None else self.values * side.frequency
-        return (
-            counted
-            if side.distinct == len(side)
-            else np.add.reduceat(counted, side.starts[:-1], axis=1)
-        )
+        counted, starts = self.side.counted(self.values), self.side.starts[:-1]
+        return counted if len(starts) == len(self.side) else np.add.reduceat(counted, starts, 1)
 
     @cached_property
     def residuals(self) -> Floats:

@@ -27,9 +27,8 @@ class WindowSums:
 
         u = side.distance.take(self._rows) / bandwidth[:, None] * inside
         self._powers = powers_of(u, self._kernel_terms)
-        self._weights = inside - self._powers[kernel.degree] if kernel.degree else inside * 1.0
-        if side.mass is not None:
-            self._weights *= side.mass.take(self._rows)
+        weights = inside - self._powers[kernel.degree] if kernel.degree else inside * 1.0
+        self._weights = side.weighted(weights, self._rows)
         # The first block's entry is zero, whatever a tiny bandwidth would multiply it by.
         ratio = np.minimum(self._blocks, 1) * side.unit / bandwidth
         self._to_u = powers_of(ratio, self._kernel_terms + 2 * kernel.degree).T

@@ -8,7 +8,6 @@ from rdtest_cli.estimation.density.weighting import weighting
 from rdtest_cli.estimation.estimates import DENSITY, DensityJump, Limit
 from rdtest_cli.estimation.randomization.null_shares import null_shares
 from rdtest_cli.estimation.sample import Method, Sample
-from rdtest_cli.estimation.score.sides import total_size
 from rdtest_cli.estimation.variance.structure import ScoreStructure
 
 
@@ -42,7 +41,7 @@ def binomial_jump(
             units, left_over = units._replace(df=np.inf), 1.0
             count = BinomialCount(len(firsts), int(right[firsts].sum()), chance)
 
-    total = total_size(dependence.sides)
+    total = dependence.sides.size
     below, above = (
         Limit(reach, n, len(np.unique(inside.running[side])), (n / (total * width),))
         for reach, n, side, width in zip(method.window, rows, sides, widths, strict=True)

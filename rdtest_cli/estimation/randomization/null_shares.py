@@ -30,7 +30,7 @@ from rdtest_cli.estimation.score.cells import (
     quantile_sd,
 )
 from rdtest_cli.estimation.score.grid import SAME_STEP
-from rdtest_cli.estimation.score.sides import Side, total_size
+from rdtest_cli.estimation.score.sides import Side
 from rdtest_cli.estimation.variance.structure import ScoreStructure
 
 ROWS_FOR_CUBIC = 200
@@ -74,7 +74,7 @@ def null_shares(structure: ScoreStructure, method: Method) -> NullShares:
     rough, sides = Overdispersion(1.0, 0, 1.0), structure.without_heaps.sides
     if not structure.kind:  # as in rdlocrand
         return NullShares((left, right), rough)
-    usual = method.donut + count_bandwidth(quantile_sd(sides), total_size(sides))
+    usual = method.donut + count_bandwidth(quantile_sd(sides), sides.size)
     reach = max(usual, *method.window)
     if CountMisfit.within(sides, (reach, reach)).exceeds(1):
         cells = count_cells(sides, None, replace(method, density_bandwidth=(reach, reach)))
@@ -87,7 +87,7 @@ def _around_points(
     cells: Cells, points: Sequence[int], heaps: RecurringHeaps | None
 ) -> Iterator[_BinCounts]:
     """Use a grid's cells, of which each side's first `points` are in the window."""
-    usual = ceil(count_bandwidth(cells.score_sd, cells.observations))
+    usual = ceil(cells.usual_width)
     reach = max(usual, 2 * max(points), CUBIC_TERMS, 2 * heaps.period if heaps else 0)
     for side, on_scale in enumerate(cells.on_scale().counts):
         used = slice(max(points[side], min(reach, len(on_scale))))

@@ -1,5 +1,6 @@
 """Count the rows in cells outwards from the cutoff: at a grid's points, or in equal bins."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import ceil, floor
 
@@ -8,7 +9,7 @@ import numpy as np
 from rdtest_cli.arrays import Floats, Ints, Pair
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.score.grid import SAME_STEP, Grid, are_points
-from rdtest_cli.estimation.score.sides import NORMAL_IQR, Side, Sides, total_size
+from rdtest_cli.estimation.score.sides import NORMAL_IQR, Side, Sides
 
 WINDOW_FACTOR = 3
 MOST_PAIRS = 16
@@ -29,10 +30,10 @@ class Cells:
     """Each pair holds the left side's and the right's. Cell j on both sides is equally far out."""
 
     step: float
-    counts: tuple[Floats, Floats]
-    scores: tuple[Floats, Floats]
+    counts: Sequence[Floats]
+    scores: Sequence[Floats]
     """Each cell's score, less the cutoff."""
-    of_score: tuple[Ints, Ints]
+    of_score: Sequence[Ints]
     """The cell of each side's scores, as far as they are counted; −1 for one that is left out."""
     hole: float
     """Half the steps that are left out between the two first cells."""
@@ -45,6 +46,11 @@ class Cells:
     def firsts(self) -> tuple[int, int]:
         """The place of each side's first cell among the grid's points."""
         return -1, round(2 * self.hole)
+
+    @property
+    def usual_width(self) -> float:
+        """The count test's rule of thumb, in steps."""
+        return count_bandwidth(self.score_sd, self.observations)
 
     def for_each_row(self, side: Side, by_cell: Floats) -> Floats:
         """Repeat a value for each of the first cells over their rows."""
@@ -65,9 +71,9 @@ class Cells:
             last = int(rows.searchsorted((1 - LAST_SHARE) * rows[-1] - LAST_ROWS))
             return max(last + bool(self.grid), 1)  # the scale may end within a bin
 
-        left, right = map(length, self.counts)
-        counts = self.counts[0][:left], self.counts[1][:right]
-        return replace(self, counts=counts, scores=(self.scores[0][:left], self.scores[1][:right]))
+        counts = [side[: length(side)] for side in self.counts]
+        scores = [x[: len(side)] for x, side in zip(self.scores, counts, strict=True)]
+        return replace(self, counts=counts, scores=scores)
 
 
 def quantile_sd(sides: Sides) -> float:
@@ -78,12 +84,11 @@ def quantile_sd(sides: Sides) -> float:
     """
     left, right = sides
     ranks = [side.group_sizes.cumsum() - side.group_sizes / 2 for side in sides]
-    shares = np.append(left.size - ranks[0][::-1], left.size + ranks[1]) / total_size(sides)
+    shares = np.append(left.size - ranks[0][::-1], left.size + ranks[1]) / sides.size
     scores = np.append(-left.scores[::-1], right.scores)
     low, lower, upper, high = np.interp([0.05, 0.25, 0.75, 0.95], shares, scores)
-    middle = (right.scores[0] - left.scores[0]) / 2
     ends = (
-        np.interp(0.9 * side.size, rank, side.scores) - side.sign * middle
+        np.interp(0.9 * side.size, rank, side.scores) - side.sign * sides.middle
         for side, rank in zip(sides, ranks, strict=True)
     )
     return float(min((upper - lower) / NORMAL_IQR, (high - low) / 3.29, *ends))
@@ -111,56 +116,53 @@ def binned(by_cell: Floats, merged: int) -> Floats:
 
 
 def count_cells(sides: Sides, grid: Grid | None, method: Method) -> Cells:
-    sd, size = quantile_sd(sides), total_size(sides)
+    sd = quantile_sd(sides)
     if grid and not grid.origins:
-        return _by_rank(sides, grid, sd, method)
-    if grid:
-        step, (firsts, insets) = grid.step, _first_points(sides, grid, method)
+        step, (cells, scores, hole) = grid.step, _by_rank(sides, grid, method)
     else:
         given = min(method.density_bandwidth or [0]) - method.donut
-        step = (given if given > 0 else count_bandwidth(sd, size)) / MOST_PAIRS
-        firsts, insets = (method.donut + step / 2,) * 2, (0.5, 0.5)
-    far = max(FAR_CELLS, FAR_SDS * sd / step)
-    cells = []
-    for side, first, inset in zip(sides, firsts, insets, strict=True):
+        width = given if given > 0 else count_bandwidth(sd, sides.size)
+        step = grid.step if grid else width / MOST_PAIRS
+        cells, scores, hole = _by_step(sides, grid, step, FAR_SDS * sd / step, method)
+    return Cells(step, _tallies(sides, cells), scores, cells, hole, sd / step, sides.size, grid)
+
+
+def _by_step(
+    sides: Sides, grid: Grid | None, step: float, far: float, method: Method
+) -> tuple[list[Ints], list[Floats], float]:
+    """Give each score's cell, each cell's score and the hole, for cells of one width."""
+    far, cells, scores = max(FAR_CELLS, far), [], []
+    points = _first_points(sides, grid, method) if grid else [(method.donut + step / 2, 0.5)] * 2
+    # A score that rounding error has put on both sides is left out.
+    is_split = grid and all(_holds_cutoff(side, grid) for side in sides)
+    for side, (first, inset) in zip(sides, points, strict=True):
         near = side.scores[: max(1, side.scores.searchsorted(first + far * step))]
         outwards = np.floor((near - first) / step + inset)
-        cells.append(outwards.clip(-1 if grid and _is_split(sides, grid) else 0, far).astype(int))
-
-    def tallies() -> list[Floats]:
-        return [
-            np.bincount(cell + 1, side.group_sizes[: len(cell)], 2)[1:].astype(np.float64)
-            for cell, side in zip(cells, sides, strict=True)
-        ]
-
-    passed = _passed_over(tallies(), firsts, grid)
-    cells = [
-        np.maximum(cell - n, np.minimum(cell, 0)) for cell, n in zip(cells, passed, strict=True)
-    ]
-    firsts, (left, right) = (firsts[0] + step * passed[0], firsts[1] + step * passed[1]), tallies()
-    below, above = (
-        side.sign * (first + step * np.arange(len(counts), dtype=np.float64))
-        for side, first, counts in zip(sides, firsts, (left, right), strict=True)
-    )
-    hole = max(sum(firsts) / step - 1, 0) / 2
-    of_score = cells[0], cells[1]
-    return Cells(step, (left, right), (below, above), of_score, hole, sd / step, size, grid)
+        cells.append(outwards.clip(-1 if is_split else 0, far).astype(int))
+    firsts = [first for first, _ in points]
+    for k, passed in enumerate(_passed_over(_tallies(sides, cells), firsts, grid)):
+        cells[k] = np.maximum(cells[k] - passed, np.minimum(cells[k], 0))
+        firsts[k] += step * passed
+        scores.append(sides[k].sign * (firsts[k] + step * np.arange(max(cells[k][-1], 0) + 1)))
+    return cells, scores, max(sum(firsts) / step - 1, 0) / 2
 
 
-def _by_rank(sides: Sides, grid: Grid, sd: float, method: Method) -> Cells:
-    counts, scores, cells = [], [], []
-    for side, thin in zip(sides, grid.thin, strict=True):
-        points = are_points(side.group_sizes, thin)
-        cells.append(np.maximum(points.cumsum() - 1, 0))
-        counts.append(np.bincount(cells[-1], side.group_sizes).astype(np.float64))
-        scores.append(side.sign * side.scores[points])
+def _by_rank(sides: Sides, grid: Grid, method: Method) -> tuple[list[Ints], list[Floats], float]:
+    """Give the same for a grid whose points are the scores that occur."""
+    points = [are_points(side.group_sizes, grid.thin[side.index]) for side in sides]
+    scores = [side.sign * side.scores[points[side.index]] for side in sides]
     between = round((scores[1][0] - scores[0][0]) / grid.step) - 1 if method.donut else 0
-    pairs = (counts[0], counts[1]), (scores[0], scores[1]), (cells[0], cells[1])
-    size = total_size(sides)
-    return Cells(grid.step, *pairs, max(between, 0) / 2, sd / grid.step, size, grid)
+    return [np.maximum(side.cumsum() - 1, 0) for side in points], scores, max(between, 0) / 2
 
 
-def _passed_over(counts: list[Floats], firsts: Pair, grid: Grid | None) -> list[int]:
+def _tallies(sides: Sides, cells: Sequence[Ints]) -> list[Floats]:
+    return [
+        np.bincount(cell + 1, side.group_sizes[: len(cell)], 2)[1:].astype(np.float64)
+        for cell, side in zip(cells, sides, strict=True)
+    ]
+
+
+def _passed_over(counts: list[Floats], firsts: list[float], grid: Grid | None) -> list[int]:
     """Count the cells of a hole that is the same on both sides. Its few rows join the first cells.
 
     It may take in the cutoff's own point, as on a scale without a zero.
@@ -171,28 +173,23 @@ def _passed_over(counts: list[Floats], firsts: Pair, grid: Grid | None) -> list[
     return [min(cells, min(empty) + more) for cells, more in zip(empty, at_cutoff, strict=True)]
 
 
-def _first_points(sides: Sides, grid: Grid, method: Method) -> tuple[Pair, Pair]:
+def _first_points(sides: Sides, grid: Grid, method: Method) -> list[Pair]:
     """How far each side's first possible point is from the cutoff, and from its cell's inner edge.
 
     Edges lie whole steps from the cutoff, so that rows between the points favour neither side.
     """
     assert grid.origins is not None
-    firsts, insets, radius = [], [], method.donut / grid.step
+    points, radius = [], method.donut / grid.step
     # The rows know best on which side a point at the cutoff lies.
     holders = [side.name for side in sides if _holds_cutoff(side, grid)] or [method.at_cutoff]
     for side, origin in zip(sides, grid.origins, strict=True):
         phase = origin / grid.step - floor(origin / grid.step + SAME_STEP)
         phase += phase <= SAME_STEP and holders != [side.name]
-        firsts.append(grid.step * (phase + max(0, ceil(radius - phase - SAME_STEP))))
-        insets.append(min(max(phase, MARGIN), 1 - MARGIN))
-    return (firsts[0], firsts[1]), (insets[0], insets[1])
+        first = grid.step * (phase + max(0, ceil(radius - phase - SAME_STEP)))
+        points.append((first, min(max(phase, MARGIN), 1 - MARGIN)))
+    return points
 
 
 def _holds_cutoff(side: Side, grid: Grid) -> bool:
     at_cutoff = side.group_sizes[: side.scores.searchsorted(SAME_STEP * grid.step)]
     return bool(at_cutoff.sum() > grid.thin[side.index])
-
-
-def _is_split(sides: Sides, grid: Grid) -> bool:
-    """Whether rounding error has put one score on both sides. It is then left out."""
-    return all(_holds_cutoff(side, grid) for side in sides)

@@ -11,8 +11,6 @@ from rdtest_cli.estimation.score.sides import (
     MASS_POINT_SHARE,
     Side,
     Sides,
-    has_mass_points,
-    robust_sd,
 )
 from rdtest_cli.estimation.score.ties import FEWEST_NEAR, TiedScores, median_by_rows
 
@@ -54,23 +52,22 @@ def are_points(sizes: Ints, thin: float) -> Flags:
 
 def as_grid(sides: Sides, ties: str) -> tuple[Sides, Grid | None, bool]:
     """Give the sides, their grid if any, and whether its scores all have the same count."""
-    has_mass = has_mass_points(sides)
-    if ties == "repeated" or not (ties == "grid" or has_mass or _may_be_series(sides)):
+    if ties == "repeated" or not (ties == "grid" or sides.has_mass_points or _may_be_series(sides)):
         return sides, None, False
     merged = _merged(sides)
     near = _NearScores(merged)
-    if not (ties == "grid" or (has_mass and near.is_tied) or near.is_series or near.are_cells):
+    is_tied = sides.has_mass_points and near.is_tied
+    if not (ties == "grid" or is_tied or near.is_series or near.are_cells):
         return sides, None, False
     grid = near.grid() or (near.forced_grid() if ties == "grid" else None)
     if grid is None:
         return sides, None, False
-    left, right = (replace(side, tolerance=GRID_TOLERANCE) for side in merged)
-    return (left, right), grid, near.are_cells
+    return Sides(replace(side, tolerance=GRID_TOLERANCE) for side in merged), grid, near.are_cells
 
 
 class _NearSide:
-    def __init__(self, side: Side, reach: float) -> None:
-        count = max(FEWEST_NEAR, side.scores.searchsorted(reach))
+    def __init__(self, side: Side, both: Sides) -> None:
+        count = max(FEWEST_NEAR, side.scores.searchsorted(both.robust_sd + side.sign * both.middle))
         self.scores, self.sizes = side.scores[:count], side.group_sizes[:count]
         # The usual row's score has so many. A pile or two may be sorting, and get no more say.
         ascending = np.sort(self.sizes)
@@ -92,9 +89,7 @@ class _NearScores:
     """The scores within one robust SD of the split, and at least five on each side."""
 
     def __init__(self, sides: Sides) -> None:
-        # From between the innermost scores, so that it does not matter how the cutoff is written.
-        middle, reach = (sides[1].scores[0] - sides[0].scores[0]) / 2, robust_sd(sides)
-        left, right = self._sides = [_NearSide(side, reach + side.sign * middle) for side in sides]
+        left, right = self._sides = [_NearSide(side, sides) for side in sides]
         self._full_sides, self._sizes = sides, np.append(left.sizes, right.sizes)
         self._thin = THIN * left.usual, THIN * right.usual
 
@@ -148,11 +143,8 @@ class _NearScores:
             return self._even(step) if np.median(self._sizes) < 2 else None
         alike = np.abs(np.log(self._full_gaps / self._usual_gap)) <= np.log(2.01)
         # Shares of small counts are about evenly spaced too, but simple fractions hold heaps.
-        return (
-            self._by_rank()
-            if alike.mean() >= MOST and not TiedScores(self._full_sides).heaps
-            else None
-        )
+        is_even = alike.mean() >= MOST and not TiedScores(self._full_sides).heaps
+        return self._by_rank() if is_even else None
 
     def forced_grid(self) -> Grid:
         if step := self._lattice(float(self._gaps.min())):
@@ -203,7 +195,7 @@ def _may_be_series(sides: Sides) -> bool:
 
 def _merged(sides: Sides) -> Sides:
     """Merge the scores that differ only in how they were stored."""
-    tolerance = SAME_SCORE * robust_sd(sides)
+    tolerance = SAME_SCORE * sides.robust_sd
     opens = [np.diff(side.scores, prepend=-np.inf) > tolerance for side in sides]
     if all(is_new.all() for is_new in opens):
         return sides
@@ -213,8 +205,7 @@ def _merged(sides: Sides) -> Sides:
     gaps = np.concatenate([np.diff(first) for first in firsts])
     if not len(gaps) or widest > SAME_STEP * np.median(gaps):  # many continuous scores are as close
         return sides
-    left, right = (
+    return Sides(
         replace(side, distance=np.repeat(target, np.diff(side.starts)))
         for side, target in zip(sides, targets, strict=True)
     )
-    return left, right

@@ -1,10 +1,13 @@
 """The rows on each side of the cutoff, sorted outwards, so that every window is a prefix."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from operator import is_
+from typing import Any
 
 import numpy as np
 
-from rdtest_cli.arrays import Flags, Floats, Ints
+from rdtest_cli.arrays import Flags, Floats, Ints, Pair
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.sample import STORED_ERROR, Sample
 from rdtest_cli.threads import for_sides, share
@@ -54,14 +57,6 @@ class Side:
         return float(np.sqrt(self.distance[len(self) // 2] * self.top)) or self.top or 1.0
 
     @cached_property
-    def moments(self) -> tuple[float, float]:
-        """The mean distance, and the sum of squares around it."""
-        total = self.distance.sum() if self.frequency is None else self.distance @ self.frequency
-        mean = float(total) / max(self.size, 1)
-        gaps = self.distance - mean
-        return mean, float(gaps @ self.counted(gaps))
-
-    @cached_property
     def block_rows(self) -> int:
         """The rows between two entries of a table of running sums."""
         return 1 << max(4, len(self).bit_length() // 2)
@@ -71,10 +66,6 @@ class Side:
         """Each row's sampling weight times its frequency, which multiplies the kernel."""
         return self.frequency if self.weights is None else self.counted(self.weights)
 
-    def masses(self, count: int) -> Floats:
-        """The mass of the first rows, with ones where rows have none."""
-        return np.ones(count) if self.mass is None else self.mass[:count]
-
     @cached_property
     def _observations_before(self) -> Ints:
         assert self.frequency is not None
@@ -82,11 +73,26 @@ class Side:
 
     def counted(self, values: Floats) -> Floats:
         """Multiply the first rows' values by the observations that they stand for."""
-        return values if self.frequency is None else values * self.frequency[: len(values)]
+        return values if self.frequency is None else values * self.frequency[: values.shape[-1]]
+
+    def per_observation(self, values: Floats) -> Floats:
+        """Divide the first rows' values by the observations that they stand for."""
+        return values if self.frequency is None else values / self.frequency[: values.shape[-1]]
+
+    def masses(self, count: int) -> Floats:
+        return self.weighted(np.ones(count), slice(count))
+
+    def weighted(self, values: Floats, rows: Ints | slice) -> Floats:
+        """Multiply some rows' values by their mass."""
+        return values if self.mass is None else values * self.mass[rows]
 
     def observations_among(self, counts: Ints) -> Ints:
         """How many observations the first `counts` rows hold."""
         return counts if self.frequency is None else self._observations_before[counts]
+
+    def _rows_for(self, counts: Any) -> Any:
+        """The fewest first rows that hold so many observations."""
+        return counts if self.frequency is None else self._observations_before.searchsorted(counts)
 
     @cached_property
     def starts(self) -> Ints:
@@ -129,18 +135,13 @@ class Side:
 
         The result has each bin's first row, and last the count of rows.
         """
-        rows = np.arange(count + 1) * observations // max(count, 1)
-        if not self.has_ties:
-            return rows
-        if self.frequency is not None:
-            rows = self._observations_before.searchsorted(rows)
-        return np.unique(self.starts[self.starts.searchsorted(rows)])
+        rows: Ints = self._rows_for(np.arange(count + 1) * observations // max(count, 1))
+        return np.unique(self.starts[self.starts.searchsorted(rows)]) if self.has_ties else rows
 
     def rows_to_hold(self, scores: int, observations: int) -> int:
         """The fewest first rows that hold so many scores and observations, or else all rows."""
-        if self.frequency is not None:
-            observations = int(self._observations_before.searchsorted(observations))
-        return min(max(int(self.starts[min(scores, self.distinct)]), observations), len(self))
+        rows = max(self.starts[min(scores, self.distinct)], self._rows_for(observations))
+        return min(int(rows), len(self))
 
     def just_beyond(self, rows: int) -> float:
         """A bandwidth that holds the first rows: halfway from the last one's score to the next."""
@@ -155,9 +156,7 @@ class Side:
 
     def nth_observed(self, index: int) -> float:
         """The distance of an observation, counted from 0."""
-        if self.frequency is not None:
-            index = int(self._observations_before.searchsorted(index, "right")) - 1
-        return float(self.distance[index])
+        return float(self.distance[self._rows_for(index + 1) - 1])
 
     def for_each_row(self, by_group: Ints, count: int) -> Ints:
         """Repeat a value for each group over its rows, for the first `count` rows."""
@@ -185,7 +184,60 @@ class Side:
         )
 
 
-Sides = tuple[Side, Side]
+class Sides(tuple[Side, ...]):
+    """The left side and the right, with the statistics of the signed score."""
+
+    @cached_property
+    def size(self) -> int:
+        return self[0].size + self[1].size
+
+    @property
+    def has_mass_points(self) -> bool:
+        return max(side.repeated_share for side in self) >= MASS_POINT_SHARE
+
+    @property
+    def middle(self) -> float:
+        """The point between the innermost scores, however the cutoff is written."""
+        return float(self[1].distance[0] - self[0].distance[0]) / 2
+
+    @cached_property
+    def mean_and_sd(self) -> Pair:
+        left, right = self
+        (below, above), squares = zip(*map(_mean_and_squares, self), strict=True)
+        between = (below + above) ** 2 * left.size * right.size / self.size
+        mean = (right.size * above - left.size * below) / self.size
+        return mean, ((sum(squares) + between) / (self.size - 1)) ** 0.5
+
+    @cached_property
+    def quartile_sd(self) -> float:
+        """The SD of a normal score with these quartiles, which are Hyndman and Fan's type 2."""
+        left, right = self
+
+        def ranked(rank: int) -> float:
+            beyond = rank - left.size
+            return right.nth_observed(beyond) if beyond >= 0 else -left.nth_observed(-1 - beyond)
+
+        def quartile(which: int) -> float:
+            rank, rest = divmod(which * self.size, 4)
+            return ranked(rank) if rest else (ranked(rank - 1) + ranked(rank)) / 2
+
+        return (quartile(3) - quartile(1)) / NORMAL_IQR
+
+    @property
+    def robust_sd(self) -> float:
+        """The standard deviation, or less where the quartiles say that the tails are long."""
+        return min(self.mean_and_sd[1], self.quartile_sd) or self.mean_and_sd[1]
+
+    def subset(self, keep: Iterable[Flags]) -> "Sides":
+        kept = Sides(map(Side.subset, self, keep))
+        return self if all(map(is_, kept, self)) else kept
+
+
+def _mean_and_squares(side: Side) -> Pair:
+    total = side.distance.sum() if side.frequency is None else side.distance @ side.frequency
+    mean = float(total) / max(side.size, 1)
+    gaps = side.distance - mean
+    return mean, float(gaps @ side.counted(gaps))
 
 
 def _outwards(scores: Floats, rows: Ints, sign: int) -> tuple[Floats, Ints]:
@@ -218,43 +270,4 @@ def split(sample: Sample, at_cutoff: str) -> Sides:
         frequency = None if sample.frequency is None else sample.frequency[rows]
         return Side(sign, distance, rows, weights, frequency)
 
-    left, right = share(side, (-1, 1), for_sides(len(scores)))
-    return left, right
-
-
-def total_size(sides: Sides) -> int:
-    return sides[0].size + sides[1].size
-
-
-def has_mass_points(sides: Sides) -> bool:
-    return max(side.repeated_share for side in sides) >= MASS_POINT_SHARE
-
-
-def mean_and_sd(sides: Sides) -> tuple[float, float]:
-    """The mean and standard deviation of the signed score."""
-    (left, right), count = sides, total_size(sides)
-    means, squares = zip(left.moments, right.moments, strict=True)
-    between = (means[0] + means[1]) ** 2 * left.size * right.size / count
-    mean = (right.size * means[1] - left.size * means[0]) / count
-    return mean, ((sum(squares) + between) / (count - 1)) ** 0.5
-
-
-def interquartile_range(sides: Sides) -> float:
-    """The range of the signed score between Hyndman and Fan's type 2 quartiles."""
-    left, right = sides
-
-    def ranked(rank: int) -> float:
-        beyond = rank - left.size
-        return right.nth_observed(beyond) if beyond >= 0 else -left.nth_observed(-1 - beyond)
-
-    def quartile(which: int) -> float:
-        rank, rest = divmod(which * total_size(sides), 4)
-        return ranked(rank) if rest else (ranked(rank - 1) + ranked(rank)) / 2
-
-    return quartile(3) - quartile(1)
-
-
-def robust_sd(sides: Sides) -> float:
-    """The score's standard deviation, or less where its quartiles say that it has long tails."""
-    sd = mean_and_sd(sides)[1]
-    return min(sd, interquartile_range(sides) / NORMAL_IQR) or sd
+    return Sides(share(side, (-1, 1), for_sides(len(scores))))

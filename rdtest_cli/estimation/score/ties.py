@@ -9,7 +9,7 @@ from scipy.special import chdtr
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.sample import STORED_ERROR
-from rdtest_cli.estimation.score.sides import Sides, robust_sd
+from rdtest_cli.estimation.score.sides import Sides
 
 FEWEST_NEAR, MOST_NEAR = 5, 20_000
 """Between these many scores of a side count as near the cutoff."""
@@ -36,7 +36,7 @@ class TiedScores:
     """The values of |x| within one robust SD of the cutoff, and each side's rows at them."""
 
     def __init__(self, sides: Sides) -> None:
-        self._sides, reach = sides, robust_sd(sides)
+        self._sides, reach = sides, sides.robust_sd
         distances, sizes = [], []
         for side in sides:
             near = int(side.distinct_among(side.distance.searchsorted([reach]))[0])
@@ -118,8 +118,8 @@ class TiedScores:
             return bool(_mismatch(left, right) > SPLIT_PAIRS * np.count_nonzero(left + right))
         is_first = np.zeros(len(cells), dtype=bool)
         is_first[np.unique(cells, return_index=True)[1]] = True
-        below, above = (replace(s, frequency=None).subset(is_first[s.rows]) for s in self._sides)
-        return bool(len(below) and len(above)) and TiedScores((below, above)).are_units
+        firsts = Sides(replace(s, frequency=None).subset(is_first[s.rows]) for s in self._sides)
+        return all(map(len, firsts)) and TiedScores(firsts).are_units
 
     def units(self) -> Ints:
         """Give each row of the sample the code of its |x|."""

@@ -14,7 +14,7 @@ from rdtest_cli.estimation.fits.controls import net_of_controls
 from rdtest_cli.estimation.fits.local_fit import LocalFit, sum_of_squares
 from rdtest_cli.estimation.fits.regression import CUBIC_TERMS
 from rdtest_cli.estimation.sample import Controls
-from rdtest_cli.estimation.score.sides import Side, Sides, total_size
+from rdtest_cli.estimation.score.sides import Side, Sides
 from rdtest_cli.estimation.variance.bins import Bins
 from rdtest_cli.estimation.variance.lack_of_fit import bins_to_check, lack_of_fit
 from rdtest_cli.estimation.variance.linear import JumpVariance, LinearFit, WeightedSums
@@ -87,7 +87,7 @@ class Dependence:
         return 0.0
 
     def independent_parts(self) -> int:
-        return total_size(self.sides)
+        return self.sides.size
 
     def coefficient_influence(self, fit: LocalFit, loadings: Floats) -> Floats:
         """The influence on one side's coefficient, as rdrobust has it."""

@@ -14,7 +14,7 @@ from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.estimation.estimates import CovariateJump
 from rdtest_cli.estimation.fits.local_fit import invert
 from rdtest_cli.estimation.fits.regression import CUBIC_TERMS
-from rdtest_cli.estimation.score.sides import Sides, robust_sd, total_size
+from rdtest_cli.estimation.score.sides import Sides
 from rdtest_cli.estimation.variance.bins import Bins
 
 LEVEL = 0.003
@@ -35,7 +35,7 @@ def failing(jumps: Sequence[CovariateJump]) -> set[str]:
 
 def bins_to_check(sides: Sides, units: Ints | None) -> list[Bins]:
     """Bin each side that has enough rows. Equal counts keep the test's level under long tails."""
-    reach = REACH * robust_sd(sides) * total_size(sides) ** -0.2
+    reach = REACH * sides.robust_sd * sides.size**-0.2
     binned = []
     for side in sides:
         observations = int(side.observations_among(side.rows_within(side.distance[0] + reach)))

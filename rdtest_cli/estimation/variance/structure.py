@@ -50,10 +50,7 @@ class ScoreStructure:
         """The rows that the density is tested on."""
         if not self.heaps:
             return self.dependence
-        left, right = (
-            side.subset(~heap) for side, heap in zip(self.sides, self.heaps, strict=True)
-        )
-        return self.dependence.restricted_to((left, right))
+        return self.dependence.restricted_to(self.sides.subset(~heap for heap in self.heaps))
 
 
 def find_structure(sample: Sample, method: Method) -> ScoreStructure:
