@@ -16,7 +16,6 @@ from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.estimates import Estimates, Jump
-from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit, invert
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.variance.independent import Dependence
@@ -165,9 +164,7 @@ def _all_sums(
         for name in names:
             bandwidths = np.array([[jumps[name].left.bandwidth], [jumps[name].right.bandwidth]])
             both = zip(cases.gather([name], [sample.covariates[name]]), bandwidths, strict=True)
-            fits = [
-                LocalFit.at(side, KERNELS[method.kernel], method.order + 1, h) for side, h in both
-            ]
+            fits = [LocalFit.at(side, method.order + 1, h) for side, h in both]
             sums[name] = [_Sums(fit, unit_of_row, method.deriv) for fit in fits]
     return [sums[name] for name in jumps]
 

@@ -9,7 +9,6 @@ from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.controlled import ControlledFit
 from rdtest_cli.estimation.density.distribution import Distribution
 from rdtest_cli.estimation.estimates import CovariateJump, Jump
-from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.groups import Part
 from rdtest_cli.estimation.sample import Method, Sample
@@ -79,9 +78,7 @@ def _of_covariate(
     responses = cases.gather([jump.name], [sample.covariates[jump.name]])
     loadings, influences = [], []
     for side, limit in zip(responses, (jump.left, jump.right), strict=True):
-        fit = LocalFit.at(
-            side, KERNELS[method.kernel], len(limit.curve) - 1, np.array([limit.bandwidth])
-        )
+        fit = LocalFit.at(side, len(limit.curve) - 1, np.array([limit.bandwidth]))
         loadings.append([fit.loadings(power) for power in range(len(limit.curve))])
         influences.append(
             [cases.dependence.coefficient_influence(fit, row) for row in loadings[-1]]
@@ -94,8 +91,8 @@ def _of_covariate(
 def _of_density(jump: Jump, sides: Sides, method: Method) -> list[Floats]:
     covariances = []
     for side, limit in zip(sides, (jump.left, jump.right), strict=True):
-        distribution = Distribution(side, sides.size, method.density_order)
-        fit = distribution.fit(KERNELS[method.kernel], len(limit.curve), limit.bandwidth)
+        distribution = Distribution(side, sides.size, method)
+        fit = distribution.fit(len(limit.curve), limit.bandwidth)
         effects = np.array([j * distribution.jackknife(fit, j) for j in range(1, fit.order + 1)])
         effects /= limit.bandwidth
         covariances.append(np.array([*map(side.counted, effects)]) @ effects.T)

@@ -12,9 +12,8 @@ from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.final_fit import FinalFit
 from rdtest_cli.estimation.estimates import Jump
 from rdtest_cli.estimation.fits.controls import COLLINEAR_SHARE
-from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
-from rdtest_cli.estimation.fits.responses import Responses
+from rdtest_cli.estimation.fits.power_sums import Responses
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.variance.independent import Dependence
 
@@ -42,13 +41,12 @@ def adjusted_jump(
         )
     cases = CompleteCases([outcome], dependence, complete, method)
     responses = cases.gather([outcome] * len(names), columns)
-    kernel = KERNELS[method.kernel]
 
     def for_step(order: int) -> list[LocalFit]:
         pilot = np.array([cases.pilot.bandwidth])
-        fits = [LocalFit.at(side, kernel, order, pilot) for side in responses]
+        fits = [LocalFit.at(side, order, pilot) for side in responses]
         combined = (_combine(fit.responses, _regress([fit])[0]) for fit in fits)
-        return [LocalFit.at(side, kernel, order, pilot) for side in combined]
+        return [LocalFit.at(side, order, pilot) for side in combined]
 
     with advising(COVARIATE_MEND):
         if outcome in method.bandwidths:
@@ -71,7 +69,7 @@ def _common_gamma(
     responses: Sequence[Responses], bandwidths: Floats, method: Method
 ) -> tuple[Floats, Flags]:
     fits = [
-        LocalFit.at(side, KERNELS[method.kernel], method.order, bandwidth)
+        LocalFit.at(side, method.order, bandwidth)
         for side, bandwidth in zip(responses, bandwidths, strict=True)
     ]
     gamma, explained = _regress(fits)
@@ -107,7 +105,4 @@ def _regress(fits: Sequence[LocalFit]) -> tuple[Floats, Flags]:
 
 
 def _combine(responses: Responses, gamma: Floats) -> Responses:
-    signs = np.append(-gamma, 1.0)[None, :]
-    combined = Responses(responses.names[-1:], signs @ responses.values, responses.neighbours)
-    combined.origin = signs @ responses.origin
-    return combined
+    return responses.mapped(responses.names[-1:], lambda z: np.append(-gamma, 1.0)[None] @ z)

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import compress
+from operator import itemgetter
 
 import numpy as np
 
@@ -12,11 +14,9 @@ from rdtest_cli.estimation.covariates.bandwidth import Selection, chooses_each_s
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.final_fit import FinalFit
 from rdtest_cli.estimation.estimates import CovariateJump, Skipped
-from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.noiseless import may_be_noiseless
-from rdtest_cli.estimation.fits.responses import Responses
-from rdtest_cli.estimation.fits.window_sums import WindowSums
+from rdtest_cli.estimation.fits.power_sums import Responses, WindowSums
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.score.sides import Side, Sides
 from rdtest_cli.estimation.variance.covariance import gram
@@ -66,7 +66,8 @@ def balance(
             keep, skipped = _screen_pilot(responses, cases, method)
             if not keep.any():
                 return Balance(skipped=skipped)
-            responses = [side.subset(keep) for side in responses]
+            kept = [*compress(names, keep)]
+            responses = [side.mapped(kept, itemgetter(keep)) for side in responses]
             at_pilot = _pilot_fits(responses, cases, method)
         chosen = select(at_pilot, source.pilot, method, len(responses[0].names))
         chosen = chosen.with_enough_units(cases.dependence, method)
@@ -101,8 +102,7 @@ def _pilot_fits(
     responses: Sequence[Responses], cases: CompleteCases, method: Method
 ) -> Callable[[int], list[LocalFit]]:
     """Give the pilot window's fits by their order. All of them share its sums."""
-    kernel, bandwidth = KERNELS[method.kernel], np.array([cases.pilot.bandwidth])
-    windows = [WindowSums(side, kernel, bandwidth) for side in responses]
+    windows = [WindowSums(side, np.array([cases.pilot.bandwidth])) for side in responses]
     return cache(lambda order: [LocalFit(window, order) for window in windows])
 
 

@@ -73,9 +73,7 @@ def select(
     `at_pilot(order)` gives the two sides' fits for the step of that order. Their columns differ
     between steps only for a covariate-adjusted outcome.
     """
-    kernel, p = KERNELS[method.kernel], method.order
-    separate = chooses_each_side(method)
-    on_grid = pilot.used.on_grid
+    p, separate, on_grid = method.order, chooses_each_side(method), pilot.used.on_grid
     if on_grid and min(side.distinct for side in pilot.used.sides) < p + 5:  # too few to select
         none = np.zeros((2, columns))
         return Selection(_widened_to_fit(none, pilot.used, p + 2, method), {})
@@ -87,7 +85,7 @@ def select(
         twice_gap = 2 * (order + 1 - power)
         terms = []
         for near, wide in zip(at_pilot(order), bias_bandwidth, strict=True):
-            far = LocalFit.at(near.responses, kernel, order + 1, wide)
+            far = LocalFit.at(near.responses, order + 1, wide)
             constant = near.leading_bias(power) * (pilot.bandwidth / wide) ** (order + 1)
             variance = (2 * power + 1) * pilot.used.pilot_variance(near, power)
             bias = near.side.sign ** (power + 1) * constant * far.coefficients[:, -1]

@@ -6,13 +6,13 @@ from operator import attrgetter
 
 import numpy as np
 
-from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.arrays import BLOCK_ELEMENTS, Flags, Floats
 from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import ThinColumnError
 from rdtest_cli.estimation.covariates.bandwidth import Pilot
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.neighbours import Neighbours
-from rdtest_cli.estimation.fits.responses import Responses
+from rdtest_cli.estimation.fits.power_sums import Responses
 from rdtest_cli.estimation.sample import Method, Sample, has_gaps
 from rdtest_cli.estimation.variance.independent import Dependence
 from rdtest_cli.threads import for_sides, share
@@ -40,7 +40,7 @@ class CompleteCases:
         self._scored = dependence.restricted_to(scored)
         self.dependence = dependence.restricted_to(used)
         wanted = method.neighbors * dependence.by_neighbours
-        self.neighbours = [Neighbours(side, wanted, method.order + 3) for side in used]
+        self.neighbours = [Neighbours(side, wanted) for side in used]
 
     @classmethod
     def of(
@@ -62,9 +62,14 @@ class CompleteCases:
         """Take each side's rows from the columns, and build their running sums."""
 
         def on_side(neighbours: Neighbours) -> Responses:
-            responses = Responses.gather(names, columns, neighbours)
-            responses.sums(KERNELS[self._method.kernel].degree)
-            return responses
+            rows = neighbours.side.rows
+            values = np.empty((len(columns), len(rows)))
+            for column, target in zip(columns, values, strict=True):
+                if len(column) > BLOCK_ELEMENTS:
+                    column.max()  # a pass in order brings it into the cache, which halves the time
+                column.take(rows, out=target, mode="wrap")  # the default mode buffers `out`
+            kernel, order = KERNELS[self._method.kernel], self._method.order + 3
+            return Responses(names, values, neighbours, kernel, order)
 
         rows = sum(map(len, self.dependence.sides))
         return list(share(on_side, self.neighbours, for_sides(rows)))

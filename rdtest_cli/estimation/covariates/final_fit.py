@@ -8,10 +8,9 @@ from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.errors import FitError
 from rdtest_cli.estimation.covariates.bandwidth import Selection
 from rdtest_cli.estimation.estimates import SAME_IN_UNITS, CovariateJump, Limit, Skipped
-from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.noiseless import fits_exactly, rounding_error, skip_or_refuse
-from rdtest_cli.estimation.fits.responses import Responses
+from rdtest_cli.estimation.fits.power_sums import Responses
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.variance.independent import Dependence
 from rdtest_cli.estimation.variance.linear import Regression
@@ -26,7 +25,7 @@ class FinalFit:
         self._chosen, self._dependence, self._deriv = chosen, dependence, method.deriv
         self.names = sides[0].names
         left, right = self.fits = [
-            LocalFit.at(responses, KERNELS[method.kernel], method.order + 1, bandwidth)
+            LocalFit.at(responses, method.order + 1, bandwidth)
             for responses, bandwidth in zip(sides, chosen.final, strict=True)
         ]
         for fit in self.fits:

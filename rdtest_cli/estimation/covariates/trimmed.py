@@ -14,7 +14,6 @@ from rdtest_cli.estimation.covariates.bandwidth import Selection
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.final_fit import FinalFit
 from rdtest_cli.estimation.estimates import Estimates
-from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.variance.independent import Dependence
@@ -47,7 +46,7 @@ class TrimmedJumps:
         self._distributions = []
         responses = self._cases.gather([name], [self._outcome])
         for side, bandwidth in zip(responses, self._bandwidths, strict=True):
-            (weights,) = LocalFit.at(side, KERNELS[method.kernel], 1, bandwidth).loadings(0)
+            (weights,) = LocalFit.at(side, 1, bandwidth).loadings(0)
             values = self._outcome[side.side.rows[: len(weights)]]
             order = values.argsort(kind="stable")
             self._distributions.append((values[order], weights[order]))

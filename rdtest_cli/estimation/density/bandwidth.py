@@ -38,12 +38,10 @@ def select_density(
     c = normal_reference(p, 1, 1 / (2 * p))
 
     # Candidates for the left limit, the right limit, their difference and their sum.
-    omitted = [side.fit(kernel, p + 2, b).coefficients[0, p + 1] for side in distributions]
+    omitted = [side.fit(p + 2, b).coefficients[0, p + 1] for side in distributions]
     bias_left, bias_right = _bias_constants(kernel, p)[1] * np.array(omitted) * [-1, 1]
     biases = np.array([bias_left, bias_right, bias_right - bias_left, bias_right + bias_left])
-    by_side = [
-        side.sum_of_squares(side.jackknife(side.fit(kernel, p, c))) for side in distributions
-    ]
+    by_side = [side.sum_of_squares(side.jackknife(side.fit(p, c))) for side in distributions]
     variances = np.array([*by_side, sum(by_side), sum(by_side)])
     with np.errstate(divide="ignore", invalid="ignore"):
         candidates = b * (variances * (b / c) / (2 * p * biases**2)) ** (1 / (2 * p + 1))

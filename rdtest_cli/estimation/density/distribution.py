@@ -6,10 +6,11 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.estimates import DENSITY
-from rdtest_cli.estimation.fits.kernels import Kernel
+from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.neighbours import Neighbours
-from rdtest_cli.estimation.fits.responses import Responses
+from rdtest_cli.estimation.fits.power_sums import Responses
+from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.score.sides import Side
 
 
@@ -19,7 +20,7 @@ class Distribution:
     Its slope in the distance is then the density on either side.
     """
 
-    def __init__(self, side: Side, total_rows: int, order: int) -> None:
+    def __init__(self, side: Side, total_rows: int, method: Method) -> None:
         self.side = side
         self._total_rows = total_rows
         # F counts the rows at or below a score: up to a group's far end on the right, and from
@@ -27,12 +28,12 @@ class Distribution:
         ends = side.observations_among(side.starts[1:] if side.sign > 0 else side.starts[:-1])
         ranks = side.for_each_row(ends, len(side))
         unweighted = side if side.weights is None else replace(side, weights=None)
-        self._responses = Responses(
-            [DENSITY], ranks[None, :] / (total_rows - 1), Neighbours(unweighted, 0, order + 2)
-        )
+        values, kernel = ranks[None, :] / (total_rows - 1), KERNELS[method.kernel]
+        order = method.density_order + 2
+        self._responses = Responses([DENSITY], values, Neighbours(unweighted, 0), kernel, order)
 
-    def fit(self, kernel: Kernel, order: int, bandwidth: float) -> LocalFit:
-        return LocalFit.at(self._responses, kernel, order, np.array([bandwidth]))
+    def fit(self, order: int, bandwidth: float) -> LocalFit:
+        return LocalFit.at(self._responses, order, np.array([bandwidth]))
 
     def jackknife(self, fit: LocalFit, power: int = 1) -> Floats:
         """Each row's effect on a coefficient in u: the loadings of the rows above it, added.

@@ -25,7 +25,7 @@ def local_polynomial_jump(
 ) -> tuple[DensityJump, float, list[Floats]] | None:
     """Give the jump, its variance and its influence; or None if the fit cannot be trusted."""
     kernel, sides, weights = KERNELS[method.kernel], dependence.sides, weighting(dependence, method)
-    distributions = [Distribution(side, sides.size, method.density_order) for side in sides]
+    distributions = [Distribution(side, sides.size, method) for side in sides]
     bandwidths = method.density_bandwidth
     pilots: dict[str, float] = {}
     widened = False
@@ -38,7 +38,7 @@ def local_polynomial_jump(
         bandwidths = max(bandwidths[0], below), max(bandwidths[1], above)
     limits, effects = [], []
     for distribution, bandwidth in zip(distributions, bandwidths, strict=True):
-        fit = distribution.fit(kernel, method.density_order + 1, bandwidth)
+        fit = distribution.fit(method.density_order + 1, bandwidth)
         fit.require_precision()
         factor = weights.factors[fit.side.index]
         limits.append(_limit(fit, factor, dependence, pilots))

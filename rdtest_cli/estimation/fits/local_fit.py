@@ -8,10 +8,7 @@ import numpy as np
 from rdtest_cli.arrays import Flags, Floats, Ints, blocks
 from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import FitError, ThinFitError
-from rdtest_cli.estimation.fits.kernels import Kernel
-from rdtest_cli.estimation.fits.power_sums import powers_of
-from rdtest_cli.estimation.fits.responses import Responses
-from rdtest_cli.estimation.fits.window_sums import WindowSums
+from rdtest_cli.estimation.fits.power_sums import Responses, WindowSums, powers_of
 
 # Beyond this variance inflation, the normal equations leave fewer than four good digits.
 SINGULAR_INFLATION = 1e12
@@ -40,8 +37,8 @@ class LocalFit:
         """They are d × (order + 1), for the columns as measured from their origin."""
 
     @classmethod
-    def at(cls, responses: Responses, kernel: Kernel, order: int, bandwidth: Floats) -> "LocalFit":
-        return cls(WindowSums(responses, kernel, bandwidth), order)
+    def at(cls, responses: Responses, order: int, bandwidth: Floats) -> "LocalFit":
+        return cls(WindowSums(responses, bandwidth), order)
 
     def loadings(self, power: int, factor: Floats | int = 1) -> Floats:
         """Give a coefficient's W times a factor: a row for each bandwidth, zero beyond it."""
@@ -89,23 +86,22 @@ class LocalFit:
     def orthonormal(self, column: int, power: int) -> tuple[Floats, Floats, Floats]:
         """Give one column's Q′, a coefficient's loadings and the residuals, for √weight · row."""
         rows, bandwidth = slice(self.counts[column]), self.bandwidth[column : column + 1]
-        weights = self.window.kernel.on_rows(self.side, bandwidth[0])
+        weights = self.responses.kernel.on_rows(self.side, bandwidth[0])
         root = np.sqrt(weights, out=weights)
         powers = powers_of(self.side.distance[rows] / bandwidth, self.order + 1)
         powers *= root
         values, vectors = np.linalg.eigh(self._inverse[column])
         turn = (vectors * np.sqrt(np.maximum(values, 0))).T
-        stacked = (
-            np.vstack([turn, self._inverse[column, power], -self.coefficients[column]]) @ powers
-        )
+        on_powers = np.vstack([turn, self._inverse[column, power], -self.coefficients[column]])
+        stacked = on_powers @ powers
         stacked[-1] += self.responses.values[column, rows] * root
         return stacked[:-2], stacked[-2], stacked[-1]
 
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Go through the window in pieces: rows, and their kernel weights."""
         for block in blocks(self.width, len(self.bandwidth) + self.order):
-            kernel_weights = self.window.kernel.weights(self.side.distance[block], self.bandwidth)
-            yield block, self.side.weighted(kernel_weights, block)
+            weights = self.responses.kernel.weights(self.side.distance[block], self.bandwidth)
+            yield block, self.side.weighted(weights, block)
 
     @cached_property
     def _to_u(self) -> Floats:

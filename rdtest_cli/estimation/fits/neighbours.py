@@ -1,10 +1,10 @@
-"""Nearest-neighbour sets. Each is a run of scores, and depends on the score alone."""
+"""Residuals from nearest neighbours. A set is a run of scores, and depends on the score alone."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rdtest_cli.arrays import Ints, blocks
+from rdtest_cli.arrays import Floats, Ints, blocks
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.score.sides import Side
 
@@ -15,8 +15,6 @@ class Neighbours:
 
     side: Side
     wanted: int
-    highest_order: int
-    """The highest order of the fits that will be made."""
 
     @cached_property
     def everywhere(self) -> tuple[Ints, Ints]:
@@ -30,23 +28,52 @@ class Neighbours:
             )
         return first, beyond
 
-    def at_edge(self, counts: Ints) -> tuple[Ints, Ints, Ints]:
-        """Give (row, first, beyond) of the last rows of each window of `counts` rows.
+    def residuals(self, values: Floats, by_group: Floats) -> Floats:
+        """Give the residuals with neighbours from the whole side. `by_group` has groups' totals."""
+        side, residuals = self.side, np.empty_like(values)
+        for groups in blocks(side.distinct, len(values)):
+            first, beyond = (ends[groups] for ends in self.everywhere)
+            means, scales = self._means(_sums_of_runs(by_group, first, beyond), first, beyond)
+            starts = side.starts[groups.start : groups.stop + 1]
+            if side.distinct < len(side):
+                means, scales = (v.repeat(np.diff(starts), axis=-1) for v in (means, scales))
+            rows = slice(starts[0], starts[-1])
+            np.subtract(values[:, rows], means, out=means)
+            np.multiply(means, self._for_one(scales, rows), out=residuals[:, rows])
+        return residuals
+
+    def at_edge(self, values: Floats, by_group: Floats, counts: Ints) -> tuple[Ints, Floats]:
+        """Give the last rows of each column's window, and their residuals from rows inside it.
 
         A set reaches past the window only while it is short, so no earlier row's set differs
         from its set on the whole side.
         """
-        side, ends = self.side, counts[:, None]
+        side, ends, columns = self.side, counts[:, None], np.arange(len(values))[:, None]
         rows = np.maximum(ends - np.arange(1, self.wanted + 1), 0)
         if side.has_ties:
             groups = side.starts.searchsorted(rows, "right") - 1
-            return rows, *self._grow(groups, side.distinct_among(ends))
-        first, beyond = self.everywhere  # single rows: a set that reaches past it slides back
-        return (
-            rows,
-            np.minimum(first[rows], np.maximum(ends - self.wanted - 1, 0)),
-            np.minimum(beyond[rows], ends),
-        )
+            first, beyond = self._grow(groups, side.distinct_among(ends))
+        else:  # a set that reaches past the window slides back
+            first = np.minimum(self.everywhere[0][rows], np.maximum(ends - self.wanted - 1, 0))
+            beyond = np.minimum(self.everywhere[1][rows], ends)
+        groups = first[:, :, None] + np.arange(self.wanted + 2)
+        inside = groups < beyond[:, :, None]
+        totals = np.vecdot(by_group[columns[:, :, None], groups * inside], inside)
+        means, scales = self._means(totals, first, beyond)
+        return rows, (values[columns, rows] - means) * self._for_one(scales, rows)
+
+    def _means(self, totals: Floats, first: Ints, beyond: Ints) -> tuple[Floats, Floats]:
+        """√(m/(m+1)) · (z − mean of m neighbours) is √((m+1)/m) · (z − mean of all m + 1)."""
+        if self.side.has_ties:
+            first, beyond = self.side.observations_among(self.side.starts[[first, beyond]])
+        shares = 1 / (beyond - first)
+        totals *= shares
+        return totals, np.sqrt(1 / np.maximum(1 - shares, 0.5))
+
+    def _for_one(self, scales: Floats, rows: Ints | slice) -> Floats:
+        """A row that stands for f observations has f times the weight, and f times the variance."""
+        frequency = self.side.frequency
+        return scales if frequency is None else scales / np.sqrt(frequency[rows])
 
     def _nearest(self, rows: Ints) -> tuple[Ints, Ints]:
         """For a run of single rows, a set is settled by how many of its rows lie inwards."""
@@ -79,3 +106,20 @@ class Neighbours:
             beyond += can_go_out & (~can_go_in | (outward * nearly <= inward))
             low, high = starts[first], starts[beyond]
         return first, beyond
+
+
+def _sums_of_runs(values: Floats, first: Ints, beyond: Ints) -> Floats:
+    """Σ values[:, first:beyond], for many runs that lie close together."""
+    start, lengths = int(first.min()), beyond - first
+    near, length = values[:, start : beyond.max()], int(lengths[0])
+    if 1 < length <= 8 and (lengths == length).all():  # a few shifted adds beat a running sum
+        count = near.shape[1] - length + 1
+        sums = near[:, :count] + near[:, 1 : count + 1]
+        for shift in range(2, length):
+            sums += near[:, shift : shift + count]
+        return sums.take(first - start, axis=1, mode="wrap")
+    sums = np.zeros((len(values), near.shape[1] + 1))
+    np.cumsum(near, axis=1, out=sums[:, 1:])
+    totals = sums.take(beyond - start, axis=1)
+    totals -= sums.take(first - start, axis=1)
+    return totals

@@ -57,11 +57,6 @@ class Side:
         return float(np.sqrt(self.distance[len(self) // 2] * self.top)) or self.top or 1.0
 
     @cached_property
-    def block_rows(self) -> int:
-        """The rows between two entries of a table of running sums."""
-        return 1 << max(4, len(self).bit_length() // 2)
-
-    @cached_property
     def mass(self) -> Floats | None:
         """Each row's sampling weight times its frequency, which multiplies the kernel."""
         return self.frequency if self.weights is None else self.counted(self.weights)
