@@ -56,10 +56,6 @@ def advising(mend: str) -> Iterator[None]:
         raise NotEstimableError(f"{error} {mend}") from None
 
 
-class UntestableDensityError(Exception):
-    """The density is to be skipped. The message gives the reason."""
-
-
 class PartialInterrupt(KeyboardInterrupt):
     """Ctrl-C during `simulate`. `result` holds the cells that had finished."""
 

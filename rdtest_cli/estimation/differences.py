@@ -20,14 +20,11 @@ from rdtest_cli.estimation.estimates import (
     Estimates,
     Jump,
     Limit,
-    Score,
     Skipped,
-    Variance,
 )
 from rdtest_cli.estimation.fits.noiseless import skip_or_refuse
-from rdtest_cli.estimation.fits.regression import block_diagonal
 from rdtest_cli.estimation.sample import Method, Sample
-from rdtest_cli.estimation.variance.covariance import with_score_noise
+from rdtest_cli.estimation.variance.covariance import joined, with_score_noise
 from rdtest_cli.estimation.variance.structure import ScoreStructure
 
 SAME = 1e-6
@@ -75,10 +72,7 @@ def share_jumps(shares: Sample, structure: ScoreStructure, method: Method) -> Es
     """Estimate the shares' jumps, by fits of the order that the density's would have."""
     method = replace(method, order=max(method.density_order - 1, method.deriv), bwselect="mserd")
     with advising(DENSITY_MEND):
-        balance = covariate_jumps(shares, structure.dependence, method)
-    jumps, sampling = tuple(balance.jumps), balance.sampling_covariance()
-    covariance = with_score_noise(sampling, jumps)
-    return Estimates(jumps, covariance, tuple(balance.skipped), Score(), Variance(), sampling)
+        return with_score_noise(covariate_jumps(shares, structure.dependence, method))
 
 
 def differenced(
@@ -88,7 +82,7 @@ def differenced(
 
     `shares` has a covariate named after each group. Without it, densities' logs are subtracted.
     """
-    stacked = groups if shares is None else _joined(groups, shares)
+    stacked = groups if shares is None else joined(groups, shares)
     places = {(jump.group, jump.kind, jump.name): k for k, jump in enumerate(stacked.jumps)}
     jumps, rows, skipped = [], [], list(groups.skipped)
     for k, jump in enumerate(groups.jumps):
@@ -118,19 +112,8 @@ def differenced(
     contrasts = np.array(rows).reshape(len(rows), len(stacked.jumps))
     covariance = contrasts @ stacked.covariance @ contrasts.T
     sampling = contrasts @ stacked.sampling_covariance @ contrasts.T
-    return Estimates(
-        tuple(jumps), covariance, tuple(skipped), stacked.score, stacked.variance, sampling
-    )
-
-
-def _joined(groups: Estimates, shares: Estimates) -> Estimates:
-    """Append the shares, which like densities are asymptotically independent of the covariates."""
-    return replace(
-        groups,
-        jumps=groups.jumps + shares.jumps,
-        covariance=block_diagonal(groups.covariance, shares.covariance),
-        sampling_covariance=block_diagonal(groups.sampling_covariance, shares.sampling_covariance),
-    )
+    differences = replace(groups, jumps=tuple(jumps), skipped=tuple(skipped))
+    return replace(differences, covariance=covariance, sampling_covariance=sampling)
 
 
 def _from_share(stacked: Estimates, place: int, density: Jump, odds: float) -> tuple[Jump, Floats]:

@@ -8,7 +8,7 @@ from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 
-from rdtest_cli.arrays import Floats, Ints, Pair
+from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.sample import Sample, standard_deviation
 
@@ -98,6 +98,8 @@ class Jump(ABC):
     score_noise: ScoreNoise | None = None
     group: str | None = None
     of_slopes: bool = field(default=False, kw_only=True)
+    influence: Sequence[Floats] = field(default=(), kw_only=True, compare=False, repr=False)
+    """Its independent parts, from which its covariance with other groups' jumps follows."""
 
     @property
     def noise_variance(self) -> float:
@@ -228,25 +230,24 @@ class Variance:
 
 
 @dataclass(frozen=True)
-class LinkedInfluence:
-    """The influence on each jump (rows) of the units that other groups have too (columns)."""
-
-    units: Ints
-    influence: Floats
-
-
-@dataclass(frozen=True)
 class Estimates:
     """The k jumps, the density's first, with their k × k covariance."""
 
     jumps: tuple[Jump, ...]
     covariance: Floats
-    skipped: tuple[Skipped, ...]
-    score: Score
-    variance: Variance
     sampling_covariance: Floats
     """The covariance that rows and units alone give, without the scores' noise."""
-    linked: LinkedInfluence | None = None
+    skipped: tuple[Skipped, ...] = ()
+    score: Score = field(default_factory=Score)
+    variance: Variance = field(default_factory=Variance)
+
+    @classmethod
+    def one(cls, jump: Jump, variance: float) -> "Estimates":
+        return cls((jump,), np.array([[variance]]), np.array([[variance]]))
+
+    @classmethod
+    def none(cls, *skipped: Skipped) -> "Estimates":
+        return cls((), np.zeros((0, 0)), np.zeros((0, 0)), skipped)
 
     @cached_property
     def covariates(self) -> tuple[CovariateJump, ...]:
@@ -278,9 +279,7 @@ class Estimates:
 
     @cached_property
     def correlation(self) -> Floats:
-        scaled = self.covariance / np.outer(self.std_errors, self.std_errors)
-        np.fill_diagonal(scaled, 1.0)
-        return np.clip(scaled, -1.0, 1.0)
+        return np.clip(correlation_of(self.covariance), -1.0, 1.0)
 
     def only(self, places: Sequence[int]) -> "Estimates":
         """Keep the components at these places."""
@@ -291,3 +290,11 @@ class Estimates:
             covariance=self.covariance[block],
             sampling_covariance=self.sampling_covariance[block],
         )
+
+
+def correlation_of(covariance: Floats) -> Floats:
+    """Give the correlation matrix, in which what does not vary is uncorrelated."""
+    errors = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), np.inf))
+    correlation: Floats = covariance / np.outer(errors, errors)
+    np.fill_diagonal(correlation, 1)
+    return correlation

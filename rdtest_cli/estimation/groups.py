@@ -12,15 +12,11 @@ from rdtest_cli.arrays import Ints
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.jumps import threads_for
 from rdtest_cli.estimation.differences import as_shares, differenced, share_jumps
-from rdtest_cli.estimation.estimate import assemble, estimate
+from rdtest_cli.estimation.estimate import completed, estimate
 from rdtest_cli.estimation.estimates import Estimates, Skipped, Variance
-from rdtest_cli.estimation.randomization.window import Randomization, fit_window
+from rdtest_cli.estimation.randomization.window import Randomization
 from rdtest_cli.estimation.sample import Method, Sample
-from rdtest_cli.estimation.variance.covariance import (
-    covariance_between,
-    same_kind,
-    with_score_noise,
-)
+from rdtest_cli.estimation.variance.covariance import by_link, same_kind, with_score_noise
 from rdtest_cli.estimation.variance.structure import ScoreStructure, find_structure
 from rdtest_cli.threads import share
 
@@ -46,9 +42,9 @@ class Part:
                 raise NotEstimableError(f"No rows lie to the {side.name} of the cutoff.")
         if not method.window:
             return cls(name, sample, structure, method, estimate(sample, method, structure))
-        jumps, covariance, skipped, randomization = fit_window(sample, structure, method)
-        estimates = assemble(jumps, covariance, skipped, structure, method)
-        return cls(name, sample, structure, method, estimates, randomization)
+        window = Randomization(sample, structure, method)
+        estimates = completed(window.estimates, structure, method)
+        return cls(name, sample, structure, method, estimates, window)
 
 
 @dataclass(frozen=True)
@@ -160,9 +156,14 @@ def _stacked(fitted: Fitted, pooled: Variance) -> Estimates:
     parts, places = fitted.parts, fitted.places()
     jumps = [replace(jump, group=part.name) for part in parts for jump in part.estimates.jumps]
     sampling = np.zeros((len(jumps), len(jumps)))
-    for (one, here), (other, there) in combinations(zip(parts, places, strict=True), 2):
-        if one.estimates.linked and other.estimates.linked:
-            sampling[here, there] = covariance_between(one.estimates.linked, other.estimates.linked)
+    linked = [
+        (place, *by_link(part.estimates, part.structure.dependence.links_of_columns(links)))
+        for part, place in zip(parts, places, strict=True)
+        if (links := part.sample.links) is not None and not part.method.window
+    ]
+    for (here, units, first), (there, others, second) in combinations(linked, 2):
+        _, ours, theirs = np.intersect1d(units, others, assume_unique=True, return_indices=True)
+        sampling[here, there] = first[:, ours] @ second[:, theirs].T
     sampling = (sampling + sampling.T) * same_kind(jumps)
     for part, place in zip(parts, places, strict=True):
         sampling[place, place] = part.estimates.sampling_covariance
@@ -173,8 +174,8 @@ def _stacked(fitted: Fitted, pooled: Variance) -> Estimates:
     ((kind, _),) = Counter(part.estimates.score.kind for part in parts).most_common(1)
     score = next(part.estimates.score for part in parts if part.estimates.score.kind == kind)
     description = _over_groups(pooled, [part.estimates.variance for part in parts])
-    covariance = with_score_noise(sampling, jumps)
-    return Estimates(tuple(jumps), covariance, tuple(skipped), score, description, sampling)
+    stacked = Estimates(tuple(jumps), sampling, sampling, tuple(skipped), score, description)
+    return with_score_noise(stacked)
 
 
 def _over_groups(pooled: Variance, groups: Sequence[Variance]) -> Variance:

@@ -169,3 +169,7 @@ class Method:
     """Whether the density is tested on counts even off a grid. None leaves it to the check."""
     donut: float = 0.0
     window: Pair | None = None
+
+    @property
+    def selects_each_side(self) -> bool:
+        return self.bwselect.endswith("two")

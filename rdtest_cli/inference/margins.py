@@ -34,7 +34,7 @@ def at_margins(fitted: Fitted) -> list[Bounded]:
         if fitted.undifferenced or jump.of_slopes or not part.structure.kind:
             return jump
         if isinstance(jump, DensityJump):
-            return jump if part.method.window else _with_nearest(jump, part)
+            return _with_nearest(jump, part)
         return _if_rare(jump, part)
 
     return [*map(bounded, fitted.estimates.jumps, fitted.owners())]
@@ -85,15 +85,14 @@ def _if_rare(jump: Jump, part: Part) -> Bounded:
     if not is_binary(column):
         return jump
     sides = CompleteCases.of(
-        [jump.name], part.sample, part.structure.dependence, method
+        jump.name, part.sample, part.structure.dependence, method
     ).dependence.sides
-    kernel, terms = ("uniform", 1) if method.window else (method.kernel, method.order + 2)
     loading_squares, ones = [], 0.0
     for side, limit in zip(sides, (jump.left, jump.right), strict=True):
         distance = side.distance[: side.rows_within(limit.bandwidth)]
-        weights = KERNELS[kernel].weights(distance, np.array([limit.bandwidth]))[0]
+        weights = KERNELS[method.kernel].weights(distance, np.array([limit.bandwidth]))[0]
         weights *= 1 if side.weights is None else side.weights[: len(distance)]
-        basis = np.vander(distance / limit.bandwidth, terms, increasing=True)
+        basis = np.vander(distance / limit.bandwidth, method.order + 2, increasing=True)
         by_row = basis @ np.linalg.pinv(basis.T * side.counted(weights) @ basis)[0] * weights
         loading_squares.append(side.counted(by_row**2).sum())
         ones += side.counted(column[side.rows[: len(distance)]]).sum()
@@ -139,7 +138,7 @@ def _with_nearest(jump: DensityJump, part: Part) -> Bounded:
                 (jump.left, jump.right), cells.scores, jump.factors, strict=True
             )
         )
-        fitted = left, right
+        fitted = np.array([left, right])
     for count in sorted({1, cells_in_bin(len(fitted[0]))}):
         rows = np.array([counts[:count].sum() + 0.5 for counts in cells.counts])
         due = np.array([means[:count].sum() for means in fitted])

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.estimates import Jump
-from rdtest_cli.estimation.variance.covariance import blended, correlation_of
+from rdtest_cli.estimation.estimates import Jump, correlation_of
+from rdtest_cli.estimation.variance.covariance import blended
 from rdtest_cli.inference.nulls.normal import spectrum
 
 WILD = 10

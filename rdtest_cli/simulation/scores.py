@@ -18,7 +18,7 @@ from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.score.cells import Cells, count_cells
 from rdtest_cli.estimation.score.sides import Sides
 from rdtest_cli.estimation.score.ties import TiedScores
-from rdtest_cli.estimation.variance.shrinkage import shrinkage_weight
+from rdtest_cli.estimation.variance.score_noise import shrinkage
 from rdtest_cli.estimation.variance.structure import ScoreStructure
 
 CLEAR_T = 3
@@ -157,12 +157,12 @@ class _Grid:
         below = np.minimum(cells.scores[0][::-1], -tiny * (at_cutoff == "right"))
         self._scores = np.append(below, np.maximum(cells.scores[1], tiny * (at_cutoff == "left")))
         self._rows = cells.observations
-        factors = np.exp(rough.heaps.log_factors(places)) if rough and rough.heaps else 1.0
+        factors = np.exp(rough.heaps.log_factors(places)) if rough else 1.0
         blur = max(1.5, cells.score_sd * cells.observations ** (-1 / 9))
         self._chances = factors * _smoothed(counts, places, blur)
         self._roughness = 0.0
         if rough:
-            excess = shrinkage_weight(rough.dispersion, rough.df) * (rough.dispersion - 1)
+            excess = shrinkage(rough.dispersion, rough.df)[0] * (rough.dispersion - 1)
             self._roughness = float(np.sqrt(np.log1p(max(excess, 0) / (rough.level or 1))))
 
     def draw(self, rows: int, random: np.random.Generator) -> DrawnScores:

@@ -25,7 +25,7 @@ def acceptance_rate(rule, jumps, draws=4000):
 
     def p_value(row):
         own = [CovariateJump("z", size, None, None) for size in row]
-        estimates = Estimates(own, covariance, (), None, None, covariance)
+        estimates = Estimates(own, covariance, covariance)
         return RULES[rule].p_value(*statistics(estimates, own, margins))
 
     p = [*map(p_value, jumps + noise * 0.1)]

@@ -143,6 +143,6 @@ def missing_jumps(part: Part) -> Iterator[tuple[list[str], float]]:
         (left, on_left), (right, on_right) = (
             f.fit(np.isnan(columns[names[0]][f.rows])) for f in fits
         )
-        error = dependence.variance_of([-on_left, on_right])[0] ** 0.5
+        error = dependence.variance_of([-on_left, on_right]) ** 0.5
         if abs(right - left) > max(LEAST_MISSING_JUMP, error * quantile):
             yield names, right - left

@@ -197,7 +197,7 @@ def _diagnose_ties(part: Part, notices: Notices) -> None:
             )
         return
     left, right = (side.repeated_share for side in structure.sides)
-    if structure.heaps:
+    if len(structure.heaped_rows):
         return
     if structure.kind and (pile := lone_pile(structure.sides)):
         position, rows = pile

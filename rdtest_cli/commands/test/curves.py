@@ -7,7 +7,7 @@ import numpy as np
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.controlled import ControlledFit
-from rdtest_cli.estimation.density.distribution import Distribution
+from rdtest_cli.estimation.density.local_polynomial import Distribution
 from rdtest_cli.estimation.estimates import CovariateJump, Jump
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.groups import Part
@@ -33,10 +33,8 @@ def as_fitted(jump: Jump, part: Part) -> Sample:
     if not (sample.controls and isinstance(jump, CovariateJump)) or method.window:
         return sample
     column = sample.covariates[jump.name]
-    sides = CompleteCases.of(
-        [jump.name], sample, part.structure.dependence, method
-    ).dependence.sides
-    fit = ControlledFit(jump, column, sides, sample.controls, method)
+    cases = CompleteCases.of(jump.name, sample, part.structure.dependence, method)
+    sides, fit = cases.dependence.sides, ControlledFit(jump, column, cases, sample.controls)
     net, limits = np.full(len(column), np.nan), (jump.left, jump.right)
     for side, block, limit, errors in zip(
         sides, fit.model.blocks, limits, fit.residuals, strict=True
@@ -74,7 +72,7 @@ def curves(
 def _of_covariate(
     jump: Jump, sample: Sample, dependence: Dependence, method: Method
 ) -> list[Floats]:
-    cases = CompleteCases.of([jump.name], sample, dependence, method)
+    cases = CompleteCases.of(jump.name, sample, dependence, method)
     responses = cases.gather([jump.name], [sample.covariates[jump.name]])
     loadings, influences = [], []
     for side, limit in zip(responses, (jump.left, jump.right), strict=True):

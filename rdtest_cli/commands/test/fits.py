@@ -114,7 +114,7 @@ class Fits:
         middles, rows = (binned(v, merged) / merged for v in (scores[: len(counts)], counts))
         heights = jump.factors[side] * rows / (cells.observations * cells.step)
         is_heap = np.zeros(len(rows), dtype=bool)
-        if heaps:
+        if heaps.patterns:
             factors = binned(np.exp(heaps.log_factors(cells.places(side)[: len(counts)])), merged)
             is_heap = factors > HEAP_FACTOR * np.median(factors)
         for chosen, colour, name in (~is_heap, BARS, None), (is_heap, HEAPS, "heap"):

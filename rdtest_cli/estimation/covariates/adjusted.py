@@ -7,9 +7,9 @@ import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.errors import COVARIATE_MEND, NotEstimableError, advising
+from rdtest_cli.estimation.covariates.balance import FinalFit
 from rdtest_cli.estimation.covariates.bandwidth import Selection, select
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
-from rdtest_cli.estimation.covariates.final_fit import FinalFit
 from rdtest_cli.estimation.estimates import Jump
 from rdtest_cli.estimation.fits.controls import COLLINEAR_SHARE
 from rdtest_cli.estimation.fits.local_fit import LocalFit
@@ -39,11 +39,11 @@ def adjusted_jump(
             f"On one side of the cutoff, no row has {outcome!r} and all covariates. "
             "Name fewer --covariates."
         )
-    cases = CompleteCases([outcome], dependence, complete, method)
+    cases = CompleteCases(outcome, dependence, complete, method)
     responses = cases.gather([outcome] * len(names), columns)
 
     def for_step(order: int) -> list[LocalFit]:
-        pilot = np.array([cases.pilot.bandwidth])
+        pilot = np.array([cases.pilot])
         fits = [LocalFit.at(side, order, pilot) for side in responses]
         combined = (_combine(fit.responses, _regress([fit])[0]) for fit in fits)
         return [LocalFit.at(side, order, pilot) for side in combined]
@@ -52,13 +52,12 @@ def adjusted_jump(
         if outcome in method.bandwidths:
             selection = Selection(np.array([method.bandwidths[outcome]]).T, {})
         else:
-            pilot = np.full((2, 1), cases.pilot.bandwidth)
+            pilot = np.full((2, 1), cases.pilot)
             _common_gamma(responses, pilot, method)  # refuses an outcome without noise
-            selection = select(for_step, cases.pilot, method, 1)
-            selection = selection.with_enough_units(cases.dependence, method)
+            selection = select(for_step, cases, 1).with_enough_units(cases)
         gamma, collinear = _common_gamma(responses, selection.final, method)
         combined = [_combine(side, gamma) for side in responses]
-        final = FinalFit(combined, selection, cases.dependence, method)
+        final = FinalFit(combined, selection, cases)
         final.require_precision()
     (jump,) = final.jumps(np.ones(1))
     variance = float(final.variance.sampling_variances[0]) + jump.noise_variance
@@ -105,4 +104,8 @@ def _regress(fits: Sequence[LocalFit]) -> tuple[Floats, Flags]:
 
 
 def _combine(responses: Responses, gamma: Floats) -> Responses:
-    return responses.mapped(responses.names[-1:], lambda z: np.append(-gamma, 1.0)[None] @ z)
+    signs = np.append(-gamma, 1.0)[None, :]
+    values, near = signs @ responses.values, responses.neighbours
+    combined = Responses(responses.names[-1:], values, near, responses.kernel, responses.order)
+    combined.origin = signs @ responses.origin
+    return combined

@@ -1,86 +1,55 @@
 """One batch's jumps: the fit of order p + 1, at the bandwidth that is optimal for order p."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache
-from itertools import compress
-from operator import itemgetter
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, partial
 
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
-from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.covariates.bandwidth import Selection, chooses_each_side, select
+from rdtest_cli.errors import FitError, NotEstimableError
+from rdtest_cli.estimation.covariates.bandwidth import Selection, select
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
-from rdtest_cli.estimation.covariates.final_fit import FinalFit
-from rdtest_cli.estimation.estimates import CovariateJump, Skipped
+from rdtest_cli.estimation.estimates import SAME_IN_UNITS, CovariateJump, Limit, Skipped
 from rdtest_cli.estimation.fits.local_fit import LocalFit
-from rdtest_cli.estimation.fits.noiseless import may_be_noiseless
+from rdtest_cli.estimation.fits.noiseless import (
+    fits_exactly,
+    may_be_noiseless,
+    rounding_error,
+    skip_or_refuse,
+)
 from rdtest_cli.estimation.fits.power_sums import Responses, WindowSums
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.score.sides import Side, Sides
-from rdtest_cli.estimation.variance.covariance import gram
 from rdtest_cli.estimation.variance.independent import Dependence
+from rdtest_cli.estimation.variance.linear import Regression
+
+Balance = dict[str, CovariateJump | Skipped]
+"""Each covariate's jump, or the reason why it has none."""
 
 
-@dataclass
-class Balance:
-    """The jumps of some covariates, in the order in which they were fitted."""
-
-    jumps: list[CovariateJump] = field(default_factory=list)
-    influence: list[list[Floats]] = field(default_factory=list)
-    """For each batch, the independent parts of its influence, which are zero beyond their ends."""
-    skipped: list[Skipped] = field(default_factory=list)
-
-    def extend(self, other: "Balance") -> None:
-        self.jumps += other.jumps
-        self.influence += other.influence if other.jumps else []
-        self.skipped += other.skipped
-
-    def sampling_covariance(self) -> Floats:
-        empty = np.zeros((len(self.jumps), len(self.jumps)))
-        return sum(map(gram, zip(*self.influence, strict=True)), empty)
-
-    @property
-    def sampling_variances(self) -> Floats:
-        return self.sampling_covariance().diagonal()
-
-
-def balance(
-    cases: CompleteCases, columns: Mapping[str, Floats], method: Method, *, fixed: bool
-) -> Balance:
+def balance(cases: CompleteCases, columns: Mapping[str, Floats], *, fixed: bool) -> Balance:
     """Estimate columns that either all have a given bandwidth, or all need one selected.
 
     Columns that are `fixed` by a grid's score have theirs selected on one row for each score.
     """
-    names = list(columns)
+    names, method, p = list(columns), cases.method, cases.method.order
     responses = cases.gather(names, list(columns.values()))
-    skipped: list[Skipped] = []
     if names[0] in method.bandwidths:
         chosen = Selection(np.array([method.bandwidths[name] for name in names]).T, {})
     else:
         source, to_select = _collapsed(responses, method) if fixed else (cases, responses)
-        at_pilot = _pilot_fits(to_select, source, method)
+        windows = [WindowSums(side, np.array([source.pilot])) for side in to_select]
+        at_pilot = cache(lambda order: [LocalFit(window, order) for window in windows])
         # On a grid, a column without noise gets the narrowest window instead.
-        if not cases.dependence.on_grid and any(map(may_be_noiseless, at_pilot(method.order + 1))):
-            keep, skipped = _screen_pilot(responses, cases, method)
-            if not keep.any():
-                return Balance(skipped=skipped)
-            kept = [*compress(names, keep)]
-            responses = [side.mapped(kept, itemgetter(keep)) for side in responses]
-            at_pilot = _pilot_fits(responses, cases, method)
-        chosen = select(at_pilot, source.pilot, method, len(responses[0].names))
-        chosen = chosen.with_enough_units(cases.dependence, method)
-    final = FinalFit(responses, chosen, cases.dependence, method)
+        is_doubtful = not cases.dependence.on_grid and any(map(may_be_noiseless, at_pilot(p + 1)))
+        if is_doubtful and (skipped := _without_noise_at_pilot(responses, cases)):
+            rest = {name: column for name, column in columns.items() if name not in skipped}
+            return skipped | (balance(cases, rest, fixed=fixed) if rest else {})
+        chosen = select(at_pilot, source, len(names)).with_enough_units(cases)
+    final = FinalFit(responses, chosen, cases)
     final.require_precision()
-    keep, noiseless = final.screen()
-    p_values = cases.dependence.lack_of_fit([side.values for side in responses])
-    jumps = [jump for jump, kept in zip(final.jumps(p_values), keep, strict=True) if kept]
-    return Balance(
-        [replace(jump, varies_within_scores=False) for jump in jumps] if fixed else jumps,
-        [[part if keep.all() else part[keep] for part in final.variance.influence]],
-        skipped + noiseless,
-    )
+    skipped, p_values = final.skipped(), cases.dependence.lack_of_fit(final.values)
+    return {jump.name: jump for jump in final.jumps(p_values, varying=not fixed)} | skipped
 
 
 def _collapsed(sides: Sequence[Responses], method: Method) -> tuple[CompleteCases, list[Responses]]:
@@ -93,31 +62,126 @@ def _collapsed(sides: Sequence[Responses], method: Method) -> tuple[CompleteCase
 
     left, right = sides
     collapsed = Sides([one_each(left.side, 0), one_each(right.side, left.side.distinct)])
-    cases = CompleteCases(left.names, Dependence(sides=collapsed, on_grid=True), None, method)
+    cases = CompleteCases(left.names[0], Dependence(sides=collapsed, on_grid=True), None, method)
     values = np.hstack([columns.values[:, columns.side.starts[:-1]] for columns in sides])
     return cases, cases.gather(left.names, [*values])
 
 
-def _pilot_fits(
-    responses: Sequence[Responses], cases: CompleteCases, method: Method
-) -> Callable[[int], list[LocalFit]]:
-    """Give the pilot window's fits by their order. All of them share its sums."""
-    windows = [WindowSums(side, np.array([cases.pilot.bandwidth])) for side in responses]
-    return cache(lambda order: [LocalFit(window, order) for window in windows])
+def _without_noise_at_pilot(responses: Sequence[Responses], cases: CompleteCases) -> Balance:
+    """Skip the columns that lack the noise in the pilot window that selection needs."""
+    names = responses[0].names
+    trial = FinalFit(responses, Selection(np.full((2, len(names)), cases.pilot), {}), cases)
+    skipped = trial.skipped()
+    for side, column in np.argwhere(trial.noiseless * cases.method.selects_each_side):
+        if names[column] not in skipped:
+            raise NotEstimableError(
+                f"{names[column]!r} does not vary just {responses[side].side.name} of the cutoff, "
+                "so that side has no bandwidth of its own. Use --bwselect mserd, or set "
+                "--bandwidth."
+            )
+    return skipped
 
 
-def _screen_pilot(
-    responses: Sequence[Responses], cases: CompleteCases, method: Method
-) -> tuple[Flags, list[Skipped]]:
-    """Say which columns have the noise in the pilot window that selection needs."""
-    at_pilot = Selection(np.full((2, len(responses[0].names)), cases.pilot.bandwidth), {})
-    trial = FinalFit(responses, at_pilot, cases.dependence, method)
-    keep, skipped = trial.screen()
-    one_sided = trial.noiseless & keep
-    if chooses_each_side(method) and one_sided.any():
-        side, index = np.argwhere(one_sided)[0]
-        raise NotEstimableError(
-            f"{trial.names[index]!r} does not vary just {responses[side].side.name} of the cutoff, "
-            "so that side has no bandwidth of its own. Use --bwselect mserd, or set --bandwidth."
-        )
-    return keep, skipped
+class FinalFit:
+    """The fits of order p + 1, as a `LinearFit`."""
+
+    def __init__(self, sides: Sequence[Responses], chosen: Selection, cases: CompleteCases) -> None:
+        dependence, method = cases.dependence, cases.method
+        self._chosen, self._dependence, self._deriv = chosen, dependence, method.deriv
+        self.names, self.values = sides[0].names, [side.values for side in sides]
+        left, right = self.fits = [
+            LocalFit.at(responses, method.order + 1, bandwidth)
+            for responses, bandwidth in zip(sides, chosen.final, strict=True)
+        ]
+        for fit in self.fits:
+            dependence.require_units(fit)
+        # Origins first: their difference is exact where a column has a huge offset.
+        self.estimates = right.responses.origin - left.responses.origin
+        self.estimates += right.coefficients[:, 0] - left.coefficients[:, 0]
+        if method.deriv:
+            self.estimates = np.add(*(f.coefficients[:, 1] * f.in_jump(1) for f in self.fits))
+        by_side = np.array([*map(rounding_error, self.fits)])
+        self.tolerance: Floats = by_side.sum(axis=0)
+        self.variance = dependence.jump_variance(self, chosen.widened)
+        self._exact = np.array([*map(fits_exactly, self.fits)])
+        self.noiseless: Flags = self._exact | (self.variance.residual_sd <= by_side)
+        """For each side and column, whether the rows show no noise."""
+
+    def require_precision(self) -> None:
+        for fit in self.fits:
+            fit.require_precision()
+
+    def loadings(self, side: int) -> Floats:
+        return self.fits[side].loadings(self._deriv, self.fits[side].in_jump(self._deriv))
+
+    def influence(self, side: int, loadings: Floats) -> Floats:
+        return self._dependence.coefficient_influence(self.fits[side], loadings)
+
+    def regressions(self, column: int) -> Iterator[Regression]:
+        for fit in self.fits:
+            basis, loadings, residuals = fit.orthonormal(column, self._deriv)
+            rows = fit.side.rows[: len(loadings)]
+            yield Regression(rows, basis, loadings * fit.in_jump(self._deriv)[column], residuals)
+
+    def skipped(self) -> Balance:
+        """Say which columns cannot be tested, and why."""
+        noiseless = np.flatnonzero(self.noiseless.all(axis=0)).tolist()
+        skipped: Balance = {s.name: s for s in map(self._skip_noiseless, noiseless) if s}
+        for column in np.flatnonzero(self.variance.sampling_variances == 0).tolist():
+            if not (self.names[column] in skipped or self.variance.has_score_noise(column)):
+                raise FitError(
+                    f"The window of {self.names[column]!r} reaches a score so far out that "
+                    "rounding error hides its noise. If that is a code, give it to --na-values."
+                )
+        return skipped
+
+    def _skip_noiseless(self, column: int) -> Skipped | None:
+        """Skip a column whose rows show no noise, unless its scores show some."""
+        jump, tolerance = self.estimates[column], self.tolerance[column]
+        jumps = abs(jump) * self.fits[0].bandwidth[column] ** self._deriv > tolerance
+        flat = all(np.abs(fit.coefficients[column]).max() <= tolerance for fit in self.fits)
+        if self.variance.has_score_noise(column) and not (flat and jumps):
+            return None
+        if jumps and self._is_seasonal(column):
+            return Skipped(self.names[column], "fixed by the score, as a season is")
+        reason = f"{'constant' if flat else 'an exact function of the score'} near the cutoff"
+        if self._dependence.spans_cutoff and not self._exact[:, column].all():
+            reason = SAME_IN_UNITS
+        return skip_or_refuse(self.names[column], reason, jump, jumps)
+
+    def _is_seasonal(self, column: int) -> bool:
+        """Whether a column on a grid steps up and down again and again, as no treatment does."""
+        left, right = (f.responses.values[column] + f.responses.origin[column] for f in self.fits)
+        changes = np.diff(np.concatenate([left[::-1], right]))
+        turns = np.count_nonzero(np.diff(np.sign(changes[changes != 0])))
+        return self._dependence.on_grid and bool(turns >= 2)
+
+    def jumps(self, lack_of_fit: Floats, *, varying: bool = True) -> list[CovariateJump]:
+        variance, widened = self.variance, np.broadcast_to(self._chosen.widened, len(self.names))
+        numbers = (values.tolist() for values in (variance.effective_rows, variance.df, widened))
+        left, right = map(self._limits, self.fits)
+        rows = self.names, self.estimates.tolist(), left, right, *numbers, variance.score_noise
+        influence = zip(*self._dependence.aligned(variance.influence), strict=True)
+        shared = partial(CovariateJump, of_slopes=bool(self._deriv), varies_within_scores=varying)
+        columns = zip(lack_of_fit.tolist(), influence, *rows, strict=True)
+        return [shared(*row, lack_of_fit=p, influence=parts) for p, parts, *row in columns]
+
+    def _limits(self, fit: LocalFit) -> list[Limit]:
+        side, curves = fit.side, fit.coefficients.copy()
+        curves[:, 0] += fit.responses.origin
+        units, stages = self._dependence.units_among(side, fit.counts), self._chosen.pilots
+        by_stage = {stage: both[side.index].tolist() for stage, both in stages.items()}
+        bandwidths, rows = fit.bandwidth.tolist(), fit.observations.tolist()
+        distinct = side.distinct_among(fit.counts).tolist()
+        return [
+            Limit(
+                bandwidths[k],
+                rows[k],
+                distinct[k],
+                tuple(curve),
+                None if units is None else int(units[k]),
+                {stage: pilots[k] for stage, pilots in by_stage.items()},
+                side.sign * self._deriv,
+            )
+            for k, curve in enumerate(curves.tolist())
+        ]

@@ -3,63 +3,57 @@
 from collections import deque
 from collections.abc import Sequence
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rdtest_cli.arrays import BLOCK_ELEMENTS, Flags, Floats
 from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import ThinColumnError
-from rdtest_cli.estimation.covariates.bandwidth import Pilot
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.neighbours import Neighbours
 from rdtest_cli.estimation.fits.power_sums import Responses
 from rdtest_cli.estimation.sample import Method, Sample, has_gaps
+from rdtest_cli.estimation.score.sides import Side
 from rdtest_cli.estimation.variance.independent import Dependence
 from rdtest_cli.threads import for_sides, share
 
+PAD = 1 + 2.0**-26
+"""This factor widens a bandwidth just enough to give its outermost score a positive weight."""
+FLOOR_RANK = 10
+
 
 class CompleteCases:
-    """The rows on which some covariates are present, with their neighbours and pilot bandwidth."""
+    """The rows on which some covariates are present. Their bandwidths are 2 × d arrays."""
 
-    def __init__(
-        self, names: Sequence[str], dependence: Dependence, present: Flags | None, method: Method
-    ) -> None:
-        self.names, self._method = names, method
-        # Rows of zero weight are in no window, but shape the pilot, as they do in rdrobust.
-        scored = dependence.sides
+    def __init__(self, name: str, rows: Dependence, present: Flags | None, method: Method) -> None:
+        self.method, self.kernel = method, KERNELS[method.kernel]
+        scored = used = rows.sides
         if present is not None:
-            scored = scored.subset(present[side.rows] for side in scored)
-        used = scored
-        if scored[0].weights is not None:
-            scored = scored.subset(~np.isnan(np.asarray(side.weights)) for side in scored)
+            scored = used = used.subset(present[side.rows] for side in used)
+        if used[0].weights is not None:
+            # Rows of zero weight are in no window, but shape the pilot, as they do in rdrobust.
+            scored = used.subset(~np.isnan(np.asarray(side.weights)) for side in used)
             used = scored.subset(np.asarray(side.weights) > 0 for side in scored)
         for side in used:
             if not len(side):
-                fault = f"has no usable rows to the {side.name} of the cutoff"
-                raise ThinColumnError(names[0], fault)
-        self._scored = dependence.restricted_to(scored)
-        self.dependence = dependence.restricted_to(used)
-        wanted = method.neighbors * dependence.by_neighbours
-        self.neighbours = [Neighbours(side, wanted) for side in used]
+                raise ThinColumnError(name, f"has no usable rows to the {side.name} of the cutoff")
+        self.scored, self.dependence = rows.restricted_to(scored), rows.restricted_to(used)
+        self._neighbours = [Neighbours(s, method.neighbors * rows.by_neighbours) for s in used]
 
     @classmethod
-    def of(
-        cls, names: Sequence[str], sample: Sample, dependence: Dependence, method: Method
-    ) -> "CompleteCases":
-        column = sample.covariates[names[0]]
-        return cls(names, dependence, ~np.isnan(column) if has_gaps(column) else None, method)
+    def of(cls, name: str, sample: Sample, rows: Dependence, method: Method) -> "CompleteCases":
+        column = sample.covariates[name]
+        return cls(name, rows, ~np.isnan(column) if has_gaps(column) else None, method)
 
     def prepare(self, threads: int) -> None:
         """Work out now what several threads would otherwise each work out for themselves."""
         if self.dependence.by_neighbours:
-            deque(share(attrgetter("everywhere"), self.neighbours, threads), 0)
-
-    @cached_property
-    def pilot(self) -> Pilot:
-        return Pilot.of(self._scored, self.dependence, self._method)
+            deque(share(attrgetter("everywhere"), self._neighbours, threads), 0)
 
     def gather(self, names: Sequence[str], columns: Sequence[Floats]) -> list[Responses]:
-        """Take each side's rows from the columns, and build their running sums."""
+        """Take each side's rows from columns in the sample's order."""
 
         def on_side(neighbours: Neighbours) -> Responses:
             rows = neighbours.side.rows
@@ -68,8 +62,40 @@ class CompleteCases:
                 if len(column) > BLOCK_ELEMENTS:
                     column.max()  # a pass in order brings it into the cache, which halves the time
                 column.take(rows, out=target, mode="wrap")  # the default mode buffers `out`
-            kernel, order = KERNELS[self._method.kernel], self._method.order + 3
-            return Responses(names, values, neighbours, kernel, order)
+            return Responses(names, values, neighbours, self.kernel, self.method.order + 3)
 
-        rows = sum(map(len, self.dependence.sides))
-        return list(share(on_side, self.neighbours, for_sides(rows)))
+        return [*share(on_side, self._neighbours, for_sides(sum(map(len, self.dependence.sides))))]
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The least bandwidths to select, which matter at mass points, and the greatest."""
+        sides = self.scored.sides
+        floors = [[PAD * side.nth_distinct(FLOOR_RANK) * sides.has_mass_points] for side in sides]
+        return np.array(floors), np.array([[side.top] for side in sides])
+
+    @cached_property
+    def pilot(self) -> float:
+        """The bandwidth in which selection measures variances, by a rule of thumb."""
+        (floors, tops), sides = self.bounds, self.scored.sides
+        sd, distinct = min(sides.mean_and_sd[1], sides.quartile_sd), sum(s.distinct for s in sides)
+        usual = max(min(tops.max(), self.kernel.pilot_constant * sd * distinct**-0.2), floors.max())
+        return float(self.widened_to_fit(np.full((2, 1), usual), self.method.order + 2).max())
+
+    def widened_to_fit(self, bandwidths: Floats, order: int, at_least: float = 0.0) -> Floats:
+        """Widen the bandwidths where a window could not carry a fit of this order."""
+        used = self.dependence
+
+        def rows(side: Side, scores: int) -> int:
+            return max(side.rows_to_hold(scores, order + 2), used.rows_to_hold(side, 2))
+
+        last = np.array([[side.distance[rows(side, order + 1) - 1]] for side in used.sides])
+        narrow = bandwidths <= last if self.kernel.degree else bandwidths < last
+        if not narrow.any():
+            return bandwidths
+        roomy = [[s.just_beyond(rows(s, order + 1 + (not used.on_grid)))] for s in used.sides]
+        wider = np.maximum(self.by_side(np.array(roomy)), at_least)
+        return np.where(self.by_side(narrow), np.maximum(wider, bandwidths), bandwidths)
+
+    def by_side(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Give both sides the larger value, unless each side has a bandwidth of its own."""
+        return values if self.method.selects_each_side else values.max(axis=0, keepdims=True)

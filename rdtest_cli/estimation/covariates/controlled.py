@@ -7,14 +7,11 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.covariates.balance import Balance
-from rdtest_cli.estimation.estimates import EXPLAINED, SAME_IN_UNITS, CovariateJump
+from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
+from rdtest_cli.estimation.estimates import EXPLAINED, SAME_IN_UNITS, CovariateJump, Skipped
 from rdtest_cli.estimation.fits.controls import ControlRegression, jumping_control
-from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.noiseless import RANGE_TOLERANCE, skip_or_refuse
-from rdtest_cli.estimation.sample import Controls, Method
-from rdtest_cli.estimation.score.sides import Sides
-from rdtest_cli.estimation.variance.independent import Dependence
+from rdtest_cli.estimation.sample import Controls
 from rdtest_cli.estimation.variance.leverage import NO_RESIDUAL
 from rdtest_cli.estimation.variance.linear import Regression
 from rdtest_cli.wording import quoted
@@ -24,12 +21,12 @@ class ControlledFit:
     """One column's regression on the controls and on each side's polynomial, as a `LinearFit`."""
 
     def __init__(
-        self, jump: CovariateJump, column: Floats, sides: Sides, controls: Controls, method: Method
+        self, jump: CovariateJump, column: Floats, cases: CompleteCases, controls: Controls
     ) -> None:
+        sides, method, blocks = cases.dependence.sides, cases.method, []
         self._column, self._sides, self._powers = column, sides, method.order + 2
-        blocks = []
         for side, limit in zip(sides, (jump.left, jump.right), strict=True):
-            weights = KERNELS[method.kernel].on_rows(side, limit.bandwidth)
+            weights = cases.kernel.on_rows(side, limit.bandwidth)
             inside = slice(len(weights))
             blocks.append((side.rows[inside], weights, side.distance[inside] / limit.bandwidth))
         self.model = ControlRegression(controls, self._powers, blocks)
@@ -59,8 +56,9 @@ class ControlledFit:
     def loadings(self, side: int) -> Floats:
         return self._loadings[side][None].copy()
 
-    def values(self, side: int, column: int, rows: int) -> Floats:
-        return self._column[self._sides[side].rows[:rows]]
+    @property
+    def values(self) -> list[Floats]:
+        return [self._column[None, side.rows] for side in self._sides]
 
     def influence(self, side: int, loadings: Floats) -> Floats:
         """Give the influence by HC2, since a row's neighbours have other controls."""
@@ -73,12 +71,12 @@ class ControlledFit:
         basis, levels, entries = self.model.orthonormal()
         root = np.sqrt(np.concatenate([block.weights for block in self.model.blocks]))
         loadings = np.concatenate(self._loadings) / np.where(root > 0, root, np.inf)
-        counts = len(self._loadings[0]), len(self._loadings[1])
+        rows = np.concatenate([s.rows[: len(self._loadings[s.index])] for s in self._sides])
         residuals = np.concatenate(self.residuals) * root
         if self.model.used_levels == 1:  # it is the intercept
-            yield Regression(counts, np.vstack([basis, entries]), loadings, residuals)
+            yield Regression(rows, np.vstack([basis, entries]), loadings, residuals)
         else:
-            yield Regression(counts, basis, loadings, residuals, (levels, entries))
+            yield Regression(rows, basis, loadings, residuals, (levels, entries))
 
 
 def _largest(sides: list[Floats]) -> float:
@@ -86,30 +84,30 @@ def _largest(sides: list[Floats]) -> float:
 
 
 def with_controls(
-    jump: CovariateJump, column: Floats, dependence: Dependence, controls: Controls, method: Method
-) -> Balance:
+    jump: CovariateJump, column: Floats, cases: CompleteCases, controls: Controls
+) -> CovariateJump | Skipped:
     """Estimate the jump again, with the controls held fixed."""
-    fit = ControlledFit(jump, column, dependence.sides, controls, method)
+    dependence, fit = cases.dependence, ControlledFit(jump, column, cases, controls)
     if not fit.is_identified:
         for name, alone in controls.each():
-            if not ControlledFit(jump, column, dependence.sides, alone, method).is_identified:
+            if not ControlledFit(jump, column, cases, alone).is_identified:
                 raise jumping_control(name)
         raise NotEstimableError(
             f"Near the cutoff, the controls together tell the sides apart, so the jump in "
             f"{quoted(jump.name)} has no meaning. Name fewer --controls, or widen --bandwidth."
         )
     (tolerance,) = fit.tolerance
-    is_real = abs(fit.estimate) * jump.left.bandwidth**method.deriv > tolerance
+    is_real = abs(fit.estimate) * jump.left.bandwidth**cases.method.deriv > tolerance
     if _largest(fit.residuals) <= tolerance:
         limits = jump.left, jump.right
         points = sum(side.rows if jump.varies_within_scores else side.distinct for side in limits)
         is_real &= points > fit.model.rank + fit.model.used_levels
-        return Balance(skipped=[skip_or_refuse(jump.name, EXPLAINED, fit.estimate, is_real)])
+        return skip_or_refuse(jump.name, EXPLAINED, fit.estimate, is_real)
     variance = dependence.jump_variance(fit, jump.widened)
     if variance.residual_sd.max() <= tolerance and not variance.has_score_noise(0):
-        return Balance(skipped=[skip_or_refuse(jump.name, SAME_IN_UNITS, fit.estimate, is_real)])
+        return skip_or_refuse(jump.name, SAME_IN_UNITS, fit.estimate, is_real)
     left, right = map(tuple, fit.curves().tolist())
-    controlled = replace(
+    return replace(
         jump,
         estimate=fit.estimate,
         left=replace(jump.left, curve=left),
@@ -117,5 +115,5 @@ def with_controls(
         effective_rows=float(variance.effective_rows[0]),
         df=float(variance.df[0]),
         score_noise=variance.score_noise[0],
+        influence=[part[0] for part in dependence.aligned(variance.influence)],
     )
-    return Balance([controlled], [variance.influence])

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 from math import ceil
 from operator import call
-from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -16,9 +15,10 @@ from rdtest_cli.errors import ThinColumnError, ThinFitError
 from rdtest_cli.estimation.covariates.balance import Balance, balance
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.controlled import with_controls
-from rdtest_cli.estimation.estimates import THIN, CovariateJump, Skipped
+from rdtest_cli.estimation.estimates import THIN, CovariateJump, Estimates, Skipped
 from rdtest_cli.estimation.sample import Method, Sample, has_gaps
 from rdtest_cli.estimation.score.sides import Side, Sides
+from rdtest_cli.estimation.variance.covariance import gram
 from rdtest_cli.estimation.variance.independent import Dependence
 from rdtest_cli.estimation.variance.lack_of_fit import failing
 from rdtest_cli.threads import ROWS_FOR_FITS, share
@@ -30,59 +30,43 @@ LEAST_GROWTH = 1.5
 """A variance that grows by a smaller factor is not worth leaving the peers' numbers."""
 
 
-class HasJumps(Protocol):
-    @property
-    def jumps(self) -> Sequence[CovariateJump]: ...
-    @property
-    def sampling_variances(self) -> Floats: ...
-
-
-Jumps = TypeVar("Jumps", bound=HasJumps)
-
-
-def checked(estimate: Callable[[Dependence], Jumps], dependence: Dependence) -> Jumps:
+def checked(estimate: Callable[[Dependence], Estimates], dependence: Dependence) -> Estimates:
     """Estimate from rows and units, unless one covariate shows that those are not enough.
 
     Noise along the score is then measured in all covariates, as the check misses it in some.
     """
     plain = estimate(dependence)
-    if not (names := failing(plain.jumps)):
+    if not (names := failing(plain.covariates)):
         return plain
     binned = estimate(replace(dependence, in_bins=True))
-    both = zip(binned.jumps, binned.sampling_variances, strict=True)
+    both = zip(binned.jumps, binned.sampling_covariance.diagonal(), strict=True)
     grown = {j.name for j, variance in both if j.noise_variance >= (LEAST_GROWTH - 1) * variance}
     return binned if names & grown else plain
 
 
-def covariate_jumps(sample: Sample, dependence: Dependence, method: Method) -> Balance:
+def covariate_jumps(sample: Sample, dependence: Dependence, method: Method) -> Estimates:
     return checked(partial(_in_batches, sample, method), dependence)
 
 
-def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Balance:
+def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estimates:
     threads, size = threads_for(sample), max(1, BATCH_ELEMENTS // len(sample.running))
     columns, sides = sample.covariates, dependence.sides
     fixed = {name for name, z in columns.items() if dependence.on_grid and _is_fixed(z, sides)}
 
-    def fit_or_skip(names: Sequence[str], cases: CompleteCases | None) -> Balance:
+    def fit(names: Sequence[str], cases: CompleteCases | None) -> Balance:
         try:
-            return fit(names, cases or CompleteCases.of(names, sample, dependence, method))
+            cases = cases or CompleteCases.of(names[0], sample, dependence, method)
+            batch = balance(cases, {n: columns[n] for n in names}, fixed=names[0] in fixed)
         except (ThinColumnError, ThinFitError):
             if not _is_thin_for_gaps(names[0], sample, sides, method):
                 raise
-        if len(names) == 1:
-            return Balance(skipped=[Skipped(names[0], THIN)])
-        singly = Balance()
-        for name in names:
-            singly.extend(fit_or_skip([name], cases))
-        return singly
-
-    def fit(names: Sequence[str], cases: CompleteCases) -> Balance:
-        batch = balance(cases, {n: columns[n] for n in names}, method, fixed=names[0] in fixed)
-        if controls := sample.controls:
-            jumps, batch = batch.jumps, Balance(skipped=batch.skipped)  # frees the influence
-            for j in jumps:
-                batch.extend(with_controls(j, columns[j.name], cases.dependence, controls, method))
-        return replace(batch, influence=[*map(cases.dependence.aligned, batch.influence)])
+            if len(names) == 1:
+                return {names[0]: Skipped(names[0], THIN)}
+            return {name: fit([name], cases)[name] for name in names}
+        for name, jump in batch.items():
+            if sample.controls and isinstance(jump, CovariateJump):
+                batch[name] = with_controls(jump, columns[name], cases, sample.controls)
+        return batch
 
     def tasks() -> Iterator[Callable[[], Balance]]:
         for names in sample.by_missing_rows:
@@ -93,15 +77,21 @@ def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Balan
             cases = None
             if len(batches) > 1:
                 with suppress(ThinColumnError):  # each batch will meet it again
-                    cases = CompleteCases.of(names, sample, dependence, method)
+                    cases = CompleteCases.of(names[0], sample, dependence, method)
                     cases.prepare(threads)
-            yield from (partial(fit_or_skip, batch, cases) for batch in batches)
+            yield from (partial(fit, batch, cases) for batch in batches)
 
-    everything = Balance()
+    found: Balance = {}
     for batch in share(call, tasks(), threads):
-        everything.extend(batch)
-        progress.report("Estimating", len(everything.jumps), len(columns) + 1)
-    return everything
+        found |= batch
+        progress.report("Estimating", len(found), len(columns) + 1)
+    jumps = [item for item in map(found.get, columns) if isinstance(item, CovariateJump)]
+    skipped = tuple(item for item in map(found.get, columns) if isinstance(item, Skipped))
+    by_part = zip(*(jump.influence for jump in jumps), strict=True)
+    sampling = sum(map(gram, by_part), np.zeros((len(jumps), len(jumps))))
+    if sample.links is None:  # the influence is as large as the windows
+        jumps = [replace(jump, influence=()) for jump in jumps]
+    return Estimates(tuple(jumps), sampling, sampling, skipped)
 
 
 def threads_for(sample: Sample) -> int:

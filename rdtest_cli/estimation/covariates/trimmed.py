@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.covariates.balance import FinalFit
 from rdtest_cli.estimation.covariates.bandwidth import Selection
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
-from rdtest_cli.estimation.covariates.final_fit import FinalFit
 from rdtest_cli.estimation.estimates import Estimates
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.sample import Method, Sample
@@ -34,11 +34,11 @@ class TrimmedJumps:
     def __init__(
         self, sample: Sample, estimates: Estimates, dependence: Dependence, method: Method
     ) -> None:
-        self.jump, self._method = estimates.jumps[-1], method
+        self.jump = estimates.jumps[-1]
         self._outcome = sample.covariates[name := self.jump.name]
         self._is_right = sample.right(method.at_cutoff)
         self._cases = CompleteCases.of(
-            [name], sample, dependence.as_found(estimates.variance), method
+            name, sample, dependence.as_found(estimates.variance), method
         )
         self._bandwidths = np.array([[self.jump.left.bandwidth], [self.jump.right.bandwidth]])
         plain = self.jump.estimate, estimates.std_errors[-1], self.jump.df
@@ -59,7 +59,7 @@ class TrimmedJumps:
         columns = [self._without_highest(share, right, sign) for sign in signs]
         responses = self._cases.gather([self.jump.name] * 2, columns)
         chosen = Selection(self._bandwidths.repeat(2, axis=1), {}, self.jump.widened)
-        final = FinalFit(responses, chosen, self._cases.dependence, self._method)
+        final = FinalFit(responses, chosen, self._cases)
         noise = [noise.variance if noise else 0.0 for noise in final.variance.score_noise]
         # Some rows have negative weights, which can put a bound on the wrong side of the jump.
         lower, upper = final.estimates

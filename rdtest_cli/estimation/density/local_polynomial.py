@@ -1,36 +1,79 @@
-"""The density's jump and its jackknife variance, as in rddensity."""
+"""The density as the slope of the empirical distribution (Cattaneo, Jansson and Ma 2020)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from math import factorial
 
 import numpy as np
+from scipy.special import eval_hermitenorm
 
-from rdtest_cli.arrays import Floats
+from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.density.bandwidth import select_density
-from rdtest_cli.estimation.density.distribution import Distribution
 from rdtest_cli.estimation.density.smoothness import CountMisfit, is_stretched
 from rdtest_cli.estimation.density.weighting import weighting
-from rdtest_cli.estimation.estimates import DENSITY, DensityJump, Limit, ScoreNoise
-from rdtest_cli.estimation.fits.kernels import KERNELS
+from rdtest_cli.estimation.estimates import DENSITY, DensityJump, Estimates, Limit, ScoreNoise
+from rdtest_cli.estimation.fits.kernels import KERNELS, Kernel
 from rdtest_cli.estimation.fits.local_fit import LocalFit
+from rdtest_cli.estimation.fits.neighbours import Neighbours
+from rdtest_cli.estimation.fits.power_sums import Responses
 from rdtest_cli.estimation.sample import Method
+from rdtest_cli.estimation.score.sides import Side, Sides
 from rdtest_cli.estimation.variance.independent import Dependence, DesignEffect
 
+SPARE_SCORES = 20
+"""A window holds this many distinct scores more than its fit has terms, where they exist."""
 CLUSTERS_LEEWAY = 5
 """Bins show only a part of the design effect of clusters that are wider than they are."""
 
 
-def local_polynomial_jump(
-    dependence: Dependence, method: Method
-) -> tuple[DensityJump, float, list[Floats]] | None:
-    """Give the jump, its variance and its influence; or None if the fit cannot be trusted."""
-    kernel, sides, weights = KERNELS[method.kernel], dependence.sides, weighting(dependence, method)
+class Distribution:
+    """The empirical distribution F on one side, signed so that it rises away from the cutoff.
+
+    Its slope in the distance is then the density on either side.
+    """
+
+    def __init__(self, side: Side, total_rows: int, method: Method) -> None:
+        self.side, self._total_rows = side, total_rows
+        # F counts the rows at or below a score: up to a group's far end on the right, and from
+        # its near end on the left.
+        ends = side.observations_among(side.starts[1:] if side.sign > 0 else side.starts[:-1])
+        ranks = side.for_each_row(ends, len(side))
+        unweighted = side if side.weights is None else replace(side, weights=None)
+        values, kernel = ranks[None, :] / (total_rows - 1), KERNELS[method.kernel]
+        order = method.density_order + 2
+        self._responses = Responses([DENSITY], values, Neighbours(unweighted, 0), kernel, order)
+
+    def fit(self, order: int, bandwidth: float) -> LocalFit:
+        return LocalFit.at(self._responses, order, np.array([bandwidth]))
+
+    def jackknife(self, fit: LocalFit, power: int = 1) -> Floats:
+        """Each row's effect on a coefficient in u: the loadings of the rows above it, added.
+
+        Tied rows all take the value of the lowest-ranked. The loadings sum to zero, so rows outside
+        the window, and on the other side, have no effect.
+        """
+        side = self.side
+        loadings = fit.loadings(power)[0]
+        nearer = np.concatenate([[0.0], loadings.cumsum()])
+        stops = side.starts[:-1] + 1 if side.sign > 0 else side.starts[1:] - 1
+        stops = side.for_each_row(stops, fit.width)
+        effects = -nearer[stops]
+        if side.frequency is not None:  # only one of that row's observations is the lowest-ranked
+            row = stops - (side.sign > 0)
+            effects += side.sign * loadings[row] * (1 - 1 / side.frequency[row])
+        effects /= self._total_rows - 1
+        return effects
+
+
+def local_polynomial_jump(dependence: Dependence, method: Method) -> Estimates | None:
+    """Estimate the jump as rddensity does, or give None if that fit cannot be trusted."""
+    sides, weights = dependence.sides, weighting(dependence, method)
     distributions = [Distribution(side, sides.size, method) for side in sides]
-    bandwidths = method.density_bandwidth
+    bandwidths, widened = method.density_bandwidth, False
     pilots: dict[str, float] = {}
-    widened = False
     if bandwidths is None:
-        bandwidths, pilots = select_density(distributions, kernel, method.density_order)
+        bandwidths, pilots = _select(distributions, sides, method)
         if dependence.is_checked and is_stretched(sides, bandwidths):
             return None
         below, above = map(dependence.least_bandwidth, sides)
@@ -44,8 +87,7 @@ def local_polynomial_jump(
         limits.append(_limit(fit, factor, dependence, pilots))
         effects.append(fit.side.sign * factor * distribution.jackknife(fit) / bandwidth)
     left, right = limits
-    variance, influence = dependence.variance_of(effects)
-    units = DesignEffect()
+    variance, units = dependence.variance_of(effects), DesignEffect()
     if dependence.is_checked:
         independent = dependence.variance_if_independent(effects)
         units, misfit = dependence.design_effect(effects), CountMisfit.within(sides, bandwidths)
@@ -53,7 +95,7 @@ def local_polynomial_jump(
         leeway = 1 if dependence.description.from_score else CLUSTERS_LEEWAY
         if misfit.rules_out(units.factor / leeway):
             units = DesignEffect(max(1, misfit.chi_square / misfit.df), misfit.df)
-            influence = dependence.scaled_influence(effects, variance := units.factor * independent)
+            variance = units.factor * independent
         if method.counts is None and misfit.exceeds(units.factor):
             return None
         variance = max(variance, independent)
@@ -71,9 +113,10 @@ def local_polynomial_jump(
         df=units.df,
         widened=widened,
         score_noise=ScoreNoise(from_weights) if from_weights else None,
+        influence=dependence.influence_of(effects),
         factors=weights.factors,
     )
-    return jump, variance, influence
+    return Estimates.one(jump, variance)
 
 
 def _limit(
@@ -91,3 +134,62 @@ def _limit(
         )
     observations, distinct = side.observations_among(rows)[0], side.distinct_among(rows)[0]
     return Limit(bandwidth, int(observations), int(distinct), (*slope.tolist(),), clusters, pilots)
+
+
+def _select(
+    distributions: Sequence[Distribution], sides: Sides, method: Method
+) -> tuple[Pair, dict[str, float]]:
+    """Give each side the median of three MSE-optimal bandwidths, and give the pilots too."""
+    (left, right), kernel, p = sides, KERNELS[method.kernel], method.density_order
+    (mean, sd), top = sides.mean_and_sd, max(left.top, right.top)
+
+    def floors(order: int) -> list[float]:
+        return [side.nth_distinct(SPARE_SCORES + order + 1) for side in sides]
+
+    def normal_reference(order: int, power: int, factor: float) -> float:
+        z = np.float64(mean / sd)
+        roughness = eval_hermitenorm(order, z) ** 2 * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        with np.errstate(divide="ignore", over="ignore"):
+            ratio = factor * _reference_constant(order, power) / (roughness * sides.size)
+        return float(max(*floors(order), min(top, sd * ratio ** (1 / (2 * order + 1)))))
+
+    b = normal_reference(p + 2, p + 1, (2 * p + 1) / 4)
+    c = normal_reference(p, 1, 1 / (2 * p))
+
+    # Candidates for the left limit, the right limit, their difference and their sum.
+    omitted = [side.fit(p + 2, b).coefficients[0, p + 1] for side in distributions]
+    bias_left, bias_right = _bias_constants(kernel, p)[1] * np.array(omitted) * [-1, 1]
+    biases = np.array([bias_left, bias_right, bias_right - bias_left, bias_right + bias_left])
+    by_side = [f.side.sum_of_squares(f.jackknife(f.fit(p, c))) for f in distributions]
+    variances = np.array([*by_side, sum(by_side), sum(by_side)])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        candidates = b * (variances * (b / c) / (2 * p * biases**2)) ** (1 / (2 * p + 1))
+    candidates = np.fmin(candidates, [left.top, right.top, top, top])
+    candidates = np.maximum(candidates, [*floors(p), max(floors(p)), max(floors(p))])
+    for_left, for_right, *shared = candidates.tolist()
+    chosen = sorted([for_left, *shared])[1], sorted([for_right, *shared])[1]
+    return chosen, {"variance": c, "bias": b}
+
+
+def _gram(kernel: Kernel, order: int) -> Floats:
+    terms = np.arange(order + 1)
+    return kernel.moments(2 * order + 1).take(np.add.outer(terms, terms))
+
+
+@cache
+def _bias_constants(kernel: Kernel, order: int) -> Floats:
+    """S⁻¹m, with S = ∫ r r′ K and m = ∫ r u^(order + 1) K."""
+    omitted = kernel.moments(2 * order + 2)[order + 1 :]
+    return np.linalg.solve(_gram(kernel, order), omitted).astype(np.float64)
+
+
+@cache
+def _reference_constant(order: int, power: int) -> float:
+    """Variance over squared bias of one coefficient, always for the uniform kernel."""
+    uniform = KERNELS["uniform"]
+    i = np.arange(order + 1)[:, None]
+    j = i.T
+    brownian = (1 / (i + 2) + 1 / (j + 2)) / (i + j + 3)  # ∬ min(u, v) u^i v^j
+    row = np.linalg.inv(_gram(uniform, order))[power]
+    bias = _bias_constants(uniform, order)[power] / factorial(order + 1)
+    return float(row @ brownian @ row / bias**2)

@@ -12,7 +12,7 @@ from rdtest_cli.estimation.estimates import BinResiduals, ScoreNoise
 from rdtest_cli.estimation.fits.regression import block_diagonal, cubic, fit_counts
 from rdtest_cli.estimation.score.cells import Cells, binned, cells_in_bin, wide_window
 from rdtest_cli.estimation.variance.independent import DesignEffect
-from rdtest_cli.estimation.variance.shrinkage import shrinkage_weight, shrunk_df
+from rdtest_cli.estimation.variance.score_noise import shrinkage
 
 PERIODS = range(2, 13)
 ROUND_PERIODS = (5, 10, 12, 20, 25, 50, 100)
@@ -80,14 +80,17 @@ class RecurringHeaps:
         )
 
 
+NO_HEAPS = RecurringHeaps((), np.zeros(0), np.zeros(0, np.intp), np.zeros(0), np.zeros((0, 0)))
+
+
 @dataclass(frozen=True)
 class Overdispersion:
-    dispersion: float
+    dispersion: float = 1.0
     """The counts' variance over that of sampling alone."""
-    df: int
-    level: float
+    df: int = 0
+    level: float = 1.0
     """The mean count of the cells that it was measured in."""
-    heaps: RecurringHeaps | None = None
+    heaps: RecurringHeaps = NO_HEAPS
     residuals: BinResiduals | None = None
     has_vacancy: bool = False
     """Whether one side's first cells are all but empty."""
@@ -95,11 +98,11 @@ class Overdispersion:
     def excess(self, units: DesignEffect, variance: float, mean_count: float = 0.0) -> ScoreNoise:
         """What the overdispersion adds to a variance that has the units' design effect in it."""
         dispersion = self.dispersion / units.factor
-        weight = shrinkage_weight(dispersion, self.df)
-        df = min(shrunk_df(self.df, weight), units.df)
+        weight, df = shrinkage(dispersion, self.df)
         # It grows with the counts if it is noise in the chances, and not if rows come in groups.
         growth = max(1.0, mean_count / (self.level or 1)) ** 0.5
-        return ScoreNoise(variance * weight * growth * (dispersion - 1), df, self.residuals)
+        added = variance * weight * growth * (dispersion - 1)
+        return ScoreNoise(added, min(df, units.df), self.residuals)
 
 
 class _WideWindow:
@@ -146,16 +149,15 @@ class _WideWindow:
         """Measure it among bins of so many cells."""
 
         def by_bin(by_cell: Floats) -> Floats:
-            return np.concatenate(
-                [binned(side, merged) for side in np.split(by_cell, [self._split])]
-            )
+            sides = np.split(by_cell, [self._split])
+            return np.concatenate([binned(side, merged) for side in sides])
 
         counts, span = by_bin(self._counts), _orthonormal(by_bin(self._cubics))
         df = len(counts) - span.shape[1] - (self._span.shape[1] - span.shape[1]) // merged
         if df < 1:
-            return Overdispersion(1.0, 0, 1.0)
-        heaps = self._heaps() if self._patterns else None
-        if heaps:
+            return Overdispersion()
+        heaps = self._heaps() if self._patterns else NO_HEAPS
+        if heaps.patterns:
             means = by_bin(heaps.means)
             residuals = (counts - means) / np.sqrt(means)
         else:
@@ -168,9 +170,7 @@ class _WideWindow:
         basis, first = self._basis, slice(_indicators(self._patterns, self._places).shape[1])
         coefficients = fit_counts(basis, np.maximum(self._counts, 1e-3))
         means = np.exp(basis @ coefficients)
-        influence = (
-            np.linalg.pinv((basis.T * means) @ basis, 1e-12, hermitian=True)[first] @ basis.T
-        )
+        influence = np.linalg.pinv(basis.T * means @ basis, 1e-12, hermitian=True)[first] @ basis.T
         return RecurringHeaps(self._patterns, coefficients[first], self._places, means, influence)
 
 

@@ -45,7 +45,7 @@ def weighting(dependence: Dependence, method: Method) -> Weighting:
         (below, on_left), (above, on_right) = map(LocalLinear.fit, both, columns)
         if min(below, above) <= 0:
             return Weighting()
-        variance = dependence.variance_of([-on_left / below, on_right / above])[0]
+        variance = dependence.variance_of([-on_left / below, on_right / above])
         return Weighting((below, above), variance)
 
     # Bounded weights show a change of the sampling rate best, and a few huge ones cannot fake it.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
-from rdtest_cli.estimation.score.cells import count_bandwidth, quantile_sd
+from rdtest_cli.estimation.score.cells import usual_bandwidth
 from rdtest_cli.estimation.score.sides import Side, Sides
 
 FEWEST_SCORES = 4
@@ -35,7 +35,7 @@ def local_linear_fits(
     sides: Sides, donut: float, present: list[Flags] | None = None, most_rows: int = 0
 ) -> list[LocalLinear]:
     """Fit each side in the count test's window, or in a narrower one with `most_rows`."""
-    reach = donut + count_bandwidth(quantile_sd(sides), sides.size)
+    reach = donut + usual_bandwidth(sides)
     if 0 < most_rows < min(map(len, sides)):
         reach = min(reach, max(float(side.distance[most_rows]) for side in sides))
     present = present or [np.ones(len(side), dtype=bool) for side in sides]

@@ -5,7 +5,7 @@ needs only such sums. They are added up once, at the end of each block of rows; 
 the last whole block's entry, and adds the few rows that follow.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -49,12 +49,6 @@ class Responses:
         self.residuals = near.residuals(values, self.by_group) if near.wanted else values[:0]
         self.block_rows = 1 << max(4, len(self.side).bit_length() // 2)
         self.moments, self.products, self.squares = self._running_sums()
-
-    def mapped(self, names: Sequence[str], linear: Callable[[Floats], Floats]) -> "Responses":
-        """Give new columns that are a selection or a combination of these."""
-        other = Responses(names, linear(self.values), self.neighbours, self.kernel, self.order)
-        other.origin = linear(self.origin)
-        return other
 
     def _running_sums(self) -> list[Floats]:
         """Add up the rows' mass, mass · value and (mass · residual)², times each power.

@@ -1,21 +1,20 @@
 """The covariates in a window: the differences of their means."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from rdtest_cli.arrays import Flags, Floats, Pair
+from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.errors import ThinColumnError
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
-from rdtest_cli.estimation.covariates.jumps import checked
 from rdtest_cli.estimation.estimates import (
     EXPLAINED,
     SAME_IN_UNITS,
     THIN,
     CovariateJump,
+    Estimates,
     Limit,
     ScoreNoise,
     Skipped,
@@ -24,7 +23,6 @@ from rdtest_cli.estimation.fits.controls import ControlRegression, jumping_contr
 from rdtest_cli.estimation.fits.noiseless import RANGE_TOLERANCE, skip_or_refuse
 from rdtest_cli.estimation.randomization.welch import Welch
 from rdtest_cli.estimation.sample import Controls, Method, Sample
-from rdtest_cli.estimation.score.sides import Sides
 from rdtest_cli.estimation.variance.independent import Dependence
 
 
@@ -40,22 +38,14 @@ class WindowColumn(NamedTuple):
     """The share of the side indicator's variance that the controls leave."""
 
 
-class MeanDifferences(NamedTuple):
-    jumps: list[CovariateJump]
-    sampling_variances: Floats
-
-
 def window_column(name: str, inside: Sample, right: Flags, paired: bool) -> WindowColumn | Skipped:
     """Prepare one covariate. Units are `paired` if their rows on both sides count together."""
     column, clusters = inside.covariates[name], inside.clusters
     given = 1.0 if inside.weights is None else np.nan_to_num(inside.weights)
     weights = np.where(np.isnan(column), 0.0, given)
-    used = weights > 0
+    used, units = weights > 0, np.arange(len(column)) if clusters is None else clusters
     for side, rows in ("left", ~right), ("right", right):
-        units = (
-            np.flatnonzero(used & rows) if clusters is None else np.unique(clusters[used & rows])
-        )
-        if len(units) < 2:
+        if np.count_nonzero(np.bincount(units[used & rows])) < 2:
             if np.isnan(column[rows]).any():
                 return Skipped(name, THIN)
             what = "usable rows" if clusters is None else "clusters"
@@ -102,15 +92,11 @@ def _net_of_controls(
 
 
 def mean_differences(
-    columns: Sequence[WindowColumn],
-    welch: Welch,
-    parts_right: Flags,
-    inside: Sample,
-    method: Method,
-) -> MeanDifferences:
+    columns: Sequence[WindowColumn], welch: Welch, split: Flags, inside: Sample, method: Method
+) -> Estimates:
     """Give the jumps with Welch's variances and degrees of freedom."""
     assert method.window is not None
-    means, variances, sizes, variance = (v[..., 0, :] for v in welch.sides(parts_right[None]))
+    means, variances, sizes, variance = (v[..., 0, :] for v in welch.sides(split[None]))
     df = variances.sum(axis=0) ** 2 / (variances**2 / (sizes - 1)).sum(axis=0)
     jumps, right = [], inside.right(method.at_cutoff)
     for k, column in enumerate(columns):
@@ -125,58 +111,38 @@ def mean_differences(
         jumps.append(
             CovariateJump(column.name, levels[1] - levels[0], below, above, df=float(df[k]))
         )
-    return MeanDifferences(jumps, variance / [column.dilution for column in columns])
+    errors = np.sqrt(variance / [column.dilution for column in columns])
+    covariance = welch.correlation(split) * np.outer(errors, errors)
+    return Estimates(tuple(jumps), covariance, covariance)
 
 
-def with_score_noise(
-    plain: MeanDifferences, sample: Sample, dependence: Dependence, method: Method
-) -> MeanDifferences:
+def with_noise(
+    plain: Estimates, sample: Sample, method: Method, dependence: Dependence
+) -> Estimates:
     """Add the noise that permuting rows or units cannot show. It is measured as for a fit."""
 
-    def one(jump: CovariateJump, variance: float, dependence: Dependence) -> CovariateJump:
-        assert method.window is not None
-        cases = CompleteCases.of([jump.name], sample, dependence, method).dependence
-        fit = _MeanDifference(cases.sides, sample.covariates[jump.name], method.window)
-        (noise,) = cases.score_noise(fit, np.array([variance]))
+    def one(jump: CovariateJump, variance: float) -> CovariateJump:
+        cases = CompleteCases.of(jump.name, sample, dependence, method).dependence
+        column, loadings, effects = sample.covariates[jump.name], [], []
+        for side, limit in zip(cases.sides, (jump.left, jump.right), strict=True):
+            mass = side.masses(int(side.rows_within(limit.bandwidth)))
+            shares, z = mass / mass.sum(), column[side.rows[: len(mass)]]
+            loadings.append(side.sign * shares)
+            effects.append(side.per_observation(side.sign * shares * (z - shares @ z)))
+        values = [column[side.rows] for side in cases.sides]
+        tolerance = RANGE_TOLERANCE * float(np.nanmax(column) - np.nanmin(column))
+        noise = None
+        if cases.measures_noise:
+            noise = cases.score_noise(loadings, values, tolerance, variance)
         if noise and noise.variance <= 0:
             noise = ScoreNoise(residuals=noise.residuals)
-        if added := cases.added_by_clusters([fit.effects(0), fit.effects(1)]):
+        if added := cases.added_by_clusters(effects):
             noise = noise or ScoreNoise()
             df = ((cases.description.count or 2) - 1) * (1 + variance / added)
             noise = replace(noise, variance=noise.variance + added, df=min(noise.df, df))
-        (p_value,) = cases.lack_of_fit([fit.column[side.rows][None] for side in cases.sides])
+        (p_value,) = cases.lack_of_fit([z[None] for z in values])
         df = min(jump.df, noise.df if noise else np.inf)
         return replace(jump, score_noise=noise, df=df, lack_of_fit=float(p_value))
 
-    def every(dependence: Dependence) -> MeanDifferences:
-        measure = partial(one, dependence=dependence)
-        return plain._replace(jumps=[*map(measure, plain.jumps, plain.sampling_variances.tolist())])
-
-    return checked(every, dependence) if dependence.is_checked else plain
-
-
-@dataclass(frozen=True)
-class _MeanDifference:
-    """One column's difference of means, as `WeightedSums`."""
-
-    sides: Sides
-    column: Floats
-    window: Pair
-
-    @property
-    def tolerance(self) -> Floats:
-        return RANGE_TOLERANCE * np.array([np.nanmax(self.column) - np.nanmin(self.column)])
-
-    def loadings(self, side: int) -> Floats:
-        mass = self.sides[side].masses(int(self.sides[side].rows_within(self.window[side])))
-        return np.array([self.sides[side].sign * mass / mass.sum()])
-
-    def values(self, side: int, column: int, rows: int) -> Floats:
-        return self.column[self.sides[side].rows[:rows]]
-
-    def effects(self, side: int) -> Floats:
-        """Give what one observation in each row adds to the difference."""
-        loadings, frequency = self.loadings(side)[0], self.sides[side].frequency
-        values = self.values(side, 0, len(loadings))
-        effects: Floats = loadings * (values - np.abs(loadings) @ values)
-        return effects if frequency is None else effects / frequency[: len(loadings)]
+    variances = plain.sampling_covariance.diagonal().tolist()
+    return replace(plain, jumps=tuple(map(one, plain.covariates, variances)))

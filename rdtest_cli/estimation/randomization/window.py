@@ -1,85 +1,58 @@
 """All jumps within a window, and what is to be permuted for their null distribution."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from rdtest_cli.arrays import Flags, Floats, Ints
-from rdtest_cli.errors import NotEstimableError, UntestableDensityError
-from rdtest_cli.estimation.estimates import DENSITY, Jump, Skipped
-from rdtest_cli.estimation.randomization.binomial import BinomialCount, binomial_jump
+from rdtest_cli.arrays import Ints
+from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.estimation.covariates.jumps import checked
+from rdtest_cli.estimation.estimates import Estimates, Skipped
+from rdtest_cli.estimation.randomization.binomial import BinomialJump, binomial_jump
 from rdtest_cli.estimation.randomization.means import (
     WindowColumn,
     mean_differences,
     window_column,
-    with_score_noise,
+    with_noise,
 )
 from rdtest_cli.estimation.randomization.welch import Welch
 from rdtest_cli.estimation.sample import Controls, Method, Sample, recoded
+from rdtest_cli.estimation.variance.covariance import joined
 from rdtest_cli.estimation.variance.independent import Dependence
 from rdtest_cli.estimation.variance.structure import ScoreStructure
 
 
-@dataclass(frozen=True)
 class Randomization:
-    """What is permuted: *parts*, which are rows, or a unit's rows on one side."""
+    """What is permuted are *parts*: rows, or a unit's rows on one side."""
 
-    inside: Sample
-    columns: list[WindowColumn]
-    right: Flags
-    strata: Ints
-    """Parts change sides only within these."""
-    links: Ints | None
-    welch: Welch | None
-    binomial: BinomialCount | None
-
-
-class WindowFit(NamedTuple):
-    jumps: list[Jump]
-    sampling_covariance: Floats
-    skipped: list[Skipped]
-    randomization: Randomization
-
-
-def fit_window(sample: Sample, structure: ScoreStructure, method: Method) -> WindowFit:
-    dependence = structure.dependence
-    inside = _inside(sample, dependence, method)
-    jumps: list[Jump] = []
-    binomial, errors, skipped = None, [], []
-    if method.density and not structure.no_density:
-        counted = inside
-        if structure.heaps:
+    def __init__(self, sample: Sample, structure: ScoreStructure, method: Method) -> None:
+        dependence, paired = structure.dependence, structure.dependence.spans_cutoff
+        inside, density = _inside(sample, dependence, method), Estimates.none()
+        if method.density and not structure.no_density:
             counted = _inside(replace(sample, covariates={}), structure.without_heaps, method)
-        try:
-            binomial, density, error = binomial_jump(counted, structure, method)
-            jumps, errors = [density], [error]
-        except UntestableDensityError as reason:
-            skipped.append(Skipped(DENSITY, str(reason)))
-    if sample.covariates:
-        inside = inside.expanded("--window")
-    right = inside.right(method.at_cutoff)
-    units = np.arange(len(right)) if inside.clusters is None else inside.clusters
-    keys, firsts, parts = np.unique(2 * units + right, return_index=True, return_inverse=True)
-    partners = np.arange(len(keys))
-    if dependence.spans_cutoff:
-        lefts = np.flatnonzero(keys[:-1] // 2 == keys[1:] // 2)
-        partners[lefts], partners[lefts + 1] = lefts + 1, lefts
-    prepared = [window_column(n, inside, right, dependence.spans_cutoff) for n in inside.covariates]
-    skipped += [item for item in prepared if isinstance(item, Skipped)]
-    columns = [item for item in prepared if isinstance(item, WindowColumn)]
-    correlation, welch = np.eye(len(jumps) + len(columns)), None
-    if columns:
-        values, weights = np.array([(c.values, c.weights) for c in columns]).swapaxes(0, 1)
-        welch = Welch(values, weights, parts, partners)
-        plain = mean_differences(columns, welch, right[firsts], inside, method)
-        correlation[len(jumps) :, len(jumps) :] = welch.correlation(right[firsts])
-        jumps += with_score_noise(plain, sample, dependence, method).jumps
-        errors += np.sqrt(plain.sampling_variances).tolist()
-    links = None if inside.links is None else 2 * inside.links[firsts] + right[firsts]
-    strata = _strata(inside.controls, parts, firsts, partners)
-    randomization = Randomization(inside, columns, right[firsts], strata, links, welch, binomial)
-    return WindowFit(jumps, correlation * np.outer(errors, errors), skipped, randomization)
+            density = binomial_jump(counted, structure, method)
+        self.binomial = density.density if isinstance(density.density, BinomialJump) else None
+        self.inside = inside = inside.expanded("--window") if sample.covariates else inside
+        right = inside.right(method.at_cutoff)
+        units = np.arange(len(right)) if inside.clusters is None else inside.clusters
+        keys, firsts, parts = np.unique(2 * units + right, return_index=True, return_inverse=True)
+        partners, lefts = np.arange(len(keys)), np.flatnonzero(keys[:-1] // 2 == keys[1:] // 2)
+        if paired:
+            partners[lefts], partners[lefts + 1] = lefts + 1, lefts
+        self.right, self.strata = right[firsts], _strata(inside.controls, parts, firsts, partners)
+        self.links = None if inside.links is None else 2 * inside.links[firsts] + self.right
+
+        prepared = [window_column(name, inside, right, paired) for name in inside.covariates]
+        self.columns = [item for item in prepared if isinstance(item, WindowColumn)]
+        self.welch, means = None, Estimates.none()
+        if self.columns:
+            values, weights = np.array([(c.values, c.weights) for c in self.columns]).swapaxes(0, 1)
+            self.welch = Welch(values, weights, parts, partners)
+            plain = mean_differences(self.columns, self.welch, self.right, inside, method)
+            means = checked(partial(with_noise, plain, sample, method), dependence)
+        skipped = tuple(item for item in prepared if isinstance(item, Skipped))
+        self.estimates = joined(density, replace(means, skipped=skipped))
 
 
 def _inside(sample: Sample, dependence: Dependence, method: Method) -> Sample:
@@ -100,9 +73,10 @@ def _inside(sample: Sample, dependence: Dependence, method: Method) -> Sample:
 
 
 def _strata(controls: Controls | None, parts: Ints, firsts: Ints, partners: Ints) -> Ints:
-    """A unit on both sides swaps its parts. The others stay within the largest category's levels.
+    """Give the strata, within which parts change sides. A unit on both sides swaps its own parts.
 
-    Within the cells of several categories, most rows would stand alone.
+    The others stay within the largest category's levels. Within the cells of several categories,
+    most rows would stand alone.
     """
     categories = controls.categories.values() if controls else ()
     cells = [codes[firsts] for codes in categories if (codes[firsts][parts] == codes).all()]

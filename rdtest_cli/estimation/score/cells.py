@@ -99,6 +99,10 @@ def count_bandwidth(sd: float, observations: int) -> float:
     return float(WINDOW_FACTOR * sd * observations ** (-1 / 7))
 
 
+def usual_bandwidth(sides: Sides) -> float:
+    return count_bandwidth(quantile_sd(sides), sides.size)
+
+
 def wide_window(cells: int) -> int:
     """How many cells a side's overdispersion is measured in, for a window of so many."""
     return max(FEWEST_WIDE, ceil(1.5 * cells))

@@ -143,7 +143,7 @@ class _NearScores:
             return self._even(step) if np.median(self._sizes) < 2 else None
         alike = np.abs(np.log(self._full_gaps / self._usual_gap)) <= np.log(2.01)
         # Shares of small counts are about evenly spaced too, but simple fractions hold heaps.
-        is_even = alike.mean() >= MOST and not TiedScores(self._full_sides).heaps
+        is_even = alike.mean() >= MOST and not len(TiedScores(self._full_sides).heaps)
         return self._by_rank() if is_even else None
 
     def forced_grid(self) -> Grid:

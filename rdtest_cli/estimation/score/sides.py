@@ -74,6 +74,10 @@ class Side:
         """Divide the first rows' values by the observations that they stand for."""
         return values if self.frequency is None else values / self.frequency[: values.shape[-1]]
 
+    def sum_of_squares(self, values: Floats) -> float:
+        """Add up the squares of the first rows' values, once for each observation."""
+        return float(self.counted(np.square(values)).sum())
+
     def masses(self, count: int) -> Floats:
         return self.weighted(np.ones(count), slice(count))
 

@@ -6,7 +6,7 @@ from math import sqrt
 import numpy as np
 from scipy.special import chdtr
 
-from rdtest_cli.arrays import Flags, Floats, Ints
+from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.sample import STORED_ERROR
 from rdtest_cli.estimation.score.sides import Sides
@@ -30,6 +30,7 @@ HEAP_EFFECT, HEAP_SHARE = 1.5, 0.05
 it. Otherwise each score can be a unit at little cost."""
 FEWEST_HEAPS, LONE_PILE = 3, 0.1
 """There must be so many heaps with this share of the fullest one's rows."""
+NO_ROWS: Ints = np.zeros(0, dtype=np.intp)
 
 
 class TiedScores:
@@ -54,17 +55,17 @@ class TiedScores:
         self._right = np.bincount(codes[on_left:], sizes[1], len(self._values)).astype(np.float64)
 
     @cached_property
-    def heaps(self) -> tuple[Flags, Flags] | None:
-        """Each side's rows in heaps, which are several scores far fuller than the median row's.
+    def heaps(self) -> Ints:
+        """The sample's rows in heaps, which are several scores far fuller than the median row's.
 
         Rows at the cutoff are among them, since rounding puts them all on one side.
         """
         sizes = np.sort(self._left + self._right)
         if (squares := sizes @ sizes) < HEAP_EFFECT * sizes.sum():
-            return None
+            return NO_ROWS
         fullest, full = sizes[-1], HEAP_FACTOR * median_by_rows(sizes)
         if fullest <= max(full, SMALLEST_HEAP - 1) or fullest**2 <= HEAP_SHARE * squares:
-            return None
+            return NO_ROWS
         left, right = self._sides
         codes = _merge(np.append(left.scores, right.scores), self._tolerance)[0]
         rows = np.bincount(codes, np.append(left.group_sizes, right.group_sizes))[codes]
@@ -72,12 +73,13 @@ class TiedScores:
         # A lone pile may be sorting, and those at the scale's two ends are no company for it.
         least = max(full, SMALLEST_HEAP - 1, LONE_PILE * fullest)
         if sum(np.count_nonzero(counts[:-1] > least) for counts in by_side) < FEWEST_HEAPS:
-            return None
+            return NO_ROWS
         below, above = (
             ((counts > full) | (side.scores <= self._tolerance)).repeat(np.diff(side.starts))
             for side, counts in zip(self._sides, by_side, strict=True)
         )
-        return None if below.all() or above.all() else (below, above)
+        heaped = np.append(left.rows[below], right.rows[above])
+        return NO_ROWS if below.all() or above.all() else heaped
 
     @property
     def are_units(self) -> bool:
@@ -88,7 +90,7 @@ class TiedScores:
         sizes[np.argsort(sizes)[-2:]] = 0  # a lone pile may be sorting
         rows, values = sizes.sum() or 1, self._values
         copies = sizes @ (sizes - 1) / rows
-        if copies < LEAST_EXCESS or self.heaps:
+        if copies < LEAST_EXCESS or len(self.heaps):
             return False
         # Rounding puts as many pairs of rows one step apart as it puts on one value.
         step = np.quantile(np.diff(values), FINEST_GAPS, method="lower")

@@ -1,79 +1,69 @@
 """The covariance of jumps: from their influence, across groups, and with the scores' noise."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rdtest_cli.arrays import Floats, Ints, blocks
-from rdtest_cli.estimation.estimates import BinResiduals, Jump, LinkedInfluence
+from rdtest_cli.estimation.estimates import BinResiduals, Estimates, Jump, correlation_of
+from rdtest_cli.estimation.fits.regression import block_diagonal
 
 STRETCHES = 24
 """Residuals are added up in so many stretches of a side: a jump answers to slow noise alone."""
 FITTED_TERMS = 8
 
 
-def gram(pieces: Sequence[Floats]) -> Floats:
-    """Give ΨΨ′, where Ψ stacks the pieces of influence and each is zero beyond its last column."""
-    height = sum(map(len, pieces))
-    total = np.zeros((height, height))
-    for block in blocks(max(piece.shape[1] for piece in pieces), height):
-        stacked = np.zeros((height, block.stop - block.start))
-        top = 0
-        for piece in pieces:
-            part = piece[:, block]
-            stacked[top : top + len(part), : part.shape[1]] = part
-            top += len(part)
+def gram(rows: Sequence[Floats]) -> Floats:
+    """Give ΨΨ′, where Ψ stacks rows of influence that are zero beyond their ends."""
+    total = np.zeros((len(rows), len(rows)))
+    for block in blocks(max(map(len, rows)), len(rows)):
+        stacked = np.zeros((len(rows), block.stop - block.start))
+        for target, row in zip(stacked, rows, strict=True):
+            part = row[block]
+            target[: len(part)] = part
         total += stacked @ stacked.T
     return total
 
 
-def link(
-    links: Sequence[Ints], influences: Sequence[Sequence[Floats]], variances: Floats
-) -> LinkedInfluence:
-    """Add each jump's influence within the linking units, which `links` gives for its parts.
+def joined(first: Estimates, second: Estimates) -> Estimates:
+    """Join densities and covariates, which are independent (the paper's Theorem 3.1)."""
+    return Estimates(
+        first.jumps + second.jumps,
+        block_diagonal(first.covariance, second.covariance),
+        block_diagonal(first.sampling_covariance, second.sampling_covariance),
+        first.skipped + second.skipped,
+    )
 
-    It keeps the jump's variance, even if a unit joins rows that the group took as independent.
+
+def by_link(estimates: Estimates, links: Sequence[Ints]) -> tuple[Ints, Floats]:
+    """Give the units that link groups, and their influence. `links` has them for each part.
+
+    It keeps each jump's variance, even if a unit joins rows that the group took as independent.
     """
     units, codes = np.unique(np.concatenate(links), return_inverse=True)
     by_part = np.split(codes, np.cumsum([*map(len, links)])[:-1])
-    sums = np.zeros((len(influences), len(units)))
-    for total, parts in zip(sums, influences, strict=True):
-        for unit, part in zip(by_part, parts, strict=False):
+    sums = np.zeros((len(estimates.jumps), len(units)))
+    for total, jump in zip(sums, estimates.jumps, strict=True):
+        for unit, part in zip(by_part, jump.influence, strict=False):
             total += np.bincount(unit[: len(part)], part, len(units))
-    squares = np.vecdot(sums, sums)
-    return LinkedInfluence(
-        units, sums * np.sqrt(variances / np.where(squares, squares, np.inf))[:, None]
-    )
-
-
-def covariance_between(first: LinkedInfluence, second: LinkedInfluence) -> Floats:
-    _, in_first, in_second = np.intersect1d(
-        first.units, second.units, assume_unique=True, return_indices=True
-    )
-    return first.influence[:, in_first] @ second.influence[:, in_second].T
+    squares, variances = np.vecdot(sums, sums), estimates.sampling_covariance.diagonal()
+    return units, sums * np.sqrt(variances / np.where(squares, squares, np.inf))[:, None]
 
 
 def same_kind(jumps: Sequence[Jump]) -> Floats:
-    """The density is asymptotically independent of every covariate (the paper's Theorem 3.1)."""
     kinds = np.array([jump.kind for jump in jumps])
     return np.asarray(kinds[:, None] == kinds, dtype=np.float64)
 
 
-def with_score_noise(sampling: Floats, jumps: Sequence[Jump]) -> Floats:
-    """Give the whole covariance, from the one that rows and units show."""
+def with_score_noise(estimates: Estimates) -> Estimates:
+    """Find the whole covariance, from the one that rows and units show."""
+    jumps, sampling = estimates.jumps, estimates.sampling_covariance
     if not any(jump.score_noise for jump in jumps):
-        return sampling
+        return estimates
     errors = np.sqrt(sampling.diagonal() + [jump.noise_variance for jump in jumps])
-    covariance: Floats = blended(correlation_of(sampling), jumps) * np.outer(errors, errors)
-    return covariance
-
-
-def correlation_of(covariance: Floats) -> Floats:
-    """Give the correlation matrix, in which what does not vary is uncorrelated."""
-    errors = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), np.inf))
-    correlation: Floats = covariance / np.outer(errors, errors)
-    np.fill_diagonal(correlation, 1)
-    return correlation
+    correlation = blended(correlation_of(sampling), jumps)
+    return replace(estimates, covariance=correlation * np.outer(errors, errors))
 
 
 def blended(by_rows: Floats, jumps: Sequence[Jump]) -> Floats:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -17,8 +16,8 @@ from rdtest_cli.estimation.sample import Controls
 from rdtest_cli.estimation.score.sides import Side, Sides
 from rdtest_cli.estimation.variance.bins import Bins
 from rdtest_cli.estimation.variance.lack_of_fit import bins_to_check, lack_of_fit
-from rdtest_cli.estimation.variance.linear import JumpVariance, LinearFit, WeightedSums
-from rdtest_cli.estimation.variance.score_noise import even_bins, score_noise
+from rdtest_cli.estimation.variance.linear import JumpVariance, LinearFit
+from rdtest_cli.estimation.variance.score_noise import even_bins, score_noise, wide_means
 from rdtest_cli.threads import for_sides, share
 
 
@@ -66,6 +65,10 @@ class Dependence:
         return replace(self, in_bins=variance.shared and not self.on_grid)
 
     @property
+    def measures_noise(self) -> bool:
+        return self.on_grid or self.in_bins
+
+    @property
     def units(self) -> Ints | None:
         """Each row's unit, in the sample's order; None where rows stand alone."""
         return None
@@ -105,20 +108,22 @@ class Dependence:
                 part[variance.residual_sd.max(axis=0) <= fit.tolerance] = 0
         else:
             df = np.where(widened, variance.effective_rows, df)  # such a window holds few rows
-        if any(noises := self.score_noise(fit, variance.sampling_variances)):
+        noises: list[ScoreNoise | None] = [None] * len(df)
+        if self.measures_noise:
+            loadings = zip(fit.loadings(0), fit.loadings(1), strict=True)
+            values, sampling = zip(*fit.values, strict=True), variance.sampling_variances.tolist()
+            noises = [*map(self.score_noise, loadings, values, fit.tolerance.tolist(), sampling)]
             df = np.minimum(df, [noise.df if noise else np.inf for noise in noises])
         return replace(variance, df=df, score_noise=noises)
 
-    def score_noise(self, fit: WeightedSums, variances: Floats) -> list[ScoreNoise | None]:
-        """Measure what noise along the score adds to the sampling variances."""
-        if self.in_bins:
-            bins_for = partial(even_bins, self.sides, self.units)
-            return score_noise(fit, bins_for, self.controls, variances, variances)
-        if not self.on_grid:
-            return [None] * len(variances)
+    def score_noise(
+        self, loadings: Sequence[Floats], z: Sequence[Floats], tolerance: float, sampling: float
+    ) -> ScoreNoise | None:
+        """Measure what noise along the score adds to the variance of Σ W z, over both sides."""
+        bins = even_bins(self.sides, self.units, loadings) if self.in_bins else self._score_bins
         # Units may see dependence that the scores' model does not, so their variance stands.
-        least = variances * (not self.by_neighbours)
-        return score_noise(fit, lambda _: self._score_bins, self.controls, variances, least)
+        least = sampling if self.in_bins or not self.by_neighbours else 0.0
+        return score_noise(wide_means(bins, loadings, z, self.controls), sampling, least, tolerance)
 
     @cached_property
     def _score_bins(self) -> list[Bins]:
@@ -135,7 +140,7 @@ class Dependence:
 
     @cached_property
     def _bins_to_check(self) -> list[Bins]:
-        is_asked = self.is_checked and not (self.on_grid or self.in_bins)
+        is_asked = self.is_checked and not self.measures_noise
         return bins_to_check(self.sides, self.units) if is_asked else []
 
     def _sampling_variance(self, fit: LinearFit) -> JumpVariance:
@@ -146,9 +151,7 @@ class Dependence:
         influence, sums, squares = zip(*share(one_side, (0, 1), self._threads), strict=True)
         residual_sd = np.sqrt(np.array([*map(sum_of_squares, influence)]) / sums)
         effective = (sums[0] + sums[1]) ** 2 / (squares[0] + squares[1])
-        return JumpVariance(
-            [*influence], residual_sd, effective, np.full_like(effective, np.inf), ()
-        )
+        return JumpVariance([*influence], residual_sd, effective, np.full_like(effective, np.inf))
 
     @property
     def _threads(self) -> int:
@@ -156,31 +159,26 @@ class Dependence:
 
     def _loading_moments(self, side: Side, loadings: Floats) -> tuple[Floats, Floats]:
         """Give Σ W² and Σ W⁴ over the observations. It overwrites W."""
-        shares = np.square(loadings, out=loadings)
+        shares = side.per_observation(np.square(loadings, out=loadings))
         if side.frequency is None:
             return shares.sum(axis=1), sum_of_squares(shares)
-        frequency = side.frequency[: shares.shape[1]]
-        shares /= frequency
-        return shares.sum(axis=1), np.square(shares) @ (1 / frequency)
+        return shares.sum(axis=1), np.square(shares) @ (1 / side.frequency[: shares.shape[1]])
 
-    def variance_of(self, effects: Sequence[Floats]) -> tuple[float, list[Floats]]:
-        """Give a jump's variance and influence, from what one observation of each row adds."""
-        both = list(zip(self.sides, effects, strict=True))
-        variance = sum(float(side.counted(np.square(effect)).sum()) for side, effect in both)
-        return variance, [side.counted(effect) for side, effect in both]
+    def variance_of(self, effects: Sequence[Floats]) -> float:
+        """Give a jump's variance, from what one observation of each row adds to it."""
+        return self.variance_if_independent(effects)
 
     def variance_if_independent(self, effects: Sequence[Floats]) -> float:
-        return Dependence.variance_of(self, effects)[0]
+        return sum(map(Side.sum_of_squares, self.sides, effects))
 
     def added_by_clusters(self, effects: Sequence[Floats]) -> float:
         """What clusters that cut across the units add to `variance_of`."""
         return 0.0
 
-    def scaled_influence(self, effects: Sequence[Floats], variance: float) -> list[Floats]:
-        """Scale the influence to a variance that a model of the counts has given."""
-        unscaled, influence = self.variance_of(effects)
-        factor = (variance / unscaled) ** 0.5 if unscaled and not self.holds_scores else 0.0
-        return [part * factor for part in influence]
+    def influence_of(self, effects: Sequence[Floats]) -> list[Floats]:
+        """Give that jump's aligned influence."""
+        rows = self.aligned([s.counted(e)[None] for s, e in zip(self.sides, effects, strict=True)])
+        return [row for (row,) in rows]
 
     def design_effect(self, effects: Sequence[Floats]) -> DesignEffect:
         return DesignEffect()

@@ -14,8 +14,8 @@ from rdtest_cli.estimation.estimates import ScoreNoise
 class Regression:
     """One least-squares fit, with each row times the root of its weight."""
 
-    counts: tuple[int, int]
-    """Its rows are so many of the left side's first, and then so many of the right's."""
+    rows: Ints
+    """Where its rows stand in the sample."""
     basis: Floats
     """Q′, whose orthonormal rows span the regressors."""
     loadings: Floats
@@ -24,7 +24,7 @@ class Regression:
     """A category that is not in the basis: each row's level, and its entry in that column of Q."""
 
 
-class WeightedSums(Protocol):
+class LinearFit(Protocol):
     """d jumps, each a weighted sum of the first rows of side 0, the left, and of side 1."""
 
     @property
@@ -34,12 +34,9 @@ class WeightedSums(Protocol):
     def loadings(self, side: int) -> Floats:
         """Give each row's weight in each jump, as d × rows. The caller may overwrite them."""
 
-    def values(self, side: int, column: int, rows: int) -> Floats:
-        """Give one column on a side's first rows, which may reach beyond the window."""
-
-
-class LinearFit(WeightedSums, Protocol):
-    """Weighted sums that a regression gave, and that therefore have residuals."""
+    @property
+    def values(self) -> Sequence[Floats]:
+        """Each side's columns on all its rows, from any origin."""
 
     def influence(self, side: int, loadings: Floats) -> Floats:
         """Give d rows whose products would be the covariance, if this side stood alone."""
@@ -58,7 +55,7 @@ class JumpVariance:
     """The size of a residual on each side, as the variance sees it; 2 × d."""
     effective_rows: Floats
     df: Floats
-    score_noise: Sequence[ScoreNoise | None]
+    score_noise: Sequence[ScoreNoise | None] = ()
 
     def has_score_noise(self, column: int) -> bool:
         noise = self.score_noise[column]

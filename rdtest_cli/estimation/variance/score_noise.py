@@ -4,12 +4,13 @@ It is measured by how far the scores' means stray from a cubic on each side, in 
 Off a grid, bins take the place of the scores.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from math import sqrt
 
 import numpy as np
 from scipy.special import expit
 
-from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.arrays import Floats, Ints, Pair
 from rdtest_cli.estimation.estimates import BinResiduals, ScoreNoise
 from rdtest_cli.estimation.fits.controls import net_of_controls
 from rdtest_cli.estimation.fits.regression import CUBIC_TERMS, block_diagonal, cubic
@@ -17,8 +18,6 @@ from rdtest_cli.estimation.sample import Controls
 from rdtest_cli.estimation.score.sides import Sides
 from rdtest_cli.estimation.variance.bins import MOST_MEANS, BinMeans, Bins
 from rdtest_cli.estimation.variance.drift import drift
-from rdtest_cli.estimation.variance.linear import WeightedSums
-from rdtest_cli.estimation.variance.shrinkage import shrinkage_weight, shrunk_df
 
 BINS_IN_WINDOW = 16
 """Off a grid, a side's window is cut into so many bins."""
@@ -35,37 +34,30 @@ SLOPE_SHARE = 1 / 8
 """This share of the squared steps between scores bounds the variance of a pure trend."""
 
 
-def score_noise(
-    fit: WeightedSums,
-    bins_for: Callable[[Sequence[Floats]], Sequence[Bins]],
-    controls: Controls | None,
-    sampling: Floats,
-    least: Floats,
-) -> list[ScoreNoise | None]:
-    """Measure each jump's noise, or give None. No variance comes out below `least`.
+def shrinkage(dispersion: float, df: float, errors: float = 1, excess: float = 0.25) -> Pair:
+    """Give the weight of an estimated excess of variance, of which chance gives some, and its df.
 
-    `bins_for` gives each side's bins, from one jump's loadings on its rows.
+    The weight rises from 0 at a dispersion of 1, to 1 at so many standard errors or `excess`.
+    Satterthwaite's df would be too large for a moderate excess.
     """
-    all_loadings = fit.loadings(0), fit.loadings(1)
+    weight = min(1, max(0, dispersion - 1) / min(errors * sqrt(2 / df), excess)) if df >= 1 else 0
+    return weight, df / weight**2 if weight > 1e-6 else np.inf
 
-    def means(column: int) -> list[BinMeans]:
-        by_row = [loadings[column] for loadings in all_loadings]
-        sides = bins_for(by_row)
-        used = [
-            _by_bin(loadings, bins.starts) for loadings, bins in zip(by_row, sides, strict=True)
-        ]
-        counts = [min(_wide_bins(g) + 1, len(bins)) for g, bins in zip(used, sides, strict=True)]
-        values = [
-            fit.values(bins.side.index, column, int(bins.starts[count]))
-            for bins, count in zip(sides, counts, strict=True)
-        ]
-        values = [z[None] - z[0] for z in values]  # an offset or a step leaves no rounding error
-        if controls:
-            values = net_of_controls(controls, [bins.side for bins in sides], values, CUBIC_TERMS)
-        return [*map(Bins.summary, sides, values, used, counts)]
 
-    rows = zip(sampling.tolist(), least.tolist(), fit.tolerance.tolist(), strict=True)
-    return [_excess(means(column), *row) for column, row in enumerate(rows)]
+def wide_means(
+    sides: Sequence[Bins],
+    loadings: Sequence[Floats],
+    z: Sequence[Floats],
+    controls: Controls | None,
+) -> list[BinMeans]:
+    """Give one column's means in each side's wide window, net of any controls."""
+    used = [_by_bin(by_row, bins.starts) for by_row, bins in zip(loadings, sides, strict=True)]
+    counts = [min(_wide_bins(g) + 1, len(bins)) for g, bins in zip(used, sides, strict=True)]
+    # From each side's own origin, neither an offset nor a step leaves rounding error.
+    values = [z[k][None, : bins.starts[counts[k]]] - z[k][0] for k, bins in enumerate(sides)]
+    if controls:
+        values = net_of_controls(controls, [bins.side for bins in sides], values, CUBIC_TERMS)
+    return [*map(Bins.summary, sides, values, used, counts)]
 
 
 def even_bins(sides: Sides, units: Ints | None, loadings: Sequence[Floats]) -> list[Bins]:
@@ -93,10 +85,13 @@ def _wide_bins(loadings: Floats) -> int:
     return max(round(REACH * in_effect), len(loadings), FEWEST_SCORES)
 
 
-def _excess(
+def score_noise(
     sides: Sequence[BinMeans], sampling: float, least: float, tolerance: float
 ) -> ScoreNoise | None:
-    """V = the rows' V + weight · (the scores' model − the part of it that the rows have shown)."""
+    """Measure one jump's noise, or give None. Its variance V does not come out below `least`.
+
+    V = the rows' V + weight · (the scores' model − the part of it that the rows have shown).
+    """
     left, right = sides
     within_df = left.df + right.df
     within = (left.scatter + right.scatter) / max(within_df, 1)
@@ -115,19 +110,19 @@ def _excess(
     model = drift(residuals, basis, float(loadings**2 @ shape), wide.spaced(loadings) * level**0.5)
     if within:
         from_rows = within * float(loadings**2 @ (1 / wide.sizes))
-        weight = shrinkage_weight(model.variance / from_rows, model.df, CLEAR_ERRORS, CLEAR_EXCESS)
+        weight, df = shrinkage(model.variance / from_rows, model.df, CLEAR_ERRORS, CLEAR_EXCESS)
         # A row's neighbours, or its unit, show this share of the shared noise already.
         by_rows = left.row_loading_squares + right.row_loading_squares
         seen = min(1.0, by_rows * left.merged / float(loadings @ loadings))
         total = sampling + weight * (model.variance - from_rows - seen * (sampling - from_rows))
     else:
         steps = np.concatenate([np.diff(s.values) * s.loadings[:-1] for s in sides])
-        weight, total = 1.0, max(model.variance, SLOPE_SHARE * float(steps @ steps))
+        weight, df, total = 1.0, model.df, max(model.variance, SLOPE_SHARE * float(steps @ steps))
     noise = model.scale * level * weight
     independent = noise * (1 - model.share) - within * float(np.mean(1 / wide.sizes))
     return ScoreNoise(
         variance=max(total, least) - sampling,
-        df=shrunk_df(model.df, weight),
+        df=df,
         residuals=BinResiduals(wide.scores[wide.kept], residuals),
         sd=max(independent * right.merged, 0) ** 0.5 * bool(within),
         drift_sd=(noise * model.share) ** 0.5,

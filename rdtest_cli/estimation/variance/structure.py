@@ -7,17 +7,16 @@ from typing import Literal
 
 import numpy as np
 
-from rdtest_cli.arrays import Flags, Ints
+from rdtest_cli.arrays import Ints
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.estimates import CELLS, MIRRORED, Variance
 from rdtest_cli.estimation.fits.regression import CUBIC_TERMS
 from rdtest_cli.estimation.sample import Method, Sample, recoded
 from rdtest_cli.estimation.score.grid import Grid, as_grid
 from rdtest_cli.estimation.score.sides import Sides, split
-from rdtest_cli.estimation.score.ties import TiedScores
-from rdtest_cli.estimation.variance.clusters import Clusters
+from rdtest_cli.estimation.score.ties import NO_ROWS, TiedScores
+from rdtest_cli.estimation.variance.clusters import Clusters, CrossedUnits, Units
 from rdtest_cli.estimation.variance.independent import Dependence
-from rdtest_cli.estimation.variance.units import CrossedUnits, Units
 
 
 @dataclass(frozen=True)
@@ -25,39 +24,32 @@ class ScoreStructure:
     """What kind of score it is, and which of its rows belong together."""
 
     dependence: Dependence
-    kind: str | None
+    heaped_rows: Ints
+    """Off a grid, where the rows in heaps stand in the sample."""
+    kind: str | None = None
     """The kind is None where ties are ignored."""
     grid: Grid | None = None
     no_density: str | None = None
     """Why the density says nothing, if it does not."""
-    heaps: tuple[Flags, Flags] | None = None
-    """Off a grid, each side's rows in heaps."""
 
     @property
     def sides(self) -> Sides:
         return self.dependence.sides
 
-    @property
-    def heaped_rows(self) -> Ints:
-        """Where the rows in heaps stand in the sample."""
-        if not self.heaps:
-            return np.zeros(0, dtype=np.intp)
-        both = zip(self.sides, self.heaps, strict=True)
-        return np.concatenate([side.rows[heap] for side, heap in both])
-
     @cached_property
     def without_heaps(self) -> Dependence:
         """The rows that the density is tested on."""
-        if not self.heaps:
+        if not len(self.heaped_rows):
             return self.dependence
-        return self.dependence.restricted_to(self.sides.subset(~heap for heap in self.heaps))
+        outside = (~np.isin(side.rows, self.heaped_rows) for side in self.sides)
+        return self.dependence.restricted_to(self.sides.subset(outside))
 
 
 def find_structure(sample: Sample, method: Method) -> ScoreStructure:
     """Decide, in this one place, which rows belong together."""
     sides = split(sample, method.at_cutoff)
     if method.ties == "ignore" or not all(map(len, sides)):
-        return ScoreStructure(_as_peers(sample, sides), None)
+        return ScoreStructure(_as_peers(sample, sides), NO_ROWS)
     sides, grid, are_cells = as_grid(sides, method.ties)
     ties = TiedScores(sides)
     mirrored = not are_cells and ties.are_mirrored
@@ -74,8 +66,8 @@ def find_structure(sample: Sample, method: Method) -> ScoreStructure:
         dependence = _with_clusters(dependence, sample, method, cut_across)
     kind = "grid" if grid else "repeated" if repeated else "continuous"
     no_density = CELLS if are_cells else MIRRORED if mirrored else None
-    heaps = None if grid or repeated or mirrored else ties.heaps
-    return ScoreStructure(dependence, kind, grid, no_density, heaps)
+    heaped = NO_ROWS if grid or repeated or mirrored else ties.heaps
+    return ScoreStructure(dependence, heaped, kind, grid, no_density)
 
 
 def _with_clusters(
