@@ -9,10 +9,10 @@ from scipy.special import stdtr
 
 from rdtest_cli.arrays import Pair
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.covariates.trimmed import JumpRange, TrimmedJumps
 from rdtest_cli.estimation.estimates import Estimates
 from rdtest_cli.inference.nulls.roots import find_root
 from rdtest_cli.inference.student import student_quantile
+from rdtest_cli.outcome.trimmed import JumpRange, TrimmedJumps
 
 LARGEST_SHARE = 0.95
 FEWEST_LEFT = 10

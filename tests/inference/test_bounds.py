@@ -11,8 +11,8 @@ from scipy import stats
 
 import rdtest_cli
 from rdtest_cli import InputError, NotEstimableError
-from rdtest_cli.estimation.covariates.trimmed import JumpRange
 from rdtest_cli.inference.bounds import imbens_manski
+from rdtest_cli.outcome.trimmed import JumpRange
 
 X, Y, ROW = pl.col("x"), pl.col("y"), pl.int_range(pl.len())
 

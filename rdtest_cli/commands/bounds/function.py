@@ -15,10 +15,10 @@ from rdtest_cli.commands.public import taking
 from rdtest_cli.commands.steps import conclude_analysis
 from rdtest_cli.data.loading import load
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.covariates.trimmed import TrimmedJumps
 from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.inference.bounds import Sorting, breakdown_share, effect_bounds
 from rdtest_cli.options.declaration import repeated_options
+from rdtest_cli.outcome.trimmed import TrimmedJumps
 from rdtest_cli.report.panel import Panel
 from rdtest_cli.wording import quoted
 

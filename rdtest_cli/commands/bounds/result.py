@@ -8,8 +8,8 @@ import polars as pl
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.outcome import Effect
 from rdtest_cli.commands.computed.result import plain, tidy
-from rdtest_cli.estimation.covariates.trimmed import TrimmedJumps
 from rdtest_cli.estimation.estimates import UNREPORTED
+from rdtest_cli.outcome.trimmed import TrimmedJumps
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

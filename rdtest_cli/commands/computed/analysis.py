@@ -14,7 +14,6 @@ from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.data.loading import load
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.covariates.predicted import Prediction
 from rdtest_cli.estimation.estimates import UNREPORTED, Estimates, Score, Variance
 from rdtest_cli.estimation.groups import Fitted, fit
 from rdtest_cli.estimation.sample import Method
@@ -22,6 +21,7 @@ from rdtest_cli.notices import Notices
 from rdtest_cli.options.declaration import repeated_options
 from rdtest_cli.options.parsing import ByName
 from rdtest_cli.options.shared import Options
+from rdtest_cli.outcome.predicted import Prediction
 
 T = TypeVar("T")
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import NotEstimableError, UnusableColumnError
-from rdtest_cli.estimation.covariates.predicted import Prediction, predict
 from rdtest_cli.estimation.estimate import NothingToTestError
 from rdtest_cli.estimation.estimates import Jump
 from rdtest_cli.estimation.groups import Part
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.inference.student import student_quantile
+from rdtest_cli.outcome.predicted import Prediction, predict
 from rdtest_cli.wording import quoted
 
 

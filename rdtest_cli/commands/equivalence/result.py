@@ -8,7 +8,7 @@ import polars as pl
 from rdtest_cli.commands.computed.components import Component, Components
 from rdtest_cli.commands.computed.groups import GroupedResult
 from rdtest_cli.commands.computed.result import plain, tidy
-from rdtest_cli.estimation.covariates.predicted import Prediction
+from rdtest_cli.outcome.predicted import Prediction
 
 
 @dataclass(frozen=True)

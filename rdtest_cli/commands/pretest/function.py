@@ -20,7 +20,6 @@ from rdtest_cli.commands.steps import conclude_analysis
 from rdtest_cli.data.loading import load
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError, NotEstimableError
-from rdtest_cli.estimation.covariates.adjusted import adjusted_jump
 from rdtest_cli.estimation.estimates import Estimates
 from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.estimation.sample import Sample
@@ -28,6 +27,7 @@ from rdtest_cli.inference.pretest import Pretest
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.options.declaration import repeated_options
 from rdtest_cli.options.shared import Options
+from rdtest_cli.outcome.adjusted import adjusted_jump
 from rdtest_cli.report.panel import Panel
 from rdtest_cli.wording import listed, quoted
 

@@ -14,10 +14,10 @@ from rdtest_cli.commands.test.robustness import (
     PlaceboTest,
     ScaledTest,
 )
-from rdtest_cli.estimation.covariates.predicted import Prediction
 from rdtest_cli.estimation.estimates import UNREPORTED
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.statistics import JointTest
+from rdtest_cli.outcome.predicted import Prediction
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
