@@ -82,8 +82,17 @@ def _short_help(name: str, entry: Entry, options: Sequence[Option[Any, Any]]) ->
     return _parameter("h", bool, declaration, False)
 
 
-class _Grouped(TyperCommand):
-    """Help in titled groups, as plain text."""
+class _Command(TyperCommand):
+    """A command whose values are all text, and whose help comes in titled groups."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Take a complete call as it was parsed. To convert text to text, Typer loads pydantic."""
+        given, extra, _ = self.make_parser(ctx).parse_args(list(args))
+        lacks_file = any(p.required and given.get(p.name or "") is None for p in self.params)
+        if extra or lacks_file or ctx.resilient_parsing or given.keys() & {"h", "help"}:
+            return super().parse_args(ctx, args)
+        ctx.params = {p.name: given.get(p.name or "", p.default) for p in self.params}
+        return []
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}
@@ -125,7 +134,7 @@ def _register(app: typer.Typer, name: str, entry: Entry) -> None:
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     examples = "".join(f"\n  rdtest {name} {example}" for example in entry.examples)
     epilog = f"\b\nExamples:{examples}"
-    app.command(name, cls=_Grouped, help=entry.help, epilog=epilog)(command)
+    app.command(name, cls=_Command, help=entry.help, epilog=epilog)(command)
 
 
 def dispatch(arguments: Sequence[str]) -> int:
@@ -138,6 +147,7 @@ def dispatch(arguments: Sequence[str]) -> int:
     app = typer.Typer(
         callback=root,
         add_completion=not called,
+        add_help_option=not called,
         rich_markup_mode=None,
         epilog=EPILOG,
         context_settings={"help_option_names": ["--help"] if called else ["-h", "--help"]},

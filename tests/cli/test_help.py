@@ -43,6 +43,7 @@ def test_short_help_is_one_screen(cli, command):
             {
                 "pyarrow",
                 "pandas",
+                "pydantic",
                 "matplotlib",
                 "scipy.stats",
                 "pyreadstat",
