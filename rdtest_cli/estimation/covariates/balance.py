@@ -120,8 +120,8 @@ class FinalFit:
     def regressions(self, column: int) -> Iterator[Regression]:
         for fit in self.fits:
             basis, loadings, residuals = fit.orthonormal(column, self._deriv)
-            rows = fit.side.rows[: len(loadings)]
-            yield Regression(rows, basis, loadings * fit.in_jump(self._deriv)[column], residuals)
+            counts = (0, len(loadings)) if fit.side.index else (len(loadings), 0)
+            yield Regression(counts, basis, loadings * fit.in_jump(self._deriv)[column], residuals)
 
     def skipped(self) -> Balance:
         """Say which columns cannot be tested, and why."""

@@ -71,12 +71,12 @@ class ControlledFit:
         basis, levels, entries = self.model.orthonormal()
         root = np.sqrt(np.concatenate([block.weights for block in self.model.blocks]))
         loadings = np.concatenate(self._loadings) / np.where(root > 0, root, np.inf)
-        rows = np.concatenate([s.rows[: len(self._loadings[s.index])] for s in self._sides])
+        counts = len(self._loadings[0]), len(self._loadings[1])
         residuals = np.concatenate(self.residuals) * root
         if self.model.used_levels == 1:  # it is the intercept
-            yield Regression(rows, np.vstack([basis, entries]), loadings, residuals)
+            yield Regression(counts, np.vstack([basis, entries]), loadings, residuals)
         else:
-            yield Regression(rows, basis, loadings, residuals, (levels, entries))
+            yield Regression(counts, basis, loadings, residuals, (levels, entries))
 
 
 def _largest(sides: list[Floats]) -> float:

@@ -128,7 +128,9 @@ class Units(Clusters):
         def influence_on(column: int) -> Floats:
             total = np.zeros(count)
             for regression in fit.regressions(column):
-                total += corrected_sums(regression, self.of_row.take(regression.rows), count)
+                both = zip(self.codes, regression.counts, strict=True)
+                units = np.concatenate([codes[:rows] for codes, rows in both])
+                total += corrected_sums(regression, units, count)
             return total
 
         # Degrees of freedom are for the worst case: on each side, a unit's rows are copies.

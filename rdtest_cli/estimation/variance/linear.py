@@ -14,8 +14,8 @@ from rdtest_cli.estimation.estimates import ScoreNoise
 class Regression:
     """One least-squares fit, with each row times the root of its weight."""
 
-    rows: Ints
-    """Where its rows stand in the sample."""
+    counts: tuple[int, int]
+    """Its rows are so many of the left side's first, and then so many of the right's."""
     basis: Floats
     """Q′, whose orthonormal rows span the regressors."""
     loadings: Floats
