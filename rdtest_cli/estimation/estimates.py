@@ -98,7 +98,7 @@ class Jump(ABC):
     score_noise: ScoreNoise | None = None
     group: str | None = None
     of_slopes: bool = field(default=False, kw_only=True)
-    influence: Sequence[Floats] = field(default=(), kw_only=True, compare=False, repr=False)
+    influence: list[Floats] = field(default_factory=list, kw_only=True, compare=False, repr=False)
     """Its independent parts, from which its covariance with other groups' jumps follows."""
 
     @property

@@ -157,14 +157,14 @@ class FinalFit:
         return self._dependence.on_grid and bool(turns >= 2)
 
     def jumps(self, lack_of_fit: Floats, *, varying: bool = True) -> list[CovariateJump]:
-        variance, widened = self.variance, np.broadcast_to(self._chosen.widened, len(self.names))
+        variance, widened = self.variance, np.full(len(self.names), self._chosen.widened)
         numbers = (values.tolist() for values in (variance.effective_rows, variance.df, widened))
         left, right = map(self._limits, self.fits)
         rows = self.names, self.estimates.tolist(), left, right, *numbers, variance.score_noise
         influence = zip(*self._dependence.aligned(variance.influence), strict=True)
         shared = partial(CovariateJump, of_slopes=bool(self._deriv), varies_within_scores=varying)
         columns = zip(lack_of_fit.tolist(), influence, *rows, strict=True)
-        return [shared(*row, lack_of_fit=p, influence=parts) for p, parts, *row in columns]
+        return [shared(*row, lack_of_fit=p, influence=[*parts]) for p, parts, *row in columns]
 
     def _limits(self, fit: LocalFit) -> list[Limit]:
         side, curves = fit.side, fit.coefficients.copy()

@@ -89,8 +89,9 @@ def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estim
     skipped = tuple(item for item in map(found.get, columns) if isinstance(item, Skipped))
     by_part = zip(*(jump.influence for jump in jumps), strict=True)
     sampling = sum(map(gram, by_part), np.zeros((len(jumps), len(jumps))))
-    if sample.links is None:  # the influence is as large as the windows
-        jumps = [replace(jump, influence=()) for jump in jumps]
+    if sample.links is None:
+        for jump in jumps:
+            jump.influence.clear()  # it is as large as the windows
     return Estimates(tuple(jumps), sampling, sampling, skipped)
 
 

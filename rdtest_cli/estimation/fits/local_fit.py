@@ -139,22 +139,22 @@ def _sums_of_powers(order: int) -> Ints:
 
 def invert(grams: Floats) -> tuple[Floats, Flags]:
     """Invert a stack of Gram matrices, and flag those that needed a pseudo-inverse."""
-    scale = np.sqrt(np.maximum(grams.diagonal(0, 1, 2), 1e-200))
-    scales = scale[:, :, None] * scale[:, None, :]
-    unit = grams / scales
     try:
-        inverse = np.linalg.inv(unit)
+        inverse = np.linalg.inv(grams).astype(np.float64, copy=False)
     except np.linalg.LinAlgError:  # one exactly singular matrix fails the whole stack
-        regular = np.linalg.slogdet(unit).sign != 0
-        inverse = np.zeros(unit.shape)
-        inverse[regular] = np.linalg.inv(unit[regular])
+        regular = np.linalg.slogdet(grams).sign != 0
+        inverse = np.zeros(grams.shape)
+        inverse[regular] = np.linalg.inv(grams[regular])
     # An inflation is at least 1, so one that is negative or NaN comes from rounding too.
-    inflation = inverse.diagonal(0, 1, 2)
+    inflation = inverse.diagonal(0, 1, 2) * grams.diagonal(0, 1, 2)
     singular: Flags = np.zeros(len(grams), dtype=bool)
     if np.count_nonzero(sound := (inflation > 0) & (inflation < SINGULAR_INFLATION)) < sound.size:
         singular = ~sound.min(axis=1)
-        inverse[singular] = np.linalg.pinv(unit[singular], 1 / SINGULAR_INFLATION, hermitian=True)
-    return inverse / scales, singular
+        scale = np.sqrt(np.maximum(grams[singular].diagonal(0, 1, 2), 1e-200))
+        scales = scale[:, :, None] * scale[:, None, :]
+        unit = np.linalg.pinv(grams[singular] / scales, 1 / SINGULAR_INFLATION, hermitian=True)
+        inverse[singular] = unit / scales
+    return inverse, singular
 
 
 def sum_of_squares(rows: Floats) -> Floats:

@@ -8,6 +8,9 @@ from rdtest_cli.arrays import Floats, Ints, blocks
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.score.sides import Side
 
+FAR = 1e300
+"""This stands for the distance of a neighbour beyond either end of a side."""
+
 
 @dataclass(frozen=True)
 class Neighbours:
@@ -79,15 +82,17 @@ class Neighbours:
         """For a run of single rows, a set is settled by how many of its rows lie inwards."""
         side, wanted, count = self.side, self.wanted, len(rows)
         around = side.distance.take(np.arange(rows[0] - wanted, rows[-1] + wanted + 1), mode="clip")
+        around[: max(wanted - rows[0], 0)], around[wanted + len(side) - rows[0] :] = -FAR, FAR
         centre, first = around[wanted : wanted + count], rows.copy()
-        doubtful = (rows < wanted) | (rows >= len(side) - wanted)
+        doubtful = np.zeros(count, dtype=bool)
         for steps in range(1, wanted + 1):
             inward = centre - around[wanted - steps :][:count]
             outward = around[2 * wanted + 1 - steps :][:count] - centre
             first -= inward < outward
             doubtful |= np.abs(inward - outward) <= 2 * side.tolerance * outward
         beyond = first + (wanted + 1)
-        first[doubtful], beyond[doubtful] = self._grow(rows[doubtful], len(side))
+        if np.count_nonzero(doubtful):
+            first[doubtful], beyond[doubtful] = self._grow(rows[doubtful], len(side))
         return first, beyond
 
     def _grow(self, groups: Ints, limit: Ints | int) -> tuple[Ints, Ints]:

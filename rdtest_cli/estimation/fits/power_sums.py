@@ -14,18 +14,15 @@ from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.fits.kernels import Kernel
 from rdtest_cli.estimation.fits.neighbours import Neighbours
 
-FEW_VALUES = 128
-
 
 def powers_of(values: Floats, count: int) -> Floats:
-    """Stack the powers from 0 along a new first axis."""
-    powers = np.empty((count, *values.shape))
-    powers[0] = 1.0
-    if values.size < FEW_VALUES:  # one call is quicker here, and gives the same bits
-        powers[1:] = values
-        return np.multiply.accumulate(powers, out=powers)
-    for power in range(1, count):
-        np.multiply(powers[power - 1], values, out=powers[power])
+    """Stack the powers from 0 along a new first axis. Each step doubles those that are known."""
+    powers, known = np.empty((count, *values.shape)), 1
+    powers[0], powers[1:2] = 1.0, values
+    while known < count - 1:
+        further = powers[known + 1 : 2 * known + 1]
+        np.multiply(powers[1 : len(further) + 1], powers[known], out=further)
+        known *= 2
     return powers
 
 
@@ -47,6 +44,7 @@ class Responses:
         if self.side.distinct < len(self.side):
             self.by_group = np.add.reduceat(self.by_group, self.side.starts[:-1], axis=1)
         self.residuals = near.residuals(values, self.by_group) if near.wanted else values[:0]
+        self.columns = np.arange(len(values))[:, None]
         self.block_rows = 1 << max(4, len(self.side).bit_length() // 2)
         self.moments, self.products, self.squares = self._running_sums()
 
@@ -86,7 +84,7 @@ class WindowSums:
         self._starts = self._blocks[:, None] * size
         rows = self._starts + np.arange(size + wanted)
         inside = rows < self.counts[:, None]
-        self._rows, self._columns = rows * inside, np.arange(len(responses.values))[:, None]
+        self._rows, self._columns = rows * inside, responses.columns
 
         u = side.distance.take(self._rows) / bandwidth[:, None] * inside
         self._powers = powers_of(u, 2 * terms)
@@ -94,7 +92,7 @@ class WindowSums:
         self._weights = side.weighted(weights, self._rows)
         # The first block's entry is zero, whatever a tiny bandwidth would multiply it by.
         ratio = np.minimum(self._blocks, 1) * side.unit / bandwidth
-        self._to_u = powers_of(ratio, 2 * (terms + degree)).T
+        self._to_u = ratio[:, None] ** np.arange(2.0 * (terms + degree))
 
         self.moments = self._with_kernel(self._from_table(responses.moments))
         """Σ K u^j, with a row for each bandwidth."""
@@ -109,8 +107,10 @@ class WindowSums:
         return sums[:, :-degree] - sums[:, degree:] if degree else sums
 
     def _from_table(self, table: Floats) -> Floats:
-        at_blocks: Floats = table[self._blocks, self._columns[: table.shape[1], 0]]
-        return at_blocks * self._to_u[:, : table.shape[2]]
+        blocks, (_, columns, terms) = self._blocks, table.shape
+        place = blocks[0] if len(blocks) == 1 else (blocks, self._columns[:columns, 0])
+        sums: Floats = table[place] * self._to_u[:, :terms]
+        return sums
 
     @cached_property
     def edge(self) -> tuple[Ints, Floats]:

@@ -190,7 +190,8 @@ def _may_be_series(sides: Sides) -> bool:
     if len(gaps) < 2:
         return False
     steps = gaps / gaps[int(SMALL_GAPS * len(gaps))]
-    return bool(np.mean(np.abs(steps - np.maximum(steps.round(), 1)) < 0.12) >= 0.7)
+    on_steps = np.abs(steps - np.maximum(np.rint(steps), 1)) < 0.12
+    return bool(np.count_nonzero(on_steps) / len(steps) >= 0.7)
 
 
 def _merged(sides: Sides) -> Sides:

@@ -190,7 +190,7 @@ class Sides(tuple[Side, ...]):
     def size(self) -> int:
         return self[0].size + self[1].size
 
-    @property
+    @cached_property
     def has_mass_points(self) -> bool:
         return max(side.repeated_share for side in self) >= MASS_POINT_SHARE
 
@@ -222,7 +222,7 @@ class Sides(tuple[Side, ...]):
 
         return (quartile(3) - quartile(1)) / NORMAL_IQR
 
-    @property
+    @cached_property
     def robust_sd(self) -> float:
         """The standard deviation, or less where the quartiles say that the tails are long."""
         return min(self.mean_and_sd[1], self.quartile_sd) or self.mean_and_sd[1]

@@ -58,7 +58,8 @@ class Dependence:
 
     def restricted_to(self, sides: Sides) -> Self:
         """Keep only some rows, such as those on which a covariate is present."""
-        return replace(self, sides=sides, full_sides=self.full_sides or self.sides)
+        full_sides = self.full_sides or self.sides
+        return self if sides is self.sides else replace(self, sides=sides, full_sides=full_sides)
 
     def as_found(self, variance: Variance) -> Self:
         """Measure noise in bins if the estimates that `variance` describes did."""
