@@ -1,5 +1,8 @@
 """A simulation's cells share their fits."""
 
+import gc
+import weakref
+
 import numpy as np
 import polars as pl
 import pytest
@@ -45,3 +48,16 @@ def test_a_curve_for_a_file_equals_its_points_run_alone(score):
     together = rates(jumps)
     assert together == [rates(jump)[-1] for jump in jumps]
     assert together[0] != together[-1]
+
+
+@pytest.mark.parametrize("method", [Method(), Method(counts=True), Method(ties="repeated")])
+def test_a_replication_is_freed_without_the_collector(method):
+    """The command seldom runs it, so a cycle would keep thousands of samples."""
+    point = Point(600, 3, 0.0, 0.5, 0.0, "all")
+    experiment = Experiment(PaperWorld(), method, ["swald"], 0.05, 3, False, 0)
+    gc.disable()
+    try:
+        samples = [weakref.ref(drawn[0]) for drawn, _ in experiment.fits([point], 7)]
+        assert [sample() for sample in samples] == [None]
+    finally:
+        gc.enable()

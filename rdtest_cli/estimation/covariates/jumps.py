@@ -52,21 +52,7 @@ def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estim
     threads, size = threads_for(sample), max(1, BATCH_ELEMENTS // len(sample.running))
     columns, sides = sample.covariates, dependence.sides
     fixed = {name for name, z in columns.items() if dependence.on_grid and _is_fixed(z, sides)}
-
-    def fit(names: Sequence[str], cases: CompleteCases | None) -> Balance:
-        try:
-            cases = cases or CompleteCases.of(names[0], sample, dependence, method)
-            batch = balance(cases, {n: columns[n] for n in names}, fixed=names[0] in fixed)
-        except (ThinColumnError, ThinFitError):
-            if not _is_thin_for_gaps(names[0], sample, sides, method):
-                raise
-            if len(names) == 1:
-                return {names[0]: Skipped(names[0], THIN)}
-            return {name: fit([name], cases)[name] for name in names}
-        for name, jump in batch.items():
-            if sample.controls and isinstance(jump, CovariateJump):
-                batch[name] = with_controls(jump, columns[name], cases, sample.controls)
-        return batch
+    fit = partial(_fit_or_skip, sample, dependence, method)
 
     def tasks() -> Iterator[Callable[[], Balance]]:
         for names in sample.by_missing_rows:
@@ -79,7 +65,7 @@ def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estim
                 with suppress(ThinColumnError):  # each batch will meet it again
                     cases = CompleteCases.of(names[0], sample, dependence, method)
                     cases.prepare(threads)
-            yield from (partial(fit, batch, cases) for batch in batches)
+            yield from (partial(fit, batch, cases, batch[0] in fixed) for batch in batches)
 
     found: Balance = {}
     for batch in share(call, tasks(), threads):
@@ -93,6 +79,31 @@ def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estim
         for jump in jumps:
             jump.influence.clear()  # it is as large as the windows
     return Estimates(tuple(jumps), sampling, sampling, skipped)
+
+
+def _fit_or_skip(
+    sample: Sample,
+    dependence: Dependence,
+    method: Method,
+    names: Sequence[str],
+    cases: CompleteCases | None,
+    fixed: bool,
+) -> Balance:
+    """Fit one batch. If it is too thin for its gaps, each covariate is tried alone."""
+    columns = {name: sample.covariates[name] for name in names}
+    try:
+        cases = cases or CompleteCases.of(names[0], sample, dependence, method)
+        batch = balance(cases, columns, fixed=fixed)
+    except (ThinColumnError, ThinFitError):
+        if not _is_thin_for_gaps(names[0], sample, dependence.sides, method):
+            raise
+        if len(names) == 1:
+            return {names[0]: Skipped(names[0], THIN)}
+        return {n: _fit_or_skip(sample, dependence, method, [n], cases, fixed)[n] for n in names}
+    for name, jump in batch.items():
+        if sample.controls and isinstance(jump, CovariateJump):
+            batch[name] = with_controls(jump, columns[name], cases, sample.controls)
+    return batch
 
 
 def threads_for(sample: Sample) -> int:
