@@ -92,12 +92,11 @@ def differenced(
         other, contrasted = places.get((base, jump.kind, jump.name)), None
         if other is not None and (shares is None or not isinstance(jump, DensityJump)):
             contrasted = _difference(stacked, k, other)
-        elif other is not None and shares is not None:
-            if Skipped(group, SAME_IN_UNITS) in shares.skipped:
-                skipped.append(Skipped(jump.title, f"the same as in {base}"))
-                continue
-            if share := places.get((None, "covariate", group)):
-                contrasted = _from_share(stacked, share, jump, sizes[group] / sizes[base])
+        elif other is not None and (share := places.get((None, "covariate", group))):
+            contrasted = _from_share(stacked, share, jump, sizes[group] / sizes[base])
+        elif other is not None and Skipped(group, SAME_IN_UNITS) in stacked.skipped:
+            skipped.append(Skipped(jump.title, f"the same as in {base}"))
+            continue
         if contrasted is None:
             skipped.append(Skipped(jump.title, f"not comparable with {base}"))
             continue

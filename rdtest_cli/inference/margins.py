@@ -84,9 +84,7 @@ def _if_rare(jump: Jump, part: Part) -> Bounded:
     column, method = part.sample.covariates[jump.name], part.method
     if not is_binary(column):
         return jump
-    sides = CompleteCases.of(
-        jump.name, part.sample, part.structure.dependence, method
-    ).dependence.sides
+    sides = CompleteCases(jump.name, column, part.structure.dependence, method).dependence.sides
     loading_squares, ones = [], 0.0
     for side, limit in zip(sides, (jump.left, jump.right), strict=True):
         distance = side.distance[: side.rows_within(limit.bandwidth)]

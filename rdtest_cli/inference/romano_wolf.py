@@ -160,7 +160,7 @@ def _all_sums(
     tested = replace(sample, covariates={name: sample.covariates[name] for name in jumps})
     sums = {}
     for names in tested.by_missing_rows:
-        cases = CompleteCases.of(names[0], tested, dependence, method)
+        cases = CompleteCases(names[0], tested.covariates[names[0]], dependence, method)
         for name in names:
             bandwidths = np.array([[jumps[name].left.bandwidth], [jumps[name].right.bandwidth]])
             both = zip(cases.gather([name], [sample.covariates[name]]), bandwidths, strict=True)

@@ -39,7 +39,7 @@ def adjusted_jump(
             f"On one side of the cutoff, no row has {outcome!r} and all covariates. "
             "Name fewer --covariates."
         )
-    cases = CompleteCases(outcome, dependence, complete, method)
+    cases = CompleteCases(outcome, np.where(complete, 0, np.nan), dependence, method)
     responses = cases.gather([outcome] * len(names), columns)
 
     def for_step(order: int) -> list[LocalFit]:

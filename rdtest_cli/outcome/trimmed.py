@@ -37,8 +37,8 @@ class TrimmedJumps:
         self.jump = estimates.jumps[-1]
         self._outcome = sample.covariates[name := self.jump.name]
         self._is_right = sample.right(method.at_cutoff)
-        self._cases = CompleteCases.of(
-            name, sample, dependence.as_found(estimates.variance), method
+        self._cases = CompleteCases(
+            name, self._outcome, dependence.as_found(estimates.variance), method
         )
         self._bandwidths = np.array([[self.jump.left.bandwidth], [self.jump.right.bandwidth]])
         plain = self.jump.estimate, estimates.std_errors[-1], self.jump.df

@@ -33,7 +33,7 @@ def as_fitted(jump: Jump, part: Part) -> Sample:
     if not (sample.controls and isinstance(jump, CovariateJump)) or method.window:
         return sample
     column = sample.covariates[jump.name]
-    cases = CompleteCases.of(jump.name, sample, part.structure.dependence, method)
+    cases = CompleteCases(jump.name, column, part.structure.dependence, method)
     sides, fit = cases.dependence.sides, ControlledFit(jump, column, cases, sample.controls)
     net, limits = np.full(len(column), np.nan), (jump.left, jump.right)
     for side, block, limit, errors in zip(
@@ -72,7 +72,7 @@ def curves(
 def _of_covariate(
     jump: Jump, sample: Sample, dependence: Dependence, method: Method
 ) -> list[Floats]:
-    cases = CompleteCases.of(jump.name, sample, dependence, method)
+    cases = CompleteCases(jump.name, sample.covariates[jump.name], dependence, method)
     responses = cases.gather([jump.name], [sample.covariates[jump.name]])
     loadings, influences = [], []
     for side, limit in zip(responses, (jump.left, jump.right), strict=True):

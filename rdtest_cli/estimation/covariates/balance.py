@@ -61,9 +61,9 @@ def _collapsed(sides: Sequence[Responses], method: Method) -> tuple[CompleteCase
         return Side(side.sign, side.scores, rows, weights, tolerance=side.tolerance)
 
     left, right = sides
-    collapsed = Sides([one_each(left.side, 0), one_each(right.side, left.side.distinct)])
-    cases = CompleteCases(left.names[0], Dependence(sides=collapsed, on_grid=True), None, method)
+    scores = Sides([one_each(left.side, 0), one_each(right.side, left.side.distinct)])
     values = np.hstack([columns.values[:, columns.side.starts[:-1]] for columns in sides])
+    cases = CompleteCases(left.names[0], values[0], Dependence(sides=scores, on_grid=True), method)
     return cases, cases.gather(left.names, [*values])
 
 

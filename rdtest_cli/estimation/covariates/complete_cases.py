@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rdtest_cli.arrays import BLOCK_ELEMENTS, Flags, Floats
+from rdtest_cli.arrays import BLOCK_ELEMENTS, Floats
 from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import ThinColumnError
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.fits.neighbours import Neighbours
 from rdtest_cli.estimation.fits.power_sums import Responses
-from rdtest_cli.estimation.sample import Method, Sample, has_gaps
+from rdtest_cli.estimation.sample import Method, has_gaps
 from rdtest_cli.estimation.score.sides import Side
 from rdtest_cli.estimation.variance.independent import Dependence
 from rdtest_cli.threads import for_sides, share
@@ -27,10 +27,12 @@ FLOOR_RANK = 10
 class CompleteCases:
     """The rows on which some covariates are present. Their bandwidths are 2 × d arrays."""
 
-    def __init__(self, name: str, rows: Dependence, present: Flags | None, method: Method) -> None:
+    def __init__(self, name: str, column: Floats, rows: Dependence, method: Method) -> None:
+        """Keep the rows on which the column has a value. Errors give its name."""
         self.method, self.kernel = method, KERNELS[method.kernel]
         scored = used = rows.sides
-        if present is not None:
+        if has_gaps(column):
+            present = ~np.isnan(column)
             scored = used = used.subset(present[side.rows] for side in used)
         if used[0].weights is not None:
             # Rows of zero weight are in no window, but shape the pilot, as they do in rdrobust.
@@ -41,11 +43,6 @@ class CompleteCases:
                 raise ThinColumnError(name, f"has no usable rows to the {side.name} of the cutoff")
         self.scored, self.dependence = rows.restricted_to(scored), rows.restricted_to(used)
         self._neighbours = [Neighbours(s, method.neighbors * rows.by_neighbours) for s in used]
-
-    @classmethod
-    def of(cls, name: str, sample: Sample, rows: Dependence, method: Method) -> "CompleteCases":
-        column = sample.covariates[name]
-        return cls(name, rows, ~np.isnan(column) if has_gaps(column) else None, method)
 
     def prepare(self, threads: int) -> None:
         """Work out now what several threads would otherwise each work out for themselves."""

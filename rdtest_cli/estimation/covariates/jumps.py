@@ -63,7 +63,7 @@ def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estim
             cases = None
             if len(batches) > 1:
                 with suppress(ThinColumnError):  # each batch will meet it again
-                    cases = CompleteCases.of(names[0], sample, dependence, method)
+                    cases = CompleteCases(names[0], columns[names[0]], dependence, method)
                     cases.prepare(threads)
             yield from (partial(fit, batch, cases, batch[0] in fixed) for batch in batches)
 
@@ -92,7 +92,7 @@ def _fit_or_skip(
     """Fit one batch. If it is too thin for its gaps, each covariate is tried alone."""
     columns = {name: sample.covariates[name] for name in names}
     try:
-        cases = cases or CompleteCases.of(names[0], sample, dependence, method)
+        cases = cases or CompleteCases(names[0], columns[names[0]], dependence, method)
         batch = balance(cases, columns, fixed=fixed)
     except (ThinColumnError, ThinFitError):
         if not _is_thin_for_gaps(names[0], sample, dependence.sides, method):

@@ -122,8 +122,8 @@ def with_noise(
     """Add the noise that permuting rows or units cannot show. It is measured as for a fit."""
 
     def one(jump: CovariateJump, variance: float) -> CovariateJump:
-        cases = CompleteCases.of(jump.name, sample, dependence, method).dependence
         column, loadings, effects = sample.covariates[jump.name], [], []
+        cases = CompleteCases(jump.name, column, dependence, method).dependence
         for side, limit in zip(cases.sides, (jump.left, jump.right), strict=True):
             mass = side.masses(int(side.rows_within(limit.bandwidth)))
             shares, z = mass / mass.sum(), column[side.rows[: len(mass)]]

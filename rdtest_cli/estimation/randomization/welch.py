@@ -1,23 +1,11 @@
 """Welch's t for many columns and many splits at once. A split only picks among sums made once."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Ints
 
 SEPARATED = 1e6
 """This stands for the t of a split that leaves no noise on either side."""
-
-
-class SideMeans(NamedTuple):
-    """Each side's means, their variances and its parts, as 2 sides × splits × columns."""
-
-    means: Floats
-    variances: Floats
-    parts: Floats
-    variance: Floats
-    """The variance of the means' difference."""
 
 
 class Welch:
@@ -45,7 +33,11 @@ class Welch:
         self.tiny = 1e-13 * (sums * sums).sum(axis=1) / mass.sum(axis=1) ** 2
         """A variance below this is rounding error."""
 
-    def sides(self, right: Flags) -> SideMeans:
+    def sides(self, right: Flags) -> tuple[Floats, Floats, Floats, Floats]:
+        """Give the means, their variances, their counts of parts, and their difference's variance.
+
+        Each is splits × columns, and the first three have that for each side.
+        """
         above = right.astype(np.float64) @ self._terms
         both = np.array([self._terms.sum(axis=0) - above, above])[:, :, self._places]
         terms = np.split(both, both.shape[2] // len(self._sums), axis=2)
@@ -60,30 +52,25 @@ class Welch:
                 products = ss - below * sm - beyond * ms + below * beyond * mm
                 scale = np.sqrt((parts / (parts - 1)).prod(axis=0)) / mass.prod(axis=0)
                 variance = np.maximum(variance - 2 * products * scale, 0)
-        return SideMeans(means, variances, parts, variance)
+        return means, variances, parts, variance
 
     def t(self, right: Flags) -> Floats:
         """Give t as columns × splits. It is 0 where a side has fewer than two units."""
         means, _, _, variance = self.sides(right)
         difference = means[1] - means[0]
         with np.errstate(divide="ignore", invalid="ignore"):
-            t = np.where(
-                variance <= self.tiny,
-                SEPARATED * np.sign(difference),
-                difference / np.sqrt(variance),
-            )
-        finite: Floats = np.nan_to_num(t).T
-        return finite
+            t = difference / np.sqrt(variance)
+        bounded: Floats = np.where(variance <= self.tiny, SEPARATED * np.sign(difference), t)
+        return np.nan_to_num(bounded).T
 
     def correlation(self, right: Flags) -> Floats:
         influence = np.zeros(self._sums.shape)
+        units = np.minimum(self._partners, np.arange(len(right)))
         for sign, side in (-1, ~right), (1, right):
             mass, sums = self._mass[:, side], self._sums[:, side]
             total = mass.sum(axis=1, keepdims=True)
             gaps = sums - mass * sums.sum(axis=1, keepdims=True) / total
-            influence[:, np.minimum(self._partners, np.arange(len(side)))[side]] += (
-                sign * gaps / total
-            )
+            influence[:, units[side]] += sign * gaps / total
         influence /= np.maximum(np.linalg.norm(influence, axis=1, keepdims=True), 1e-300)
         correlation = influence @ influence.T
         np.fill_diagonal(correlation, 1)

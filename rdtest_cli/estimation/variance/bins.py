@@ -37,14 +37,13 @@ class Bins:
     def __init__(self, side: Side, units: Ints | None, starts: Ints) -> None:
         self.side, self.starts = side, starts
         rows, self._lengths = int(starts[-1]), starts[1:] - starts[:-1]
-        self._mass = None if side.mass is None else side.mass[:rows]
         self._parts: Ints | None = None
         if units is not None:
             count = int(units.max()) + 1
             keys = np.arange(len(self)).repeat(self._lengths) * count + units[side.rows[:rows]]
             keys, self._parts = np.unique(keys, return_inverse=True)
             self._bin_of_part, self._unit_of_part = np.divmod(keys, count)
-        if self._mass is None and units is None:
+        if side.mass is None and units is None:
             self._totals = self.sizes = self._lengths.astype(np.float64)
             return
         mass = side.masses(rows)
@@ -56,7 +55,7 @@ class Bins:
 
     def means(self, values: Floats, count: int) -> Floats:
         """The means in the first bins, from those bins' rows."""
-        weighted = values if self._mass is None else values * self._mass[: values.shape[-1]]
+        weighted = self.side.weighted(values, slice(values.shape[-1]))
         means: Floats = np.add.reduceat(weighted, self.starts[:count], -1) / self._totals[:count]
         return means
 
@@ -64,9 +63,7 @@ class Bins:
         """Each column's scatter in each bin, whose expectation is s² · (size − 1)."""
         count = means.shape[1]
         gaps = means.repeat(self._lengths[:count], axis=1)
-        np.subtract(values, gaps, out=gaps)
-        if self._mass is not None:
-            gaps *= self._mass[: gaps.shape[1]]
+        gaps = self.side.weighted(np.subtract(values, gaps, out=gaps), slice(gaps.shape[1]))
         by_part, scale = self._by_part(gaps), self.sizes[:count] / self._totals[:count]
         uncancelled = self._uncancelled(by_part, scale)
         scatter: Floats = self._squares(by_part, count) * (uncancelled * scale**2)
@@ -83,9 +80,7 @@ class Bins:
         squares = np.square(by_part, out=by_part)
         if self._parts is not None:
             return np.add.reduceat(squares, self._bin_of_part.searchsorted(np.arange(count)), 1)
-        if self.side.frequency is not None:
-            squares /= self.side.frequency[: squares.shape[1]]
-        return np.add.reduceat(squares, self.starts[:count], 1)
+        return np.add.reduceat(self.side.per_observation(squares), self.starts[:count], 1)
 
     def _uncancelled(self, by_part: Floats, scale: Floats) -> Floats | float:
         """The share of each column's scatter that moves one bin's mean against the others'.

@@ -13,7 +13,8 @@ from scipy.special import fdtrc
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.estimation.estimates import CovariateJump
 from rdtest_cli.estimation.fits.local_fit import invert
-from rdtest_cli.estimation.fits.regression import CUBIC_TERMS
+from rdtest_cli.estimation.fits.regression import CUBIC_TERMS, cubic
+from rdtest_cli.estimation.score.cells import binned
 from rdtest_cli.estimation.score.sides import Sides
 from rdtest_cli.estimation.variance.bins import Bins
 
@@ -25,7 +26,6 @@ MOST_BINS, FEWEST_ROWS = 48, 3
 """A side has at most so many bins, each with at least so many rows."""
 MERGED = 4
 """Slow noise shows better in sums of so many bins, so those are tested too."""
-_POWERS = np.arange(CUBIC_TERMS)[:, None]
 
 
 def failing(jumps: Sequence[CovariateJump]) -> set[str]:
@@ -36,13 +36,13 @@ def failing(jumps: Sequence[CovariateJump]) -> set[str]:
 def bins_to_check(sides: Sides, units: Ints | None) -> list[Bins]:
     """Bin each side that has enough rows. Equal counts keep the test's level under long tails."""
     reach = REACH * sides.robust_sd * sides.size**-0.2
-    binned = []
+    checked = []
     for side in sides:
         observations = int(side.observations_among(side.rows_within(side.distance[0] + reach)))
         starts = side.equal_bins(observations, min(MOST_BINS + 1, observations // FEWEST_ROWS))
         if (tested := (len(starts) - 2) // MERGED * MERGED) > CUBIC_TERMS:
-            binned.append(Bins(side, units, starts[: tested + 2]))
-    return binned
+            checked.append(Bins(side, units, starts[: tested + 2]))
+    return checked
 
 
 def lack_of_fit(sides: Sequence[Bins], values: Sequence[Floats]) -> Floats:
@@ -56,12 +56,11 @@ def lack_of_fit(sides: Sequence[Bins], values: Sequence[Floats]) -> Floats:
     for k, (bins, by_row) in enumerate(zip(sides, values, strict=True)):
         place = slice(first, first := first + len(bins) - 1)
         means, centres = bins.means(by_row, len(bins)), bins.centres(len(bins))[1:]
-        centred = (centres - centres[0]) * (2 / (centres[-1] - centres[0])) - 1
-        table[CUBIC_TERMS * k : CUBIC_TERMS * (k + 1), place] = centred**_POWERS
+        table[CUBIC_TERMS * k : CUBIC_TERMS * (k + 1), place] = cubic(centres).T
         table[terms:-columns, place] = means[:, 1:] * bins.sizes[1:]
         table[-columns:, place] = bins.scatter(by_row, means)[:, 1:]
     table[:terms] *= sizes
-    merged, merged_sizes = _merge(table), _merge(sizes)
+    merged, merged_sizes = binned(table.T, MERGED).T, binned(sizes, MERGED)
     scatter, df_of_bins = merged[-columns:], np.maximum(merged_sizes - MERGED, 1e-9)
     total, within_df = scatter.sum(axis=1), df_of_bins.sum()
     if within_df < len(sizes):  # few bins hold two units, so nothing vouches for the units
@@ -76,11 +75,6 @@ def lack_of_fit(sides: Sequence[Bins], values: Sequence[Floats]) -> Floats:
             misfit = _misfit(sums[:terms], sums[terms:-columns], counts) / (df * within)
             np.fmin(p_values, 2 * fdtrc(df * evenness, within_df * evenness, misfit), p_values)
     return p_values
-
-
-def _merge(by_bin: Floats) -> Floats:
-    sums: Floats = by_bin.reshape(*by_bin.shape[:-1], -1, MERGED).sum(axis=-1)
-    return sums
 
 
 def _misfit(basis: Floats, sums: Floats, sizes: Floats) -> Floats:

@@ -155,11 +155,8 @@ class _MeansAlongScore:
         residuals = self._values[self.kept] / root
         residuals -= basis @ (residuals @ basis)
         misfit = 2 * np.log(np.append(root, np.abs(triangle.diagonal()))).sum()
-        return (
-            residuals,
-            basis.T,
-            misfit + self.residual_df * np.log(residuals @ residuals or 1e-300),
-        )
+        misfit += self.residual_df * np.log(residuals @ residuals or 1e-300)
+        return residuals, basis.T, misfit
 
     def shape(self, within: float) -> Floats:
         """Each mean's variance, but for a common factor.
