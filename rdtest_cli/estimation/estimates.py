@@ -243,10 +243,12 @@ class Estimates:
 
     @classmethod
     def one(cls, jump: Jump, variance: float) -> "Estimates":
+        """Hold one jump, with its sampling variance."""
         return cls((jump,), np.array([[variance]]), np.array([[variance]]))
 
     @classmethod
     def none(cls, *skipped: Skipped) -> "Estimates":
+        """Hold no jump, but any reasons for that."""
         return cls((), np.zeros((0, 0)), np.zeros((0, 0)), skipped)
 
     @cached_property

@@ -100,6 +100,7 @@ def count_bandwidth(sd: float, observations: int) -> float:
 
 
 def usual_bandwidth(sides: Sides) -> float:
+    """The count test's bandwidth for these sides, in units of the score."""
     return count_bandwidth(quantile_sd(sides), sides.size)
 
 

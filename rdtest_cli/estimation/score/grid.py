@@ -7,11 +7,7 @@ from scipy.special import bdtr
 
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.score.sides import (
-    MASS_POINT_SHARE,
-    Side,
-    Sides,
-)
+from rdtest_cli.estimation.score.sides import MASS_POINT_SHARE, Side, Sides
 from rdtest_cli.estimation.score.ties import FEWEST_NEAR, TiedScores, median_by_rows
 
 SAME_SCORE = 1e-5

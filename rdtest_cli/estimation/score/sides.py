@@ -79,6 +79,7 @@ class Side:
         return float(self.counted(np.square(values)).sum())
 
     def masses(self, count: int) -> Floats:
+        """The mass of the first rows, with ones where rows have none."""
         return self.weighted(np.ones(count), slice(count))
 
     def weighted(self, values: Floats, rows: Ints | slice) -> Floats:

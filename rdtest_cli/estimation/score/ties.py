@@ -85,7 +85,8 @@ class TiedScores:
     def are_units(self) -> bool:
         """Whether the ties are no heaps, and add clearly more to a variance than rounding would."""
         sizes = self._left + self._right
-        if sizes @ (sizes - 1) < LEAST_EXCESS * (sizes.sum() - 2 * sizes.max()):  # saves the sort
+        # This bound on the copies saves the sort for most scores.
+        if sizes @ (sizes - 1) < LEAST_EXCESS * (sizes.sum() - 2 * sizes.max()):
             return False
         sizes[np.argsort(sizes)[-2:]] = 0  # a lone pile may be sorting
         rows, values = sizes.sum() or 1, self._values

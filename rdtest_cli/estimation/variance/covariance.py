@@ -52,6 +52,7 @@ def by_link(estimates: Estimates, links: Sequence[Ints]) -> tuple[Ints, Floats]:
 
 
 def same_kind(jumps: Sequence[Jump]) -> Floats:
+    """Give 1 for each pair that may be correlated: two densities, or two covariates."""
     kinds = np.array([jump.kind for jump in jumps])
     return np.asarray(kinds[:, None] == kinds, dtype=np.float64)
 

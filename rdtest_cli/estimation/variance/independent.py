@@ -67,6 +67,7 @@ class Dependence:
 
     @property
     def measures_noise(self) -> bool:
+        """Whether noise along the score is measured, at a grid's points or in bins."""
         return self.on_grid or self.in_bins
 
     @property
