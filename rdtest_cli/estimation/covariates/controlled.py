@@ -58,7 +58,7 @@ class ControlledFit:
 
     @property
     def values(self) -> list[Floats]:
-        return [self._column[None, side.rows] for side in self._sides]
+        return [self._column.take(side.rows)[None] for side in self._sides]
 
     def influence(self, side: int, loadings: Floats) -> Floats:
         """Give the influence by HC2, since a row's neighbours have other controls."""

@@ -130,9 +130,9 @@ def with_noise(
             loadings.append(side.sign * shares)
             effects.append(side.per_observation(side.sign * shares * (z - shares @ z)))
         values = [column[side.rows] for side in cases.sides]
-        tolerance = RANGE_TOLERANCE * float(np.nanmax(column) - np.nanmin(column))
         noise = None
         if cases.measures_noise:
+            tolerance = RANGE_TOLERANCE * float(np.nanmax(column) - np.nanmin(column))
             noise = cases.score_noise(loadings, values, tolerance, variance)
         if noise and noise.variance <= 0:
             noise = ScoreNoise(residuals=noise.residuals)

@@ -41,8 +41,8 @@ class ScoreStructure:
         """The rows that the density is tested on."""
         if not len(self.heaped_rows):
             return self.dependence
-        outside = (~np.isin(side.rows, self.heaped_rows) for side in self.sides)
-        return self.dependence.restricted_to(self.sides.subset(outside))
+        outside = np.bincount(self.heaped_rows, minlength=sum(map(len, self.sides))) == 0
+        return self.dependence.restricted_to(self.sides.subset(outside[s.rows] for s in self.sides))
 
 
 def find_structure(sample: Sample, method: Method) -> ScoreStructure:
