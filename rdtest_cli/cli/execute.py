@@ -1,6 +1,7 @@
 """Run a Python function for a command, and deliver its result."""
 
 import contextlib
+import os
 import shutil
 import sys
 import warnings
@@ -31,6 +32,8 @@ def _make_room() -> None:
     """Older OpenBLAS retries for ever where it gets no memory, so it must be served first."""
     require_memory(LIBRARY_BYTES, "Loading the libraries", "Raise the limit (ulimit -v).")
     if memory_cap():
+        # The allocator of older polars retries for ever too, to start its background threads.
+        os.environ.setdefault("_RJEM_MALLOC_CONF", "background_thread:false")
         import numpy as np
 
         np.linalg.inv(np.eye(2))
