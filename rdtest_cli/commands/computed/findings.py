@@ -33,10 +33,8 @@ def inflated(estimates: Estimates) -> list[tuple[str, float]]:
 
 
 def heaped_observations(fitted: Fitted) -> int:
-    return sum(
-        part.sample.size - sum(side.size for side in part.structure.without_heaps.sides)
-        for part in fitted.as_fitted.parts
-    )
+    parts = fitted.as_fitted.parts
+    return sum(part.sample.size - part.structure.without_heaps.sides.size for part in parts)
 
 
 def is_unusual(fitted: Fitted) -> bool:

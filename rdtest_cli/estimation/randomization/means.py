@@ -79,16 +79,16 @@ def _net_of_controls(
     """Give the residuals on the rows of positive weight, and the dilution."""
     rows = np.flatnonzero(weights)
     side = right[rows] - np.average(right[rows], weights=weights[rows])
+    blocks = [(rows, weights[rows], side)]
 
-    def residuals(held: Controls, column: Floats) -> Floats:
-        return ControlRegression(held, 1, [(rows, weights[rows], side)]).fit([column])[1][0]
+    def left_over(model: ControlRegression) -> float:
+        return float(weights[rows] @ model.fit([side])[1][0] ** 2 / (weights[rows] @ side**2))
 
-    def left_over(held: Controls) -> float:
-        return float(weights[rows] @ residuals(held, side) ** 2 / (weights[rows] @ side**2))
-
-    if (dilution := left_over(controls)) < RANGE_TOLERANCE:
-        raise jumping_control(min(controls.each(), key=lambda one: left_over(one[1]))[0])
-    return residuals(controls, values[rows]), dilution
+    model = ControlRegression(controls, 1, blocks)
+    if (dilution := left_over(model)) < RANGE_TOLERANCE:
+        alone = {name: ControlRegression(one, 1, blocks) for name, one in controls.each()}
+        raise jumping_control(min(alone, key=lambda name: left_over(alone[name])))
+    return model.fit([values[rows]])[1][0], dilution
 
 
 def mean_differences(

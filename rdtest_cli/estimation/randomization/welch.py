@@ -3,6 +3,7 @@
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Ints
+from rdtest_cli.estimation.estimates import correlation_of
 
 SEPARATED = 1e6
 """This stands for the t of a split that leaves no noise on either side."""
@@ -71,7 +72,4 @@ class Welch:
             total = mass.sum(axis=1, keepdims=True)
             gaps = sums - mass * sums.sum(axis=1, keepdims=True) / total
             influence[:, units[side]] += sign * gaps / total
-        influence /= np.maximum(np.linalg.norm(influence, axis=1, keepdims=True), 1e-300)
-        correlation = influence @ influence.T
-        np.fill_diagonal(correlation, 1)
-        return correlation
+        return correlation_of(influence @ influence.T)

@@ -30,7 +30,9 @@ class Randomization:
         dependence, paired = structure.dependence, structure.dependence.spans_cutoff
         inside, density = _inside(sample, dependence, method), Estimates.none()
         if method.density and not structure.no_density:
-            counted = _inside(replace(sample, covariates={}), structure.without_heaps, method)
+            counted = inside
+            if len(structure.heaped_rows):
+                counted = _inside(replace(sample, covariates={}), structure.without_heaps, method)
             density = binomial_jump(counted, structure, method)
         self.binomial = density.density if isinstance(density.density, BinomialJump) else None
         self.inside = inside = inside.expanded("--window") if sample.covariates else inside
