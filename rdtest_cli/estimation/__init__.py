@@ -6,7 +6,7 @@ covariates, density             jumps and their bandwidths
 variance                        which rows are independent, and what follows for a jump
 fits                            regressions: loadings and residuals
 score                           sides, grids, ties and cells; it sees no covariate
-sample, estimates               what goes in, and what comes out
+estimates, provenance, sample   what comes out, how it was estimated, and what goes in
 
 Every estimate is a weighted sum Σ Wᵢzᵢ of the rows. Wᵢ is row i's *loading*, and the loading times
 the row's residual is its *influence*. Products of influences add up to the covariances.

@@ -23,6 +23,7 @@ from rdtest_cli.estimation.estimates import (
     Skipped,
 )
 from rdtest_cli.estimation.fits.noiseless import skip_or_refuse
+from rdtest_cli.estimation.provenance import GROUP_SHARES, Reason
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.variance.covariance import joined, with_score_noise
 from rdtest_cli.estimation.variance.structure import ScoreStructure
@@ -133,6 +134,8 @@ def _from_share(stacked: Estimates, place: int, density: Jump, odds: float) -> t
         share.df,
         group=density.group,
         of_slopes=share.of_slopes,
+        estimator=GROUP_SHARES,
+        reason=Reason.OPTION,
     )
     return jump, slope * (np.arange(len(stacked.jumps)) == place)
 
@@ -160,8 +163,17 @@ def _difference(stacked: Estimates, place: int, base: int) -> tuple[Jump, Floats
         return float(variances.sum()) ** 2 / inverse if inverse else np.inf
 
     if isinstance(jump, DensityJump):
-        limits = jump.name, jump.estimate, jump.left, jump.right
-        jump = DensityDifference(*limits, df=jump.df, group=jump.group, of_slopes=jump.of_slopes)
+        jump = DensityDifference(
+            jump.name,
+            jump.estimate,
+            jump.left,
+            jump.right,
+            df=jump.df,
+            group=jump.group,
+            of_slopes=jump.of_slopes,
+            estimator=jump.estimator,
+            reason=jump.reason,
+        )
     difference = replace(
         jump,
         estimate=(right - left) - (base_right - base_left),

@@ -5,14 +5,11 @@ from dataclasses import replace
 from functools import partial
 
 from rdtest_cli import progress
-from rdtest_cli.errors import COVARIATE_MEND, DENSITY_MEND, FitError, NotEstimableError, advising
+from rdtest_cli.errors import COVARIATE_MEND, NotEstimableError, advising
 from rdtest_cli.estimation.covariates.jumps import covariate_jumps, threads_for
-from rdtest_cli.estimation.density.counts import FEWEST_PAIRS, CountFit, count_jump, density_kink
-from rdtest_cli.estimation.density.local_polynomial import local_polynomial_jump
-from rdtest_cli.estimation.density.smoothness import has_far_rows
+from rdtest_cli.estimation.density.choice import density_jump, scores_needed
 from rdtest_cli.estimation.estimates import DENSITY, MENDS, Estimates, Score, Skipped, Variance
 from rdtest_cli.estimation.sample import Method, Sample
-from rdtest_cli.estimation.score.cells import count_cells
 from rdtest_cli.estimation.variance.covariance import joined, with_score_noise
 from rdtest_cli.estimation.variance.structure import ScoreStructure, find_structure
 from rdtest_cli.threads import meanwhile
@@ -32,30 +29,11 @@ def estimate(sample: Sample, method: Method, structure: ScoreStructure | None = 
     structure = structure or find_structure(sample, method)
     has_density = method.density and not structure.no_density
     _require_scores(structure, sample, method, has_density)
-    work = partial(_density, structure, method) if has_density else Estimates.none
+    work = partial(density_jump, structure, method) if has_density else Estimates.none
     density = meanwhile(work, worth_it=has_density and threads_for(sample) > 1)
     with advising(COVARIATE_MEND):
         covariates = covariate_jumps(sample, structure.dependence, method)
     return completed(joined(density(), covariates), structure, method)
-
-
-def _density(structure: ScoreStructure, method: Method) -> Estimates:
-    """Estimate it as rddensity does where that can be trusted, and otherwise from counts."""
-    dependence, sides = structure.without_heaps, structure.without_heaps.sides
-    is_smooth = not _uses_counts(structure, method)
-    with advising(DENSITY_MEND):
-        try:
-            if is_smooth and (fitted := local_polynomial_jump(dependence, method)):
-                return fitted
-        except FitError:
-            if not (dependence.is_checked and has_far_rows(sides)):
-                raise
-        cells = count_cells(sides, structure.grid, method).on_scale()
-        return (density_kink if method.deriv else count_jump)(cells, dependence, method)
-
-
-def _uses_counts(structure: ScoreStructure, method: Method) -> bool:
-    return bool(structure.grid or len(structure.heaped_rows) or method.counts or method.deriv)
 
 
 def completed(estimates: Estimates, structure: ScoreStructure, method: Method) -> Estimates:
@@ -67,7 +45,8 @@ def completed(estimates: Estimates, structure: ScoreStructure, method: Method) -
         causes = "; ".join(f"{item.name!r} is {item.reason}" for item in skipped[:3])
         mend = MENDS.get(skipped[0].reason, "Name other --covariates, or drop --no-density.")
         raise NothingToTestError(f"Nothing is left to test: {causes}. {mend}", skipped)
-    period = jumps[0].overdispersion.heaps.period if isinstance(jumps[0], CountFit) else 1
+    curve = estimates.density.curve if estimates.density else None
+    period = curve.heap_period if curve else 1
     step = structure.grid.step if structure.grid else None
     score = Score(structure.kind, step, period if period > 1 else None)
     noisy = [jump.score_noise for jump in estimates.covariates if jump.noise_variance]
@@ -83,14 +62,10 @@ def _require_scores(
 ) -> None:
     """Refuse a side on which even the widest window is too thin."""
     selecting = 0 if structure.grid else 2
-    orders = [
-        method.order + 1 + selecting * (n not in method.bandwidths) for n in sample.covariates
-    ]
-    if density and not _uses_counts(structure, method):
-        orders.append(method.density_order + (1 if method.density_bandwidth else 2))
-    elif density and not (method.density_bandwidth or method.deriv):
-        orders.append(FEWEST_PAIRS - 1)
-    needed = max(orders, default=0) + 1
+    needs = [method.order + 2 + selecting * (n not in method.bandwidths) for n in sample.covariates]
+    if density:
+        needs.append(scores_needed(structure, method))
+    needed = max(needs, default=1)
     for side in structure.sides:
         if side.distinct < needed:
             raise NotEstimableError(

@@ -10,6 +10,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.caching import cached_property
+from rdtest_cli.estimation.provenance import CountedCurve, Estimator, Reason
 from rdtest_cli.estimation.sample import Sample, standard_deviation
 
 T = TypeVar("T")
@@ -162,6 +163,10 @@ class DensityJump(Jump):
 
     factors: Pair = (1.0, 1.0)
     """Sampling weights have multiplied each side's density by these."""
+    estimator: Estimator = field(kw_only=True)
+    reason: Reason = field(kw_only=True)
+    curve: CountedCurve | None = field(default=None, kw_only=True)
+    """The fit to counts in cells. Without one, each limit's polynomial is the whole curve."""
 
     @property
     def is_weighted(self) -> bool:
@@ -255,10 +260,14 @@ class Estimates:
     def covariates(self) -> tuple[CovariateJump, ...]:
         return tuple(jump for jump in self.jumps if isinstance(jump, CovariateJump))
 
+    @cached_property
+    def densities(self) -> tuple[DensityJump, ...]:
+        return tuple(jump for jump in self.jumps if isinstance(jump, DensityJump))
+
     @property
     def density(self) -> DensityJump | None:
         """The density's jump; with groups, the first group's."""
-        return next((jump for jump in self.jumps if isinstance(jump, DensityJump)), None)
+        return next(iter(self.densities), None)
 
     @cached_property
     def values(self) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
-from rdtest_cli.estimation.density.counts import CountFit, LogRatio
+from rdtest_cli.estimation.density.counts import LogRatio
 from rdtest_cli.estimation.estimates import DensityJump, Jump
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.groups import Fitted, Part
@@ -126,10 +126,11 @@ def _with_nearest(jump: DensityJump, part: Part) -> Bounded:
     dependence = part.structure.without_heaps
     if not jump.ratio:
         return jump
-    if isinstance(jump, CountFit):
-        cells, fitted, dispersion = jump.cells, jump.fitted, jump.overdispersion.dispersion
+    cells = count_cells(dependence.sides, part.structure.grid, part.method)
+    if jump.curve:
+        fitted, dispersion = jump.curve.fitted, jump.curve.dispersion
     else:
-        cells, dispersion = count_cells(dependence.sides, None, part.method), 1.0
+        dispersion = 1.0
         left, right = (
             np.polyval(limit.curve[::-1], np.abs(scores[:1]) / limit.bandwidth) / factor
             for limit, scores, factor in zip(

@@ -11,8 +11,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.density.counts import CountFit
-from rdtest_cli.estimation.density.overdispersion import Overdispersion
+from rdtest_cli.estimation.density.overdispersion import Overdispersion, overdispersion
 from rdtest_cli.estimation.estimates import CELLS, MIRRORED, Estimates
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.score.cells import Cells, count_cells
@@ -49,10 +48,10 @@ def scores_like(structure: ScoreStructure, estimates: Estimates, method: Method)
     if are_cells:
         return _Cells(structure.sides)
     if structure.grid:
-        rough = density.overdispersion if isinstance(density, CountFit) else None
-        return _Grid(
-            count_cells(structure.sides, structure.grid, method), rough, method.at_cutoff, level
-        )
+        cells = count_cells(structure.sides, structure.grid, method)
+        curve = density.curve if density else None
+        rough = overdispersion(cells.on_scale(), curve.pairs) if curve else None
+        return _Grid(cells, rough, method.at_cutoff, level)
     return _Continuous(structure.sides, level)
 
 

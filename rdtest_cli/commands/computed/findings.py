@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.density.counts import CountFit
 from rdtest_cli.estimation.estimates import Estimates, Jump
 from rdtest_cli.estimation.fits.local_linear import local_linear_fits
 from rdtest_cli.estimation.groups import Fitted, Part
+from rdtest_cli.estimation.provenance import Reason
 from rdtest_cli.estimation.randomization.window import Randomization
 from rdtest_cli.estimation.sample import MISSING, STORED_ERROR, Sample, has_gaps, is_binary
 from rdtest_cli.estimation.score.sides import Sides
@@ -43,13 +43,14 @@ def is_unusual(fitted: Fitted) -> bool:
     return (
         estimates.score.kind in ("grid", "repeated")
         or bool(estimates.variance.shared or heaped_observations(fitted))
-        or any(map(fell_back_on_counts, fitted.parts))
+        or bool(reasons_against_rddensity(estimates))
     )
 
 
-def fell_back_on_counts(part: Part) -> bool:
-    is_asked = part.method.counts or part.method.deriv or part.structure.grid
-    return isinstance(part.estimates.density, CountFit) and not is_asked
+def reasons_against_rddensity(estimates: Estimates) -> list[Reason]:
+    """Each reason for which a density left rddensity's fit, where the user would expect it."""
+    reasons = dict.fromkeys(jump.reason for jump in estimates.densities)
+    return [reason for reason in reasons if reason.overrules_rddensity]
 
 
 def departs_from_peers(fitted: Fitted) -> bool:
@@ -61,7 +62,7 @@ def _part_departs(part: Part) -> bool:
     density = estimates.density if structure.kind else None
     if density and (structure.grid or part.method.window or density.is_weighted):
         return True
-    if fell_back_on_counts(part):
+    if reasons_against_rddensity(estimates):
         return True
     if not structure.kind or part.sample.controls:  # no peer has controls
         return False

@@ -2,9 +2,9 @@
 
 from rdtest_cli.commands.computed.findings import (
     departs_from_peers,
-    fell_back_on_counts,
     heaped_observations,
     inflated,
+    reasons_against_rddensity,
 )
 from rdtest_cli.estimation.estimates import Score, Variance
 from rdtest_cli.estimation.groups import Fitted
@@ -63,7 +63,7 @@ def allowances(fitted: Fitted) -> list[str]:
         sentences += ["The density is tested on counts."] * on_counts
     elif heaped_observations(fitted):
         sentences += ["The density is tested without the heaps."] * bool(estimates.density)
-    elif on_counts and any(map(fell_back_on_counts, parts)):
+    elif reasons_against_rddensity(estimates):
         cause = "Far rows or rough counts defeat rddensity's fit"
         sentences.append(f"{cause}, so the density is tested on counts.")
     sentences += _variance_in_words(estimates.variance, score, permuted=permuted)

@@ -4,8 +4,8 @@ from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.result import Result
 from rdtest_cli.commands.presentation import paper_notes
 from rdtest_cli.commands.presentation.handling import handling
-from rdtest_cli.estimation.density.counts import CountFit
 from rdtest_cli.estimation.estimates import DensityJump
+from rdtest_cli.estimation.provenance import Reason
 from rdtest_cli.options.parsing import several
 from rdtest_cli.wording import counted, series
 
@@ -89,12 +89,6 @@ def _estimators(result: DataResult) -> str:
         )
         parts.append(f"differences of means within {reach} of the cutoff, with Welch's errors")
         parts.append(f"p-values from {settings['permutations']:,} permutations of the sides")
-        binomial = (
-            "a binomial test allowing for its slope"
-            if result.score.kind
-            else "an exact binomial test"
-        )
-        parts += [f"for the density, {binomial}"] * bool(estimates.density)
     elif estimates.covariates:
         selector = settings["bwselect"]
         selected = f"{paper_notes.SELECTORS[selector[:3]]} bandwidths ({selector})"
@@ -106,13 +100,11 @@ def _estimators(result: DataResult) -> str:
             not settings.get("controls")
         )
         parts.append(f"local {paper_notes.POLYNOMIALS[order + 1]} fits at {how}{peer}")
-    if analysis.fitted.shares:
-        parts.append(f"for the density, {paper_notes.SHARES}")
-    elif isinstance(estimates.density, CountFit):
-        parts += ["for the density, counts in equal bins"] * (result.score.kind != "grid")
-    elif estimates.density and not window:
-        at = " at given bandwidths" * bool(settings["density_bandwidth"])
-        parts.append(f"rddensity's test with p={settings['density_order']}{at}")
+    if density := analysis.estimates.density:
+        if density.reason == Reason.DEFAULT:
+            parts.append(density.estimator.name)
+        elif not (density.curve and result.score.kind == "grid"):
+            parts.append(f"for the density, {density.estimator.name}")
     parts += [f"{settings['kernel'].replace('epan', 'Epan')} kernel"] * (not window)
     sentences = ["; ".join(parts) + "."]
     if settings["weights"]:

@@ -5,14 +5,12 @@ from collections.abc import Iterator
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.findings import heaped_observations, inflated
 from rdtest_cli.commands.presentation.handling import shared_noise_in_words
-from rdtest_cli.estimation.density.counts import CountFit
-from rdtest_cli.estimation.estimates import DensityJump, Estimates
+from rdtest_cli.estimation.estimates import DensityJump
 from rdtest_cli.options.parsing import several
 from rdtest_cli.wording import counted, series
 
 POLYNOMIALS = ["constant", "linear", "quadratic", "cubic", "quartic"]
 SELECTORS = {"mse": "MSE-optimal", "cer": "coverage-optimal"}
-SHARES = "the jump in a group's share of its own and the base's rows"
 
 
 def listing(title: str, labels: list[str]) -> list[str]:
@@ -88,9 +86,9 @@ def estimators(result: DataResult) -> Iterator[str]:
             f"kernel and {'given' if given else SELECTORS[chosen.bwselect[:3]]} bandwidths "
             "(Calonico, Cattaneo and Titiunik 2014)."
         )
-    if estimates.density:
-        test = f"takes {SHARES}" if fitted.shares else _density_test(estimates, bool(chosen.window))
-        yield f"The density test {test}{', without the heaps' * bool(heaped_observations(fitted))}."
+    if density := fitted.estimates.density:
+        heaps = ", without the heaps" if heaped_observations(fitted) else ""
+        yield f"The density test {density.estimator.source}{heaps}."
 
 
 def method(result: DataResult) -> Iterator[str]:
@@ -105,11 +103,3 @@ def method(result: DataResult) -> Iterator[str]:
     yield from listing(
         "Standard errors that grew most", [f"{result.label(n)} ({by:.1f} times)" for n, by in grown]
     )
-
-
-def _density_test(estimates: Estimates, in_window: bool) -> str:
-    if in_window:
-        return "is binomial" + ", net of the slope" * bool(estimates.score.kind)
-    if isinstance(estimates.density, CountFit):
-        return "compares counts at equal distances from the cutoff"
-    return "follows Cattaneo, Jansson and Ma (2020)"

@@ -16,7 +16,6 @@ from rdtest_cli.commands.computed.findings import (
     trending,
 )
 from rdtest_cli.commands.presentation.handling import handling
-from rdtest_cli.estimation.density.counts import CountFit
 from rdtest_cli.estimation.estimates import (
     CELLS,
     MENDS,
@@ -29,6 +28,7 @@ from rdtest_cli.estimation.estimates import (
     Score,
 )
 from rdtest_cli.estimation.groups import Fitted, Part
+from rdtest_cli.estimation.provenance import COUNT_TEST
 from rdtest_cli.estimation.sample import MISSING
 from rdtest_cli.estimation.score.sides import MASS_POINT_SHARE
 from rdtest_cli.estimation.variance.structure import ScoreStructure
@@ -185,11 +185,12 @@ def note_heaps(fitted: Fitted, running: str, frequency: str | None, notices: Not
 
 def _diagnose_ties(part: Part, notices: Notices) -> None:
     structure, given = part.structure, part.method.density_bandwidth
-    if isinstance(part.estimates.density, CountFit) and given and given[0] != given[1]:
+    density = part.estimates.density
+    if density and density.estimator == COUNT_TEST and given and given[0] != given[1]:
         message = f"The count test pairs the sides, so both use the bandwidth {min(given):g}."
         notices.note("paired_bandwidth", message)
     if structure.grid:
-        if (between := structure.grid.rows_between) and part.estimates.density:
+        if (between := structure.grid.rows_between) and density:
             notices.note(
                 "off_grid",
                 f"The grid's points miss {counted(between, 'row')} near the cutoff. "

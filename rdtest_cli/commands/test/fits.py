@@ -10,10 +10,10 @@ from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.commands.test.curves import as_fitted, curves
 from rdtest_cli.commands.test.score_axis import ScoreAxis
-from rdtest_cli.estimation.density.counts import CountFit
 from rdtest_cli.estimation.estimates import DensityJump, Jump, Limit
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.groups import Part
+from rdtest_cli.estimation.provenance import CountedCurve
 from rdtest_cli.estimation.sample import STORED_ERROR
 from rdtest_cli.estimation.score.cells import binned, cells_in_bin, wide_window
 from rdtest_cli.estimation.score.sides import MASS_POINT_SHARE, Side
@@ -49,8 +49,8 @@ class Fits:
     def draw(self, jump: Jump, axes: Axes) -> None:
         self._sample = as_fitted(jump, self._part)
         column = jump.pick(None, self._sample.covariates)
-        if isinstance(jump, CountFit):
-            self._counts(jump, axes)
+        if isinstance(jump, DensityJump) and jump.curve:
+            self._counts(jump, jump.curve, axes)
         elif isinstance(jump, DensityJump):
             self._histogram(jump, axes)
         elif column is not None:
@@ -72,24 +72,24 @@ class Fits:
         axes.locator_params("y", nbins=5)
         self._axis.label(axes)
 
-    def _counts(self, jump: CountFit, axes: Axes) -> None:
+    def _counts(self, jump: DensityJump, curve: CountedCurve, axes: Axes) -> None:
         """A bar for each score, darker at heaps. The smooth fit runs on to its limit."""
-        cells, tallest = jump.cells, 0.0
-        placed = [self._cutoff + scores for scores in cells.scores]
+        tallest = 0.0
+        placed = [self._cutoff + scores for scores in curve.scores]
         edge = (placed[0][0] + placed[1][0]) / 2
         for side, (scores, limit) in enumerate(zip(placed, (jump.left, jump.right), strict=True)):
-            factor, smooth = jump.factors[side], jump.smooth[side]
-            tallest = max(tallest, self._bars(jump, side, scores, axes))
+            factor, smooth = jump.factors[side], curve.smooth[side]
+            tallest = max(tallest, self._bars(curve, side, factor, axes))
             x, y = (
                 np.append(edge, scores[: len(smooth)]),
                 np.append(limit.curve[0], factor * smooth),
             )
-            band = np.exp(self._quantile(jump) * np.minimum(jump.relative_errors[side], 1))
+            band = np.exp(self._quantile(jump) * np.minimum(curve.log_errors[side], 1))
             axes.fill_between(
                 x, y / band, y * band, color=ACCENT, alpha=BAND_OPACITY, linewidth=0, zorder=2
             )
             axes.plot(x, y, color=ACCENT, linewidth=1.8, zorder=3)
-            half = np.sign(x[-1] - edge) * cells.step / 2
+            half = np.sign(x[-1] - edge) * curve.step / 2
             axes.axvspan(scores[0] - half, x[-1] + half, color=SHADE, linewidth=0, zorder=0)
             tallest = max(tallest, float((y * band).max()))
         for limit, face, size in (jump.left, "white", 5.5), (jump.right, ACCENT, 3):
@@ -103,23 +103,23 @@ class Fits:
             at_top = np.full(len(apart), 0.98 * axes.get_ylim()[1])
             axes.plot(apart, at_top, "v", color=HEAPS, markersize=3, label="heap, left out")
 
-    def _bars(self, jump: CountFit, side: int, scores: Floats, axes: Axes) -> float:
+    def _bars(self, curve: CountedCurve, side: int, factor: float, axes: Axes) -> float:
         """Draw one side's counts, and give the height of the tallest that is no heap."""
-        cells, pairs, heaps = jump.cells, len(jump.smooth[side]), jump.overdispersion.heaps
-        counts = cells.counts[side][: wide_window(pairs)]
-        merged = cells_in_bin(pairs) if len(counts) > MOST_BARS else 1
+        scores = self._cutoff + curve.scores[side]
+        counts = curve.counts[side][: wide_window(curve.pairs)]
+        merged = cells_in_bin(curve.pairs) if len(counts) > MOST_BARS else 1
         if wanted := self._analysis.options.if_declared("bins"):
             merged = max(1, len(counts) // wanted)
             counts = counts[: merged * wanted]
         middles, rows = (binned(v, merged) / merged for v in (scores[: len(counts)], counts))
-        heights = jump.factors[side] * rows / (cells.observations * cells.step)
+        heights = factor * rows * curve.per_row
         is_heap = np.zeros(len(rows), dtype=bool)
-        if heaps.patterns:
-            factors = binned(np.exp(heaps.log_factors(cells.places(side)[: len(counts)])), merged)
+        if curve.heap_period > 1:
+            factors = binned(np.exp(curve.log_heaps[side][: len(counts)]), merged)
             is_heap = factors > HEAP_FACTOR * np.median(factors)
         for chosen, colour, name in (~is_heap, BARS, None), (is_heap, HEAPS, "heap"):
             if chosen.any():
-                width = 0.8 * merged * cells.step
+                width = 0.8 * merged * curve.step
                 axes.bar(
                     middles[chosen], heights[chosen], width, color=colour, linewidth=0, label=name
                 )

@@ -7,9 +7,9 @@ from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.commands.presentation.warnings import diagnose
 from rdtest_cli.data.columns.running import check_both_sides
 from rdtest_cli.errors import InputError, NotEstimableError, RdtestError
-from rdtest_cli.estimation.density.counts import CountFit
 from rdtest_cli.estimation.estimates import Skipped
 from rdtest_cli.estimation.groups import Fitted, fit
+from rdtest_cli.estimation.provenance import COUNT_TEST
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.inference.statistics import JointTest
 from rdtest_cli.notices import Notice, Notices
@@ -66,7 +66,7 @@ def at_scaled_bandwidths(
                 method,
                 bandwidths=dict(zip(tested, pairs, strict=True)),
                 density_bandwidth=density,
-                counts=isinstance(estimates.density, CountFit),
+                counts=any(jump.estimator == COUNT_TEST for jump in estimates.densities),
             )
             return replace(sample, covariates=tested), scaled
 

@@ -17,6 +17,7 @@ from rdtest_cli.estimation.fits.kernels import KERNELS, Kernel
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.neighbours import Neighbours
 from rdtest_cli.estimation.fits.power_sums import Responses
+from rdtest_cli.estimation.provenance import Reason, rddensity
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.score.sides import Side, Sides
 from rdtest_cli.estimation.variance.independent import Dependence, DesignEffect
@@ -66,8 +67,8 @@ class Distribution:
         return effects
 
 
-def local_polynomial_jump(dependence: Dependence, method: Method) -> Estimates | None:
-    """Estimate the jump as rddensity does, or give None if that fit cannot be trusted."""
+def local_polynomial_jump(dependence: Dependence, method: Method) -> Estimates | Reason:
+    """Estimate the jump as rddensity does, or give the reason why that fit cannot be trusted."""
     sides, weights = dependence.sides, weighting(dependence, method)
     distributions = [Distribution(side, sides.size, method) for side in sides]
     bandwidths, widened = method.density_bandwidth, False
@@ -75,7 +76,7 @@ def local_polynomial_jump(dependence: Dependence, method: Method) -> Estimates |
     if bandwidths is None:
         bandwidths, pilots = _select(distributions, sides, method)
         if dependence.is_checked and is_stretched(sides, bandwidths):
-            return None
+            return Reason.FAR_ROWS
         below, above = map(dependence.least_bandwidth, sides)
         widened = below > bandwidths[0] or above > bandwidths[1]
         bandwidths = max(bandwidths[0], below), max(bandwidths[1], above)
@@ -97,7 +98,7 @@ def local_polynomial_jump(dependence: Dependence, method: Method) -> Estimates |
             units = DesignEffect(max(1, misfit.chi_square / misfit.df), misfit.df)
             variance = units.factor * independent
         if method.counts is None and misfit.exceeds(units.factor):
-            return None
+            return Reason.ROUGH_COUNTS
         variance = max(variance, independent)
     elif not variance:
         raise NotEstimableError(
@@ -115,6 +116,8 @@ def local_polynomial_jump(dependence: Dependence, method: Method) -> Estimates |
         score_noise=ScoreNoise(from_weights) if from_weights else None,
         influence=dependence.influence_of(effects),
         factors=weights.factors,
+        estimator=rddensity(method.density_order, at_given_bandwidths=not pilots),
+        reason=Reason.DEFAULT,
     )
     return Estimates.one(jump, variance)
 

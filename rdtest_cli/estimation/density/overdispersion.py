@@ -66,12 +66,13 @@ class RecurringHeaps:
         logs: Floats = self.indicators(places) @ self.coefficients - np.log(usual)
         return logs
 
-    def add_to(self, variance: float, places: Ints, loadings: Floats, pull: Floats) -> float:
+    def add_to(self, variance: float, places: Ints, loadings: Floats, sensitivity: Floats) -> float:
         """Add the error of this fit to the variance of an estimate that shares some of its cells.
 
-        That answers to a further row at the places by `loadings`, and to their factors by −`pull`.
+        A further row at the places moves that estimate by `loadings`. It also moves the heaps'
+        factors, and a rise in their logs lowers the estimate by `sensitivity`.
         """
-        indirect = -pull @ self.indicators(places) @ self.influence
+        indirect = -sensitivity @ self.indicators(places) @ self.influence
         _, in_window, in_heaps = np.intersect1d(places, self.places, return_indices=True)
         direct = np.zeros(len(indirect))
         direct[in_heaps] = loadings[in_window]

@@ -25,6 +25,7 @@ from rdtest_cli.estimation.estimates import (
     Skipped,
 )
 from rdtest_cli.estimation.fits.regression import CUBIC_TERMS, fit_counts
+from rdtest_cli.estimation.provenance import EXACT_BINOMIAL, SLOPED_BINOMIAL, Reason
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.score.cells import MOST_PAIRS, Cells, count_cells, usual_bandwidth
 from rdtest_cli.estimation.score.grid import SAME_STEP
@@ -83,6 +84,8 @@ def binomial_jump(inside: Sample, structure: ScoreStructure, method: Method) -> 
         df=noise.df,
         score_noise=noise,
         factors=weights.factors,
+        estimator=SLOPED_BINOMIAL if structure.kind else EXACT_BINOMIAL,
+        reason=Reason.OPTION,
         trials=trials,
         successes=successes,
         chance=chance,

@@ -5,13 +5,11 @@ import polars as pl
 import pytest
 from helpers import design, run
 
-from rdtest_cli.estimation.density.counts import CountFit
-
 X, A, ROW = pl.col("x"), pl.col("a"), pl.int_range(pl.len())
 
 
-def is_on_counts(result):
-    return isinstance(result.analysis.estimates.density, CountFit)
+def reason(result):
+    return result.analysis.estimates.density.reason
 
 
 def test_ties_from_rounding_twice_cost_the_density_little():
@@ -26,16 +24,16 @@ def test_ties_from_rounding_twice_cost_the_density_little():
 def test_a_far_row_does_not_stretch_the_densitys_window():
     frame = design(8000).with_columns(x=pl.when(ROW == 0).then(1e7).otherwise(X.exp() - 1.5))
     result = run(frame, "c")
-    assert is_on_counts(result)
+    assert reason(result) == "far_rows"
     assert result.components["density"].bandwidth_right < 2
-    assert not is_on_counts(run(frame, "c", like_rdrobust=True))
+    assert reason(run(frame, "c", like_rdrobust=True)) == "default"
 
 
 def test_scaled_bandwidths_keep_the_densitys_estimator():
     frame = design(20_000).with_columns(X + 0.1 * (4 * X).sin())
     result = run(frame, None, density_bandwidth=0.3, bandwidth_scale=6)
     wide = run(frame, None, density_bandwidth=1.8, like_rdrobust=True)
-    assert is_on_counts(run(frame, None, density_bandwidth=1.8))
+    assert reason(run(frame, None, density_bandwidth=1.8)) == "rough_counts"
     assert result.bandwidth_scales[0].statistic == pytest.approx(wide.tests["swald"].statistic)
 
 

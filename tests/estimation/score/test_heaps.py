@@ -6,8 +6,6 @@ import numpy as np
 import polars as pl
 from helpers import codes, design, run
 
-from rdtest_cli.estimation.density.counts import CountFit
-
 X, A, ROW = pl.col("x"), pl.col("a"), pl.int_range(pl.len())
 
 
@@ -21,14 +19,14 @@ def rejections(draw, count=40, **options):
     return sum(run(draw(seed), **options).reject for seed in range(count))
 
 
-def is_on_counts(result):
-    return isinstance(result.analysis.estimates.density, CountFit)
+def reason(result):
+    return result.analysis.estimates.density.reason
 
 
 def test_heaps_are_not_copies_of_one_unit():
     result = run(heaped().with_columns(A + 0.8 * (X >= 0)))
     assert (result.score.kind, result.variance.units, result.reject) == ("continuous", None, True)
-    assert is_on_counts(result)
+    assert reason(result) == "heaps"
     assert rejections(heaped) <= 5
 
 
@@ -47,5 +45,5 @@ def test_shares_of_small_counts_are_heaps_and_no_grid():
     voters = random.integers(10, 60, 8000)
     frame = design(8000).with_columns(x=random.binomial(voters, random.beta(3, 3, 8000)) / voters)
     result = run(frame, cutoff=0.5)
-    assert (result.score.kind, is_on_counts(result)) == ("continuous", True)
+    assert (result.score.kind, reason(result)) == ("continuous", "heaps")
     assert abs(result.components["density"].t) < 2.5
