@@ -4,8 +4,16 @@ import numpy as np
 from scipy.special import expit
 
 from rdtest_cli.arrays import Floats
+from rdtest_cli.errors import FitError
 
 CUBIC_TERMS = 4
+MOST_STEPS = 200
+SETTLED_INDEX, SETTLED_GAIN = 1e-7, 1e-14
+"""A fit has converged when a step moves no fitted log by more than the first of these.
+
+Beside empty cells a coefficient runs off without end. Such a fit has converged when a step adds
+less than the second to twice the log likelihood of every cell.
+"""
 
 
 def cubic(positions: Floats) -> Floats:
@@ -37,16 +45,17 @@ def fit_counts(
         working = np.log(share / (1 - share)) - offsets
         information = trials * share * (1 - share)
     coefficients = _weighted_fit(basis, working, weights * information)
-    for _ in range(50):
+    for _ in range(MOST_STEPS):
         index = np.clip(basis @ coefficients + offsets, -40, 40)
         means = np.exp(index) if trials is None else trials * expit(index)
         information = np.maximum(means if trials is None else means * expit(-index), 1e-12)
         change = _weighted_fit(basis, (counts - means) / information, weights * information)
-        largest = float(np.abs(basis @ change).max())
+        moves = basis @ change
+        largest = float(np.abs(moves).max())
         coefficients += change / max(1.0, largest / 2)
-        if largest < 1e-7:
-            break
-    return coefficients
+        if largest < SETTLED_INDEX or (weights * information * moves**2).max() < SETTLED_GAIN:
+            return coefficients
+    raise FitError("The fit to the counts of rows near the cutoff did not converge.")
 
 
 def _weighted_fit(basis: Floats, values: Floats, weights: Floats) -> Floats:

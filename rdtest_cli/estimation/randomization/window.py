@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from rdtest_cli.arrays import Ints
-from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.errors import NotEstimableError, advising
 from rdtest_cli.estimation.covariates.jumps import checked
 from rdtest_cli.estimation.estimates import Estimates, Skipped
 from rdtest_cli.estimation.randomization.binomial import BinomialJump, binomial_jump
@@ -33,7 +33,8 @@ class Randomization:
             counted = inside
             if len(structure.heaped_rows):
                 counted = _inside(replace(sample, covariates={}), structure.without_heaps, method)
-            density = binomial_jump(counted, structure, method)
+            with advising("Set another --window, or use --no-density."):
+                density = binomial_jump(counted, structure, method)
         self.binomial = density.density if isinstance(density.density, BinomialJump) else None
         self.inside = inside = inside.expanded("--window") if sample.covariates else inside
         right = inside.right(method.at_cutoff)
