@@ -163,6 +163,8 @@ class DensityJump(Jump):
 
     factors: Pair = (1.0, 1.0)
     """Sampling weights have multiplied each side's density by these."""
+    roughness: float = field(default=1.0, kw_only=True)
+    """How many times the allowance for rough counts has multiplied the variance."""
     estimator: Estimator = field(kw_only=True)
     reason: Reason = field(kw_only=True)
     curve: CountedCurve | None = field(default=None, kw_only=True)

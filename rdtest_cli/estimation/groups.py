@@ -89,6 +89,9 @@ def fit(
 ) -> Fitted:
     """Estimate the sample. `adapt` gives each part covariates and bandwidths of its own."""
 
+    if sample.groups:
+        method = replace(method, groups=len(sample.groups.names))
+
     def part(name: str | None, rows: Sample) -> Part:
         return Part.of(name, *(adapt(name, rows) if adapt else (rows, method)))
 

@@ -26,9 +26,8 @@ def rddensity(order: int, *, at_given_bandwidths: bool) -> Estimator:
     return Estimator("rddensity", name, "follows Cattaneo, Jansson and Ma (2020)")
 
 
-COUNT_TEST = Estimator(
-    "counts", "counts in equal bins", "compares counts at equal distances from the cutoff"
-)
+_COUNTS = "counts at equal distances from the cutoff"
+COUNT_TEST = Estimator("counts", _COUNTS, f"compares {_COUNTS}")
 EXACT_BINOMIAL = Estimator("binomial", "an exact binomial test", "is binomial")
 SLOPED_BINOMIAL = Estimator(
     "binomial", "a binomial test allowing for its slope", "is binomial, net of the slope"
@@ -50,6 +49,8 @@ class Reason(StrEnum):
     """Outliers stretched rddensity's window."""
     ROUGH_COUNTS = "rough_counts"
     """The counts in rddensity's window stray from its curve by more than sampling explains."""
+    CLOSER_LOOK = "closer_look"
+    """The rows near the cutoff show a clear jump, which the usual window smooths."""
 
     @property
     def overrules_rddensity(self) -> bool:

@@ -169,6 +169,8 @@ class Method:
     """Whether the density is tested on counts even off a grid. None leaves it to the check."""
     donut: float = 0.0
     window: Pair | None = None
+    groups: int = 1
+    """How many groups are estimated side by side."""
 
     @property
     def selects_each_side(self) -> bool:

@@ -5,7 +5,7 @@ from math import isfinite
 from typing import Protocol, SupportsIndex, TypeVar, overload
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.estimates import Jump
+from rdtest_cli.estimation.estimates import DensityJump, Jump
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.student import detectable_jumps
 from rdtest_cli.wording import listed, quoted
@@ -68,6 +68,10 @@ class Component:
     """A covariate's jump over its standard deviation; None for the density."""
     detectable: float
     """The jump that the component's own test finds 80% of the time."""
+    estimator: str | None
+    """The density's: rddensity, counts, binomial or shares."""
+    reason: str | None
+    """Why the density has that estimator."""
 
 
 def components(inference: Inference, adjusted: Floats, units: Floats) -> Components[Component]:
@@ -99,6 +103,8 @@ def components(inference: Inference, adjusted: Floats, units: Floats) -> Compone
             inflation=inflation[k] if isfinite(inflation[k]) else None,
             jump_in_sd=jump.estimate / float(units[k]) if jump.kind == "covariate" else None,
             detectable=detectable[k],
+            estimator=jump.estimator.key if isinstance(jump, DensityJump) else None,
+            reason=jump.reason.value if isinstance(jump, DensityJump) else None,
         )
 
     return Components(component(k, jump) for k, jump in enumerate(estimates.jumps))

@@ -8,7 +8,6 @@ from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.estimates import Estimates, Jump
 from rdtest_cli.estimation.fits.local_linear import local_linear_fits
 from rdtest_cli.estimation.groups import Fitted, Part
-from rdtest_cli.estimation.provenance import Reason
 from rdtest_cli.estimation.randomization.window import Randomization
 from rdtest_cli.estimation.sample import MISSING, STORED_ERROR, Sample, has_gaps, is_binary
 from rdtest_cli.estimation.score.sides import Sides
@@ -43,14 +42,12 @@ def is_unusual(fitted: Fitted) -> bool:
     return (
         estimates.score.kind in ("grid", "repeated")
         or bool(estimates.variance.shared or heaped_observations(fitted))
-        or bool(reasons_against_rddensity(estimates))
+        or _overrules_rddensity(estimates)
     )
 
 
-def reasons_against_rddensity(estimates: Estimates) -> list[Reason]:
-    """Each reason for which a density left rddensity's fit, where the user would expect it."""
-    reasons = dict.fromkeys(jump.reason for jump in estimates.densities)
-    return [reason for reason in reasons if reason.overrules_rddensity]
+def _overrules_rddensity(estimates: Estimates) -> bool:
+    return any(jump.reason.overrules_rddensity for jump in estimates.densities)
 
 
 def departs_from_peers(fitted: Fitted) -> bool:
@@ -62,7 +59,7 @@ def _part_departs(part: Part) -> bool:
     density = estimates.density if structure.kind else None
     if density and (structure.grid or part.method.window or density.is_weighted):
         return True
-    if reasons_against_rddensity(estimates):
+    if _overrules_rddensity(estimates):
         return True
     if not structure.kind or part.sample.controls:  # no peer has controls
         return False

@@ -38,6 +38,8 @@ LAST_COLUMNS = (
     "inflation",
     "jump_in_sd",
     "detectable",
+    "estimator",
+    "reason",
 )
 """Scripts read CSV columns by position, so a new one goes at the end of these."""
 

@@ -23,6 +23,7 @@ CAVEATS = {
     "row_names": "The data's first column had no heading, and was not used.",
     "window_trend": "Trending within the window, so means may differ without a jump: {names}.",
     "missing_jump": "The share of missing values jumps: {names}.",
+    "doubtful_pass": "The joint test does not reject, but a jump is not ruled out: {names}.",
     "wide_margin": "The density's margin is larger than the density itself.",
     "over_rejects": "This test rejects valid designs more often than its level.",
     "collinear": "Collinear with other covariates, and left out of the adjustment: {names}.",

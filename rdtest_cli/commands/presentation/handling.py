@@ -4,11 +4,20 @@ from rdtest_cli.commands.computed.findings import (
     departs_from_peers,
     heaped_observations,
     inflated,
-    reasons_against_rddensity,
 )
 from rdtest_cli.estimation.estimates import Score, Variance
 from rdtest_cli.estimation.groups import Fitted
+from rdtest_cli.estimation.provenance import Reason
 from rdtest_cli.wording import counted, series
+
+REASONS = {
+    Reason.GRID: "The density is tested on counts",
+    Reason.FAR_ROWS: "Outliers stretch rddensity's window, so the density is tested on counts",
+    Reason.ROUGH_COUNTS: "The histogram is too uneven for rddensity's curve, so the density is "
+    "tested on counts",
+    Reason.CLOSER_LOOK: "The rows nearest the cutoff show a clearer jump than the usual fit does, "
+    "so the density is tested on their counts",
+}
 
 
 def peer_packages(*, permuted: bool) -> str:
@@ -54,18 +63,24 @@ def score_in_words(fitted: Fitted) -> list[str]:
     return [f"Heaps on single scores hold {counted(heaped, 'row')}."] * bool(heaped)
 
 
+def _density_in_words(fitted: Fitted) -> list[str]:
+    """Give each reason that the estimates record, and its groups unless it holds for all."""
+    densities, sentences = fitted.estimates.densities, []
+    if densities and heaped_observations(fitted):
+        sentences.append("The density is tested without the heaps.")
+    for reason, words in REASONS.items():
+        groups = [jump.group or "" for jump in densities if jump.reason == reason]
+        if groups:
+            where = f" in {series(groups)}" if len(groups) < len(densities) else ""
+            sentences.append(f"{words}{where}.")
+    return sentences
+
+
 def allowances(fitted: Fitted) -> list[str]:
     """Say what was done that the peers would not do; nothing where their numbers stand."""
-    estimates, parts = fitted.estimates, fitted.as_fitted.parts
-    score, permuted = estimates.score, bool(parts[0].method.window)
-    on_counts, sentences = bool(estimates.density) and not (permuted or fitted.shares), []
-    if score.kind == "grid":
-        sentences += ["The density is tested on counts."] * on_counts
-    elif heaped_observations(fitted):
-        sentences += ["The density is tested without the heaps."] * bool(estimates.density)
-    elif reasons_against_rddensity(estimates):
-        cause = "Far rows or rough counts defeat rddensity's fit"
-        sentences.append(f"{cause}, so the density is tested on counts.")
+    estimates, score = fitted.estimates, fitted.estimates.score
+    permuted = bool(fitted.parts[0].method.window)
+    sentences = _density_in_words(fitted)
     sentences += _variance_in_words(estimates.variance, score, permuted=permuted)
     if grown := [f"{name} ({factor:.1f} times)" for name, factor in inflated(estimates)]:
         sentences.append(f"The standard error grew most for {series(grown, 20)}.")

@@ -5,7 +5,6 @@ from rdtest_cli.commands.computed.result import Result
 from rdtest_cli.commands.presentation import paper_notes
 from rdtest_cli.commands.presentation.handling import handling
 from rdtest_cli.estimation.estimates import DensityJump
-from rdtest_cli.estimation.provenance import Reason
 from rdtest_cli.options.parsing import several
 from rdtest_cli.wording import counted, series
 
@@ -100,11 +99,8 @@ def _estimators(result: DataResult) -> str:
             not settings.get("controls")
         )
         parts.append(f"local {paper_notes.POLYNOMIALS[order + 1]} fits at {how}{peer}")
-    if density := analysis.estimates.density:
-        if density.reason == Reason.DEFAULT:
-            parts.append(density.estimator.name)
-        elif not (density.curve and result.score.kind == "grid"):
-            parts.append(f"for the density, {density.estimator.name}")
+    if used := dict.fromkeys(jump.estimator.name for jump in analysis.estimates.densities):
+        parts.append(f"for the density, {' or '.join(used)}")
     parts += [f"{settings['kernel'].replace('epan', 'Epan')} kernel"] * (not window)
     sentences = ["; ".join(parts) + "."]
     if settings["weights"]:

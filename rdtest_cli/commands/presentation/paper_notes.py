@@ -6,6 +6,7 @@ from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.findings import heaped_observations, inflated
 from rdtest_cli.commands.presentation.handling import shared_noise_in_words
 from rdtest_cli.estimation.estimates import DensityJump
+from rdtest_cli.estimation.provenance import Reason
 from rdtest_cli.options.parsing import several
 from rdtest_cli.wording import counted, series
 
@@ -86,9 +87,12 @@ def estimators(result: DataResult) -> Iterator[str]:
             f"kernel and {'given' if given else SELECTORS[chosen.bwselect[:3]]} bandwidths "
             "(Calonico, Cattaneo and Titiunik 2014)."
         )
-    if density := fitted.estimates.density:
+    densities = fitted.estimates.densities
+    if sources := dict.fromkeys(jump.estimator.source for jump in densities):
         heaps = ", without the heaps" if heaped_observations(fitted) else ""
-        yield f"The density test {density.estimator.source}{heaps}."
+        yield f"The density test {', or in some groups '.join(sources)}{heaps}."
+    if any(jump.reason == Reason.CLOSER_LOOK for jump in densities):
+        yield "Of the windows that were tried for the density, that with the smallest p is shown."
 
 
 def method(result: DataResult) -> Iterator[str]:

@@ -11,6 +11,7 @@ from rdtest_cli.commands.presentation.warnings import diagnose_max
 from rdtest_cli.commands.public import taking
 from rdtest_cli.commands.steps import analyse, conclude_analysis
 from rdtest_cli.commands.test.document import document
+from rdtest_cli.commands.test.doubts import warn_of_doubts
 from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.commands.test.parts import figure_part
 from rdtest_cli.commands.test.peers import as_peers
@@ -79,11 +80,14 @@ def test(data: Any, options: TestOptions) -> TestResult:
     if options.compare:
         ours = tests[options.stat].p_value
         peers = as_peers(analysis, ours, lambda fit: deciding.p_value(_inference(options, fit)))
+    rows = components(inference, deciding.adjusted_p_values(inference), analysis.units)
+    if not tests[options.stat].reject:
+        warn_of_doubts(rows, estimates.jumps, options.alpha, analysis.notices)
     result = TestResult(
         stat=options.stat,
         reject=tests[options.stat].reject,
         tests=tests,
-        components=components(inference, deciding.adjusted_p_values(inference), analysis.units),
+        components=rows,
         correlation=tuple(map(tuple, estimates.correlation.tolist())),
         groups=group_rows(
             analysis, [(deciding.value(on), deciding.p_value(on)) for on in by_group]

@@ -1,66 +1,138 @@
 """The verdict of `test`, in words."""
 
+from collections.abc import Iterator
 from math import exp
 
+from rdtest_cli.commands.computed.nearest_rows import nearest_rows
 from rdtest_cli.commands.presentation import layout
+from rdtest_cli.commands.test.doubts import is_too_rough, rough_step
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.estimation.differences import DensityDifference
+from rdtest_cli.estimation.estimates import DensityJump
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.report.digits import Digits, percent, short, statistic
 from rdtest_cli.wording import counted, series
 
 NEXT_STEP = (
-    " Next, look at the data with --plot fits.png, and see whether it holds with "
+    "Next, look at the data with --plot fits.png, and see whether it holds with "
     "--bandwidth-scale 0.5,2 or a --donut."
 )
-BOUNDS = " If people sorted, `rdtest bounds` shows what is left of your estimate."
-LEAVE_OUT = " Leave out any covariate that the treatment can affect."
+BOUNDS = "If people sorted, `rdtest bounds` shows what is left of your estimate."
+LEAVE_OUT = "Leave out any covariate that the treatment can affect."
 
 
 def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, str]:
-    alpha, rows = result.settings["alpha"], result.components
-    value = f" = {statistic(result.tests[result.stat].statistic)}" * digits.paper
+    """Give the headline, and the sentences that explain it."""
+    value = f" = {statistic(result.tests[result.stat].statistic)}" if digits.paper else ""
     evidence = f"{statistic_named(result.stat).title}{value}, {digits.p_equals(result.p_value)}"
-    level = f"at the {percent(alpha)} level ({evidence})."
-    ranked = sorted(range(len(rows)), key=lambda k: (rows[k].p_adjusted, -abs(rows[k].t)))
-    faulty = [names[k] for k in ranked if rows[k].p_adjusted < alpha]
-    groups = [
-        layout.named(result, g.name, digits.paper)
-        for g in result.groups
-        if (g.p_adjusted or 1) < alpha
-    ]
-    change = "change of slope" if result.settings["deriv"] else "jump"
+    level = f"at the {percent(result.settings['alpha'])} level ({evidence})"
     if result.reject:
-        if faulty:
-            cause = f"The evidence points to a {change} in {series(faulty)}."
-        else:
-            cause = (
-                "No single component stands out after adjustment; "
-                f"the largest t is that of {names[ranked[0]]}."
-            )
-        if groups:
-            cause += f" By group, it is rejected in {series(groups)}."
-        advice = NEXT_STEP + LEAVE_OUT * bool(result.analysis.estimates.covariates)
-        blamed = [rows[k] for k in ranked[: max(len(faulty), 1)]]
-        is_level = not result.settings["deriv"] and result.settings["difference"] is None
-        advice += BOUNDS * (is_level and any(row.kind == "density" for row in blamed))
-        return f"Continuity is rejected {level}", cause + advice * (not digits.paper)
-    estimates = result.analysis.estimates
-    tested_names = {jump.name for jump in estimates.covariates}
-    covariates = len(tested_names - {predicted := result.analysis.dataset.predicted})
-    tested = ["the density"] * (len(estimates.covariates) < len(rows))
-    tested += [f"the {counted(covariates, 'covariate')}".replace(" 1 ", " ")] * (covariates > 0)
-    tested += ["the predicted outcome"] * (predicted in tested_names)
-    if faulty or groups:
-        finding = f"Yet {series(faulty or groups)} would be rejected by the adjusted p-values."
+        return f"Continuity is rejected {level}.", " ".join(_why_rejected(result, names, digits))
+    doubt = ""
+    if any(notice.code == "doubtful_pass" for notice in result.warnings):
+        doubt = ", but this pass is doubtful"
+    explanation = " ".join(_what_passed(result, names, digits))
+    return f"Continuity is not rejected {level}{doubt}.", explanation
+
+
+def _ranked(result: TestResult) -> list[int]:
+    """The components' places, from the strongest evidence to the weakest."""
+    rows = result.components
+    return sorted(range(len(rows)), key=lambda k: (rows[k].p_adjusted, -abs(rows[k].t)))
+
+
+def _faulty(result: TestResult) -> list[int]:
+    alpha = result.settings["alpha"]
+    return [k for k in _ranked(result) if result.components[k].p_adjusted < alpha]
+
+
+def _faulty_groups(result: TestResult, digits: Digits) -> list[str]:
+    faulty = (g for g in result.groups if (g.p_adjusted or 1) < result.settings["alpha"])
+    return [layout.named(result, group.name, digits.paper) for group in faulty]
+
+
+def _change(result: TestResult) -> str:
+    return "change of slope" if result.settings["deriv"] else "jump"
+
+
+def _why_rejected(result: TestResult, names: list[str], digits: Digits) -> Iterator[str]:
+    blamed = _faulty(result)
+    if blamed:
+        yield f"The evidence points to a {_change(result)} in {series([names[k] for k in blamed])}."
     else:
-        where = series(tested, last="or") + _groups(result, digits)
-        finding = f"There is no significant {change} in {where}."
-    caution = " Not rejecting is not proof that the design is valid." * (not digits.paper)
-    return (
-        f"Continuity is not rejected {level}",
-        f"{finding}{_still_allowed(result, names)}{caution}",
-    )
+        blamed = _ranked(result)[:1]
+        yield (
+            "No single component stands out after adjustment; "
+            f"the largest t is that of {names[blamed[0]]}."
+        )
+    if groups := _faulty_groups(result, digits):
+        yield f"By group, it is rejected in {series(groups)}."
+    yield from _rows_seen(result, blamed, digits)
+    if digits.paper:
+        return
+    yield NEXT_STEP
+    if result.analysis.estimates.covariates:
+        yield LEAVE_OUT
+    is_level = not result.settings["deriv"] and result.settings["difference"] is None
+    if is_level and any(result.components[k].kind == "density" for k in blamed):
+        yield BOUNDS
+
+
+def _what_passed(result: TestResult, names: list[str], digits: Digits) -> Iterator[str]:
+    rows, jumps = result.components, result.analysis.estimates.jumps
+    rough = [
+        rough_step(jump, layout.named(result, jump.group, digits.paper) if jump.group else None)
+        for row, jump in zip(rows, jumps, strict=True)
+        if isinstance(jump, DensityJump)
+        and is_too_rough(row, jump, len(rows), result.settings["alpha"])
+    ]
+    faulty = _faulty(result)
+    if named := [names[k] for k in faulty] or _faulty_groups(result, digits):
+        yield f"Yet {series(named)} would be rejected by the adjusted p-values."
+        yield from _rows_seen(result, faulty, digits)
+    elif not rough:
+        where = series(_tested(result), last="or") + _groups(result, digits)
+        yield f"There is no significant {_change(result)} in {where}."
+    yield from rough[:1]
+    yield from _still_allowed(result, names)
+    if not digits.paper:
+        yield "Not rejecting is not proof that the design is valid."
+
+
+def _tested(result: TestResult) -> list[str]:
+    estimates, predicted = result.analysis.estimates, result.analysis.dataset.predicted
+    names = {jump.name for jump in estimates.covariates}
+    tested = ["the density"] if estimates.density else []
+    if count := len(names - {predicted}):
+        tested.append("the covariate" if count == 1 else f"the {counted(count, 'covariate')}")
+    if predicted in names:
+        tested.append("the predicted outcome")
+    return tested
+
+
+def _rows_seen(result: TestResult, places: list[int], digits: Digits) -> Iterator[str]:
+    """Give the plain counts behind the first density among these components."""
+    fitted = result.analysis.fitted
+    jumps, parts = fitted.estimates.jumps, fitted.owners()
+    densities = [(jump, parts[k]) for k in places if isinstance(jump := jumps[k], DensityJump)]
+    if not densities or fitted.undifferenced or not (seen := nearest_rows(*densities[0])):
+        return
+    part = densities[0][1]
+    if seen.points:
+        scores = "score" if seen.points == 1 else f"{seen.points:,} scores"
+        where = f"At the nearest {scores} on each side"
+    else:
+        days = " days" if result.analysis.dataset.scale.dated else ""
+        where = f"Within {seen.distance:g}{days} of the cutoff"
+    if part.name:
+        where += f" in {layout.named(result, part.name, digits.paper)}"
+    if part.method.donut:
+        where += ", outside the donut"
+    if len(part.structure.heaped_rows):
+        where += ", without the heaps"
+    noun = "observation" if digits.paper or result.settings["frequency"] else "row"
+    verb = "lies" if seen.left == 1 else "lie"
+    yield f"{where}, {counted(seen.left, noun)} {verb} to the left and {seen.right:,} to the right."
 
 
 def _groups(result: TestResult, digits: Digits) -> str:
@@ -72,7 +144,7 @@ def _groups(result: TestResult, digits: Digits) -> str:
     return f", in the {tested} that could be tested. This says nothing of {series(left_out)}"
 
 
-def _still_allowed(result: TestResult, names: list[str]) -> str:
+def _still_allowed(result: TestResult, names: list[str]) -> Iterator[str]:
     """The far ends of the pointwise intervals: the widest among covariates, and the density's."""
     jumps, units = result.analysis.estimates.jumps, result.analysis.units
     widest: dict[str, tuple[float, str]] = {}
@@ -90,7 +162,8 @@ def _still_allowed(result: TestResult, names: list[str]) -> str:
             widest[jump.kind] = max(widest.get(jump.kind, (0, "")), (reach, words or ""))
     sizes = [f"of {words}" for _, (_, words) in sorted(widest.items())]
     level = percent(1 - result.settings["alpha"])
-    return f" The {level} intervals still allow a jump {series(sizes)}." if sizes else ""
+    if sizes:
+        yield f"The {level} intervals still allow a jump {series(sizes)}."
 
 
 def _in_density(reach: float, *, in_logs: bool) -> str:

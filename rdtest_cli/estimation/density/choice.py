@@ -1,6 +1,7 @@
 """Choose the density's estimator: rddensity's where it can be trusted, or else the count test."""
 
 from rdtest_cli.errors import DENSITY_MEND, FitError, advising
+from rdtest_cli.estimation.density.closer_look import closer_look
 from rdtest_cli.estimation.density.counts import count_jump
 from rdtest_cli.estimation.density.kink import density_kink
 from rdtest_cli.estimation.density.local_polynomial import local_polynomial_jump
@@ -18,13 +19,21 @@ def density_jump(structure: ScoreStructure, method: Method) -> Estimates:
     """Estimate the density's jump or kink. The estimate records its estimator, and the reason."""
     dependence = structure.without_heaps
     with advising(DENSITY_MEND):
-        found = _reason_for_counts(structure, method) or _as_rddensity(dependence, method)
-        if isinstance(found, Estimates):
-            return found
-        cells = count_cells(dependence.sides, structure.grid, method).on_scale()
-        if method.deriv:
-            return density_kink(cells, dependence, method)
-        return count_jump(PairedWindow(cells, dependence, method), method, found)
+        first = _first_estimate(structure, method)
+    if dependence.is_checked and not (method.deriv or method.density_bandwidth):
+        return closer_look(first, dependence, structure.grid, method)
+    return first
+
+
+def _first_estimate(structure: ScoreStructure, method: Method) -> Estimates:
+    dependence = structure.without_heaps
+    found = _reason_for_counts(structure, method) or _as_rddensity(dependence, method)
+    if isinstance(found, Estimates):
+        return found
+    cells = count_cells(dependence.sides, structure.grid, method).on_scale()
+    if method.deriv:
+        return density_kink(cells, dependence, method)
+    return count_jump(PairedWindow(cells, dependence, method), method, found)
 
 
 def scores_needed(structure: ScoreStructure, method: Method) -> int:

@@ -115,6 +115,7 @@ def count_jump(window: PairedWindow, method: Method, reason: Reason) -> Estimate
         score_noise=replace(variance.noise, variance=added * to_difference),
         influence=variance.influence,
         factors=weights.factors,
+        roughness=error**2 / (variance.sampling + weights.variance),
         estimator=COUNT_TEST,
         reason=reason,
         curve=_curve(window, split, level, error, variance.independent),

@@ -1,5 +1,6 @@
 """The window of the count tests: pairs of cells that lie equally far from the cutoff."""
 
+from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
@@ -34,10 +35,26 @@ class CountVariance(NamedTuple):
         return self.independent * self.design_effect
 
 
-class PairedWindow:
-    """The pairs of cells within the bandwidth. Lengths are in steps, and tables 2 × pairs."""
+class Roughness(NamedTuple):
+    """How many times rough counts multiply a variance, and the df of that factor."""
 
-    def __init__(self, cells: Cells, dependence: Dependence, method: Method) -> None:
+    factor: float = 1.0
+    df: float = np.inf
+
+
+SMOOTH = Roughness()
+
+
+class PairedWindow:
+    """The pairs of cells within the bandwidth. Lengths are in steps, and tables 2 × pairs.
+
+    Its counts are taken to be at least as rough as those of any `wider` window around it.
+    """
+
+    def __init__(
+        self, cells: Cells, dependence: Dependence, method: Method, wider: Roughness = SMOOTH
+    ) -> None:
+        self._wider = wider
         self.cells = cells
         self.dependence = dependence
         width = _width(cells, method)
@@ -81,6 +98,9 @@ class PairedWindow:
         effects = [*map(self.cells.for_each_row, dependence.sides, loadings.reshape(2, -1))]
         units = dependence.design_effect(effects)
         noise = rough.excess(units, independent * units.factor, mean_count)
+        least = (self._wider.factor - 1) * independent * units.factor
+        if noise.variance < least:
+            noise = replace(noise, variance=least, df=min(noise.df, self._wider.df))
         influence = [] if dependence.holds_scores else dependence.influence_of(effects)
         return CountVariance(independent, units.factor, noise, influence)
 

@@ -75,14 +75,14 @@ def binomial_jump(inside: Sample, structure: ScoreStructure, method: Method) -> 
     noise = null.overdispersion.excess(units, variance * left_over * null.inflation)
     beyond = variance * (left_over * null.inflation - 1)
     beyond += weights.variance * (per_share * chance * (1 - chance)) ** 2
-    noise, gap = replace(noise, variance=noise.variance + beyond), above.value - below.value
     jump = BinomialJump(
         DENSITY,
-        gap,
+        above.value - below.value,
         below,
         above,
         df=noise.df,
-        score_noise=noise,
+        score_noise=replace(noise, variance=noise.variance + beyond),
+        roughness=1 + noise.variance / (variance + beyond),
         factors=weights.factors,
         estimator=SLOPED_BINOMIAL if structure.kind else EXACT_BINOMIAL,
         reason=Reason.OPTION,

@@ -41,6 +41,8 @@ class Cells:
     """The score's `quantile_sd`, in steps."""
     observations: int
     grid: Grid | None
+    zoom: int = 1
+    """They are for a window that is so many times narrower than the rule of thumb."""
 
     @property
     def firsts(self) -> tuple[int, int]:
@@ -50,7 +52,7 @@ class Cells:
     @property
     def usual_width(self) -> float:
         """The count test's rule of thumb, in steps."""
-        return count_bandwidth(self.score_sd, self.observations)
+        return count_bandwidth(self.score_sd, self.observations) / self.zoom
 
     def for_each_row(self, side: Side, by_cell: Floats) -> Floats:
         """Repeat a value for each of the first cells over their rows."""
@@ -120,16 +122,17 @@ def binned(by_cell: Floats, merged: int) -> Floats:
     return sums
 
 
-def count_cells(sides: Sides, grid: Grid | None, method: Method) -> Cells:
+def count_cells(sides: Sides, grid: Grid | None, method: Method, zoom: int = 1) -> Cells:
     sd = quantile_sd(sides)
     if grid and not grid.origins:
         step, (cells, scores, hole) = grid.step, _by_rank(sides, grid, method)
     else:
         given = min(method.density_bandwidth or [0]) - method.donut
-        width = given if given > 0 else count_bandwidth(sd, sides.size)
+        width = given if given > 0 else count_bandwidth(sd, sides.size) / zoom
         step = grid.step if grid else width / MOST_PAIRS
         cells, scores, hole = _by_step(sides, grid, step, FAR_SDS * sd / step, method)
-    return Cells(step, _tallies(sides, cells), scores, cells, hole, sd / step, sides.size, grid)
+    counts = _tallies(sides, cells)
+    return Cells(step, counts, scores, cells, hole, sd / step, sides.size, grid, zoom)
 
 
 def _by_step(

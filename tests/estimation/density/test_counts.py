@@ -77,7 +77,7 @@ def test_counts_on_a_continuous_score_are_those_of_its_bins():
         binned.n_left,
     )
     assert result.score.kind == "continuous"
-    assert "counts in equal bins" in words(result)
+    assert "counts at equal distances" in words(result)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_every_command_takes_counts():
     assert rdtest_cli.equivalence(frame, **options).components[0].ci_low == row.ci_low
     assert rdtest_cli.bandwidth(frame, **options).components[0].n_left == row.n_left
     effect = rdtest_cli.pretest(frame, outcome="a", covariates="b", **options)
-    assert "counts in equal bins" in words(effect)
+    assert "counts at equal distances" in words(effect)
     rates = rdtest_cli.simulate(n=500, dim=0, reps=40, jobs=1, density_test="counts").cells[0].rates
     assert rates["swald"] <= 0.05 + 3 * (0.05 * 0.95 / 40) ** 0.5
 
