@@ -1,7 +1,7 @@
 """Bounds on the effect after one-sided sorting (Gerard, Rokkanen and Rothe 2020)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp, inf
 
 import numpy as np
@@ -76,6 +76,12 @@ class EffectBounds:
     upper: float
     ci_low: float
     ci_high: float
+    is_ordered: bool
+
+    def allowing_for(self, other: "EffectBounds") -> "EffectBounds":
+        """Widen the interval until it holds the other's."""
+        low, high = min(self.ci_low, other.ci_low), max(self.ci_high, other.ci_high)
+        return replace(self, ci_low=low, ci_high=high)
 
 
 def can_bound(trimmed: TrimmedJumps, share: float, right: bool) -> bool:
@@ -94,7 +100,13 @@ def effect_bounds(trimmed: TrimmedJumps, sorting: Sorting, alpha: float) -> Effe
     of_share = np.max([np.zeros(2), *moves], axis=0) / sorting.reach(alpha)
     with_share = JumpRange(found.ends, np.hypot(found.std_errors, of_share), found.df)
     lower, upper = found.ends.tolist()
-    return EffectBounds(lower, upper, *imbens_manski(with_share, alpha))
+    return EffectBounds(lower, upper, *_interval(trimmed, with_share, alpha), found.is_ordered)
+
+
+def _interval(trimmed: TrimmedJumps, found: JumpRange, alpha: float) -> Pair:
+    """Hold the plain interval too: sorters may be just like the rest, and trimming calms noise."""
+    (low, high), (below, above) = (imbens_manski(r, alpha) for r in (found, trimmed.untrimmed))
+    return min(low, below), max(high, above)
 
 
 def imbens_manski(found: JumpRange, alpha: float) -> Pair:
@@ -103,12 +115,12 @@ def imbens_manski(found: JumpRange, alpha: float) -> Pair:
 
     def critical(df: float) -> float:
         def excess(value: float) -> float:
-            return float(stdtr(df, -value - width) + stdtr(df, -value)) - alpha
+            return float(stdtr(min(df, 1e15), [-value - width, -value]).sum()) - alpha
 
-        most = student_quantile(df, alpha)
-        return find_root(excess, 0.0, most, 1e-9 * alpha)
+        two_sided = student_quantile(df, alpha)
+        return find_root(excess, 0.0, two_sided, 1e-9 * alpha) if width else two_sided
 
-    criticals = np.array([*map(critical, np.minimum(found.df, 1e15))])
+    criticals = np.array([*map(critical, found.df)])
     low, high = found.ends + criticals * found.std_errors * [-1, 1]
     return float(low), float(high)
 
@@ -117,7 +129,7 @@ def breakdown_share(trimmed: TrimmedJumps, right: bool, alpha: float) -> float |
     """The least share at which the interval holds zero; None if none that can be bounded does."""
 
     def holds_zero(share: float) -> bool:
-        low, high = imbens_manski(trimmed.at(share, right), alpha)
+        low, high = _interval(trimmed, trimmed.at(share, right), alpha)
         return low <= 0 <= high
 
     for share in np.arange(0, 1, SCAN_STEP).tolist():

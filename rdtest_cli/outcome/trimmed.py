@@ -18,6 +18,9 @@ from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.variance.independent import Dependence
 
+ROUNDING = 1e-6
+"""A bound within so many standard errors of the plain jump is equal to it."""
+
 
 @dataclass(frozen=True)
 class JumpRange:
@@ -26,6 +29,8 @@ class JumpRange:
     ends: Floats
     std_errors: Floats
     df: Floats
+    is_ordered: bool = True
+    """False if the fit put a bound on the wrong side of the plain jump, which then stands in."""
 
 
 class TrimmedJumps:
@@ -42,7 +47,8 @@ class TrimmedJumps:
         )
         self._bandwidths = np.array([[self.jump.left.bandwidth], [self.jump.right.bandwidth]])
         plain = self.jump.estimate, estimates.std_errors[-1], self.jump.df
-        self._untrimmed = JumpRange(*(np.full(2, value) for value in plain))
+        ends, std_errors, df = (np.full(2, value) for value in plain)
+        self.untrimmed = JumpRange(ends, std_errors, df)
         self._distributions = []
         responses = self._cases.gather([name], [self._outcome])
         for side, bandwidth in zip(responses, self._bandwidths, strict=True):
@@ -54,7 +60,7 @@ class TrimmedJumps:
     def at(self, share: float, right: bool) -> JumpRange:
         """The least and the greatest jump that is left if this share of one side has sorted."""
         if not share:
-            return self._untrimmed
+            return self.untrimmed
         signs = (1, -1) if right else (-1, 1)  # a higher mean on the left lowers the jump
         columns = [self._without_highest(share, right, sign) for sign in signs]
         responses = self._cases.gather([self.jump.name] * 2, columns)
@@ -62,10 +68,11 @@ class TrimmedJumps:
         final = FinalFit(responses, chosen, self._cases)
         noise = [noise.variance if noise else 0.0 for noise in final.variance.score_noise]
         # Some rows have negative weights, which can put a bound on the wrong side of the jump.
-        lower, upper = final.estimates
-        ends = np.array([min(lower, self.jump.estimate), max(upper, self.jump.estimate)])
+        outwards = (final.estimates - self.jump.estimate) * [-1, 1]
+        ends = np.where(outwards > 0, final.estimates, self.jump.estimate)
+        is_ordered = bool((outwards > -ROUNDING * self.untrimmed.std_errors).all())
         variances = np.maximum(final.variance.sampling_variances + noise, 0)
-        return JumpRange(ends, np.sqrt(variances), final.variance.df)
+        return JumpRange(ends, np.sqrt(variances), final.variance.df, is_ordered)
 
     def _without_highest(self, share: float, right: bool, sign: int) -> Floats:
         """Trim the highest values of `sign` times the outcome."""

@@ -20,6 +20,11 @@ def document(result: BoundsResult, digits: Digits) -> Document:
             "Effects are the right limit minus the left. The interval covers the effect (Imbens "
             f"and Manski 2004){of_share}."
         )
+    if (nearer := result.share_in_outcome_window) is not None:
+        legend.append(
+            f"Within the outcome's narrower window, the share is {nearer:.0%}. The interval "
+            "allows for both shares."
+        )
     return Document(
         f"Bounds on the effect on {layout.named(result, result.outcome.name, paper)} after sorting",
         header.facts(result, paper),
@@ -67,8 +72,15 @@ def _verdict(result: BoundsResult, digits: Digits) -> tuple[str, str]:
         breakdown = "The interval holds zero even if nobody sorted."
     if result.lower is None:
         return f"The data bound nothing: nearly everyone {side} may have sorted.", breakdown
+    interval = f"{level} interval is {shown(result.ci_low)} to {shown(result.ci_high)}"
+    if any(notice.code == "unordered_bounds" for notice in result.warnings):
+        return (
+            f"If {result.share:.0%} of those {side} sorted there, the fit is too noisy to bound "
+            "the effect on the others.",
+            f"Its {interval}. {breakdown}",
+        )
     return (
         f"If {result.share:.0%} of those {side} sorted there, the effect on the others lies "
         f"between {shown(result.lower)} and {shown(result.upper)}.",
-        f"Its {level} interval is {shown(result.ci_low)} to {shown(result.ci_high)}. {breakdown}",
+        f"Its {interval}. {breakdown}",
     )

@@ -1,7 +1,5 @@
 """The panel for `bounds`: the bounds against the share of people who sorted."""
 
-from dataclasses import astuple
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
@@ -25,7 +23,8 @@ def panels(result: BoundsResult) -> list[Panel]:
             (share, effect_bounds(result.trimmed, Sorting.given(share, right), alpha))
             for share in np.linspace(0, reach, POINTS).tolist()
         )
-        shares, lower, upper, low, high = np.array([(s, *astuple(b)) for s, b in by_share if b]).T
+        rows = [(s, b.lower, b.upper, b.ci_low, b.ci_high) for s, b in by_share if b]
+        shares, lower, upper, low, high = np.array(rows).T
         axes.fill_between(
             shares, lower, upper, color=ACCENT, alpha=0.25, linewidth=0, label="bounds"
         )

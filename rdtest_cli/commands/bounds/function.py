@@ -1,6 +1,6 @@
 """What is left of the estimate if people sorted."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from rdtest_cli.commands.bounds.document import document
@@ -15,8 +15,10 @@ from rdtest_cli.commands.public import taking
 from rdtest_cli.commands.steps import conclude_analysis
 from rdtest_cli.data.loading import load
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.groups import Fitted
-from rdtest_cli.inference.bounds import Sorting, breakdown_share, effect_bounds
+from rdtest_cli.estimation.density.choice import density_jump
+from rdtest_cli.estimation.groups import Fitted, Part
+from rdtest_cli.estimation.variance.covariance import with_score_noise
+from rdtest_cli.inference.bounds import EffectBounds, Sorting, breakdown_share, effect_bounds
 from rdtest_cli.options.declaration import repeated_options
 from rdtest_cli.outcome.trimmed import TrimmedJumps
 from rdtest_cli.report.panel import Panel
@@ -30,6 +32,8 @@ def _panels(result: BoundsResult) -> list[Panel]:
 
 
 VIEWS = Views(document, caveats, _panels)
+MUCH_NARROWER = 2 / 3
+"""With a smooth outcome, its window is about four fifths as wide as the density's."""
 
 
 @taking(BoundsOptions)
@@ -51,23 +55,59 @@ def bounds(data: Any, options: BoundsOptions) -> BoundsResult:
         sorting = Sorting.given(options.share, right)
     trimmed = TrimmedJumps(part.sample, estimates, part.structure.dependence, part.method)
     side = "right" if sorting.right else "left"
-    if not (found := effect_bounds(trimmed, sorting, alpha)):
-        analysis.notices.warn(
-            "no_bound",
-            f"Nearly everyone just {side} of the cutoff may have sorted, so the data bound "
-            "nothing. If you know the share from elsewhere, give --share.",
-        )
+    found = effect_bounds(trimmed, sorting, alpha)
+    nearer = _in_outcomes_window(part, right) if options.share is None else None
+    if found and nearer:
+        others = effect_bounds(trimmed, nearer, alpha)
+        found = others and found.allowing_for(others)
+    _warn(found, side, analysis)
     return BoundsResult(
         estimate=trimmed.jump.estimate,
-        **asdict(found) if found else dict.fromkeys(["lower", "upper", "ci_low", "ci_high"]),
+        lower=found.lower if found else None,
+        upper=found.upper if found else None,
+        ci_low=found.ci_low if found else None,
+        ci_high=found.ci_high if found else None,
         share=sorting.share if options.share is None else options.share,
         share_std_error=sorting.std_error if options.share is None else None,
         sorted_to=side,
         breakdown_share=breakdown_share(trimmed, sorting.right, alpha),
         outcome=Effect.of(trimmed.jump, float(estimates.std_errors[-1]), alpha),
+        share_in_outcome_window=nearer.share if nearer else None,
         trimmed=trimmed,
         **conclude_analysis(analysis, VIEWS),
     )
+
+
+def _in_outcomes_window(part: Part, right: bool | None) -> Sorting | None:
+    """Measure the share again where the outcome's window is much narrower than the density's.
+
+    Sorters who land close to the cutoff bend the outcome's curve, which narrows its window. They
+    are then a larger share of the rows that are trimmed than the density's wide fit finds.
+    """
+    method, (density, outcome) = part.method, part.estimates.jumps
+    bandwidth = min(outcome.left.bandwidth, outcome.right.bandwidth)
+    is_narrow = bandwidth - method.donut < MUCH_NARROWER * (density.left.bandwidth - method.donut)
+    if not is_narrow or method.density_bandwidth or not method.counts:
+        return None
+    narrow = replace(method, density_bandwidth=(bandwidth, bandwidth))
+    return Sorting.estimated(with_score_noise(density_jump(part.structure, narrow)), right)
+
+
+def _warn(found: EffectBounds | None, side: str, analysis: Analysis) -> None:
+    if not found:
+        analysis.notices.warn(
+            "no_bound",
+            f"Nearly everyone just {side} of the cutoff may have sorted, so the data bound "
+            "nothing. If you know the share from elsewhere, give --share.",
+        )
+    elif not found.is_ordered:
+        smaller = "a smaller --donut or " if analysis.method.donut else ""
+        analysis.notices.warn(
+            "unordered_bounds",
+            "The fit is too noisy at the cutoff to order the bounds: one came out on the wrong "
+            "side of the plain estimate, and was set to it. Rely on the interval alone, or try "
+            f"{smaller}a wider --bandwidth.",
+        )
 
 
 def _analyse(data: Any, options: BoundsOptions) -> Analysis:

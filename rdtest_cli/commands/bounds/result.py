@@ -33,6 +33,8 @@ class BoundsResult(DataResult):
     breakdown_share: float | None
     """The least share at which the interval holds zero; None if none that can be bounded does."""
     outcome: Effect
+    share_in_outcome_window: float | None = None
+    """Where that window is much narrower than the density's, the interval allows for this too."""
     trimmed: TrimmedJumps = field(compare=False, metadata=UNREPORTED)
 
     def to_frame(self) -> pl.DataFrame:

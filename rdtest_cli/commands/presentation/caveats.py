@@ -24,6 +24,8 @@ CAVEATS = {
     "window_trend": "Trending within the window, so means may differ without a jump: {names}.",
     "missing_jump": "The share of missing values jumps: {names}.",
     "doubtful_pass": "The joint test does not reject, but a jump is not ruled out: {names}.",
+    "unordered_bounds": "The fit is too noisy to order the bounds, so only their interval is "
+    "informative.",
     "wide_margin": "The density's margin is larger than the density itself.",
     "over_rejects": "This test rejects valid designs more often than its level.",
     "collinear": "Collinear with other covariates, and left out of the adjustment: {names}.",
