@@ -42,7 +42,14 @@ def flag(option: str) -> str:
 
 def shell_words(words: Iterable[str]) -> str:
     """A command to paste into this platform's shell."""
-    return " ".join(map(_for_windows, words)) if sys.platform == "win32" else shlex.join(words)
+    return " ".join(map(_for_windows if sys.platform == "win32" else _for_posix, words))
+
+
+def _for_posix(word: str) -> str:
+    """A word with single quotes reads better in double ones, unless the shell would expand it."""
+    if "'" in word and not re.search(r'["$`\\]|!(?!=)', word):
+        return f'"{word}"'
+    return shlex.quote(word)
 
 
 def _for_windows(word: str) -> str:

@@ -5,7 +5,8 @@ from typing import Any
 
 from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.commands.computed.result import Views
-from rdtest_cli.commands.presentation.warnings import diagnose, note_heaps
+from rdtest_cli.commands.presentation.score_advice import advise_on_score
+from rdtest_cli.commands.presentation.warnings import diagnose, diagnose_outcome
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.notices import Notices, RdtestWarning
 from rdtest_cli.options.shared import Options
@@ -16,6 +17,8 @@ def analyse(data: Any, options: Options) -> Analysis:
     """Read, estimate, and warn where the numbers are in doubt."""
     analysis = Analysis.of(data, options)
     diagnose(analysis.fitted, analysis.notices)
+    if options.missing != "test":
+        diagnose_outcome(analysis.fitted, analysis.dataset, analysis.notices)
     if (prediction := analysis.prediction) and prediction.rows_imputed:
         analysis.notices.note(
             "imputed",
@@ -27,9 +30,8 @@ def analyse(data: Any, options: Options) -> Analysis:
 
 def conclude_analysis(analysis: Analysis, views: Views) -> dict[str, Any]:
     """Give the fields that every result on data has. Call it last, when all warnings are in."""
-    special, notices = analysis.dataset.special, analysis.notices
-    note_heaps(analysis.fitted, special["running"], special.get("frequency"), notices)
-    return conclude(analysis.options, notices, analysis.dataset, views) | {
+    advise_on_score(analysis)
+    return conclude(analysis.options, analysis.notices, analysis.dataset, views) | {
         "skipped": analysis.estimates.skipped,
         "score": analysis.estimates.score,
         "variance": analysis.estimates.variance,
@@ -46,8 +48,7 @@ def conclude(
         warnings.warn(notice.message, RdtestWarning, stacklevel=5)
     settings = options.settings()
     if dataset is not None:
-        columns = tuple(name for name in dataset.members if name != dataset.predicted)
-        settings |= {**dataset.special, "covariates": columns}
+        settings |= {**dataset.special, "covariates": dataset.covariate_columns}
         settings["label"] = tuple(pair for pair in options.label if pair in dataset.given_labels)
     if options.cutoff is None and options.cutoff_column is None:
         settings["cutoff"] = 0.0

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from rdtest_cli.arrays import Floats
 from rdtest_cli.data.columns.running import Scale
 from rdtest_cli.estimation.estimates import UNREPORTED
@@ -43,6 +45,16 @@ class Dataset:
     """Each of --label that applies, as a name and a text."""
     predicted: str | None = None
     """The name of the predicted outcome's component, if there is to be one."""
+    left_out: Floats = field(default_factory=lambda: np.zeros(0))
+    """The distances of the rows that --where dropped for their score."""
+    dropped_for_gaps: Sequence[str] = ()
+    """The columns, other than the score, whose missing values dropped rows."""
+
+    @property
+    def covariate_columns(self) -> tuple[str, ...]:
+        """The columns of --covariates. The outcome may add components, but is none of them."""
+        of_outcome = self.predicted, self.special.get("outcome")
+        return tuple(name for name in self.members if name not in of_outcome)
 
     def label(self, name: str) -> str:
         if name in self.labels:

@@ -77,10 +77,11 @@ class _Loader(Rows):
         self, source: Source, condition: "Expression | None", spare_labels: Mapping[str, int]
     ) -> Dataset:
         options, special = self.options, self.roles.special
+        matching = None
         if condition:
             from rdtest_cli.data.where.rows import matching_rows
 
-            self.kept = matching_rows(condition, self.table, self.roles, self.reader)
+            self.kept = matching = matching_rows(condition, self.table, self.roles, self.reader)
             kept = f"{self.kept.sum():,} of {counted(len(self.kept), 'row')}"
             self.notices.note("where", f"--where keeps {kept}.")
             for name in condition.columns:
@@ -97,6 +98,13 @@ class _Loader(Rows):
         scores, running, cutoffs = read_running(
             self, columns["running"], columns.get("cutoff_column")
         )
+        left_out = np.zeros(0)
+        if condition and matching is not None and cutoffs.only is not None:
+            from rdtest_cli.data.left_out import scores_left_out
+
+            left_out = scores_left_out(
+                self, matching, condition.columns, cutoffs.scale, cutoffs.only
+            )
         clusters = self._clusters()
         essential = list(self.gaps)
         weights = self._weights(columns["weights"]) if "weights" in columns else None
@@ -119,7 +127,8 @@ class _Loader(Rows):
         if "by" in special or cutoffs.positions[1:]:
             groups = crossed(cutoffs.nearest, levels)
 
-        drop = self.rows_to_drop(essential)
+        dropping = self.dropping(essential)
+        drop = self.rows_to_drop(dropping)
         if options.donut:
             drop = self._with_donut(running, drop, options.donut)
         named = {role: self.table.names[position] for role, position in special.items()}
@@ -140,7 +149,8 @@ class _Loader(Rows):
             for name, values in covariates.items():  # one at a time, to keep the peak of memory low
                 covariates[name] = values[keep]
         cutoffs.require_both_sides(sample, options.at_cutoff)
-        sample, coded = self._recoded(replace(sample, covariates=covariates), members)
+        outcomes = {} if outcome is None else {named["outcome"]: outcome}
+        sample, coded = self._recoded(replace(sample, covariates=covariates), members, outcomes)
         predicted = f"predicted {named['outcome']}" if options.predicts else None
         if predicted and predicted in {*sample.covariates, *coded}:
             raise InputError(
@@ -160,13 +170,15 @@ class _Loader(Rows):
             {**self.table.labels, **dict(given.values())},
             given,
             predicted,
+            left_out,
+            [name for name in dropping if name != named["running"]],
         )
 
-    def _recoded(self, sample: Sample, members: Members) -> Recoded:
+    def _recoded(self, sample: Sample, members: Members, outcomes: Mapping[str, Floats]) -> Recoded:
         if self.options.if_declared("ranks"):
             sample, members = with_ranks(sample, members)
         if self.options.missing == "test":
-            sample, members = with_missing(sample, members, self.notices)
+            sample, members = with_missing(sample, members, outcomes, self.notices)
         if sample.groups:
             check_group_count(len(sample.groups.names), len(sample.covariates))
         return sample, members

@@ -46,15 +46,24 @@ def _mid_ranks(values: Floats, frequency: Floats | None, rows: Ints | slice) -> 
     return ranks
 
 
-def with_missing(sample: Sample, members: Members, notices: Notices) -> Recoded:
-    """Columns that are missing on the same rows share the first one's indicator."""
-    columns: dict[str, list[tuple[str, Floats]]] = {}
+def with_missing(
+    sample: Sample, members: Members, outcomes: Mapping[str, Floats], notices: Notices
+) -> Recoded:
+    """Columns that are missing on the same rows share the first one's indicator.
+
+    An outcome may jump, so it gives its indicator alone.
+    """
+    columns = {
+        column: [(name, sample.covariates[name]) for name in names]
+        for column, names in members.items()
+    }
+    firsts = {column: coded[0][1] for column, coded in columns.items()}
     alike: dict[bytes, list[str]] = {}
-    for column, names in members.items():
-        columns[column] = [(name, sample.covariates[name]) for name in names]
-        if (gaps := np.isnan(sample.covariates[names[0]])).any():
+    for column, values in {**firsts, **outcomes}.items():
+        if (gaps := np.isnan(values)).any():
             sharing = alike.setdefault(np.packbits(gaps).tobytes(), [])
-            columns[column] += [(column + MISSING, gaps.astype(np.float64))] * (not sharing)
+            if not sharing:
+                columns.setdefault(column, []).append((column + MISSING, gaps.astype(np.float64)))
             sharing.append(column)
     for first, *others in alike.values():
         if others:

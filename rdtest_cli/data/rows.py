@@ -97,9 +97,13 @@ class Rows:
             )
         self.gaps[column.name] = gaps.to_numpy()
 
-    def rows_to_drop(self, essential: Sequence[str]) -> Flags | None:
+    def dropping(self, essential: Sequence[str]) -> list[str]:
+        """The columns whose missing values drop their rows."""
+        is_listwise = self.options.missing == "listwise"
+        return [name for name in self.gaps if is_listwise or name in essential]
+
+    def rows_to_drop(self, dropping: Sequence[str]) -> Flags | None:
         """Rows that no component can use. Every missing value is counted aloud."""
-        dropping = list(self.gaps) if self.options.missing == "listwise" else essential
         shared = [*self.roles.controls, self.roles.special.get("weights")]
         for_all = {self.table.names[position] for position in shared if position is not None}
         drop: Flags | None = None

@@ -47,8 +47,9 @@ def completed(estimates: Estimates, structure: ScoreStructure, method: Method) -
         raise NothingToTestError(f"Nothing is left to test: {causes}. {mend}", skipped)
     curve = estimates.density.curve if estimates.density else None
     period = curve.heap_period if curve else 1
-    step = structure.grid.step if structure.grid else None
-    score = Score(structure.kind, step, period if period > 1 else None)
+    score = Score(structure.kind)
+    if grid := structure.grid:
+        score = Score(structure.kind, grid.step, period if period > 1 else None, bool(grid.origins))
     noisy = [jump.score_noise for jump in estimates.covariates if jump.noise_variance]
     variance = structure.dependence.description
     if structure.dependence.holds_scores and not estimates.covariates:

@@ -214,6 +214,8 @@ class Score:
     step: float | None = None
     period: int | None = None
     """The distance between a grid's heaps, in steps."""
+    even: bool | None = None
+    """Whether a grid's points are equally far apart. If not, `step` is their mean gap."""
 
 
 @dataclass(frozen=True)

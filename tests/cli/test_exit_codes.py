@@ -145,7 +145,7 @@ def test_an_interrupt_exits_130():
 
 @posix
 @pytest.mark.parametrize(
-    "arguments", [("test", MANIPULATED, *COLUMNS), ("--help",), ("--version",)]
+    "arguments", [("test", MANIPULATED, *COLUMNS, "--like-rdrobust"), ("--help",), ("--version",)]
 )
 def test_a_closed_pipe_exits_141(arguments):
     read, write = os.pipe()

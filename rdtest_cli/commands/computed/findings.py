@@ -85,18 +85,6 @@ def lone_pile(sides: Sides) -> tuple[float, int] | None:
     return float(scores[fullest]), int(sizes[fullest])
 
 
-def most_rows_outside_heaps(fitted: Fitted) -> float:
-    """The count of the fullest score that is no heap; with --frequency, of the fullest row."""
-    parts = fitted.as_fitted.parts
-    scores = np.concatenate([part.sample.running for part in parts])
-    heaps = np.concatenate([part.sample.running[part.structure.heaped_rows] for part in parts])
-    others = ~np.isin(scores, heaps)
-    if parts[0].sample.frequency is None:
-        return float(np.unique(scores[others], return_counts=True)[1].max(initial=1))
-    counts = np.concatenate([np.asarray(part.sample.frequency) for part in parts])
-    return float(counts[others].max(initial=1))
-
-
 def trending(window: Randomization, at_cutoff: str) -> list[str]:
     """Name the covariates that clearly have a slope within the window's sides."""
     inside, trends = window.inside, np.zeros(len(window.columns))

@@ -7,7 +7,7 @@ from rdtest_cli.errors import NotEstimableError, UnusableColumnError
 from rdtest_cli.estimation.estimate import NothingToTestError
 from rdtest_cli.estimation.estimates import Jump
 from rdtest_cli.estimation.groups import Part
-from rdtest_cli.estimation.sample import Method, Sample
+from rdtest_cli.estimation.sample import MISSING, Method, Sample
 from rdtest_cli.inference.student import student_quantile
 from rdtest_cli.outcome.predicted import Prediction, predict
 from rdtest_cli.wording import quoted
@@ -60,5 +60,8 @@ def with_prediction(
         alone = replace(sample, covariates={}, groups=None, controls=None)
         (jump,) = with_outcome(alone, name, outcome, replace(method, density=False)).estimates.jumps
         window = jump.left.bandwidth, jump.right.bandwidth
-    values, prediction = predict(sample, name, outcome, window, method)
+    predictors = {key: z for key, z in sample.covariates.items() if key != name + MISSING}
+    values, prediction = predict(
+        replace(sample, covariates=predictors), name, outcome, window, method
+    )
     return replace(sample, covariates={**sample.covariates, component: values}), prediction

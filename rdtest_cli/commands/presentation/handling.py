@@ -57,8 +57,11 @@ def score_in_words(fitted: Fitted) -> list[str]:
     """Describe a grid or heaps; nothing for any other score."""
     score = fitted.estimates.score
     if score.kind == "grid":
-        heaps = f", with heaps every {score.period} steps" * bool(score.period)
-        return [f"Scores lie on a grid of step {score.step:.4g}{heaps}."]
+        grid = f"a grid of step {score.step:.4g}"
+        if not score.even:
+            grid = f"an uneven grid, on average {score.step:.3g} apart"
+        heaps = f", with heaps every {score.period} steps" if score.period else ""
+        return [f"Scores lie on {grid}{heaps}."]
     heaped = heaped_observations(fitted)
     return [f"Heaps on single scores hold {counted(heaped, 'row')}."] * bool(heaped)
 
@@ -73,6 +76,13 @@ def _density_in_words(fitted: Fitted) -> list[str]:
         if groups:
             where = f" in {series(groups)}" if len(groups) < len(densities) else ""
             sentences.append(f"{words}{where}.")
+    curve = densities[0].curve if len(densities) == 1 else None
+    if curve and fitted.estimates.score.even is False:
+        left, right = (abs(scores[curve.pairs - 1]) for scores in curve.scores)
+        sentences.append(
+            f"Its window holds the {curve.pairs:,} nearest scores on each side, which reach "
+            f"{left:.4g} to the left and {right:.4g} to the right."
+        )
     return sentences
 
 

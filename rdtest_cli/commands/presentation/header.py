@@ -59,7 +59,10 @@ def _subject(result: DataResult) -> str:
         each = [f"{c:.15g}" if isinstance(c, float) else c for c in several(settings["cutoff"])]
         cutoff = each[0] if len(each) == 1 else f"the nearest of {series(each, 20)}"
     density = ["the density"] * bool(result.analysis.fitted.as_fitted.estimates.density)
-    subjects = series([*density, *(dataset.members or dataset.sample.covariates)], MOST_NAMED)
+    # Of the outcome, only the share missing is tested.
+    outcome = dataset.special.get("outcome")
+    columns = [coded[0] if name == outcome else name for name, coded in dataset.members.items()]
+    subjects = series([*density, *(columns or dataset.sample.covariates)], MOST_NAMED)
     running = settings["running"] + " (in days)" * dataset.scale.dated
     verb = "Tested" if result.command in ("test", "equivalence", "pretest") else "Fitted"
     what = "a change of slope" if settings.get("deriv") else "a jump"

@@ -1,21 +1,20 @@
 """Warn where the large-sample theory behind the numbers is in doubt."""
 
-import shlex
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rdtest_cli.commands.computed.findings import (
     FEWEST_RARE,
-    heaped_observations,
     is_rare,
     is_unusual,
     lone_pile,
     missing_jumps,
-    most_rows_outside_heaps,
     trending,
 )
 from rdtest_cli.commands.presentation.handling import handling
+from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.estimation.estimates import (
     CELLS,
     MENDS,
@@ -29,11 +28,11 @@ from rdtest_cli.estimation.estimates import (
 )
 from rdtest_cli.estimation.groups import Fitted, Part
 from rdtest_cli.estimation.provenance import COUNT_TEST
-from rdtest_cli.estimation.sample import MISSING
+from rdtest_cli.estimation.sample import MISSING, has_gaps
 from rdtest_cli.estimation.score.sides import MASS_POINT_SHARE
 from rdtest_cli.estimation.variance.structure import ScoreStructure
 from rdtest_cli.inference.student import uncorrected_max_size
-from rdtest_cli.notices import Notices
+from rdtest_cli.notices import Notice, Notices
 from rdtest_cli.wording import counted, flag, listed, quoted
 
 FEWEST_SCORES = 10
@@ -51,21 +50,24 @@ def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> Non
     if is_unusual(fitted):
         notices.note("ties", handling(tested))
     for part in fitted.parts:
-        if part.name is None:
-            _diagnose_part(part, notices)
-            continue
-        _diagnose_part(part, of_group := Notices())
-        for notice in of_group.notes:
-            notices.note(notice.code, notice.message)
-        for notice in of_group.warnings:
-            names = [f"{name} | {part.name}" for name in notice.names]
-            notices.warn(notice.code, f"In {part.name}: {notice.message}", names)
+        _diagnose_part(part, of_part := Notices())
+        _pass_on(of_part, part.name, notices)
     for failure in fitted.failures:
         notices.warn(
             "skipped_group", f"{quoted(failure.name)} is left out of the test. {failure.error}"
         )
     if not fitted.parts[0].randomization:  # permutation p-values hold in any window
         _diagnose_windows([*fitted.estimates.jumps, *more], fitted.estimates.score, notices)
+
+
+def _pass_on(of_part: Notices, group: str | None, notices: Notices) -> None:
+    """Add one part's notices. A group's warnings are led by its name."""
+    if group is not None:
+        of_part.warnings = [
+            Notice(w.code, f"In {group}: {w.message}", tuple(f"{n} | {group}" for n in w.names))
+            for w in of_part.warnings
+        ]
+    notices.extend(of_part)
 
 
 def _diagnose_part(part: Part, notices: Notices) -> None:
@@ -85,15 +87,7 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
                 "Leave it out of --covariates.",
             )
     _diagnose_ties(part, notices)
-    for names, jump in missing_jumps(part):
-        # A fitted limit may lie outside 0 to 1, so only their difference is shown.
-        change = f"{'rises' if jump > 0 else 'falls'} by about {min(abs(jump), 1):.0%}"
-        notices.warn(
-            "missing_jump",
-            f"The share missing of {listed(names)} {change} of the rows at the cutoff, so the "
-            "rows that are left may differ. Test that with --missing test.",
-            names,
-        )
+    _diagnose_missing(part, notices)
     if (density := estimates.density) and density.is_weighted:
         left, right = density.factors
         notices.note(
@@ -168,19 +162,29 @@ def diagnose_max(estimates: Estimates, alpha: float, notices: Notices) -> None:
         )
 
 
-def note_heaps(fitted: Fitted, running: str, frequency: str | None, notices: Notices) -> None:
-    """Rows in heaps may differ from the rest, which biases a jump (Barreca et al. 2016)."""
-    if not (heaped := heaped_observations(fitted)) or not fitted.estimates.covariates:
+def diagnose_outcome(fitted: Fitted, dataset: Dataset, notices: Notices) -> None:
+    """Warn where the outcome's share missing jumps, as for a covariate's."""
+    if dataset.outcome is None or not has_gaps(dataset.outcome):
         return
-    column = frequency or running
-    column = column if column.isidentifier() else '"' + column.replace('"', '""') + '"'
-    count = column if frequency else f"repeats({column})"
-    condition = f"{count} <= {most_rows_outside_heaps(fitted):.0f}"
-    notices.note(
-        "heaps",
-        f"The covariates' jumps include the {counted(heaped, 'row')} in heaps, which may differ "
-        f"from the rest. To test without them, add --where {shlex.quote(condition)}.",
-    )
+    groups = dataset.sample.groups
+    rows_of = dict(groups.rows()) if groups else {}
+    for part in fitted.as_fitted.parts:
+        outcome = dataset.outcome[rows_of[part.name]] if part.name else dataset.outcome
+        sample = replace(part.sample, covariates={dataset.special["outcome"]: outcome})
+        _diagnose_missing(replace(part, sample=sample), of_part := Notices())
+        _pass_on(of_part, part.name, notices)
+
+
+def _diagnose_missing(part: Part, notices: Notices) -> None:
+    for names, jump in missing_jumps(part):
+        # A fitted limit may lie outside 0 to 1, so only their difference is shown.
+        change = f"{'rises' if jump > 0 else 'falls'} by about {min(abs(jump), 1):.0%}"
+        notices.warn(
+            "missing_jump",
+            f"The share missing of {listed(names)} {change} of the rows at the cutoff, so the "
+            "rows that are left may differ. Test that with --missing test.",
+            names,
+        )
 
 
 def _diagnose_ties(part: Part, notices: Notices) -> None:

@@ -10,7 +10,7 @@ from rdtest_cli.commands.run.result import CheckResult
 from rdtest_cli.notices import Notice
 from rdtest_cli.wording import series
 
-_OF_THE_SCORE = "ties", "heaps", "off_grid"
+_OF_THE_SCORE = "ties", "heaps", "off_grid", "small_shares"
 
 
 def warnings_of(checks: Sequence[CheckResult]) -> list[Notice]:

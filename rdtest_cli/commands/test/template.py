@@ -60,7 +60,7 @@ def _labels(analysis: Analysis) -> dict[str, str]:
     """Every column that a table will name, with the label that it has now."""
     dataset, controls = analysis.dataset, analysis.dataset.sample.controls
     names = [name for role, name in dataset.special.items() if role != "frequency"]
-    names += [name for name in dataset.members if name != dataset.predicted]
+    names += dataset.covariate_columns
     names += [*controls.categories, *controls.numbers] if controls else []
     known = {name: dataset.labels.get(name, name) for name in names}
     return {n: text for n, text in known.items() if text.strip()} | dict(

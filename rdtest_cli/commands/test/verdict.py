@@ -5,6 +5,7 @@ from math import exp
 
 from rdtest_cli.commands.computed.nearest_rows import nearest_rows
 from rdtest_cli.commands.presentation import layout
+from rdtest_cli.commands.presentation.score_advice import CLUMPS
 from rdtest_cli.commands.test.doubts import is_too_rough, rough_step
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.estimation.differences import DensityDifference
@@ -70,6 +71,8 @@ def _why_rejected(result: TestResult, names: list[str], digits: Digits) -> Itera
     yield from _rows_seen(result, blamed, digits)
     if digits.paper:
         return
+    if any(note.code == "clumps" for note in result.notes):
+        yield CLUMPS
     yield NEXT_STEP
     if result.analysis.estimates.covariates:
         yield LEAVE_OUT

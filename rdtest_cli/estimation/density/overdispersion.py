@@ -186,7 +186,7 @@ def _orthonormal(columns: Floats) -> Floats:
     return spanning
 
 
-def _vacant(cells: Cells, side: int, merged: int) -> int:
+def vacant_bins(cells: Cells, side: int, merged: int = 1) -> int:
     """How many of a side's first bins are all but empty, if that cannot be chance."""
     here, other = (binned(cells.counts[k], merged) for k in (side, 1 - side))
     filled = here > (merged * cells.grid.thin[side] if cells.grid else 0)
@@ -200,7 +200,7 @@ def _vacant(cells: Cells, side: int, merged: int) -> int:
 def overdispersion(cells: Cells, pairs: int) -> Overdispersion:
     """Measure it beyond each side's first bin that has rows, so that bunching is not noise."""
     merged = cells_in_bin(pairs)
-    vacant = _vacant(cells, 0, merged), _vacant(cells, 1, merged)
+    vacant = vacant_bins(cells, 0, merged), vacant_bins(cells, 1, merged)
     skipped = merged * (vacant[0] + 1), merged * (vacant[1] + 1)
     patterns: list[Pattern] = []
     windows: dict[int, _WideWindow] = {}

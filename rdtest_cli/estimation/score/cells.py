@@ -157,7 +157,7 @@ def _by_step(
 
 def _by_rank(sides: Sides, grid: Grid, method: Method) -> tuple[list[Ints], list[Floats], float]:
     """Give the same for a grid whose points are the scores that occur."""
-    points = [are_points(side.group_sizes, grid.thin[side.index]) for side in sides]
+    points = [are_points(s.scores, s.group_sizes, grid.thin[s.index], grid.step) for s in sides]
     scores = [side.sign * side.scores[points[side.index]] for side in sides]
     between = round((scores[1][0] - scores[0][0]) / grid.step) - 1 if method.donut else 0
     return [np.maximum(side.cumsum() - 1, 0) for side in points], scores, max(between, 0) / 2

@@ -40,10 +40,18 @@ class Grid:
     """How many rows near the cutoff lie between the points."""
 
 
-def are_points(sizes: Ints, thin: float) -> Flags:
-    """A score is no point if it is thin, and far thinner than a neighbour, unlike in a tail."""
-    padded = np.pad(sizes, 1)
-    return sizes > np.minimum(thin, THIN * np.maximum(padded[:-2], padded[2:]))
+def are_points(scores: Floats, sizes: Ints, thin: float, step: float) -> Flags:
+    """Tell an uneven grid's points from the stray scores between them.
+
+    A thin score is a point only as in a tail: about as full as its neighbours, and about a step
+    from them. Otherwise a run of strays would fill a window with cells of a row or two.
+    """
+    neighbours = np.pad(sizes, 1)
+    gaps = np.pad(np.diff(scores), 1, "edge") if len(scores) > 1 else np.full(2, step)
+    is_as_full = sizes > THIN * np.maximum(neighbours[:-2], neighbours[2:])
+    is_apart = gaps[:-1] + gaps[1:] >= step
+    points: Flags = (sizes > thin) | (is_as_full & is_apart)
+    return points
 
 
 def as_grid(sides: Sides, ties: str) -> tuple[Sides, Grid | None, bool]:
@@ -133,14 +141,23 @@ class _NearScores:
             gaps = np.concatenate([np.diff(s.scores[s.on_points(step)]) for s in self._sides])
             unbroken = np.count_nonzero(gaps < 1.5 * step) >= NEARLY_ALL * len(gaps)
             # Gaps among full scores are part of the scale, as weekends are among trading days.
-            return self._even(step) if unbroken or not are_full else self._by_rank()
+            uneven = self._if_uneven() if are_full and not unbroken else None
+            return uneven or self._even(step)
         if not are_full and (step := self._lattice(_quantile(self._gaps, SMALL_GAPS))):
             # Most points are empty. Rows that fell on them one by one would mostly lie alone.
             return self._even(step) if np.median(self._sizes) < 2 else None
         alike = np.abs(np.log(self._full_gaps / self._usual_gap)) <= np.log(2.01)
         # Shares of small counts are about evenly spaced too, but simple fractions hold heaps.
         is_even = alike.mean() >= MOST and not len(TiedScores(self._full_sides).heaps)
-        return self._by_rank() if is_even else None
+        return self._if_uneven() if is_even else None
+
+    def _if_uneven(self) -> Grid | None:
+        """Take the full scores as the points, if nearly all rows lie on them.
+
+        Otherwise they are heaps among other scores, as whole ounces are among grams.
+        """
+        grid = self._by_rank()
+        return grid if grid.rows_between <= (1 - NEARLY_ALL) * self._sizes.sum() else None
 
     def forced_grid(self) -> Grid:
         if step := self._lattice(float(self._gaps.min())):
@@ -158,8 +175,12 @@ class _NearScores:
         return Grid(step, (left, right), self._thin, between)
 
     def _by_rank(self) -> Grid:
-        between = sum(int(s.sizes @ ~are_points(s.sizes, THIN * s.usual)) for s in self._sides)
-        return Grid(float(self._full_gaps.mean()), None, self._thin, between)
+        step = float(self._full_gaps.mean())
+        between = sum(
+            int(side.sizes @ ~are_points(side.scores, side.sizes, thin, step))
+            for side, thin in zip(self._sides, self._thin, strict=True)
+        )
+        return Grid(step, None, self._thin, between)
 
     def _lattice(self, step: float) -> float | None:
         """Make the step precise, or give None unless nearly all rows lie on its points."""

@@ -1,10 +1,8 @@
 """Heaps on a continuous score."""
 
-import shlex
-
 import numpy as np
 import polars as pl
-from helpers import codes, design, run
+from helpers import design, run
 
 X, A, ROW = pl.col("x"), pl.col("a"), pl.int_range(pl.len())
 
@@ -28,16 +26,6 @@ def test_heaps_are_not_copies_of_one_unit():
     assert (result.score.kind, result.variance.units, result.reject) == ("continuous", None, True)
     assert reason(result) == "heaps"
     assert rejections(heaped) <= 5
-
-
-def test_the_note_on_heaps_gives_a_condition_that_drops_them():
-    result = run(frame := heaped())
-    (note,) = [notice.message for notice in result.notes if notice.code == "heaps"]
-    without = run(frame, where=shlex.split(note.partition("--where ")[2])[0].rstrip("."))
-    dropped = len(frame) - without.input.rows_used
-    heaped_rows = int(note.partition(" rows in heaps")[0].split()[-1])
-    assert 0.99 * heaped_rows <= dropped <= heaped_rows  # a row at the cutoff may stand alone
-    assert "heaps" not in codes(without.notes)
 
 
 def test_shares_of_small_counts_are_heaps_and_no_grid():

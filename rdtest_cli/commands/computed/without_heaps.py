@@ -1,0 +1,108 @@
+"""A condition for --where that leaves out the rows in heaps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.commands.computed.analysis import Analysis
+from rdtest_cli.data.dataset import Dataset
+from rdtest_cli.estimation.groups import Part
+from rdtest_cli.estimation.score.ties import TiedScores
+
+HEAP_FACTOR = 1.5
+"""A grid's recurring heaps have over so many times the rows of the usual point."""
+WHOLE = 1e-9
+
+
+class Exclusion(NamedTuple):
+    condition: str
+    """It includes the call's own condition, which a second --where would replace."""
+    rows: int
+    """How many more observations it drops."""
+    what: str
+    """Which those are, in words."""
+
+
+def without_heaps(analysis: Analysis) -> Exclusion | None:
+    """Name the heaps by their round scores if they have such, and otherwise by their size."""
+    dataset, earlier = analysis.dataset, analysis.options.where
+    parts = analysis.fitted.as_fitted.parts
+    heaps = [_heaped_scores(part) for part in parts]
+    if not any(map(len, heaps)):
+        return None
+    sample = dataset.sample
+    scores = _scores(dataset, sample.running, None)
+    heaped = np.concatenate(
+        [_scores(dataset, found, part.name) for found, part in zip(heaps, parts, strict=True)]
+    )
+    running = _spelt(dataset.special["running"])
+    if multiple := _common_multiple(heaped, scores, dataset):
+        is_dropped = _is_whole(scores / multiple)
+        condition, what = f"{running} % {multiple} != 0", f"at multiples of {multiple}"
+    else:
+        sizes, size = _sizes(dataset, scores, earlier)
+        most = int(sizes[~np.isin(scores, heaped)].max(initial=1))
+        is_dropped = sizes > most
+        condition, what = f"{size} <= {most}", f"at scores that over {most:,} share"
+    rows = int(is_dropped.sum() if sample.frequency is None else sample.frequency @ is_dropped)
+    if not 0 < rows < sample.size:
+        return None
+    return Exclusion(f"({earlier}) AND {condition}" if earlier else condition, rows, what)
+
+
+def _heaped_scores(part: Part) -> Floats:
+    """Give the heaps' distances from the cutoff. On a grid, small ones show only as they recur."""
+    structure, density = part.structure, part.estimates.density
+    rows = TiedScores(structure.sides).heaps if structure.grid else structure.heaped_rows
+    scores: Floats = np.unique(part.sample.running[rows])
+    if not len(scores) and density and (curve := density.curve) and curve.heap_period > 1:
+        logs = np.concatenate(curve.log_heaps)
+        scores = np.concatenate(curve.scores)[logs > np.median(logs) + np.log(HEAP_FACTOR)]
+    return scores
+
+
+def _scores(dataset: Dataset, distances: Floats, group: str | None) -> Floats:
+    """Add the cutoff again: the group's, or each row's. A column of cutoffs leaves distances."""
+    groups = dataset.sample.groups
+    if not (dataset.cutoffs and groups):
+        return distances + dataset.scale.offset(dataset.cutoff or 0.0, 0)
+    cutoffs = np.array([dataset.scale.offset(dataset.cutoffs[name], 0) for name in groups.names])
+    scores: Floats = distances + cutoffs[groups.names.index(group) if group else groups.of_row]
+    return scores
+
+
+def _common_multiple(heaped: Floats, scores: Floats, dataset: Dataset) -> int | None:
+    """Give the whole number that divides every heap's score, unless it divides most scores."""
+    if dataset.scale.dated or "cutoff_column" in dataset.special:
+        return None
+    if not _is_whole(heaped).all() or np.abs(heaped).max() > 1e15:
+        return None
+    multiple = int(np.gcd.reduce(np.rint(heaped).astype(np.int64)))
+    is_rare = multiple and _is_whole(np.unique(scores) / multiple).mean() <= 1 / 3
+    return multiple if is_rare else None
+
+
+def _sizes(dataset: Dataset, scores: Floats, earlier: str | None) -> tuple[Floats, str]:
+    """Give the size of each row's heap, and the expression that gives the same in --where.
+
+    REPEATS counts all rows of the file, so the score is blanked in those that the sample lacks.
+    """
+    special = {role: _spelt(name) for role, name in dataset.special.items()}
+    if dataset.sample.frequency is not None:
+        return dataset.sample.frequency, special["frequency"]
+    score = " - ".join(special[role] for role in ("running", "cutoff_column") if role in special)
+    needed = [f"({earlier})"] if earlier else []
+    needed += [f"NOT MISSING({_spelt(name)})" for name in dataset.dropped_for_gaps]
+    if needed:
+        score = f"IF({' AND '.join(needed)}, {score}, NULL)"
+    _, codes, counts = np.unique(scores, return_inverse=True, return_counts=True)
+    return counts[codes].astype(np.float64), f"repeats({score})"
+
+
+def _is_whole(values: Floats) -> Flags:
+    return np.abs(values - np.rint(values)) < WHOLE
+
+
+def _spelt(column: str) -> str:
+    return column if column.isidentifier() else '"' + column.replace('"', '""') + '"'

@@ -1,0 +1,91 @@
+"""Advice on a score whose holes, heaps, clumps or fractions can mislead the test."""
+
+from rdtest_cli.commands.computed.analysis import Analysis
+from rdtest_cli.commands.computed.vacancy import Vacancy, vacancy
+from rdtest_cli.commands.computed.without_heaps import without_heaps
+from rdtest_cli.data.dataset import Dataset
+from rdtest_cli.errors import InputError
+from rdtest_cli.estimation.groups import Part
+from rdtest_cli.estimation.score.shapes import are_clumped, simple_fractions
+from rdtest_cli.wording import counted, series, shell_words
+
+CLUMPS = (
+    "The rows come in clumps along the score, as households do in villages. Unless --cluster "
+    "names those, a valid design is rejected too often."
+)
+
+
+def advise_on_score(analysis: Analysis) -> None:
+    """Add the notes, or refuse a call whose own condition would pass for sorting."""
+    _on_heaps(analysis)
+    dataset, notices = analysis.dataset, analysis.notices
+    if analysis.fitted.undifferenced:  # what all groups share cancels in their differences
+        return
+    for part in analysis.fitted.parts:
+        if not (part.structure.kind and part.estimates.density):
+            continue
+        if hole := vacancy(part, dataset.left_out):
+            _on_vacancy(hole, part, analysis)
+        grid, sides = part.structure.grid, part.structure.sides
+        cutoff = dataset.cutoffs.get(part.name or "", dataset.cutoff) or 0.0
+        if fractions := simple_fractions(sides, cutoff):
+            _on_shares([*map(str, fractions[:3])], analysis)
+        elif not grid and part.sample.clusters is None and are_clumped(sides, part.method.donut):
+            notices.note("clumps", CLUMPS)
+
+
+def _on_heaps(analysis: Analysis) -> None:
+    """Rows in heaps may differ from the rest, which biases a jump (Barreca et al. 2016)."""
+    is_checked = analysis.estimates.score.kind is not None
+    if not (is_checked and analysis.estimates.covariates and (found := without_heaps(analysis))):
+        return
+    call = shell_words(["--where", found.condition])
+    # On a grid the emptied points would count as zeros.
+    if analysis.estimates.score.kind == "grid" and analysis.options.command != "bounds":
+        call += " --no-density"
+    analysis.notices.note(
+        "heaps",
+        "Rows in heaps may differ from the rest, and the covariates' jumps include them. To test "
+        f"without the {counted(found.rows, 'row')} {found.what}, use {call}.",
+    )
+
+
+def _on_shares(fractions: list[str], analysis: Analysis) -> None:
+    if all(note.code != "small_shares" for note in analysis.notices.notes):
+        analysis.notices.note(
+            "small_shares",
+            f"The scores look like shares of small counts, with piles at {series(fractions)}. A "
+            "share hides sorting by a vote or two, so test the margin in votes as well: --derive "
+            '"margin = yes - no" -x margin.',
+        )
+
+
+def _on_vacancy(hole: Vacancy, part: Part, analysis: Analysis) -> None:
+    rows = f"only {counted(hole.rows, 'row')}" if hole.rows else "no rows"
+    where = f"{_place(hole, part, analysis.dataset)}, just {hole.side} of the cutoff"
+    if part.name:
+        where += f" in {part.name}"
+    mend = f"--donut {hole.donut:.4g}, which leaves out both sides alike"
+    if hole.is_left_out and analysis.options.command != "bandwidth":
+        raise InputError(
+            f"--where leaves {rows} {where}. The density's test would take that for sorting. "
+            f"Add {mend}."
+        )
+    analysis.notices.note(
+        "empty_scores",
+        f"The data have {rows} {where}, which counts as sorting. If rows there were left out on "
+        f"purpose, add {mend}.",
+    )
+
+
+def _place(hole: Vacancy, part: Part, dataset: Dataset) -> str:
+    """Name the empty scores as the user knows them."""
+    if not part.structure.grid:
+        return f"within {hole.donut:.4g}"
+    cutoff, ends = dataset.cutoffs.get(part.name or "", dataset.cutoff), hole.scores[[0, -1]]
+    if cutoff is None:
+        name, (low, high) = "a distance of", (f"{end:.6g}" for end in abs(ends))
+    else:
+        name = f"{dataset.scale.name} ="
+        low, high = (dataset.scale.show(end, cutoff) for end in sorted(ends.tolist()))
+    return f"at {name} {low}" if len(hole.scores) == 1 else f"at {name} {low} to {high}"
