@@ -11,6 +11,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import peers
@@ -30,6 +31,7 @@ from measure import (
 from threadpoolctl import threadpool_limits
 
 import rdtest_cli
+from rdtest_cli.estimation.density import choice
 from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.wording import flag
@@ -110,6 +112,25 @@ def replication() -> None:
         times = race({"ours": ours, "theirs": partial(peers.python, frame)}, rounds=5)
     each = times["ours"] / reps
     row(duration(each), duration(times["theirs"]), f"{times['theirs'] / each:.0f}×")
+
+
+def closer_look() -> None:
+    heading("The closer look at 1,000 × 5", ["call", "without it", "with it", "ratio"])
+    frames = [paper_frame(1000, 5, replication=k) for k in range(100)]
+    works = {
+        "`test`": partial(over, frames, test),
+        "`simulate`": partial(rdtest_cli.simulate, n=1000, dim=5, reps=len(frames), jobs=1),
+    }
+
+    def without(work: Callable[[], object]) -> None:
+        with mock.patch.object(choice, "closer_look", lambda first, *_: first):
+            work()
+
+    for name, work in works.items():
+        with threadpool_limits(1):
+            times = race({"without": partial(without, work), "with": work}, rounds=15)
+        plain, closer = (time / len(frames) for time in times.values())
+        row(name, duration(plain), duration(closer), f"{closer / plain:.2f}")
 
 
 def start_up() -> None:
@@ -285,6 +306,7 @@ def permutations() -> None:
 SECTIONS = {
     "peers": against_peers,
     "replication": replication,
+    "closer-look": closer_look,
     "start-up": start_up,
     "scale": scale,
     "cliffs": cliffs,

@@ -1,7 +1,7 @@
 """Size and power in made-up designs: python benchmarks/size.py SECTION [SAMPLES [WORD ...]].
 
-The sections are drawn, bootstrap, units, grids, density, checks, slopes, margins, fisher,
-predicted, outcomes and bounds.
+The sections are drawn, bootstrap, units, grids, density, precise, departures, checks, slopes,
+margins, fisher, predicted, outcomes and bounds.
 Words pick rows by their names.
 """
 
@@ -18,12 +18,16 @@ from typing import NamedTuple
 
 import loky
 import numpy as np
-from designs import checks, density, drawn, grids, margins, outcomes, sorting, units
+from designs import checks, density, drawn, grids, margins, outcomes, precise, sorting, units
 from designs.parts import Drawn, Random
 from measure import heading, row
 
 from rdtest_cli import NotEstimableError, bounds
+from rdtest_cli.commands.computed.components import components
+from rdtest_cli.commands.computed.findings import departs_from_peers
+from rdtest_cli.commands.test.doubts import warn_of_doubts
 from rdtest_cli.estimation.groups import fit
+from rdtest_cli.estimation.provenance import Reason
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.inference.equivalence import RULES, statistics
 from rdtest_cli.inference.joint import Inference
@@ -31,14 +35,17 @@ from rdtest_cli.inference.margins import at_margins
 from rdtest_cli.inference.permutation import permuted
 from rdtest_cli.inference.romano_wolf import Bootstrap
 from rdtest_cli.inference.statistics import STATISTICS
+from rdtest_cli.notices import Notices
+from rdtest_cli.simulation.paper_world import PaperWorld
 from rdtest_cli.simulation.runner import KEEP_MEMORY, ONE_THREAD
+from rdtest_cli.simulation.worlds import Point
 
 Design = Callable[[Random], Drawn]
 Picked = Callable[[str], bool]
 SAMPLES, SHARES, DRAWS = 1000, 10, 199
 ALPHA = 0.05 + 1e-9
 """A drawn p-value of exactly 0.05 rejects, so that 199 draws can give a size of 5%."""
-PREDICTED_ALONE = "predicted alone"
+PREDICTED_ALONE, DOUBTFUL = "predicted alone", "doubtful pass"
 
 
 class Trial(NamedTuple):
@@ -52,7 +59,7 @@ class Trial(NamedTuple):
 
 def _size_and_power(test: str) -> list[Trial]:
     return [
-        Trial(None, {"size": test}),
+        Trial(None, {"size": test, DOUBTFUL: DOUBTFUL}),
         Trial(None, {"size, like rdrobust": test}, "ignore"),
         Trial("jump", {"power, jump": test}),
         Trial("sorting", {"power, sorting": test}),
@@ -94,12 +101,21 @@ def decisions(
 def _rejects(test: str, inference: Inference) -> bool:
     if test in STATISTICS:
         return STATISTICS[test].rejects(inference)
+    if test == DOUBTFUL:
+        return not STATISTICS["swald"].rejects(inference) and _is_doubtful(inference)
     # The predicted outcome stands last; with groups, the last group's does.
     if test == PREDICTED_ALONE:
         is_tested = inference.estimates.jumps[-1].name == "predicted"
         return is_tested and bool(inference.single_p_values[-1] < ALPHA)
     others = list(range(inference.count - 1))
     return inference.of_part(inference.estimates.only(others), others).sum_rejects
+
+
+def _is_doubtful(inference: Inference) -> bool:
+    adjusted = STATISTICS["swald"].adjusted_p_values(inference)
+    rows = components(inference, adjusted, np.ones(inference.count))
+    warn_of_doubts(rows, inference.estimates.jumps, ALPHA, notices := Notices())
+    return bool(notices.warnings)
 
 
 def _outcomes(name: str, trial: Callable[[Random], list[bool]], share: range) -> list[list[bool]]:
@@ -113,7 +129,7 @@ def _outcomes(name: str, trial: Callable[[Random], list[bool]], share: range) ->
 
 
 def _shares(
-    name: str, trial: Callable[[Random], list[bool]], samples: int, tests: int
+    name: str, trial: Callable[[Random], list[bool]], samples: int, tests: int, digits: int = 3
 ) -> list[str]:
     """On all cores. The design's name seeds its samples."""
     shares = [range(first, samples, SHARES) for first in range(SHARES)]
@@ -121,7 +137,7 @@ def _shares(
     if not found:
         return ["refused"] * tests
     refused = f" ({samples - len(found)} refused)" * (len(found) < samples)
-    return [f"{rate:.3f}{refused}" for rate in np.mean(found, axis=0)]
+    return [f"{rate:.{digits}f}{refused}" for rate in np.mean(found, axis=0)]
 
 
 def rates(
@@ -167,10 +183,10 @@ def by_trait(trials: Sequence[Trial], designs: int, picked: Picked, **fixed: str
 
 def singly(module: ModuleType, samples: int, picked: Picked) -> None:
     for title, designs in ("Size", module.VALID), ("Power", module.INVALID):
-        heading(title, ["design", "sWald, like rdrobust", "sWald", "Max"])
+        heading(title, ["design", "sWald, like rdrobust", "sWald", "Max", DOUBTFUL])
         for name in filter(picked, designs):
             peers = rates(name, designs[name], samples, ties="ignore")
-            row(name, *peers, *rates(name, designs[name], samples, ("swald", "max")))
+            row(name, *peers, *rates(name, designs[name], samples, ("swald", "max", DOUBTFUL)))
 
 
 def further_checks(samples: int, picked: Picked) -> None:
@@ -181,6 +197,20 @@ def further_checks(samples: int, picked: Picked) -> None:
             for kind, broken in product(checks.KINDS, (False, True))
         ]
         row(name, *map(" / ".join, zip(found[::2], found[1::2], strict=True)))
+
+
+def _departs(point: Point, random: Random) -> list[bool]:
+    fitted = fit(PaperWorld().draw(point, random), Method())
+    reason = fitted.estimates.densities[0].reason
+    return [departs_from_peers(fitted), reason == Reason.CLOSER_LOOK]
+
+
+def departures(samples: int, picked: Picked) -> None:
+    heading("Valid samples that leave the peers' numbers", ["design", "all causes", "closer look"])
+    for rows, covariates in product((500, 1000), (1, 5, 25)):
+        if picked(name := f"{rows:,} × {covariates}"):
+            trial = partial(_departs, Point(rows, covariates, 0.5, 0.5, 0.0, "last"))
+            row(name, *_shares(name, trial, 5 * samples, 2, digits=4))
 
 
 def _is_within(design: Design, random: Random) -> list[bool]:
@@ -227,6 +257,8 @@ SECTIONS = {
     "units": partial(singly, units),
     "grids": partial(singly, grids),
     "density": partial(singly, density),
+    "precise": partial(singly, precise),
+    "departures": departures,
     "checks": further_checks,
     "slopes": partial(singly, checks),
     "margins": at_the_margin,
