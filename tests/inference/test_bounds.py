@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from helpers import MANIPULATED, SAMPLE, codes, design, drawn, marks, run, with_gaps, words
 from scipy import stats
+from textbook import CENTRED, count_test
 
 import rdtest_cli
 from rdtest_cli import InputError, NotEstimableError
@@ -39,7 +40,11 @@ def numbers(result):
 @pytest.mark.parametrize("share", [0.1, 0.3, 0.7])
 def test_a_normal_outcome_has_the_closed_form(share):
     result = bounds(thinned(400_000, share), bandwidth=1, density_bandwidth=1)
-    assert result.share == pytest.approx(share, abs=3 * result.share_std_error)
+    # These are three standard errors of the count test on the expected counts. Of its 16 bins,
+    # it leaves out the one in which the scale ends.
+    expected = 200_000 / 16 * np.where(CENTRED < 0, 1 - share, 1)
+    error = (1 - share) * np.sqrt(count_test(expected, pairs=15)[1])
+    assert result.share == pytest.approx(share, abs=3 * error)
     reach = 2 * stats.norm.pdf(stats.norm.ppf(result.share)) / (1 - result.share)
     moves = result.estimate - result.lower, result.upper - result.estimate
     assert moves == pytest.approx((reach, reach), rel=0.03)  # three standard errors at 0.1

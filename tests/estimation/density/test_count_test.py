@@ -56,19 +56,14 @@ def test_the_count_test_is_a_weighted_logistic_regression():
 
 @given(seeds, st.sampled_from([3, 7, 40, 900]))
 def test_the_density_depends_on_the_split_and_not_on_how_it_is_written(seed, sd):
-    # Without any row on it, a cutoff of 26 would be taken for a point that the scale lacks.
-    frame = grid(1500, seed, sd).with_columns(x=pl.when(ROW < 2).then(25 + ROW).otherwise(X + 26))
-    first, *others = (
-        run(frame, None, **cutoff)
-        for cutoff in ({"cutoff": 25.5}, {"cutoff": 26}, {"cutoff": 25, "at_cutoff": "left"})
-    )
-    for other in others * (first.score.kind == "grid"):
-        assert_same_numbers(other, first, 1e-7)
-    as_drawn = grid(1500, seed, sd).with_columns(X + 26)
-    between = run(as_drawn, None, cutoff=25.5)
+    # So many rows tie often enough to make a grid of the sparsest scale too.
+    as_drawn = grid(4000, seed, sd).with_columns(X + 26)
     for cutoff, side in (26, "right"), (25, "left"):
-        if between.score.kind == "grid" and (as_drawn["x"] == cutoff).any():
-            assert_same_numbers(run(as_drawn, None, cutoff=cutoff, at_cutoff=side), between, 1e-7)
+        # Without any row on it, the cutoff would be taken for a point that the scale lacks.
+        frame = as_drawn.with_columns(x=pl.when(ROW == 0).then(cutoff).otherwise(X))
+        between, at = run(frame, None, cutoff=25.5), run(frame, None, cutoff=cutoff, at_cutoff=side)
+        assert (between.score.kind, at.score.kind) == ("grid", "grid")
+        assert_same_numbers(at, between, 1e-7)
 
 
 @pytest.mark.parametrize(
