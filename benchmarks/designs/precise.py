@@ -58,7 +58,7 @@ def votes(random: Random, as_share: bool, moved: float = 0.0) -> Sample:
 
 
 def two_marks(random: Random, by_binding: bool, moved: float = 0.0) -> Sample:
-    """The lower of two marks decides. People cross it upwards on one, and downwards on the other."""
+    """The lower of two marks decides. People cross upwards on one, and downwards on the other."""
     marks = random.normal(0.5, 1, (2, 10_000))
     crosses = (marks * [[-1], [1]] > 0) & (np.abs(marks) < 0.2)
     marks = np.where(crosses & (random.random(marks.shape) < moved), -marks, marks)

@@ -57,8 +57,8 @@ def test_decimals_line_up():
 
 
 def test_stars_follow_the_adjusted_p_values_and_digits_fix_the_decimals():
-    result = rdtest_cli.test(MANIPULATED, **COLUMNS, stars=True, digits=1)
-    assert [row["Jump"] for row in table(result)[:3]] == ["0.0***", "2.6*", "11.3***"]
+    result = rdtest_cli.test(MANIPULATED, **COLUMNS, stars=True, digits=1, like_rdrobust=True)
+    assert [row["Jump"] for row in table(result)[:3]] == ["0.0**", "2.6*", "11.3***"]
     assert "Stars mark adjusted p-values" in result.render("tex")
 
 

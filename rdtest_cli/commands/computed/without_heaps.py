@@ -44,7 +44,7 @@ def without_heaps(analysis: Analysis) -> Exclusion | None:
         sizes, size = _sizes(dataset, scores, earlier)
         most = int(sizes[~np.isin(scores, heaped)].max(initial=1))
         is_dropped = sizes > most
-        condition, what = f"{size} <= {most}", f"at scores that over {most:,} share"
+        condition, what = f"{size} <= {most}", f"at scores that hold more than {most:,}"
     rows = int(is_dropped.sum() if sample.frequency is None else sample.frequency @ is_dropped)
     if not 0 < rows < sample.size:
         return None
