@@ -85,13 +85,19 @@ def quantile_sd(sides: Sides) -> float:
     most each side's 90th percentile, from the middle of the innermost scores.
     """
     left, right = sides
-    ranks = [side.group_sizes.cumsum() - side.group_sizes / 2 for side in sides]
+    wanted = np.array([0.05, 0.25, 0.75, 0.95])
+    from_cutoff = np.abs(wanted * sides.size - left.size)
+    ranks, distances = zip(
+        *(side.scores_around(np.append(from_cutoff, [0, 0.9 * side.size])) for side in sides),
+        strict=True,
+    )
     shares = np.append(left.size - ranks[0][::-1], left.size + ranks[1]) / sides.size
-    scores = np.append(-left.scores[::-1], right.scores)
-    low, lower, upper, high = np.interp([0.05, 0.25, 0.75, 0.95], shares, scores)
+    low, lower, upper, high = np.interp(
+        wanted, shares, np.append(-distances[0][::-1], distances[1])
+    )
     ends = (
-        np.interp(0.9 * side.size, rank, side.scores) - side.sign * sides.middle
-        for side, rank in zip(sides, ranks, strict=True)
+        np.interp(0.9 * side.size, ranks[k], distances[k]) - side.sign * sides.middle
+        for k, side in enumerate(sides)
     )
     return float(min((upper - lower) / NORMAL_IQR, (high - low) / 3.29, *ends))
 

@@ -158,6 +158,16 @@ class Side:
         """The distance of an observation, counted from 0."""
         return float(self.distance[self._rows_for(index + 1) - 1])
 
+    def scores_around(self, ranks: Floats) -> tuple[Floats, Floats]:
+        """Give the mid-ranks and distances of the scores next to these ranks, from the inside out.
+
+        They are enough to interpolate at those ranks, and need no pass over all rows.
+        """
+        nearest = self.distinct_among(self._rows_for(ranks.astype(np.intp)))
+        groups = np.unique((nearest[:, None] + np.arange(-2, 3)).clip(0, self.distinct - 1))
+        before, after = (self.observations_among(self.starts[groups + k]) for k in (0, 1))
+        return (before + after) / 2, self.distance[self.starts[groups]]
+
     def for_each_row(self, by_group: Ints, count: int) -> Ints:
         """Repeat a value for each group over its rows, for the first `count` rows."""
         if self.distinct == len(self):
