@@ -26,6 +26,15 @@ def test_a_fit_to_an_empty_side_ends_with_means_of_zero():
     assert (trials * expit(BASIS @ fit_counts(BASIS, 0 * trials, trials=trials))).max() < 1e-9
 
 
+def test_a_fit_to_cells_that_are_empty_by_turns_ends_too():
+    trials, line = np.full(16, 40.0), cubic(np.arange(16.0))[:, :2]
+    for first in range(1, 15):
+        counts = np.where(np.arange(16) < first, trials, 0)
+        weights = 1 - np.arange(0.5, 16) / 16
+        fitted = trials * expit(line @ fit_counts(line, counts, weights, trials=trials))
+        assert fitted == pytest.approx(counts, abs=1e-6)
+
+
 @pytest.mark.parametrize("options", [{}, {"deriv": 1}, {"window": 3}])
 def test_a_fit_that_does_not_converge_is_refused(monkeypatch, options):
     monkeypatch.setattr(regression, "MOST_STEPS", 1)

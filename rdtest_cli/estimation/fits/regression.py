@@ -8,7 +8,9 @@ from rdtest_cli.errors import FitError
 
 CUBIC_TERMS = 4
 MOST_STEPS = 200
-SETTLED_INDEX, SETTLED_GAIN = 1e-7, 1e-14
+END = 40
+"""Fitted logs and logits stay within this, where their exponentials are still exact enough."""
+SETTLED_INDEX, SETTLED_GAIN = 1e-7, 1e-11
 """A fit has converged when a step moves no fitted log by more than the first of these.
 
 Beside empty cells a coefficient runs off without end. Such a fit has converged when a step adds
@@ -46,11 +48,13 @@ def fit_counts(
         information = trials * share * (1 - share)
     coefficients = _weighted_fit(basis, working, weights * information)
     for _ in range(MOST_STEPS):
-        index = np.clip(basis @ coefficients + offsets, -40, 40)
+        index = np.clip(basis @ coefficients + offsets, -END, END)
         means = np.exp(index) if trials is None else trials * expit(index)
         information = np.maximum(means if trials is None else means * expit(-index), 1e-12)
         change = _weighted_fit(basis, (counts - means) / information, weights * information)
         moves = basis @ change
+        # A cell that has reached its end goes no further, and so must not shorten the step.
+        moves[index * np.sign(moves) >= END] = 0
         largest = float(np.abs(moves).max())
         coefficients += change / max(1.0, largest / 2)
         if largest < SETTLED_INDEX or (weights * information * moves**2).max() < SETTLED_GAIN:
