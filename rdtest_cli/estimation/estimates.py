@@ -11,7 +11,7 @@ import numpy as np
 from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.provenance import CountedCurve, Estimator, Reason
-from rdtest_cli.estimation.sample import Sample, standard_deviation
+from rdtest_cli.estimation.sample import Role, Sample, standard_deviation
 
 T = TypeVar("T")
 DENSITY = "density"
@@ -98,6 +98,7 @@ class Jump(ABC):
     """Whether the selected bandwidth was too narrow to fit."""
     score_noise: ScoreNoise | None = None
     group: str | None = None
+    role: Role = field(default="covariate", kw_only=True)
     of_slopes: bool = field(default=False, kw_only=True)
     influence: list[Floats] = field(default_factory=list, kw_only=True, compare=False, repr=False)
     """Its independent parts, from which its covariance with other groups' jumps follows."""
@@ -161,6 +162,7 @@ class DensityJump(Jump):
     kind = "density"
     bandwidth_option = "density_bandwidth"
 
+    role: Role = field(default="density", kw_only=True)
     factors: Pair = (1.0, 1.0)
     """Sampling weights have multiplied each side's density by these."""
     roughness: float = field(default=1.0, kw_only=True)
@@ -240,7 +242,7 @@ class Variance:
 
 @dataclass(frozen=True)
 class Estimates:
-    """The k jumps, the density's first, with their k × k covariance."""
+    """The k jumps, with their k × k covariance."""
 
     jumps: tuple[Jump, ...]
     covariance: Floats
@@ -272,6 +274,15 @@ class Estimates:
     def density(self) -> DensityJump | None:
         """The density's jump; with groups, the first group's."""
         return next(iter(self.densities), None)
+
+    def places(self, *roles: Role) -> list[int]:
+        """Where the components with these roles stand."""
+        return [k for k, jump in enumerate(self.jumps) if jump.role in roles]
+
+    def the(self, role: Role) -> tuple[Jump, float]:
+        """Give the only component with this role, and its standard error."""
+        (place,) = self.places(role)
+        return self.jumps[place], float(self.std_errors[place])
 
     @cached_property
     def values(self) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from math import isnan
+from typing import Literal
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from rdtest_cli.errors import NotEstimableError
 MISSING = ": missing"
 """This suffix marks a covariate that says whether another one is missing."""
 MOST_EXPANDED = 50_000_000
+Role = Literal["density", "covariate", "outcome", "treatment"]
 STORED_ERROR = 1e-6
 """A score this near a donut's or a window's edge, relatively, is on it: 0.3 − 0.1 is not 0.2."""
 
@@ -97,6 +99,8 @@ class Sample:
     links: Ints | None = None
     """In one group's sample, the codes of the clusters or units that other groups have too."""
     cluster_name: str = "cluster"
+    roles: Mapping[str, Role] = field(default_factory=dict)
+    """The columns among `covariates` that are fitted alike, but are an outcome or a treatment."""
 
     @property
     def size(self) -> int:
@@ -129,7 +133,18 @@ class Sample:
             self.groups and replace(self.groups, of_row=self.groups.of_row[keep]),
             None if self.links is None else self.links[keep],
             self.cluster_name,
+            self.roles,
         )
+
+    def role_of(self, name: str) -> Role:
+        return self.roles.get(name, "covariate")
+
+    def named(self, role: Role) -> list[str]:
+        return [name for name in self.covariates if self.role_of(name) == role]
+
+    def with_columns(self, role: Role, columns: Mapping[str, Floats]) -> "Sample":
+        roles = {**self.roles, **dict.fromkeys(columns, role)}
+        return replace(self, covariates={**self.covariates, **columns}, roles=roles)
 
     def outside(self, radius: float) -> "Sample":
         """Drop the rows in a donut."""

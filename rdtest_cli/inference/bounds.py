@@ -42,7 +42,7 @@ class Sorting:
                 "The density's limits are not positive, so they give no share. Give --share and "
                 "--sorted-to, or drop --like-rdrobust."
             )
-        theta, error = logs[1] - logs[0], logs[2] * float(estimates.std_errors[0])
+        theta, error = logs[1] - logs[0], logs[2] * estimates.the("density")[1]
         return cls(
             theta >= 0 if right is None else right, theta, error, density.df, right is not None
         )

@@ -34,19 +34,19 @@ class JumpRange:
 
 
 class TrimmedJumps:
-    """For the last covariate of `estimates`, in its own window."""
+    """For the outcome of `estimates`, in its own window."""
 
     def __init__(
         self, sample: Sample, estimates: Estimates, dependence: Dependence, method: Method
     ) -> None:
-        self.jump = estimates.jumps[-1]
+        self.jump, std_error = estimates.the("outcome")
         self._outcome = sample.covariates[name := self.jump.name]
         self._is_right = sample.right(method.at_cutoff)
         self._cases = CompleteCases(
             name, self._outcome, dependence.as_found(estimates.variance), method
         )
         self._bandwidths = np.array([[self.jump.left.bandwidth], [self.jump.right.bandwidth]])
-        plain = self.jump.estimate, estimates.std_errors[-1], self.jump.df
+        plain = self.jump.estimate, std_error, self.jump.df
         ends, std_errors, df = (np.full(2, value) for value in plain)
         self.untrimmed = JumpRange(ends, std_errors, df)
         self._distributions = []

@@ -42,7 +42,8 @@ def scores_like(structure: ScoreStructure, estimates: Estimates, method: Method)
             "scores have the same number of rows. Drop it: drift is mimicked without it."
         )
     density = estimates.density
-    level = _levelling(structure.sides) if density and abs(estimates.t[0]) > CLEAR_T else 1.0
+    has_step = any(abs(estimates.t[k]) > CLEAR_T for k in estimates.places("density"))
+    level = _levelling(structure.sides) if has_step else 1.0
     if units is not None:
         return _Units(structure, units, level)
     if are_cells:

@@ -205,3 +205,15 @@ def test_wrong_calls(options, words):
 def test_columns_without_noise(change, words):
     with pytest.raises(rdtest_cli.NotEstimableError, match=words):
         pretest(frame=FRAME.with_columns(**change))
+
+
+def test_a_wiggly_outcome_leaves_the_covariates_errors_alone():
+    x = pl.col("x")
+    frame = design(8000).with_columns(y=pl.col("a") + pl.col("b") + 2 * (40 * x).sin())
+    result = rdtest_cli.pretest(frame, running="x", covariates="a,c", outcome="y")
+    tested = rdtest_cli.test(frame, running="x", covariates="a,c")
+    assert result.analysis.estimates.std_errors == pytest.approx(
+        [row.std_error for row in tested.components]
+    )
+    alone = rdtest_cli.test(frame, running="x", covariates="y").components["y"]
+    assert (result.outcome.std_error, alone.inflation > 2) == (pytest.approx(alone.std_error), True)

@@ -71,7 +71,7 @@ def bounds(data: Any, options: BoundsOptions) -> BoundsResult:
         share_std_error=sorting.std_error if options.share is None else None,
         sorted_to=side,
         breakdown_share=breakdown_share(trimmed, sorting.right, alpha),
-        outcome=Effect.of(trimmed.jump, float(estimates.std_errors[-1]), alpha),
+        outcome=Effect.of(*estimates.the("outcome"), alpha),
         share_in_outcome_window=nearer.share if nearer else None,
         trimmed=trimmed,
         **conclude_analysis(analysis, VIEWS),
@@ -84,7 +84,8 @@ def _in_outcomes_window(part: Part, right: bool | None) -> Sorting | None:
     Sorters who land close to the cutoff bend the outcome's curve, which narrows its window. They
     are then a larger share of the rows that are trimmed than the density's wide fit finds.
     """
-    method, (density, outcome) = part.method, part.estimates.jumps
+    method = part.method
+    (density, _), (outcome, _) = part.estimates.the("density"), part.estimates.the("outcome")
     bandwidth = min(outcome.left.bandwidth, outcome.right.bandwidth)
     is_narrow = bandwidth - method.donut < MUCH_NARROWER * (density.left.bandwidth - method.donut)
     if not is_narrow or method.density_bandwidth or not method.counts:
@@ -127,7 +128,7 @@ def _analyse(data: Any, options: BoundsOptions) -> Analysis:
         raise NotEstimableError(
             f"The density is {item.reason}, so it gives no share. Give --share and --sorted-to."
         )
-    if not part.estimates.covariates[0].varies_within_scores:
+    if not all(jump.varies_within_scores for jump in part.estimates.covariates):
         raise NotEstimableError(
             f"{quoted(name)} has one value for each score, as a cell's mean does, so its highest "
             "and lowest values cannot be trimmed. Give a row for each value of the outcome."

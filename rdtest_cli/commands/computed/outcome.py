@@ -36,13 +36,13 @@ class Effect:
 
 
 def with_outcome(sample: Sample, name: str, outcome: Floats, method: Method) -> Part:
-    """Estimate the sample with the outcome as its last covariate, which must not be skipped."""
-    sample = replace(sample, covariates={**sample.covariates, name: outcome})
+    """Estimate the sample with the outcome among its columns. It must not be skipped."""
+    sample = sample.with_columns("outcome", {name: outcome})
     try:
         part = Part.of(None, sample, method)
         faults = [f"is {item.reason}" for item in part.estimates.skipped if item.name == name]
     except NothingToTestError as error:
-        faults = [f"is {error.skipped[-1].reason}"]
+        faults = [f"is {item.reason}" for item in error.skipped if item.name == name]
     except UnusableColumnError as error:
         if error.args[0] != name:
             raise
@@ -55,7 +55,7 @@ def with_outcome(sample: Sample, name: str, outcome: Floats, method: Method) -> 
 def with_prediction(
     sample: Sample, name: str, outcome: Floats, component: str, method: Method
 ) -> tuple[Sample, Prediction]:
-    """Add the predicted outcome as the last covariate."""
+    """Add the predicted outcome as one more covariate."""
     if not (window := method.window or method.bandwidths.get(component)):
         alone = replace(sample, covariates={}, groups=None, controls=None)
         (jump,) = with_outcome(alone, name, outcome, replace(method, density=False)).estimates.jumps

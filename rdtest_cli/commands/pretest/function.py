@@ -22,7 +22,7 @@ from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError, NotEstimableError
 from rdtest_cli.estimation.estimates import Estimates
 from rdtest_cli.estimation.groups import Fitted
-from rdtest_cli.estimation.sample import Sample
+from rdtest_cli.estimation.sample import Role, Sample
 from rdtest_cli.inference.pretest import Pretest
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.options.declaration import repeated_options
@@ -39,6 +39,7 @@ def _panels(result: PretestResult) -> list[Panel]:
 
 
 VIEWS = Views(document, caveats, _panels)
+TESTED: tuple[Role, ...] = "density", "covariate"
 
 
 @taking(PretestOptions)
@@ -51,11 +52,12 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
     """
     analysis, sample, stacked = _analyses(data, options)
     tested, notices = analysis.estimates, analysis.notices
-    effect = Effect.of(stacked.jumps[-1], float(stacked.std_errors[-1]), options.alpha)
+    outcome, std_error = stacked.the("outcome")
+    effect = Effect.of(outcome, std_error, options.alpha)
     covariates = [jump.name for jump in tested.covariates]
     dependence = analysis.fitted.parts[0].structure.dependence.as_found(stacked.variance)
     adjusted = adjusted_jump(sample, dependence, effect.name, covariates, analysis.method)
-    diagnose(analysis.fitted, notices, [stacked.jumps[-1], adjusted.jump])
+    diagnose(analysis.fitted, notices, [outcome, adjusted.jump])
     if adjusted.collinear.any():
         dropped = [name for name, gone in zip(covariates, adjusted.collinear, strict=True) if gone]
         notices.warn(
@@ -65,20 +67,18 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
             dropped,
         )
 
-    # From here on all is in standard errors, with a leading zero for the density if it is tested.
-    lead = len(tested.jumps) - len(covariates)
-    bias_per_shift = np.pad(adjusted.gamma, (lead, 0)) * tested.std_errors / effect.std_error
+    # From here on all is in standard errors.
+    bias_per_shift = _by_component(tested, adjusted.gamma) * tested.std_errors / effect.std_error
     sums = statistic_named(options.stat).passes_within == "ball"
-    model = Pretest(
-        tested.correlation, stacked.correlation[-1, :-1], sums, options.alpha, options.seed
-    )
+    (to_outcome,) = stacked.correlation[np.ix_(stacked.places("outcome"), stacked.places(*TESTED))]
+    model = Pretest(tested.correlation, to_outcome, sums, options.alpha, options.seed)
     if options.power is None:
         named = by_covariate("delta", options.shifts, analysis.dataset.members)
         jumps = np.array([jump.pick(options.density_delta, named) or 0.0 for jump in tested.jumps])
         shift = _within_reach(jumps / tested.std_errors)
         reached = model.power(shift)
     else:
-        unit = np.pad(_direction(options.direction, covariates, adjusted.gamma), (lead, 0))
+        unit = _by_component(tested, _direction(options.direction, covariates, adjusted.gamma))
         shift = unit * model.size_for_power(unit, options.power, float(bias_per_shift @ unit))
         jumps, reached = shift * tested.std_errors, options.power
     always = model.unconditional(float(bias_per_shift @ shift))
@@ -93,8 +93,8 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
         outcome=effect,
         adjusted=Effect.of(adjusted.jump, adjusted.std_error, options.alpha),
         beta=dict(zip(covariates, adjusted.gamma.tolist(), strict=True)),
-        delta=dict(zip(covariates, jumps[lead:].tolist(), strict=True)),
-        density_delta=float(jumps[0]) if lead else None,
+        delta=dict(zip(covariates, jumps[tested.places("covariate")].tolist(), strict=True)),
+        density_delta=next(iter(jumps[tested.places("density")].tolist()), None),
         power=reached,
         unconditional_bias=always.bias * effect.std_error,
         conditional_bias=passed.bias * effect.std_error if passed else None,
@@ -107,7 +107,7 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
 
 
 def _analyses(data: Any, options: Options) -> tuple[Analysis, Sample, Estimates]:
-    """The analysis of the diagnostics, and the sample and estimates with the outcome added last."""
+    """The analysis of the diagnostics, and the sample and estimates that have the outcome too."""
     if options.running and not options.covariates:
         raise InputError("`pretest` traces bias through covariates. Name some with --covariates.")
     notices = repeated_options(options)
@@ -120,12 +120,19 @@ def _analyses(data: Any, options: Options) -> tuple[Analysis, Sample, Estimates]
     method = method_of(options, by_covariate("bandwidth", options.bandwidths, members))
     part = with_outcome(dataset.sample, name, dataset.outcome, method)
     stacked = part.estimates
-    if len(stacked.covariates) == 1:
+    if not stacked.places("covariate"):
         skipped = listed([item.name for item in stacked.skipped])
         raise NotEstimableError(f"No covariate varies near the cutoff: {skipped}. Name others.")
-    tested = stacked.only(range(len(stacked.jumps) - 1))
+    tested = stacked.only(stacked.places(*TESTED))
     fitted = Fitted([replace(part, sample=dataset.sample, estimates=tested)], [], tested)
     return Analysis(options, notices, dataset, method, fitted), part.sample, stacked
+
+
+def _by_component(tested: Estimates, of_covariates: Floats) -> Floats:
+    """Put in a zero for the density, if it is tested."""
+    values = np.zeros(len(tested.jumps))
+    values[tested.places("covariate")] = of_covariates
+    return values
 
 
 def _direction(direction: str | None, covariates: Sequence[str], beta: Floats) -> Floats:

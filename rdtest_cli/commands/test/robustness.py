@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from rdtest_cli.arrays import Pair
 from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.commands.presentation.warnings import diagnose
 from rdtest_cli.data.columns.running import check_both_sides
 from rdtest_cli.errors import InputError, NotEstimableError, RdtestError
-from rdtest_cli.estimation.estimates import Skipped
+from rdtest_cli.estimation.estimates import Jump, Skipped
 from rdtest_cli.estimation.groups import Fitted, fit
 from rdtest_cli.estimation.provenance import COUNT_TEST
 from rdtest_cli.estimation.sample import Method, Sample
@@ -51,6 +52,9 @@ def at_scaled_bandwidths(
     parts = {part.name: part for part in [*fitted.as_fitted.parts, fitted.shares] if part}
 
     def repeat(scale: float) -> ScaledTest:
+        def scaled_pair(jump: Jump) -> Pair:
+            return scale * jump.left.bandwidth, scale * jump.right.bandwidth
+
         def adapt(name: str | None, sample: Sample) -> tuple[Sample, Method]:
             if method.window:
                 return sample, replace(
@@ -60,12 +64,10 @@ def at_scaled_bandwidths(
                 raise NotEstimableError("It has no bandwidths to scale.")
             estimates = parts[name].estimates
             tested = {jump.name: sample.covariates[jump.name] for jump in estimates.covariates}
-            pairs = [(scale * j.left.bandwidth, scale * j.right.bandwidth) for j in estimates.jumps]
-            density = pairs.pop(0) if estimates.density else None
             scaled = replace(
                 method,
-                bandwidths=dict(zip(tested, pairs, strict=True)),
-                density_bandwidth=density,
+                bandwidths={jump.name: scaled_pair(jump) for jump in estimates.covariates},
+                density_bandwidth=scaled_pair(estimates.density) if estimates.density else None,
                 counts=any(jump.estimator == COUNT_TEST for jump in estimates.densities),
             )
             return replace(sample, covariates=tested), scaled

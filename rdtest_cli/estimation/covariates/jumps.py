@@ -33,15 +33,22 @@ LEAST_GROWTH = 1.5
 def checked(estimate: Callable[[Dependence], Estimates], dependence: Dependence) -> Estimates:
     """Estimate from rows and units, unless one covariate shows that those are not enough.
 
-    Noise along the score is then measured in all covariates, as the check misses it in some.
+    Noise along the score is then measured in all columns, as the check misses it in some. An
+    outcome or a treatment that shows such noise speaks for itself alone.
     """
     plain = estimate(dependence)
-    if not (names := failing(plain.covariates)):
+    covariates = failing([jump for jump in plain.covariates if jump.role == "covariate"])
+    others = {jump.name for jump in plain.covariates if jump.role != "covariate"}
+    others &= failing(plain.covariates)
+    if not (covariates or others):
         return plain
     binned = estimate(replace(dependence, in_bins=True))
     both = zip(binned.jumps, binned.sampling_covariance.diagonal(), strict=True)
     grown = {j.name for j, variance in both if j.noise_variance >= (LEAST_GROWTH - 1) * variance}
-    return binned if names & grown else plain
+    if covariates & grown:
+        return binned
+    noisy = {jump.name: jump for jump in binned.jumps if jump.name in others & grown}
+    return replace(plain, jumps=tuple(noisy.get(jump.name, jump) for jump in plain.jumps))
 
 
 def covariate_jumps(sample: Sample, dependence: Dependence, method: Method) -> Estimates:
@@ -72,6 +79,8 @@ def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estim
         found |= batch
         progress.report("Estimating", len(found), len(columns) + 1)
     jumps = [item for item in map(found.get, columns) if isinstance(item, CovariateJump)]
+    if sample.roles:
+        jumps = [replace(jump, role=sample.role_of(jump.name)) for jump in jumps]
     skipped = tuple(item for item in map(found.get, columns) if isinstance(item, Skipped))
     by_part = zip(*(jump.influence for jump in jumps), strict=True)
     sampling = sum(map(gram, by_part), np.zeros((len(jumps), len(jumps))))

@@ -84,7 +84,7 @@ def quantile_sd(sides: Sides) -> float:
     A skewed score ends soon on one side, where no low polynomial follows it. So the result is at
     most each side's 90th percentile, from the middle of the innermost scores.
     """
-    left, right = sides
+    left = sides[0]
     wanted = np.array([0.05, 0.25, 0.75, 0.95])
     from_cutoff = np.abs(wanted * sides.size - left.size)
     ranks, distances = zip(
