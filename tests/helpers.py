@@ -74,13 +74,16 @@ def hushed():
         yield
 
 
-def peer_jump(z, x, **options):
-    """rdrobust's bias-corrected jump, in this project's terms."""
+def peer_jump(z, x, rho=1, **options):
+    """rdrobust's bias-corrected jump, in this project's terms. Its own default is rho=None."""
     from rdrobust import rdrobust
 
     with hushed():
-        fit = rdrobust(np.asarray(z), np.asarray(x), rho=1, **options)
+        fit = rdrobust(np.asarray(z), np.asarray(x), rho=rho, **options)
     return {
+        "conventional": fit.coef.loc["Conventional"].item(),
+        "bias_bandwidth_left": fit.bws.loc["b", "left"],
+        "bias_bandwidth_right": fit.bws.loc["b", "right"],
         "estimate": fit.coef.loc["Robust"].item(),
         "std_error": fit.se.loc["Robust"].item(),
         "bandwidth_left": fit.bws.loc["h", "left"],
@@ -93,7 +96,7 @@ def peer_jump(z, x, **options):
 def assert_agrees(ours, theirs):
     """To 1e-6; for an estimate, which may be near zero, to 1e-6 of its standard error."""
     for key, wanted in theirs.items():
-        slack = 1e-6 * theirs["std_error"] if key == "estimate" else 0
+        slack = 1e-6 * theirs["std_error"] if key in ("estimate", "conventional") else 0
         assert getattr(ours, key) == pytest.approx(wanted, rel=1e-6, abs=slack), key
 
 

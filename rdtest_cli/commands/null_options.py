@@ -6,6 +6,7 @@ from math import floor
 from rdtest_cli.errors import InputError
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.options.declaration import Option, Switch, switch, whole
+from rdtest_cli.options.shared import Options
 
 RESAMPLES = 1000
 SMALL_SAMPLE: Switch = switch(
@@ -24,15 +25,15 @@ def require_enough_draws(option: str, count: int, alpha: float) -> None:
         )
 
 
-def bootstrap_count(
-    count: int | None, tests: Iterable[str], alpha: float, covariates: int
-) -> int | None:
+def bootstrap_count(options: Options, tests: Iterable[str], covariates: int) -> int | None:
     """None unless one of the tests resamples."""
+    count: int | None = options.if_declared("bootstrap")
     if not any(statistic_named(name).resamples for name in tests):
         if count is not None:
             raise InputError("--bootstrap is for --stat romano-wolf. Add that, or drop it.")
         return None
     if not covariates:
         raise InputError("--stat romano-wolf resamples covariates. Add some, or use --stat max.")
-    require_enough_draws("bootstrap", count or RESAMPLES, alpha)
+    options.require_one_bandwidth("--stat romano-wolf")
+    require_enough_draws("bootstrap", count or RESAMPLES, options.alpha)
     return count or RESAMPLES

@@ -66,7 +66,9 @@ def as_shares(
     shares = replace(sample, covariates=columns, controls=None, groups=None)
     given = dict.fromkeys(columns, method.density_bandwidth) if method.density_bandwidth else {}
     kept = np.delete(np.arange(len(sample.running)), heaped)
-    return shares.subset(kept), replace(method, bandwidths=given)
+    return shares.subset(kept), replace(
+        method, bandwidths=given, bias_bandwidth="same", bias_bandwidths={}
+    )
 
 
 def share_jumps(shares: Sample, structure: ScoreStructure, method: Method) -> Estimates:
@@ -128,8 +130,8 @@ def _from_share(stacked: Estimates, place: int, density: Jump, odds: float) -> t
     jump = DensityDifference(
         density.name,
         slope * share.estimate,
-        _flat(share.left, left),
-        _flat(share.right, left + slope * share.estimate),
+        replace(_flat(share.left, left), bias_bandwidth=None),
+        replace(_flat(share.right, left + slope * share.estimate), bias_bandwidth=None),
         share.effective_rows,
         share.df,
         group=density.group,
@@ -138,6 +140,10 @@ def _from_share(stacked: Estimates, place: int, density: Jump, odds: float) -> t
         reason=Reason.OPTION,
     )
     return jump, slope * (np.arange(len(stacked.jumps)) == place)
+
+
+def _less(value: float | None, base: float | None) -> float | None:
+    return None if value is None or base is None else value - base
 
 
 def _flat(limit: Limit, value: float) -> Limit:
@@ -179,6 +185,7 @@ def _difference(stacked: Estimates, place: int, base: int) -> tuple[Jump, Floats
         estimate=(right - left) - (base_right - base_left),
         left=_flat(jump.left, left - base_left),
         right=_flat(jump.right, right - base_right),
+        conventional=_less(jump.conventional, other.conventional),
         df=pooled(jump.df, other.df),
         effective_rows=pooled(jump.effective_rows, other.effective_rows),
     )

@@ -48,6 +48,8 @@ class Limit:
     """The bandwidths that the selector passed through."""
     slope_sign: int = 0
     """The side's sign if the slope is tested, and 0 if the level is."""
+    bias_bandwidth: float | None = None
+    """That at which a covariate's bias was estimated."""
 
     @property
     def value(self) -> float:
@@ -99,6 +101,8 @@ class Jump(ABC):
     score_noise: ScoreNoise | None = None
     group: str | None = None
     role: Role = field(default="covariate", kw_only=True)
+    conventional: float | None = field(default=None, kw_only=True)
+    """A fitted covariate's jump before its bias is removed."""
     of_slopes: bool = field(default=False, kw_only=True)
     influence: list[Floats] = field(default_factory=list, kw_only=True, compare=False, repr=False)
     """Its independent parts, from which its covariance with other groups' jumps follows."""

@@ -10,6 +10,7 @@ import numpy as np
 from rdtest_cli.arrays import Flags, Floats, Ints, Pair
 from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.options.parsing import BiasBandwidth
 
 MISSING = ": missing"
 """This suffix marks a covariate that says whether another one is missing."""
@@ -177,6 +178,9 @@ class Method:
     density: bool = True
     bandwidths: Mapping[str, Pair] = field(default_factory=dict)
     """The covariates that are not named here have their bandwidths selected."""
+    bias_bandwidth: BiasBandwidth = "same"
+    bias_bandwidths: Mapping[str, BiasBandwidth] = field(default_factory=dict)
+    """For the covariates that have one of their own."""
     density_bandwidth: Pair | None = None
     deriv: int = 0
     ties: str = "auto"
@@ -186,6 +190,11 @@ class Method:
     window: Pair | None = None
     groups: int = 1
     """How many groups are estimated side by side."""
+
+    def bias_bandwidth_of(self, name: str) -> BiasBandwidth:
+        """As in rdrobust, a given bandwidth serves for the bias too, unless another is given."""
+        wanted = self.bias_bandwidths.get(name, self.bias_bandwidth)
+        return "same" if wanted == "mse" and name in self.bandwidths else wanted
 
     @property
     def selects_each_side(self) -> bool:

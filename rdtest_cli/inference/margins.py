@@ -10,10 +10,11 @@ from typing import Protocol
 import numpy as np
 
 from rdtest_cli.arrays import Floats, Pair
+from rdtest_cli.estimation.covariates.balance import corrected_fits
+from rdtest_cli.estimation.covariates.bandwidth import Selection
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.density.counts import LogRatio
 from rdtest_cli.estimation.estimates import DensityJump, Jump
-from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.groups import Fitted, Part
 from rdtest_cli.estimation.sample import is_binary
 from rdtest_cli.estimation.score.cells import cells_in_bin, count_cells
@@ -84,16 +85,13 @@ def _if_rare(jump: Jump, part: Part) -> Bounded:
     column, method = part.sample.covariates[jump.name], part.method
     if not is_binary(column):
         return jump
-    sides = CompleteCases(jump.name, column, part.structure.dependence, method).dependence.sides
+    cases = CompleteCases(jump.name, column, part.structure.dependence, method)
+    responses = cases.gather([jump.name], [column])
     loading_squares, ones = [], 0.0
-    for side, limit in zip(sides, (jump.left, jump.right), strict=True):
-        distance = side.distance[: side.rows_within(limit.bandwidth)]
-        weights = KERNELS[method.kernel].weights(distance, np.array([limit.bandwidth]))[0]
-        weights *= 1 if side.weights is None else side.weights[: len(distance)]
-        basis = np.vander(distance / limit.bandwidth, method.order + 2, increasing=True)
-        by_row = basis @ np.linalg.pinv(basis.T * side.counted(weights) @ basis)[0] * weights
-        loading_squares.append(side.counted(by_row**2).sum())
-        ones += side.counted(column[side.rows[: len(distance)]]).sum()
+    for fit in corrected_fits(responses, Selection.of(jump), method.order):
+        side, rows = fit.side, fit.conventional.width
+        loading_squares.append(side.per_observation(fit.loadings(0)[0] ** 2).sum())
+        ones += side.counted(column[side.rows[:rows]]).sum()
     share = float(ones / (jump.left.rows + jump.right.rows))
     if not 0 < min(share, 1 - share) < RARE:
         return jump

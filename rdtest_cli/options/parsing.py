@@ -6,12 +6,13 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 from rdtest_cli.errors import InputError
 from rdtest_cli.wording import flag, quoted, shown
 
 T = TypeVar("T")
+BiasBandwidth = Literal["same", "mse"] | tuple[float, float]
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", r"\t": "\t", "pipe": "|", "space": " "}
 SHORT_FORMS = {
     "tri": "triangular",
@@ -169,6 +170,14 @@ def both_sides(option: str, value: Any) -> tuple[float, float]:
     if len(parts) not in (1, 2) or isinstance(value, Mapping):
         raise refuse(option, "H or LEFT:RIGHT", value)
     return positive(option, parts[0]), positive(option, parts[-1])
+
+
+def bias_bandwidth(option: str, value: Any) -> BiasBandwidth:
+    if isinstance(value, str) and re.match("[a-z]", value := value.strip().lower()):
+        if value not in ("same", "mse"):
+            raise refuse(option, "same, mse, B or LEFT:RIGHT", value)
+        return "same" if value == "same" else "mse"
+    return both_sides(option, value)
 
 
 @dataclass(frozen=True)

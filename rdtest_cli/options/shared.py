@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Mapping, Sequence, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any, ClassVar
 
@@ -28,9 +28,21 @@ from rdtest_cli.options.declaration import (
 Bandwidth = float | str | tuple[float, float]
 Cutoff = float | str | datetime.date
 COLUMNS, ROWS, ESTIMATION, READING = Group.COLUMNS, Group.ROWS, Group.ESTIMATION, Group.READING
-FOR_FITS = {"kernel", "order", "bwselect", "bandwidth", "neighbors"}
+FOR_FITS = {"kernel", "order", "bwselect", "bandwidth", "bias_bandwidth", "neighbors"}
 FOR_FITS |= {"density_order", "density_test", "density_bandwidth"}
 _WHERE = "Keep some rows: 'year >= 2000'."
+ByCovariate = Option[Bandwidth | Mapping[str, Bandwidth], Any]
+
+
+def bias_bandwidth(default: str) -> ByCovariate:
+    return Option(
+        parsing.by_name(parsing.bias_bandwidth),
+        "same|mse|B",
+        "rdrobust's b, at which the bias is estimated: the main bandwidth (its rho=1), selected "
+        "as by its default call (mse), or given as --bandwidth is.",
+        default,
+        ESTIMATION,
+    )
 
 
 @dataclass(kw_only=True)
@@ -106,7 +118,7 @@ class Options:
         "or one for each side (two).",
         group=ESTIMATION,
     )
-    bandwidth: Option[Bandwidth | Mapping[str, Bandwidth], Any] = Option(
+    bandwidth: ByCovariate = Option(
         parsing.by_name(parsing.both_sides),
         "H",
         "Instead of selection: H, LEFT:RIGHT, or age=5,inc=4:6.",
@@ -115,6 +127,7 @@ class Options:
     density_bandwidth: Option[Bandwidth, tuple[float, float] | None] = Option(
         parsing.both_sides, "H", "The same for the density: H or LEFT:RIGHT.", group=ESTIMATION
     )
+    bias_bandwidth: ByCovariate = bias_bandwidth("same")
     neighbors: Whole = whole(
         1, 100, "J", "Nearest neighbours in the variance estimator.", default=3, group=ESTIMATION
     )
@@ -174,12 +187,13 @@ class Options:
     strict: Switch = switch("Exit 3 on any warning.", group=Group.OUTPUT)
     ties: Choice = choice(
         choices.TIES,
-        "Where scores repeat: detect their kind, give the numbers of rdrobust and rddensity "
-        "(ignore), or force a kind.",
+        "Where scores repeat: detect their kind, follow rdrobust and rddensity (ignore), or force "
+        "a kind.",
         group=ESTIMATION,
     )
     like_rdrobust: Switch = switch(
-        "The same as --ties ignore: follow rdrobust, rddensity and rdlocrand, also for clusters.",
+        "The same as --ties ignore: follow rdrobust, rddensity and rdlocrand, also for clusters. "
+        "For rdrobust's default call, and not its rho=1, --bias-bandwidth must be mse.",
         group=ESTIMATION,
     )
     frequency: ColumnName = text(
@@ -216,6 +230,8 @@ class Options:
         if not self.takes_checks and (isinstance(self.cutoff, list) or self.missing == "test"):
             what = "--missing test" if self.missing == "test" else "A list of cutoffs"
             raise InputError(f"{what} is for test, bandwidth and equivalence. Use one of those.")
+        if self.if_declared("controls"):
+            self.require_one_bandwidth("--controls")
         if self.density_bandwidth:
             self.require_density("--density-bandwidth")
         if self.like_rdrobust:
@@ -259,6 +275,20 @@ class Options:
     @property
     def bandwidths(self) -> parsing.ByName[tuple[float, float]]:
         return parsing.ByName.parse("bandwidth", self.bandwidth, parsing.both_sides)
+
+    @property
+    def bias_bandwidths(self) -> parsing.ByName[parsing.BiasBandwidth]:
+        """Its `common` is the command's default, unless another was given."""
+        given = parsing.ByName.parse("bias_bandwidth", self.bias_bandwidth, parsing.bias_bandwidth)
+        return replace(given, common=given.common or type(self).bias_bandwidth)
+
+    def require_one_bandwidth(self, other: str) -> None:
+        """For an option that works only if the bias is estimated at the main bandwidth."""
+        given = self.bias_bandwidths
+        if any(value != "same" for value in (given.common, *given.named.values())):
+            raise InputError(
+                f"{other} estimates the bias at the main bandwidth. Drop it, or --bias-bandwidth."
+            )
 
     def settings(self) -> dict[str, Any]:
         return {o.name: getattr(self, o.name) for o in declared(type(self)) if o.reported}

@@ -57,7 +57,7 @@ def adjusted_jump(
             selection = select(for_step, cases, 1).with_enough_units(cases)
         gamma, collinear = _common_gamma(responses, selection.final, method)
         combined = [_combine(side, gamma) for side in responses]
-        final = FinalFit(combined, selection, cases)
+        final = FinalFit(combined, selection.with_bias([outcome], cases), cases)
         final.require_precision()
     (jump,) = final.jumps(np.ones(1))
     variance = float(final.variance.sampling_variances[0]) + jump.noise_variance

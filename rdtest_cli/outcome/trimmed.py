@@ -45,13 +45,12 @@ class TrimmedJumps:
         self._cases = CompleteCases(
             name, self._outcome, dependence.as_found(estimates.variance), method
         )
-        self._bandwidths = np.array([[self.jump.left.bandwidth], [self.jump.right.bandwidth]])
         plain = self.jump.estimate, std_error, self.jump.df
         ends, std_errors, df = (np.full(2, value) for value in plain)
         self.untrimmed = JumpRange(ends, std_errors, df)
         self._distributions = []
         responses = self._cases.gather([name], [self._outcome])
-        for side, bandwidth in zip(responses, self._bandwidths, strict=True):
+        for side, bandwidth in zip(responses, Selection.of(self.jump).final, strict=True):
             (weights,) = LocalFit.at(side, 1, bandwidth).loadings(0)
             values = self._outcome[side.side.rows[: len(weights)]]
             order = values.argsort(kind="stable")
@@ -64,8 +63,7 @@ class TrimmedJumps:
         signs = (1, -1) if right else (-1, 1)  # a higher mean on the left lowers the jump
         columns = [self._without_highest(share, right, sign) for sign in signs]
         responses = self._cases.gather([self.jump.name] * 2, columns)
-        chosen = Selection(self._bandwidths.repeat(2, axis=1), {}, self.jump.widened)
-        final = FinalFit(responses, chosen, self._cases)
+        final = FinalFit(responses, Selection.of(self.jump, columns=2), self._cases)
         noise = [noise.variance if noise else 0.0 for noise in final.variance.score_noise]
         # Some rows have negative weights, which can put a bound on the wrong side of the jump.
         outwards = (final.estimates - self.jump.estimate) * [-1, 1]

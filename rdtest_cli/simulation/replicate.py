@@ -5,8 +5,9 @@ jump added to a covariate changes neither its bandwidth nor its variance, so it 
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 from rdtest_cli import progress, threads
 from rdtest_cli.arrays import Floats
@@ -20,6 +21,7 @@ from rdtest_cli.inference.romano_wolf import Bootstrap
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.simulation.worlds import Point, World
 
+T = TypeVar("T")
 Drawn = tuple[Sample, int]
 """A sample, and the seed of its bootstrap."""
 
@@ -93,17 +95,23 @@ class Experiment:
     def _fitted_at_once(self, samples: Sequence[Sample]) -> list[Estimates]:
         """Fit all samples' covariates in one call. The list is empty if anything is amiss:
         fitting each point alone then says what."""
-        names, given = list(samples[0].covariates), self.method.bandwidths
+        names = list(samples[0].covariates)
         columns = {
             f"{k} {name}": sample.covariates[name]
             for k, sample in enumerate(samples)
             for name in names
         }
-        bandwidths = {f"{k} {name}": given[name] for k in range(len(samples)) for name in given}
+
+        def for_each_sample(given: Mapping[str, T]) -> dict[str, T]:
+            return {f"{k} {name}": given[name] for k in range(len(samples)) for name in given}
+
+        method = replace(
+            self.method,
+            bandwidths=for_each_sample(self.method.bandwidths),
+            bias_bandwidths=for_each_sample(self.method.bias_bandwidths),
+        )
         try:
-            whole = estimate(
-                replace(samples[0], covariates=columns), replace(self.method, bandwidths=bandwidths)
-            )
+            whole = estimate(replace(samples[0], covariates=columns), method)
         except NotEstimableError:
             return []
         in_bins = whole.variance.shared and whole.score.kind != "grid"

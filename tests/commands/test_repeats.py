@@ -82,3 +82,22 @@ def test_the_main_test_alone_decides_and_failures_stay_in_their_row(cli, tmp_pat
 def test_wrong_settings(options, words):
     with pytest.raises(InputError, match=words):
         run(FRAME, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"by": "c"}, {"window": 0.5}, {"bias_bandwidth": "mse"}])
+def test_each_of_the_donuts_is_the_test_with_that_donut(options):
+    frame = design(3000)
+    result = run(frame, donuts="0,0.1", **options)
+    wanted = [run(frame, donut=radius, **options).p_value for radius in (0, 0.1)]
+    assert [test.p_value for test in result.donuts] == pytest.approx(wanted)
+    assert result.p_value == wanted[0]
+    assert "in donuts" in repr(result)
+    assert result.to_frame().filter(kind="donut")["radius"].to_list() == [0, 0.1]
+
+
+def test_a_donut_that_leaves_nothing_is_a_row_with_an_error():
+    result = run(design(), donuts="0.1,50", figure="donuts")
+    assert [test.error is None for test in result.donuts] == [True, False]
+    assert len(result.panels()) == 1
+    with pytest.raises(InputError, match="among --donuts"):
+        run(design(), donut=0.2, donuts="0.1")

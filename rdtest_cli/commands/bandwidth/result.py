@@ -32,12 +32,19 @@ class Window:
     pilot_curvature_left: float | None
     pilot_curvature_right: float | None
     group: str | None
+    bias_bandwidth_left: float | None
+    bias_bandwidth_right: float | None
 
     @classmethod
     def of(cls, jump: Jump) -> "Window":
         values: dict[str, Any] = {}
         for side, limit in ("left", jump.left), ("right", jump.right):
-            window = {"bandwidth": limit.bandwidth, "n": limit.rows, "distinct": limit.distinct}
+            window: dict[str, Any] = {
+                "bandwidth": limit.bandwidth,
+                "n": limit.rows,
+                "distinct": limit.distinct,
+            }
+            window["bias_bandwidth"] = limit.bias_bandwidth
             pilots = {f"pilot_{stage}": limit.pilots.get(stage) for stage in PILOTS}
             values |= {f"{key}_{side}": value for key, value in (window | pilots).items()}
         return cls(jump.title, jump.kind, group=jump.group, **values)

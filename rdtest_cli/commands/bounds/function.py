@@ -6,7 +6,7 @@ from typing import Any
 from rdtest_cli.commands.bounds.document import document
 from rdtest_cli.commands.bounds.options import BoundsOptions
 from rdtest_cli.commands.bounds.result import BoundsResult
-from rdtest_cli.commands.computed.analysis import Analysis, by_covariate, method_of
+from rdtest_cli.commands.computed.analysis import Analysis, method_of
 from rdtest_cli.commands.computed.outcome import Effect, with_outcome
 from rdtest_cli.commands.computed.result import Views
 from rdtest_cli.commands.presentation.caveats import caveats
@@ -118,7 +118,7 @@ def _analyse(data: Any, options: BoundsOptions) -> Analysis:
     name = dataset.special["outcome"]
     assert dataset.outcome is not None
     method = replace(
-        method_of(options, by_covariate("bandwidth", options.bandwidths, {name: [name]})),
+        method_of(options, {name: [name]}),
         density=options.share is None or options.sorted_to is None,
         # The count test estimates the limits' ratio itself, and more precisely.
         counts=options.ties != "ignore" or None,

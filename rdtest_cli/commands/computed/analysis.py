@@ -43,7 +43,7 @@ class Analysis:
         dataset = load(data, options, notices)
         if name := dataset.predicted:
             dataset = replace(dataset, members={**dataset.members, name: [name]})
-        method = method_of(options, by_covariate("bandwidth", options.bandwidths, dataset.members))
+        method = method_of(options, dataset.members)
         prediction = None
         if name and dataset.outcome is not None:
             sample, prediction = with_prediction(
@@ -83,7 +83,9 @@ class DataResult(Result):
         return [{"name": item.name, "kind": "skipped"} for item in self.skipped]
 
 
-def method_of(options: Options, bandwidths: Mapping[str, tuple[float, float]]) -> Method:
+def method_of(options: Options, members: Mapping[str, Any]) -> Method:
+    """`members` has the columns that bandwidths may name, and the components of each."""
+    biases = options.bias_bandwidths
     return Method(
         kernel=options.kernel,
         order=options.order,
@@ -92,7 +94,9 @@ def method_of(options: Options, bandwidths: Mapping[str, tuple[float, float]]) -
         neighbors=options.neighbors,
         at_cutoff=options.at_cutoff,
         density=not options.no_density,
-        bandwidths=bandwidths,
+        bandwidths=by_covariate("bandwidth", options.bandwidths, members),
+        bias_bandwidth=biases.common or "same",
+        bias_bandwidths=by_covariate("bias-bandwidth", replace(biases, common=None), members),
         density_bandwidth=options.density_bandwidth,
         ties=options.ties,
         counts=options.density_test == "counts" or None,
@@ -107,7 +111,8 @@ def by_covariate(option: str, values: ByName[T], members: Mapping[str, Any]) -> 
     covariates = [name for coded in members.values() for name in coded]
     known = NameIndex(list(dict.fromkeys([*members, *covariates])), noun="covariate")
     if "density" in values.named and "density" not in known:
-        raise InputError(f"--{option} is for covariates. Give the density --density-{option}.")
+        own = option.removeprefix("bias-")
+        raise InputError(f"--{option} is for covariates. Give the density --density-{own}.")
     named = {known.all[known.find(option, name)]: value for name, value in values.named.items()}
     found = {
         name: named.get(name, named.get(column, values.common))

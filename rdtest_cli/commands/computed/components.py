@@ -72,6 +72,10 @@ class Component:
     """The density's: rddensity, counts, binomial or shares."""
     reason: str | None
     """Why the density has that estimator."""
+    conventional: float | None
+    """The estimate before its bias is removed, which rdrobust prints beside its robust p-value."""
+    bias_bandwidth_left: float | None
+    bias_bandwidth_right: float | None
 
 
 def components(inference: Inference, adjusted: Floats, units: Floats) -> Components[Component]:
@@ -103,6 +107,9 @@ def components(inference: Inference, adjusted: Floats, units: Floats) -> Compone
             inflation=inflation[k] if isfinite(inflation[k]) else None,
             jump_in_sd=jump.estimate / float(units[k]) if jump.kind == "covariate" else None,
             detectable=detectable[k],
+            conventional=jump.conventional,
+            bias_bandwidth_left=jump.left.bias_bandwidth,
+            bias_bandwidth_right=jump.right.bias_bandwidth,
             estimator=jump.estimator.key if isinstance(jump, DensityJump) else None,
             reason=jump.reason.value if isinstance(jump, DensityJump) else None,
         )

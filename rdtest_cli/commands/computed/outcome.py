@@ -26,13 +26,18 @@ class Effect:
     bandwidth_right: float
     n_left: int
     n_right: int
+    conventional: float | None
+    """The estimate before its bias is removed, which rdrobust prints beside its robust p-value."""
+    bias_bandwidth_left: float | None
+    bias_bandwidth_right: float | None
 
     @classmethod
     def of(cls, jump: Jump, std_error: float, alpha: float) -> "Effect":
         left, right = jump.left, jump.right
         low, high = jump.interval(student_quantile(jump.df, alpha), std_error)
         window = left.bandwidth, right.bandwidth, left.rows, right.rows
-        return cls(jump.name, jump.estimate, std_error, low, high, *window)
+        bias = jump.conventional, left.bias_bandwidth, right.bias_bandwidth
+        return cls(jump.name, jump.estimate, std_error, low, high, *window, *bias)
 
 
 def with_outcome(sample: Sample, name: str, outcome: Floats, method: Method) -> Part:

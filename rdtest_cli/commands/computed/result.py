@@ -40,6 +40,10 @@ LAST_COLUMNS = (
     "detectable",
     "estimator",
     "reason",
+    "conventional",
+    "bias_bandwidth_left",
+    "bias_bandwidth_right",
+    "radius",
 )
 """Scripts read CSV columns by position, so a new one goes at the end of these."""
 

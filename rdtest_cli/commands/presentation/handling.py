@@ -5,6 +5,7 @@ from rdtest_cli.commands.computed.findings import (
     heaped_observations,
     inflated,
 )
+from rdtest_cli.commands.presentation.peer_calls import peer_calls
 from rdtest_cli.estimation.estimates import Score, Variance
 from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.estimation.provenance import Reason
@@ -18,10 +19,6 @@ REASONS = {
     Reason.CLOSER_LOOK: "The rows nearest the cutoff show a clearer jump than the usual fit does, "
     "so the density is tested on their counts",
 }
-
-
-def peer_packages(*, permuted: bool) -> str:
-    return "rdlocrand" if permuted else "rdrobust and rddensity"
 
 
 def shared_noise_in_words(variance: Variance, score: Score) -> str:
@@ -95,8 +92,7 @@ def allowances(fitted: Fitted) -> list[str]:
     if grown := [f"{name} ({factor:.1f} times)" for name, factor in inflated(estimates)]:
         sentences.append(f"The standard error grew most for {series(grown, 20)}.")
     if departs_from_peers(fitted):
-        peers = peer_packages(permuted=permuted)
-        sentences.append(f"--like-rdrobust or --ties ignore gives the numbers of {peers}.")
+        sentences.append(f"--like-rdrobust gives the numbers of {peer_calls(fitted)}.")
     return sentences
 
 

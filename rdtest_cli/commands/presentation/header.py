@@ -4,6 +4,7 @@ from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.result import Result
 from rdtest_cli.commands.presentation import paper_notes
 from rdtest_cli.commands.presentation.handling import handling
+from rdtest_cli.commands.presentation.peer_calls import rdrobust_call
 from rdtest_cli.estimation.estimates import DensityJump
 from rdtest_cli.options.parsing import several
 from rdtest_cli.wording import counted, series
@@ -98,10 +99,9 @@ def _estimators(result: DataResult) -> str:
         how = " or ".join(
             "given bandwidths" if is_given else selected for is_given in sorted(given)
         )
-        peer = f", as in rdrobust's Robust row with p={order} and rho=1" * (
-            not settings.get("controls")
-        )
-        parts.append(f"local {paper_notes.POLYNOMIALS[order + 1]} fits at {how}{peer}")
+        fits = paper_notes.fits(analysis.fitted, order)
+        peer = f", as in the Robust row of {rdrobust_call(analysis.fitted)} and p={order}"
+        parts.append(f"{fits} at {how}{'' if settings.get('controls') else peer}")
     if used := dict.fromkeys(jump.estimator.name for jump in analysis.estimates.densities):
         parts.append(f"for the density, {' or '.join(used)}")
     parts += [f"{settings['kernel'].replace('epan', 'Epan')} kernel"] * (not window)

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.findings import heaped_observations, inflated
 from rdtest_cli.commands.presentation.handling import shared_noise_in_words
+from rdtest_cli.commands.presentation.peer_calls import bias_bandwidths
 from rdtest_cli.estimation.estimates import DensityJump
+from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.estimation.provenance import Reason
 from rdtest_cli.options.parsing import several
 from rdtest_cli.wording import counted, series
@@ -68,6 +70,13 @@ def dependence(result: DataResult) -> Iterator[str]:
         yield f"Standard errors allow for {noise} (Lee and Card 2008)."
 
 
+def fits(fitted: Fitted, order: int) -> str:
+    """With one bandwidth, correcting the bias is the same as fitting one order higher."""
+    if bias_bandwidths(fitted) == "same":
+        return f"local {POLYNOMIALS[order + 1]} fits"
+    return f"bias-corrected local {POLYNOMIALS[order]} fits"
+
+
 def estimators(result: DataResult) -> Iterator[str]:
     settings, chosen = result.settings, result.analysis.method
     fitted = result.analysis.fitted
@@ -82,8 +91,8 @@ def estimators(result: DataResult) -> Iterator[str]:
     elif estimates.covariates:
         given = all(jump.name in chosen.bandwidths for jump in estimates.covariates)
         yield (
-            f"Jumps are right minus left {'slopes' if chosen.deriv else 'limits'} of local "
-            f"{POLYNOMIALS[chosen.order + 1]} fits, with {chosen.kernel.replace('epan', 'Epan')} "
+            f"Jumps are right minus left {'slopes' if chosen.deriv else 'limits'} of "
+            f"{fits(fitted, chosen.order)}, with {chosen.kernel.replace('epan', 'Epan')} "
             f"kernel and {'given' if given else SELECTORS[chosen.bwselect[:3]]} bandwidths "
             "(Calonico, Cattaneo and Titiunik 2014)."
         )

@@ -117,7 +117,7 @@ def _analyses(data: Any, options: Options) -> tuple[Analysis, Sample, Estimates]
     if name in dataset.sample.covariates:
         raise InputError(f"The outcome and a level are both named {quoted(name)}. Rename one.")
     members = {**dataset.members, name: [name]}
-    method = method_of(options, by_covariate("bandwidth", options.bandwidths, members))
+    method = method_of(options, members)
     part = with_outcome(dataset.sample, name, dataset.outcome, method)
     stacked = part.estimates
     if not stacked.places("covariate"):

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.result import Result
+from rdtest_cli.commands.presentation.peer_calls import peer_calls
 from rdtest_cli.commands.run.result import CheckResult
 from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.inference.statistics import statistic_named
@@ -40,7 +42,7 @@ _COLUMNS = (
 )
 # These change no jump, show in the table's rows, or follow from another option.
 _UNSAID = {"covariates", "categorical", "derive", "like_rdrobust", "compare", "permutations"}
-_UNSAID |= {"bandwidth_scale", "placebo_cutoffs", "bootstrap", "seed"}
+_UNSAID |= {"bandwidth_scale", "donuts", "placebo_cutoffs", "bootstrap", "seed"}
 _SAID = [
     option.name
     for option in declared(TestOptions)
@@ -65,8 +67,8 @@ def in_a_sentence(check: CheckResult, main: CheckResult) -> list[str]:
         words for key, words in _IN_THE_OPENING.items() if theirs.get(key) and not ours.get(key)
     ]
     sentences = [f"Unlike {main.name}, it has no {' and no '.join(lacking)}."] * bool(lacking)
-    if ours["ties"] == "ignore":
-        sentences.append("Estimates follow the conventions of rdrobust and rddensity.")
+    if ours["ties"] == "ignore" and isinstance(check.result, DataResult):
+        sentences.append(f"Estimates are those of {peer_calls(check.result.analysis.fitted)}.")
     return sentences
 
 

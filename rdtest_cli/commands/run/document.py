@@ -48,7 +48,7 @@ def _lines(result: RunResult, digits: Digits) -> Tabular:
 def _outcome(check: CheckResult, digits: Digits) -> tuple[str, str]:
     result = check.result
     if isinstance(result, TestResult):
-        repeats = [*result.bandwidth_scales, *result.placebo_cutoffs]
+        repeats = result.repeats
         rejected = sum(bool(repeat.reject) for repeat in repeats)
         more = f"; {rejected} of {counted(len(repeats), 'variant')} rejected" * bool(repeats)
         return digits.p(result.p_value), ("rejected" if result.reject else "not rejected") + more

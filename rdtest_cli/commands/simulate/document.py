@@ -166,6 +166,12 @@ def _world(result: SimulateResult, paper: bool) -> str:
     )
 
 
+def _bias_bandwidth(given: object) -> list[str]:
+    if given == "same":
+        return []
+    return [f"{'MSE-optimal' if given == 'mse' else 'given'} bandwidths for the bias"]
+
+
 def _method(result: SimulateResult) -> str:
     settings = result.settings
     given = settings["bandwidth"] is not None
@@ -173,6 +179,7 @@ def _method(result: SimulateResult) -> str:
         f"Replications in each cell: {settings['reps']:,}, seed {settings['seed']}",
         f"{settings['kernel']} kernel, order {settings['order']}",
         f"{'given' if given else settings['bwselect']} bandwidths",
+        *_bias_bandwidth(settings["bias_bandwidth"]),
         *["covariates only"] * settings["no_density"],
         *["small-sample correction"] * settings["small_sample"],
         *[f"{settings['bootstrap']} bootstrap resamples"] * bool(settings["bootstrap"]),

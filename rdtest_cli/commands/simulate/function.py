@@ -45,9 +45,7 @@ def simulate(data: Any, options: SimulateOptions) -> SimulateResult:
     target = _sample_target(options.write_sample, data, options.axes, options.preset)
     plan = plan_for(data, options, options.axes, options.preset)
     tests = list(dict.fromkeys(options.stat or plan.tests))
-    bootstrap = bootstrap_count(
-        options.bootstrap, tests, options.alpha, min(point.dim for point in plan.points)
-    )
+    bootstrap = bootstrap_count(options, tests, min(point.dim for point in plan.points))
     experiment = Experiment(
         plan.world,
         plan.method,

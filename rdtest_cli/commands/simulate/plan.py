@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from rdtest_cli.commands.computed.analysis import Analysis, by_covariate, method_of
+from rdtest_cli.commands.computed.analysis import Analysis, method_of
 from rdtest_cli.commands.steps import analyse
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.errors import InputError
@@ -67,7 +67,7 @@ def _paper_plan(options: Options, axes: Mapping[str, list[Any]], preset: str | N
         raise InputError("--no-density with --dim 0 leaves nothing to test. Drop one of them.")
     world = PaperWorld()
     members = {name: [name] for name in world.names(max(point.dim for point in points))}
-    method = method_of(options, by_covariate("bandwidth", options.bandwidths, members))
+    method = method_of(options, members)
     return Plan(options, notices, world, method, points, tests)
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from rdtest_cli.commands.computed.components import Component
 from rdtest_cli.commands.presentation import header, layout, paper_notes, side_by_side
 from rdtest_cli.commands.presentation.caveats import caveats
-from rdtest_cli.commands.presentation.handling import peer_packages
 from rdtest_cli.commands.presentation.layout import Columns
+from rdtest_cli.commands.presentation.peer_calls import peer_calls
 from rdtest_cli.commands.presentation.side_by_side import Stack
 from rdtest_cli.commands.test.peers import PeerComponent
 from rdtest_cli.commands.test.result import TestResult
@@ -208,6 +208,7 @@ def _settings_repeated(result: TestResult) -> dict[str, list[tuple[str, Repeat]]
 
     return {
         "Scale": [(shown(test.scale), test) for test in result.bandwidth_scales],
+        "Radius": [(shown(test.radius), test) for test in result.donuts],
         "Cutoff": [(shown(test.cutoff), test) for test in result.placebo_cutoffs],
     }
 
@@ -216,6 +217,7 @@ def _repeats(result: TestResult, digits: Digits) -> list[Tabular]:
     title = statistic_named(result.stat).title
     captions = {
         "Scale": "at scaled windows" if result.settings["window"] else "at scaled bandwidths",
+        "Radius": "in donuts",
         "Cutoff": "at placebo cutoffs",
     }
     return [
@@ -250,7 +252,7 @@ def _repeat_legend(result: TestResult, paper: bool) -> list[str]:
     lines = [f"{', '.join(places)}: {remark}" for remark, places in where.items()]
     if result.placebo_cutoffs:
         lines.insert(0, "A placebo cutoff uses the data on its own side of the true cutoff.")
-    if (result.placebo_cutoffs or result.bandwidth_scales) and not paper:
+    if result.repeats and not paper:
         lines.append("The verdict rests on the main test alone.")
     return lines
 
@@ -273,7 +275,7 @@ def _for_readers(result: TestResult, digits: Digits) -> list[str]:
     if loose := [statistic.title for statistic in others if statistic.over_rejects]:
         legend.append(f"The {series(loose)} tests reject valid designs too often.")
     if result.peers:
-        packages = peer_packages(permuted=bool(settings["window"]))
+        packages = peer_calls(result.analysis.fitted)
         legend.append(
             f"With the conventions of {packages}, {digits.p_equals(result.peers.p_value)}."
         )

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from rdtest_cli.commands.computed.findings import heaped_observations
 from rdtest_cli.commands.presentation import layout
+from rdtest_cli.commands.presentation.fits import Fits
 from rdtest_cli.commands.presentation.intervals import interval_panels
-from rdtest_cli.commands.test.fits import Fits
 from rdtest_cli.commands.test.parts import figure_part
 from rdtest_cli.commands.test.repeats import repeat_panels
 from rdtest_cli.commands.test.result import TestResult

@@ -19,6 +19,7 @@ from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.commands.test.robustness import (
     at_placebo_cutoffs,
     at_scaled_bandwidths,
+    in_donuts,
 )
 from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.inference.joint import Inference
@@ -94,6 +95,7 @@ def test(data: Any, options: TestOptions) -> TestResult:
         ),
         bandwidth_scales=at_scaled_bandwidths(analysis, options.bandwidth_scale, decide),
         placebo_cutoffs=at_placebo_cutoffs(analysis, options.placebo_cutoffs, decide),
+        donuts=in_donuts(analysis, options.donuts, decide),
         peers=peers,
         prediction=analysis.prediction,
         inference=inference,

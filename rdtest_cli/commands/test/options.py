@@ -1,9 +1,8 @@
 """The options of `test`."""
 
 import os
-from collections.abc import Sequence, Sized
+from collections.abc import Sized
 from dataclasses import dataclass
-from typing import Any
 
 from rdtest_cli.commands.null_options import (
     BOOTSTRAP,
@@ -13,7 +12,7 @@ from rdtest_cli.commands.null_options import (
 )
 from rdtest_cli.errors import InputError
 from rdtest_cli.inference.statistics import STATISTICS, statistic_named
-from rdtest_cli.options import choices, parsing
+from rdtest_cli.options import parsing
 from rdtest_cli.options.checks import CONTROLS, DIFFERENCE, OUTCOME, CheckOptions, Level
 from rdtest_cli.options.declaration import (
     Choice,
@@ -27,14 +26,16 @@ from rdtest_cli.options.declaration import (
     whole,
 )
 from rdtest_cli.options.figures import BINS, FIGURE_SIZE, FigureSize
-from rdtest_cli.options.shared import FOR_FITS, Cutoff
+from rdtest_cli.options.shared import FOR_FITS
+from rdtest_cli.options.variants import (
+    BANDWIDTH_SCALE,
+    DONUTS,
+    PLACEBO_CUTOFFS,
+    Cutoffs,
+    Numbers,
+    settle_variants,
+)
 from rdtest_cli.wording import flag
-
-
-def _scale(option: str, value: Any) -> float:
-    wanted = "a list of factors from 0.001 to 1000"
-    return parsing.number(option, value, wanted, lambda scale: 1e-3 <= scale <= 1e3)
-
 
 PERMUTATIONS = 9999
 
@@ -49,27 +50,22 @@ class TestOptions(CheckOptions):
         brief="The deciding test: swald (default), max, fisher.",
     )
     compare: Switch = switch(
-        "Show all analytic tests, and the numbers of rdrobust and rddensity where they differ."
+        "Show all analytic tests, and the numbers of --like-rdrobust where they differ."
     )
     draws: Option[int, int | None] = whole(
         20, 10**7, "N", "Simulate critical values from N draws, as the paper does."
     )
     bootstrap: Option[int, int | None] = BOOTSTRAP
     small_sample: Switch = SMALL_SAMPLE
-    bandwidth_scale: Option[float | str | Sequence[float], Sequence[float]] = Option(
-        parsing.each(_scale), "LIST", "Repeat the test at scaled bandwidths: 0.5,1,2.", ()
-    )
-    placebo_cutoffs: Option[Cutoff | Sequence[Cutoff], Sequence[float | str]] = Option(
-        parsing.each(parsing.cutoff),
-        "LIST",
-        "Repeat it at false cutoffs, each on its side of the true one.",
-        (),
-    )
+    bandwidth_scale: Numbers = BANDWIDTH_SCALE
+    donuts: Numbers = DONUTS
+    placebo_cutoffs: Cutoffs = PLACEBO_CUTOFFS
     stars: Switch = switch("Mark the jumps by their adjusted p-values.", group=Group.TABLE)
     figure: Option[str, str | None] = text(
         "PART",
-        "What --plot draws: all, jumps, density, covariates, a covariate's name, placebo-cutoffs "
-        "or bandwidth-scale; none, for a check in an appendix. [default: all]",
+        "What --plot draws: all, jumps, density, covariates, a covariate's name, donuts, "
+        "placebo-cutoffs or bandwidth-scale; none, for a check in an appendix. "
+        "[default: all]",
         group=Group.OUTPUT,
     )
     write_checks: Option[str | os.PathLike[str], str | None] = Option(
@@ -96,12 +92,7 @@ class TestOptions(CheckOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in "bandwidth_scale", "placebo_cutoffs":
-            if (count := len(getattr(self, name))) > choices.MOST_REPEATS:
-                raise InputError(
-                    f"{flag(name)} has {count:,} values, and the limit is "
-                    f"{choices.MOST_REPEATS:,}. Split the list over several calls."
-                )
+        settle_variants(self)
         self._check_window()
         several = isinstance(self.cutoff, list)
         if several and self.placebo_cutoffs:
@@ -111,13 +102,7 @@ class TestOptions(CheckOptions):
             raise InputError(f"--stat {self.stat} cannot resample with {other}. Use --stat max.")
         if self.draws:
             require_enough_draws("draws", self.draws, self.alpha)
-        self.settle(
-            bootstrap=bootstrap_count(
-                self.bootstrap, [self.stat], self.alpha, len(self.covariates)
-            ),
-            bandwidth_scale=list(self.bandwidth_scale),
-            placebo_cutoffs=list(self.placebo_cutoffs),
-        )
+        self.settle(bootstrap=bootstrap_count(self, [self.stat], len(self.covariates)))
 
     @property
     def has_verdict(self) -> bool:
@@ -139,7 +124,7 @@ class TestOptions(CheckOptions):
             raise InputError(
                 f"--stat {self.stat} has no use with --window. Use swald, max or fisher."
             )
-        if min(self.window) < (self.donut or 0):
-            raise InputError("--donut leaves nothing of --window. Make the window the wider.")
+        if min(self.window) < max([self.donut or 0, *self.donuts]):
+            raise InputError("The donut leaves nothing of --window. Make the window the wider.")
         self.settle(permutations=self.permutations or PERMUTATIONS)
         require_enough_draws("permutations", self.permutations or 0, self.alpha)

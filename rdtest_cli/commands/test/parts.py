@@ -6,7 +6,7 @@ from rdtest_cli.errors import InputError
 from rdtest_cli.wording import quoted
 
 PARTS = "all", "jumps", "density", "covariates", "none"
-REPEATS = "placebo-cutoffs", "bandwidth-scale"
+REPEATS = "placebo-cutoffs", "bandwidth-scale", "donuts"
 
 
 def figure_part(asked: str | None, analysis: Analysis) -> tuple[str, list[int]]:

@@ -1,4 +1,4 @@
-"""The panels for placebo cutoffs and scaled bandwidths."""
+"""The panels for scaled bandwidths, donuts and placebo cutoffs."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -6,9 +6,9 @@ from functools import partial
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
+from rdtest_cli.commands.presentation.score_axis import ScoreAxis
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.commands.test.robustness import Repeat
-from rdtest_cli.commands.test.score_axis import ScoreAxis
 from rdtest_cli.report import digits
 from rdtest_cli.report.drawing import ACCENT, FAINT, INK
 from rdtest_cli.report.panel import Panel
@@ -20,6 +20,7 @@ def repeat_panels(result: TestResult) -> dict[str, Panel]:
     """By their name in --figure."""
     repeats = {
         "bandwidth-scale": result.bandwidth_scales and _scales,
+        "donuts": result.donuts and _donuts,
         "placebo-cutoffs": result.placebo_cutoffs and _placebos,
     }
     return {
@@ -33,6 +34,13 @@ def _scales(result: TestResult, axes: Axes) -> None:
     tests = [test for test in result.bandwidth_scales if test.scale != 1]
     _p_values(result, 1, [test.scale for test in tests], tests, axes)
     axes.set_xlabel(f"Scale of the {'window' if result.settings['window'] else 'bandwidths'}")
+
+
+def _donuts(result: TestResult, axes: Axes) -> None:
+    main = result.settings["donut"] or 0
+    tests = [test for test in result.donuts if test.radius != main]
+    _p_values(result, main, [test.radius for test in tests], tests, axes)
+    axes.set_xlabel("Radius of the donut")
 
 
 def _placebos(result: TestResult, axes: Axes) -> None:

@@ -11,7 +11,9 @@ from rdtest_cli.commands.computed.groups import GroupedResult
 from rdtest_cli.commands.computed.result import plain, tidy
 from rdtest_cli.commands.test.peers import Peers
 from rdtest_cli.commands.test.robustness import (
+    DonutTest,
     PlaceboTest,
+    Repeat,
     ScaledTest,
 )
 from rdtest_cli.estimation.estimates import UNREPORTED
@@ -33,6 +35,7 @@ class TestResult(GroupedResult):
     correlation: tuple[tuple[float, ...], ...]
     bandwidth_scales: tuple[ScaledTest, ...]
     placebo_cutoffs: tuple[PlaceboTest, ...]
+    donuts: tuple[DonutTest, ...] = ()
     peers: Peers | None = None
     prediction: Prediction | None = None
     inference: Inference = field(compare=False, metadata=UNREPORTED)
@@ -46,10 +49,18 @@ class TestResult(GroupedResult):
     def passed(self) -> bool:
         return not self.reject
 
+    @property
+    def repeats(self) -> tuple[Repeat, ...]:
+        return *self.bandwidth_scales, *self.donuts, *self.placebo_cutoffs
+
     def to_frame(self) -> pl.DataFrame:
         rows = [*plain(self.components), *self.skipped_rows()]
         rows += [{"name": name, "kind": "test", **plain(test)} for name, test in self.tests.items()]
-        repeats = {"bandwidth_scale": self.bandwidth_scales, "placebo_cutoff": self.placebo_cutoffs}
+        repeats = {
+            "bandwidth_scale": self.bandwidth_scales,
+            "placebo_cutoff": self.placebo_cutoffs,
+            "donut": self.donuts,
+        }
         for kind, tests in repeats.items():
             for repeat in plain(tests):
                 flat = {key: value for key, value in repeat.items() if not isinstance(value, list)}

@@ -1,16 +1,14 @@
-"""Repeat the joint test at scaled bandwidths and at false cutoffs."""
+"""Repeat the joint test at scaled bandwidths, in donuts and at false cutoffs."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from rdtest_cli.arrays import Pair
 from rdtest_cli.commands.computed.analysis import Analysis
+from rdtest_cli.commands.computed.variants import at_placebo, at_scale, in_donut, placebo_position
 from rdtest_cli.commands.presentation.warnings import diagnose
-from rdtest_cli.data.columns.running import check_both_sides
-from rdtest_cli.errors import InputError, NotEstimableError, RdtestError
-from rdtest_cli.estimation.estimates import Jump, Skipped
+from rdtest_cli.errors import NotEstimableError, RdtestError
+from rdtest_cli.estimation.estimates import Skipped
 from rdtest_cli.estimation.groups import Fitted, fit
-from rdtest_cli.estimation.provenance import COUNT_TEST
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.inference.statistics import JointTest
 from rdtest_cli.notices import Notice, Notices
@@ -40,6 +38,11 @@ class ScaledTest(Repeat):
 
 
 @dataclass(frozen=True, kw_only=True)
+class DonutTest(Repeat):
+    radius: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class PlaceboTest(Repeat):
     cutoff: float | str
 
@@ -52,9 +55,6 @@ def at_scaled_bandwidths(
     parts = {part.name: part for part in [*fitted.as_fitted.parts, fitted.shares] if part}
 
     def repeat(scale: float) -> ScaledTest:
-        def scaled_pair(jump: Jump) -> Pair:
-            return scale * jump.left.bandwidth, scale * jump.right.bandwidth
-
         def adapt(name: str | None, sample: Sample) -> tuple[Sample, Method]:
             if method.window:
                 return sample, replace(
@@ -64,13 +64,7 @@ def at_scaled_bandwidths(
                 raise NotEstimableError("It has no bandwidths to scale.")
             estimates = parts[name].estimates
             tested = {jump.name: sample.covariates[jump.name] for jump in estimates.covariates}
-            scaled = replace(
-                method,
-                bandwidths={jump.name: scaled_pair(jump) for jump in estimates.covariates},
-                density_bandwidth=scaled_pair(estimates.density) if estimates.density else None,
-                counts=any(jump.estimator == COUNT_TEST for jump in estimates.densities),
-            )
-            return replace(sample, covariates=tested), scaled
+            return replace(sample, covariates=tested), at_scale(method, estimates, scale)
 
         found = _attempt(lambda: fit(analysis.dataset.sample, method, adapt), decide)
         return ScaledTest(scale=scale, **vars(found))
@@ -78,27 +72,26 @@ def at_scaled_bandwidths(
     return tuple(map(repeat, scales))
 
 
+def in_donuts(analysis: Analysis, radii: Sequence[float], decide: Decide) -> tuple[DonutTest, ...]:
+    """Each selects its bandwidths afresh, as --donut does."""
+
+    def repeat(radius: float) -> DonutTest:
+        sample, method = in_donut(analysis.dataset.sample, analysis.method, radius)
+        return DonutTest(radius=radius, **vars(_attempt(lambda: fit(sample, method), decide)))
+
+    return tuple(map(repeat, radii))
+
+
 def at_placebo_cutoffs(
     analysis: Analysis, cutoffs: Sequence[float | str], decide: Decide
 ) -> tuple[PlaceboTest, ...]:
-    """Each uses the rows on its own side of the true cutoff, so that the true jump is not in it."""
-    dataset, at_cutoff = analysis.dataset, analysis.method.at_cutoff
-    sample, scale = dataset.sample, dataset.scale
+    dataset, method = analysis.dataset, analysis.method
 
     def repeat(cutoff: float | str) -> PlaceboTest:
-        position = scale.position("--placebo-cutoffs", cutoff)
-        offset = scale.offset(position, dataset.cutoff or 0.0)
-        if not offset:
-            raise InputError(f"--placebo-cutoffs has the true cutoff, {cutoff}. Leave it out.")
+        position = placebo_position(dataset, cutoff)
 
         def own_side() -> Fitted:
-            right = sample.right(at_cutoff)
-            part = sample.subset(right if offset > 0 else ~right)
-            running = scale.recentre(part.running, position, dataset.cutoff or 0.0)
-            check_both_sides(running, scale, position, at_cutoff, "--placebo-cutoffs value")
-            return fit(
-                replace(part, running=running).outside(analysis.method.donut), analysis.method
-            )
+            return fit(at_placebo(dataset.sample, dataset, method, position), method)
 
         return PlaceboTest(cutoff=cutoff, **vars(_attempt(own_side, decide)))
 

@@ -11,13 +11,15 @@ import tomlkit
 from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.commands.computed.findings import departs_from_peers
 from rdtest_cli.commands.computed.reproduce import changed_settings
+from rdtest_cli.commands.presentation.peer_calls import peer_calls
 from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.sample import has_gaps
+from rdtest_cli.options.variants import VARIANTS
 from rdtest_cli.output import Target, expanded
 
-_OF_THE_MAIN_CHECK = "bandwidth_scale", "placebo_cutoffs", "compare", "figure", "caption", "strict"
+_OF_THE_MAIN_CHECK = *VARIANTS, "compare", "figure", "caption", "strict"
 HEAD = """\
 # Run these checks with: rdtest run {name} -o appendix.tex
 # Keys are the options of `rdtest test`, with _ for -. Those at the top hold for every check
@@ -112,7 +114,7 @@ def _further(analysis: Analysis) -> Iterator[Further]:
     if any(map(has_gaps, sample.covariates.values())):
         yield "Missing values", "Does the share of missing values jump?", {"missing": "test"}
     if departs_from_peers(analysis.fitted):
-        why = "The numbers that a referee gets from rdrobust and rddensity, which differ from ours."
+        why = f"The numbers of {peer_calls(analysis.fitted)}, which differ from ours."
         yield "As rdrobust", why, {"like_rdrobust": True}
     why = "How large a jump can be ruled out? Add a margin, such as epsilon = 0.25, to test it."
     yield "Equivalence", why, {"command": "equivalence", "scale": "sd"}

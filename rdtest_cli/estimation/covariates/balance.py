@@ -1,4 +1,4 @@
-"""One batch's jumps: the fit of order p + 1, at the bandwidth that is optimal for order p."""
+"""One batch's jumps: bias-corrected fits, at the bandwidth that is optimal for order p."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, partial
@@ -10,6 +10,7 @@ from rdtest_cli.errors import FitError, NotEstimableError
 from rdtest_cli.estimation.covariates.bandwidth import Selection, select
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.estimates import SAME_IN_UNITS, CovariateJump, Limit, Skipped
+from rdtest_cli.estimation.fits.corrected_fit import CorrectedFit
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.noiseless import (
     fits_exactly,
@@ -46,7 +47,7 @@ def balance(cases: CompleteCases, columns: Mapping[str, Floats], *, fixed: bool)
             rest = {name: column for name, column in columns.items() if name not in skipped}
             return skipped | (balance(cases, rest, fixed=fixed) if rest else {})
         chosen = select(at_pilot, source, len(names)).with_enough_units(cases)
-    final = FinalFit(responses, chosen, cases)
+    final = FinalFit(responses, chosen.with_bias(names, cases), cases)
     final.require_precision()
     skipped, p_values = final.skipped(), cases.dependence.lack_of_fit(final.values)
     return {jump.name: jump for jump in final.jumps(p_values, varying=not fixed)} | skipped
@@ -82,24 +83,30 @@ def _without_noise_at_pilot(responses: Sequence[Responses], cases: CompleteCases
     return skipped
 
 
+def corrected_fits(sides: Sequence[Responses], chosen: Selection, order: int) -> list[CorrectedFit]:
+    """Give the left side's fit and the right's."""
+    fits = []
+    for k, responses in enumerate(sides):
+        h = chosen.final[k]
+        fits.append(CorrectedFit(responses, order, h, h if chosen.bias is None else chosen.bias[k]))
+    return fits
+
+
 class FinalFit:
-    """The fits of order p + 1, as a `LinearFit`."""
+    """Both sides' bias-corrected fits, as a `LinearFit`."""
 
     def __init__(self, sides: Sequence[Responses], chosen: Selection, cases: CompleteCases) -> None:
         dependence, method = cases.dependence, cases.method
         self._chosen, self._dependence, self._deriv = chosen, dependence, method.deriv
         self.names, self.values = sides[0].names, [side.values for side in sides]
-        left, right = self.fits = [
-            LocalFit.at(responses, method.order + 1, bandwidth)
-            for responses, bandwidth in zip(sides, chosen.final, strict=True)
-        ]
+        self._corrected = corrected_fits(sides, chosen, method.order)
+        self.fits = [fit.higher for fit in self._corrected]
+        """The fits whose residuals show the noise."""
+        self._in_jump = [fit.conventional.in_jump(method.deriv) for fit in self._corrected]
         for fit in self.fits:
             dependence.require_units(fit)
-        # Origins first: their difference is exact where a column has a huge offset.
-        self.estimates = right.responses.origin - left.responses.origin
-        self.estimates += right.coefficients[:, 0] - left.coefficients[:, 0]
-        if method.deriv:
-            self.estimates = np.add(*(f.coefficients[:, 1] * f.in_jump(1) for f in self.fits))
+        self.estimates = self._jumps([fit.coefficients for fit in self._corrected])
+        self.conventional = self._jumps([fit.conventional.coefficients for fit in self._corrected])
         by_side = np.array([*map(rounding_error, self.fits)])
         self.tolerance: Floats = by_side.sum(axis=0)
         self.variance = dependence.jump_variance(self, chosen.widened)
@@ -107,21 +114,31 @@ class FinalFit:
         self.noiseless: Flags = self._exact | (self.variance.residual_sd <= by_side)
         """For each side and column, whether the rows show no noise."""
 
+    def _jumps(self, coefficients: Sequence[Floats]) -> Floats:
+        left, right = (
+            c[:, self._deriv] * f for c, f in zip(coefficients, self._in_jump, strict=True)
+        )
+        if self._deriv:
+            return left + right
+        # The origins' difference is exact where a column has a huge offset.
+        return self.fits[1].responses.origin - self.fits[0].responses.origin + (left + right)
+
     def require_precision(self) -> None:
-        for fit in self.fits:
-            fit.require_precision()
+        for fit in self._corrected:
+            fit.higher.require_precision()
+            fit.conventional.require_precision()
 
     def loadings(self, side: int) -> Floats:
-        return self.fits[side].loadings(self._deriv, self.fits[side].in_jump(self._deriv))
+        return self._corrected[side].loadings(self._deriv, self._in_jump[side])
 
     def influence(self, side: int, loadings: Floats) -> Floats:
         return self._dependence.coefficient_influence(self.fits[side], loadings)
 
     def regressions(self, column: int) -> Iterator[Regression]:
-        for fit in self.fits:
+        for fit, in_jump in zip(self._corrected, self._in_jump, strict=True):
             basis, loadings, residuals = fit.orthonormal(column, self._deriv)
             counts = (0, len(loadings)) if fit.side.index else (len(loadings), 0)
-            yield Regression(counts, basis, loadings * fit.in_jump(self._deriv)[column], residuals)
+            yield Regression(counts, basis, loadings * in_jump[column], residuals)
 
     def skipped(self) -> Balance:
         """Say which columns cannot be tested, and why."""
@@ -159,15 +176,21 @@ class FinalFit:
     def jumps(self, lack_of_fit: Floats, *, varying: bool = True) -> list[CovariateJump]:
         variance, widened = self.variance, np.full(len(self.names), self._chosen.widened)
         numbers = (values.tolist() for values in (variance.effective_rows, variance.df, widened))
-        left, right = map(self._limits, self.fits)
+        left, right = map(self._limits, self._corrected)
         rows = self.names, self.estimates.tolist(), left, right, *numbers, variance.score_noise
         influence = zip(*self._dependence.aligned(variance.influence), strict=True)
         shared = partial(CovariateJump, of_slopes=bool(self._deriv), varies_within_scores=varying)
-        columns = zip(lack_of_fit.tolist(), influence, *rows, strict=True)
-        return [shared(*row, lack_of_fit=p, influence=[*parts]) for p, parts, *row in columns]
+        columns = zip(
+            lack_of_fit.tolist(), self.conventional.tolist(), influence, *rows, strict=True
+        )
+        return [
+            shared(*row, lack_of_fit=p, conventional=conventional, influence=[*parts])
+            for p, conventional, parts, *row in columns
+        ]
 
-    def _limits(self, fit: LocalFit) -> list[Limit]:
-        side, curves = fit.side, fit.coefficients.copy()
+    def _limits(self, corrected: CorrectedFit) -> list[Limit]:
+        fit, curves = corrected.conventional, corrected.coefficients.copy()
+        side, for_bias = fit.side, corrected.bias_bandwidth.tolist()
         curves[:, 0] += fit.responses.origin
         units, stages = self._dependence.units_among(side, fit.counts), self._chosen.pilots
         by_stage = {stage: both[side.index].tolist() for stage, both in stages.items()}
@@ -182,6 +205,7 @@ class FinalFit:
                 None if units is None else int(units[k]),
                 {stage: pilots[k] for stage, pilots in by_stage.items()},
                 side.sign * self._deriv,
+                for_bias[k],
             )
             for k, curve in enumerate(curves.tolist())
         ]

@@ -1,6 +1,6 @@
 """Plug-in bandwidths for covariates (Calonico, Cattaneo and Titiunik 2014)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.estimation.covariates.complete_cases import PAD, CompleteCases
+from rdtest_cli.estimation.estimates import Jump
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 
 
@@ -18,11 +19,41 @@ class Selection(NamedTuple):
     pilots: dict[str, Floats]
     widened: Flags | bool = False
     """For each column, whether a bandwidth was too narrow for its fit."""
+    bias: Floats | None = None
+    """Those at which the bias is estimated; None for the final ones."""
+
+    @classmethod
+    def of(cls, jump: Jump, columns: int = 1) -> "Selection":
+        """Give so many columns the bandwidths that a jump had."""
+        limits = jump.left, jump.right
+        final = [[limit.bandwidth] * columns for limit in limits]
+        bias = [[limit.bias_bandwidth or limit.bandwidth] * columns for limit in limits]
+        return cls(np.array(final), {}, jump.widened, np.array(bias))
 
     def with_enough_units(self, cases: CompleteCases) -> "Selection":
-        least = [[cases.dependence.least_bandwidth(side)] for side in cases.dependence.sides]
-        final = np.maximum(self.final, cases.by_side(np.array(least)))
+        final = np.maximum(self.final, _least_for_units(cases))
         return Selection(final, self.pilots, self.widened | (final > self.final).max(axis=0))
+
+    def with_bias(self, names: Sequence[str], cases: CompleteCases) -> "Selection":
+        """Add each column's bias bandwidth. With mse, it is that of the selector's second step."""
+        wanted = [*map(cases.method.bias_bandwidth_of, names)]
+        if set(wanted) == {"same"}:
+            return self
+        bias = self.final.copy()
+        if "mse" in wanted and "bias" in self.pilots:
+            terms = cases.method.order + 1 + cases.dependence.on_grid
+            selected = cases.widened_to_fit(self.pilots["bias"], terms)
+            selected = np.maximum(selected, _least_for_units(cases))
+            bias = np.where([one == "mse" for one in wanted], selected, bias)
+        for column, given in enumerate(wanted):
+            if isinstance(given, tuple):
+                bias[:, column] = given
+        return self._replace(bias=bias)
+
+
+def _least_for_units(cases: CompleteCases) -> Floats:
+    least = [[cases.dependence.least_bandwidth(side)] for side in cases.dependence.sides]
+    return cases.by_side(np.array(least))
 
 
 def select(at_pilot: Callable[[int], list[LocalFit]], cases: CompleteCases, d: int) -> Selection:

@@ -41,6 +41,8 @@ class ControlledFit:
         self._coefficients, self.residuals = self.model.fit(self._values)
         self._loadings = self.model.loadings(contrast)
         self.estimate = float(contrast @ self._coefficients)
+        highest = [self._powers - 1, 2 * self._powers - 1]
+        self.conventional = float(contrast @ self.model.without(highest, self._coefficients))
         self.tolerance = RANGE_TOLERANCE * np.array([_largest(self._values)])
 
     def curves(self) -> Floats:
@@ -110,6 +112,7 @@ def with_controls(
     return replace(
         jump,
         estimate=fit.estimate,
+        conventional=fit.conventional,
         left=replace(jump.left, curve=left),
         right=replace(jump.right, curve=right),
         effective_rows=float(variance.effective_rows[0]),

@@ -93,6 +93,13 @@ class ControlRegression:
         fitted = zip(values, self._predict(coefficients, sums * self._shares), strict=True)
         return coefficients, [np.subtract(z, fit, out=fit) for z, fit in fitted]
 
+    def without(self, terms: Sequence[int], coefficients: Floats) -> Floats:
+        """Give the coefficients of the same fit without some terms, by restricted least squares."""
+        covariances = self._root @ self._root[terms].T
+        undone = np.linalg.lstsq(covariances[terms], coefficients[terms])[0]
+        restricted: Floats = coefficients - covariances @ undone
+        return restricted
+
     def loadings(self, contrast: Floats) -> list[Floats]:
         """Give each block's W, such that the contrast's estimate is Σ W z."""
         both = zip(self._predict(self._root @ (contrast @ self._root)), self.blocks, strict=True)

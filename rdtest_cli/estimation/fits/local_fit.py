@@ -23,15 +23,19 @@ class LocalFit:
     and each is a weighted sum of the data: β_j = Σ_i W_j,i z_i.
     """
 
-    def __init__(self, window: WindowSums, order: int) -> None:
+    def __init__(self, window: WindowSums, order: int, rows: WindowSums | None = None) -> None:
+        """Fit in the window. Residuals and loadings cover any wider window of `rows`."""
         self.window, self.order = window, order
         self.responses, self.side = window.responses, window.responses.side
         self.bandwidth, self.counts = window.bandwidth, window.counts
         self.observations = self.side.observations_among(self.counts)
-        self.width: int = max(counts := self.counts.tolist())
-        if self.side.has_ties or min(counts) <= self.order + 1:
+        if self.side.has_ties or self.counts.min() <= self.order + 1:
             self.require("distinct scores", self.side.distinct_among(self.counts), self.order + 1)
             self.require("rows", self.observations, self.order + 2)
+        self._rows = rows or window
+        if rows:
+            self.counts, self.observations = rows.counts, self.side.observations_among(rows.counts)
+        self.width = int(self.counts.max())
         self._inverse, self.singular = invert(window.moments.take(_sums_of_powers(order), axis=1))
         self.coefficients: Floats = np.vecdot(self._inverse, window.products[:, None, : order + 1])
         """They are d × (order + 1), for the columns as measured from their origin."""
@@ -67,7 +71,7 @@ class LocalFit:
     def influence(self, loadings: Floats) -> Floats:
         """Multiply each row's loading by its residual from its neighbours."""
         influence = loadings * self.responses.residuals[:, : self.width]
-        rows, at_edge = self.window.edge
+        rows, at_edge = self._rows.edge
         of_edge = loadings[np.arange(len(loadings))[:, None], rows] * at_edge
         influence[np.arange(len(influence))[:, None], rows] = of_edge
         return influence
@@ -85,10 +89,9 @@ class LocalFit:
 
     def orthonormal(self, column: int, power: int) -> tuple[Floats, Floats, Floats]:
         """Give one column's Q′, a coefficient's loadings and the residuals, for √weight · row."""
-        rows, bandwidth = slice(self.counts[column]), self.bandwidth[column : column + 1]
-        weights = self.responses.kernel.on_rows(self.side, bandwidth[0])
-        root = np.sqrt(weights, out=weights)
-        powers = powers_of(self.side.distance[rows] / bandwidth, self.order + 1)
+        root = self.roots(column)
+        rows = slice(len(root))
+        powers = powers_of(self.side.distance[rows] / self.bandwidth[column], self.order + 1)
         powers *= root
         values, vectors = np.linalg.eigh(self._inverse[column])
         turn = (vectors * np.sqrt(np.maximum(values, 0))).T
@@ -96,6 +99,11 @@ class LocalFit:
         stacked = on_powers @ powers
         stacked[-1] += self.responses.values[column, rows] * root
         return stacked[:-2], stacked[-2], stacked[-1]
+
+    def roots(self, column: int) -> Floats:
+        """Give √weight for the rows of one column's window."""
+        weights = self.responses.kernel.on_rows(self.side, self.bandwidth[column])
+        return np.sqrt(weights, out=weights)
 
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Go through the window in pieces: rows, and their kernel weights."""

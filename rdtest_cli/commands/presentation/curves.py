@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.covariates.balance import corrected_fits
+from rdtest_cli.estimation.covariates.bandwidth import Selection
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.controlled import ControlledFit
 from rdtest_cli.estimation.density.local_polynomial import Distribution
 from rdtest_cli.estimation.estimates import CovariateJump, Jump
-from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.groups import Part
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.score.sides import Sides
@@ -57,7 +58,8 @@ def curves(
         covariances = _of_covariate(jump, sample, dependence, method)
     both = zip(covariances, limits, strict=True)
     k = method.deriv
-    scale = std_error / np.sqrt(sum(v[k, k] / limit.bandwidth ** (2 * k) for v, limit in both))
+    variance = sum(v[k, k] / limit.bandwidth ** (2 * k) for v, limit in both)
+    scale = std_error / np.sqrt(variance) if variance else 0.0
     by_side = []
     for side, limit, covariance in zip(sides, limits, covariances, strict=True):
         distance = np.linspace(0, min(limit.bandwidth, side.top), POINTS)
@@ -75,11 +77,10 @@ def _of_covariate(
     cases = CompleteCases(jump.name, sample.covariates[jump.name], dependence, method)
     responses = cases.gather([jump.name], [sample.covariates[jump.name]])
     loadings, influences = [], []
-    for side, limit in zip(responses, (jump.left, jump.right), strict=True):
-        fit = LocalFit.at(side, len(limit.curve) - 1, np.array([limit.bandwidth]))
-        loadings.append([fit.loadings(power) for power in range(len(limit.curve))])
+    for fit in corrected_fits(responses, Selection.of(jump), method.order):
+        loadings.append([fit.loadings(power) for power in range(method.order + 2)])
         influences.append(
-            [cases.dependence.coefficient_influence(fit, row) for row in loadings[-1]]
+            [cases.dependence.coefficient_influence(fit.higher, row) for row in loadings[-1]]
         )
     # On a grid the rows may show none of the noise, which is then taken as even.
     stacks = map(np.vstack, loadings if dependence.on_grid else influences)

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.commands.computed.analysis import Analysis
-from rdtest_cli.commands.test.curves import as_fitted, curves
-from rdtest_cli.commands.test.score_axis import ScoreAxis
+from rdtest_cli.commands.presentation.curves import as_fitted, curves
+from rdtest_cli.commands.presentation.score_axis import ScoreAxis
 from rdtest_cli.estimation.estimates import DensityJump, Jump, Limit
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.groups import Part

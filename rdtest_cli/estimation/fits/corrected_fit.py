@@ -1,0 +1,77 @@
+"""The bias-corrected fit on one side (Calonico, Cattaneo and Titiunik 2014).
+
+The conventional fit has order p, at the bandwidth h. Its bias comes from the first term that it
+omits, whose coefficient is estimated by a fit of order p + 1 at the bias bandwidth b. With W the
+conventional loadings and Q those of that coefficient, the corrected estimate has the loadings
+
+    L = W − (Σ W a^(p+1)) · Q,
+
+where a is the distance. With b = h, these are just the loadings of the fit of order p + 1.
+"""
+
+import numpy as np
+
+from rdtest_cli.arrays import Floats
+from rdtest_cli.estimation.fits.local_fit import LocalFit
+from rdtest_cli.estimation.fits.power_sums import Responses, WindowSums
+
+
+class CorrectedFit:
+    """d columns, each with its own h and b. Coefficients are in powers of u = distance / h."""
+
+    def __init__(self, responses: Responses, order: int, h: Floats, b: Floats) -> None:
+        window = WindowSums(responses, h)
+        self._is_same = b is h or np.array_equal(h, b)
+        self.higher = LocalFit(window, order + 1) if self._is_same else _at_b(window, order, b)
+        """The fit of order p + 1, on the rows of both windows. It gives the residuals."""
+        self.conventional = LocalFit(window, order)
+        self.side, self.bias_bandwidth = responses.side, b
+        self._to_u = (h / b) ** (order + 1)
+
+    @property
+    def coefficients(self) -> Floats:
+        """d × (p + 2): the conventional ones less their bias, and then the omitted term's."""
+        if self._is_same:
+            return self.higher.coefficients
+        omitted = self.higher.coefficients[:, -1] * self._to_u
+        leaks = [self.conventional.leading_bias(power) for power in range(self.higher.order)]
+        corrected = self.conventional.coefficients - (np.array(leaks) * omitted).T
+        return np.column_stack([corrected, omitted])
+
+    def loadings(self, power: int, factor: Floats | int = 1) -> Floats:
+        """Give a coefficient's L times a factor, as d × the rows of both windows."""
+        top = self.higher.order
+        if self._is_same:
+            return self.higher.loadings(power, factor)
+        if power == top:
+            return self.higher.loadings(top, factor * self._to_u)
+        leak = self.conventional.leading_bias(power)
+        loadings = self.higher.loadings(top, -factor * leak * self._to_u)
+        loadings[:, : self.conventional.width] += self.conventional.loadings(power, factor)
+        return loadings
+
+    def orthonormal(self, column: int, power: int) -> tuple[Floats, Floats, Floats]:
+        """As `LocalFit.orthonormal`, with the corrected loadings.
+
+        Rows beyond b have no part in the fit that gives the residuals, and so no leverage.
+        """
+        higher, conventional = self.higher, self.conventional
+        if self._is_same:
+            return higher.orthonormal(column, power)
+        basis, of_top, residuals = higher.orthonormal(column, higher.order)
+        at_b, at_h = higher.roots(column), conventional.roots(column)
+        inside, rows = len(at_b), max(len(at_b), len(at_h))
+        loadings = np.zeros(rows)
+        leak = conventional.leading_bias(power) * self._to_u
+        loadings[:inside] = -leak[column] * of_top * at_b
+        loadings[: len(at_h)] += conventional.orthonormal(column, power)[1] * at_h
+        loadings[:inside] /= at_b
+        beyond = higher.residuals(slice(inside, rows))[column]
+        return np.pad(basis, ((0, 0), (0, rows - inside))), loadings, np.append(residuals, beyond)
+
+
+def _at_b(at_h: WindowSums, order: int, b: Floats) -> LocalFit:
+    window = WindowSums(at_h.responses, b)
+    if (b >= at_h.bandwidth).all():
+        return LocalFit(window, order + 1)
+    return LocalFit(window, order + 1, WindowSums(at_h.responses, np.maximum(at_h.bandwidth, b)))
