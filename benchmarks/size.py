@@ -1,7 +1,7 @@
 """Size and power in made-up designs: python benchmarks/size.py SECTION [SAMPLES [WORD ...]].
 
 The sections are drawn, bootstrap, units, grids, density, precise, departures, checks, slopes,
-margins, fisher, predicted, outcomes and bounds.
+margins, fisher, predicted, outcomes, bounds, bias and fuzzy.
 Words pick rows by their names.
 """
 
@@ -18,11 +18,11 @@ from typing import NamedTuple
 
 import loky
 import numpy as np
-from designs import checks, density, drawn, grids, margins, outcomes, precise, sorting, units
+from designs import checks, density, drawn, fuzzy, grids, margins, outcomes, precise, sorting, units
 from designs.parts import Drawn, Random
 from measure import heading, row
 
-from rdtest_cli import NotEstimableError, bounds
+from rdtest_cli import NotEstimableError, bounds, effect
 from rdtest_cli.commands.computed.components import components
 from rdtest_cli.commands.computed.findings import departs_from_peers
 from rdtest_cli.commands.test.doubts import warn_of_doubts
@@ -30,12 +30,14 @@ from rdtest_cli.estimation.groups import fit
 from rdtest_cli.estimation.provenance import Reason
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.inference.equivalence import RULES, statistics
+from rdtest_cli.inference.fuzzy import WEAK
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.margins import at_margins
 from rdtest_cli.inference.permutation import permuted
 from rdtest_cli.inference.romano_wolf import Bootstrap
 from rdtest_cli.inference.statistics import STATISTICS
 from rdtest_cli.notices import Notices
+from rdtest_cli.options.parsing import BiasBandwidth
 from rdtest_cli.simulation.paper_world import PaperWorld
 from rdtest_cli.simulation.runner import KEEP_MEMORY, ONE_THREAD
 from rdtest_cli.simulation.worlds import Point
@@ -55,6 +57,7 @@ class Trial(NamedTuple):
     tests: Mapping[str, str]
     ties: str = "auto"
     predicts: bool = False
+    bias: BiasBandwidth = "same"
 
 
 def _size_and_power(test: str) -> list[Trial]:
@@ -74,6 +77,12 @@ PREDICTED = [
     Trial(fault, {f"{title}, sWald": "swald", f"{title}, alone": PREDICTED_ALONE}, predicts=True)
     for title, fault in {"size": None, "jump": "jump"}.items()
 ]
+BIAS = [
+    Trial(fault, {f"{title}, {bias}": "swald"}, bias=bias)
+    for title, fault in {"size": None, "power": "jump"}.items()
+    for bias in ("same", "mse")
+]
+WITH_BIAS_BANDWIDTH = "none", "--by", "--difference", "--donut", "--weights", "--frequency"
 
 
 def _pool() -> Executor:
@@ -81,11 +90,17 @@ def _pool() -> Executor:
 
 
 def decisions(
-    design: Design, tests: Sequence[str], ties: str, random: Random, predicts: bool = False
+    design: Design,
+    tests: Sequence[str],
+    ties: str,
+    random: Random,
+    predicts: bool = False,
+    bias: BiasBandwidth = "same",
 ) -> list[bool]:
     made = design(random)
     sample, method = made if isinstance(made, tuple) else (made, Method())
     method = replace(method, ties=ties, counts=None if ties == "ignore" else method.counts)
+    method = replace(method, bias_bandwidth=bias)
     seed = int(random.integers(2**63))
     sample = outcomes.with_predicted(sample, method, random) if predicts else sample
     fitted = fit(sample, method)
@@ -153,10 +168,10 @@ def _drawn_outcome(
     random = np.random.default_rng(number)
     traits = {kind: str(random.choice(names)) for kind, names in choices.items()}
     found: list[float] = []
-    for fault, tests, ties, predicts in trials:
+    for fault, tests, ties, predicts, bias in trials:
         design, same = partial(drawn.design, traits, fault), np.random.default_rng([number, 1])
         try:
-            found += decisions(design, [*tests.values()], ties, same, predicts)
+            found += decisions(design, [*tests.values()], ties, same, predicts, bias)
         except NotEstimableError:
             found += [np.nan] * len(tests)
     return traits, found
@@ -251,6 +266,29 @@ def coverage(samples: int, picked: Picked) -> None:
         row(name, *_shares(name, partial(_covers, sorting.DESIGNS[name]), samples, 4))
 
 
+def _covers_effect(design: Callable[[Random], fuzzy.Call], random: Random) -> list[bool]:
+    columns, options = design(random)
+    with warnings.catch_warnings(action="ignore"):
+        (found,) = effect(columns, running="x", outcome="y", treatment="t", **options).effects
+    pieces = [
+        (-np.inf if low is None else low, np.inf if high is None else high)
+        for low, high in found.anderson_rubin
+    ]
+    return [
+        found.first_stage.f < WEAK,
+        found.ci_low <= fuzzy.EFFECT <= found.ci_high,
+        any(low <= fuzzy.EFFECT <= high for low, high in pieces),
+        bool(np.isinf(pieces).any()),
+    ]
+
+
+def fuzzy_coverage(samples: int, picked: Picked) -> None:
+    titles = ["rows; first stage", "F below 10", "usual interval", "Anderson–Rubin", "unbounded"]
+    heading("Coverage", titles)
+    for name in filter(picked, fuzzy.DESIGNS):
+        row(name, *_shares(name, partial(_covers_effect, fuzzy.DESIGNS[name]), samples, 4))
+
+
 SECTIONS = {
     "drawn": lambda samples, picked: by_trait(_size_and_power("swald"), 6 * samples, picked),
     "bootstrap": partial(by_trait, _size_and_power("romano-wolf"), option="none"),
@@ -266,6 +304,8 @@ SECTIONS = {
     "predicted": lambda samples, picked: by_trait(PREDICTED, 3 * samples, picked),
     "outcomes": with_outcomes,
     "bounds": coverage,
+    "bias": lambda samples, _: by_trait(BIAS, 3 * samples, WITH_BIAS_BANDWIDTH.__contains__),
+    "fuzzy": fuzzy_coverage,
 }
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from rdtest_cli.commands.bandwidth.result import BandwidthResult
     from rdtest_cli.commands.bounds.function import bounds
     from rdtest_cli.commands.bounds.result import BoundsResult
+    from rdtest_cli.commands.effect.function import effect
+    from rdtest_cli.commands.effect.result import EffectResult
     from rdtest_cli.commands.equivalence.function import equivalence
     from rdtest_cli.commands.equivalence.result import EquivalenceResult
     from rdtest_cli.commands.pretest.function import pretest
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BandwidthResult",
     "BoundsResult",
+    "EffectResult",
     "EquivalenceResult",
     "InputError",
     "NotEstimableError",
@@ -39,6 +42,7 @@ __all__ = [
     "__version__",
     "bandwidth",
     "bounds",
+    "effect",
     "equivalence",
     "pretest",
     "run",
@@ -53,6 +57,8 @@ _HOMES = {
     "BandwidthResult": "rdtest_cli.commands.bandwidth.result",
     "equivalence": "rdtest_cli.commands.equivalence.function",
     "EquivalenceResult": "rdtest_cli.commands.equivalence.result",
+    "effect": "rdtest_cli.commands.effect.function",
+    "EffectResult": "rdtest_cli.commands.effect.result",
     "pretest": "rdtest_cli.commands.pretest.function",
     "PretestResult": "rdtest_cli.commands.pretest.result",
     "run": "rdtest_cli.commands.run.function",

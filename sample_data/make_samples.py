@@ -48,6 +48,25 @@ def pupils(random: np.random.Generator) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
+def training(random: np.random.Generator) -> pl.DataFrame:
+    """A valid fuzzy design. An offer from 50 points raises the share who train by a half.
+
+    The motivated train more often and earn more. Training adds 3 to the wage, and nothing to hours.
+    """
+    score, age = random.normal(48, 12, ROWS), random.integers(20, 56, ROWS)
+    motivation, lot = random.normal(size=(2, ROWS))
+    trained = (motivation + lot) / np.sqrt(2) > np.where(score >= 50, -0.5, 0.85)
+    wage = 8 + 3 * trained + 0.08 * score + 0.1 * age + motivation + random.normal(0, 2, ROWS)
+    columns = {
+        "score": score.round(4),
+        "age": age,
+        "trained": trained.astype(int),
+        "wage": wage.round(2),
+        "hours": (34 + 0.05 * score + motivation + random.normal(0, 5, ROWS)).round(),
+    }
+    return pl.DataFrame(columns)
+
+
 def save(frame: pl.DataFrame, path: Path) -> None:
     rounded = frame.with_columns(pl.col("score").round(4), pl.exclude("score").round(1))
     rounded.write_parquet(path)
@@ -60,3 +79,4 @@ if __name__ == "__main__":
     save(manipulated(valid), folder / "manipulated.parquet")
     exam(np.random.default_rng(SEED)).write_csv(folder / "exam.csv")
     pupils(np.random.default_rng(SEED)).write_csv(folder / "pupils.csv")
+    training(np.random.default_rng(SEED)).write_csv(folder / "training.csv")

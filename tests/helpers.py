@@ -154,3 +154,16 @@ def marks(axes, label):
 def words(result):
     """The report without its line breaks."""
     return " ".join(repr(result).split())
+
+
+def fuzzy(n=1500, seed=0, first_stage=0.5):
+    """The valid design, with a treatment t that the offer makes likelier, and that adds 2 to y."""
+    frame, random = design(n, seed), np.random.default_rng([seed, 1])
+    x, keen = frame["x"].to_numpy(), random.random(n)
+    t = 1.0 * (keen < 0.25 + 0.05 * np.tanh(x) + first_stage * (x >= 0))
+    y = 2 * t - 2 * keen + 0.5 * frame["a"].to_numpy() + random.normal(size=n)
+    return frame.with_columns(t=t, y=y)
+
+
+def effect(data, outcome="y", **options):
+    return rdtest_cli.effect(data, **{"running": "x", "outcome": outcome, **options})

@@ -35,7 +35,9 @@ def check_call(
     """Raise for the slips that the parser would refuse without a way forward."""
     known = {spelling: o for o in options for spelling in (flag(o.name), o.short) if spelling}
     fixed, causes = list(arguments[:1]), []
-    needs_outcome = any(option.name == "outcome" and option.default == "" for option in options)
+    needs_outcome = any(
+        option.name == "outcome" and option.default in ("", ()) for option in options
+    )
     listing: int | None = None  # where in `fixed` a list of columns stands that may go on
     words, has_file = list(arguments[1:]), False
     while words and words[0] not in ("--", "-h", "--help"):

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from rdtest_cli.commands.bandwidth.options import BandwidthOptions
 from rdtest_cli.commands.bounds.options import BoundsOptions
+from rdtest_cli.commands.effect.options import EffectOptions
 from rdtest_cli.commands.equivalence.options import EquivalenceOptions
 from rdtest_cli.commands.pretest.options import PretestOptions
 from rdtest_cli.commands.simulate.options import SimulateOptions
@@ -63,6 +64,15 @@ COMMANDS = {
             "data.parquet -x score -z age,inc --scale sd",
             "data.parquet -x score -z age,inc --scale sd --epsilon 0.5",
             "data.csv -x score -z age --epsilon age=3 --no-density",
+        ],
+    ),
+    "effect": Entry(
+        EffectOptions,
+        "Estimate the effect, sharp or fuzzy, and repeat it in other settings.",
+        [
+            "data.parquet -x score -y earnings --plot effect.png",
+            "data.parquet -x score -y earnings --bandwidth-scale 0.5,2 --donuts 1,2",
+            "data.csv -x score -y wage,employed --treatment trained -z age",
         ],
     ),
     "pretest": Entry(

@@ -43,6 +43,7 @@ def taking(
     declarations = sorted(declared(cast(type, options)), key=lambda o: list(Group).index(o.group))
     defaults = {option.name: option.default for option in declarations}
     absent = {**ABSENT, **cast(Options, options).absent}
+    several_outcomes = cast(Options, options).estimates_effects
     build = cast(Callable[..., Own], options)
 
     def decorate(run: Callable[[Any, Own], Returned]) -> Function[Keywords, Returned]:
@@ -55,7 +56,7 @@ def taking(
                 raise TypeError(
                     f"Unknown keyword {name!r}." + f" Did you mean {near!r}?" * bool(near)
                 )
-            data, keywords = gather(data, keywords)
+            data, keywords = gather(data, keywords, several_outcomes=several_outcomes)
             with serial_blas():
                 return run(data, build(**keywords))
 

@@ -49,6 +49,8 @@ def conclude(
     settings = options.settings()
     if dataset is not None:
         settings |= {**dataset.special, "covariates": dataset.covariate_columns}
+        if options.estimates_effects:
+            settings["outcome"] = tuple(dataset.outcomes)
         settings["label"] = tuple(pair for pair in options.label if pair in dataset.given_labels)
     if options.cutoff is None and options.cutoff_column is None:
         settings["cutoff"] = 0.0

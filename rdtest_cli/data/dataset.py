@@ -28,7 +28,8 @@ class Input:
 @dataclass(frozen=True)
 class Dataset:
     sample: Sample
-    outcome: Floats | None
+    outcomes: Mapping[str, Floats]
+    treatment: Floats | None
     input: Input
     scale: Scale
     cutoff: float | None

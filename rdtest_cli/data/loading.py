@@ -1,8 +1,9 @@
 """Assemble the sample: read the columns in use, code them, and drop the rows that must go."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from itertools import islice, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -89,9 +90,10 @@ class _Loader(Rows):
                     self.table.names[NameIndex(self.table.names).find("where", name)]
                 )
         frequency = self._frequency()
-        roles = [role for role in special if role not in ("cluster", "frequency", "by")]
+        roles = [role for role in special if role not in ("cluster", "frequency", "by", "outcome")]
         loaded = self.columns(
             [special[role] for role in roles]
+            + self.roles.outcomes
             + [p for p in self.roles.covariates if p not in self.roles.categorical]
         )
         columns = {role: next(loaded) for role in roles}
@@ -108,11 +110,17 @@ class _Loader(Rows):
         clusters = self._clusters()
         essential = list(self.gaps)
         weights = self._weights(columns["weights"]) if "weights" in columns else None
-        outcome = self._numbers(columns["outcome"]) if "outcome" in columns else None
-        if options.needs_outcome:
-            essential.append(columns["outcome"].name)
+        treatment = self._numbers(columns["treatment"]) if "treatment" in columns else None
+        outcomes = {
+            one.name: self._numbers(one) for one in islice(loaded, len(self.roles.outcomes))
+        }
         del columns
         covariates, members = read_covariates(self, loaded)
+        named = {role: self.table.names[position] for role, position in special.items()}
+        if options.needs_outcome:
+            essential += outcomes
+        if options.estimates_effects:
+            essential += [named.get("treatment", ""), *members]
         self.refuse_summaries(scores, covariates.values())
         del scores
         controls, groups = None, None
@@ -128,10 +136,10 @@ class _Loader(Rows):
             groups = crossed(cutoffs.nearest, levels)
 
         dropping = self.dropping(essential)
+        self._require_values_on_both_sides(running, dropping)
         drop = self.rows_to_drop(dropping)
         if options.donut:
             drop = self._with_donut(running, drop, options.donut)
-        named = {role: self.table.names[position] for role, position in special.items()}
         sample = Sample(
             running,
             {},
@@ -145,11 +153,12 @@ class _Loader(Rows):
         )
         if drop is not None:
             keep = ~drop
-            sample, outcome = sample.subset(keep), None if outcome is None else outcome[keep]
-            for name, values in covariates.items():  # one at a time, to keep the peak of memory low
-                covariates[name] = values[keep]
+            sample = sample.subset(keep)
+            treatment = None if treatment is None else treatment[keep]
+            for table in covariates, outcomes:
+                for name, values in table.items():  # one at a time, to keep the peak of memory low
+                    table[name] = values[keep]
         cutoffs.require_both_sides(sample, options.at_cutoff)
-        outcomes = {} if outcome is None else {named["outcome"]: outcome}
         sample, coded = self._recoded(replace(sample, covariates=covariates), members, outcomes)
         predicted = f"predicted {named['outcome']}" if options.predicts else None
         if predicted and predicted in {*sample.covariates, *coded}:
@@ -160,7 +169,8 @@ class _Loader(Rows):
         given = given_labels(self.table, names, options.label, spare_labels)
         return Dataset(
             sample,
-            outcome,
+            outcomes,
+            treatment,
             Input(source.path, source.sha256(), self.rows, len(sample.running), source.files),
             cutoffs.scale,
             cutoffs.only,
@@ -182,6 +192,19 @@ class _Loader(Rows):
         if sample.groups:
             check_group_count(len(sample.groups.names), len(sample.covariates))
         return sample, members
+
+    def _require_values_on_both_sides(self, running: Floats, dropping: Sequence[str]) -> None:
+        """Name the column whose gaps would empty a side, since the cutoff is not to blame."""
+        if not dropping:
+            return
+        is_right = running >= 0 if self.options.at_cutoff == "right" else running > 0
+        sides = {"left": ~is_right & ~np.isnan(running), "right": is_right}
+        for name, (side, rows) in product(dropping, sides.items()):
+            if rows.any() and self.gaps[name][rows].all():
+                raise InputError(
+                    f"{quoted(name)} is missing in every row to the {side} of the cutoff, so no "
+                    "row is left there. Name a column that both sides have."
+                )
 
     def _with_donut(self, running: Floats, drop: Flags | None, radius: float) -> Flags:
         gone = np.zeros(len(running), dtype=bool) if drop is None else drop

@@ -10,6 +10,8 @@ from rdtest_cli.errors import InputError
 SINGLE = {
     "running": "x",
     "outcome": "y",
+    "treatment": "treatment",
+    "fuzzy": "treatment",
     "cutoff_column": "cutoff",
     "cluster": "cluster",
     "weights": "weights",
@@ -19,10 +21,17 @@ SINGLE = {
 SEVERAL = {"covariates": "z", "controls": "control"}
 
 
-def gather(data: Any, keywords: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+def gather(
+    data: Any, keywords: Mapping[str, Any], *, several_outcomes: bool
+) -> tuple[Any, dict[str, Any]]:
     """The data, and the keywords with names in place of values."""
+    several = SEVERAL | {"outcome": SINGLE["outcome"]} if several_outcomes else SEVERAL
     given = {key: keywords.get(key) for key in (*SINGLE, *SEVERAL)}
-    loose = {key: value for key, value in given.items() if _holds_values(key, value, data is None)}
+    loose = {
+        key: value
+        for key, value in given.items()
+        if _holds_values(value, is_single=key not in several, without_data=data is None)
+    }
     if not loose:
         return data, dict(keywords)
     if data is not None:
@@ -34,15 +43,15 @@ def gather(data: Any, keywords: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]
     for key, value in loose.items():
         names = []
         for name, values in (
-            _columns(value, SEVERAL[key])
-            if key in SEVERAL
+            _columns(value, several[key])
+            if key in several
             else [(_name(value, SINGLE[key]), value)]
         ):
             while name in columns and columns[name] is not values:
                 name += "_"
             columns[name] = values
             names.append(name)
-        named[key] = names if key in SEVERAL else names[0]
+        named[key] = names if key in several else names[0]
     indexes = [values.index for values in columns.values() if hasattr(values, "iloc")]
     if not all(index.equals(indexes[0]) for index in indexes):
         raise InputError(
@@ -51,10 +60,10 @@ def gather(data: Any, keywords: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]
     return columns, named
 
 
-def _holds_values(key: str, value: Any, without_data: bool) -> bool:
+def _holds_values(value: Any, *, is_single: bool, without_data: bool) -> bool:
     if value is None or isinstance(value, str) or not hasattr(value, "__len__") or not len(value):
         return False
-    if key in SINGLE or getattr(value, "ndim", 1) > 1 or hasattr(value, "columns"):
+    if is_single or getattr(value, "ndim", 1) > 1 or hasattr(value, "columns"):
         return True
     # Beside data, a list holds names, which in pandas may be numbers.
     return without_data and (

@@ -1,7 +1,7 @@
 """Match the names and globs in the options with the input's columns."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from unicodedata import normalize
@@ -96,8 +96,8 @@ class NameIndex:
         if not matching:
             self._refuse_expression(option, pattern)
             raise InputError(
-                f"{flag(option)}: {quoted(pattern)} matches no column that is free to be a "
-                f"covariate. The columns are {listed(self.all, 10)}."
+                f"{flag(option)}: {quoted(pattern)} matches no column that is free for it. "
+                f"The columns are {listed(self.all, 10)}."
             )
         return [self.find(option, name) for name in matching]
 
@@ -126,7 +126,8 @@ class Roles:
     """The position of the column in each role."""
 
     special: dict[str, int]
-    """By option: running, and any of cutoff_column, cluster, weights, frequency, outcome and by."""
+    """By option: running, and each other that names one column, such as cluster or treatment."""
+    outcomes: list[int]
     covariates: list[int]
     controls: list[int]
     categorical: frozenset[int]
@@ -139,28 +140,44 @@ class Roles:
             "cluster": options.cluster,
             "weights": options.weights,
             "frequency": options.frequency,
-            "outcome": options.if_declared("outcome"),
+            "outcome": None if options.estimates_effects else options.if_declared("outcome"),
+            "treatment": options.if_declared("treatment"),
             "by": options.if_declared("by"),
         }
         special = {
             role: names.find(role, name) for role, name in wanted.items() if name is not None
         }
         reserved = {*special.values(), *indexes}
+        outcomes = [special["outcome"]] if "outcome" in special else []
+        if options.estimates_effects:
+            outcomes = names.expand("outcome", options.if_declared("outcome"), reserved)
+            reserved.update(outcomes)
         controls = names.expand("controls", options.if_declared("controls") or (), reserved)
         covariates = names.expand("covariates", options.covariates, reserved.union(controls))
         if controls and not covariates:
             raise InputError(
                 "--controls adjusts the covariates' jumps. Name some with --covariates."
             )
-        for role in "running", "outcome":
-            if special.get(role) in covariates:
-                raise InputError(
-                    f"{quoted(names.all[special[role]])} is the {flag(role)} column, so it cannot "
-                    "be a covariate too. Remove it from --covariates."
-                )
+        single = {special[role]: role for role in ("running", "treatment") if role in special}
+        _require_one_role(
+            names, single | dict.fromkeys(outcomes, "outcome"), covariates, "covariates"
+        )
+        if options.estimates_effects:
+            _require_one_role(names, single, outcomes, "outcome")
         check_covariate_count(len(covariates))
         categorical = names.expand("categorical", options.categorical, special.values())
-        return cls(special, covariates, controls, frozenset(categorical))
+        return cls(special, outcomes, covariates, controls, frozenset(categorical))
+
+
+def _require_one_role(
+    names: NameIndex, taken: Mapping[int, str], positions: Iterable[int], option: str
+) -> None:
+    for position in (position for position in positions if position in taken):
+        role = "a covariate" if option == "covariates" else "an outcome"
+        raise InputError(
+            f"{quoted(names.all[position])} is the {flag(taken[position])} column, so it cannot be "
+            f"{role} too. Remove it from {flag(option)}."
+        )
 
 
 def check_covariate_count(count: int) -> None:

@@ -299,9 +299,9 @@ class Estimates:
     @cached_property
     def inflation(self) -> Floats:
         """Each standard error over the one that rows or units alone give; infinite if that is 0."""
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore"):
             ratios = self.covariance.diagonal() / self.sampling_covariance.diagonal()
-        return np.maximum(np.sqrt(ratios), 1)
+        return np.fmax(np.sqrt(ratios), 1)
 
     @cached_property
     def t(self) -> Floats:

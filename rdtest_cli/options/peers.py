@@ -12,9 +12,20 @@ RENAMED = {
     "nnmatch": "neighbors",
     "subset": "where",
 }
+TREATMENT = "treatment", "fuzzy"
+OF_ELIGIBILITY = dict.fromkeys(
+    TREATMENT,
+    "In a fuzzy design, this command is about the effect of eligibility, so leave the treatment "
+    "out. For the effect of the treatment, give it to `rdtest effect`.",
+)
+"""For the commands that have an outcome, but no treatment."""
 ABSENT = {
     "vce": "Standard errors are rdrobust's default (nn), or with --cluster its cr2.",
-    "fuzzy": "A fuzzy design is checked just as a sharp one: leave the treatment out.",
+    **dict.fromkeys(
+        TREATMENT,
+        "A fuzzy design is checked just as a sharp one, so leave the treatment out. For the first "
+        "stage and the effect, give it to `rdtest effect`.",
+    ),
     "deriv": "Only test, bandwidth and equivalence take it, for kink designs.",
     "rho": "Give --bias-bandwidth: same for rho=1, mse for rdrobust's default, or h over rho.",
     "q": "It is always one more than --order.",

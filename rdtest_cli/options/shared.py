@@ -54,6 +54,8 @@ class Options:
     """Whether it can have several cutoffs, and components for missing values."""
     needs_outcome: ClassVar[bool] = False
     """Whether rows without an outcome are dropped, for the density too."""
+    estimates_effects: ClassVar[bool] = False
+    """Whether it takes several outcomes, and drops rows that lack a covariate or the treatment."""
     absent: ClassVar[Mapping[str, str]] = MappingProxyType({})
     """The options that this command goes without, each with the reason."""
 

@@ -115,15 +115,14 @@ def _analyse(data: Any, options: BoundsOptions) -> Analysis:
     """Estimate the outcome's jump, and the density's unless nothing is asked of it."""
     notices = repeated_options(options)
     dataset = load(data, options, notices)
-    name = dataset.special["outcome"]
-    assert dataset.outcome is not None
+    ((name, outcome),) = dataset.outcomes.items()
     method = replace(
         method_of(options, {name: [name]}),
         density=options.share is None or options.sorted_to is None,
         # The count test estimates the limits' ratio itself, and more precisely.
         counts=options.ties != "ignore" or None,
     )
-    part = with_outcome(dataset.sample, name, dataset.outcome, method)
+    part = with_outcome(dataset.sample, name, outcome, method)
     for item in part.estimates.skipped:
         raise NotEstimableError(
             f"The density is {item.reason}, so it gives no share. Give --share and --sorted-to."

@@ -9,6 +9,7 @@ from rdtest_cli.options import choices, parsing
 from rdtest_cli.options.checks import REQUIRED_OUTCOME
 from rdtest_cli.options.declaration import Choice, Option, choice
 from rdtest_cli.options.figures import FIGURE, FIGURE_SIZE, FigureSize
+from rdtest_cli.options.peers import OF_ELIGIBILITY
 from rdtest_cli.options.shared import Options
 
 _NO_COVARIATES = "The bounds use the score and the outcome alone."
@@ -23,7 +24,7 @@ class BoundsOptions(Options):
         dict.fromkeys(["covariates", "categorical", "controls"], _NO_COVARIATES)
         | dict.fromkeys(["by", "difference", "window"], _SHARP_ONLY)
         | {"no_density": "To do without the density, give --share and --sorted-to."}
-        | {"fuzzy": "In a fuzzy design, these bound the effect of eligibility."}
+        | OF_ELIGIBILITY
     )
 
     outcome: Option[str | Sized, str] = REQUIRED_OUTCOME

@@ -45,10 +45,9 @@ class Analysis:
             dataset = replace(dataset, members={**dataset.members, name: [name]})
         method = method_of(options, dataset.members)
         prediction = None
-        if name and dataset.outcome is not None:
-            sample, prediction = with_prediction(
-                dataset.sample, dataset.special["outcome"], dataset.outcome, name, method
-            )
+        if name:
+            ((outcome, values),) = dataset.outcomes.items()
+            sample, prediction = with_prediction(dataset.sample, outcome, values, name, method)
             dataset = replace(dataset, sample=sample)
         return cls(options, notices, dataset, method, fit(dataset.sample, method), prediction)
 

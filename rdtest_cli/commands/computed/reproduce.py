@@ -7,11 +7,13 @@ from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import flag, shell_words
 
 _DEFAULTS = Options().settings() | {"cutoff": 0.0, "deriv": 0}
-_PAIRS = ("bandwidth", "density_bandwidth", "window")
+_PAIRS = ("bandwidth", "bias_bandwidth", "density_bandwidth", "window")
 
 
-def changed_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+def changed_settings(command: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     defaults = _DEFAULTS | {"order": 1 + settings.get("deriv", 0)}
+    if command == "effect":
+        defaults["bias_bandwidth"] = "mse"
     return {
         name: value
         for name, value in settings.items()
@@ -24,7 +26,7 @@ def command_line(command: str, path: str | None, settings: Mapping[str, Any]) ->
     words = ["rdtest", command]
     if path is not None:
         words.append(f"./{path}" if path.startswith("-") and path != "-" else path)
-    for name, value in changed_settings(settings).items():
+    for name, value in changed_settings(command, settings).items():
         if value is True:
             words.append(flag(name))
             continue

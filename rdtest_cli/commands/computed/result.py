@@ -62,6 +62,8 @@ class Result(ABC):
     """A command's result. Its fields are the keys of its JSON."""
 
     command: ClassVar[str]
+    follows_the_paper: ClassVar[bool] = True
+    """Whether a table's note cites the paper of the joint test."""
     settings: Mapping[str, Any]
     input: Input | None
     warnings: tuple[Notice, ...]
@@ -91,11 +93,12 @@ class Result(ABC):
         if not paper:
             return document
         caption = settings["caption"]
+        credit = f", after {CITATION}" if self.follows_the_paper else ""
         return replace(
             document,
             title=caption or document.title,
             legend=[*self.caveats(), *document.legend],
-            source=f"Computed with rdtest {__version__}, after {CITATION}.",
+            source=f"Computed with rdtest {__version__}{credit}.",
             key=key_of(caption or "") or f"rdtest-{self.command}",
             bare=settings["bare"],
         )

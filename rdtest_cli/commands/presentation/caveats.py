@@ -26,6 +26,7 @@ CAVEATS = {
     "doubtful_pass": "The joint test does not reject, but a jump is not ruled out: {names}.",
     "unordered_bounds": "The fit is too noisy to order the bounds, so only their interval is "
     "informative.",
+    "weak_first_stage": "The first stage is weak, so the usual interval can mislead: {names}.",
     "wide_margin": "The density's margin is larger than the density itself.",
     "over_rejects": "This test rejects valid designs more often than its level.",
     "collinear": "Collinear with other covariates, and left out of the adjustment: {names}.",

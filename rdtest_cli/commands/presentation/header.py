@@ -4,7 +4,7 @@ from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.result import Result
 from rdtest_cli.commands.presentation import paper_notes
 from rdtest_cli.commands.presentation.handling import handling
-from rdtest_cli.commands.presentation.peer_calls import rdrobust_call
+from rdtest_cli.commands.presentation.peer_calls import rdrobust_call, with_bandwidths
 from rdtest_cli.estimation.estimates import DensityJump
 from rdtest_cli.options.parsing import several
 from rdtest_cli.wording import counted, series
@@ -26,7 +26,7 @@ def jump_legend(result: DataResult) -> str:
 def facts(result: DataResult, paper: bool) -> list[str]:
     if paper:
         return [*paper_notes.data(result), *paper_notes.design(result)]
-    return [_subject(result), *filter(None, [_rows(result), _checks(result)])]
+    return [_subject(result), *about_rows(result)]
 
 
 def method(result: DataResult, paper: bool) -> list[str]:
@@ -52,22 +52,31 @@ def skipped(result: Result, paper: bool) -> list[str]:
     ]
 
 
-def _subject(result: DataResult) -> str:
-    settings, dataset = result.settings, result.analysis.dataset
+def where_it_jumps(result: DataResult) -> str:
+    settings = result.settings
     if settings["cutoff"] is None:
         cutoff = f"its cutoff in {settings['cutoff_column']}"
     else:
         each = [f"{c:.15g}" if isinstance(c, float) else c for c in several(settings["cutoff"])]
         cutoff = each[0] if len(each) == 1 else f"the nearest of {series(each, 20)}"
+    days = " (in days)" if result.analysis.dataset.scale.dated else ""
+    return f"where {settings['running']}{days} reaches {cutoff}"
+
+
+def about_rows(result: DataResult) -> list[str]:
+    return [*filter(None, [_rows(result), _checks(result)])]
+
+
+def _subject(result: DataResult) -> str:
+    settings, dataset = result.settings, result.analysis.dataset
     density = ["the density"] * bool(result.analysis.fitted.as_fitted.estimates.density)
     # Of the outcome, only the share missing is tested.
     outcome = dataset.special.get("outcome")
     columns = [coded[0] if name == outcome else name for name, coded in dataset.members.items()]
     subjects = series([*density, *(columns or dataset.sample.covariates)], MOST_NAMED)
-    running = settings["running"] + " (in days)" * dataset.scale.dated
     verb = "Tested" if result.command in ("test", "equivalence", "pretest") else "Fitted"
     what = "a change of slope" if settings.get("deriv") else "a jump"
-    return f"{verb} for {what} where {running} reaches {cutoff}: {subjects}."
+    return f"{verb} for {what} {where_it_jumps(result)}: {subjects}."
 
 
 def _rows(result: DataResult) -> str:
@@ -95,7 +104,7 @@ def _estimators(result: DataResult) -> str:
     elif estimates.covariates:
         selector = settings["bwselect"]
         selected = f"{paper_notes.SELECTORS[selector[:3]]} bandwidths ({selector})"
-        given = {jump.name in analysis.method.bandwidths for jump in estimates.covariates}
+        given = {name in analysis.method.bandwidths for name in with_bandwidths(estimates)}
         how = " or ".join(
             "given bandwidths" if is_given else selected for is_given in sorted(given)
         )
@@ -108,7 +117,10 @@ def _estimators(result: DataResult) -> str:
     sentences = ["; ".join(parts) + "."]
     if settings["weights"]:
         by = f"weighted by {settings['weights']}"
-        sentences += [f"Covariates are {by}."] * bool(estimates.covariates)
+        if estimates.covariates:
+            sentences.append(
+                f"{'Covariates' if estimates.places('covariate') else 'Rows'} are {by}."
+            )
         if any(isinstance(jump, DensityJump) and jump.is_weighted for jump in estimates.jumps):
             sentences.append(f"The density is {by}, where the mean weight jumps.")
         elif estimates.density:

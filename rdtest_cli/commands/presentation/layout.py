@@ -54,11 +54,13 @@ def pair_columns(
 ) -> Columns:
     """For the left and the right: one column at a terminal, and two in a paper if they differ."""
     values = [value for pair in pairs for value in pair]
-    texts = [count(int(value or 0)) for value in values] if whole else digits.alike(values)
+    counts = [NONE if value is None else count(int(value)) for value in values] if whole else []
+    texts = counts or digits.alike(values)
     left, right = texts[::2], texts[1::2]
     if not digits.paper:
         cells = [
-            a if a == b and not whole else f"{a}/{b}" for a, b in zip(left, right, strict=True)
+            a if a == b and (a == NONE or not whole) else f"{a}/{b}"
+            for a, b in zip(left, right, strict=True)
         ]
         return [(Heading(title, new_group=title in ("Bandwidth", "Window")), cells)]
     if left == right and not whole:

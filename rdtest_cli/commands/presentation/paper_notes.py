@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.findings import heaped_observations, inflated
 from rdtest_cli.commands.presentation.handling import shared_noise_in_words
-from rdtest_cli.commands.presentation.peer_calls import bias_bandwidths
+from rdtest_cli.commands.presentation.peer_calls import bias_bandwidths, with_bandwidths
 from rdtest_cli.estimation.estimates import DensityJump
 from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.estimation.provenance import Reason
@@ -89,7 +89,7 @@ def estimators(result: DataResult) -> Iterator[str]:
             "(Cattaneo, Frandsen and Titiunik 2015)."
         )
     elif estimates.covariates:
-        given = all(jump.name in chosen.bandwidths for jump in estimates.covariates)
+        given = all(name in chosen.bandwidths for name in with_bandwidths(estimates))
         yield (
             f"Jumps are right minus left {'slopes' if chosen.deriv else 'limits'} of "
             f"{fits(fitted, chosen.order)}, with {chosen.kernel.replace('epan', 'Epan')} "

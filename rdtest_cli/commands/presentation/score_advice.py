@@ -41,11 +41,11 @@ def _on_heaps(analysis: Analysis) -> None:
         return
     call = shell_words(["--where", found.condition])
     # On a grid the emptied points would count as zeros.
-    if analysis.estimates.score.kind == "grid" and analysis.options.command != "bounds":
+    if analysis.estimates.score.kind == "grid" and "no_density" not in analysis.options.absent:
         call += " --no-density"
     analysis.notices.note(
         "heaps",
-        "Rows in heaps may differ from the rest, and the covariates' jumps include them. To test "
+        "Rows in heaps may differ from the rest, and the jumps include them. To repeat this "
         f"without the {counted(found.rows, 'row')} {found.what}, use {call}.",
     )
 

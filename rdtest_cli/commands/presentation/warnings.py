@@ -164,13 +164,14 @@ def diagnose_max(estimates: Estimates, alpha: float, notices: Notices) -> None:
 
 def diagnose_outcome(fitted: Fitted, dataset: Dataset, notices: Notices) -> None:
     """Warn where the outcome's share missing jumps, as for a covariate's."""
-    if dataset.outcome is None or not has_gaps(dataset.outcome):
+    if not any(map(has_gaps, dataset.outcomes.values())):
         return
     groups = dataset.sample.groups
     rows_of = dict(groups.rows()) if groups else {}
     for part in fitted.as_fitted.parts:
-        outcome = dataset.outcome[rows_of[part.name]] if part.name else dataset.outcome
-        sample = replace(part.sample, covariates={dataset.special["outcome"]: outcome})
+        rows = rows_of[part.name] if part.name else slice(None)
+        outcomes = {name: values[rows] for name, values in dataset.outcomes.items()}
+        sample = replace(part.sample, covariates=outcomes)
         _diagnose_missing(replace(part, sample=sample), of_part := Notices())
         _pass_on(of_part, part.name, notices)
 
@@ -179,10 +180,11 @@ def _diagnose_missing(part: Part, notices: Notices) -> None:
     for names, jump in missing_jumps(part):
         # A fitted limit may lie outside 0 to 1, so only their difference is shown.
         change = f"{'rises' if jump > 0 else 'falls'} by about {min(abs(jump), 1):.0%}"
+        where = " in `rdtest test`" if names[0] in part.sample.roles else ""
         notices.warn(
             "missing_jump",
             f"The share missing of {listed(names)} {change} of the rows at the cutoff, so the "
-            "rows that are left may differ. Test that with --missing test.",
+            f"rows that are left may differ. Test that{where} with --missing test.",
             names,
         )
 
@@ -212,8 +214,8 @@ def _diagnose_ties(part: Part, notices: Notices) -> None:
         notices.warn(
             "pile_at_cutoff",
             f"{rows:,} rows share one score {where} the cutoff, far more than on its neighbours. "
-            "That may be sorting, and the density's fit can miss it. Find out how they came "
-            "there, and repeat the test without them (--where).",
+            "That may be sorting, which a test of the density can miss. Find out how they came "
+            "there, and repeat this without them (--where).",
         )
     elif max(left, right) >= MASS_POINT_SHARE and structure.kind != "repeated":
         notices.warn(
@@ -226,14 +228,14 @@ def _diagnose_ties(part: Part, notices: Notices) -> None:
 def _on_mass_points(structure: ScoreStructure) -> str:
     if not structure.kind:
         return (
-            "The method assumes a continuous score, so the verdict can be wrong either way. "
+            "The method assumes a continuous score, so the result can be wrong either way. "
             "Drop --like-rdrobust or --ties ignore."
         )
     repeats = np.sort(np.concatenate([side.group_sizes for side in structure.sides])) - 1
     if 2 * repeats[-2:].sum() >= repeats.sum():
         return (
-            "They are a pile or two in a continuous score. If those lie in a window, repeat the "
-            "test without them (--where)."
+            "They are a pile or two in a continuous score. If those lie in a window, repeat "
+            "this without them (--where)."
         )
     return (
         f"They lie on {np.count_nonzero(repeats):,} scores, but near the cutoff no more tie than "

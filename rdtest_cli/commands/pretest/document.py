@@ -14,7 +14,8 @@ NUMERICAL_ERROR = 0.01
 def document(result: PretestResult, digits: Digits) -> Document:
     paper, test = digits.paper, statistic_named(result.settings["stat"])
     legend = "Delta is a supposed true jump, not an estimate, and beta is the covariate's "
-    legend += "coefficient in the adjusted fit."
+    legend += "coefficient in the adjusted fit. In a fuzzy design, the jump is the effect of "
+    legend += "eligibility."
     if not paper:
         legend = f"{header.jump_legend(result)} {legend} {test.description} Pairs are left/right."
         legend += " `rdtest test` uses sWald by default; --stat swald supposes that here." * (

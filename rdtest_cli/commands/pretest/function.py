@@ -112,13 +112,12 @@ def _analyses(data: Any, options: Options) -> tuple[Analysis, Sample, Estimates]
         raise InputError("`pretest` traces bias through covariates. Name some with --covariates.")
     notices = repeated_options(options)
     dataset = load(data, options, notices)
-    name = dataset.special["outcome"]
-    assert dataset.outcome is not None
+    ((name, outcome),) = dataset.outcomes.items()
     if name in dataset.sample.covariates:
         raise InputError(f"The outcome and a level are both named {quoted(name)}. Rename one.")
     members = {**dataset.members, name: [name]}
     method = method_of(options, members)
-    part = with_outcome(dataset.sample, name, dataset.outcome, method)
+    part = with_outcome(dataset.sample, name, outcome, method)
     stacked = part.estimates
     if not stacked.places("covariate"):
         skipped = listed([item.name for item in stacked.skipped])

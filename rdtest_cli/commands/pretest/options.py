@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 from rdtest_cli.errors import InputError
@@ -16,6 +17,7 @@ from rdtest_cli.options.declaration import (
     text,
 )
 from rdtest_cli.options.figures import FIGURE, FIGURE_SIZE, FigureSize
+from rdtest_cli.options.peers import OF_ELIGIBILITY
 from rdtest_cli.options.shared import Options
 
 POWER, MOST_POWER = 0.8, 0.995
@@ -27,6 +29,7 @@ class PretestOptions(Options):
     """The imbalance is either a power and a direction, or the shifts outright."""
 
     command = "pretest"
+    absent = MappingProxyType(OF_ELIGIBILITY)
 
     outcome: Option[str | Sized, str] = REQUIRED_OUTCOME
     figure: Choice = FIGURE

@@ -56,6 +56,8 @@ def _opening(result: RunResult, main: CheckResult | None) -> tuple[str, list[str
     source = f"All results are from rdtest {__version__}."
     if not (main and isinstance(first := main.result, DataResult)):
         return f"The tests are those of {CITATION}. {source}", []
+    if not first.follows_the_paper:
+        return source, []
     dataset, estimates = first.analysis.dataset, first.analysis.estimates
     count = len(first.settings["covariates"])
     tested = ["the density of the running variable"] * bool(estimates.density)

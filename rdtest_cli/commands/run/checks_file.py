@@ -8,6 +8,7 @@ from typing import Any
 
 from rdtest_cli.commands.bandwidth.options import BandwidthOptions
 from rdtest_cli.commands.bounds.options import BoundsOptions
+from rdtest_cli.commands.effect.options import EffectOptions
 from rdtest_cli.commands.equivalence.options import EquivalenceOptions
 from rdtest_cli.commands.pretest.options import PretestOptions
 from rdtest_cli.commands.run.toml import read_toml
@@ -27,6 +28,7 @@ _COMMANDS: list[type[Options]] = [
     TestOptions,
     BandwidthOptions,
     EquivalenceOptions,
+    EffectOptions,
     PretestOptions,
     BoundsOptions,
     SimulateOptions,

@@ -3,6 +3,7 @@
 import re
 
 from rdtest_cli.commands.bounds.result import BoundsResult
+from rdtest_cli.commands.effect.result import EffectResult
 from rdtest_cli.commands.equivalence.result import EquivalenceResult
 from rdtest_cli.commands.presentation import header
 from rdtest_cli.commands.run import summary
@@ -56,11 +57,22 @@ def _outcome(check: CheckResult, digits: Digits) -> tuple[str, str]:
         return digits.p(result.p_value), "equivalent" if result.passed else "not shown equivalent"
     if isinstance(result, EquivalenceResult) and result.bound_sd:
         return "", f"jumps are below {short(result.bound_sd)} SD"
+    if isinstance(result, EffectResult):
+        return _effect(result, digits)
     if isinstance(result, BoundsResult):
         if result.lower is None or result.upper is None:
             return "", "the data bound nothing"
         return "", f"the effect is from {short(result.lower)} to {short(result.upper)}"
     return "", "done" if result else "not estimable"
+
+
+def _effect(result: EffectResult, digits: Digits) -> tuple[str, str]:
+    first, *others = result.effects
+    if others:
+        clear = sum(row.p_adjusted < result.settings["alpha"] for row in result.effects)
+        return "", f"{clear} of {len(result.effects)} effects are significant"
+    interval = f"{short(first.ci_low)} to {short(first.ci_high)}"
+    return digits.p(first.p_value), f"the effect is {short(first.conventional or 0)} ({interval})"
 
 
 def _for_readers(result: RunResult, verdict: str, digits: Digits) -> Document:

@@ -10,6 +10,7 @@ from rdtest_cli.commands.bandwidth.function import bandwidth
 from rdtest_cli.commands.bounds.function import bounds
 from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.result import Result, Views
+from rdtest_cli.commands.effect.function import effect
 from rdtest_cli.commands.equivalence.function import equivalence
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.pretest.function import pretest
@@ -30,6 +31,7 @@ FUNCTIONS: dict[str, Callable[..., Result]] = {
     "test": test,
     "bandwidth": bandwidth,
     "equivalence": equivalence,
+    "effect": effect,
     "pretest": pretest,
     "bounds": bounds,
     "simulate": simulate,

@@ -39,7 +39,9 @@ class RunResult(Result):
     def main(self) -> CheckResult | None:
         """What the others are compared with: the first test, or else the first check on data."""
         on_data = [check for check in self.checks if isinstance(check.result, DataResult)]
-        return min(on_data, key=lambda check: check.command != "test", default=None)
+        return min(
+            on_data, key=lambda c: (c.command != "test", c.command == "effect"), default=None
+        )
 
     @property
     def passed(self) -> bool:

@@ -30,13 +30,16 @@ HEAD = """\
 MAIN = """\
 The first check decides the exit code, as does any with decides = true.
 # Its test is repeated at other bandwidths and at false cutoffs, which decide nothing."""
+EFFECT = """\
+The effect, as rdrobust's default call gives it. In a fuzzy design, add treatment = "COLUMN".
+# Take covariates = false out to adjust for them."""
 LABELS = "# What the tables call each column. Keys for all checks go above this table.\n"
 Further = tuple[str, str, dict[str, Any]]
 """A name, a comment and the keys."""
 
 
 def checks_text(result: TestResult, target: Target) -> str:
-    analysis, top = result.analysis, changed_settings(result.settings)
+    analysis, top = result.analysis, changed_settings(result.command, result.settings)
     assert result.input is not None
     data = os.path.realpath(expanded(result.input.path or ""))
     with contextlib.suppress(ValueError):  # on another drive, no path is relative
@@ -50,8 +53,9 @@ def checks_text(result: TestResult, target: Target) -> str:
     checks += (check for check in _further(analysis) if _goes_with(top, check[2]))
     for _, _, keys in checks[1:]:
         keys |= {} if "command" in keys else {"figure": "none"}
-    for _, _, keys in checks if on_outcome else ():  # beside a pretest, the top's is not theirs
-        keys["outcome"] = top["outcome"]
+    if any(keys["command"] == "pretest" for _, _, keys in on_outcome):
+        for _, _, keys in checks:  # beside a pretest, the top's outcome is not theirs
+            keys["outcome"] = top["outcome"]
     checks += on_outcome
     parts = [_lines({"data": data} | top), f"{LABELS}[label]\n{_lines(_labels(analysis))}"]
     parts += (f"# {why}\n[[check]]\n{_lines({'name': name} | keys)}" for name, why, keys in checks)
@@ -94,14 +98,9 @@ def _goes_with(top: Mapping[str, Any], keys: Mapping[str, Any]) -> bool:
 
 def _further(analysis: Analysis) -> Iterator[Further]:
     sample, part = analysis.dataset.sample, analysis.fitted.parts[0]
-    width = float(np.median([jump.left.bandwidth for jump in analysis.estimates.jumps]))
-    step = part.structure.grid.step if part.structure.grid else 0.0
+    width = _usual_width(analysis)
     why = "Does the rest look sound without the rows nearest the cutoff?"
-    yield (
-        "Donut",
-        why,
-        {"donut": _round(width / 10) if width > 10 * step else float(f"{step:.12g}")},
-    )
+    yield "Donut", why, {"donut": _donut(analysis)}
     why = "Local randomization. Choose a window in which nothing trends."
     nearest = max(side.nth_distinct(1) for side in part.structure.sides)
     yield "Window", why, {"window": max(_round(width / 5), float(f"{1.01 * nearest:.3g}"))}
@@ -121,17 +120,40 @@ def _further(analysis: Analysis) -> Iterator[Further]:
 
 
 def _on_the_outcome(analysis: Analysis, top: Mapping[str, Any]) -> Iterator[Further]:
-    """Both commands are for one jump in a level, so other designs go without them."""
-    if top.keys() & {"window", "deriv", "difference"} or analysis.dataset.cutoffs:
+    """These commands are for one jump in a level, so other designs go without them."""
+    if top.keys() & {"deriv", "difference"} or analysis.dataset.cutoffs:
         return
-    dropped = dict.fromkeys(["bandwidth"] * bool(analysis.options.bandwidths.named), False)
-    dropped |= {"missing": False} if top.get("missing") == "test" else {}
+    dropped: dict[str, Any] = {"missing": False} if top.get("missing") == "test" else {}
+    if analysis.options.bandwidths.named:
+        dropped["bandwidth"] = False
+    # All three give the same headline, which is that of rdrobust's default call.
+    if "bias_bandwidth" not in top or analysis.options.bias_bandwidths.named:
+        dropped["bias_bandwidth"] = "mse"
+    repeats: dict[str, Any] = {
+        "bandwidth_scale": [0.5, 2],
+        "donuts": [max(_donut(analysis), top.get("donut", 0))],
+    }
+    if placebos := _placebos(analysis):
+        repeats["placebo_cutoffs"] = placebos
+    yield "Effect", EFFECT, {"command": "effect", "covariates": False, **dropped, **repeats}
+    if "window" in top:
+        return
     stat = "max" if top.get("stat") == "max" else "swald"
     why = "What would an imbalance that the test misses do to the estimate?"
     yield "Pretest", why, {"command": "pretest", "stat": stat, **dropped}
     if not analysis.fitted.parts[0].structure.no_density:
         why = "What is left of the estimate if people sorted?"
         yield "Bounds", why, {"command": "bounds", **dropped}
+
+
+def _usual_width(analysis: Analysis) -> float:
+    return float(np.median([jump.left.bandwidth for jump in analysis.estimates.jumps]))
+
+
+def _donut(analysis: Analysis) -> float:
+    """A tenth of the usual window, but at least a grid's step."""
+    width, grid = _usual_width(analysis), analysis.fitted.parts[0].structure.grid
+    return float(f"{grid.step:.12g}") if grid and width <= 10 * grid.step else _round(width / 10)
 
 
 def _round(value: float) -> float:

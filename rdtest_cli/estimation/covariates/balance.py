@@ -38,7 +38,7 @@ def balance(cases: CompleteCases, columns: Mapping[str, Floats], *, fixed: bool)
     if names[0] in method.bandwidths:
         chosen = Selection(np.array([method.bandwidths[name] for name in names]).T, {})
     else:
-        source, to_select = _collapsed(responses, method) if fixed else (cases, responses)
+        source, to_select = collapsed(responses, method) if fixed else (cases, responses)
         windows = [WindowSums(side, np.array([source.pilot])) for side in to_select]
         at_pilot = cache(lambda order: [LocalFit(window, order) for window in windows])
         # On a grid, a column without noise gets the narrowest window instead.
@@ -53,7 +53,7 @@ def balance(cases: CompleteCases, columns: Mapping[str, Floats], *, fixed: bool)
     return {jump.name: jump for jump in final.jumps(p_values, varying=not fixed)} | skipped
 
 
-def _collapsed(sides: Sequence[Responses], method: Method) -> tuple[CompleteCases, list[Responses]]:
+def collapsed(sides: Sequence[Responses], method: Method) -> tuple[CompleteCases, list[Responses]]:
     """Keep a row for each score, weighted by its rows, which say nothing of a column's noise."""
 
     def one_each(side: Side, first: int) -> Side:

@@ -58,7 +58,7 @@ def covariate_jumps(sample: Sample, dependence: Dependence, method: Method) -> E
 def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estimates:
     threads, size = threads_for(sample), max(1, BATCH_ELEMENTS // len(sample.running))
     columns, sides = sample.covariates, dependence.sides
-    fixed = {name for name, z in columns.items() if dependence.on_grid and _is_fixed(z, sides)}
+    fixed = {name for name, z in columns.items() if dependence.on_grid and is_fixed(z, sides)}
     fit = partial(_fit_or_skip, sample, dependence, method)
 
     def tasks() -> Iterator[Callable[[], Balance]]:
@@ -128,7 +128,7 @@ def _is_thin_for_gaps(name: str, sample: Sample, sides: Sides, method: Method) -
     return scores > method.order + 2 and has_gaps(sample.covariates[name])
 
 
-def _is_fixed(column: Floats, sides: Sides) -> bool:
+def is_fixed(column: Floats, sides: Sides) -> bool:
     """Whether a score's rows all agree, as they do on a season or on a cell's mean."""
 
     def agree(side: Side, rows: int) -> bool:

@@ -1,0 +1,1 @@
+"""`rdtest effect`."""

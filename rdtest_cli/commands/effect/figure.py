@@ -1,0 +1,85 @@
+"""The panels for `effect`: the RD plots, and the estimates in other settings."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from matplotlib.axes import Axes
+
+from rdtest_cli.commands.effect.result import EffectResult, PlaceboEffects
+from rdtest_cli.commands.effect.settings import MAIN, named_settings
+from rdtest_cli.commands.presentation.fits import Fits
+from rdtest_cli.report import digits, drawing
+from rdtest_cli.report.drawing import ACCENT, FAINT, INK
+from rdtest_cli.report.panel import Panel
+
+MOST_OUTCOMES = 6
+FITS = (
+    "Points are means in bins. Curves are the bias-corrected fits, with pointwise confidence "
+    "bands, and their windows are shaded."
+)
+NET = " The covariates' part has been taken out."
+REPEATS = "Marks are the conventional estimates, and lines the robust intervals."
+
+
+def panels(result: EffectResult) -> list[Panel]:
+    parts = {
+        "outcome": partial(_fits, result, "outcome"),
+        "first-stage": partial(_fits, result, "treatment"),
+        "repeats": partial(_in_other_settings, result),
+    }
+    wanted = result.settings["figure"] or "all"
+    return [panel for name, make in parts.items() if wanted in (name, "all") for panel in make()]
+
+
+def _fits(result: EffectResult, role: str) -> Iterator[Panel]:
+    """The first stage is drawn once, in the first outcome's window."""
+    analysis, estimates = result.analysis, result.analysis.estimates
+    (part,) = analysis.fitted.parts
+    places = [k for k, jump in enumerate(estimates.jumps) if jump.role == role]
+    note = FITS + NET if result.settings["covariates"] else FITS
+    remark = f"The first {MOST_OUTCOMES} outcomes" if len(result.effects) > MOST_OUTCOMES else ""
+    for k in places[: MOST_OUTCOMES if role == "outcome" else 1]:
+        jump = estimates.jumps[k]
+        title = result.label(jump.name)
+        if role == "treatment":
+            title = f"First stage: {result.label(result.settings['treatment'])}"
+        draw = partial(Fits(analysis, part, float(estimates.std_errors[k])).draw, jump)
+        yield Panel(title, draw, 2.6, remark=remark, subject="fitted curves", note=note)
+
+
+def _in_other_settings(result: EffectResult) -> Iterator[Panel]:
+    if not result.repeats:
+        return
+    names = [name for name, _ in named_settings(result, paper=True)][: drawing.ROWS_ON_A_PAGE]
+    for place, effect in enumerate(result.effects[:MOST_OUTCOMES]):
+        yield Panel(
+            f"The effect on {result.label(effect.name)} in other settings",
+            partial(_estimates, result, place),
+            drawing.rows_height(names, drawing.NARROW_NAMES),
+            wide=True,
+            legend=2,
+            subject="estimates in other settings",
+            note=REPEATS,
+        )
+
+
+def _estimates(result: EffectResult, place: int, axes: Axes) -> None:
+    settings = named_settings(result, paper=True)[: drawing.ROWS_ON_A_PAGE]
+    level = digits.percent(1 - result.settings["alpha"])
+    placebo = "placebo, reduced form" if result.settings["treatment"] else "placebo"
+    labels = {"interval": f"robust {level} interval", "s": "main", "o": "repeat", "^": placebo}
+    for row, (name, repeat) in enumerate(settings):
+        if not repeat.effects:
+            axes.annotate(
+                "not estimable", (0, row), (4, 0), textcoords="offset points", va="center"
+            )
+            continue
+        effect = repeat.effects[place]
+        marker = "s" if name == MAIN else "^" if isinstance(repeat, PlaceboEffects) else "o"
+        ends = effect.ci_low, effect.ci_high
+        axes.hlines(row, *ends, ACCENT, linewidth=1.8, label=labels.pop("interval", ""))
+        look = {"color": INK, "markerfacecolor": INK if name == MAIN else "white", "markersize": 5}
+        axes.plot(effect.conventional or 0, row, marker, label=labels.pop(marker, ""), **look)  # type: ignore[arg-type]
+    axes.axvline(result.effects[place].conventional or 0, color=FAINT, linewidth=0.8, linestyle=":")
+    drawing.name_rows(axes, [name for name, _ in settings])
+    axes.set_xlabel(drawing.label(f"Effect on {result.label(result.effects[place].name)}", 55))

@@ -1,0 +1,87 @@
+"""The options of `effect`."""
+
+from collections.abc import Sized
+from dataclasses import dataclass
+from types import MappingProxyType
+
+from rdtest_cli.errors import InputError
+from rdtest_cli.options.declaration import Choice, ColumnName, Group, Option, choice, text, texts
+from rdtest_cli.options.figures import BINS, FIGURE_SIZE, FigureSize
+from rdtest_cli.options.shared import ByCovariate, Options, bias_bandwidth
+from rdtest_cli.options.variants import (
+    BANDWIDTH_SCALE,
+    DONUTS,
+    PLACEBO_CUTOFFS,
+    VARIANTS,
+    Cutoffs,
+    Numbers,
+    settle_variants,
+)
+
+_NO_DENSITY = "The effect does not use the density, which `rdtest test` checks."
+_ONE_JUMP = "The effect is one jump in a level. Estimate each group on its own, with --where."
+
+
+@dataclass(kw_only=True)
+class EffectOptions(Options):
+    command = "effect"
+    estimates_effects = True
+    absent = MappingProxyType(
+        dict.fromkeys(["no_density", "density_order", "density_test"], _NO_DENSITY)
+        | {"density_bandwidth": _NO_DENSITY}
+        | dict.fromkeys(["by", "difference", "window"], _ONE_JUMP)
+        | {"controls": "Adjust with --covariates, and name codes of levels in --categorical."}
+    )
+
+    outcome: Option[str | Sized, tuple[str, ...]] = texts(
+        "COLUMNS",
+        "One outcome or several: a comma list, with globs and ranges. [required]",
+        short="-y",
+        brief="One outcome or several.",
+        group=Group.COLUMNS,
+    )
+    covariates: Option[str | Sized, tuple[str, ...]] = texts(
+        "COLUMNS",
+        "Adjust for these, as rdrobust's covs does. Comma list, with globs and ranges.",
+        short="-z",
+        brief="Adjust for these, as rdrobust's covs does.",
+        group=Group.COLUMNS,
+    )
+    treatment: ColumnName = text(
+        "COLUMN",
+        "In a fuzzy design: who was treated, or how much.",
+        brief="In a fuzzy design: who was treated.",
+        group=Group.COLUMNS,
+    )
+    fuzzy: ColumnName = text(
+        "COLUMN", "rdrobust's name for --treatment.", group=Group.COLUMNS, reported=False
+    )
+    bias_bandwidth: ByCovariate = bias_bandwidth("mse")
+    bandwidth_scale: Numbers = BANDWIDTH_SCALE
+    donuts: Numbers = DONUTS
+    placebo_cutoffs: Cutoffs = PLACEBO_CUTOFFS
+    figure: Choice = choice(
+        ("all", "outcome", "first-stage", "repeats", "none"),
+        "What --plot draws; none is for a check in an appendix. [default: all]",
+        group=Group.OUTPUT,
+        default=None,
+    )
+    figure_size: FigureSize = FIGURE_SIZE
+    bins: Option[int, int | None] = BINS
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.running and not self.outcome:
+            raise InputError("Name the outcome's column with --outcome.")
+        if self.fuzzy is not None:
+            if self.treatment not in (None, self.fuzzy):
+                raise InputError("--fuzzy is another name for --treatment. Give only one.")
+            self.settle(treatment=self.fuzzy)
+        settle_variants(self)
+        if self.figure == "first-stage" and not self.treatment:
+            raise InputError("--figure first-stage needs a --treatment. Add one, or drop it.")
+        if self.figure == "repeats" and not any(getattr(self, name) for name in VARIANTS):
+            raise InputError(
+                "--figure repeats has nothing to draw. Add --bandwidth-scale, --donuts or "
+                "--placebo-cutoffs."
+            )

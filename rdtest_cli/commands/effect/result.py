@@ -1,0 +1,84 @@
+"""The result of `effect`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import polars as pl
+
+from rdtest_cli.commands.computed.analysis import DataResult
+from rdtest_cli.commands.computed.components import Components
+from rdtest_cli.commands.computed.result import plain, tidy
+from rdtest_cli.commands.effect.rows import OutcomeEffect
+from rdtest_cli.notices import Notice
+
+
+@dataclass(frozen=True, kw_only=True)
+class RepeatedEffects:
+    """The effects in another setting. Where they cannot be estimated, `error` says why."""
+
+    effects: Components[OutcomeEffect] = field(default_factory=Components)
+    warnings: tuple[Notice, ...] = ()
+    error: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScaledEffects(RepeatedEffects):
+    scale: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class DonutEffects(RepeatedEffects):
+    radius: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlaceboEffects(RepeatedEffects):
+    """In a fuzzy design these are reduced forms, since no treatment jumps at a false cutoff."""
+
+    cutoff: float | str
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class EffectResult(DataResult):
+    """The effect at the cutoff on each outcome, and the same in other settings."""
+
+    command: ClassVar[str] = "effect"
+    follows_the_paper: ClassVar[bool] = False
+    effects: Components[OutcomeEffect]
+    bandwidth_scales: tuple[ScaledEffects, ...]
+    donuts: tuple[DonutEffects, ...]
+    placebo_cutoffs: tuple[PlaceboEffects, ...]
+
+    @property
+    def repeats(self) -> tuple[RepeatedEffects, ...]:
+        return *self.bandwidth_scales, *self.donuts, *self.placebo_cutoffs
+
+    def to_frame(self) -> pl.DataFrame:
+        rows = [*_flat(self.effects, "effect")]
+        for effect in self.effects:
+            for kind in "first_stage", "reduced_form":
+                if jump := getattr(effect, kind):
+                    rows.append({"kind": kind, "outcome": effect.name} | plain(jump))
+        repeats: list[tuple[str, str, RepeatedEffects]] = []
+        repeats += (("bandwidth_scale", "scale", one) for one in self.bandwidth_scales)
+        repeats += (("donut", "radius", one) for one in self.donuts)
+        repeats += (("placebo_cutoff", "cutoff", one) for one in self.placebo_cutoffs)
+        for kind, key, repeat in repeats:
+            found = [*_flat(repeat.effects, kind)] or [{"kind": kind, "error": repeat.error}]
+            rows += (row | {key: getattr(repeat, key)} for row in found)
+        return tidy(rows)
+
+
+def _flat(effects: Components[OutcomeEffect], kind: str) -> Iterator[dict[str, Any]]:
+    """The Anderson–Rubin set becomes its shape and its finite ends. Two rays lie outside those."""
+    for effect in effects:
+        row = {"name": effect.name, "kind": kind, "outcome": effect.name} | plain(effect)
+        for nested in "first_stage", "reduced_form", "anderson_rubin":
+            del row[nested]
+        if effect.first_stage and (pieces := effect.anderson_rubin):
+            ends = [end for piece in pieces for end in piece if end is not None]
+            shape = "two rays" if len(pieces) == 2 else "interval" if ends else "whole line"
+            low, high = ends or (None, None)
+            row |= {"f": effect.first_stage.f, "ar_shape": shape, "ar_low": low, "ar_high": high}
+        yield row

@@ -1,0 +1,83 @@
+"""The effect in words."""
+
+from collections.abc import Iterator
+
+from rdtest_cli.commands.effect.result import EffectResult
+from rdtest_cli.commands.effect.rows import OutcomeEffect
+from rdtest_cli.commands.presentation import layout
+from rdtest_cli.inference.fuzzy import WEAK
+from rdtest_cli.report.digits import Digits, percent, statistic
+from rdtest_cli.wording import counted, series
+
+
+def verdict(result: EffectResult, digits: Digits) -> tuple[str, str]:
+    """Give the headline, and the sentences that explain it."""
+    if len(result.effects) > 1:
+        return _of_several(result, digits), " ".join(_on_placebos(result))
+    (row,) = result.effects
+    level, name = (
+        percent(1 - result.settings["alpha"]),
+        layout.named(result, row.name, digits.paper),
+    )
+    low, high, estimate = (
+        _shown(v, row, digits) for v in (row.ci_low, row.ci_high, row.conventional)
+    )
+    headline = (
+        f"The estimated effect on {name} is {estimate} (robust {level} interval {low} to {high}, "
+        f"{digits.p_equals(row.p_value)})."
+    )
+    return headline, " ".join([*_on_first_stage(row, level, digits), *_on_placebos(result)])
+
+
+def anderson_rubin(row: OutcomeEffect, digits: Digits) -> str:
+    """Spell the set out: an interval, two rays, or the whole line."""
+    ends = [end for piece in row.anderson_rubin or () for end in piece if end is not None]
+    if not ends:
+        return "any value"
+    low, high = (_shown(end, row, digits) for end in ends)
+    is_interval = len(row.anderson_rubin or ()) == 1
+    return f"{low} to {high}" if is_interval else f"up to {low}, or from {high}"
+
+
+def _shown(value: float | None, row: OutcomeEffect, digits: Digits) -> str:
+    text = str(digits.number(value, row.std_error))
+    return text.replace("-", "−") if digits.paper else text
+
+
+def _of_several(result: EffectResult, digits: Digits) -> str:
+    alpha = result.settings["alpha"]
+    clear = [row.name for row in result.effects if row.p_adjusted < alpha]
+    start = f"Allowing for {counted(len(result.effects), 'outcome')}"
+    if not clear:
+        return f"{start}, no effect is significant at the {percent(alpha)} level."
+    names = series([layout.named(result, name, digits.paper) for name in clear])
+    return f"{start}, the effect on {names} is significant at the {percent(alpha)} level."
+
+
+def _on_first_stage(row: OutcomeEffect, level: str, digits: Digits) -> Iterator[str]:
+    if not (stage := row.first_stage):
+        return
+    if stage.f is None:
+        yield "The score alone fixes the treatment here, so the first stage has no error."
+    elif stage.f < WEAK:
+        yield (
+            f"But the first stage is weak (F = {statistic(stage.f)}), so rely on the {level} "
+            f"Anderson-Rubin set: {anderson_rubin(row, digits)}."
+        )
+    else:
+        yield (
+            f"The first stage has F = {statistic(stage.f)}, and the {level} Anderson-Rubin set is "
+            f"{anderson_rubin(row, digits)}."
+        )
+
+
+def _on_placebos(result: EffectResult) -> Iterator[str]:
+    estimated = [placebo for placebo in result.placebo_cutoffs if placebo.effects]
+    if estimated:
+        alpha = result.settings["alpha"]
+        jumping = sum(any(row.p_adjusted < alpha for row in one.effects) for one in estimated)
+        placebos = counted(len(estimated), "placebo cutoff")
+        if jumping:
+            yield f"An outcome also jumps significantly at {jumping} of {placebos}."
+        else:
+            yield f"No outcome jumps significantly at the {placebos.removeprefix('1 ')}."
