@@ -52,6 +52,13 @@ def rust_batch(frame: pl.DataFrame) -> Estimates:
     return _with_density(frame, covariates)
 
 
+def effect(frame: pl.DataFrame, **columns: str | list[str]) -> Estimates:
+    """The Rust peer's default call, with the columns that rdrobust's keywords name."""
+    arrays = {key: np.ascontiguousarray(frame[name]) for key, name in columns.items()}
+    fit = rdrobust_rust.rdrobust(frame["y"].to_numpy(), frame["x"].to_numpy(), **arrays)
+    return [(fit["coef"][2], fit["se"][2])]
+
+
 def permuted(frame: pl.DataFrame, window: float, count: int) -> None:
     """A randomization test of each covariate."""
     x, *columns = (series.to_numpy() for series in frame)

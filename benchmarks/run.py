@@ -102,6 +102,26 @@ def against_peers() -> None:
         row(size, *cells, f"{max(gap for _, gap in checks):.0e}")
 
 
+def effects() -> None:
+    heading("The effect on a million rows", ["design", "rdtest", "Rust", "ratio", "gap"])
+    random, frame = np.random.default_rng(0), paper_frame(10**6, 2)
+    treated = random.random(10**6) < np.where(frame["x"] >= 0, 0.75, 0.25)
+    frame = frame.with_columns(t=1.0 * treated, y=pl.col("z1") + pl.Series(0.5 * treated))
+    designs = {
+        "sharp": ({}, {}),
+        "fuzzy": ({"treatment": "t"}, {"fuzzy": "t"}),
+        "sharp, with a covariate": ({"covariates": "z2"}, {"covs": ["z2"]}),
+    }
+    for name, (options, columns) in designs.items():
+        ours = partial(rdtest_cli.effect, frame, running="x", outcome="y", **options)
+        theirs = partial(peers.effect, frame, **columns)
+        (found,) = ours().effects
+        gap = np.abs(np.subtract(theirs(), (found.estimate, found.std_error))).max()
+        times = race({"ours": ours, "theirs": theirs}, rounds=5)
+        ratio = f"{times['theirs'] / times['ours']:.0f}×"
+        row(name, *map(duration, times.values()), ratio, f"{gap / found.std_error:.0e}")
+
+
 def replication() -> None:
     heading(
         "One replication at 1,000 × 25, on one core", ["rdtest", "rdrobust + rddensity", "ratio"]
@@ -305,6 +325,7 @@ def permutations() -> None:
 
 SECTIONS = {
     "peers": against_peers,
+    "effect": effects,
     "replication": replication,
     "closer-look": closer_look,
     "start-up": start_up,

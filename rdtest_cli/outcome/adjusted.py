@@ -5,24 +5,27 @@ fuzzy design, the treatment T is adjusted alike, and shares the outcome's rows a
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import COVARIATE_MEND, NotEstimableError, advising
 from rdtest_cli.estimation.covariates.balance import FinalFit, collapsed
 from rdtest_cli.estimation.covariates.bandwidth import Selection, select
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.jumps import is_fixed
-from rdtest_cli.estimation.estimates import CovariateJump, Jump
+from rdtest_cli.estimation.estimates import Jump
 from rdtest_cli.estimation.fits.controls import COLLINEAR_SHARE
 from rdtest_cli.estimation.fits.local_fit import LocalFit
-from rdtest_cli.estimation.fits.noiseless import fits_exactly
 from rdtest_cli.estimation.fits.power_sums import Responses
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.variance.independent import Dependence
+from rdtest_cli.threads import for_sides, share
 
 OUTCOME, TREATMENT = 0, 1
 """Their places among the *targets*, which are the columns that follow the covariates."""
@@ -56,14 +59,17 @@ class Adjustment:
         self._name, self._count = targets[OUTCOME], len(covariates)
         self._columns = [sample.covariates[name] for name in (*covariates, *targets)]
         self._complete = ~np.logical_or.reduce([np.isnan(column) for column in self._columns])
-        if not all(self._complete[side.rows].any() for side in dependence.sides):
+        if not (
+            self._complete.all() or all(self._complete[s.rows].any() for s in dependence.sides)
+        ):
             raise NotEstimableError(
                 f"On one side of the cutoff, no row has {self._name!r} and all covariates. "
                 "Name fewer --covariates."
             )
         gaps = np.where(self._complete, 0, np.nan)
         self._cases = cases = CompleteCases(self._name, gaps, dependence, method)
-        self._responses = cases.gather([self._name] * len(self._columns), self._columns)
+        self._targets = targets
+        self._responses = cases.gather([self._name] * self._count + [*targets], self._columns)
         with advising(COVARIATE_MEND):
             self.selection = self._selected().with_bias([self._name], cases)
             regression = self._on_both_sides(self.selection.final)
@@ -79,29 +85,39 @@ class Adjustment:
 
         Z is measured from its mean, so that the target keeps its level.
         """
-        net = np.where(self._complete, self._columns[self._count + target], np.nan)
-        for weight, z in zip(self._net[target], self._columns[: self._count], strict=False):
-            net += weight * (z - z[self._complete].mean())
+        net = self._columns[self._count + target]
+        if not self._complete.all():
+            net = np.where(self._complete, net, np.nan)
+        for weight, z, mean in zip(self._net[target], self._columns, self._means, strict=False):
+            net = net + weight * (z - mean)
         return net
 
-    def is_exact(self, target: int) -> bool:
-        """Whether the score alone fixes a target in both windows, as under perfect compliance."""
-        final, bias = self.selection.final, self.selection.bias
-        widest = final if bias is None else np.maximum(final, bias)
-        order = self._cases.method.order + 1
-        fits = (
-            LocalFit.at(side, order, h) for side, h in zip(self._responses, widest, strict=True)
-        )
-        return all(fits_exactly(fit)[self._count + target] for fit in fits)
-
-    def jump(self, target: int) -> tuple[CovariateJump, float]:
-        """Give a target's adjusted jump, and its standard error."""
-        combined = [_combine(side, self._net[target]) for side in self._responses]
+    def final_fit(self, *, in_bins: bool) -> FinalFit:
+        """Fit the adjusted targets. `in_bins` measures noise along the score too."""
+        cases = copy(self._cases)
+        cases.dependence = replace(cases.dependence, in_bins=in_bins)
+        final, pilots, widened, bias = self.selection
+        both = partial(np.repeat, repeats=len(self._net), axis=1)
+        pilots = {stage: both(pilot) for stage, pilot in pilots.items()}
+        selection = Selection(both(final), pilots, widened, None if bias is None else both(bias))
         with advising(COVARIATE_MEND):
-            final = FinalFit(combined, self.selection, self._cases)
-            final.require_precision()
-        (jump,) = final.jumps(np.ones(1))
-        return jump, (float(final.variance.sampling_variances[0]) + jump.noise_variance) ** 0.5
+            fit = FinalFit(self._adjusted, selection, cases)
+            fit.require_precision()
+        return fit
+
+    @cached_property
+    def _means(self) -> Floats:
+        return np.array([z.mean(where=self._complete) for z in self._columns[: self._count]])
+
+    @cached_property
+    def _adjusted(self) -> list[Responses]:
+        """Each side's targets less Zγ, as `column` gives them."""
+        if not self._count:
+            return self._responses
+        sides = _combined(self._responses, self._targets, [self._net] * 2)
+        for side in sides:
+            side.origin -= self._net[:, : self._count] @ self._means
+        return sides
 
     def _selected(self) -> Selection:
         cases, responses, method = self._cases, self._responses, self._cases.method
@@ -120,7 +136,8 @@ class Adjustment:
             # The first two steps are for their fit's highest derivative, and the last for the jump.
             power = order if order > method.order else 0
             weights = _to_select_on(fits, self._count, power)
-            return [LocalFit.at(side, order, pilot) for side in map(_combine, responses, weights)]
+            sides = _combined(responses, [self._name], [row[None] for row in weights])
+            return [LocalFit.at(side, order, pilot) for side in sides]
 
         return select(for_step, source, 1).with_enough_units(cases)
 
@@ -149,7 +166,17 @@ def adjusted_jump(
     sample: Sample, dependence: Dependence, outcome: str, covariates: Sequence[str], method: Method
 ) -> Adjusted:
     adjustment = Adjustment(sample, dependence, covariates, [outcome], method)
-    return Adjusted(*adjustment.jump(OUTCOME), adjustment.gamma, adjustment.collinear)
+    final = adjustment.final_fit(in_bins=dependence.in_bins)
+    (jump,) = final.jumps(np.ones(1))
+    variance = float(final.variance.sampling_variances[0]) + jump.noise_variance
+    return Adjusted(jump, variance**0.5, adjustment.gamma, adjustment.collinear)
+
+
+def _combined(
+    sides: Sequence[Responses], names: Sequence[str], weights: Sequence[Floats]
+) -> list[Responses]:
+    threads = for_sides(sum(len(responses.side) for responses in sides))
+    return [*share(lambda k: sides[k].combined(names, weights[k]), (0, 1), threads)]
 
 
 def _to_select_on(fits: Sequence[LocalFit], covariates: int, power: int) -> list[Floats]:
@@ -200,10 +227,3 @@ def _regress(fits: Sequence[LocalFit], covariates: int) -> _Regression:
     net = np.hstack([-gamma, np.eye(size - covariates)])
     keeps_noise = gram.diagonal() > least
     return _Regression(net, collinear, has_noise[covariates:], keeps_noise[covariates:])
-
-
-def _combine(responses: Responses, weights: Floats) -> Responses:
-    values, near = weights[None] @ responses.values, responses.neighbours
-    combined = Responses(responses.names[-1:], values, near, responses.kernel, responses.order)
-    combined.origin = weights[None] @ responses.origin
-    return combined

@@ -1,24 +1,26 @@
 """The jumps behind an effect: each outcome's and, in a fuzzy design, the treatment's.
 
 Covariates and the treatment only decide each outcome's bandwidths, and what is subtracted from it.
-The columns that result are then estimated as any covariate is, so they have the same variances.
+The columns that result are then fitted and checked as any covariate is, with the same variances.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.errors import NotEstimableError, UnusableColumnError
-from rdtest_cli.estimation.estimate import NothingToTestError, estimate
-from rdtest_cli.estimation.estimates import CovariateJump, Estimates
+from rdtest_cli.errors import COVARIATE_MEND, NotEstimableError, UnusableColumnError, advising
+from rdtest_cli.estimation.covariates.jumps import checked, stacked
+from rdtest_cli.estimation.estimate import NothingToTestError, completed, estimate
+from rdtest_cli.estimation.estimates import CovariateJump, Estimates, Skipped
 from rdtest_cli.estimation.fits.noiseless import RANGE_TOLERANCE
 from rdtest_cli.estimation.groups import Part
 from rdtest_cli.estimation.sample import Method, Sample
-from rdtest_cli.estimation.variance.covariance import joined
+from rdtest_cli.estimation.variance.independent import Dependence
 from rdtest_cli.estimation.variance.structure import ScoreStructure, find_structure
-from rdtest_cli.outcome.adjusted import OUTCOME, TREATMENT, Adjustment
+from rdtest_cli.outcome.adjusted import TREATMENT, Adjustment
 from rdtest_cli.wording import quoted
 
 
@@ -40,67 +42,59 @@ def effect_jumps(sample: Sample, method: Method) -> EffectJumps:
     treatments = sample.named("treatment")
     covariates = sample.named("covariate")
     if not (treatments or covariates):
-        estimates = _estimated(sample, method, structure)
+        estimates = _all_of(partial(estimate, sample, method, structure), sample)
         return EffectJumps(Part(None, sample, structure, method, estimates), {}, [])
 
-    net = replace(sample, covariates={}, roles={})
-    adjustments, first_stages, exact = {}, {}, []
+    net, adjustments, first_stages = replace(sample, covariates={}, roles={}), [], {}
     for outcome in outcomes:
-        targets = [outcome, *treatments]
-        adjustment = Adjustment(sample, structure.dependence, covariates, targets, method)
-        adjustments[outcome] = adjustment
-        net = net.with_columns("outcome", {outcome: adjustment.column(OUTCOME)})
-        for treatment in treatments:
+        for treatment in treatments:  # it is fitted anew for each outcome, under a name of its own
             name = treatment if len(outcomes) == 1 else f"{treatment} (for {outcome})"
-            adjustments[name], first_stages[outcome] = adjustment, name
-            net = net.with_columns("treatment", {name: adjustment.column(TREATMENT)})
-            if adjustment.is_exact(TREATMENT):
-                exact.append(_without_noise(adjustment.jump(TREATMENT)[0], name))
+            first_stages[outcome] = name
+            sample = sample.with_columns("treatment", {name: sample.covariates[treatment]})
+        targets = [outcome, first_stages[outcome]] if treatments else [outcome]
+        adjustments.append(Adjustment(sample, structure.dependence, covariates, targets, method))
+        for target, name in enumerate(targets):
+            net = net.with_columns(sample.role_of(name), {name: adjustments[-1].column(target)})
 
-    estimates = _at_their_bandwidths(net, adjustments, exact, structure, method)
+    estimates = _all_of(partial(_estimate_adjusted, adjustments, net, structure, method), net)
     for jump in (estimates.jumps[k] for k in estimates.places("treatment")):
         _require_first_stage(jump.conventional or 0.0, treatments[0], net.covariates[jump.name])
-    dropped = np.any([adjustment.collinear for adjustment in adjustments.values()], axis=0)
+    dropped = np.any([adjustment.collinear for adjustment in adjustments], axis=0)
     collinear = [name for name, gone in zip(covariates, dropped, strict=True) if gone]
     return EffectJumps(Part(None, net, structure, method, estimates), first_stages, collinear)
 
 
-def _at_their_bandwidths(
-    net: Sample,
-    adjustments: Mapping[str, Adjustment],
-    exact: Sequence[CovariateJump],
-    structure: ScoreStructure,
-    method: Method,
+def _estimate_adjusted(
+    adjustments: Sequence[Adjustment], net: Sample, structure: ScoreStructure, method: Method
 ) -> Estimates:
-    """Estimate the columns with noise, and add the `exact` first stages with no variance."""
-    bandwidths, for_bias = {}, {}
-    for name, adjustment in adjustments.items():
-        final, _, _, bias = adjustment.selection
-        (left,), (right,) = final.tolist()
-        bandwidths[name] = left, right
-        (left,), (right,) = (final if bias is None else bias).tolist()
-        for_bias[name] = left, right
-    known = {jump.name for jump in exact}
-    noisy = {name: column for name, column in net.covariates.items() if name not in known}
-    given = replace(method, bandwidths=bandwidths, bias_bandwidths=for_bias)
-    estimates = _estimated(replace(net, covariates=noisy), given, structure)
-    jumps = tuple(
-        replace(jump, widened=bool(np.any(adjustments[jump.name].selection.widened)))
-        for jump in estimates.jumps
-    )
-    zeros = np.zeros((len(exact), len(exact)))
-    both = joined(replace(estimates, jumps=jumps), Estimates(tuple(exact), zeros, zeros))
-    return replace(both, score=estimates.score, variance=estimates.variance)
+    def at(dependence: Dependence) -> Estimates:
+        jumps: list[CovariateJump] = []
+        skipped: list[Skipped] = []
+        for adjustment in adjustments:
+            final = adjustment.final_fit(in_bins=dependence.in_bins)
+            is_perfect = len(final.names) > TREATMENT and final.is_exact(TREATMENT)
+            found = final.skipped(unless=TREATMENT if is_perfect else None).values()
+            skipped += (item for item in found if isinstance(item, Skipped))
+            own = final.jumps(final.lack_of_fit())
+            if is_perfect:
+                own[TREATMENT] = _without_noise(own[TREATMENT])
+            jumps += own
+        return stacked(jumps, skipped, net)
+
+    with advising(COVARIATE_MEND):
+        return completed(checked(at, structure.dependence), structure, method)
 
 
-def _without_noise(jump: CovariateJump, name: str) -> CovariateJump:
-    return replace(jump, name=name, role="treatment", df=np.inf, score_noise=None, influence=[])
+def _without_noise(jump: CovariateJump) -> CovariateJump:
+    """Under perfect compliance, what a first stage shows of noise is rounding error."""
+    influence = [0 * part for part in jump.influence]
+    return replace(jump, df=np.inf, score_noise=None, lack_of_fit=1.0, influence=influence)
 
 
-def _estimated(sample: Sample, method: Method, structure: ScoreStructure) -> Estimates:
-    """Estimate every column. One that would be skipped as a covariate is an error here."""
+def _all_of(estimated: Callable[[], Estimates], sample: Sample) -> Estimates:
+    """A column that would be skipped as a covariate is an error here."""
     try:
-        estimates = estimate(sample, method, structure)
+        estimates = estimated()
         faults = [(item.name, f"is {item.reason}") for item in estimates.skipped]
     except NothingToTestError as error:
         faults = [(item.name, f"is {item.reason}") for item in error.skipped]

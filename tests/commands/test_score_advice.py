@@ -145,7 +145,11 @@ def villages(seed):
 
 def test_clumps_get_the_advice_to_cluster():
     results = [run(villages(seed), None) for seed in range(20)]
-    assert all("--cluster" in note(result, "clumps") for result in results)
+    for result in results:
+        (row,) = result.components
+        if row.reason != "default" or result.reject:
+            assert "--cluster" in note(result, "clumps")
+    assert sum("clumps" in codes(result.notes) for result in results) > 15
     assert "--cluster" in words(next(result for result in results if result.reject))
     assert "clumps" not in codes(run(villages(0), None, cluster="v").notes)
 

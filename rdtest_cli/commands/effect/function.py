@@ -121,8 +121,8 @@ def _estimated(
     if found.collinear:
         notices.note(
             "collinear",
-            f"Near the cutoff, the score and earlier covariates explain {listed(found.collinear)}, so the "
-            "adjustment goes without.",
+            f"Near the cutoff, the score and earlier covariates explain "
+            f"{listed(found.collinear)}, so the adjustment goes without.",
         )
     strengths = {row.name: row.first_stage.f for row in effects if row.first_stage}
     if weak := {name: f for name, f in strengths.items() if f is not None and f < WEAK}:

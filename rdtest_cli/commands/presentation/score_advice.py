@@ -6,9 +6,11 @@ from rdtest_cli.commands.computed.without_heaps import without_heaps
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.groups import Part
+from rdtest_cli.estimation.provenance import Reason
 from rdtest_cli.estimation.score.shapes import are_clumped, simple_fractions
 from rdtest_cli.wording import counted, series, shell_words
 
+SMALL_T = 1.5
 CLUMPS = (
     "The rows come in clumps along the score, as households do in villages. Unless --cluster "
     "names those, a valid design is rejected too often."
@@ -26,12 +28,21 @@ def advise_on_score(analysis: Analysis) -> None:
             continue
         if hole := vacancy(part, dataset.left_out):
             _on_vacancy(hole, part, analysis)
-        grid, sides = part.structure.grid, part.structure.sides
+        sides = part.structure.sides
         cutoff = dataset.cutoffs.get(part.name or "", dataset.cutoff) or 0.0
         if fractions := simple_fractions(sides, cutoff):
             _on_shares([*map(str, fractions[:3])], analysis)
-        elif not grid and part.sample.clusters is None and are_clumped(sides, part.method.donut):
+        elif _may_be_misled(part) and are_clumped(sides, part.method.donut):
             notices.note("clumps", CLUMPS)
+
+
+def _may_be_misled(part: Part) -> bool:
+    """Clumps can do no harm with clusters, or where rddensity's fit is good and finds no jump."""
+    density, std_error = part.estimates.the("density")
+    if part.structure.grid or part.sample.clusters is not None:
+        return False
+    is_smooth = all(jump.reason == Reason.DEFAULT for jump in part.estimates.densities)
+    return not is_smooth or abs(density.estimate) > std_error * SMALL_T
 
 
 def _on_heaps(analysis: Analysis) -> None:

@@ -107,7 +107,7 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
     rare = [
         jump.name
         for jump in estimates.covariates
-        if jump.varies_within_scores and is_rare(sample, jump)
+        if jump.role != "treatment" and jump.varies_within_scores and is_rare(sample, jump)
     ]
     if rare:
         notices.warn(

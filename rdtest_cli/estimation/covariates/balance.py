@@ -49,8 +49,9 @@ def balance(cases: CompleteCases, columns: Mapping[str, Floats], *, fixed: bool)
         chosen = select(at_pilot, source, len(names)).with_enough_units(cases)
     final = FinalFit(responses, chosen.with_bias(names, cases), cases)
     final.require_precision()
-    skipped, p_values = final.skipped(), cases.dependence.lack_of_fit(final.values)
-    return {jump.name: jump for jump in final.jumps(p_values, varying=not fixed)} | skipped
+    skipped = final.skipped()
+    jumps = final.jumps(final.lack_of_fit(), varying=not fixed)
+    return {jump.name: jump for jump in jumps} | skipped
 
 
 def collapsed(sides: Sequence[Responses], method: Method) -> tuple[CompleteCases, list[Responses]]:
@@ -140,11 +141,20 @@ class FinalFit:
             counts = (0, len(loadings)) if fit.side.index else (len(loadings), 0)
             yield Regression(counts, basis, loadings * in_jump[column], residuals)
 
-    def skipped(self) -> Balance:
-        """Say which columns cannot be tested, and why."""
-        noiseless = np.flatnonzero(self.noiseless.all(axis=0)).tolist()
+    def lack_of_fit(self) -> Floats:
+        """Give each column's p-value for the hypothesis that nearby rows share no noise."""
+        return self._dependence.lack_of_fit(self.values)
+
+    def is_exact(self, column: int) -> bool:
+        """Whether each side's polynomial leaves nothing of a column."""
+        return bool(self._exact[:, column].all())
+
+    def skipped(self, *, unless: int | None = None) -> Balance:
+        """Say which columns cannot be tested, and why. One column may be spared the question."""
+        is_asked = np.arange(len(self.names)) != unless
+        noiseless = np.flatnonzero(self.noiseless.all(axis=0) & is_asked).tolist()
         skipped: Balance = {s.name: s for s in map(self._skip_noiseless, noiseless) if s}
-        for column in np.flatnonzero(self.variance.sampling_variances == 0).tolist():
+        for column in np.flatnonzero((self.variance.sampling_variances == 0) & is_asked).tolist():
             if not (self.names[column] in skipped or self.variance.has_score_noise(column)):
                 raise FitError(
                     f"The window of {self.names[column]!r} reaches a score so far out that "
@@ -162,7 +172,7 @@ class FinalFit:
         if jumps and self._is_seasonal(column):
             return Skipped(self.names[column], "fixed by the score, as a season is")
         reason = f"{'constant' if flat else 'an exact function of the score'} near the cutoff"
-        if self._dependence.spans_cutoff and not self._exact[:, column].all():
+        if self._dependence.spans_cutoff and not self.is_exact(column):
             reason = SAME_IN_UNITS
         return skip_or_refuse(self.names[column], reason, jump, jumps)
 

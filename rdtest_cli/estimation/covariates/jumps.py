@@ -79,15 +79,22 @@ def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estim
         found |= batch
         progress.report("Estimating", len(found), len(columns) + 1)
     jumps = [item for item in map(found.get, columns) if isinstance(item, CovariateJump)]
+    skipped = [item for item in map(found.get, columns) if isinstance(item, Skipped)]
+    return stacked(jumps, skipped, sample)
+
+
+def stacked(
+    jumps: Sequence[CovariateJump], skipped: Sequence[Skipped], sample: Sample
+) -> Estimates:
+    """Give the jumps their roles, and find their covariance from their influence."""
     if sample.roles:
         jumps = [replace(jump, role=sample.role_of(jump.name)) for jump in jumps]
-    skipped = tuple(item for item in map(found.get, columns) if isinstance(item, Skipped))
     by_part = zip(*(jump.influence for jump in jumps), strict=True)
     sampling = sum(map(gram, by_part), np.zeros((len(jumps), len(jumps))))
     if sample.links is None:
         for jump in jumps:
             jump.influence.clear()  # it is as large as the windows
-    return Estimates(tuple(jumps), sampling, sampling, skipped)
+    return Estimates(tuple(jumps), sampling, sampling, tuple(skipped))
 
 
 def _fit_or_skip(

@@ -34,7 +34,13 @@ class Responses:
     """
 
     def __init__(
-        self, names: Sequence[str], values: Floats, near: Neighbours, kernel: Kernel, order: int
+        self,
+        names: Sequence[str],
+        values: Floats,
+        near: Neighbours,
+        kernel: Kernel,
+        order: int,
+        residuals: Floats | None = None,
     ) -> None:
         """Take over `values`, which is changed in place. No fit may have a higher `order`."""
         self.names, self.neighbours, self.side = names, near, near.side
@@ -43,10 +49,20 @@ class Responses:
         self.by_group = self.side.counted(values)
         if self.side.distinct < len(self.side):
             self.by_group = np.add.reduceat(self.by_group, self.side.starts[:-1], axis=1)
-        self.residuals = near.residuals(values, self.by_group) if near.wanted else values[:0]
+        if not near.wanted:
+            residuals = values[:0]
+        self.residuals = near.residuals(values, self.by_group) if residuals is None else residuals
         self.columns = np.arange(len(values))[:, None]
         self.block_rows = 1 << max(4, len(self.side).bit_length() // 2)
         self.moments, self.products, self.squares = self._running_sums()
+
+    def combined(self, names: Sequence[str], weights: Floats) -> "Responses":
+        """Give a new column for each row of weights. Residuals combine as the values do."""
+        residuals = weights @ self.residuals if len(self.residuals) else None
+        values, near = weights @ self.values, self.neighbours
+        combined = Responses(names, values, near, self.kernel, self.order, residuals)
+        combined.origin = weights @ self.origin
+        return combined
 
     def _running_sums(self) -> list[Floats]:
         """Add up the rows' mass, mass · value and (mass · residual)², times each power.

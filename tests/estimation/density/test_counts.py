@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 from helpers import codes, column, design, drawn, panel, run, words
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from made_up import SCALES, density, dropped, holds_its_size, marks
 
@@ -25,8 +25,16 @@ def test_one_more_row_changes_little(scale, seed, score):
     before, after = density(x), density(np.append(x, score))
     assert after.score.kind == before.score.kind == "grid"
     assert after.score.step == pytest.approx(before.score.step, rel=0.1)
+    # Heaps are found by a test, and so one row can decide them. The next test keeps that rare.
+    assume(after.score.period == before.score.period)
     # A row next to the cutoff moves t by up to about 0.15, and its error by a few per cent.
     assert column(after, "t") == pytest.approx(column(before, "t"), abs=0.2, rel=0.05)
+
+
+def test_one_more_row_seldom_decides_whether_there_are_heaps():
+    random = np.random.default_rng(0)
+    pairs = ((x := marks(seed), np.append(x, random.integers(-40, 40))) for seed in range(60))
+    assert sum(density(x).score.period != density(more).score.period for x, more in pairs) <= 1
 
 
 def test_strays_count_on_their_own_side_and_get_a_note():

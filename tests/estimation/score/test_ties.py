@@ -51,7 +51,7 @@ def test_kinds(frame, kind, step):
     )
     assert (
         ("ties" in codes(result.notes))
-        == ("--ties ignore gives" in words(result))
+        == ("--like-rdrobust gives" in words(result))
         == (kind != "continuous")
     )
     assert kind == "continuous" or "mass_points" not in codes(result.warnings)
