@@ -6,7 +6,7 @@ from typing import Any
 
 BUG, INTERRUPTED, CLOSED_PIPE = 70, 130, 141
 """The exit codes that belong to no error of the user's."""
-COVARIATE_MEND = "Set a wider --bandwidth or a lower --order."
+COVARIATE_MEND = "Set a wider --bandwidth or a lower --order. Widen a given --bias-bandwidth too."
 DENSITY_MEND = "Set a wider --density-bandwidth or a lower --density-order, or use --no-density."
 
 
