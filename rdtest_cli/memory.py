@@ -7,9 +7,6 @@ from pathlib import Path
 
 from rdtest_cli.errors import NotEstimableError
 
-ASSUMED_BYTES = 2**34
-"""Where the system does not say."""
-
 
 def memory_cap() -> int | None:
     """The limit that `ulimit -v` or `ulimit -d` has set, if any."""
@@ -21,13 +18,21 @@ def memory_cap() -> int | None:
     return min((limit for limit in limits if limit != resource.RLIM_INFINITY), default=None)
 
 
-def most_memory() -> int:
-    found = [memory_cap()]
+def _installed_memory() -> int:
+    """Nearly every run asks, so psutil is imported only where the system has no quicker answer."""
     with contextlib.suppress(AttributeError, ValueError, OSError):
-        found.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+            return pages * os.sysconf("SC_PAGE_SIZE")
+    import psutil
+
+    return int(psutil.virtual_memory().total)
+
+
+def most_memory() -> int:
+    found = [memory_cap(), _installed_memory()]
     with contextlib.suppress(ValueError, OSError):  # a container's, or a cluster job's
         found.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(filter(None, found), default=ASSUMED_BYTES)
+    return min(filter(None, found))
 
 
 def require_memory(

@@ -17,6 +17,11 @@ ROWS_FOR_SIDES = 30_000
 """From here, the passes over each side's rows are worth a thread."""
 ROWS_FOR_FITS = 300_000
 """From here, whole fits are. Below, their time is Python's, which threads cannot share."""
+SERIAL_BLAS = dict.fromkeys(
+    ["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+"""To be set before numpy is imported. The last is for Accelerate on macOS, which threadpoolctl
+cannot limit later."""
 _alone = ContextVar("alone", default=False)
 
 
@@ -46,7 +51,7 @@ def alone() -> Iterator[None]:
 @contextlib.contextmanager
 def serial_blas() -> Iterator[None]:
     """Its threads would compete with ours, and their number would change the last digits."""
-    already = os.environ.get("OPENBLAS_NUM_THREADS") == os.environ.get("MKL_NUM_THREADS") == "1"
+    already = all(os.environ.get(name) == one for name, one in SERIAL_BLAS.items())
     with contextlib.nullcontext() if already else _libraries().limit(limits=1, user_api="blas"):
         yield
 

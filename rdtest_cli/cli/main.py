@@ -26,7 +26,7 @@ from rdtest_cli.errors import (
 )
 from rdtest_cli.memory import memory_cap
 from rdtest_cli.report.document import visible
-from rdtest_cli.threads import usable_cores
+from rdtest_cli.threads import SERIAL_BLAS, usable_cores
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -84,7 +84,7 @@ def run() -> NoReturn:
 
 def _work() -> int:
     # OpenBLAS reserves memory for each of its threads, and the matrices here are too thin for them.
-    os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    os.environ.update(SERIAL_BLAS)
     if "OMP_NUM_THREADS" in os.environ:
         os.environ.setdefault("POLARS_MAX_THREADS", str(usable_cores()))
     if os.environ.get("RDTEST_DEBUG") != "1":  # no library speaks to the user, in any process

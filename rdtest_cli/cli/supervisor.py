@@ -20,6 +20,7 @@ CHECK_FAILED = 81
 IS_CHILD = "RDTEST_CHILD"
 _OWN_CODES = {0, InputError.exit_code, NotEstimableError.exit_code, BUG, INTERRUPTED, CLOSED_PIPE}
 _WINDOWS_NO_MEMORY = {0xC0000017, 0xC0000409}
+_WINDOWS_CTRL_C = 0xC000013A
 ECHO_SECONDS = 0.3
 
 
@@ -43,7 +44,7 @@ def _translated(status: int, fail: Callable[[str, int], int]) -> int:
     if status in _OWN_CODES or status == CHECK_FAILED:
         return 1 if status == CHECK_FAILED else status
     stopped_by = signal.Signals(-status).name if -status in signal.valid_signals() else ""
-    if stopped_by == "SIGINT":
+    if stopped_by == "SIGINT" or status == _WINDOWS_CTRL_C:
         return INTERRUPTED
     if stopped_by in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGXCPU", "SIGUSR1", "SIGUSR2", "SIGALRM"):
         signal.signal(-status, signal.SIG_DFL)

@@ -16,16 +16,14 @@ from rdtest_cli import progress
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.simulation.replicate import Experiment, Tally
 from rdtest_cli.simulation.worlds import Point
-from rdtest_cli.threads import usable_cores
+from rdtest_cli.threads import SERIAL_BLAS, usable_cores
 
 Family = tuple[Point, ...]
 Task = tuple[Family, range]
 Finished = Generator[tuple[Family, list[Tally]], None, None]
 TASK_COST = 2 * 10**6
 FAMILY_VALUES, FAMILY_COLUMNS = 10**7, 100
-ONE_THREAD = dict.fromkeys(
-    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
-)
+ONE_THREAD = SERIAL_BLAS | {"OMP_NUM_THREADS": "1"}
 # Without this, glibc hands each replication's arrays back to the system, and faults them in again.
 KEEP_MEMORY = dict.fromkeys(["MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"], str(2**25))
 WATCH_SECONDS = 0.2

@@ -6,10 +6,13 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import psutil
 import pytest
 from helpers import MANIPULATED, SAMPLE, design, run
 
+from rdtest_cli import NotEstimableError, memory
 from rdtest_cli.cli.streams import shows_colour
 from rdtest_cli.commands.computed import analysis
 
@@ -44,6 +47,47 @@ def test_only_a_verdict_gives_1(ending, code, words):
 def test_without_fork_the_child_is_spawned():
     done = with_main("vars(os).pop('fork', None)", "test", MANIPULATED, *CALL[2:])
     assert (done.returncode, "is rejected" in done.stdout) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("status", "code", "words"),
+    [(0xC000013A, 130, ""), (0xC0000017, 3, "memory"), (0xC0000005, 70, "crashed")],
+)
+def test_how_a_child_ends_on_windows(status, code, words):
+    done = with_main(
+        "import rdtest_cli.cli.supervisor as s\n"
+        f"vars(os).pop('fork', None)\ns._spawned = lambda: {status}"
+    )
+    assert (done.returncode, words in done.stderr, bool(done.stderr)) == (code, True, bool(words))
+
+
+@pytest.mark.parametrize("gigabytes", [4, 64])
+def test_windows_is_asked_for_its_memory(monkeypatch, tmp_path, gigabytes):
+    total = gigabytes * 10**9
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=total))
+    monkeypatch.setattr(memory, "Path", lambda _: tmp_path / "no container")
+    monkeypatch.delattr(os, "sysconf", raising=False)
+    monkeypatch.setattr(sys, "platform", "win32")
+    memory.require_memory(total, "It")
+    with pytest.raises(NotEstimableError, match=f"there are {gigabytes}.0"):
+        memory.require_memory(total + 1, "It")
+
+
+@posix
+def test_elsewhere_the_memory_is_known_without_an_import():
+    script = "import sys, rdtest_cli.cli.main, rdtest_cli.memory as m\n"
+    script += "print(m._installed_memory(), 'psutil' in sys.modules)"
+    found = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert found.split() == [str(psutil.virtual_memory().total), "False"]
+
+
+@pytest.mark.parametrize(
+    "name", ["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"]
+)
+def test_every_blas_is_held_to_one_thread_before_numpy_loads(monkeypatch, name):
+    monkeypatch.setenv(name, "8")
+    shown = f"print(os.environ['{name}'], 'numpy' in sys.modules)"
+    assert with_main(f"import sys\nm.main = lambda _: {shown} or 0").stdout == "1 False\n"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="macOS does not enforce the limit")
