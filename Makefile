@@ -1,8 +1,11 @@
-PYTHON ?= python3
 BIN := .venv/bin
+NEW_ENOUGH := -c "import sys; sys.exit(sys.version_info < (3, 11))" >/dev/null 2>&1
+# The python3 of macOS is too old, and a newer one often goes only by its version.
+PYTHONS := python3 python3.14 python3.13 python3.12 python3.11 python
+PYTHON ?= $(shell for name in $(PYTHONS); do $$name $(NEW_ENOUGH) && echo $$name && break; done)
 
 .DELETE_ON_ERROR:
-.PHONY: demo test lint docs test-oldest simulations bench
+.PHONY: demo test lint docs test-oldest simulations bench new-python
 
 demo: .venv/installed
 	$(BIN)/rdtest test sample_data/data.parquet --running score --covariates age,inc --stat swald
@@ -41,22 +44,32 @@ bench: .venv/installed-bench
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 # The tests, with every run-time dependency at its lower bound.
-test-oldest:
+test-oldest: new-python
 	$(PYTHON) -m venv --clear build/oldest
 	build/oldest/bin/pip install -q -e ".[dev]" $$(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
 	build/oldest/bin/pytest -q -n auto
 
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
+new-python:
+	@$(or $(PYTHON),false) $(NEW_ENOUGH) || { \
+	  echo "rdtest needs Python 3.11 or later. Install it, or name it: make PYTHON=/path/to/python" >&2; \
+	  exit 1; }
 
-.venv/installed: pyproject.toml | $(BIN)/python
+# An environment is made again if its Python is too old, or gone.
+ifneq ($(shell $(BIN)/python $(NEW_ENOUGH) && echo usable),usable)
+VENV := new-venv
+.PHONY: new-venv
+new-venv: new-python
+	$(PYTHON) -m venv --clear .venv || { rm -rf .venv; exit 1; }
+endif
+
+.venv/installed: pyproject.toml $(VENV)
 	$(BIN)/pip install -q -e .
 	touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/python
+.venv/installed-dev: pyproject.toml $(VENV)
 	$(BIN)/pip install -q -e ".[dev]"
 	touch $@ .venv/installed
 
-.venv/installed-bench: pyproject.toml | .venv/installed-dev
+.venv/installed-bench: pyproject.toml $(VENV) | .venv/installed-dev
 	$(BIN)/pip install -q -e ".[dev,bench]"
 	touch $@
