@@ -109,7 +109,7 @@ def decisions(
     if shuffles := [part.randomization for part in fitted.parts if part.randomization]:
         inference = permuted(fitted.estimates, shuffles, ALPHA, DRAWS, seed)
         if not STATISTICS["swald"].rejects(inference):
-            inference.require_power()
+            inference.require_power("swald")
     return [_rejects(name, inference) for name in tests]
 
 

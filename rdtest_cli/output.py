@@ -4,7 +4,9 @@ import contextlib
 import errno
 import os
 import shutil
-from collections.abc import Mapping, Sequence
+import signal
+import threading
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from unicodedata import normalize
@@ -13,6 +15,7 @@ from rdtest_cli.errors import InputError
 from rdtest_cli.wording import shell_words
 
 SAMPLE_EXTENSIONS = {".csv": "csv", ".parquet": "parquet"}
+STOPPING_SIGNALS = "SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGALRM"
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Target:
         target = cls(flag, name, path, form or "")
         if form is None:
             raise target.refuse(f"its extension must be one of {', '.join(extensions)}")
+        if _is_too_long(path):
+            raise target.refuse("its name is too long for the file system. Choose a shorter one")
         if not os.path.isdir(path.parent):
             raise InputError(
                 f"Cannot write {flag} {name!r}: its folder does not exist. First run:\n  "
@@ -46,6 +51,14 @@ class Target:
 
     def refuse(self, reason: str) -> InputError:
         return InputError(f"Cannot write {self.flag} {self.name!r}: {reason}.")
+
+
+def _is_too_long(path: Path) -> bool:
+    try:
+        os.lstat(path)
+    except OSError as error:
+        return error.errno == errno.ENAMETOOLONG
+    return False
 
 
 def expanded(name: str) -> str:
@@ -100,6 +113,32 @@ def check_targets(targets: Sequence[Target], inputs: Sequence[InputFile]) -> Non
             raise target.refuse("that would overwrite the input. Choose another name")
 
 
+@contextlib.contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Hold back the signals that end a run, and deliver them afterwards.
+
+    A handler serves where a mask would not: another thread could take a masked signal.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    numbers = [getattr(signal, name) for name in STOPPING_SIGNALS if hasattr(signal, name)]
+    handlers = {
+        number: handler for number in numbers if (handler := signal.getsignal(number)) is not None
+    }
+    received: list[int] = []
+    for number in handlers:
+        signal.signal(number, lambda number, _: received.append(number))
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number in dict.fromkeys(received):
+            signal.raise_signal(number)
+
+
+@_signals_deferred()
 def write_all(contents: Mapping[Target, bytes]) -> None:
     """Write every file beside its target, and move them into place only when all are whole."""
     drafts: dict[Target, Path] = {}

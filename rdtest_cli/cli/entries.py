@@ -43,7 +43,7 @@ COMMANDS = {
         "Exits 1 when continuity at the cutoff is rejected.",
         [
             "data.parquet --running score --covariates age,inc",
-            "data.csv -x margin -c 50 -z 'census*' --stat max -o report.json",
+            'data.csv -x margin -c 50 -z "census*" --stat max -o report.json',
             "data.dta -x score -z age,region --cluster school --compare",
         ],
     ),

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from math import floor
 
 from rdtest_cli.errors import InputError
+from rdtest_cli.inference.joint import alone_for_fisher
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.options.declaration import Option, Switch, switch, whole
 from rdtest_cli.options.shared import Options
@@ -22,6 +23,15 @@ def require_enough_draws(option: str, count: int, alpha: float) -> None:
         raise InputError(
             f"With --{option} {count}, no p-value can fall below --alpha {alpha:g}. "
             f"Give at least {floor(1 / alpha):,}."
+        )
+
+
+def require_draws_for_fisher(option: str, count: int, alpha: float) -> None:
+    """A jump in the covariates alone must be able to reject, whatever the density's p-value."""
+    if 1 / (count + 1) >= (needed := alone_for_fisher(alpha)):
+        raise InputError(
+            f"With --{option} {count}, no jump in the covariates alone can bring Fisher's p-value "
+            f"below --alpha {alpha:g}. Give at least {floor(1 / needed):,}."
         )
 
 

@@ -62,7 +62,8 @@ def taking(
 
         parameters = [Parameter("data", Parameter.POSITIONAL_OR_KEYWORD, default=None)]
         parameters += (Parameter(n, Parameter.KEYWORD_ONLY, default=d) for n, d in defaults.items())
-        summary, examples = cleandoc(run.__doc__ or "").split("\n\nExamples\n")
+        # Under python -OO there are no docstrings.
+        summary, _, examples = cleandoc(run.__doc__ or "").partition("\n\nExamples\n")
         parts = summary, _parameters(declarations), RAISES, f"Examples\n{examples}", REFERENCES
         function.__doc__ = "\n\n".join(parts)
         vars(function).update(

@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
-
 from rdtest_cli.arrays import Floats
 from rdtest_cli.data.columns.running import Scale
 from rdtest_cli.estimation.estimates import UNREPORTED
@@ -46,8 +44,6 @@ class Dataset:
     """Each of --label that applies, as a name and a text."""
     predicted: str | None = None
     """The name of the predicted outcome's component, if there is to be one."""
-    left_out: Floats = field(default_factory=lambda: np.zeros(0))
-    """The distances of the rows that --where dropped for their score."""
     dropped_for_gaps: Sequence[str] = ()
     """The columns, other than the score, whose missing values dropped rows."""
 

@@ -35,7 +35,7 @@ def no_running_variable(
     ]
     mend = "Name the running variable's column with --running (-x), and covariates with -z."
     if path:
-        outcome = ["-y", "OUTCOME"] * (command in ("pretest", "bounds"))
+        outcome = ["-y", "OUTCOME"] * (command in ("effect", "pretest", "bounds"))
         example = ["rdtest", command, path, "-x", likely[0] if likely else "SCORE", *outcome]
         mend += f" For example:\n  {shell_words(example)}"
     return InputError("\n".join([mend, f"The data have {counted(len(lines), 'column')}:", *lines]))

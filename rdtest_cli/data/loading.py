@@ -150,6 +150,7 @@ class _Loader(Rows):
             groups,
             None,
             named.get("cluster", ""),
+            left_out=left_out,
         )
         if drop is not None:
             keep = ~drop
@@ -180,7 +181,6 @@ class _Loader(Rows):
             {**self.table.labels, **dict(given.values())},
             given,
             predicted,
-            left_out,
             [name for name in dropping if name != named["running"]],
         )
 

@@ -11,7 +11,7 @@ from rdtest_cli.data.columns.missing_codes import coded_as_missing
 from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.indexes import index_columns
 from rdtest_cli.data.selection import NameIndex, Roles
-from rdtest_cli.data.summary_rows import computed_summary
+from rdtest_cli.data.summary_rows import computed_summary, is_summary
 from rdtest_cli.data.table import Column, Doubt, Table
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
@@ -62,8 +62,12 @@ class Rows:
         if not labels and found is None:
             return
         rows = np.arange(self.rows) if self.kept is None else self.kept.arg_true().to_numpy()
-        used = rows[~np.isnan(scores)]
-        places = [f"{self.table.place(r)} ({quoted(labels[r])})" for r in labels if r in used]
+        used, columns = rows[~np.isnan(scores)], [scores, *covariates]
+        places = [
+            f"{self.table.place(row)} ({quoted(label)})"
+            for row, label in labels.items()
+            if row in used and is_summary(label, int(rows.searchsorted(row)), columns)
+        ]
         if found is not None and not places:
             places = [f"{self.table.place(int(rows[found]))} (the others' sum or mean)"]
         if places:

@@ -18,6 +18,11 @@ _WORDS = (
     r"|[合总][计計]|平均"
 )
 _SUMMARY = re.compile(rf"(?i)({_WORDS})(\W.*)?|.*\s({_WORDS}):?")
+_CERTAIN = re.compile(rf"(?i)(grand )?({_WORDS})\W*(\(.*\))?|sub-?total.*")
+"""With further words, a label may be a name, such as Total SA or Mean Creek."""
+MOST_IN_BLOCK = 4
+ROUNDING = 0.01
+"""A statistic that was rounded for print is within so many standard deviations of the true one."""
 _SHORT_FORM = re.compile(r"(?i)(s\.?[de]|std|var|min|max|n|obs|count|all|range|\d+%)[.:]?")
 """These are also states, countries and first names, so one alone is data."""
 _NUMBER = re.compile(r"[^\w]*\d[\d\W]*([eE][+-]?\d+)?")
@@ -44,6 +49,35 @@ def labelled_summaries(first: Sequence[Cells], last: Sequence[Cells], rows: int)
 def _label(cells: Cells) -> str:
     texts = (cell.strip() for cell in cells)
     return next((text for text in texts if text and not _NUMBER.fullmatch(text)), "")[:80]
+
+
+def is_summary(label: str, row: int, columns: Collection[Floats]) -> bool:
+    """Whether a row with a label like a summary's is one. A name's row has ordinary numbers."""
+    if _CERTAIN.fullmatch(label) or _SHORT_FORM.fullmatch(label):
+        return True
+    return all(_is_statistic(column[row], np.delete(column, row)) for column in columns)
+
+
+def _is_statistic(value: float, others: Floats) -> bool:
+    """Whether a value is blank, beyond the others' range as a total is, or a statistic of them.
+
+    Other summaries may stand at the edges, so the statistics are also taken without those rows.
+    """
+    if np.isnan(value):
+        return True
+    for rest in (
+        others[k:] if k >= 0 else others[:k] for k in range(-MOST_IN_BLOCK, MOST_IN_BLOCK + 1)
+    ):
+        if len(rest := rest[~np.isnan(rest)]) < 2:
+            continue
+        low, median, high, sd = *np.quantile(rest, [0, 0.5, 1]), rest.std(ddof=1)
+        statistics = [rest.sum(), rest.mean(), median, sd, sd**2, sd / len(rest) ** 0.5, low, high]
+        if (
+            abs(value - median) > 2 * (high - low)
+            or np.isclose(value, statistics, 0, ROUNDING * sd).any()
+        ):
+            return True
+    return False
 
 
 def computed_summary(scores: Floats, others: Collection[Floats]) -> int | None:

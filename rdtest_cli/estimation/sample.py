@@ -102,6 +102,8 @@ class Sample:
     cluster_name: str = "cluster"
     roles: Mapping[str, Role] = field(default_factory=dict)
     """The columns among `covariates` that are fitted alike, but are an outcome or a treatment."""
+    left_out: Floats = field(default_factory=lambda: np.zeros(0))
+    """The scores, less the cutoff, of the rows that the call dropped for their score."""
 
     @property
     def size(self) -> int:
@@ -135,6 +137,7 @@ class Sample:
             None if self.links is None else self.links[keep],
             self.cluster_name,
             self.roles,
+            self.left_out,
         )
 
     def role_of(self, name: str) -> Role:

@@ -1,7 +1,7 @@
 """The pieces that the joint tests are made of, from the t-statistics and their correlation."""
 
 from dataclasses import dataclass, replace
-from math import log
+from math import exp, log
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,11 @@ class Combined(NamedTuple):
     p_value: float
 
 
+def alone_for_fisher(alpha: float) -> float:
+    """The p-value below which one of Fisher's two parts rejects, even if the other's is 1."""
+    return exp(-float(chdtri(4, alpha)) / 2)
+
+
 @dataclass(frozen=True)
 class Inference:
     """For one set of estimates. Each piece is computed when first asked for."""
@@ -40,7 +45,7 @@ class Inference:
         """For some of the components, such as one group's, which stand at `place`."""
         return replace(self, estimates=estimates)
 
-    def require_power(self) -> None:
+    def require_power(self, stat: str) -> None:
         """Refuse to pass a design if no data could have been rejected."""
 
     @cached_property

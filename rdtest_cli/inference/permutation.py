@@ -12,7 +12,7 @@ from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.estimates import Estimates
 from rdtest_cli.estimation.randomization.window import Randomization
-from rdtest_cli.inference.joint import Inference
+from rdtest_cli.inference.joint import Inference, alone_for_fisher
 from rdtest_cli.inference.nulls.binomial import Binomial
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
 from rdtest_cli.inference.redrawn import recorrelated
@@ -34,8 +34,9 @@ class Permuted(Inference):
     floor: float
     """The smallest p-value that the covariates can give, or the density if it is alone."""
 
-    def require_power(self) -> None:
-        if self.floor >= self.alpha:
+    def require_power(self, stat: str) -> None:
+        combines = stat == "fisher" and self.estimates.density and self.estimates.covariates
+        if self.floor >= (alone_for_fisher(self.alpha) if combines else self.alpha):
             raise NotEstimableError(
                 f"No permutation can give a p-value below {min(self.floor, 1):.2g}, so the test "
                 f"cannot reject at {self.alpha:g}. The window has too few rows or clusters that "

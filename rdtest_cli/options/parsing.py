@@ -158,7 +158,7 @@ def labels(option: str, value: Any) -> tuple[str, ...]:
     )
     for pair in pairs:
         if not isinstance(pair, str) or not re.search(r".=.*\S", pair, re.DOTALL):
-            raise refuse(option, "NAME=TEXT, as in 'inc=Household income'", pair)
+            raise refuse(option, 'NAME=TEXT, as in "inc=Household income"', pair)
     return tuple(pairs)
 
 

@@ -30,7 +30,7 @@ Cutoff = float | str | datetime.date
 COLUMNS, ROWS, ESTIMATION, READING = Group.COLUMNS, Group.ROWS, Group.ESTIMATION, Group.READING
 FOR_FITS = {"kernel", "order", "bwselect", "bandwidth", "bias_bandwidth", "neighbors"}
 FOR_FITS |= {"density_order", "density_test", "density_bandwidth"}
-_WHERE = "Keep some rows: 'year >= 2000'."
+_WHERE = 'Keep some rows: "year >= 2000".'
 ByCovariate = Option[Bandwidth | Mapping[str, Bandwidth], Any]
 
 
@@ -69,10 +69,10 @@ class Options:
     )
     covariates: Option[str | Sized, tuple[str, ...]] = texts(
         "COLUMNS",
-        "Comma list, repeatable, with globs such as 'census*' and ranges such as age-income. "
+        'Comma list, repeatable, with globs such as "census*" and ranges such as age-income. '
         "With none, the density alone is tested.",
         short="-z",
-        brief="Such as age,inc or 'census*'.",
+        brief='Such as age,inc or "census*".',
         group=COLUMNS,
     )
     cutoff: Option[Cutoff | Sequence[Cutoff], float | str | list[float | str] | None] = Option(
@@ -91,7 +91,7 @@ class Options:
     )
     derive: Texts = texts(
         "NAME=SQL",
-        "A new column for any option to name: 'share = yes / (yes + no)'; repeatable.",
+        'A new column for any option to name: "share = yes / (yes + no)"; repeatable.',
         group=COLUMNS,
     )
     no_density: Switch = switch("Test the covariates alone.", group=COLUMNS)

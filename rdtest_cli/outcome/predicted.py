@@ -74,12 +74,20 @@ def predict(
         predicted += slope * (filled(column) - np.nan_to_num(column[rows[0]]))
         is_imputed |= np.isnan(column)
     predicted += np.average(outcome[rows] - predicted[rows], weights=weights)
-    counts = 1 if sample.frequency is None else sample.frequency[rows]
-    free = weights.sum() ** 2 / (weights**2 / counts).sum() - model.rank - model.used_levels
+    counts = _counts(sample)
+    free = weights.sum() ** 2 / (weights**2 / counts[rows]).sum() - model.rank - model.used_levels
     left_over = (unexplained @ unexplained) / (y @ y) * max(free, 1) / max(free - rank, 1e-9)
     coefficients = dict(zip(sample.covariates, slopes.tolist(), strict=True))
     explained = max(0.0, 1 - float(left_over))
-    return predicted, Prediction(name, explained, coefficients, len(rows), int(is_imputed.sum()))
+    used, imputed = int(counts[rows].sum()), int(counts[is_imputed].sum())
+    return predicted, Prediction(name, explained, coefficients, used, imputed)
+
+
+def _counts(sample: Sample) -> Floats:
+    """The observations that each row stands for."""
+    if sample.frequency is None:
+        return np.broadcast_to(1.0, len(sample.running))
+    return sample.frequency
 
 
 def _in_window(
@@ -93,8 +101,12 @@ def _in_window(
     if not len(rows):
         raise NotEstimableError("No row has both the outcome and a weight. Check --outcome.")
     u = np.abs(sample.running[rows]) / np.where(sample.running[rows] < 0, *window)
-    needed = min(ROWS_PER_COVARIATE * (len(sample.covariates) + 1), len(rows)) - 1
-    stretch = max(1.0, 1.01 * float(np.partition(u, needed)[needed]))
+    needed = ROWS_PER_COVARIATE * (len(sample.covariates) + 1)
+    nearest = np.argpartition(u, min(needed, len(u)) - 1)[:needed]
+    nearest = nearest[np.argsort(u[nearest])]
+    observations = _counts(sample)[rows[nearest]].cumsum()
+    last = nearest[min(int(observations.searchsorted(needed)), len(nearest) - 1)]
+    stretch = max(1.0, 1.01 * float(u[last]))
     kernel = KERNELS["uniform" if method.window else method.kernel]
     weights = kernel.weights(u, np.array([stretch]))[0] * mass[rows]
     return rows[weights > 0], weights[weights > 0], (stretch * window[0], stretch * window[1])

@@ -1,6 +1,7 @@
 """Numbers as text, with a sensible precision at any scale."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from decimal import Decimal
 from math import floor, log10
 
 from rdtest_cli.inference.nulls.normal import SMALLEST_P
@@ -36,6 +37,24 @@ def short(value: float) -> str:
     if not 1e-4 <= abs(value) < 1e9:
         return f"{value:.2g}"
     return f"{value:,.{max(0, 1 - _magnitude(abs(value)))}f}"
+
+
+def outwards(show: Callable[[float], str], bound: float | None, *, upper: bool = True) -> str:
+    """Show a bound rounded away from what it bounds, so that the text does not overclaim."""
+    if bound is None:
+        return NONE
+    text = show(bound)
+    shown, sign = Decimal(text.replace(",", "")), 1 if upper else -1
+    if sign * (bound - float(shown)) > 1e-12 * abs(bound):
+        text = show(float(shown + sign * Decimal(1).scaleb(int(shown.as_tuple().exponent))))
+    return Number(text, bound)
+
+
+def share(value: float) -> str:
+    """Whole per cents, but never 0% or 100% for a share that is neither."""
+    if 0 < value < 0.01:
+        return f"{100 * value:.1g}%" if value >= 1e-4 else "under 0.01%"
+    return "over 99%" if 0.995 <= value < 1 else f"{value:.0%}"
 
 
 def count(value: int) -> str:

@@ -1,6 +1,7 @@
 """`effect`: its sets and adjustments, its errors, and its reports."""
 
 import json
+import re
 import shlex
 
 import numpy as np
@@ -186,6 +187,16 @@ def test_every_report_and_the_command_that_repeats_it(cli, tmp_path, options):
         assert "nan" not in text.lower()
 
 
+def test_the_notes_point_out_weak_repeats_significant_placebos_and_few_clusters():
+    frame = fuzzy(first_stage=0.15).with_columns(Y + 3 * (X > -0.7), g=ROW % 12)
+    result = effect(frame, treatment="t", cluster="g", bandwidth_scale=0.3, placebo_cutoffs=-0.7)
+    for text in words(result), result.render("markdown"):
+        assert re.search("only the Anderson-Rubin set holds, in: Bandwidths . 0.3", text)
+        assert "Significant jumps: 1 of 1 placebo." in text
+        assert f"{result.effects[0].df:.1f} degrees of freedom" in text
+        assert "Main, reduced form" in text
+
+
 def test_the_csv_has_a_row_for_each_jump_and_setting():
     result = effect(FRAME, treatment="t", **REPEATS)
     frame = result.to_frame()
@@ -213,7 +224,7 @@ def test_the_figure_has_both_stages_and_every_estimate():
         assert right - left == pytest.approx(jump.estimate)
     axes = drawn(repeats)
     assert [*marks(axes, "main")[0]] == [result.effects[0].conventional]
-    assert len(axes.collections) == 6
+    assert len(axes.collections) == 7
     assert len(effect(FRAME, treatment="t", figure="first-stage").panels()) == 1
 
 

@@ -49,6 +49,22 @@ def test_the_advised_donut_makes_the_design_valid_again():
     assert "empty_scores" not in codes(results[0].notes)
 
 
+@pytest.mark.parametrize("options", [{}, {"window": 4}, {"deriv": 1}])
+@pytest.mark.parametrize("year", [1949, 1952, 1957])
+def test_a_cohort_further_out_that_the_condition_leaves_out_is_a_hole(year, options):
+    options = {"cutoff": 1951, **options}
+    (whole,) = run(cohorts(), None, **options).components
+    (row,) = run(cohorts(), None, where=f"x != {year}", **options).components
+    assert abs(row.t) < 3
+    assert row.std_error < 1.6 * whole.std_error
+
+
+def test_such_a_hole_keeps_the_size_and_hides_no_sorting():
+    options = {"cutoff": 1951, "where": "x != 1949"}
+    assert holds_its_size([run(cohorts(seed), None, **options) for seed in range(40)])
+    assert run(cohorts().filter((X != 1950) | (ROW % 2 == 0)), None, **options).reject
+
+
 def test_other_commands_refuse_it_unless_they_leave_the_density_alone():
     frame, options = cohorts(), {"running": "x", "cutoff": 1951, "where": "x != 1950"}
     with pytest.raises(InputError, match="--donut"):

@@ -128,3 +128,16 @@ def test_ordinary_columns_have_no_codes():
             99 * random.integers(0, 2, 300),
         ):
             assert coded_as_missing("z", 1.0 * values, values.min(), values.max()) is None
+
+
+@pytest.mark.parametrize("row", [0, 399])
+@pytest.mark.parametrize("name", ["Total SA", "Mean Creek", "Overall, Jane", "Cape Sum"])
+def test_a_name_that_holds_such_a_word_is_data_even_at_an_edge(saved, name, row):
+    frame = TOWNS.with_columns(name=pl.when(row == ROW).then(pl.lit(name)).otherwise("name"))
+    assert_same_numbers(run(saved(frame)), run(TOWNS))
+
+
+@pytest.mark.parametrize("statistic", ["sum", "mean", "median", "std", "var"])
+def test_such_a_name_with_the_columns_statistics_is_a_summary(saved, statistic):
+    with pytest.raises(InputError, match="'Total of all towns'"):
+        run(saved(TOWNS, summary("Total of all towns", statistic), summary("Mean age", "mean")))

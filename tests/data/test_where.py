@@ -14,6 +14,7 @@ from helpers import assert_same_numbers, design, run
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import rdtest_cli
 from rdtest_cli import InputError
 from rdtest_cli.data.loading import load
 from rdtest_cli.notices import Notices
@@ -380,3 +381,10 @@ def test_slips_are_refused_with_their_mend(where, words):
 def test_these_are_refused_before_the_file_is_opened(where, words):
     with pytest.raises(InputError, match=words):
         run("no such file.csv", where=where)
+
+
+@pytest.mark.parametrize("name", ["any", "if", "prior", "sum"])
+def test_a_column_may_have_the_name_of_a_function(name):
+    data = {"x": np.linspace(-1, 1, 400) ** 3, name: np.arange(400) % 4}
+    result = rdtest_cli.test(data, running="x", where=f"{name} > 0 AND SUM({name}) > 0")
+    assert result.input.rows_used == 300

@@ -201,5 +201,5 @@ def test_a_checks_file_runs_it_beside_tests_with_covariates(cli, tmp_path):
     result = rdtest_cli.run(tmp_path / "c.toml")
     alone = bounds(SAMPLE, running="score", outcome="earnings")
     assert numbers(result.checks[1].result) == numbers(alone)
-    assert "the effect is from" in repr(result)
+    assert "the interval for the outcome's jump is" in repr(result)
     cli("bounds", SAMPLE, "-x", "score", "-z", "age").assert_refused(2, "no -z", "outcome alone")

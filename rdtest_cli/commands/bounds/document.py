@@ -1,9 +1,11 @@
 """The document for `bounds`."""
 
+from functools import partial
+
 from rdtest_cli.commands.bounds.result import BoundsResult
 from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.commands.presentation.layout import Columns
-from rdtest_cli.report.digits import Digits, fixed, percent
+from rdtest_cli.report.digits import Digits, fixed, outwards, percent, share
 from rdtest_cli.report.document import Document, Heading, Tabular
 
 
@@ -22,7 +24,7 @@ def document(result: BoundsResult, digits: Digits) -> Document:
         )
     if (nearer := result.share_in_outcome_window) is not None:
         legend.append(
-            f"Within the outcome's narrower window, the share is {nearer:.0%}. The interval "
+            f"Within the outcome's narrower window, the share is {share(nearer)}. The interval "
             "allows for both shares."
         )
     return Document(
@@ -46,11 +48,13 @@ def _effects(result: BoundsResult, digits: Digits) -> Tabular:
     how = "given" if result.share_std_error is None else "estimated"
     columns: Columns = [
         (Heading("Sorting", numeric=False), ["none", how]),
-        (Heading("Share"), [fixed(share, 3) for share in (0, result.share)]),
+        (Heading("Share"), [fixed(value, 3) for value in (0, result.share)]),
         (Heading("Its SE"), [fixed(error, 3) for error in (None, result.share_std_error)]),
     ]
-    for heading, values in numbers.items():
-        columns.append((heading, [digits.number(value, plain.std_error) for value in values]))
+    show = partial(digits.number, beside=plain.std_error)
+    for heading, (unsorted, bound) in numbers.items():
+        is_upper = heading.text in ("Upper", "high")
+        columns.append((heading, [show(unsorted), outwards(show, bound, upper=is_upper)]))
     window = [(plain.bandwidth_left, plain.bandwidth_right)] * 2
     columns += layout.pair_columns("Bandwidth", window, digits)
     rows = [(plain.n_left, plain.n_right)] * 2
@@ -59,8 +63,8 @@ def _effects(result: BoundsResult, digits: Digits) -> Tabular:
 
 
 def _verdict(result: BoundsResult, digits: Digits) -> tuple[str, str]:
-    def shown(value: float | None) -> str:
-        text = digits.number(value, result.outcome.std_error)
+    def shown(value: float | None, *, upper: bool = True) -> str:
+        text = outwards(partial(digits.number, beside=result.outcome.std_error), value, upper=upper)
         return text.replace("-", "−") if digits.paper else text
 
     level, side = percent(1 - result.settings["alpha"]), f"just {result.sorted_to} of the cutoff"
@@ -72,15 +76,15 @@ def _verdict(result: BoundsResult, digits: Digits) -> tuple[str, str]:
         breakdown = "The interval holds zero even if nobody sorted."
     if result.lower is None:
         return f"The data bound nothing: nearly everyone {side} may have sorted.", breakdown
-    interval = f"{level} interval is {shown(result.ci_low)} to {shown(result.ci_high)}"
+    interval = f"{level} interval is {shown(result.ci_low, upper=False)} to {shown(result.ci_high)}"
     if any(notice.code == "unordered_bounds" for notice in result.warnings):
         return (
-            f"If {result.share:.0%} of those {side} sorted there, the fit is too noisy to bound "
+            f"If {share(result.share)} of those {side} sorted there, the fit is too noisy to bound "
             "the effect on the others.",
             f"Its {interval}. {breakdown}",
         )
     return (
-        f"If {result.share:.0%} of those {side} sorted there, the effect on the others lies "
-        f"between {shown(result.lower)} and {shown(result.upper)}.",
+        f"If {share(result.share)} of those {side} sorted there, the effect on the others lies "
+        f"between {shown(result.lower, upper=False)} and {shown(result.upper)}.",
         f"Its {interval}. {breakdown}",
     )

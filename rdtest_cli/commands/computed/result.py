@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import polars as pl
 
+from rdtest_cli.commands.computed.frozen import frozen
 from rdtest_cli.commands.computed.reproduce import command_line
 from rdtest_cli.data.dataset import Input
 from rdtest_cli.errors import InputError
@@ -70,6 +71,9 @@ class Result(ABC):
     notes: tuple[Notice, ...]
     skipped: tuple[Skipped, ...]
     views: Views = field(compare=False, metadata=UNREPORTED)
+
+    def __post_init__(self) -> None:
+        frozen(self)
 
     @property
     def passed(self) -> bool:

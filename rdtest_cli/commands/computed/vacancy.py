@@ -23,8 +23,9 @@ class Vacancy(NamedTuple):
     """Whether the user's own condition dropped rows there."""
 
 
-def vacancy(part: Part, left_out: Floats) -> Vacancy | None:
-    """Find it. Off a grid no score is due rows, so only a hole that `left_out` made is sought."""
+def vacancy(part: Part) -> Vacancy | None:
+    """Find it. Off a grid no score is due rows, so only a hole of the call's own is sought."""
+    left_out = part.sample.left_out
     grid, sides = part.structure.grid, part.structure.without_heaps.sides
     if not part.estimates.density or not (grid or len(left_out)):
         return None

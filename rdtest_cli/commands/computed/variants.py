@@ -49,4 +49,5 @@ def at_placebo(sample: Sample, dataset: Dataset, method: Method, position: float
     part = sample.subset(right if position > true else ~right)
     running = scale.recentre(part.running, position, true)
     check_both_sides(running, scale, position, method.at_cutoff, "--placebo-cutoffs value")
-    return replace(part, running=running).outside(method.donut)
+    left_out = scale.recentre(part.left_out, position, true)
+    return replace(part, running=running, left_out=left_out).outside(method.donut)

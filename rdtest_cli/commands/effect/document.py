@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from rdtest_cli.commands.computed.findings import departs_from_peers
 from rdtest_cli.commands.effect.result import EffectResult
 from rdtest_cli.commands.effect.rows import OutcomeEffect, TestedEffect
 from rdtest_cli.commands.effect.settings import named_settings
@@ -11,7 +12,7 @@ from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.presentation.layout import Columns
 from rdtest_cli.report.digits import NONE, Digits, count, percent, statistic
 from rdtest_cli.report.document import Document, Heading, Tabular
-from rdtest_cli.wording import series
+from rdtest_cli.wording import counted, series
 
 Rows = Sequence[TestedEffect | None]
 """A table's rows, with None for one that could not be estimated."""
@@ -24,7 +25,7 @@ def document(result: EffectResult, digits: Digits) -> Document:
         "The effect at the cutoff",
         [*_facts(result, paper)],
         tables,
-        [*_legend(result, paper), *_on_repeats(result, paper)],
+        [*_legend(result, digits), *_on_repeats(result, paper)],
         *verdict(result, digits),
         method=header.method(result, paper),
     )
@@ -57,7 +58,7 @@ def _inference(rows: Rows, result: EffectResult, digits: Digits) -> Columns:
     return [
         (Heading("Estimate"), numbers("conventional")),
         (Heading("Corrected", minor=True), numbers("estimate")),
-        (Heading("SE"), numbers("std_error")),
+        (Heading("Robust SE"), numbers("std_error")),
         (Heading("low", over=level), numbers("ci_low")),
         (Heading("high", over=level), numbers("ci_high")),
         (Heading("p"), [digits.p(row.p_value) if row and row.std_error else NONE for row in rows]),
@@ -73,7 +74,7 @@ def _windows(rows: Rows, digits: Digits, *, with_bias: bool) -> Columns:
 
     columns = layout.pair_columns("Bandwidth", pairs("bandwidth"), digits)
     if with_bias and pairs("bias_bandwidth") != pairs("bandwidth") and not digits.paper:
-        columns += layout.pair_columns("For the bias", pairs("bias_bandwidth"), digits)
+        columns += layout.pair_columns("Bias bandwidth", pairs("bias_bandwidth"), digits)
     if digits.paper:
         sizes = [count(row.n_left + row.n_right) if row else NONE for row in rows]
         return [*columns, (Heading("N", minor=True), sizes)]
@@ -151,13 +152,22 @@ def _repeats(result: EffectResult, digits: Digits) -> list[Tabular]:
     return [Tabular.of("The effect in other settings", columns)]
 
 
-def _legend(result: EffectResult, paper: bool) -> Iterator[str]:
+def _legend(result: EffectResult, digits: Digits) -> Iterator[str]:
+    paper = digits.paper
     yield (
         "Estimate is the conventional one, and Corrected has its bias removed. The standard error, "
         "the interval and p are robust, and belong to the corrected estimate."
     )
     if not paper:
-        yield "An effect is the right limit minus the left. Pairs are left/right."
+        yield "A jump is the right limit minus the left. Pairs are left/right."
+    elif len(result.effects) == 1:
+        (row,) = result.effects
+        both = digits.alike([row.bias_bandwidth_left, row.bias_bandwidth_right])
+        yield f"The bias bandwidth is {' on the left, and '.join(dict.fromkeys(both))}."
+    if fewest := min((row.df for row in result.effects if row.df), default=None):
+        yield f"Intervals use Student's t, on as few as {fewest:.1f} degrees of freedom."
+    if departs_from_peers(result.analysis.fitted) and not paper:
+        yield "Bandwidths, and so the estimates, may differ from rdrobust's, for the reason below."
     if len(result.effects) > 1:
         yield "Adj. p allows for the number of outcomes."
     if result.settings["treatment"]:
@@ -171,14 +181,19 @@ def _on_repeats(result: EffectResult, paper: bool) -> Iterator[str]:
     if result.placebo_cutoffs:
         reduced = ", and shows the reduced form" if result.settings["treatment"] else ""
         yield f"A placebo uses the data on its own side of the true cutoff{reduced}."
-    # The table shows each F.
+        placebos = counted(sum(bool(one.effects) for one in result.placebo_cutoffs), "placebo")
+        yield f"Significant jumps: {result.jumping_placebos} of {placebos}."
+    settings = named_settings(result, paper)[1:]
+    if weak := [name for name, repeat in settings if any(row.is_weak for row in repeat.effects)]:
+        names = "; ".join(weak)
+        yield f"The first stage is weak, so only the Anderson-Rubin set holds, in: {names}."
     known = {"weak_first_stage", *(notice.code for notice in result.warnings)}
     where: dict[str, list[str]] = {}
-    for setting, repeat in named_settings(result, paper):
+    for setting, repeat in settings:
         new = [notice for notice in repeat.warnings if notice.code not in known]
         remarks = caveats(new, result.label) if paper else [notice.message for notice in new]
         if repeat.error:
             remarks.append("Not estimable." if paper else repeat.error)
         for remark in remarks:
             where.setdefault(remark, []).append(setting)
-    yield from (f"{', '.join(settings)}: {remark}" for remark, settings in where.items())
+    yield from (f"{', '.join(places)}: {remark}" for remark, places in where.items())

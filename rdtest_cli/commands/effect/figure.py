@@ -5,8 +5,8 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from rdtest_cli.commands.effect.result import EffectResult, PlaceboEffects
-from rdtest_cli.commands.effect.settings import MAIN, named_settings
+from rdtest_cli.commands.effect.result import EffectResult, PlaceboEffects, RepeatedEffects
+from rdtest_cli.commands.effect.settings import MAIN, REDUCED_FORM, named_settings
 from rdtest_cli.commands.presentation.fits import Fits
 from rdtest_cli.report import digits, drawing
 from rdtest_cli.report.drawing import ACCENT, FAINT, INK
@@ -63,10 +63,15 @@ def _in_other_settings(result: EffectResult) -> Iterator[Panel]:
         )
 
 
+def _marked(name: str, repeat: RepeatedEffects, place: int) -> str:
+    """The usual interval is drawn even where it can mislead, so the row's name says so."""
+    return f"{name} (weak)" if repeat.effects and repeat.effects[place].is_weak else name
+
+
 def _estimates(result: EffectResult, place: int, axes: Axes) -> None:
     settings = named_settings(result, paper=True)[: drawing.ROWS_ON_A_PAGE]
     level = digits.percent(1 - result.settings["alpha"])
-    placebo = "placebo, reduced form" if result.settings["treatment"] else "placebo"
+    placebo = "reduced form" if result.settings["treatment"] else "placebo"
     labels = {"interval": f"robust {level} interval", "s": "main", "o": "repeat", "^": placebo}
     for row, (name, repeat) in enumerate(settings):
         if not repeat.effects:
@@ -75,11 +80,16 @@ def _estimates(result: EffectResult, place: int, axes: Axes) -> None:
             )
             continue
         effect = repeat.effects[place]
-        marker = "s" if name == MAIN else "^" if isinstance(repeat, PlaceboEffects) else "o"
+        is_reduced = isinstance(repeat, PlaceboEffects) or name == REDUCED_FORM
+        marker = "s" if name == MAIN else "^" if is_reduced else "o"
         ends = effect.ci_low, effect.ci_high
         axes.hlines(row, *ends, ACCENT, linewidth=1.8, label=labels.pop("interval", ""))
-        look = {"color": INK, "markerfacecolor": INK if name == MAIN else "white", "markersize": 5}
+        look = {
+            "color": INK,
+            "markerfacecolor": INK if name in (MAIN, REDUCED_FORM) else "white",
+            "markersize": 5,
+        }
         axes.plot(effect.conventional or 0, row, marker, label=labels.pop(marker, ""), **look)  # type: ignore[arg-type]
     axes.axvline(result.effects[place].conventional or 0, color=FAINT, linewidth=0.8, linestyle=":")
-    drawing.name_rows(axes, [name for name, _ in settings])
+    drawing.name_rows(axes, [_marked(name, repeat, place) for name, repeat in settings])
     axes.set_xlabel(drawing.label(f"Effect on {result.label(result.effects[place].name)}", 55))

@@ -124,8 +124,9 @@ def _estimated(
             f"Near the cutoff, the score and earlier covariates explain "
             f"{listed(found.collinear)}, so the adjustment goes without.",
         )
-    strengths = {row.name: row.first_stage.f for row in effects if row.first_stage}
-    if weak := {name: f for name, f in strengths.items() if f is not None and f < WEAK}:
+    if weak := {
+        row.name: row.first_stage.f or 0 for row in effects if row.is_weak and row.first_stage
+    }:
         notices.warn(
             "weak_first_stage",
             f"The first stage is weak for {listed([*weak])}: its F is {min(weak.values()):.2f}, "

@@ -54,6 +54,12 @@ class EffectResult(DataResult):
     def repeats(self) -> tuple[RepeatedEffects, ...]:
         return *self.bandwidth_scales, *self.donuts, *self.placebo_cutoffs
 
+    @property
+    def jumping_placebos(self) -> int:
+        """At how many placebo cutoffs an outcome jumps significantly."""
+        alpha = self.settings["alpha"]
+        return sum(any(r.p_adjusted < alpha for r in one.effects) for one in self.placebo_cutoffs)
+
     def to_frame(self) -> pl.DataFrame:
         rows = [*_flat(self.effects, "effect")]
         for effect in self.effects:

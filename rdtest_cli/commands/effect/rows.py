@@ -7,7 +7,7 @@ from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.outcome import Effect
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.estimates import Estimates, Jump
-from rdtest_cli.inference.fuzzy import Piece, anderson_rubin, first_stage_f, ratios
+from rdtest_cli.inference.fuzzy import WEAK, Piece, anderson_rubin, first_stage_f, ratios
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.nulls.normal import SMALLEST_P
 from rdtest_cli.outcome.effects import EffectJumps
@@ -42,6 +42,11 @@ class OutcomeEffect(TestedEffect):
     first_stage: FirstStage | None = None
     reduced_form: TestedEffect | None = None
     anderson_rubin: list[Piece] | None = None
+
+    @property
+    def is_weak(self) -> bool:
+        f = self.first_stage.f if self.first_stage else None
+        return f is not None and f < WEAK
 
 
 def effect_rows(

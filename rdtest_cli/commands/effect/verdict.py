@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from rdtest_cli.commands.effect.result import EffectResult
 from rdtest_cli.commands.effect.rows import OutcomeEffect
 from rdtest_cli.commands.presentation import layout
-from rdtest_cli.inference.fuzzy import WEAK
 from rdtest_cli.report.digits import Digits, percent, statistic
 from rdtest_cli.wording import counted, series
 
@@ -13,7 +12,7 @@ from rdtest_cli.wording import counted, series
 def verdict(result: EffectResult, digits: Digits) -> tuple[str, str]:
     """Give the headline, and the sentences that explain it."""
     if len(result.effects) > 1:
-        return _of_several(result, digits), " ".join(_on_placebos(result))
+        return _of_several(result, digits), ""
     (row,) = result.effects
     level, name = (
         percent(1 - result.settings["alpha"]),
@@ -26,7 +25,7 @@ def verdict(result: EffectResult, digits: Digits) -> tuple[str, str]:
         f"The estimated effect on {name} is {estimate} (robust {level} interval {low} to {high}, "
         f"{digits.p_equals(row.p_value)})."
     )
-    return headline, " ".join([*_on_first_stage(row, level, digits), *_on_placebos(result)])
+    return headline, " ".join(_on_first_stage(row, level, digits))
 
 
 def anderson_rubin(row: OutcomeEffect, digits: Digits) -> str:
@@ -51,7 +50,11 @@ def _of_several(result: EffectResult, digits: Digits) -> str:
     if not clear:
         return f"{start}, no effect is significant at the {percent(alpha)} level."
     names = series([layout.named(result, name, digits.paper) for name in clear])
-    return f"{start}, the effect on {names} is significant at the {percent(alpha)} level."
+    others = [
+        layout.named(result, r.name, digits.paper) for r in result.effects if r.name not in clear
+    ]
+    rest = f", but not that on {series(others, last='or')}" if others else ""
+    return f"{start}, the effect on {names} is significant at the {percent(alpha)} level{rest}."
 
 
 def _on_first_stage(row: OutcomeEffect, level: str, digits: Digits) -> Iterator[str]:
@@ -59,7 +62,7 @@ def _on_first_stage(row: OutcomeEffect, level: str, digits: Digits) -> Iterator[
         return
     if stage.f is None:
         yield "The score alone fixes the treatment here, so the first stage has no error."
-    elif stage.f < WEAK:
+    elif row.is_weak:
         yield (
             f"But the first stage is weak (F = {statistic(stage.f)}), so rely on the {level} "
             f"Anderson-Rubin set: {anderson_rubin(row, digits)}."
@@ -69,15 +72,3 @@ def _on_first_stage(row: OutcomeEffect, level: str, digits: Digits) -> Iterator[
             f"The first stage has F = {statistic(stage.f)}, and the {level} Anderson-Rubin set is "
             f"{anderson_rubin(row, digits)}."
         )
-
-
-def _on_placebos(result: EffectResult) -> Iterator[str]:
-    estimated = [placebo for placebo in result.placebo_cutoffs if placebo.effects]
-    if estimated:
-        alpha = result.settings["alpha"]
-        jumping = sum(any(row.p_adjusted < alpha for row in one.effects) for one in estimated)
-        placebos = counted(len(estimated), "placebo cutoff")
-        if jumping:
-            yield f"An outcome also jumps significantly at {jumping} of {placebos}."
-        else:
-            yield f"No outcome jumps significantly at the {placebos.removeprefix('1 ')}."

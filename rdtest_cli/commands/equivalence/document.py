@@ -1,10 +1,12 @@
 """The document for `equivalence`."""
 
+from functools import partial
+
 from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
 from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.inference.equivalence import RULES
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
-from rdtest_cli.report.digits import Digits, Scaled, percent, statistic
+from rdtest_cli.report.digits import Digits, Scaled, outwards, percent, statistic
 from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.wording import series
 
@@ -29,6 +31,7 @@ def document(result: EquivalenceResult, digits: Digits) -> Document:
     if result.p_value is not None and not paper:
         tables.append(_test(result, result.p_value, digits))
         legend.append(_rule(result))
+    legend += header.unit_of_cell_means(result, paper)
     legend += header.predicted(result, paper) + header.skipped(result, paper) * paper
     legend += [INVALID] * (paper and result.settings["rule"] == "either")
     if (ratio := result.settings["density_ratio"]) and result.analysis.estimates.density:
@@ -52,10 +55,14 @@ def _bounds(result: EquivalenceResult, names: list[str], digits: Digits) -> Tabu
     rows = result.components
     scales = [Scaled(digits, row.std_error) for row in rows]
     columns = layout.name_column([*map(Scaled.name, scales, names)], digits.paper)
-    for title, key in ("Jump", "estimate"), ("SE", "std_error"), ("Bound", "bound"):
-        both = zip(scales, rows, strict=True)
-        columns.append((Heading(title), [s.number(getattr(r, key), r.std_error) for s, r in both]))
-    columns.append((Heading("Bound in SD"), [digits.number(row.bound_sd) for row in rows]))
+    for title, key in ("Jump", "estimate"), ("SE", "std_error"):
+        cells = [digits.number(getattr(row, key), row.std_error) for row in rows]
+        columns.append((Heading(title), cells))
+    bounds = [outwards(partial(digits.number, beside=row.std_error), row.bound) for row in rows]
+    columns.append((Heading("Bound"), bounds))
+    columns.append(
+        (Heading("Bound in SD"), [outwards(digits.number, row.bound_sd) for row in rows])
+    )
     if result.equivalent is not None:
         margin = "Margin in SD" if result.settings["scale"] == "sd" else "Margin"
         units = [1.0 if result.settings["scale"] == "sd" else scale.unit for scale in scales]
@@ -105,7 +112,7 @@ def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tup
     )
     size, name = (result.bound_sd, result.binding_sd) if in_sd else (result.bound, result.binding)
     binding = names[[row.name for row in rows].index(name or "")]
-    bound = f"{digits.number(size)}{' standard deviations' * in_sd}"
+    bound = f"{outwards(digits.number, size or 0.0)}{' standard deviations' * in_sd}"
     bound += f", set by {binding}" * (not digits.paper)
     remarks = ""
     if result.skipped:

@@ -7,6 +7,7 @@ from rdtest_cli.commands.presentation.handling import handling
 from rdtest_cli.commands.presentation.peer_calls import rdrobust_call, with_bandwidths
 from rdtest_cli.estimation.estimates import DensityJump
 from rdtest_cli.options.parsing import several
+from rdtest_cli.report import digits
 from rdtest_cli.wording import counted, series
 
 WEAK_PREDICTION = 0.1
@@ -156,11 +157,28 @@ def _checks(result: DataResult) -> str:
     return " ".join(sentences)
 
 
+def cell_means(result: DataResult) -> list[str]:
+    """Name the covariates that are a mean for each score, whose spread is not that of people."""
+    if not result.settings["frequency"]:
+        return []
+    means = (jump for jump in result.analysis.estimates.covariates if not jump.varies_within_scores)
+    return [*dict.fromkeys(jump.name for jump in means)]
+
+
+def unit_of_cell_means(result: DataResult, paper: bool) -> list[str]:
+    if not (names := [result.label(name) if paper else name for name in cell_means(result)]):
+        return []
+    return [
+        f"The data hold one mean of {series(names)} for each score, so the standard deviation is "
+        "that of those means. Among people it is larger, and a jump in SD smaller."
+    ]
+
+
 def predicted(result: DataResult, paper: bool) -> list[str]:
     """Balance in covariates that explain little of the outcome shows little, so say how much."""
     if not (prediction := result.analysis.prediction):
         return []
-    share = f"{prediction.explained:.0%}"
+    share = digits.share(prediction.explained)
     if paper:
         return [f"The predicted outcome weights the covariates, which explain {share} of it."]
     weak = ", so their balance says little about it" * (prediction.explained < WEAK_PREDICTION)

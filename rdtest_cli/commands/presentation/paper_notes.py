@@ -71,8 +71,12 @@ def dependence(result: DataResult) -> Iterator[str]:
 
 
 def fits(fitted: Fitted, order: int) -> str:
-    """With one bandwidth, correcting the bias is the same as fitting one order higher."""
-    if bias_bandwidths(fitted) == "same":
+    """With one bandwidth, correcting the bias is the same as fitting one order higher.
+
+    Where the conventional estimate is printed too, the fit is named after that.
+    """
+    is_effect = "covariate" not in {jump.role for jump in fitted.estimates.covariates}
+    if bias_bandwidths(fitted) == "same" and not is_effect:
         return f"local {POLYNOMIALS[order + 1]} fits"
     return f"bias-corrected local {POLYNOMIALS[order]} fits"
 

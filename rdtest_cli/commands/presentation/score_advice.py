@@ -26,7 +26,7 @@ def advise_on_score(analysis: Analysis) -> None:
     for part in analysis.fitted.parts:
         if not (part.structure.kind and part.estimates.density):
             continue
-        if hole := vacancy(part, dataset.left_out):
+        if hole := vacancy(part):
             _on_vacancy(hole, part, analysis)
         sides = part.structure.sides
         cutoff = dataset.cutoffs.get(part.name or "", dataset.cutoff) or 0.0

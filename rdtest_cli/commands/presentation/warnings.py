@@ -218,26 +218,30 @@ def _diagnose_ties(part: Part, notices: Notices) -> None:
             "there, and repeat this without them (--where).",
         )
     elif max(left, right) >= MASS_POINT_SHARE and structure.kind != "repeated":
+        _on_mass_points(structure, left, right, notices)
+
+
+def _on_mass_points(structure: ScoreStructure, left: float, right: float, notices: Notices) -> None:
+    found = (
+        f"The running variable has mass points: {left:.0%} of rows on the left and {right:.0%} on "
+        "the right repeat a score."
+    )
+    repeats = np.sort(np.concatenate([side.group_sizes for side in structure.sides])) - 1
+    if not structure.kind:
         notices.warn(
             "mass_points",
-            f"The running variable has mass points: {left:.0%} of rows on the left and {right:.0%} "
-            f"on the right repeat a score. {_on_mass_points(structure)}",
+            f"{found} The method assumes a continuous score, so the result can be wrong either "
+            "way. Without --like-rdrobust (--ties ignore), the ties are allowed for.",
         )
-
-
-def _on_mass_points(structure: ScoreStructure) -> str:
-    if not structure.kind:
-        return (
-            "The method assumes a continuous score, so the result can be wrong either way. "
-            "Drop --like-rdrobust or --ties ignore."
+    elif 2 * repeats[-2:].sum() >= repeats.sum():
+        notices.warn(
+            "mass_points",
+            f"{found} They are a pile or two in a continuous score. If those lie in a window, "
+            "repeat this without them (--where).",
         )
-    repeats = np.sort(np.concatenate([side.group_sizes for side in structure.sides])) - 1
-    if 2 * repeats[-2:].sum() >= repeats.sum():
-        return (
-            "They are a pile or two in a continuous score. If those lie in a window, repeat "
-            "this without them (--where)."
+    else:  # such ties do no harm, so --strict must not refuse them
+        notices.note(
+            "mass_points",
+            f"{found} They lie on {np.count_nonzero(repeats):,} scores, but near the cutoff no "
+            "more tie than rounding explains. If they are copies of units, add --ties repeated.",
         )
-    return (
-        f"They lie on {np.count_nonzero(repeats):,} scores, but near the cutoff no more tie than "
-        "rounding explains. If they are copies of units, add --ties repeated."
-    )

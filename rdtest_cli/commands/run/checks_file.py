@@ -1,6 +1,7 @@
 """Read a checks file. Its keys are the commands' options, and all are checked before any work."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -40,6 +41,9 @@ KEYS = {
 }
 _OF_A_CHECK = {"name": str, "command": str, "decides": bool, "data": str}
 _ALL_KEYS = {key for keys in KEYS.values() for key in keys}.union(_OF_A_CHECK)
+_DECLARED = {o.name: o for options in _COMMANDS for o in declared(options) if o.name in _ALL_KEYS}
+_FLAG = re.compile(r"""(?<![\w'"-])--([a-z]+(?:-[a-z]+)*)( (?:['"]|\w+(?:[.-]\w+)*))?""")
+"""A flag, and the start of whatever follows it. One in quotes is a user's text."""
 MOST_CHECKS = 1000
 _OUTPUTS = {"output", "plot", "format", "write_checks", "write_sample"}
 
@@ -78,13 +82,28 @@ class ChecksFile(os.PathLike[str]):
         return replace(self, checks=checks)
 
 
+def with_keys(message: str) -> str:
+    """Turn the flags that a message advises into the keys of a checks file."""
+
+    def as_key(found: re.Match[str]) -> str:
+        key, value = found[1].replace("-", "_"), found[2] or ""
+        if key not in _DECLARED:
+            return found[0]
+        if value.strip() in _DECLARED[key].choices:
+            return f'{key} = "{value.strip()}"'
+        is_value = re.match(r" (['\"]|[\d.]+$)", value) and _DECLARED[key].metavar
+        return f"{key} ={value}" if is_value else key + value
+
+    return _FLAG.sub(as_key, message)
+
+
 @contextmanager
 def blaming(place: str) -> Iterator[None]:
     try:
         yield
     except RdtestError as error:
         kind = InputError if isinstance(error, InputError) else NotEstimableError
-        raise kind(f"{place}: {error}") from None
+        raise kind(f"{place}: {with_keys(str(error))}") from None
 
 
 def read_checks(path: str) -> ChecksFile:

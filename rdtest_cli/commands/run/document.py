@@ -9,7 +9,7 @@ from rdtest_cli.commands.presentation import header
 from rdtest_cli.commands.run import summary
 from rdtest_cli.commands.run.result import CheckResult, RunResult
 from rdtest_cli.commands.test.result import TestResult
-from rdtest_cli.report.digits import Digits, short
+from rdtest_cli.report.digits import Digits, outwards, short
 from rdtest_cli.report.document import Document, Heading, Tabular
 from rdtest_cli.wording import counted, series
 
@@ -56,23 +56,28 @@ def _outcome(check: CheckResult, digits: Digits) -> tuple[str, str]:
     if isinstance(result, EquivalenceResult) and result.p_value:
         return digits.p(result.p_value), "equivalent" if result.passed else "not shown equivalent"
     if isinstance(result, EquivalenceResult) and result.bound_sd:
-        return "", f"jumps are below {short(result.bound_sd)} SD"
+        return "", f"jumps are below {outwards(short, result.bound_sd)} SD"
     if isinstance(result, EffectResult):
         return _effect(result, digits)
     if isinstance(result, BoundsResult):
         if result.lower is None or result.upper is None:
             return "", "the data bound nothing"
-        return "", f"the effect is from {short(result.lower)} to {short(result.upper)}"
+        low, high = outwards(short, result.ci_low, upper=False), outwards(short, result.ci_high)
+        return "", f"the interval for the outcome's jump is {low} to {high}"
     return "", "done" if result else "not estimable"
 
 
 def _effect(result: EffectResult, digits: Digits) -> tuple[str, str]:
     first, *others = result.effects
+    placebos = ""
+    if result.jumping_placebos:
+        placebos = f"; {counted(result.jumping_placebos, 'placebo')} significant"
     if others:
         clear = sum(row.p_adjusted < result.settings["alpha"] for row in result.effects)
-        return "", f"{clear} of {len(result.effects)} effects are significant"
+        return "", f"{clear} of {len(result.effects)} effects are significant{placebos}"
     interval = f"{short(first.ci_low)} to {short(first.ci_high)}"
-    return digits.p(first.p_value), f"the effect is {short(first.conventional or 0)} ({interval})"
+    effect = f"the effect is {short(first.conventional or 0)} ({interval}){placebos}"
+    return digits.p(first.p_value), effect
 
 
 def _for_readers(result: RunResult, verdict: str, digits: Digits) -> Document:

@@ -15,7 +15,14 @@ from rdtest_cli.commands.equivalence.function import equivalence
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.pretest.function import pretest
 from rdtest_cli.commands.run.appendix import sections
-from rdtest_cli.commands.run.checks_file import Check, ChecksFile, blaming, misplaced, read_checks
+from rdtest_cli.commands.run.checks_file import (
+    Check,
+    ChecksFile,
+    blaming,
+    misplaced,
+    read_checks,
+    with_keys,
+)
 from rdtest_cli.commands.run.document import document
 from rdtest_cli.commands.run.notices import notes_of, warnings_of
 from rdtest_cli.commands.run.result import CheckResult, RunResult
@@ -99,7 +106,7 @@ def _one(check: Check, data: SharedInput) -> CheckResult:
     except NotEstimableError as error:
         if check.decides or check.keywords.get("strict"):
             raise
-        return replace(outcome, error=str(error))
+        return replace(outcome, error=with_keys(str(error)))
     except PartialInterrupt:  # a part of one simulation is no result of the run
         raise KeyboardInterrupt from None
     return replace(outcome, result=result)

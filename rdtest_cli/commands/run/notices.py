@@ -6,6 +6,7 @@ from dataclasses import replace
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.result import Result
 from rdtest_cli.commands.presentation.handling import allowances, score_in_words
+from rdtest_cli.commands.run.checks_file import with_keys
 from rdtest_cli.commands.run.result import CheckResult
 from rdtest_cli.notices import Notice
 from rdtest_cli.wording import series
@@ -49,7 +50,8 @@ def _merged(
     where: dict[Notice, list[str]] = {}
     for check in checks:
         for notice in dict.fromkeys(of(check.result)) if check.result else ():
-            where.setdefault(notice, []).append(check.name)
+            in_keys = replace(notice, message=with_keys(notice.message))
+            where.setdefault(in_keys, []).append(check.name)
     return [
         notice
         if silent_for_first and names[0] == checks[0].name

@@ -39,6 +39,7 @@ def document(result: TestResult, digits: Digits) -> Document:
         tables + _repeats(result, digits),
         [
             *legend,
+            *header.unit_of_cell_means(result, paper),
             *header.predicted(result, paper),
             *header.skipped(result, paper),
             *_repeat_legend(result, paper),

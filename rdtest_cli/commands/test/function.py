@@ -64,7 +64,7 @@ def test(data: Any, options: TestOptions) -> TestResult:
     shown = dict.fromkeys([deciding, *others * options.compare])
     tests = {statistic.name: statistic.test(inference) for statistic in shown}
     if not tests[options.stat].reject:
-        inference.require_power()
+        inference.require_power(options.stat)
     by_group = [
         inference.of_part(part.estimates, place)
         for part, place in zip(fitted.parts, fitted.places(), strict=True)
@@ -74,7 +74,7 @@ def test(data: Any, options: TestOptions) -> TestResult:
     def decide(repeated: Fitted) -> tuple[JointTest, str]:
         on_repeat = _inference(options, repeated)
         if not (joint := deciding.test(on_repeat)).reject:
-            on_repeat.require_power()
+            on_repeat.require_power(options.stat)
         return joint, repeated.estimates.jumps[abs(on_repeat.scores).argmax()].title
 
     peers = None

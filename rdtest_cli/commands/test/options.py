@@ -8,6 +8,7 @@ from rdtest_cli.commands.null_options import (
     BOOTSTRAP,
     SMALL_SAMPLE,
     bootstrap_count,
+    require_draws_for_fisher,
     require_enough_draws,
 )
 from rdtest_cli.errors import InputError
@@ -100,8 +101,11 @@ class TestOptions(CheckOptions):
         if statistic_named(self.stat).resamples and (self.controls or self.by or several):
             other = "--controls" if self.controls else "--by" if self.by else "several cutoffs"
             raise InputError(f"--stat {self.stat} cannot resample with {other}. Use --stat max.")
-        if self.draws:
-            require_enough_draws("draws", self.draws, self.alpha)
+        for name in "draws", "permutations":
+            if count := getattr(self, name):
+                require_enough_draws(name, count, self.alpha)
+                if self.stat == "fisher" and self.covariates and not self.no_density:
+                    require_draws_for_fisher(name, count, self.alpha)
         self.settle(bootstrap=bootstrap_count(self, [self.stat], len(self.covariates)))
 
     @property
@@ -127,4 +131,3 @@ class TestOptions(CheckOptions):
         if min(self.window) < max([self.donut or 0, *self.donuts]):
             raise InputError("The donut leaves nothing of --window. Make the window the wider.")
         self.settle(permutations=self.permutations or PERMUTATIONS)
-        require_enough_draws("permutations", self.permutations or 0, self.alpha)

@@ -32,7 +32,7 @@ The first check decides the exit code, as does any with decides = true.
 # Its test is repeated at other bandwidths and at false cutoffs, which decide nothing."""
 EFFECT = """\
 The effect, as rdrobust's default call gives it. In a fuzzy design, add treatment = "COLUMN".
-# Take covariates = false out to adjust for them."""
+# To adjust for the covariates, delete the line that sets them to false."""
 LABELS = "# What the tables call each column. Keys for all checks go above this table.\n"
 Further = tuple[str, str, dict[str, Any]]
 """A name, a comment and the keys."""

@@ -1,17 +1,16 @@
 """The verdict of `test`, in words."""
 
 from collections.abc import Iterator
-from math import exp
+from math import ceil, exp
 
 from rdtest_cli.commands.computed.nearest_rows import nearest_rows
-from rdtest_cli.commands.presentation import layout
-from rdtest_cli.commands.presentation.score_advice import CLUMPS
+from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.commands.test.doubts import is_too_rough, rough_step
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.estimation.differences import DensityDifference
 from rdtest_cli.estimation.estimates import DensityJump
 from rdtest_cli.inference.statistics import statistic_named
-from rdtest_cli.report.digits import Digits, percent, short, statistic
+from rdtest_cli.report.digits import Digits, outwards, percent, short, statistic
 from rdtest_cli.wording import counted, series
 
 NEXT_STEP = (
@@ -71,8 +70,7 @@ def _why_rejected(result: TestResult, names: list[str], digits: Digits) -> Itera
     yield from _rows_seen(result, blamed, digits)
     if digits.paper:
         return
-    if any(note.code == "clumps" for note in result.notes):
-        yield CLUMPS
+    yield from (note.message for note in result.notes if note.code in ("empty_scores", "clumps"))
     yield NEXT_STEP
     if result.analysis.estimates.covariates:
         yield LEAVE_OUT
@@ -150,17 +148,19 @@ def _groups(result: TestResult, digits: Digits) -> str:
 def _still_allowed(result: TestResult, names: list[str]) -> Iterator[str]:
     """The far ends of the pointwise intervals: the widest among covariates, and the density's."""
     jumps, units = result.analysis.estimates.jumps, result.analysis.units
+    means = header.cell_means(result)
     widest: dict[str, tuple[float, str]] = {}
     for row, jump, unit, name in zip(result.components, jumps, units, names, strict=True):
         if jump.name == result.analysis.dataset.predicted and not jump.of_slopes:
             reach = max(-row.ci_low, row.ci_high)
-            in_outcome = reach, f"{short(reach)} in the predicted outcome"
+            in_outcome = reach, f"{outwards(short, reach)} in the predicted outcome"
             widest["outcome"] = max(widest.get("outcome", (0, "")), in_outcome)
         elif unit > 0 and not jump.of_slopes:
             reach = max(-row.ci_low, row.ci_high) / unit
+            of_means = " of the cells' means" if jump.name in means else ""
             words = jump.pick(
                 _in_density(reach, in_logs=isinstance(jump, DensityDifference)),
-                {jump.name: f"{short(reach)} standard deviations in {name}"},
+                {jump.name: f"{outwards(short, reach)} standard deviations{of_means} in {name}"},
             )
             widest[jump.kind] = max(widest.get(jump.kind, (0, "")), (reach, words or ""))
     sizes = [f"of {words}" for _, (_, words) in sorted(widest.items())]
@@ -172,6 +172,6 @@ def _still_allowed(result: TestResult, names: list[str]) -> Iterator[str]:
 def _in_density(reach: float, *, in_logs: bool) -> str:
     """`reach` is in logs, or a share of the limits' mean. At 2, that makes one limit zero."""
     if reach < 1:
-        return f"{reach:.0%} in the density"
+        return f"{ceil(100 * reach)}% in the density"
     ratio = exp(min(reach, 99)) if in_logs else (2 + reach) / max(2 - reach, 1e-9)
-    return f"a factor of {ratio:.0f} in the density" if ratio < 100 else "any size in the density"
+    return f"a factor of {ceil(ratio)} in the density" if ratio < 100 else "any size in the density"

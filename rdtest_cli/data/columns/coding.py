@@ -122,4 +122,7 @@ def as_codes(values: pl.Series) -> Ints:
 
 
 def level_name(column: str, level: object) -> str:
-    return f"{column}={f'{level:.15g}' if isinstance(level, float) else level}"
+    """Codes have 15 digits, but for whole numbers, whose every digit tells them apart."""
+    if isinstance(level, float):
+        level = f"{level:.0f}" if level.is_integer() and abs(level) >= 1e15 else f"{level:.15g}"
+    return f"{column}={level}"

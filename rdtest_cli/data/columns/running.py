@@ -106,10 +106,15 @@ def check_both_sides(
             f"No rows lie on one side of their cutoffs: {quoted(scale.name)} minus the cutoff runs "
             f"from {low:.6g} to {high:.6g}. Check --cutoff-column."
         )
+    mend = f"Give a {flag} inside that range."
+    if flag == "--cutoff" and not cutoff and not scale.dated and low >= 0:
+        mend += (
+            " If it is a distance to a border, give it a sign instead, negative on one side: "
+            '--derive "signed = distance * (2 * inside - 1)" -x signed.'
+        )
     raise InputError(
         f"The cutoff {scale.show(0, cutoff)} leaves no rows on one side: {quoted(scale.name)} runs "
-        f"from {scale.show(low, cutoff)} to {scale.show(high, cutoff)}. "
-        f"Give a {flag} inside that range."
+        f"from {scale.show(low, cutoff)} to {scale.show(high, cutoff)}. {mend}"
     )
 
 

@@ -65,14 +65,14 @@ class ValueReader:
         """
         cells = self.verbatim(column)
         if cells.dtype != pl.String:
-            return cells
+            return _as_printed(cells)
         numbers = cells.cast(pl.Float64, strict=False)
         if numbers.count() < cells.count():
             return cells
         numbers = self._without_codes(column, numbers)
         cells = cells.set(numbers.is_null(), None)
         apart = numbers.n_unique() == cells.n_unique() and (numbers.abs() < LONGEST_CODE).all()
-        return numbers if apart else cells
+        return _as_printed(numbers) if apart else cells
 
     def typed(self, column: Column) -> pl.Series:
         """As `verbatim`, but text that spells numbers or dates becomes them."""
@@ -125,3 +125,14 @@ class ValueReader:
             rarer = percent if percent.sum() < cells.count() / 2 else ~percent
             raise column.refuse(rarer, "mixes percentages and plain numbers", "Use one form.")
         self._notices.note("percent", f"{quoted(column.name)} is read in points: 12% is 12.")
+
+
+def _as_printed(codes: pl.Series) -> pl.Series:
+    """Make one code of fractions that agree to 15 digits, as 0.3 and 0.1 + 0.2 do."""
+    if codes.dtype != pl.Float64:
+        return codes
+    levels = codes.drop_nulls().drop_nans().unique()
+    fractions = levels.filter(levels != levels.floor())
+    if fractions.is_empty():
+        return codes
+    return codes.replace(fractions, [float(f"{value:.15g}") for value in fractions])

@@ -91,11 +91,12 @@ def _dialect(content: bytes, options: Options) -> tuple[str, Records]:
         separator: _first_records(content, separator, options.skip_rows or 0)
         for separator in options.separator or SEPARATORS
     }
-    naming, widths = [], {}
+    naming, widths, evenness = [], {}, {}
     for separator, top in tops.items():
         rows = [cells for _, cells in top]
         lengths = sorted(len(cells) for cells in rows if cells)
         widths[separator] = lengths[len(lengths) // 2] if lengths else 0
+        evenness[separator] = lengths.count(widths[separator]) / max(len(lengths), 1)
         at = header.named_header(rows, options.running)
         if at is not None and (len(rows[at]) > 1 or widths[separator] == 1):
             naming.append(separator)
@@ -105,7 +106,8 @@ def _dialect(content: bytes, options: Options) -> tuple[str, Records]:
             f"The columns can be split at {splitting[0]!r} or at {splitting[1]!r}. "
             "Choose with --separator."
         )
-    likely = [separator for separator, width in widths.items() if width > 1]
+    # A mark that only occurs within cells leaves the header, or some rows, with other lengths.
+    likely = sorted((s for s, width in widths.items() if width > 1), key=lambda s: -evenness[s])
     headed = [s for s in naming if any(len(cells) > 1 for _, cells in tops[s][:1])]
     chosen = (splitting or headed or naming or likely or list(tops))[0]
     return chosen, tops[chosen]

@@ -31,7 +31,7 @@ class Definition:
     def of(cls, text: str) -> "Definition":
         if not (parts := _DEFINITION.fullmatch(text)):
             raise InputError(
-                f"--derive must be NAME = EXPRESSION, as in 'share = yes / (yes + no)', not "
+                '--derive must be NAME = EXPRESSION, as in "share = yes / (yes + no)", not '
                 f"{quoted(text)}. A name with spaces goes in double quotes."
             )
         return cls(parts[1] or parts[2], parse(parts[3].strip(), "derive"))

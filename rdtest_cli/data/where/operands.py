@@ -52,7 +52,7 @@ class Operand:
             frozenset((DATE, TEXT)): DATE_FORM,
             frozenset((NUMBER, TEXT)): "Text goes in single quotes, and numbers in none.",
             frozenset((TRUTH, TEXT)): "Join conditions with AND and OR.",
-        }.get(frozenset((self.kind, wanted)), "Write a comparison, as in 'year >= 2000'.")
+        }.get(frozenset((self.kind, wanted)), 'Write a comparison, as in "year >= 2000".')
         return self.unread or MismatchError(f"{self.shown} is {self.kind}, not {wanted}. {mend}")
 
     def number(self) -> pl.Series:
@@ -86,7 +86,7 @@ class Operand:
             return series.str.to_lowercase() == "true"
         if self.kind != NULL and not self.is_truth:
             raise self.unread or MismatchError(
-                f"{self.shown} is no condition. Write it as in 'year >= 2000'."
+                f'{self.shown} is no condition. Write it as in "year >= 2000".'
             )
         return series.cast(pl.Boolean)
 

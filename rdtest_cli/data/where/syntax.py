@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any, ClassVar
 
 from sqlglot import exp, parser, tokens
@@ -50,21 +51,18 @@ _SLIPS = {
 }
 
 
-class _Filter(Dialect):
-    """Functions stay plain names with arguments, for our own table to look up."""
+_OWN_SYNTAX = {"CAST", "TRY_CAST", "EXTRACT", "CASE"}
+_MASK = "\0"
+"""Before a name, this hides it from sqlglot's functions, so that our own table looks it up.
 
+A parser without those functions would need a subclass, which sqlglot's compiled build forbids.
+"""
+
+
+class _Filter(Dialect):
     class Tokenizer(tokens.Tokenizer):
         IDENTIFIERS: ClassVar = ['"', "`"]
         KEYWORDS: ClassVar = {**tokens.Tokenizer.KEYWORDS, "~=": TokenType.NEQ}
-
-    class Parser(parser.Parser):
-        FUNCTIONS: ClassVar = {}
-        FUNCTION_PARSERS: ClassVar = {
-            name: parser.Parser.FUNCTION_PARSERS[name] for name in ("CAST", "TRY_CAST", "EXTRACT")
-        }
-        NO_PAREN_FUNCTION_PARSERS: ClassVar = {
-            "CASE": parser.Parser.NO_PAREN_FUNCTION_PARSERS["CASE"]
-        }
 
 
 @dataclass(frozen=True)
@@ -100,13 +98,16 @@ def parse(text: str, option: str = "where") -> Expression:
                 f"the limit is {MOST_JOINS} ANDs and ORs. List values with IN (1, 2, 3).",
             )
         _check_grouping(option, text, words)
-        (tree,) = dialect.parser().parse_into(exp.Condition, words, text)
+        (tree,) = dialect.parser().parse_into(exp.Condition, [*_masked(words)], text)
     except SqlglotError as error:
         places = [found.get("highlight") for found in getattr(error, "errors", [])]
         near = f" at {quoted(places[0])}" if places and places[0] else ""
         raise _refusal(option, text, f"it cannot be read{near}. {WRITE_SQL}") from None
     except RecursionError:
         raise _refusal(option, text, "it is nested too deeply. Simplify it.") from None
+    for node in tree.walk() if tree else ():
+        if not isinstance(node, exp.Literal) and isinstance(name := node.args.get("this"), str):
+            node.set("this", name.removeprefix(_MASK))
     expression = Expression(text, option, tree)
     if tree is None or not expression.columns:
         raise InputError(f"--{option} {quoted(text)} names no column. {WRITE_SQL}")
@@ -135,6 +136,17 @@ def _plain(words: Sequence[Token]) -> Iterator[Token]:
             )
             if is_column or not (upper in _WORDS or is_type or leads):
                 word.token_type = TokenType.VAR
+        yield word
+
+
+def _masked(words: Sequence[Token]) -> Iterator[Token]:
+    for word, following in zip_longest(words, words[1:]):
+        upper = word.text.upper()
+        is_call = following is not None and following.token_type == TokenType.L_PAREN
+        is_known = is_call or upper in parser.Parser.NO_PAREN_FUNCTION_PARSERS
+        is_name = word.token_type in (TokenType.VAR, TokenType.IDENTIFIER)
+        if is_name and is_known and upper not in _OWN_SYNTAX:
+            word.text = _MASK + word.text
         yield word
 
 

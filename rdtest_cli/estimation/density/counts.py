@@ -92,7 +92,7 @@ class _Level(NamedTuple):
 
 def count_jump(window: PairedWindow, method: Method, reason: Reason) -> Estimates:
     """Estimate the jump. Its variance is scaled so that the limits' difference has the t of θ."""
-    if not window.counts.any():
+    if not (window.counts * window.kernel).any():
         raise FitError(f"No score lies within the density's bandwidth of {window.bandwidth:.4g}.")
     split = _fit_split(window, method.density_order)
     level = _fit_level(window)
@@ -142,7 +142,7 @@ def _fit_split(window: PairedWindow, order: int) -> _Split:
     give a smaller t; the variance is therefore taken at θ = 0.
     """
     right, totals = window.counts[1], window.counts.sum(axis=0)
-    has_rows = totals > 0
+    has_rows = totals * window.kernel > 0
     basis = odd_basis(window.distance, int(has_rows.sum()), order)
     offsets = window.log_heaps[1] - window.log_heaps[0]
     has_vacancy = window.overdispersion.has_vacancy
@@ -158,7 +158,7 @@ def _fit_split(window: PairedWindow, order: int) -> _Split:
 def _fit_level(window: PairedWindow) -> _Level:
     """Fit log(R + L) = a + b·d² + the exposure. A pair's sum is an even function of d."""
     totals = window.counts.sum(axis=0)
-    powers = [0, 2] if np.count_nonzero(totals) > 2 else [0]
+    powers = [0, 2] if np.count_nonzero(totals * window.kernel) > 2 else [0]
     basis = (window.distance / window.distance[-1])[:, None] ** powers
     exposure = np.log(np.exp(window.log_heaps).sum(axis=0))
     return _Level(basis, fit_counts(basis, totals, window.kernel, exposure), exposure)

@@ -199,7 +199,7 @@ def vacant_bins(cells: Cells, side: int, merged: int = 1) -> int:
 
 def overdispersion(cells: Cells, pairs: int) -> Overdispersion:
     """Measure it beyond each side's first bin that has rows, so that bunching is not noise."""
-    merged = cells_in_bin(pairs)
+    cells, merged = cells.bridged(), cells_in_bin(pairs)
     vacant = vacant_bins(cells, 0, merged), vacant_bins(cells, 1, merged)
     skipped = merged * (vacant[0] + 1), merged * (vacant[1] + 1)
     patterns: list[Pattern] = []

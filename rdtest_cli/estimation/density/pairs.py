@@ -61,7 +61,8 @@ class PairedWindow:
         middles = np.arange(0.5, min(ceil(width), *map(len, cells.counts)), dtype=np.float64)
         kernel = KERNELS[method.kernel].weights(middles, np.array([width]))[0]
         pairs = int(np.count_nonzero(kernel > 1e-9))
-        self.kernel = kernel[:pairs]
+        # A pair with a hole has no weight.
+        self.kernel = kernel[:pairs] * ~(cells.holes(0)[:pairs] | cells.holes(1)[:pairs])
         self.distance = middles[:pairs] + cells.hole
         self.reach = width + cells.hole
         self.bandwidth = self.reach * cells.step

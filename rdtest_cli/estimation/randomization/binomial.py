@@ -34,6 +34,8 @@ from rdtest_cli.estimation.variance.structure import ScoreStructure
 
 ROWS_FOR_CUBIC = 200
 LAST_QUANTILE = 0.99
+NO_WIDTH = 1e-9
+"""A hole is due no rows. This share of a step stands for that, and still has a logarithm."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,7 +144,8 @@ def _at_points(cells: Cells, points: Sequence[int], rough: Overdispersion) -> It
         used = slice(max(points[side], min(reach, len(on_scale))))
         scores = cells.scores[side][used]
         patterns = rough.heaps.indicators(cells.places(side)[used])
-        widths, inside = np.full(len(scores), cells.step), np.arange(len(scores)) < points[side]
+        widths = cells.step * np.where(cells.holes(side)[used], NO_WIDTH, 1)
+        inside = np.arange(len(scores)) < points[side]
         yield _BinCounts(scores, widths, cells.counts[side][used], inside, patterns)
 
 

@@ -6,7 +6,7 @@ from math import ceil, floor
 
 import numpy as np
 
-from rdtest_cli.arrays import Floats, Ints, Pair
+from rdtest_cli.arrays import Flags, Floats, Ints, Pair
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.score.grid import SAME_STEP, Grid, are_points
 from rdtest_cli.estimation.score.sides import NORMAL_IQR, Side, Sides
@@ -63,6 +63,25 @@ class Cells:
     def places(self, side: int) -> Ints:
         """Where the cells of side 0 or 1 stand among the grid's points."""
         return self.firsts[side] + (2 * side - 1) * np.arange(len(self.counts[side]))
+
+    def holes(self, side: int) -> Flags:
+        """Flag a side's cells that are empty only because the call left their rows out."""
+        is_empty: Flags = self.counts[side] == 0
+        if not self.grid or (left_out := self.grid.left_out) is None:
+            return np.zeros_like(is_empty)
+        inner, outer = (
+            left_out.searchsorted(self.scores[side] + k * self.step / 2) for k in (-1, 1)
+        )
+        return is_empty & (outer > inner)
+
+    def bridged(self) -> "Cells":
+        """Fill each hole from its neighbours, so that it does not pass for rough counts."""
+        counts = []
+        for side, rows in enumerate(self.counts):
+            if (holes := self.holes(side)).any() and not holes.all():
+                rows = np.interp(np.arange(len(rows)), np.flatnonzero(~holes), rows[~holes])
+            counts.append(rows)
+        return replace(self, counts=counts)
 
     def on_scale(self) -> "Cells":
         """Cut each side at the end of its scale: zeros before an outlier look like a cliff."""

@@ -38,6 +38,8 @@ class Grid:
     """On each side, the most rows that a thin score has."""
     rows_between: int
     """How many rows near the cutoff lie between the points."""
+    left_out: Floats | None = None
+    """The scores that the call dropped on purpose. A point that this has emptied is a hole."""
 
 
 def are_points(scores: Floats, sizes: Ints, thin: float, step: float) -> Flags:

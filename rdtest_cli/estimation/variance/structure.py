@@ -51,6 +51,8 @@ def find_structure(sample: Sample, method: Method) -> ScoreStructure:
     if method.ties == "ignore" or not all(map(len, sides)):
         return ScoreStructure(_as_peers(sample, sides), NO_ROWS)
     sides, grid, are_cells = as_grid(sides, method.ties)
+    if grid and len(sample.left_out):
+        grid = replace(grid, left_out=np.unique(sample.left_out))
     ties = TiedScores(sides)
     mirrored = not are_cells and ties.are_mirrored
     repeated = not grid and (method.ties == "repeated" or ties.are_units)

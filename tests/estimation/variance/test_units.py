@@ -166,8 +166,8 @@ def test_ties_from_rounding_are_left_alone():
 
 def test_many_small_ties_are_not_called_a_pile():
     frame = design(4000).with_columns(x=pl.when(X.abs() > 1.1).then(X.round(2)).otherwise(X))
-    (warning,) = run(frame).warnings
-    assert (warning.code, "pile" in warning.message) == ("mass_points", False)
+    (note,) = run(frame, strict=True).notes
+    assert (note.code, "pile" in note.message) == ("mass_points", False)
     assert "pile or two" in run(design().with_columns(X.clip(-0.5))).warnings[0].message
 
 
