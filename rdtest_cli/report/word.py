@@ -21,6 +21,19 @@ UNDATED = datetime.datetime(1980, 1, 1)
 TEXT_WIDTH, TEXT_HEIGHT, FONT_SIZE = 468, 570, 9
 """In points."""
 DIGIT, MARGIN = FONT_SIZE / 2, 2
+WIDER_FONT = 1.2
+"""Word breaks a number that its cell cannot hold, so there is room for a font this much wider."""
+GLYPH_DIGITS = {
+    ".": 0.5,
+    ",": 0.5,
+    "(": 0.67,
+    ")": 0.67,
+    "-": 1.13,
+    "+": 1.13,
+    "<": 1.13,
+    "%": 1.67,
+}
+"""The widths in Times New Roman that are not about a digit's."""
 NARROWEST_NAMES, ROWS_ON_A_PAGE = 14, 32
 
 
@@ -87,7 +100,8 @@ def _in_parts(file: Any, table: Tabular, is_last: bool) -> None:
     widths: list[float] = []
     for k, heading in enumerate(table.headings):
         cells = [visible(row[k]) + table.padding(row[k], k) for row in table.rows]
-        widths.append(max(3, *map(len, cells + table.heading_lines(k))) + 2 * (not heading.numeric))
+        width = max(3, *map(len, cells + table.heading_lines(k)))
+        widths.append(max(width, _room_for_numbers(table, k)) if heading.numeric else width + 2)
     words = (word for row in table.rows for word in row[0].split())
     least = min(widths[0], max(NARROWEST_NAMES, min(2 + max(map(len, words), default=0), 30)))
     gap = 2 * MARGIN / DIGIT
@@ -95,6 +109,17 @@ def _in_parts(file: Any, table: Tabular, is_last: bool) -> None:
         _table(file, table, columns, [(widths[column] + gap) * DIGIT for column in columns])
         space = file.add_paragraph().paragraph_format
         space.line_spacing, space.keep_with_next = Pt(5), is_last
+
+
+def _digits(text: str) -> float:
+    return sum(GLYPH_DIGITS.get(char, 1) for char in text)
+
+
+def _room_for_numbers(table: Tabular, column: int) -> float:
+    """In digits, beyond the cell's left margin, which numbers may use too."""
+    numbers = (row[column] for row in table.rows if isinstance(row[column], Number))
+    widths = (WIDER_FONT * _digits(text) + _digits(table.padding(text, column)) for text in numbers)
+    return max(widths, default=0) - MARGIN / DIGIT
 
 
 def _heading(file: Any, text: str, apart: bool = False) -> Any:
@@ -161,9 +186,7 @@ def _fill(paragraph: Any, text: str, table: Tabular, column: int) -> None:
     if table.headings[column].numeric:
         padding = table.padding(text, column)
         paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
-        form.right_indent = Pt(
-            DIGIT * (len(padding) - padding.count(".") / 2 - padding.count(")") / 3)
-        )
+        form.left_indent, form.right_indent = Pt(-MARGIN), Pt(DIGIT * _digits(padding))
     elif column:
         form.left_indent = Pt(2 * DIGIT)
     if text:
