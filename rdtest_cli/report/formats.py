@@ -1,14 +1,13 @@
 """The table of formats. Each writer is imported when it is needed, so `--help` can read this."""
 
 import json
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rdtest_cli.output import Target
 from rdtest_cli.report.document import Document
-from rdtest_cli.report.pages import figure_pages
+from rdtest_cli.report.pages import figure_name, figure_pages
 from rdtest_cli.report.reportable import Reportable
 
 
@@ -119,14 +118,12 @@ def files_for(result: Reportable, target: Target) -> dict[Target, bytes]:
         return {target: file_content(result, target.form)}
     from rdtest_cli.report import latex
 
-    # TeX stumbles over spaces and most marks in a file's name.
-    stem = re.sub(r"[^A-Za-z0-9]+", "-", Path(target.name).stem).strip("-") or "appendix"
     files: dict[Target, bytes] = {}
     sections = []
     for document, section in result.sections():
         named = {}
         for page in figure_pages(document, section, "pdf"):
-            named[name := f"{stem}-figure-{len(files) + 1}.pdf"] = page
+            named[name := figure_name(Path(target.name), len(files) + 1)] = page
             beside = str(Path(target.name).with_name(name))
             files[Target.of("the figure", beside, FIGURES)] = page.content
         sections.append((document, named))

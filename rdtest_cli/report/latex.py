@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from hashlib import sha256
 from itertools import accumulate, groupby
 from math import ceil
 
@@ -18,24 +19,40 @@ WIDEST = 98
 EASY_NAMES = 24
 """Names may wrap to this width before the type gets smaller."""
 PAGE_LINES, PANEL_LINES, SMALLER_LINE = 50, 5, 0.8
-# \input leaves the working folder as it is, so the figures' folder is taken from this file's.
+# Starred floats span two columns, and are ordinary ones in one. Slides have only the ordinary.
+WIDE_FLOAT = r"\ifcsname KIND*\endcsname\else\newenvironment{KIND*}[1][]{\KIND}{\endKIND}\fi"
 # A float that waits would be overtaken by later ones of the other kind, so its page is ended.
+# A figure is sought beside this file, and then along \graphicspath. The loop over that needs
+# a plain colon and equals sign, which some of babel's languages make active.
+# The macros are global, since endfloat sets the figures long after any group around them has ended.
 MACROS = r"""% Figures need \usepackage{graphicx}, and their files beside this one.
-\providecommand{\rdtestwaiting}[1]{\expandafter\ifx\csname @deferlist\endcsname\empty\else#1\fi}
-\providecommand{\rdtestflush}{\rdtestwaiting{\null\newpage}\rdtestwaiting{\clearpage}}
+\begingroup\makeatletter\@makeother\:\@makeother\=
+\providecommand{\rdtestwaiting}[1]{\ifx\@deferlist\@empty\else#1\fi}
+\providecommand{\rdtestflush}{\if@twocolumn\else\rdtestwaiting{\null\newpage}\fi
+\rdtestwaiting{\clearpage}}
+\providecommand{\rdtesttry}[1]{\ifx\rdtestfile\@empty\IfFileExists{#1}{\edef\rdtestfile{#1}}{}\fi}
+\providecommand{\rdtestgraphic}[1]{\let\rdtestfile\@empty
+\ifdefined\includegraphics\rdtesttry{\rdtestfolder#1}\fi
+\ifdefined\Ginput@path\expandafter\@tfor\expandafter\rdtestplace\expandafter:\expandafter=%
+\Ginput@path\do{\rdtesttry{\rdtestplace#1}}\fi
+\ifx\rdtestfile\@empty\fbox{\parbox{0.9\linewidth}{\raggedright#1 needs graphicx, and its file}}%
+\else\includegraphics[width=\linewidth,height=0.8\textheight,keepaspectratio]{\rdtestfile}\fi}
+\global\let\rdtestwaiting\rdtestwaiting \global\let\rdtestflush\rdtestflush
+\global\let\rdtesttry\rdtesttry \global\let\rdtestgraphic\rdtestgraphic
 \edef\rdtestfolder{\ifdefined\CurrentFilePath\CurrentFilePath\fi}
-\edef\rdtestfolder{\ifx\rdtestfolder\empty\else\rdtestfolder/\fi}
-\providecommand{\rdtestgraphic}[1]{\def\rdtestshown{\fbox{#1 needs graphicx, and its file}}%
-\ifdefined\includegraphics\IfFileExists{\rdtestfolder#1}{\def\rdtestshown{%
-\includegraphics[width=\linewidth,height=0.8\textheight,keepaspectratio]{\rdtestfolder#1}}}{}\fi
-\rdtestshown}
-"""
+\expandafter\xdef\csname FOLDER\endcsname{\ifx\rdtestfolder\@empty\else\rdtestfolder/\fi}
+\endgroup"""
 
 
 def render(sections: Sequence[tuple[Document, Mapping[str, FigurePage]]]) -> str:
     """Each document may have figures, by the names of their files."""
-    has_figures = any(figures for _, figures in sections)
-    parts, flush = [], "\\rdtestflush\n" * has_figures
+    head, flush, folder = [r"% Needs \usepackage{booktabs}."], "", ""
+    if not all(document.bare for document, _ in sections):
+        head.append(WIDE_FLOAT.replace("KIND", "table"))
+    if pages := [page for _, figures in sections for page in figures.values()]:
+        flush, folder = "\\rdtestflush\n", _folder_macro(pages)
+        head += [WIDE_FLOAT.replace("KIND", "figure"), MACROS.replace("FOLDER", folder)]
+    parts = []
     for document, figures in sections:
         if document.introduction and not document.bare:
             parts.append(
@@ -44,20 +61,29 @@ def render(sections: Sequence[tuple[Document, Mapping[str, FigurePage]]]) -> str
             )
         parts.append(_floats(document) + flush)
         for count, (name, page) in enumerate(figures.items(), start=1):
-            parts.append(_figure(name, page, document.key + f"-{count}" * (count > 1)) + flush)
-    head = "% Needs \\usepackage{booktabs}.\n" + MACROS * has_figures
-    return head + "\n".join(parts)
+            key = f"{document.key}-{count}" if count > 1 else document.key
+            parts.append(_figure(name, folder, page, key) + flush)
+    return "\n".join([*head, *parts])
+
+
+def _folder_macro(pages: Sequence[FigurePage]) -> str:
+    """The name under which TeX keeps this file's folder, since \\input does not enter it.
+
+    Under endfloat all appendices are read before any figure is set, so each needs its own.
+    """
+    return "rdtest@" + sha256(b"".join(page.content for page in pages)).hexdigest()[:12]
 
 
 def _note(text: str) -> list[str]:
     body = rf"\scriptsize\raggedright\emph{{Notes.}} {breakable(text)}"
-    return [r"\begin{minipage}{\linewidth}", body, r"\end{minipage}"] * bool(text)
+    return [r"\begin{minipage}{\linewidth}", body, r"\end{minipage}"] if text else []
 
 
-def _figure(name: str, page: FigurePage, key: str) -> str:
-    lines = [r"\begin{figure}[!htbp]", r"\centering", rf"\rdtestgraphic{{{name}}}"]
+def _figure(name: str, folder: str, page: FigurePage, key: str) -> str:
+    lines = [r"\begin{figure*}[!htbp]", r"\centering"]
+    lines += [rf"\edef\rdtestfolder{{\csname {folder}\endcsname}}", rf"\rdtestgraphic{{{name}}}"]
     lines += [rf"\caption{{{escape(page.caption)}}}", rf"\label{{fig:{key}}}", r"\smallskip"]
-    return "\n".join([*lines, *_note(page.note), r"\end{figure}"]) + "\n"
+    return "\n".join([*lines, *_note(page.note), r"\end{figure*}"]) + "\n"
 
 
 def _floats(document: Document) -> str:
@@ -82,10 +108,12 @@ def _floats(document: Document) -> str:
     lines = []
     for count, page in enumerate(pages):
         caption = escape(document.title) + " (continued)" * bool(count)
-        lines += [r"\begin{table}[!htbp]", r"\centering"]
+        if count:  # endfloat numbers its markers in the text by a counter of its own
+            lines.append(r"\ifdefined\theposttable\addtocounter{posttable}{-1}\fi")
+        lines += [r"\begin{table*}[!htbp]", r"\centering"]
         lines += [r"\addtocounter{table}{-1}"] * bool(count) + [rf"\caption{{{caption}}}"]
         lines += [rf"\label{{tab:{document.key}}}"] * (not count)
-        lines += [r"\smallskip\footnotesize\setlength{\tabcolsep}{0pt}", *page, r"\end{table}"]
+        lines += [r"\smallskip\footnotesize\setlength{\tabcolsep}{0pt}", *page, r"\end{table*}"]
     return "\n".join(lines) + "\n"
 
 

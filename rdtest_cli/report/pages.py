@@ -1,8 +1,12 @@
 """Deal a result's panels onto the pages of an appendix, at a size that can be read."""
 
+import contextlib
+import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import ceil
+from pathlib import Path
 
 from rdtest_cli.report.document import Document
 from rdtest_cli.report.panel import Panel
@@ -11,6 +15,7 @@ from rdtest_cli.wording import series
 
 ROOM, ACROSS, ROWS = 7.2, 3, 3
 """A page's height in inches, without a caption; and the small panels that fit across and down."""
+USUAL_LONGEST_NAME, SHORT_STEM = 255, 40
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,29 @@ def figure_pages(document: Document, result: Reportable, form: str) -> list[Figu
             FigurePage(saved(figure, form), caption + " (continued)" * (before == subjects), note)
         )
     return pages
+
+
+def figure_name(tex: Path, number: int) -> str:
+    """One that TeX can read, the folder can hold, and no other output's figure has.
+
+    TeX stumbles over spaces and most marks. Where anything of the name is lost, a hash of it goes
+    after the number, where no plain name has anything.
+    """
+    from hashlib import sha256  # only now, since `--help` imports this module
+
+    stem = re.sub(r"[^A-Za-z0-9]+", "-", tex.stem).strip("-") or "appendix"
+    plain = f"{stem}-figure-{number}.pdf"
+    if tex.name == f"{stem}.tex" and len(plain) <= _longest_name(tex.parent):
+        return plain
+    mark = sha256(tex.name.encode("utf-8", "surrogatepass")).hexdigest()[:10]
+    return f"{stem[:SHORT_STEM].rstrip('-')}-figure-{number}-{mark}.pdf"
+
+
+def _longest_name(folder: Path) -> int:
+    with contextlib.suppress(AttributeError, ValueError, OSError):  # Windows cannot be asked
+        if (longest := os.pathconf(os.path.expanduser(folder), "PC_NAME_MAX")) > 0:
+            return min(longest, USUAL_LONGEST_NAME)
+    return USUAL_LONGEST_NAME
 
 
 def _dealt(panels: Sequence[Panel]) -> list[list[Panel]]:

@@ -85,7 +85,7 @@ def test_each_notice_is_given_once_and_the_score_is_described_once(saved):
     assert [note for note in notes if "grid" in note] == [
         "Scores lie on a grid of step 1, with heaps every 5 steps."
     ]
-    assert [note[:18] for note in notes if "--donut" in note] == ["C2 and C3: --donut"]
+    assert [note[:16] for note in notes if "donut" in note] == ["C2 and C3: donut"]
     assert len([w for w in result.warnings if "constant near" in w.message]) == 1
 
 
@@ -109,15 +109,15 @@ def test_figures_are_written_beside_the_latex_and_named(cli, saved, tmp_path):
     )
     text = (tmp_path / "tables/a b.tex").read_text("utf-8")
     names = re.findall(r"\\rdtestgraphic\{(.*)\}", text)
-    assert names == ["a-b-figure-1.pdf", "a-b-figure-2.pdf"]
+    assert names == ["a-b-figure-1-c5c1d2e57d.pdf", "a-b-figure-2-c5c1d2e57d.pdf"]
     assert all((tmp_path / "tables" / name).read_bytes()[:4] == b"%PDF" for name in names)
     assert all(name in done.err for name in names)
     assert re.findall(r"\\label\{fig:(.*)\}", text) == ["rdtest-c1", "rdtest-c3"]
     assert "figure" not in cli("run", saved(""), "--format", "latex").out
     if shutil.which("pdflatex"):
         (tmp_path / "tables/a-b.tex").write_text(text, "utf-8")
-        assert "<./tables/a-b-figure-2.pdf" in compiled(tmp_path, "booktabs,graphicx")
-        assert "figure-2.pdf" not in compiled(tmp_path, "booktabs")
+        assert f"<./tables/{names[1]}" in compiled(tmp_path, "booktabs,graphicx")
+        assert names[1] not in compiled(tmp_path, "booktabs")
 
 
 def test_no_figure_replaces_an_input(cli, saved, tmp_path):

@@ -105,7 +105,7 @@ def test_caption_label_and_bare(tmp_path):
     bare = rdtest_cli.test(SAMPLE, **COLUMNS, bare=True)
     for form in "latex", "markdown", "html":
         assert "Joint test" in bare.render(form)
-        assert not re.search(r"Notes|caption|Balance|begin\{table\}", bare.render(form))
+        assert not re.search(r"Notes|caption|Balance|begin\{table", bare.render(form))
     bare.save(tmp_path / "t.docx")
     assert not any(paragraph.text for paragraph in docx.Document(tmp_path / "t.docx").paragraphs)
 
