@@ -28,6 +28,7 @@ from measure import (
     run_quietly,
     seconds,
 )
+from r_file import write_rdata
 from threadpoolctl import threadpool_limits
 
 import rdtest_cli
@@ -203,6 +204,34 @@ def scale() -> None:
             )
 
 
+def r_files() -> None:
+    heading("R files", ["file", "time", "ratio", "in Python", "ratio", "peak memory"])
+    rows, random = 480_000, np.random.default_rng(0)
+    levels = {"z_region": 4, "party": 8, "office": 30, "town": 3000, "name": 100_000, "id": 10**9}
+    frame = paper_frame(rows, 4).with_columns(
+        (f"{name} " + pl.Series(random.integers(count, size=rows)).cast(pl.String)).alias(name)
+        for name, count in levels.items()
+    )
+    others = {f"other{k}": frame.drop("x").slice(10_000 * k, 10_000) for k in range(43)}
+    with tempfile.TemporaryDirectory() as folder:
+        files = {
+            "480,000 rows, CSV": Path(folder, "one.csv"),
+            "the same, `.RData`": Path(folder, "one.RData"),
+            "the same, beside 43 tables of 10,000 rows": Path(folder, "many.RData"),
+        }
+        text, one, many = files.values()
+        frame.write_csv(text)
+        write_rdata({"used": frame}, one)
+        write_rdata(others | {"used": frame}, many)
+        calls = {name: (RDTEST, "test", path, *COLUMNS) for name, path in files.items()}
+        whole = race({name: partial(run_quietly, *call) for name, call in calls.items()}, rounds=5)
+        inner = race({name: partial(test, path) for name, path in files.items()}, rounds=5)
+        first = next(iter(files))
+        for name, call in calls.items():
+            times = [(duration(t[name]), f"{t[name] / t[first]:.1f}") for t in (whole, inner)]
+            row(name, *times[0], *times[1], f"{peak_bytes(*call) / 1e6:,.0f} MB")
+
+
 def cliffs() -> None:
     heading("Harder designs", ["design", "time", "ratio"])
     plain, random = paper_frame(10**6, 10), np.random.default_rng(0)
@@ -330,6 +359,7 @@ SECTIONS = {
     "closer-look": closer_look,
     "start-up": start_up,
     "scale": scale,
+    "r-files": r_files,
     "cliffs": cliffs,
     "checks": checks,
     "designs": designs,

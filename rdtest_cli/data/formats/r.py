@@ -1,23 +1,21 @@
 """R's .rds and .RData. Only the columns in use are converted, so no other can block the file."""
 
-import warnings
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from contextlib import contextmanager
 
 import numpy as np
 import polars as pl
-from rdata.conversion import convert
 from rdata.parser import RObject, RObjectType
 
 from rdtest_cli.data.formats.choosing import candidates, the_one
-from rdtest_cli.data.formats.r_objects import EXPORT, parse
+from rdtest_cli.data.formats.r_objects import EXPORT, MALFORMED, parse
+from rdtest_cli.data.formats.r_texts import texts_of
 from rdtest_cli.data.selection import NameIndex
-from rdtest_cli.data.table import ReaderError, Table
-from rdtest_cli.errors import InputError
+from rdtest_cli.data.table import ReaderError, Table, corrupt
+from rdtest_cli.errors import InputError, RdtestError
 from rdtest_cli.notices import Notice, Notices
 from rdtest_cli.options.shared import Options
-from rdtest_cli.wording import quoted
+from rdtest_cli.wording import cause_of, quoted
 
 _VECTORS = RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.STR
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
@@ -27,6 +25,18 @@ _LOCAL_TIME = (
 )
 
 
+@contextmanager
+def _blaming_the_file() -> Iterator[None]:
+    """A damaged file may parse, and then have parts that do not fit together."""
+    try:
+        yield
+    except (*MALFORMED, KeyError) as error:
+        if isinstance(error, RdtestError):
+            raise
+        raise corrupt(f"its data frame is malformed ({cause_of(error)})") from None
+
+
+@_blaming_the_file()
 def read_r(content: bytes, options: Options, notices: Notices) -> Table:
     parsed = parse(content)
     reader = _Vectors(options.encoding or parsed.extra.encoding)
@@ -94,8 +104,9 @@ class _Vectors:
         found = _tagged(item.attributes).get(attribute)
         if found is None or found.info.type is not RObjectType.STR:
             return []
-        return [text or "" for text in self._values(found).tolist()]
+        return [text or "" for text in self._values(found)]
 
+    @_blaming_the_file()
     def column(self, name: str, item: RObject) -> pl.Series:
         classes = self.texts(item, "class")
         shape = _tagged(item.attributes).get("dim")
@@ -104,14 +115,13 @@ class _Vectors:
                 f"{quoted(name)} is a list or a matrix in R, or raw bytes. Convert it to numbers, "
                 "dates or text, or leave it out."
             )
-        values = self._values(item)
+        series = self._values(item)
         if item.info.type is RObjectType.STR:
-            return self._without_declared(pl.Series(values.tolist(), dtype=pl.String), item)
-        series = pl.Series(np.ma.getdata(values)).set(pl.Series(np.ma.getmaskarray(values)), None)
+            return self._without_declared(series, item)
         if "factor" in classes:
             return pl.Series(self.texts(item, "levels"), dtype=pl.Categorical).gather(series - 1)
         if "integer64" in classes:
-            whole = pl.Series(np.asarray(values).view(np.int64))
+            whole = pl.Series(np.asarray(item.value).view(np.int64))
             return whole.set(whole == -(2**63), None)
         if not {"Date", "POSIXct", "difftime"}.intersection(classes):
             return self._without_declared(series, item)
@@ -128,20 +138,15 @@ class _Vectors:
         """Without the values that SPSS called missing, which haven keeps in attributes."""
         attributes = _tagged(item.attributes)
         if marks := attributes.get("na_values"):
-            listed = pl.Series(self._values(marks).tolist()).cast(series.dtype, strict=False)
+            listed = self._values(marks).cast(series.dtype, strict=False)
             series = series.set(series.is_in(listed.implode()).fill_null(False), None)
         if (ends := attributes.get("na_range")) and series.dtype.is_numeric():
-            low, high = self._values(ends).tolist()
+            low, high = self._values(ends)
             series = series.set(series.is_between(low, high).fill_null(False), None)
         return series
 
-    def _values(self, item: RObject) -> Any:
-        bare = replace(
-            item, attributes=None, info=replace(item.info, object=False, attributes=False)
-        )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            values = convert(bare, {}, default_encoding=self._encoding)
-        if item.info.type is RObjectType.STR and any(isinstance(v, bytes) for v in values.tolist()):
-            raise ReaderError(f"its text is not {self._encoding}. Name it with --encoding.")
-        return values
+    def _values(self, item: RObject) -> pl.Series:
+        if item.info.type is RObjectType.STR:
+            return texts_of(item.value, self._encoding)
+        missing = pl.Series(np.ma.getmaskarray(item.value))
+        return pl.Series(np.ma.getdata(item.value)).set(missing, None)

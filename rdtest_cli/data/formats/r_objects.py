@@ -1,28 +1,31 @@
-"""Parse an R file, passing over the kinds of object that rdata does not know."""
+"""Parse an R file into rdata's objects, or say why it cannot be."""
 
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from rdata.parser import DEFAULT_ALTREP_MAP, RData, RObject, RObjectType, parse_data
-from rdata.parser._parser import BYTECODE_SPECIAL_SET
-from rdata.parser._xdr import ParserXDR
 
+from rdtest_cli.data.formats.r_texts import DeferredNumbers
 from rdtest_cli.data.table import ReaderError, corrupt
 from rdtest_cli.wording import cause_of
 
 EXPORT = "In R, save the data frame alone with saveRDS() or write.csv()."
-_STORED_ALIKE = {
-    23: [RObjectType.SYM, RObjectType.NILVALUE],  # a weak reference
-    24: [RObjectType.CHAR],  # raw bytes
-    247: [RObjectType.NAMESPACE],  # a persistent name
-    248: [RObjectType.NAMESPACE],  # a package
-    250: [RObjectType.GLOBALENV],  # the base namespace
-    252: [RObjectType.GLOBALENV],  # an unbound value, as in the closures of a fitted model
-}
-"""By R's number for a kind that rdata lacks: known kinds that take up the same bytes."""
+MALFORMED = (
+    ValueError,
+    AssertionError,
+    IndexError,
+    EOFError,
+    TypeError,
+    AttributeError,
+    OverflowError,
+)
+"""What a damaged file raises, where one kind of object stands in the place of another."""
+_USUAL_FORMAT = re.compile(rb"(RDX\d\n)?X\n")
+_KINDS_IN_MODELS = re.compile(r"(23|24|247|248|250|252) is not")
 
 
 def _sequence(state: RObject) -> tuple[Any, Any]:
@@ -32,39 +35,28 @@ def _sequence(state: RObject) -> tuple[Any, Any]:
     return info, (start + step * np.arange(count)).astype(np.int32)
 
 
-_EXPANDERS = {**DEFAULT_ALTREP_MAP, b"compact_intseq": _sequence}
+def _deferred_text(state: RObject) -> tuple[Any, Any]:
+    """rdata's own prints more digits than R, and prints them whether or not they are used."""
+    numbers, scipen = state.value
+    info = replace(numbers.info, type=RObjectType.STR, object=False, attributes=False)
+    return info, DeferredNumbers(numbers.value, int(scipen.value[0]))
 
 
-class _LenientParser(ParserXDR):
-    """Looks at each object's kind before rdata does, and hands it one that it knows."""
-
-    def __init__(self, content: memoryview) -> None:
-        super().__init__(content, expand_altrep=True, altrep_constructor_dict=_EXPANDERS)
-        self._ahead: list[int] = []
-
-    def parse_int(self) -> int:
-        return self._ahead.pop(0) if self._ahead else super().parse_int()
-
-    def parse_R_object(
-        self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: int | None = None
-    ) -> RObject:
-        if info_int is None or RObjectType(info_int) not in BYTECODE_SPECIAL_SET:
-            flags, kind = divmod(self.parse_int(), 256)
-            self._ahead = [known.value for known in _STORED_ALIKE.get(kind, [])] or [kind]
-            self._ahead[0] += 256 * flags
-            bytecode_rep_list = None  # a function inside a compiled one has a table of its own
-        return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
+_EXPANDERS = {
+    **DEFAULT_ALTREP_MAP,
+    b"compact_intseq": _sequence,
+    b"deferred_string": _deferred_text,
+}
 
 
 def _parse(content: bytes) -> RData:
-    try:
-        return parse_data(content, altrep_constructor_dict=_EXPANDERS)
-    except (NotImplementedError, ValueError):
-        if not (
-            start := re.match(rb"(RDX\d\n)?X\n", content)
-        ):  # R's default, and the only common one
-            raise
-        return _LenientParser(memoryview(content)[start.end() :]).parse_all()
+    if start := _USUAL_FORMAT.match(content):
+        # The public parser is slower, but it outlasts changes to rdata, and nests twice as deep.
+        with suppress(ImportError, AttributeError, TypeError, RecursionError):
+            from rdtest_cli.data.formats.r_parser import LenientParser
+
+            return LenientParser(content, start.end(), _EXPANDERS).parse_all()
+    return parse_data(content, altrep_constructor_dict=_EXPANDERS)
 
 
 def parse(content: bytes) -> RData:
@@ -76,7 +68,7 @@ def parse(content: bytes) -> RData:
         raise ReaderError(
             f"it holds a kind of object that is not read ({cause_of(error)}). {EXPORT}"
         ) from None
-    except (ValueError, AssertionError, IndexError, EOFError) as error:
-        if any(str(error).startswith(f"{kind} is not") for kind in _STORED_ALIKE):
+    except MALFORMED as error:
+        if _KINDS_IN_MODELS.match(str(error)):
             raise ReaderError(f"it holds a fitted model or a function. {EXPORT}") from None
         raise corrupt(f"not a whole R file ({cause_of(error)})") from None

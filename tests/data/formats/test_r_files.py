@@ -1,6 +1,7 @@
 """R objects that are easy to misread. They are written here, so that the tests need no R."""
 
 import struct
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,10 @@ import pytest
 from helpers import assert_same_numbers, codes, design, run
 
 from rdtest_cli import InputError
+from rdtest_cli.data.formats import r_strings
+from rdtest_cli.data.formats.r_objects import parse
+from rdtest_cli.data.formats.r_texts import texts_of
+from rdtest_cli.data.table import ReaderError
 
 FRAME = design(400)
 NA = struct.unpack(">d", bytes.fromhex("7ff00000000007a2"))[0]
@@ -27,8 +32,10 @@ def pairs(**items):
 
 
 def vector(kind, count, body, attributes):
-    flags = kind | 0x200 * bool(attributes) | 0x100 * ("class" in attributes)
-    return whole(flags, count) + body + pairs(**attributes) * bool(attributes)
+    if not attributes:
+        return whole(kind, count) + body
+    flags = kind | (0x300 if "class" in attributes else 0x200)
+    return whole(flags, count) + body + pairs(**attributes)
 
 
 def reals(values, **attributes):
@@ -50,9 +57,31 @@ def sequence(first, last):
     return whole(238) + info + whole(2, 13, 1, 13, 254) + state + whole(254)
 
 
+def integers(values, **attributes):
+    return vector(13, len(values), whole(*values), attributes)
+
+
+def deferred(numbers, scipen=0):
+    """As R stores as.character(numbers)."""
+    info = whole(2, 1) + text("deferred_string") + whole(2, 1) + text("base")
+    state = whole(2) + numbers + integers([scipen])
+    return whole(238) + info + whole(2, 13, 1, 16, 254) + state + whole(254)
+
+
+def marked(values, mark, encoding):
+    """Strings in one encoding, with R's mark for it or with none."""
+    stored = [None if value is None else value.encode(encoding) for value in values]
+    cells = [whole(9, -1) if s is None else whole(mark << 12 | 9, len(s)) + s for s in stored]
+    return vector(16, len(cells), b"".join(cells), {})
+
+
 def frame(rows=400, **more):
     columns = {name: reals(FRAME[name][:rows]) for name in "xa"} | more
     return named_list(columns, **{"class": strings(["data.frame"])})
+
+
+def read_texts(path, encoding="utf-8"):
+    return texts_of(parse(path.read_bytes()).object.value, encoding).to_list()
 
 
 @pytest.fixture
@@ -120,3 +149,108 @@ def test_times_without_a_zone_are_pointed_out_where_they_are_used():
         assert "local_time" in codes(run(MODEL, "a", **use).notes)
     zoned = run(MODEL.with_name("survey.rds"), "a", where="HOUR(moment) > 1")
     assert "local_time" not in codes(zoned.notes)
+
+
+UNMARKED, BYTES, LATIN1, UTF8 = 0, 2, 4, 8
+AWKWARD = ["", "nine long", "\t\tx\t", "é", None, "a" * 0x900, "ÿ" * 9, "\0\0\0\t\0\0\0\1x"]
+"""Their lengths or their bytes look like the start of another string."""
+
+
+@pytest.mark.parametrize("count", [0, 1, 64, 65, 501, 5000])
+@pytest.mark.parametrize(
+    ("mark", "encoding"), [(UTF8, "utf-8"), (LATIN1, "latin-1"), (UNMARKED, "cp1252")]
+)
+def test_texts_come_back_as_they_were_saved(saved, count, mark, encoding):
+    values = [AWKWARD[k] for k in np.random.default_rng(count).integers(len(AWKWARD), size=count)]
+    assert read_texts(saved(marked(values, mark, encoding)), "cp1252") == values
+
+
+def test_texts_next_to_each_other_keep_their_own_rows(saved):
+    parts = {"p": [f"p{k}" for k in range(70_000)], "q": [None] * 700, "r": ["r"] * 700}
+    stored = named_list({name: marked(part, UTF8, "utf-8") for name, part in parts.items()})
+    vectors = parse(saved(stored).read_bytes()).object.value
+    assert [texts_of(item.value, "utf-8").to_list() for item in vectors] == list(parts.values())
+
+
+@pytest.mark.parametrize("count", [3, 600])
+@pytest.mark.parametrize(
+    ("mark", "encoding"), [(UNMARKED, "utf-8"), (UNMARKED, "unknown"), (BYTES, "latin-1")]
+)
+def test_text_in_another_encoding_is_refused(saved, count, mark, encoding):
+    with pytest.raises(ReaderError, match=f"its text is not {encoding}. Name it with --encoding"):
+        read_texts(saved(marked(["é"] * count, mark, "latin-1")), encoding)
+
+
+def test_unused_text_is_neither_decoded_nor_passed_one_by_one(saved, monkeypatch):
+    counts, stepped = [], r_strings._stepped
+    monkeypatch.setattr(r_strings, "_stepped", lambda *a: counts.append(a[-1]) or stepped(*a))
+    unused = marked(["é", "nine long", None, "\t"] * 5000, UNMARKED, "latin-1")
+    assert_same_numbers(run(saved(pairs(u=unused, d=frame()), b"RDX3\n"), "a"), run(FRAME, "a"))
+    assert sum(counts) < 200
+
+
+def test_a_file_that_is_cut_short_is_refused(saved):
+    whole_file = frame(t=strings([f"text {k}" for k in range(400)]))
+    for cut in [*range(1, 130, 3), *range(130, len(whole_file), 499)]:
+        with pytest.raises(InputError, match=r"not a whole R file .* cut short"):
+            run(saved(whole_file[:-cut]), "a")
+
+
+@pytest.mark.parametrize(
+    "broken",
+    [
+        whole(16, -5),
+        whole(16, 2**31 - 1) + text("a"),
+        whole(16, 1, 9, -2),
+        whole(16, 1, 9, 2**31 - 1),
+        whole(16, 1) + reals([1]),
+        deferred(strings(["a"])),
+        reals(FRAME["b"], na_range=reals([1])),
+    ],
+    ids=range(7),
+)
+def test_a_damaged_column_is_refused(saved, broken):
+    with pytest.raises(InputError, match="may be corrupt"):
+        run(saved(frame(k=broken)), "k")
+
+
+@pytest.mark.parametrize(
+    ("numbers", "scipen", "wanted"),
+    [
+        (reals([0.3, 0.1 + 0.2, 1 / 3]), 0, ["0.3", "0.3", "0.333333333333333"]),
+        (reals([1e5, 110000, 1e-4, 0.00012345]), 0, ["1e+05", "110000", "1e-04", "0.00012345"]),
+        (reals([99999.99999999999, -0.0, 1.5e300]), 0, ["1e+05", "0", "1.5e+300"]),
+        (reals([NA, np.nan, np.inf, -np.inf]), 0, [None, "NaN", "Inf", "-Inf"]),
+        (reals([1e5, 1e-5]), 100, ["100000", "0.00001"]),
+        (integers([123456, -5, -(2**31)]), 0, ["123456", "-5", None]),
+        (sequence(2, 1), 0, ["2", "1"]),
+    ],
+    ids=range(7),
+)
+def test_deferred_numbers_get_the_text_that_r_gives_them(saved, numbers, scipen, wanted):
+    assert read_texts(saved(deferred(numbers, scipen))) == wanted
+
+
+def test_numbers_that_r_prints_alike_are_one_level(saved):
+    levels, picks = np.array([0.3, 0.1 + 0.2, 0.5, 0.7]), np.resize([0, 1, 2, 3, 1], 400)
+    factor = integers(picks + 1, levels=deferred(reals(levels)), **{"class": strings(["factor"])})
+    printed = FRAME.with_columns(k=np.array(["0.3", "0.3", "0.5", "0.7"])[picks])
+    for column in factor, deferred(reals(levels[picks])):
+        result = run(saved(frame(k=column)), "k", categorical="k")
+        assert_same_numbers(result, run(printed, "k", categorical="k"))
+        assert result.input.rows_used == 400
+
+
+def test_a_workspace_may_hold_hundreds_of_objects(saved):
+    others = {f"o{k}": reals([k]) for k in range(600)}
+    assert run(saved(pairs(**others, d=frame()), b"RDX3\n"), "a").input.rows == 400
+
+
+def test_only_models_need_the_private_modules_of_rdata(monkeypatch):
+    survey, covariates = MODEL.with_name("survey.rds"), "a,region,town"
+    wanted = run(survey, covariates)
+    monkeypatch.delitem(sys.modules, "rdtest_cli.data.formats.r_parser")
+    monkeypatch.setitem(sys.modules, "rdata.parser._parser", None)
+    assert_same_numbers(run(survey, covariates), wanted)
+    with pytest.raises(InputError, match=r"save the data frame alone with saveRDS"):
+        run(MODEL, "a")
