@@ -121,8 +121,9 @@ class _Loader(Rows):
             essential += outcomes
         if options.estimates_effects:
             essential += [named.get("treatment", ""), *members]
-        self.refuse_summaries(scores, covariates.values())
-        del scores
+        measured = [*covariates.values(), *outcomes.values()]
+        self.refuse_summaries(scores, measured if treatment is None else [*measured, treatment])
+        del scores, measured
         controls, groups = None, None
         if self.roles.controls:
             controls, lacking = read_controls(self)

@@ -56,13 +56,13 @@ class Rows:
             message = doubt.message(counted(int(rows.sum()), "row"))
             self.notices.warn(doubt.code, message, [doubt.column])
 
-    def refuse_summaries(self, scores: Floats, covariates: Collection[Floats]) -> None:
+    def refuse_summaries(self, scores: Floats, others: Collection[Floats]) -> None:
         """A summary without a score does no harm, since that row is dropped."""
-        labels, found = self.table.summaries, computed_summary(scores, covariates)
+        labels, found = self.table.summaries, computed_summary(scores, others)
         if not labels and found is None:
             return
         rows = np.arange(self.rows) if self.kept is None else self.kept.arg_true().to_numpy()
-        used, columns = rows[~np.isnan(scores)], [scores, *covariates]
+        used, columns = rows[~np.isnan(scores)], [scores, *others]
         places = [
             f"{self.table.place(row)} ({quoted(label)})"
             for row, label in labels.items()

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from helpers import assert_same_numbers, codes, design, run
 
-from rdtest_cli import InputError
+from rdtest_cli import InputError, effect
 from rdtest_cli.data.columns.missing_codes import coded_as_missing
 from rdtest_cli.data.summary_rows import computed_summary
 
@@ -141,3 +141,12 @@ def test_a_name_that_holds_such_a_word_is_data_even_at_an_edge(saved, name, row)
 def test_such_a_name_with_the_columns_statistics_is_a_summary(saved, statistic):
     with pytest.raises(InputError, match="'Total of all towns'"):
         run(saved(TOWNS, summary("Total of all towns", statistic), summary("Mean age", "mean")))
+
+
+def test_an_outcome_helps_to_tell_a_summary_from_data():
+    random = np.random.default_rng(0)
+    rows = pl.DataFrame(dict(zip("xzy", random.normal(size=(3, 500)), strict=True)))
+    with pytest.raises(InputError, match="the others' sum or mean"):
+        effect(pl.concat([rows, rows.mean()]), running="x", outcome="y")
+    by_chance = pl.concat([rows, rows.mean().with_columns(y=1.5)])
+    assert effect(by_chance, running="x", outcome="y", covariates="z").effects
