@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from math import floor
 
 from rdtest_cli.errors import InputError
-from rdtest_cli.inference.joint import alone_for_fisher
-from rdtest_cli.inference.statistics import statistic_named
+from rdtest_cli.inference.statistics import alone_for_fisher, statistic_named
 from rdtest_cli.options.declaration import Option, Switch, switch, whole
 from rdtest_cli.options.shared import Options
 

@@ -1,7 +1,7 @@
 """The pieces that the joint tests are made of, from the t-statistics and their correlation."""
 
 from dataclasses import dataclass, replace
-from math import exp, log
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +21,6 @@ class Combined(NamedTuple):
     statistic: float
     critical_value: float
     p_value: float
-
-
-def alone_for_fisher(alpha: float) -> float:
-    """The p-value below which one of Fisher's two parts rejects, even if the other's is 1."""
-    return exp(-float(chdtri(4, alpha)) / 2)
 
 
 @dataclass(frozen=True)

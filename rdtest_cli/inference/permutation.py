@@ -12,10 +12,11 @@ from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.estimates import Estimates
 from rdtest_cli.estimation.randomization.window import Randomization
-from rdtest_cli.inference.joint import Inference, alone_for_fisher
+from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.nulls.binomial import Binomial
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
 from rdtest_cli.inference.redrawn import recorrelated
+from rdtest_cli.inference.statistics import alone_for_fisher
 from rdtest_cli.inference.student import normal_scores
 from rdtest_cli.memory import require_memory
 

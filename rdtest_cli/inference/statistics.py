@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import log
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
@@ -131,3 +132,15 @@ def statistic_named(name: str) -> Statistic:
     if name not in STATISTICS:
         raise LookupError(f"There is no statistic {name!r}; the table has {', '.join(STATISTICS)}.")
     return STATISTICS[name]
+
+
+def alone_for_fisher(alpha: float) -> float:
+    """Give the p-value below which one of Fisher's two parts rejects, even if the other's is 1.
+
+    The combined p-value is then p·(1 − log p). It is solved by iteration, since --help imports
+    this module and must not wait for scipy.
+    """
+    p = alpha
+    for _ in range(60):
+        p = alpha / (1 - log(p))
+    return p

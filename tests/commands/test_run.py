@@ -20,7 +20,7 @@ from helpers import ROOT, codes, design, grid, with_gaps
 
 import rdtest_cli
 from rdtest_cli import InputError, NotEstimableError, progress
-from rdtest_cli.commands.run.checks_file import KEYS, OPTIONS
+from rdtest_cli.commands.run.checks_file import KEYS, OPTIONS, with_keys
 from rdtest_cli.data.formats import source
 from rdtest_cli.options.file_types import require_type
 
@@ -128,10 +128,10 @@ def test_a_check_that_cannot_be_estimated_says_why(saved):
         ("covariates = [1]", "a list of them"),
         ("donut = true", "a number, not true"),
         ('decides = "yes"', "true or false"),
-        ("donut = -1", "check 'C2'.* --donut must be"),
+        ("donut = -1", "check 'C2'.* donut must be"),
         ("epsilon = 1", "test takes no epsilon.*'equivalence'"),
         ('command = "equivalance"', "Did you mean 'equivalence'"),
-        ('window = 1\nkernel = "uniform"', "no use with --window"),
+        ('window = 1\nkernel = "uniform"', "no use with window"),
         ('plot = "f.png"', "names an output"),
         ('write_checks = "f.toml"', "names an output"),
         ("running = false", "no running variable"),
@@ -212,7 +212,7 @@ def test_without_a_verdict_nothing_is_said_to_pass(saved):
 def test_strict_holds_in_a_check_that_does_not_decide(cli, saved):
     rare = 'derive = "r = g = 1 AND a > 2"\ncovariates = "r"\n'
     assert cli("run", saved("", rare)).code == 0
-    cli("run", saved("", rare + "strict = true")).assert_refused(3, "'C2'", "--strict")
+    cli("run", saved("", rare + "strict = true")).assert_refused(3, "'C2'", "strict met a warning")
 
 
 @pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-8-sig"])
@@ -227,7 +227,8 @@ def test_a_note_that_comes_with_a_column_is_kept(saved, tmp_path):
     path.write_bytes(path.read_bytes().replace(b"sQd", b"s\xfcd"))
     result = rdtest_cli.run(saved('covariates = "t"', top=TOP.replace("d.csv", "d.dta")))
     assert "encoding" in codes(result.notes)
-    assert result.notes == rdtest_cli.test(path, running="x", covariates="t").notes
+    alone = rdtest_cli.test(path, running="x", covariates="t").notes
+    assert [note.message for note in result.notes] == [with_keys(note.message) for note in alone]
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")

@@ -1,5 +1,6 @@
 """Each wording of a verdict, on a result that calls for it."""
 
+import math
 from dataclasses import replace
 
 import polars as pl
@@ -71,7 +72,7 @@ def test_not_rejected_though_one_adjusted_p_value_is_small():
     [
         (
             {},
-            "The equivalence bound is 0.4830 standard deviations, set by density. At the 5% level",
+            "The equivalence bound is 0.4831 standard deviations, set by density. At the 5% level",
         ),
         (
             {"epsilon": 0.5},
@@ -123,8 +124,8 @@ def test_pretest(given_a_pass, wanted):
 
 def test_a_pass_says_how_large_a_jump_is_still_allowed():
     bounds = rdtest_cli.equivalence(SAMPLE, **COLUMNS).components
-    sizes = f"{bounds['age'].bound_sd:.2f} standard deviations in age "
-    sizes += f"and of {bounds[0].bound_sd:.0%} in the density"
+    age, density = (math.ceil(100 * bounds[key].bound_sd) for key in ("age", 0))
+    sizes = f"{age / 100:.2f} standard deviations in age and of {density}% in the density"
     assert sizes in verdict(rdtest_cli.test(SAMPLE, **COLUMNS))
 
 
@@ -133,7 +134,7 @@ def test_equivalence_without_a_margin_leads_with_standard_deviations():
     assert (result.binding, result.binding_sd) == ("inc", "density")
     assert result.bound_sd == rdtest_cli.equivalence(SAMPLE, **COLUMNS, scale="sd").bound
     assert verdict(result).startswith(
-        "The equivalence bound is 0.4830 standard deviations, set by density."
+        "The equivalence bound is 0.4831 standard deviations, set by density."
     )
 
 
