@@ -82,7 +82,7 @@ BIAS = [
     for title, fault in {"size": None, "power": "jump"}.items()
     for bias in ("same", "mse")
 ]
-WITH_BIAS_BANDWIDTH = "none", "--by", "--difference", "--donut", "--weights", "--frequency"
+REFUSE_BIAS_BANDWIDTH = "--controls", "--window"
 
 
 def _pool() -> Executor:
@@ -304,7 +304,9 @@ SECTIONS = {
     "predicted": lambda samples, picked: by_trait(PREDICTED, 3 * samples, picked),
     "outcomes": with_outcomes,
     "bounds": coverage,
-    "bias": lambda samples, _: by_trait(BIAS, 3 * samples, WITH_BIAS_BANDWIDTH.__contains__),
+    "bias": lambda samples, _: by_trait(
+        BIAS, 3 * samples, lambda trait: trait not in REFUSE_BIAS_BANDWIDTH
+    ),
     "fuzzy": fuzzy_coverage,
 }
 
