@@ -175,6 +175,7 @@ def test_an_unsigned_distance_is_told_to_take_a_sign():
         ("Test that with --missing test.", 'Test that with missing = "test".'),
         ("Add --donut 1.5, which helps.", "Add donut = 1.5, which helps."),
         ("Use --where 'k < 4' --no-density.", "Use where = 'k < 4' no_density."),
+        ("Try --bandwidth-scale 0.5,2.", "Try bandwidth_scale = [0.5, 2]."),
         ("--donut drops 3 rows.", "donut drops 3 rows."),
         ("No column '--donut'. See --plot.", "No column '--donut'. See --plot."),
     ],

@@ -42,7 +42,7 @@ KEYS = {
 _OF_A_CHECK = {"name": str, "command": str, "decides": bool, "data": str}
 _ALL_KEYS = {key for keys in KEYS.values() for key in keys}.union(_OF_A_CHECK)
 _DECLARED = {o.name: o for options in _COMMANDS for o in declared(options) if o.name in _ALL_KEYS}
-_FLAG = re.compile(r"""(?<![\w'"-])--([a-z]+(?:-[a-z]+)*)( (?:['"]|\w+(?:[.-]\w+)*))?""")
+_FLAG = re.compile(r"""(?<![\w'"-])--([a-z]+(?:-[a-z]+)*)( (?:['"]|\w+(?:[.,-]\w+)*))?""")
 """A flag, and the start of whatever follows it. One in quotes is a user's text."""
 MOST_CHECKS = 1000
 _OUTPUTS = {"output", "plot", "format", "write_checks", "write_sample"}
@@ -91,6 +91,8 @@ def with_keys(message: str) -> str:
             return found[0]
         if value.strip() in _DECLARED[key].choices:
             return f'{key} = "{value.strip()}"'
+        if re.fullmatch(r" [\d.]+(,[\d.]+)+", value):
+            return f"{key} = [{value.strip().replace(',', ', ')}]"
         is_value = re.match(r" (['\"]|[\d.]+$)", value) and _DECLARED[key].metavar
         return f"{key} ={value}" if is_value else key + value
 
