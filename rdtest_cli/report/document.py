@@ -160,6 +160,8 @@ class Document:
     name: str = ""
     """In an appendix: what the contents and the figures' captions call it."""
     verdict_in_note: bool = True
+    closing: Sequence[str] = ()
+    """For the terminal: paragraphs after the verdict and its explanation."""
 
     @property
     def note(self) -> str:

@@ -48,6 +48,9 @@ def render(document: Document, passed: bool, width: int, colour: bool) -> str:
         say(document.verdict, "bold" if passed else "bold red")
     if document.explanation:
         say(document.explanation)
+    for paragraph in document.closing:
+        console.line()
+        say(paragraph)
     return "".join(line.rstrip(" ") + "\n" for line in buffer.getvalue().rstrip("\n").split("\n"))
 
 

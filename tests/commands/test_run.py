@@ -356,3 +356,19 @@ def test_a_checks_file_without_a_command_gets_run(cli):
 def test_without_any_test_the_first_table_lists_the_checks(saved):
     result = rdtest_cli.run(saved('command = "bandwidth"', 'command = "equivalence"'))
     assert [row[0] for row in result.sections()[0][0].tables[0].rows] == ["C1", "C2"]
+
+
+def test_a_failed_run_gives_the_cause_and_the_next_step(cli, saved):
+    done = cli("run", saved(REJECTED, "", REJECTED))
+    after = " ".join(done.out.partition("Failed: C1.")[2].split())
+    assert done.code == 1
+    assert "C1: Continuity is rejected" in after
+    assert "a jump in bad" in after
+    assert "bandwidth_scale = [0.5, 2]" in after
+    assert "--" not in after
+    assert "do not decide, these fail: C3." in after
+
+
+def test_a_passed_run_points_out_another_check_that_rejects(saved):
+    words = " ".join(repr(rdtest_cli.run(saved("", REJECTED))).split())
+    assert "Passed: C1. Of the checks that do not decide, these fail: C2." in words

@@ -1,17 +1,28 @@
 """The first document of `run`: a line for each check, or for a paper a column."""
 
 import re
+from collections.abc import Iterator
 
 from rdtest_cli.commands.bounds.result import BoundsResult
 from rdtest_cli.commands.effect.result import EffectResult
 from rdtest_cli.commands.equivalence.result import EquivalenceResult
 from rdtest_cli.commands.presentation import header
 from rdtest_cli.commands.run import summary
+from rdtest_cli.commands.run.checks_file import with_keys
 from rdtest_cli.commands.run.result import CheckResult, RunResult
 from rdtest_cli.commands.test.result import TestResult
+from rdtest_cli.commands.test.verdict import NEXT_STEP
 from rdtest_cli.report.digits import Digits, outwards, short
 from rdtest_cli.report.document import Document, Heading, Tabular
 from rdtest_cli.wording import counted, series
+
+NEXT_STEP_IN_A_FILE = (
+    "Next, look at the figures with -o appendix.html, and see whether it holds in a check with "
+    "bandwidth_scale = [0.5, 2] or a donut."
+)
+ON_THE_EXIT_CODE = (
+    "Only checks that decide set the exit code. For all tables, add -o appendix.html."
+)
 
 
 def document(result: RunResult, digits: Digits) -> Document:
@@ -32,8 +43,22 @@ def document(result: RunResult, digits: Digits) -> Document:
             if check.error
         ],
         verdict,
-        "Only checks that decide set the exit code. For all tables, add -o appendix.html.",
+        closing=[*_causes(result), " ".join([*_other_failures(result), ON_THE_EXIT_CODE])],
     )
+
+
+def _causes(result: RunResult) -> Iterator[str]:
+    """Say why each deciding check failed, and what to do next, as its own command would."""
+    for check in result.checks:
+        if check.decides and check.result and not check.result.passed:
+            own = check.result.document(paper=False)
+            explanation = with_keys(own.explanation.replace(NEXT_STEP, NEXT_STEP_IN_A_FILE))
+            yield f"{check.name}: {own.verdict} {explanation}"
+
+
+def _other_failures(result: RunResult) -> list[str]:
+    names = [c.name for c in result.checks if c.result and not (c.decides or c.result.passed)]
+    return [f"Of the checks that do not decide, these fail: {series(names)}."] if names else []
 
 
 def _lines(result: RunResult, digits: Digits) -> Tabular:
@@ -64,7 +89,7 @@ def _outcome(check: CheckResult, digits: Digits) -> tuple[str, str]:
             return "", "the data bound nothing"
         low, high = outwards(short, result.ci_low, upper=False), outwards(short, result.ci_high)
         return "", f"the interval for the outcome's jump is {low} to {high}"
-    return "", "done" if result else "not estimable"
+    return "", "no verdict; see its table" if result else "not estimable"
 
 
 def _effect(result: EffectResult, digits: Digits) -> tuple[str, str]:
@@ -90,14 +115,12 @@ def _for_readers(result: RunResult, verdict: str, digits: Digits) -> Document:
     decided = [
         c.result.document(paper=True).verdict for c in result.checks if c.decides and c.result
     ]
-    others = [c.name for c in result.checks if c.result and not (c.decides or c.result.passed)]
-    failing = [f"Of the checks that do not decide, these fail: {series(others)}."] if others else []
     return Document(
         "Validity checks at the cutoff",
         [],
         tables,
         legend,
         verdict,
-        " ".join(decided + failing),
+        " ".join(decided + _other_failures(result)),
         verdict_in_note=False,
     )
