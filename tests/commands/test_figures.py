@@ -58,11 +58,11 @@ def test_the_pretest_figure_draws_the_estimates_and_both_biases():
     intervals = np.array(axes.collections[0].get_segments())[:, :, 0]
     assert intervals.tolist() == [[effect.ci_low, effect.ci_high] for effect in effects]
     assert (
-        marks(axes, "less the supposed bias")[0]
+        marks(axes, "estimate minus the supposed bias")[0]
         == result.outcome.estimate - result.unconditional_bias
     )
     assert (
-        marks(axes, "less that bias, given a pass")[0]
+        marks(axes, "estimate minus the bias in samples that pass")[0]
         == result.outcome.estimate - result.conditional_bias
     )
 

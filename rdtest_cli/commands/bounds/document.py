@@ -49,7 +49,7 @@ def _effects(result: BoundsResult, digits: Digits) -> Tabular:
     columns: Columns = [
         (Heading("Sorting", numeric=False), ["none", how]),
         (Heading("Share"), [fixed(value, 3) for value in (0, result.share)]),
-        (Heading("Its SE"), [fixed(error, 3) for error in (None, result.share_std_error)]),
+        (Heading("Share SE"), [fixed(error, 3) for error in (None, result.share_std_error)]),
     ]
     show = partial(digits.number, beside=plain.std_error)
     for heading, (unsorted, bound) in numbers.items():

@@ -10,7 +10,7 @@ from rdtest_cli.options.checks import REQUIRED_OUTCOME
 from rdtest_cli.options.declaration import Choice, Option, choice
 from rdtest_cli.options.figures import FIGURE, FIGURE_SIZE, FigureSize
 from rdtest_cli.options.peers import OF_ELIGIBILITY
-from rdtest_cli.options.shared import Options
+from rdtest_cli.options.shared import ESTIMATION, Options
 
 _NO_COVARIATES = "The bounds use the score and the outcome alone."
 _SHARP_ONLY = "The bounds are for one jump in a level. Bound each group on its own, with --where."
@@ -39,6 +39,12 @@ class BoundsOptions(Options):
         "S",
         "Their share of that side, just beside the cutoff, instead of estimating it.",
         brief="Their share of that side. [default: estimated]",
+    )
+    density_test: Choice = choice(
+        choices.DENSITY_TESTS,
+        "Either way, the share comes from counts at equal distances from the cutoff. "
+        "Only --like-rdrobust and --ties ignore take it from rddensity's fit.",
+        group=ESTIMATION,
     )
     figure: Choice = FIGURE
     figure_size: FigureSize = FIGURE_SIZE

@@ -11,6 +11,7 @@ from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.wording import series
 
 INVALID = "The rule 'either' has no size control, so this is not evidence of balance."
+RULE_TITLES = {"both": "both margins", "tost": "two one-sided tests", "either": "either margin"}
 
 
 def document(result: EquivalenceResult, digits: Digits) -> Document:
@@ -81,9 +82,9 @@ def _bounds(result: EquivalenceResult, names: list[str], digits: Digits) -> Tabu
 
 def _test(result: EquivalenceResult, p_value: float, digits: Digits) -> Tabular:
     columns = [
-        (Heading("Rule", numeric=False), [result.settings["rule"]]),
-        (Heading("Upper t (psi1)"), [statistic(result.psi1 or 0.0)]),
-        (Heading("Lower t (psi2)"), [statistic(result.psi2 or 0.0)]),
+        (Heading("Rule", numeric=False), [RULE_TITLES[result.settings["rule"]]]),
+        (Heading("Upper t"), [statistic(result.psi1 or 0.0)]),
+        (Heading("Lower t"), [statistic(result.psi2 or 0.0)]),
         (Heading("p"), [digits.p(p_value)]),
         (
             Heading(f"At {percent(result.settings['alpha'])}", numeric=False),

@@ -12,8 +12,8 @@ def panels(result: PretestResult) -> list[Panel]:
     effects = result.outcome, result.adjusted
     level = digits.percent(1 - result.settings["alpha"])
     biases = [
-        (result.unconditional_bias, "o", "white", "less the supposed bias"),
-        (result.conditional_bias, "^", INK, "less that bias, given a pass"),
+        (result.unconditional_bias, "o", "white", "estimate minus the supposed bias"),
+        (result.conditional_bias, "^", INK, "estimate minus the bias in samples that pass"),
     ]
 
     def draw(axes: Axes) -> None:
