@@ -67,7 +67,10 @@ def dependence(result: DataResult) -> Iterator[str]:
         yield f"Standard errors are clustered by {units} ({variance.count:,} clusters){also}."
     if variance.shared:
         noise = shared_noise_in_words(variance, result.score)
-        yield f"Standard errors allow for {noise} (Lee and Card 2008)."
+        # Lee and Card's disturbances are independent, and belong to the points of a grid.
+        is_theirs = not variance.serial and result.score.kind == "grid"
+        source = "Lee and Card 2008" if is_theirs else "rdtest's own extension of Lee and Card 2008"
+        yield f"Standard errors allow for {noise} ({source})."
 
 
 def fits(fitted: Fitted, order: int) -> str:

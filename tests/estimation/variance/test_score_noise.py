@@ -75,6 +75,7 @@ def test_dates_with_a_row_each_are_a_grid(kept, tested):
     result = run(series(0.9).filter(kept))
     assert (result.score.kind, names(result), result.variance.serial) == ("grid", tested, True)
     assert "noise that drifts along the score" in words(result)
+    assert "(rdtest's own extension of Lee and Card 2008)" in result.document(paper=True).note
 
 
 def test_drift_is_found_at_irregular_times_with_or_without_clusters():
