@@ -31,9 +31,9 @@ class Notices:
     def warn(self, code: str, message: str, names: Iterable[str] = ()) -> None:
         self.warnings.append(Notice(code, message, tuple(names)))
 
-    def note(self, code: str, message: str) -> None:
-        if Notice(code, message) not in self.notes:
-            self.notes.append(Notice(code, message))
+    def note(self, code: str, message: str, names: Iterable[str] = ()) -> None:
+        if (notice := Notice(code, message, tuple(names))) not in self.notes:
+            self.notes.append(notice)
 
     def extend(self, others: "Notices") -> None:
         self.warnings += others.warnings

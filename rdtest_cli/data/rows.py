@@ -121,7 +121,7 @@ class Rows:
                 whose = "the covariates'" if name in for_all else "its own"
                 message = f"{quoted(name)} is missing in {rows}, left out of {whose} estimates."
             if count:
-                self.notices.note("missing", message)
+                self.notices.note("missing", message, [name])
         if drop is not None and drop.all():
             raise InputError(
                 "Every row has a missing value. Use --missing pairwise, or name fewer columns."

@@ -72,7 +72,7 @@ def test_not_rejected_though_one_adjusted_p_value_is_small():
     [
         (
             {},
-            "The equivalence bound is 0.4831 standard deviations, set by density. At the 5% level",
+            "The equivalence bound is 0.4831, set by density. At the 5% level",
         ),
         (
             {"epsilon": 0.5},
@@ -129,13 +129,22 @@ def test_a_pass_says_how_large_a_jump_is_still_allowed():
     assert sizes in verdict(rdtest_cli.test(SAMPLE, **COLUMNS))
 
 
-def test_equivalence_without_a_margin_leads_with_standard_deviations():
+def test_equivalence_without_a_margin_leads_with_a_bound_that_is_free_of_units():
     result = rdtest_cli.equivalence(SAMPLE, **COLUMNS)
     assert (result.binding, result.binding_sd) == ("inc", "density")
     assert result.bound_sd == rdtest_cli.equivalence(SAMPLE, **COLUMNS, scale="sd").bound
-    assert verdict(result).startswith(
-        "The equivalence bound is 0.4831 standard deviations, set by density."
-    )
+    assert verdict(result).startswith("The equivalence bound is 0.4831, set by density.")
+    assert "For the density, the bound is a share of its level" in verdict(result)
+    covariates_alone = verdict(rdtest_cli.equivalence(SAMPLE, **COLUMNS, no_density=True))
+    assert "standard deviations, set by age." in covariates_alone
+    assert "density" not in covariates_alone
+
+
+def test_bounds_say_that_missing_outcomes_count_as_sorting():
+    rows, sentence = design(2000), "missing outcomes counts as sorting"
+    gappy = rows.with_columns(pl.when(pl.int_range(pl.len()) % 9 > 0).then("a").alias("a"))
+    assert sentence in verdict(rdtest_cli.bounds(gappy, running="x", outcome="a"))
+    assert sentence not in verdict(rdtest_cli.bounds(gappy, running="x", outcome="b"))
 
 
 def test_advice_fits_the_call():

@@ -27,14 +27,26 @@ def document(result: BoundsResult, digits: Digits) -> Document:
             f"Within the outcome's narrower window, the share is {share(nearer)}. The interval "
             "allows for both shares."
         )
+    verdict, explanation = _verdict(result, digits)
+    if result.share_std_error is not None and _lacks_outcomes(result):
+        explanation += (
+            " The share is estimated among rows that have an outcome, so a jump in missing "
+            "outcomes counts as sorting, even where the density of all rows is smooth."
+        )
     return Document(
         f"Bounds on the effect on {layout.named(result, result.outcome.name, paper)} after sorting",
         header.facts(result, paper),
         [_effects(result, digits)],
         legend,
-        *_verdict(result, digits),
+        verdict,
+        explanation,
         method=header.method(result, paper),
     )
+
+
+def _lacks_outcomes(result: BoundsResult) -> bool:
+    gaps = (note for note in result.notes if note.code == "missing")
+    return any(result.outcome.name in note.names for note in gaps)
 
 
 def _effects(result: BoundsResult, digits: Digits) -> Tabular:

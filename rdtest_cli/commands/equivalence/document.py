@@ -11,6 +11,10 @@ from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.wording import series
 
 INVALID = "The rule 'either' has no size control, so this is not evidence of balance."
+UNIT_OF_THE_DENSITY = (
+    "For the density, the bound is a share of its level at the cutoff. For a covariate, it is in "
+    "standard deviations."
+)
 RULE_TITLES = {"both": "both margins", "tost": "two one-sided tests", "either": "either margin"}
 
 
@@ -112,15 +116,21 @@ def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tup
         result.bound_sd is not None and len({row.epsilon for row in rows} - {None}) != 1
     )
     size, name = (result.bound_sd, result.binding_sd) if in_sd else (result.bound, result.binding)
-    binding = names[[row.name for row in rows].index(name or "")]
-    bound = f"{outwards(digits.number, size or 0.0)}{' standard deviations' * in_sd}"
-    bound += f", set by {binding}" * (not digits.paper)
+    place = [row.name for row in rows].index(name or "")
+    binding = names[place]
+    bound = str(outwards(digits.number, size or 0.0))
     remarks = ""
+    if in_sd and rows[place].kind == "density":
+        remarks += f" {UNIT_OF_THE_DENSITY}"
+    elif in_sd:
+        bound += " standard deviations"
+    if not digits.paper:
+        bound += f", set by {binding}"
     if result.skipped:
         skipped = series(
             [layout.named(result, item.name, digits.paper) for item in result.skipped], 20
         )
-        remarks = f" This says nothing of {skipped}, which could not be tested."
+        remarks += f" This says nothing of {skipped}, which could not be tested."
     if settings["rule"] == "either":
         remarks += f" {INVALID}"
     if result.p_value is None:
@@ -128,7 +138,7 @@ def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tup
         advice = f" Give {scale}--epsilon to test a margin." * (not digits.paper)
         return (
             f"The equivalence bound is {bound}.",
-            f"At {level}, the data rule out any jump larger than that.{advice}{remarks}",
+            f"At {level}, the data rule out any jump larger than that.{remarks}{advice}",
         )
     evidence = f"at {level} ({digits.p_equals(result.p_value)})."
     if result.equivalent:
