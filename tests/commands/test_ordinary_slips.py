@@ -89,7 +89,7 @@ def test_a_bound_is_rounded_outwards(show, bound, upper, text):
 def test_reports_round_their_bounds_outwards():
     for seed in range(10):
         result = rdtest_cli.equivalence(design(800, seed), running="x", covariates="a", scale="sd")
-        said = words(result).partition("The equivalence bound is ")[2].split()[0]
+        said = words(result).partition("The equivalence bound is ")[2].split()[0].rstrip(",")
         assert result.bound <= float(said) < result.bound + 1e-3
 
 
