@@ -50,7 +50,7 @@ def missing(sample: Sample, random: Random, size: float) -> Drawn:
     z, x = np.array([*sample.covariates.values()]), sample.running
     z[random.random(z.shape) < 0.1] = np.nan
     z[0, (x < 0) & (random.random(len(x)) < size)] = np.nan
-    return with_missing(replace(sample, covariates=named(z)), _members(sample), Notices())[0]
+    return with_missing(replace(sample, covariates=named(z)), _members(sample), {}, Notices())[0]
 
 
 def difference(sample: Sample, random: Random, size: float) -> Drawn:
