@@ -8,7 +8,14 @@ from rdtest_cli import progress
 from rdtest_cli.errors import COVARIATE_MEND, NotEstimableError, advising
 from rdtest_cli.estimation.covariates.jumps import covariate_jumps, threads_for
 from rdtest_cli.estimation.density.choice import density_jump, scores_needed
-from rdtest_cli.estimation.estimates import DENSITY, MENDS, Estimates, Score, Skipped, Variance
+from rdtest_cli.estimation.estimates import (
+    DENSITY,
+    MENDS,
+    Estimates,
+    Score,
+    Skipped,
+    VarianceDescription,
+)
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.variance.covariance import joined, with_score_noise
 from rdtest_cli.estimation.variance.structure import ScoreStructure, find_structure
@@ -53,7 +60,7 @@ def completed(estimates: Estimates, structure: ScoreStructure, method: Method) -
     noisy = [jump.score_noise for jump in estimates.covariates if jump.noise_variance]
     variance = structure.dependence.description
     if structure.dependence.holds_scores and not estimates.covariates:
-        variance = Variance(unused=variance.units)
+        variance = VarianceDescription(unused=variance.units)
     variance = replace(variance, shared=bool(noisy), serial=any(n and n.drift_sd for n in noisy))
     return replace(with_score_noise(estimates), skipped=skipped, score=score, variance=variance)
 

@@ -225,7 +225,7 @@ class Score:
 
 
 @dataclass(frozen=True)
-class Variance:
+class VarianceDescription:
     """A description of what the standard errors allow for."""
 
     units: str | None = None
@@ -254,7 +254,7 @@ class Estimates:
     """The covariance that rows and units alone give, without the scores' noise."""
     skipped: tuple[Skipped, ...] = ()
     score: Score = field(default_factory=Score)
-    variance: Variance = field(default_factory=Variance)
+    variance: VarianceDescription = field(default_factory=VarianceDescription)
 
     @classmethod
     def one(cls, jump: Jump, variance: float) -> "Estimates":

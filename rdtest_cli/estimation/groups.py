@@ -13,7 +13,7 @@ from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.jumps import threads_for
 from rdtest_cli.estimation.differences import as_shares, differenced, share_jumps
 from rdtest_cli.estimation.estimate import completed, estimate
-from rdtest_cli.estimation.estimates import Estimates, Skipped, Variance
+from rdtest_cli.estimation.estimates import Estimates, Skipped, VarianceDescription
 from rdtest_cli.estimation.randomization.window import Randomization
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.variance.covariance import by_link, same_kind, with_score_noise
@@ -155,7 +155,7 @@ def _less_bases(fitted: Fitted, bases: Mapping[str, str], shares: Part | None) -
     return Fitted(parts, fitted.failures, differences, fitted, shares)
 
 
-def _stacked(fitted: Fitted, pooled: Variance) -> Estimates:
+def _stacked(fitted: Fitted, pooled: VarianceDescription) -> Estimates:
     parts, places = fitted.parts, fitted.places()
     jumps = [replace(jump, group=part.name) for part in parts for jump in part.estimates.jumps]
     sampling = np.zeros((len(jumps), len(jumps)))
@@ -181,7 +181,9 @@ def _stacked(fitted: Fitted, pooled: Variance) -> Estimates:
     return with_score_noise(stacked)
 
 
-def _over_groups(pooled: Variance, groups: Sequence[Variance]) -> Variance:
+def _over_groups(
+    pooled: VarianceDescription, groups: Sequence[VarianceDescription]
+) -> VarianceDescription:
     """Describe what any group allowed for. Units are counted in the whole sample if it has any."""
     using = [group for group in groups if group.units]
     if pooled.units and not using:

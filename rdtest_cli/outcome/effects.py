@@ -12,7 +12,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import COVARIATE_MEND, NotEstimableError, UnusableColumnError, advising
-from rdtest_cli.estimation.covariates.jumps import checked, stacked
+from rdtest_cli.estimation.covariates.jumps import stacked, with_noise_check
 from rdtest_cli.estimation.estimate import NothingToTestError, completed, estimate
 from rdtest_cli.estimation.estimates import CovariateJump, Estimates, Skipped
 from rdtest_cli.estimation.fits.noiseless import RANGE_TOLERANCE
@@ -82,7 +82,7 @@ def _estimate_adjusted(
         return stacked(jumps, skipped, net)
 
     with advising(COVARIATE_MEND):
-        return completed(checked(at, structure.dependence), structure, method)
+        return completed(with_noise_check(at, structure.dependence), structure, method)
 
 
 def _without_noise(jump: CovariateJump) -> CovariateJump:

@@ -14,7 +14,7 @@ from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.data.loading import load
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.estimates import UNREPORTED, Estimates, Score, Variance
+from rdtest_cli.estimation.estimates import UNREPORTED, Estimates, Score, VarianceDescription
 from rdtest_cli.estimation.groups import Fitted, fit
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.notices import Notices
@@ -72,7 +72,7 @@ class DataResult(Result):
     """The result of a command that estimates jumps in a data set."""
 
     score: Score
-    variance: Variance
+    variance: VarianceDescription
     analysis: Analysis = field(compare=False, metadata=UNREPORTED)
 
     def label(self, name: str) -> str:

@@ -6,7 +6,7 @@ from rdtest_cli.commands.computed.findings import (
     inflated,
 )
 from rdtest_cli.commands.presentation.peer_calls import peer_calls
-from rdtest_cli.estimation.estimates import Score, Variance
+from rdtest_cli.estimation.estimates import Score, VarianceDescription
 from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.estimation.provenance import Reason
 from rdtest_cli.wording import counted, series
@@ -21,13 +21,13 @@ REASONS = {
 }
 
 
-def shared_noise_in_words(variance: Variance, score: Score) -> str:
+def shared_noise_in_words(variance: VarianceDescription, score: Score) -> str:
     if variance.serial:
         return "noise that drifts along the score"
     return "noise shared within a score" if score.kind == "grid" else "noise that nearby rows share"
 
 
-def _variance_in_words(variance: Variance, score: Score, *, permuted: bool) -> list[str]:
+def _variance_in_words(variance: VarianceDescription, score: Score, *, permuted: bool) -> list[str]:
     """Give sentences, or none for independent rows."""
     sentences, allowed = [], []
     count = counted(variance.count or 0, "unit" if variance.from_score else "cluster")

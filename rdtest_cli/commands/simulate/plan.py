@@ -8,7 +8,7 @@ from rdtest_cli.commands.computed.analysis import Analysis, method_of
 from rdtest_cli.commands.steps import analyse
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.estimates import Score, Skipped, Variance
+from rdtest_cli.estimation.estimates import Score, Skipped, VarianceDescription
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.declaration import repeated_options
@@ -34,7 +34,7 @@ class Plan:
     dataset: Dataset | None = None
     skipped: tuple[Skipped, ...] = ()
     score: Score = field(default=Score("continuous"))
-    variance: Variance = field(default_factory=Variance)
+    variance: VarianceDescription = field(default_factory=VarianceDescription)
 
     @property
     def as_in_paper(self) -> bool:

@@ -7,7 +7,7 @@ from typing import ClassVar
 import polars as pl
 
 from rdtest_cli.commands.computed.result import Result, tidy
-from rdtest_cli.estimation.estimates import UNREPORTED, Score, Variance
+from rdtest_cli.estimation.estimates import UNREPORTED, Score, VarianceDescription
 from rdtest_cli.simulation.presets import published_size
 from rdtest_cli.simulation.replicate import Tally
 from rdtest_cli.simulation.worlds import Point
@@ -56,7 +56,7 @@ class SimulateResult(Result):
 
     command: ClassVar[str] = "simulate"
     score: Score
-    variance: Variance
+    variance: VarianceDescription
     """What is allowed for in the file, and so kept in the world like it."""
     partial: bool
     cells: tuple[Cell, ...]

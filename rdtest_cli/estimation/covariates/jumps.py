@@ -30,7 +30,9 @@ LEAST_GROWTH = 1.5
 """A variance that grows by a smaller factor is not worth leaving the peers' numbers."""
 
 
-def checked(estimate: Callable[[Dependence], Estimates], dependence: Dependence) -> Estimates:
+def with_noise_check(
+    estimate: Callable[[Dependence], Estimates], dependence: Dependence
+) -> Estimates:
     """Estimate from rows and units, unless one covariate shows that those are not enough.
 
     Noise along the score is then measured in all columns, as the check misses it in some. An
@@ -52,7 +54,7 @@ def checked(estimate: Callable[[Dependence], Estimates], dependence: Dependence)
 
 
 def covariate_jumps(sample: Sample, dependence: Dependence, method: Method) -> Estimates:
-    return checked(partial(_in_batches, sample, method), dependence)
+    return with_noise_check(partial(_in_batches, sample, method), dependence)
 
 
 def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estimates:

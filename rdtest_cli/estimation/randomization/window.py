@@ -7,7 +7,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Ints
 from rdtest_cli.errors import NotEstimableError, advising
-from rdtest_cli.estimation.covariates.jumps import checked
+from rdtest_cli.estimation.covariates.jumps import with_noise_check
 from rdtest_cli.estimation.estimates import Estimates, Skipped
 from rdtest_cli.estimation.randomization.binomial import BinomialJump, binomial_jump
 from rdtest_cli.estimation.randomization.means import (
@@ -53,7 +53,7 @@ class Randomization:
             values, weights = np.array([(c.values, c.weights) for c in self.columns]).swapaxes(0, 1)
             self.welch = Welch(values, weights, parts, partners)
             plain = mean_differences(self.columns, self.welch, self.right, inside, method)
-            means = checked(partial(with_noise, plain, sample, method), dependence)
+            means = with_noise_check(partial(with_noise, plain, sample, method), dependence)
         skipped = tuple(item for item in prepared if isinstance(item, Skipped))
         self.estimates = joined(density, replace(means, skipped=skipped))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.caching import cached_property
-from rdtest_cli.estimation.estimates import ScoreNoise, Variance
+from rdtest_cli.estimation.estimates import ScoreNoise, VarianceDescription
 from rdtest_cli.estimation.fits.controls import net_of_controls
 from rdtest_cli.estimation.fits.local_fit import LocalFit, sum_of_squares
 from rdtest_cli.estimation.fits.regression import CUBIC_TERMS
@@ -38,7 +38,7 @@ class Dependence:
     """Whether a unit's rows on both sides are taken together."""
 
     sides: Sides
-    description: Variance = field(default_factory=Variance)
+    description: VarianceDescription = field(default_factory=VarianceDescription)
     on_grid: bool = False
     """Whether the rows of one score may share noise, which may drift along the scores."""
     is_checked: bool = False
@@ -61,7 +61,7 @@ class Dependence:
         full_sides = self.full_sides or self.sides
         return self if sides is self.sides else replace(self, sides=sides, full_sides=full_sides)
 
-    def as_found(self, variance: Variance) -> Self:
+    def as_found(self, variance: VarianceDescription) -> Self:
         """Measure noise in bins if the estimates that `variance` describes did."""
         return replace(self, in_bins=variance.shared and not self.on_grid)
 

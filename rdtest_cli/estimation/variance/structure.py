@@ -9,7 +9,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Ints
 from rdtest_cli.caching import cached_property
-from rdtest_cli.estimation.estimates import CELLS, MIRRORED, Variance
+from rdtest_cli.estimation.estimates import CELLS, MIRRORED, VarianceDescription
 from rdtest_cli.estimation.fits.regression import CUBIC_TERMS
 from rdtest_cli.estimation.sample import Method, Sample, recoded
 from rdtest_cli.estimation.score.grid import Grid, as_grid
@@ -61,7 +61,9 @@ def find_structure(sample: Sample, method: Method) -> ScoreStructure:
     dependence = Dependence(sides=sides, on_grid=on_grid, is_checked=True, controls=sample.controls)
     if repeated or mirrored:
         units = ties.units()
-        description = Variance("score", int(units.max()) + 1, use="across", from_score=True)
+        description = VarianceDescription(
+            "score", int(units.max()) + 1, use="across", from_score=True
+        )
         dependence = dependence.as_kind(Units, of_row=units, description=description)
     if sample.clusters is not None:
         cut_across = None if method.ties == "repeated" else partial(ties.cut_across, mirrored)
@@ -83,7 +85,7 @@ def _with_clusters(
         side.is_constant_within_scores(clusters[side.rows]) for side in by_score.sides
     )
     if holds_scores and _score_noise_serves(description.count, by_score.sides, method):
-        return replace(by_score, description=Variance(unused=description.units))
+        return replace(by_score, description=VarianceDescription(unused=description.units))
     if sample.links is not None and not _are_nested(clusters, sample.links):
         units, cut_across = recoded(sample.links), None
     if units is not None and not _are_nested(units, clusters):
@@ -105,8 +107,10 @@ def _are_nested(inner: Ints, outer: Ints) -> bool:
     return bool((of_inner[inner] == outer).all())
 
 
-def _given(sample: Sample, clusters: Ints, use: Literal["across", "apart"]) -> Variance:
-    return Variance(sample.cluster_name, int(np.count_nonzero(np.bincount(clusters))), use=use)
+def _given(sample: Sample, clusters: Ints, use: Literal["across", "apart"]) -> VarianceDescription:
+    return VarianceDescription(
+        sample.cluster_name, int(np.count_nonzero(np.bincount(clusters))), use=use
+    )
 
 
 def _as_peers(sample: Sample, sides: Sides) -> Dependence:
