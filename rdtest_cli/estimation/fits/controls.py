@@ -1,7 +1,8 @@
-"""The one regression on controls: weighted, and with a polynomial for each block of rows.
+"""Weighted regression on controls, with a polynomial for each block of rows, such as a side.
 
-The category with the most levels is absorbed: its means are taken out of the sums, never out of
-the rows, so thousands of levels cost no more than ten.
+The category with the most levels is absorbed, as fixed effects are. Its means are taken out of the
+sums, never out of the rows, so thousands of levels cost no more than ten. Without a category, all
+rows have one level, and their overall mean is absorbed.
 """
 
 from collections.abc import Sequence
@@ -19,20 +20,25 @@ from rdtest_cli.memory import require_memory
 from rdtest_cli.wording import quoted
 
 COLLINEAR_SHARE = 1e-10
-"""A column with less than this share of its variation left is explained by the others."""
+"""A combination of terms with less than this share of its sum of squares left is collinear."""
 
 
 class _Block(NamedTuple):
     terms: Floats
-    """The block's powers, and below them the controls that are not absorbed."""
+    """The regressors, as terms × rows: the block's powers, then the controls not absorbed."""
     weights: Floats
     levels: Ints
+    """Each row's level of the absorbed category."""
     places: Ints
-    """Where the terms' coefficients stand among all."""
+    """Where the terms' coefficients stand among all coefficients."""
 
 
 class ControlRegression:
-    """Coefficients stand as each block's `powers` terms in turn, and then the common controls."""
+    """A regression whose coefficients are each block's `powers` terms in turn, then the controls'.
+
+    Below, x is a row's terms, x̄ their weighted mean in the row's absorbed level, w the row's
+    weight, and G = Σ w (x − x̄)(x − x̄)′.
+    """
 
     def __init__(
         self, controls: Controls, powers: int, blocks: Sequence[tuple[Ints, Floats, Floats]]
@@ -41,7 +47,8 @@ class ControlRegression:
         categories = sorted(controls.categories.values(), key=np.max)
         absorbed = categories.pop() if categories else None
         common = len(controls.numbers) + sum(int(codes.max()) for codes in categories)
-        rows_in_all, size = sum(len(block[0]) for block in blocks), len(blocks) * powers + common
+        rows_in_all = sum(len(block[0]) for block in blocks)
+        size = len(blocks) * powers + common
         require_memory(24 * common * rows_in_all, "The controls", "Name fewer, or merge levels.")
         self.blocks: list[_Block] = []
         for k, (rows, weights, argument) in enumerate(blocks):
@@ -56,41 +63,48 @@ class ControlRegression:
             self.blocks.append(_Block(terms, weights, levels, places))
 
         self._levels = 1 + max(int(block.levels.max()) for block in self.blocks)
-        gram, sums = np.zeros((size, size)), np.zeros((size, self._levels))
+        gram = np.zeros((size, size))
+        sums = np.zeros((size, self._levels))
         for block in self.blocks:
             weighted = block.terms * block.weights
             gram[np.ix_(block.places, block.places)] += weighted @ block.terms.T
             sums[block.places] += [np.bincount(block.levels, row, self._levels) for row in weighted]
+        # Each level's total weight is in the sums of the blocks' intercepts.
         totals = sums[: len(blocks) * powers : powers].sum(axis=0)
         self.used_levels = int(np.count_nonzero(totals))
-        self._shares = np.divide(1, totals, out=np.zeros(self._levels), where=totals > 0)
-        self._means = sums * self._shares
+        self._inverse_totals = np.divide(1, totals, out=np.zeros(self._levels), where=totals > 0)
+        self._means = sums * self._inverse_totals
+        """x̄, as coefficients × levels."""
         scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
         values, vectors = np.linalg.eigh((gram - self._means @ sums.T) / np.outer(scale, scale))
         kept = values > COLLINEAR_SHARE
         self.rank = int(kept.sum())
         self._root = vectors[:, kept] / np.sqrt(values[kept]) / scale[:, None]
-        self._null_space, self._scale = vectors[:, ~kept], scale
+        """R, as coefficients × rank, such that RR′ is a generalized inverse G⁻ of G."""
+        self._null_space = vectors[:, ~kept]
+        self._scale = scale
 
     def identifies(self, contrast: Floats) -> bool:
-        """Whether collinear columns leave this combination of coefficients alone."""
+        """Whether contrast @ coefficients is identified, even if some terms are collinear."""
         scaled = contrast / self._scale
         return bool(np.linalg.norm(scaled @ self._null_space) < 1e-4 * np.linalg.norm(scaled))
 
     def _predict(self, coefficients: Floats, by_level: Floats | float = 0.0) -> list[Floats]:
-        """Multiply each row's terms, less their level's means, by the coefficients."""
+        """Give (x − x̄)′ coefficients + by_level[the row's level], for each block's rows."""
         offsets = by_level - coefficients @ self._means
         return [coefficients[b.places] @ b.terms + offsets.take(b.levels) for b in self.blocks]
 
     def fit(self, values: Sequence[Floats]) -> tuple[Floats, list[Floats]]:
-        """Give the coefficients, and each block's residuals."""
-        products, sums = np.zeros(len(self._means)), np.zeros(self._levels)
+        """Give the coefficients and each block's residuals, for one column's values by block."""
+        products = np.zeros(len(self._means))
+        sums = np.zeros(self._levels)
         for block, z in zip(self.blocks, values, strict=True):
             weighted = z * block.weights
             products[block.places] += block.terms @ weighted
             sums += np.bincount(block.levels, weighted, self._levels)
         coefficients = self._root @ ((products - self._means @ sums) @ self._root)
-        fitted = zip(values, self._predict(coefficients, sums * self._shares), strict=True)
+        level_means = sums * self._inverse_totals
+        fitted = zip(values, self._predict(coefficients, level_means), strict=True)
         return coefficients, [np.subtract(z, fit, out=fit) for z, fit in fitted]
 
     def without(self, terms: Sequence[int], coefficients: Floats) -> Floats:
@@ -101,12 +115,18 @@ class ControlRegression:
         return restricted
 
     def loadings(self, contrast: Floats) -> list[Floats]:
-        """Give each block's W, such that the contrast's estimate is Σ W z."""
-        both = zip(self._predict(self._root @ (contrast @ self._root)), self.blocks, strict=True)
+        """Give each block's W = w (x − x̄)′ G⁻ contrast, so that the contrast's value is Σ W z."""
+        unweighted = self._predict(self._root @ (contrast @ self._root))
+        both = zip(unweighted, self.blocks, strict=True)
         return [np.multiply(row, block.weights, out=row) for row, block in both]
 
     def orthonormal(self) -> tuple[Floats, Ints, Floats]:
-        """For all rows times √weight, give Q′, and each row's level and entry in its column."""
+        """Give an orthonormal basis of the regressors, with all blocks' rows multiplied by √w.
+
+        The first result is Q′ for the terms, as rank × rows. The absorbed dummies are given in
+        short, by each row's level and by its entry √(w / the level's total weight) in that level's
+        column.
+        """
         roots = [np.sqrt(block.weights) for block in self.blocks]
         by_level = self._root.T @ self._means
         basis = [
@@ -114,18 +134,21 @@ class ControlRegression:
             for block, root in zip(self.blocks, roots, strict=True)
         ]
         levels = np.concatenate([block.levels for block in self.blocks])
-        return np.hstack(basis), levels, np.concatenate(roots) * np.sqrt(self._shares)[levels]
+        entries = np.concatenate(roots) * np.sqrt(self._inverse_totals)[levels]
+        return np.hstack(basis), levels, entries
 
     @cached_property
     def leverages(self) -> list[Floats]:
+        """Each block's leverages, w · (1 / the level's total weight + (x − x̄)′ G⁻ (x − x̄))."""
+        # The quadratic form is expanded as x′G⁻(x − 2x̄) + x̄′G⁻x̄.
         inverse = self._root @ self._root.T
-        pulls = inverse @ self._means
-        by_level = self._shares + np.einsum("ij,ij->j", pulls, self._means)
+        solved_means = inverse @ self._means
+        by_level = self._inverse_totals + np.einsum("ij,ij->j", solved_means, self._means)
         leverages = []
         for block in self.blocks:
-            turned = inverse[np.ix_(block.places, block.places)] @ block.terms
-            turned -= (2 * pulls[block.places]).take(block.levels, axis=1)
-            quadratic = np.einsum("ij,ij->j", turned, block.terms)
+            solved = inverse[np.ix_(block.places, block.places)] @ block.terms
+            solved -= (2 * solved_means[block.places]).take(block.levels, axis=1)
+            quadratic = np.einsum("ij,ij->j", solved, block.terms)
             quadratic += by_level.take(block.levels)
             leverages.append(np.multiply(quadratic, block.weights, out=quadratic))
         return leverages
@@ -134,10 +157,14 @@ class ControlRegression:
 def net_of_controls(
     controls: Controls, sides: Sequence[Side], values: Sequence[Floats], powers: int
 ) -> list[Floats]:
-    """Take the controls, and a polynomial on each side, out of columns on the sides' first rows."""
+    """Give the columns' residuals from the controls and a polynomial on each side.
+
+    `values` and the result have an array for each side: d × some of that side's first rows.
+    """
     blocks = []
     for side, columns in zip(sides, values, strict=True):
-        distance = side.distance[: (count := columns.shape[1])]
+        count = columns.shape[1]
+        distance = side.distance[:count]
         centred = (distance - distance.mean()) / (np.ptp(distance) or 1)
         blocks.append((side.rows[:count], side.masses(count), centred))
     model = ControlRegression(controls, powers, blocks)

@@ -15,6 +15,7 @@ class Kernel:
 
     degree: int
     pilot_constant: float
+    """C in the rule of thumb for the pilot bandwidth, C · SD · (distinct scores)^(−1/5)."""
 
     @property
     def edge(self) -> Literal["left", "right"]:
@@ -22,7 +23,7 @@ class Kernel:
         return "left" if self.degree else "right"
 
     def weights(self, distance: Floats, bandwidth: Floats) -> Floats:
-        """K(distance / bandwidth), with a row for each bandwidth."""
+        """Give K(distance / bandwidth), as bandwidths × distances."""
         if not self.degree:
             return (distance <= bandwidth[:, None]).astype(np.float64)
         u = distance / bandwidth[:, None]
@@ -32,13 +33,13 @@ class Kernel:
         return np.maximum(u, 0.0, out=u)
 
     def on_rows(self, side: Side, bandwidth: float) -> Floats:
-        """The kernel times the mass, for a side's rows of positive weight."""
+        """Give K · sampling weight · frequency for the rows of a side that are in the window."""
         rows = side.distance.searchsorted(bandwidth, self.edge)
         weights = self.weights(side.distance[:rows], np.array([bandwidth]))[0]
         return side.weighted(weights, slice(rows))
 
     def moments(self, count: int) -> Floats:
-        """∫ u^j K(u) du over [0, 1], for j below count."""
+        """Give ∫ u^j K(u) du over [0, 1], for j = 0, …, count − 1."""
         j = np.arange(count, dtype=np.float64)
         return 1 / (j + 1) - (1 / (j + 1 + self.degree) if self.degree else 0.0)
 

@@ -7,14 +7,16 @@ from rdtest_cli.errors import UnusableColumnError
 from rdtest_cli.estimation.estimates import Skipped
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 
-# Running sums over millions of rows leave errors near 1e-9 of a column's range.
 RANGE_TOLERANCE = 1e-8
+"""Rounding error as a share of a column's range. Sums over millions of rows leave about 1e-9."""
 LEVEL_TOLERANCE = 4 * np.finfo(np.float64).eps
+"""Rounding error as a share of a column's level."""
 PROBE_ROWS = 64
+"""So many rows nearest the cutoff are checked first, since ordinary columns show noise in them."""
 
 
 def skip_or_refuse(name: str, reason: str, jump: float, is_real: bool) -> Skipped:
-    """The one rule for a column without noise: it is skipped, but a real jump in it is an error."""
+    """Skip a column without noise, or raise an error if its jump is more than rounding error."""
     if is_real:
         raise UnusableColumnError(
             name,
@@ -25,30 +27,35 @@ def skip_or_refuse(name: str, reason: str, jump: float, is_real: bool) -> Skippe
 
 
 def rounding_error(fit: LocalFit) -> Floats:
-    """For each column, the size below which a difference in this window means nothing."""
+    """Give, for each column, the size below which a difference in this window is rounding error."""
     size = np.abs(fit.coefficients).max(axis=1)
     error: Floats = RANGE_TOLERANCE * size + LEVEL_TOLERANCE * np.abs(fit.responses.origin)
     return error
 
 
 def may_be_noiseless(fit: LocalFit) -> bool:
-    """Glance at the first rows, which clears ordinary columns."""
-    rows, tolerance = slice(min(PROBE_ROWS, fit.width - 3)), rounding_error(fit)
+    """Whether any column has next to no residuals, by the fit or by neighbours, on its first rows.
+
+    This is a quick screen: if it is false, no column needs the full check.
+    """
+    rows = slice(min(PROBE_ROWS, fit.width - 3))
+    tolerance = rounding_error(fit)
     if rows.stop < 2:
         return True
-    both = [fit.residuals(rows)]
+    residuals = [fit.residuals(rows)]
     if fit.responses.neighbours.wanted:
-        both.append(fit.responses.residuals[:, rows])
-    sizes = np.add.reduce(np.abs(both), axis=2)
+        residuals.append(fit.responses.residuals[:, rows])
+    sizes = np.add.reduce(np.abs(residuals), axis=2)
     return bool(np.count_nonzero(sizes <= 1e3 * rows.stop * tolerance))
 
 
 def fits_exactly(fit: LocalFit) -> Flags:
-    """Whether the polynomial leaves nothing of each column."""
+    """Flag each column whose residuals in its window are all within rounding error."""
     tolerance = rounding_error(fit)
 
     def on_first(rows: int) -> Flags:
-        misses = np.abs(fit.residuals(slice(rows))) * (np.arange(rows) < fit.counts[:, None])
+        misses = np.abs(fit.residuals(slice(rows)))
+        misses *= np.arange(rows) < fit.counts[:, None]  # zero beyond each column's window
         exact: Flags = misses.max(axis=1) <= tolerance
         return exact
 

@@ -16,9 +16,11 @@ from rdtest_cli.estimation.fits.neighbours import Neighbours
 
 
 def powers_of(values: Floats, count: int) -> Floats:
-    """Stack the powers from 0 along a new first axis. Each step doubles those that are known."""
-    powers, known = np.empty((count, *values.shape)), 1
-    powers[0], powers[1:2] = 1.0, values
+    """Give the powers 0 to count − 1 of the values, stacked along a new first axis."""
+    powers = np.empty((count, *values.shape))
+    powers[0] = 1.0
+    powers[1:2] = values
+    known = 1  # the highest power so far, which each step doubles
     while known < count - 1:
         further = powers[known + 1 : 2 * known + 1]
         np.multiply(powers[1 : len(further) + 1], powers[known], out=further)
@@ -42,36 +44,49 @@ class Responses:
         order: int,
         residuals: Floats | None = None,
     ) -> None:
-        """Take over `values`, which is changed in place. No fit may have a higher `order`."""
-        self.names, self.neighbours, self.side = names, near, near.side
-        self.kernel, self.order, self.origin = kernel, order, values[:, 0].copy()
+        """Take over `values`, which is changed in place. `order` is the highest of any fit."""
+        self.names = names
+        self.neighbours = near
+        self.side = near.side
+        self.kernel = kernel
+        self.order = order
+        self.origin = values[:, 0].copy()
         self.values = np.subtract(values, self.origin[:, None], out=values)
         self.by_group = self.side.counted(values)
+        """The columns' totals at each distinct score, as d × scores."""
         if self.side.distinct < len(self.side):
             self.by_group = np.add.reduceat(self.by_group, self.side.starts[:-1], axis=1)
         if not near.wanted:
             residuals = values[:0]
         self.residuals = near.residuals(values, self.by_group) if residuals is None else residuals
+        """The nearest-neighbour residuals, as d × rows, or 0 × rows if no neighbours are wanted."""
         self.columns = np.arange(len(values))[:, None]
-        self.block_rows = 1 << max(4, len(self.side).bit_length() // 2)
+        self.block_rows = 1 << max(4, len(self.side).bit_length() // 2)  # about √rows, at least 16
         self.moments, self.products, self.squares = self._running_sums()
 
     def combined(self, names: Sequence[str], weights: Floats) -> "Responses":
-        """Give a new column for each row of weights. Residuals combine as the values do."""
+        """Give the linear combinations weights @ values, where `weights` is new columns × d."""
         residuals = weights @ self.residuals if len(self.residuals) else None
-        values, near = weights @ self.values, self.neighbours
-        combined = Responses(names, values, near, self.kernel, self.order, residuals)
+        values = weights @ self.values
+        combined = Responses(names, values, self.neighbours, self.kernel, self.order, residuals)
         combined.origin = weights @ self.origin
         return combined
 
     def _running_sums(self) -> list[Floats]:
-        """Add up the rows' mass, mass · value and (mass · residual)², times each power.
+        """Give the running sums of m a^j, of m z a^j and of (m e)² a^j, at each block's end.
 
-        Each table is (blocks + 1) × columns × powers, in units of `side.unit`.
+        m is a row's sampling weight times its frequency, a its distance over `side.unit`, and e its
+        residual. Each table is (blocks + 1) × columns × powers, and starts with zeros. The first
+        table has a single column.
         """
-        side, size, order, degree = self.side, self.block_rows, self.order, self.kernel.degree
+        side = self.side
+        size = self.block_rows
+        order = self.order
+        degree = self.kernel.degree
+        # Each factor of the kernel, 1 − u^degree, needs `degree` further powers.
         terms = 2 * order + 2 + degree, order + 1 + degree, 2 * order - 1 + 2 * degree
-        count, heights = len(side) // size, (1, len(self.values), len(self.residuals))
+        heights = 1, len(self.values), len(self.residuals)
+        count = len(side) // size
         tables = [np.zeros((count + 1, *shape)) for shape in zip(heights, terms, strict=True)]
         stride = max(1, 2 * BLOCK_ELEMENTS // (size * (len(self.values) + max(terms))))
         for first in range(0, count, stride):
@@ -88,56 +103,75 @@ class Responses:
 
 
 class WindowSums:
-    """Sums in powers of u = distance / bandwidth, for one bandwidth or one for each column."""
+    """Sums over a window in powers of u = distance / bandwidth, for one bandwidth or for d.
+
+    Below, K is the kernel times the row's sampling weight and frequency.
+    """
 
     def __init__(self, responses: Responses, bandwidth: Floats) -> None:
-        self.responses, self.bandwidth = responses, bandwidth
-        side, size, wanted = responses.side, responses.block_rows, responses.neighbours.wanted
-        degree, terms = responses.kernel.degree, responses.order + 1
+        self.responses = responses
+        self.bandwidth = bandwidth
+        side = responses.side
+        size = responses.block_rows
+        wanted = responses.neighbours.wanted
+        degree = responses.kernel.degree
+        terms = responses.order + 1
         self.counts: Ints = side.distance.searchsorted(bandwidth, responses.kernel.edge)
         # The rows at the edge have residuals of their own, so they are never taken from a table.
         self._blocks = np.maximum(self.counts - wanted, 0) // size
         self._starts = self._blocks[:, None] * size
         rows = self._starts + np.arange(size + wanted)
         inside = rows < self.counts[:, None]
-        self._rows, self._columns = rows * inside, responses.columns
+        self._rows = rows * inside
+        """Each window's rows after its whole blocks, padded with row 0 at a weight of zero."""
+        self._columns = responses.columns
 
         u = side.distance.take(self._rows) / bandwidth[:, None] * inside
         self._powers = powers_of(u, 2 * terms)
         weights = inside - self._powers[degree] if degree else inside * 1.0
         self._weights = side.weighted(weights, self._rows)
-        # The first block's entry is zero, whatever a tiny bandwidth would multiply it by.
+        # A window without a whole block gets the ratio 0, lest a tiny bandwidth's powers overflow.
         ratio = np.minimum(self._blocks, 1) * side.unit / bandwidth
         self._to_u = ratio[:, None] ** np.arange(2.0 * (terms + degree))
 
         self.moments = self._with_kernel(self._from_table(responses.moments))
-        """Σ K u^j, with a row for each bandwidth."""
+        """Σ K u^j, as bandwidths × (2 · order + 2)."""
         self.moments += np.vecdot(self._powers, self._weights).T
         self.products = self._with_kernel(self._from_table(responses.products))
-        """Σ K u^j z, with a row for each column."""
+        """Σ K u^j z, as d × (order + 1)."""
         rest = responses.values[self._columns, self._rows] * self._weights
         self.products += np.vecdot(self._powers[:terms], rest).T
 
     def _with_kernel(self, sums: Floats) -> Floats:
+        """Turn sums of u^j into sums of (1 − u^degree) u^j, of which there are `degree` fewer."""
         degree = self.responses.kernel.degree
         return sums[:, :-degree] - sums[:, degree:] if degree else sums
 
     def _from_table(self, table: Floats) -> Floats:
-        blocks, (_, columns, terms) = self._blocks, table.shape
+        """Give a table's sums over each window's whole blocks, in powers of u."""
+        blocks = self._blocks
+        _, columns, terms = table.shape
         place = blocks[0] if len(blocks) == 1 else (blocks, self._columns[:columns, 0])
         sums: Floats = table[place] * self._to_u[:, :terms]
         return sums
 
     @cached_property
     def edge(self) -> tuple[Ints, Floats]:
+        """Each window's last rows, and their residuals from neighbours inside the window."""
         responses = self.responses
         return responses.neighbours.at_edge(responses.values, responses.by_group, self.counts)
 
     @cached_property
     def squares(self) -> tuple[Floats, Floats]:
-        """Σ K² u^j e², for all but the highest order, and the sums that it is a difference of."""
-        terms, plain = 2 * self.responses.order - 1, self._from_table(self.responses.squares)
-        rest, (rows, at_edge) = self.responses.residuals[self._columns, self._rows], self.edge
+        """Σ K² u^j e², and the size of the terms that cancel in it; both are d × (2 · order − 1).
+
+        The size is the same sum without the kernel on the whole blocks. There are enough powers
+        for the variance of any fit below the highest order.
+        """
+        terms = 2 * self.responses.order - 1
+        plain = self._from_table(self.responses.squares)
+        rest = self.responses.residuals[self._columns, self._rows]
+        rows, at_edge = self.edge
         rest[self._columns, rows - self._starts] = at_edge
         added = np.vecdot(self._powers[:terms], np.square(rest * self._weights)).T
         return self._with_kernel(self._with_kernel(plain)) + added, plain[:, :terms] + added

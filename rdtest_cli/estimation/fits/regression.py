@@ -9,17 +9,22 @@ from rdtest_cli.errors import FitError
 CUBIC_TERMS = 4
 MOST_STEPS = 200
 END = 40
-"""Fitted logs and logits stay within this, where their exponentials are still exact enough."""
-SETTLED_INDEX, SETTLED_GAIN = 1e-7, 1e-11
-"""A fit has converged when a step moves no fitted log by more than the first of these.
+"""Fitted logs and logits are clipped to ±END, where their exponentials are still exact enough."""
+SETTLED_INDEX = 1e-7
+"""A fit has converged when a step moves no fitted log or logit by more than this."""
+SETTLED_GAIN = 1e-11
+"""A fit has also converged when a step adds less than this to twice each bin's log likelihood.
 
-Beside empty cells a coefficient runs off without end. Such a fit has converged when a step adds
-less than the second to twice the log likelihood of every cell.
+This second rule is needed because, beside empty bins, a coefficient grows without end.
 """
 
 
 def cubic(positions: Floats) -> Floats:
-    """Build a well-conditioned cubic basis, with no more terms than positions."""
+    """Give the powers 0 to 3 of the positions, as positions × terms.
+
+    Ascending positions are mapped to [−1, 1], which keeps the basis well conditioned. With fewer
+    than four positions, there are only as many terms as positions.
+    """
     span = float(np.ptp(positions)) if len(positions) > 1 else 1.0
     centred = 2 * (positions - positions[:1]) / span - 1
     return np.vander(centred, min(CUBIC_TERMS, len(positions)), increasing=True).astype(np.float64)
@@ -28,7 +33,8 @@ def cubic(positions: Floats) -> Floats:
 def block_diagonal(left: Floats, right: Floats) -> Floats:
     """Join two matrices along the diagonal. Importing scipy.linalg for it would slow start-up."""
     both = np.zeros((len(left) + len(right), left.shape[1] + right.shape[1]))
-    both[: len(left), : left.shape[1]], both[len(left) :, left.shape[1] :] = left, right
+    both[: len(left), : left.shape[1]] = left
+    both[len(left) :, left.shape[1] :] = right
     return both
 
 
@@ -39,9 +45,15 @@ def fit_counts(
     offsets: Floats | float = 0.0,
     trials: Floats | None = None,
 ) -> Floats:
-    """Find the maximum likelihood coefficients: logistic if there are trials, or else Poisson."""
+    """Give the coefficients β of a weighted Poisson or logistic regression, by Newton's method.
+
+    `basis` is bins × terms, and the other arrays have an entry for each bin. With the index
+    η = basis @ β + offsets, a count's mean is exp(η), or trials · expit(η) if there are trials.
+    """
+    # Start from least squares on the empirical logs or logits.
     if trials is None:
-        working, information = np.log(counts + 0.5) - offsets, counts + 0.5
+        working = np.log(counts + 0.5) - offsets
+        information = counts + 0.5
     else:
         share = (counts + 0.5) / (trials + 1)
         working = np.log(share / (1 - share)) - offsets
@@ -53,10 +65,10 @@ def fit_counts(
         information = np.maximum(means if trials is None else means * expit(-index), 1e-12)
         change = _weighted_fit(basis, (counts - means) / information, weights * information)
         moves = basis @ change
-        # A cell that has reached its end goes no further, and so must not shorten the step.
+        # A bin whose index is clipped at ±END goes no further, so it must not shorten the step.
         moves[index * np.sign(moves) >= END] = 0
         largest = float(np.abs(moves).max())
-        coefficients += change / max(1.0, largest / 2)
+        coefficients += change / max(1.0, largest / 2)  # no index moves by more than 2
         if largest < SETTLED_INDEX or (weights * information * moves**2).max() < SETTLED_GAIN:
             return coefficients
     raise FitError("The fit to the counts of rows near the cutoff did not converge.")
