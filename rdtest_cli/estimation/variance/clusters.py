@@ -16,17 +16,20 @@ from rdtest_cli.estimation.variance.linear import JumpVariance, LinearFit
 from rdtest_cli.estimation.variance.score_noise import shrinkage
 from rdtest_cli.threads import share
 
-ENOUGH_UNITS, MOST_OF_A_SIDE = 16, 2 / 3
-"""A window is widened to hold so many units, but never for a side's last, which may lie far out."""
+ENOUGH_UNITS = 16
+"""A selected window is widened until it holds so many units on each side."""
+MOST_OF_A_SIDE = 2 / 3
+"""No more than this share of a side's units is required, since the last ones may lie far out."""
 TAIL = 6.0
-"""Tests decide near this t²."""
+"""Degrees of freedom are chosen to match the tail of t at this t², near which tests decide."""
+# The table from which `_tail_df` interpolates.
 _DF = np.geomspace(1e9, 1, 200)
 _SHORTFALLS = TAIL - _DF * np.log1p(TAIL / _DF)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Clusters(Dependence):
-    """As in rdrobust, each side has its own variance, and the two are added."""
+    """Clusters as in rdrobust: each side has its own variance, and the two are added."""
 
     by_neighbours: ClassVar[bool] = False
 
@@ -62,18 +65,23 @@ class Clusters(Dependence):
         return sum(map(len, self._firsts))
 
     def summed(self, side: Side, by_row: Floats, least: int = 0) -> Floats:
-        """Add up d × rows within the clusters."""
+        """Add up d × rows within the clusters: d × clusters, padded with zeros to `least`."""
         codes = self.codes[side.index][: by_row.shape[1]]
         return np.array([np.bincount(codes, row, least) for row in by_row], dtype=np.float64)
 
     def coefficient_influence(self, fit: LocalFit, loadings: Floats) -> Floats:
-        rows, clusters = fit.observations, self.units_among(fit.side, fit.counts)
+        """Give each cluster's Σ W e, with the fit's own residuals e, as d × clusters.
+
+        For m observations in G clusters, it is scaled by √((m − 1)/(m − order − 1) · G/(G − 1)).
+        """
+        rows = fit.observations
+        clusters = self.units_among(fit.side, fit.counts)
         self.require_units(fit)
-        scores = np.empty((len(fit.coefficients), fit.width))
-        for block in blocks(fit.width, len(scores)):
-            np.multiply(loadings[:, block], fit.residuals(block), out=scores[:, block])
+        by_row = np.empty((len(fit.coefficients), fit.width))
+        for block in blocks(fit.width, len(by_row)):
+            np.multiply(loadings[:, block], fit.residuals(block), out=by_row[:, block])
         correction = (rows - 1) / (rows - fit.order - 1) * clusters / (clusters - 1)
-        sums = self.summed(fit.side, scores)
+        sums = self.summed(fit.side, by_row)
         sums *= np.sqrt(correction)[:, None]
         return sums
 
@@ -81,6 +89,7 @@ class Clusters(Dependence):
         return sum_of_squares(self.coefficient_influence(fit, fit.loadings(power)))
 
     def _loading_moments(self, side: Side, loadings: Floats) -> tuple[Floats, Floats]:
+        """Give Σ s and Σ s² over the clusters, where s is a cluster's Σ W². This overwrites W."""
         shares = self.summed(side, side.per_observation(np.square(loadings, out=loadings)))
         return shares.sum(axis=1), sum_of_squares(shares)
 
@@ -101,7 +110,9 @@ class Clusters(Dependence):
     def links_of_columns(self, links: Ints) -> list[Ints]:
         of_cluster = np.zeros(self.of_row.max() + 1, dtype=np.intp)
         of_cluster[self.of_row] = links
-        return [of_cluster] if self.spans_cutoff else [2 * of_cluster, 2 * of_cluster + 1]
+        if self.spans_cutoff:
+            return [of_cluster]
+        return [2 * of_cluster, 2 * of_cluster + 1]  # a cluster's two sides count as two units
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,6 +145,7 @@ class Units(Clusters):
             return total
 
         # Degrees of freedom are for the worst case: on each side, a unit's rows are copies.
+        # Its share of the variance then goes with (Σ W on the left)² + (Σ W on the right)².
         shares = np.add(*share(squared_loadings, (0, 1), self._threads))
         totals = shares.sum(axis=1)
         df = _tail_df(shares / totals[:, None])
@@ -142,14 +154,22 @@ class Units(Clusters):
         return JumpVariance([influence], np.array([residual_sd, residual_sd]), df, df)
 
     def design_effect(self, effects: Sequence[Floats]) -> DesignEffect:
-        """The effect is at least 1: a few clusters may agree by chance, and balanced ones do."""
+        """Give the units' variance over that of independent rows, and the df of that ratio.
+
+        The ratio is at least 1. A smaller one may be chance among a few clusters, or come from
+        clusters that are balanced across the cutoff.
+        """
         independent = self.variance_if_independent(effects)
         if self.holds_scores or not independent:
             return DesignEffect()
         factor = max(1.0, self.variance_of(effects) / independent)
         # Degrees of freedom are for the worst case, in which all of a unit's rows pull one way.
-        count, both = int(self.of_row.max()) + 1, zip(self.sides, effects, strict=True)
-        sums = np.add(*(self.summed(s, np.abs(s.counted(e))[None], count) for s, e in both))
+        count = int(self.of_row.max()) + 1
+
+        def absolute_sums(side: Side, effect: Floats) -> Floats:
+            return self.summed(side, np.abs(side.counted(effect))[None], count)
+
+        sums = np.add(*map(absolute_sums, self.sides, effects))
         df = float(_tail_df(np.square(sums) / sum_of_squares(sums))[0])
         return DesignEffect(factor, shrinkage(factor, df)[1])
 
@@ -159,7 +179,8 @@ class CrossedUnits(Units):
     """Units with clusters that cut across them, as years do in a panel.
 
     Two-way clustering (Cameron, Gelbach and Miller 2011) gives V(units) + V(clusters) − V(cells),
-    where a cell is a unit's rows in one cluster. The last two terms count only if they add to it.
+    where a cell is a unit's rows in one cluster. The last two terms count only if their difference
+    is positive.
     """
 
     clusters: Ints
@@ -170,6 +191,10 @@ class CrossedUnits(Units):
         return [Units(sides=self.sides, of_row=codes) for codes in (self.clusters, self.cells)]
 
     def _sampling_variance(self, fit: LinearFit) -> JumpVariance:
+        """Scale the units' variance by 1 + a, where a = max(V(clusters) − V(cells), 0) / V(units).
+
+        The df solve (1 + a)²/df = 1/df(units) + a(1 + a)/df(clusters), and are at most the units'.
+        """
         units = super()._sampling_variance(fit)
         clusters, cells = (way._sampling_variance(fit) for way in self._other_ways)
         variance = np.where(units.sampling_variances, units.sampling_variances, np.inf)
@@ -188,10 +213,12 @@ class CrossedUnits(Units):
 
 
 def _tail_df(shares: Floats) -> Floats:
-    """The df of the χ²/df whose Laplace transform at TAIL/2 is that of Σ share · χ²₁.
+    """Give the df that solve df · log(1 + TAIL/df) = Σ log(1 + TAIL · share), for each jump.
 
-    That matches the tail of t. Satterthwaite's (Σ share²)⁻¹ matches the variance, and is too
-    cautious where a few units have most of the weight.
+    `shares` is jumps × units, and each of its rows adds up to 1. With these df, χ²/df and
+    Σ share · χ²₁ have the same Laplace transform at TAIL/2, which matches the tail of t.
+    Satterthwaite's 1/Σ share² matches the variance instead, and is too cautious where a few units
+    have most of the weight.
     """
     shortfalls = TAIL - np.log1p(TAIL * shares).sum(axis=1)
     df: Floats = np.exp(np.interp(np.log(shortfalls), np.log(_SHORTFALLS), np.log(_DF)))

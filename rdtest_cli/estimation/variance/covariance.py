@@ -10,8 +10,9 @@ from rdtest_cli.estimation.estimates import BinResiduals, Estimates, Jump, corre
 from rdtest_cli.estimation.fits.regression import block_diagonal
 
 STRETCHES = 24
-"""Residuals are added up in so many stretches of a side: a jump answers to slow noise alone."""
+"""Residuals are added up in about so many stretches a side, as only slow noise moves a jump."""
 FITTED_TERMS = 8
+"""The degrees of freedom that residuals have lost to a cubic on each side."""
 
 
 def gram(rows: Sequence[Floats]) -> Floats:
@@ -37,9 +38,10 @@ def joined(first: Estimates, second: Estimates) -> Estimates:
 
 
 def by_link(estimates: Estimates, links: Sequence[Ints]) -> tuple[Ints, Floats]:
-    """Give the units that link groups, and their influence. `links` has them for each part.
+    """Give the codes of the units that link groups, and their influence, as jumps × units.
 
-    It keeps each jump's variance, even if a unit joins rows that the group took as independent.
+    `links` has the unit at each position of each part of a jump's influence. The sums are rescaled
+    to keep each jump's variance, since a unit may join rows that the group took as independent.
     """
     units, codes = np.unique(np.concatenate(links), return_inverse=True)
     by_part = np.split(codes, np.cumsum([*map(len, links)])[:-1])
@@ -47,19 +49,21 @@ def by_link(estimates: Estimates, links: Sequence[Ints]) -> tuple[Ints, Floats]:
     for total, jump in zip(sums, estimates.jumps, strict=True):
         for unit, part in zip(by_part, jump.influence, strict=False):
             total += np.bincount(unit[: len(part)], part, len(units))
-    squares, variances = np.vecdot(sums, sums), estimates.sampling_covariance.diagonal()
+    squares = np.vecdot(sums, sums)
+    variances = estimates.sampling_covariance.diagonal()
     return units, sums * np.sqrt(variances / np.where(squares, squares, np.inf))[:, None]
 
 
 def same_kind(jumps: Sequence[Jump]) -> Floats:
-    """Give 1 for each pair that may be correlated: two densities, or two covariates."""
+    """Give a k × k matrix with 1 for pairs that may be correlated: densities, or covariates."""
     kinds = np.array([jump.kind for jump in jumps])
     return np.asarray(kinds[:, None] == kinds, dtype=np.float64)
 
 
 def with_score_noise(estimates: Estimates) -> Estimates:
-    """Find the whole covariance, from the one that rows and units show."""
-    jumps, sampling = estimates.jumps, estimates.sampling_covariance
+    """Set the covariance to the sampling covariance with the scores' noise added."""
+    jumps = estimates.jumps
+    sampling = estimates.sampling_covariance
     if not any(jump.score_noise for jump in jumps):
         return estimates
     errors = np.sqrt(sampling.diagonal() + [jump.noise_variance for jump in jumps])
@@ -68,15 +72,19 @@ def with_score_noise(estimates: Estimates) -> Estimates:
 
 
 def blended(by_rows: Floats, jumps: Sequence[Jump]) -> Floats:
-    """Move the rows' correlation towards the bin residuals', as far as the two clearly differ.
+    """Move the rows' k × k correlation towards the bin residuals', as far as they clearly differ.
 
-    Bin residuals show all noise, but they are few: taken as they are, chance would correlate them.
+    Bin residuals show all noise, but they are few, so chance alone would correlate them. Let D be
+    the sum of the squared differences between the two, over the pairs of jumps. Chance adds about
+    c = (1 − r²)²/df for a pair whose residuals have the correlation r. The correlation moves the
+    share √(C/D) of the way, where C = D − Σ c − √(2 Σ c²), if that is positive.
     """
     noises = enumerate(jump.score_noise for jump in jumps)
     residuals = {k: noise.residuals for k, noise in noises if noise and noise.residuals}
     if len(residuals) < 2:
         return by_rows
-    sums, block = _by_stretch([*residuals.values()]), np.ix_([*residuals], [*residuals])
+    sums = _by_stretch([*residuals.values()])
+    block = np.ix_([*residuals], [*residuals])
     lacking = ~np.isin(np.arange(len(jumps)), [*residuals])
     by_bins = by_rows * np.outer(lacking, lacking)
     by_bins[block] = correlation_of(sums @ sums.T) * same_kind(jumps)[block]
@@ -92,6 +100,7 @@ def blended(by_rows: Floats, jumps: Sequence[Jump]) -> Floats:
 
 
 def _by_stretch(residuals: Sequence[BinResiduals]) -> Floats:
+    """Add up each jump's residuals in stretches of the score of one width: jumps × stretches."""
     width = np.median([np.ptp(r.scores) for r in residuals]) / (2 * STRETCHES) or 1.0
     # The shift keeps a grid's points off the edges, where rounding would part equal ones.
     places = [np.sign(r.scores) * np.ceil(abs(r.scores) / width + 1 / np.pi) for r in residuals]

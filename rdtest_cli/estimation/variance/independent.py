@@ -1,4 +1,9 @@
-"""The variance of independent rows. The other kinds of dependence change only what differs."""
+"""The variance of independent rows. Its subclasses in `clusters.py` override what differs.
+
+A *unit* is a set of rows that may be dependent, such as a cluster. The `effects` that some methods
+take have an array for each side: the influence on one jump of a single observation in each of that
+side's first rows.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -22,7 +27,7 @@ from rdtest_cli.threads import for_sides, share
 
 
 class DesignEffect(NamedTuple):
-    """How many times the variance of a count is that of independent rows, and the df of that."""
+    """A count's variance over what it would be for independent rows, and the df of that ratio."""
 
     factor: float = 1.0
     df: float = np.inf
@@ -30,10 +35,10 @@ class DesignEffect(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Dependence:
-    """Which rows belong together. Every variance, and every count of units, is asked of it."""
+    """Which rows belong together. This gives every variance, and every count of units."""
 
     by_neighbours: ClassVar[bool] = True
-    """Whether a row's nearest neighbours show its noise."""
+    """Whether residuals come from a row's nearest neighbours, and not from the fit."""
     spans_cutoff: ClassVar[bool] = False
     """Whether a unit's rows on both sides are taken together."""
 
@@ -42,13 +47,13 @@ class Dependence:
     on_grid: bool = False
     """Whether the rows of one score may share noise, which may drift along the scores."""
     is_checked: bool = False
-    """Whether the peers' assumptions are checked. With --like-rdrobust, they are not."""
+    """Whether to test that nearby rows share no noise. With --like-rdrobust, that is assumed."""
     in_bins: bool = False
     """Whether that check failed, so that noise is measured in bins as it is on a grid."""
     holds_scores: bool = False
-    """Whether units are made of a grid's whole scores. They then say nothing of its counts."""
+    """Whether each score of a grid lies in one unit. Units then do not affect counts' variance."""
     controls: Controls | None = None
-    """What the controls explain is no noise of the scores."""
+    """The controls, which are taken out of a column before the scores' noise is measured."""
     full_sides: Sides | None = None
     """The sample's sides, where `sides` lack some of their rows."""
 
@@ -76,11 +81,14 @@ class Dependence:
         return None
 
     def units_among(self, side: Side, counts: Ints) -> Ints | None:
-        """How many units the first `counts` rows hold."""
+        """Count the units in the first rows, for each of `counts`; None if there are no units."""
         return None
 
     def rows_to_hold(self, side: Side, units: int) -> int:
-        """The fewest first rows that hold so many units, or all that there are."""
+        """Give the fewest first rows that hold so many units, or all units if the side has fewer.
+
+        Where rows stand alone, this is 0.
+        """
         return 0
 
     def require_units(self, fit: LocalFit) -> None:
@@ -92,28 +100,35 @@ class Dependence:
         return 0.0
 
     def independent_parts(self) -> int:
+        """Count the observations, or else the two sides' clusters added together."""
         return self.sides.size
 
     def coefficient_influence(self, fit: LocalFit, loadings: Floats) -> Floats:
-        """The influence on one side's coefficient, as rdrobust has it."""
+        """Give the influence on one side's coefficient, as in rdrobust: d × rows or clusters."""
         return fit.influence(loadings)
 
     def pilot_variance(self, fit: LocalFit, power: int) -> Floats:
+        """Give each column's variance of one coefficient, as bandwidth selection uses it."""
         return fit.variance(power)
 
     def jump_variance(self, fit: LinearFit, widened: Flags | bool = False) -> JumpVariance:
-        """Find the variance from rows or units, and add the scores' noise where it is measured."""
+        """Find the variance from rows or units, and the scores' noise where that is measured.
+
+        `widened` flags the columns whose selected window had to be widened. Such a window holds few
+        rows, so off a grid its df are its effective rows.
+        """
         variance = self._sampling_variance(fit)
         df = variance.df
         if self.on_grid:
             for part in variance.influence:  # rounding error must not pass for a correlation
                 part[variance.residual_sd.max(axis=0) <= fit.tolerance] = 0
         else:
-            df = np.where(widened, variance.effective_rows, df)  # such a window holds few rows
+            df = np.where(widened, variance.effective_rows, df)
         noises: list[ScoreNoise | None] = [None] * len(df)
         if self.measures_noise:
             loadings = zip(fit.loadings(0), fit.loadings(1), strict=True)
-            values, sampling = zip(*fit.values, strict=True), variance.sampling_variances.tolist()
+            values = zip(*fit.values, strict=True)
+            sampling = variance.sampling_variances.tolist()
             noises = [*map(self.score_noise, loadings, values, fit.tolerance.tolist(), sampling)]
             df = np.minimum(df, [noise.df if noise else np.inf for noise in noises])
         return replace(variance, df=df, score_noise=noises)
@@ -121,9 +136,14 @@ class Dependence:
     def score_noise(
         self, loadings: Sequence[Floats], z: Sequence[Floats], tolerance: float, sampling: float
     ) -> ScoreNoise | None:
-        """Measure what noise along the score adds to the variance of Σ W z, over both sides."""
+        """Measure what noise along the score adds to the variance of one jump, Σ W z.
+
+        `loadings` and `z` have an array for each side. `sampling` is the variance from rows or
+        units, and `tolerance` is the column's rounding error.
+        """
         bins = even_bins(self.sides, self.units, loadings) if self.in_bins else self._score_bins
-        # Units may see dependence that the scores' model does not, so their variance stands.
+        # In bins, or with units, the variance may only grow: units may show dependence that the
+        # scores' model does not.
         least = sampling if self.in_bins or not self.by_neighbours else 0.0
         return score_noise(wide_means(bins, loadings, z, self.controls), sampling, least, tolerance)
 
@@ -132,7 +152,11 @@ class Dependence:
         return [Bins(side, self.units, side.starts) for side in self.sides]
 
     def lack_of_fit(self, columns: Sequence[Floats]) -> Floats:
-        """Test each side's columns for noise that nearby rows share. P is 1 where none is asked."""
+        """Give each column's p-value for the hypothesis that nearby rows share no noise.
+
+        `columns` has a d × rows array for each side. The p-values are 1 where the check does not
+        apply, or neither side has enough rows for it.
+        """
         if not (sides := self._bins_to_check):
             return np.ones(len(columns[0]))
         values = [columns[bins.side.index][:, : bins.starts[-1]] for bins in sides]
@@ -146,13 +170,20 @@ class Dependence:
         return bins_to_check(self.sides, self.units) if is_asked else []
 
     def _sampling_variance(self, fit: LinearFit) -> JumpVariance:
-        def one_side(index: int) -> tuple[Floats, Floats, Floats]:
-            loadings, side = fit.loadings(index), self.sides[index]
-            return fit.influence(index, loadings), *self._loading_moments(side, loadings)
+        """Give the variance from rows or units alone, without the scores' noise.
 
-        influence, sums, squares = zip(*share(one_side, (0, 1), self._threads), strict=True)
-        residual_sd = np.sqrt(np.array([*map(sum_of_squares, influence)]) / sums)
-        effective = (sums[0] + sums[1]) ** 2 / (squares[0] + squares[1])
+        The residual SD of a side is √(Σ (W e)² / Σ W²). The effective rows are (Σ W²)² / Σ W⁴, over
+        both sides.
+        """
+
+        def one_side(index: int) -> tuple[Floats, Floats, Floats]:
+            loadings = fit.loadings(index)
+            influence = fit.influence(index, loadings)
+            return influence, *self._loading_moments(self.sides[index], loadings)
+
+        influence, squares, fourths = zip(*share(one_side, (0, 1), self._threads), strict=True)
+        residual_sd = np.sqrt(np.array([*map(sum_of_squares, influence)]) / squares)
+        effective = (squares[0] + squares[1]) ** 2 / (fourths[0] + fourths[1])
         return JumpVariance([*influence], residual_sd, effective, np.full_like(effective, np.inf))
 
     @property
@@ -160,7 +191,7 @@ class Dependence:
         return for_sides(len(self.sides[0]) + len(self.sides[1]))
 
     def _loading_moments(self, side: Side, loadings: Floats) -> tuple[Floats, Floats]:
-        """Give Σ W² and Σ W⁴ over the observations. It overwrites W."""
+        """Give each column's Σ W² and Σ W⁴ over the observations. This overwrites `loadings`."""
         shares = side.per_observation(np.square(loadings, out=loadings))
         if side.frequency is None:
             return shares.sum(axis=1), sum_of_squares(shares)
@@ -178,7 +209,7 @@ class Dependence:
         return 0.0
 
     def influence_of(self, effects: Sequence[Floats]) -> list[Floats]:
-        """Give that jump's aligned influence."""
+        """Give a jump's influence from its effects, laid out as `aligned` lays it out."""
         rows = self.aligned([s.counted(e)[None] for s, e in zip(self.sides, effects, strict=True)])
         return [row for (row,) in rows]
 
@@ -186,15 +217,22 @@ class Dependence:
         return DesignEffect()
 
     def aligned(self, influence: Sequence[Floats]) -> list[Floats]:
-        """Put zeros where rows are missing, so that a column means the same for all jumps."""
+        """Lay each side's influence out so that a position means the same for all jumps.
+
+        Each side has d × rows. Zeros are put in for the sample's rows that these columns lack.
+        """
         return [*map(_align, influence, self.sides, self.full_sides or self.sides)]
 
     def links_of_columns(self, links: Ints) -> list[Ints]:
-        """Turn each row's link to other groups into that of each column of an aligned influence."""
+        """Give, for each position of an aligned influence, the unit that links it to other groups.
+
+        `links` has that unit's code for each row of the sample.
+        """
         return [links[side.rows] for side in self.sides]
 
 
 def _align(influence: Floats, used: Side, full: Side) -> Floats:
+    """Spread d × the used rows over the full side's rows, with zeros for the rows not used."""
     if used.rows is full.rows:
         return influence
     is_used = np.zeros(full.rows.max() + 1, dtype=bool)

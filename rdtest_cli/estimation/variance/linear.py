@@ -1,4 +1,4 @@
-"""Where fits and variances meet: what a fit gives, and what it gets back."""
+"""The interface between fits and variances: what a fit must give, and the variance it gets."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,14 +12,16 @@ from rdtest_cli.estimation.estimates import ScoreNoise
 
 @dataclass(frozen=True)
 class Regression:
-    """One least-squares fit, with each row times the root of its weight."""
+    """One weighted least-squares fit, as ordinary least squares on rows multiplied by √weight."""
 
     counts: tuple[int, int]
-    """Its rows are so many of the left side's first, and then so many of the right's."""
+    """How many of each side's first rows it has. The left side's come first in every array."""
     basis: Floats
-    """Q′, whose orthonormal rows span the regressors."""
+    """Q′, as terms × rows. Its rows are orthonormal, and span the regressors."""
     loadings: Floats
+    """Each row's loading on the jump, divided by √weight."""
     residuals: Floats
+    """Each row's residual, multiplied by √weight."""
     absorbed: tuple[Ints, Floats] | None = None
     """A category that is not in the basis: each row's level, and its entry in that column of Q."""
 
@@ -36,10 +38,10 @@ class LinearFit(Protocol):
 
     @property
     def values(self) -> Sequence[Floats]:
-        """Each side's columns on all its rows, from any origin."""
+        """Each side's d × rows values, on all its rows. They may be shifted by a constant."""
 
     def influence(self, side: int, loadings: Floats) -> Floats:
-        """Give d rows whose products would be the covariance, if this side stood alone."""
+        """Give one side's influence Ψ, as d × rows or clusters. Its covariance alone is ΨΨ′."""
 
     def regressions(self, column: int) -> Iterator[Regression]:
         """Give the regressions whose estimates add up to one column's jump."""
@@ -50,10 +52,11 @@ class JumpVariance:
     """How d jumps vary from sample to sample."""
 
     influence: list[Floats]
-    """Independent parts, each with a row for each jump. Their products add to the covariance."""
+    """Independent parts Ψ, each d × rows or units. The sum of their ΨΨ′ is the covariance."""
     residual_sd: Floats
-    """The size of a residual on each side, as the variance sees it; 2 × d."""
+    """The standard deviation of a residual that the variance implies on each side, as 2 × d."""
     effective_rows: Floats
+    """How many rows or units each of the d standard errors rests on, in effect."""
     df: Floats
     score_noise: Sequence[ScoreNoise | None] = ()
 

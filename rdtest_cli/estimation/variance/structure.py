@@ -1,4 +1,10 @@
-"""Tell continuous, grid and repeated scores apart, and decide which rows belong together."""
+"""Tell continuous, grid and repeated scores apart, and decide which rows belong together.
+
+A *unit* is a cluster, or else the rows that are equally far from the cutoff. *Heaps* are a few
+scores with far more rows than the rest. Rows are *mirrored* if nearly each has a twin across the
+cutoff, as a race's two candidates do. They are *cells* if evenly spaced scores all have the same
+number of rows, as in a table of means.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -25,12 +31,12 @@ class ScoreStructure:
 
     dependence: Dependence
     heaped_rows: Ints
-    """Off a grid, where the rows in heaps stand in the sample."""
+    """The positions in the sample of the rows in heaps. Only a continuous score has any."""
     kind: str | None = None
-    """The kind is None where ties are ignored."""
+    """Continuous, grid or repeated; None where ties are ignored, or a side has no rows."""
     grid: Grid | None = None
     no_density: str | None = None
-    """Why the density says nothing, if it does not."""
+    """The reason why the density cannot be tested, or None if it can."""
 
     @property
     def sides(self) -> Sides:
@@ -38,7 +44,7 @@ class ScoreStructure:
 
     @cached_property
     def without_heaps(self) -> Dependence:
-        """The rows that the density is tested on."""
+        """The dependence of the rows outside heaps, on which the density is tested."""
         if not len(self.heaped_rows):
             return self.dependence
         outside = np.bincount(self.heaped_rows, minlength=sum(map(len, self.sides))) == 0
@@ -49,14 +55,14 @@ def find_structure(sample: Sample, method: Method) -> ScoreStructure:
     """Decide, in this one place, which rows belong together."""
     sides = split(sample, method.at_cutoff)
     if method.ties == "ignore" or not all(map(len, sides)):
-        return ScoreStructure(_as_peers(sample, sides), NO_ROWS)
+        return ScoreStructure(_as_rdrobust(sample, sides), NO_ROWS)
     sides, grid, are_cells = as_grid(sides, method.ties)
     if grid and len(sample.left_out):
         grid = replace(grid, left_out=np.unique(sample.left_out))
     ties = TiedScores(sides)
     mirrored = not are_cells and ties.are_mirrored
     repeated = not grid and (method.ties == "repeated" or ties.are_units)
-    # Mirrored rows' means stray together, so units stand in for a mirrored grid's noise.
+    # On a mirrored grid, the means at x and −x share their noise, so units allow for it instead.
     on_grid = bool(grid) and not mirrored
     dependence = Dependence(sides=sides, on_grid=on_grid, is_checked=True, controls=sample.controls)
     if repeated or mirrored:
@@ -68,8 +74,16 @@ def find_structure(sample: Sample, method: Method) -> ScoreStructure:
     if sample.clusters is not None:
         cut_across = None if method.ties == "repeated" else partial(ties.cut_across, mirrored)
         dependence = _with_clusters(dependence, sample, method, cut_across)
-    kind = "grid" if grid else "repeated" if repeated else "continuous"
-    no_density = CELLS if are_cells else MIRRORED if mirrored else None
+    kind = "continuous"
+    if grid:
+        kind = "grid"
+    elif repeated:
+        kind = "repeated"
+    no_density = None
+    if are_cells:
+        no_density = CELLS
+    elif mirrored:
+        no_density = MIRRORED
     heaped = NO_ROWS if grid or repeated or mirrored else ties.heaps
     return ScoreStructure(dependence, heaped, kind, grid, no_density)
 
@@ -77,17 +91,24 @@ def find_structure(sample: Sample, method: Method) -> ScoreStructure:
 def _with_clusters(
     by_score: Dependence, sample: Sample, method: Method, cut_across: Callable[[Ints], bool] | None
 ) -> Dependence:
-    """Add the clusters to what the score shows. `cut_across` is None where units are certain."""
-    clusters, units = sample.clusters, by_score.units
+    """Combine the given clusters with any units that the score shows.
+
+    Units that lie within clusters are replaced by the clusters. Units that do not are clustered two
+    ways with them, if `cut_across` confirms it from the codes of each unit's rows in each cluster.
+    `cut_across` is None where the units need no confirming.
+    """
+    clusters = sample.clusters
+    units = by_score.units
     assert clusters is not None
-    description = _given(sample, clusters, "across")
+    description = _describe_clusters(sample, clusters, "across")
     holds_scores = by_score.on_grid and all(
         side.is_constant_within_scores(clusters[side.rows]) for side in by_score.sides
     )
     if holds_scores and _score_noise_serves(description.count, by_score.sides, method):
         return replace(by_score, description=VarianceDescription(unused=description.units))
     if sample.links is not None and not _are_nested(clusters, sample.links):
-        units, cut_across = recoded(sample.links), None
+        units = recoded(sample.links)
+        cut_across = None
     if units is not None and not _are_nested(units, clusters):
         cells = recoded(units * (clusters.max() + 1) + clusters)
         if not cut_across or cut_across(cells):
@@ -107,23 +128,33 @@ def _are_nested(inner: Ints, outer: Ints) -> bool:
     return bool((of_inner[inner] == outer).all())
 
 
-def _given(sample: Sample, clusters: Ints, use: Literal["across", "apart"]) -> VarianceDescription:
+def _describe_clusters(
+    sample: Sample, clusters: Ints, use: Literal["across", "apart"]
+) -> VarianceDescription:
     return VarianceDescription(
         sample.cluster_name, int(np.count_nonzero(np.bincount(clusters))), use=use
     )
 
 
-def _as_peers(sample: Sample, sides: Sides) -> Dependence:
+def _as_rdrobust(sample: Sample, sides: Sides) -> Dependence:
+    """Give the dependence that rdrobust assumes: independent rows, or clusters on each side."""
     if (clusters := sample.clusters) is None:
         return Dependence(sides=sides)
-    if sample.controls:  # no peer has these, and they tie the two sides' fits together
-        description = _given(sample, clusters, "across")
+    if sample.controls:  # they tie the two sides' fits together, so the variances cannot be apart
+        description = _describe_clusters(sample, clusters, "across")
         return Units(sides=sides, of_row=clusters, description=description, enough=0)
-    return Clusters(sides=sides, of_row=clusters, description=_given(sample, clusters, "apart"))
+    return Clusters(
+        sides=sides, of_row=clusters, description=_describe_clusters(sample, clusters, "apart")
+    )
 
 
 def _score_noise_serves(clusters: int | None, sides: Sides, method: Method) -> bool:
-    """Whether the clusters are just the scores, of which the noise's wide window holds more."""
+    """Whether clusters of whole scores should be left to the model of the scores' noise.
+
+    They should if each cluster is a single score, since that model's wide window holds more scores
+    than the jump's own.
+    """
     left, right = (side.distinct for side in sides)
-    # Scores that are too few to measure that noise can still be permuted.
-    return clusters == left + right and not (method.window and min(left, right) <= CUBIC_TERMS + 1)
+    if method.window and min(left, right) <= CUBIC_TERMS + 1:
+        return False  # too few scores to measure that noise can still be permuted as clusters
+    return clusters == left + right
