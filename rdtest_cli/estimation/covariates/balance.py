@@ -1,7 +1,7 @@
-"""One batch's jumps: bias-corrected fits, at the bandwidth that is optimal for order p."""
+"""The jumps of a batch of covariates: bias-corrected fits, at the best bandwidth for order p."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
@@ -29,11 +29,14 @@ Balance = dict[str, CovariateJump | Skipped]
 
 
 def balance(cases: CompleteCases, columns: Mapping[str, Floats], *, fixed: bool) -> Balance:
-    """Estimate columns that either all have a given bandwidth, or all need one selected.
+    """Estimate the jumps of columns that all have a given bandwidth, or all need one selected.
 
-    Columns that are `fixed` by a grid's score have theirs selected on one row for each score.
+    Columns are `fixed` if they do not vary within a grid's scores. Their bandwidths are then
+    selected on one row for each score.
     """
-    names, method, p = list(columns), cases.method, cases.method.order
+    names = list(columns)
+    method = cases.method
+    p = method.order
     responses = cases.gather(names, list(columns.values()))
     if names[0] in method.bandwidths:
         chosen = Selection(np.array([method.bandwidths[name] for name in names]).T, {})
@@ -55,7 +58,10 @@ def balance(cases: CompleteCases, columns: Mapping[str, Floats], *, fixed: bool)
 
 
 def collapsed(sides: Sequence[Responses], method: Method) -> tuple[CompleteCases, list[Responses]]:
-    """Keep a row for each score, weighted by its rows, which say nothing of a column's noise."""
+    """Give the cases and columns with one row for each score, which has all its rows' weight.
+
+    If a column is constant within scores, further rows of a score say nothing of its noise.
+    """
 
     def one_each(side: Side, first: int) -> Side:
         weights = np.add.reduceat(side.masses(len(side)), side.starts[:-1])
@@ -70,11 +76,13 @@ def collapsed(sides: Sequence[Responses], method: Method) -> tuple[CompleteCases
 
 
 def _without_noise_at_pilot(responses: Sequence[Responses], cases: CompleteCases) -> Balance:
-    """Skip the columns that lack the noise in the pilot window that selection needs."""
+    """Skip the columns without noise in the pilot window, since selection needs a variance."""
     names = responses[0].names
     trial = FinalFit(responses, Selection(np.full((2, len(names)), cases.pilot), {}), cases)
     skipped = trial.skipped()
-    for side, column in np.argwhere(trial.noiseless * cases.method.selects_each_side):
+    if not cases.method.selects_each_side:
+        return skipped
+    for side, column in np.argwhere(trial.noiseless):
         if names[column] not in skipped:
             raise NotEstimableError(
                 f"{names[column]!r} does not vary just {responses[side].side.name} of the cutoff, "
@@ -97,31 +105,36 @@ class FinalFit:
     """Both sides' bias-corrected fits, as a `LinearFit`."""
 
     def __init__(self, sides: Sequence[Responses], chosen: Selection, cases: CompleteCases) -> None:
-        dependence, method = cases.dependence, cases.method
-        self._chosen, self._dependence, self._deriv = chosen, dependence, method.deriv
-        self.names, self.values = sides[0].names, [side.values for side in sides]
+        dependence = cases.dependence
+        method = cases.method
+        self._chosen = chosen
+        self._dependence = dependence
+        self._deriv = method.deriv
+        self.names = sides[0].names
+        self.values = [side.values for side in sides]
         self._corrected = corrected_fits(sides, chosen, method.order)
         self.fits = [fit.higher for fit in self._corrected]
-        """The fits whose residuals show the noise."""
+        """Each side's fit of order p + 1, which gives the residuals."""
         self._in_jump = [fit.conventional.in_jump(method.deriv) for fit in self._corrected]
         for fit in self.fits:
             dependence.require_units(fit)
         self.estimates = self._jumps([fit.coefficients for fit in self._corrected])
         self.conventional = self._jumps([fit.conventional.coefficients for fit in self._corrected])
-        by_side = np.array([*map(rounding_error, self.fits)])
-        self.tolerance: Floats = by_side.sum(axis=0)
+        rounding_errors = np.array([*map(rounding_error, self.fits)])
+        self.tolerance: Floats = rounding_errors.sum(axis=0)
         self.variance = dependence.jump_variance(self, chosen.widened)
         self._exact = np.array([*map(fits_exactly, self.fits)])
-        self.noiseless: Flags = self._exact | (self.variance.residual_sd <= by_side)
-        """For each side and column, whether the rows show no noise."""
+        self.noiseless: Flags = self._exact | (self.variance.residual_sd <= rounding_errors)
+        """Whether the rows show no noise, for each side and column: 2 × d."""
 
     def _jumps(self, coefficients: Sequence[Floats]) -> Floats:
+        """Give the d jumps, from each side's coefficients as d × terms."""
         left, right = (
             c[:, self._deriv] * f for c, f in zip(coefficients, self._in_jump, strict=True)
         )
         if self._deriv:
             return left + right
-        # The origins' difference is exact where a column has a huge offset.
+        # The origins are subtracted first, so that a huge offset in a column costs no digits.
         return self.fits[1].responses.origin - self.fits[0].responses.origin + (left + right)
 
     def require_precision(self) -> None:
@@ -146,11 +159,11 @@ class FinalFit:
         return self._dependence.lack_of_fit(self.values)
 
     def is_exact(self, column: int) -> bool:
-        """Whether each side's polynomial leaves nothing of a column."""
+        """Whether both sides' polynomials fit a column to within rounding error."""
         return bool(self._exact[:, column].all())
 
     def skipped(self, *, unless: int | None = None) -> Balance:
-        """Say which columns cannot be tested, and why. One column may be spared the question."""
+        """Give the columns that cannot be tested, with the reasons. Column `unless` is exempt."""
         is_asked = np.arange(len(self.names)) != unless
         noiseless = np.flatnonzero(self.noiseless.all(axis=0) & is_asked).tolist()
         skipped: Balance = {s.name: s for s in map(self._skip_noiseless, noiseless) if s}
@@ -164,47 +177,62 @@ class FinalFit:
 
     def _skip_noiseless(self, column: int) -> Skipped | None:
         """Skip a column whose rows show no noise, unless its scores show some."""
-        jump, tolerance = self.estimates[column], self.tolerance[column]
-        jumps = abs(jump) * self.fits[0].bandwidth[column] ** self._deriv > tolerance
+        jump = self.estimates[column]
+        tolerance = self.tolerance[column]
+        is_real = abs(jump) * self.fits[0].bandwidth[column] ** self._deriv > tolerance
         flat = all(np.abs(fit.coefficients[column]).max() <= tolerance for fit in self.fits)
-        if self.variance.has_score_noise(column) and not (flat and jumps):
+        if self.variance.has_score_noise(column) and not (flat and is_real):
             return None
-        if jumps and self._is_seasonal(column):
+        if is_real and self._is_seasonal(column):
             return Skipped(self.names[column], "fixed by the score, as a season is")
         reason = f"{'constant' if flat else 'an exact function of the score'} near the cutoff"
         if self._dependence.spans_cutoff and not self.is_exact(column):
             reason = SAME_IN_UNITS
-        return skip_or_refuse(self.names[column], reason, jump, jumps)
+        return skip_or_refuse(self.names[column], reason, jump, is_real)
 
     def _is_seasonal(self, column: int) -> bool:
-        """Whether a column on a grid steps up and down again and again, as no treatment does."""
+        """Whether a column on a grid changes direction at least twice, as no treatment does."""
         left, right = (f.responses.values[column] + f.responses.origin[column] for f in self.fits)
         changes = np.diff(np.concatenate([left[::-1], right]))
         turns = np.count_nonzero(np.diff(np.sign(changes[changes != 0])))
         return self._dependence.on_grid and bool(turns >= 2)
 
     def jumps(self, lack_of_fit: Floats, *, varying: bool = True) -> list[CovariateJump]:
-        variance, widened = self.variance, np.full(len(self.names), self._chosen.widened)
-        numbers = (values.tolist() for values in (variance.effective_rows, variance.df, widened))
+        """Give each column's jump. `lack_of_fit` has the columns' p-values from that check."""
+        variance = self.variance
+        widened = np.full(len(self.names), self._chosen.widened)
         left, right = map(self._limits, self._corrected)
-        rows = self.names, self.estimates.tolist(), left, right, *numbers, variance.score_noise
-        influence = zip(*self._dependence.aligned(variance.influence), strict=True)
-        shared = partial(CovariateJump, of_slopes=bool(self._deriv), varies_within_scores=varying)
-        columns = zip(
-            lack_of_fit.tolist(), self.conventional.tolist(), influence, *rows, strict=True
-        )
+        influence = self._dependence.aligned(variance.influence)
         return [
-            shared(*row, lack_of_fit=p, conventional=conventional, influence=[*parts])
-            for p, conventional, parts, *row in columns
+            CovariateJump(
+                name,
+                float(self.estimates[k]),
+                left[k],
+                right[k],
+                effective_rows=float(variance.effective_rows[k]),
+                df=float(variance.df[k]),
+                widened=bool(widened[k]),
+                score_noise=variance.score_noise[k],
+                conventional=float(self.conventional[k]),
+                of_slopes=bool(self._deriv),
+                influence=[part[k] for part in influence],
+                varies_within_scores=varying,
+                lack_of_fit=float(lack_of_fit[k]),
+            )
+            for k, name in enumerate(self.names)
         ]
 
     def _limits(self, corrected: CorrectedFit) -> list[Limit]:
-        fit, curves = corrected.conventional, corrected.coefficients.copy()
-        side, for_bias = fit.side, corrected.bias_bandwidth.tolist()
+        """Give each column's limit on one side."""
+        fit = corrected.conventional
+        side = fit.side
+        curves = corrected.coefficients.copy()
         curves[:, 0] += fit.responses.origin
-        units, stages = self._dependence.units_among(side, fit.counts), self._chosen.pilots
-        by_stage = {stage: both[side.index].tolist() for stage, both in stages.items()}
-        bandwidths, rows = fit.bandwidth.tolist(), fit.observations.tolist()
+        units = self._dependence.units_among(side, fit.counts)
+        by_stage = {stage: both[side.index].tolist() for stage, both in self._chosen.pilots.items()}
+        bandwidths = fit.bandwidth.tolist()
+        bias_bandwidths = corrected.bias_bandwidth.tolist()
+        rows = fit.observations.tolist()
         distinct = side.distinct_among(fit.counts).tolist()
         return [
             Limit(
@@ -212,10 +240,10 @@ class FinalFit:
                 rows[k],
                 distinct[k],
                 tuple(curve),
-                None if units is None else int(units[k]),
-                {stage: pilots[k] for stage, pilots in by_stage.items()},
-                side.sign * self._deriv,
-                for_bias[k],
+                clusters=None if units is None else int(units[k]),
+                pilots={stage: pilots[k] for stage, pilots in by_stage.items()},
+                slope_sign=side.sign if self._deriv else 0,
+                bias_bandwidth=bias_bandwidths[k],
             )
             for k, curve in enumerate(curves.tolist())
         ]

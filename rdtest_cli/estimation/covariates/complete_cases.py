@@ -22,14 +22,20 @@ from rdtest_cli.threads import for_sides, share
 PAD = 1 + 2.0**-26
 """This factor widens a bandwidth just enough to give its outermost score a positive weight."""
 FLOOR_RANK = 10
+"""At mass points, the variance and curvature pilots hold so many scores a side, as in rdrobust."""
 
 
 class CompleteCases:
-    """The rows on which some covariates are present. Their bandwidths are 2 × d arrays."""
+    """The rows on which some covariates are present, with the rules for their bandwidths.
+
+    Bandwidths are 2 × d arrays, left then right, or 1 × d where both sides share them. `dependence`
+    has the rows that are fitted, and `scored` has those of zero weight as well.
+    """
 
     def __init__(self, name: str, column: Floats, rows: Dependence, method: Method) -> None:
-        """Keep the rows on which the column has a value. Errors give its name."""
-        self.method, self.kernel = method, KERNELS[method.kernel]
+        """Keep the rows on which `column` has a value. `name` is for error messages."""
+        self.method = method
+        self.kernel = KERNELS[method.kernel]
         scored = used = rows.sides
         if has_gaps(column):
             present = ~np.isnan(column)
@@ -41,16 +47,18 @@ class CompleteCases:
         for side in used:
             if not len(side):
                 raise ThinColumnError(name, f"has no usable rows to the {side.name} of the cutoff")
-        self.scored, self.dependence = rows.restricted_to(scored), rows.restricted_to(used)
-        self._neighbours = [Neighbours(s, method.neighbors * rows.by_neighbours) for s in used]
+        self.scored = rows.restricted_to(scored)
+        self.dependence = rows.restricted_to(used)
+        wanted = method.neighbors if rows.by_neighbours else 0
+        self._neighbours = [Neighbours(side, wanted) for side in used]
 
     def prepare(self, threads: int) -> None:
-        """Work out now what several threads would otherwise each work out for themselves."""
+        """Find the rows' neighbours now, so that several threads do not each find them again."""
         if self.dependence.by_neighbours:
             deque(share(attrgetter("everywhere"), self._neighbours, threads), 0)
 
     def gather(self, names: Sequence[str], columns: Sequence[Floats]) -> list[Responses]:
-        """Take each side's rows from columns in the sample's order."""
+        """Give the left side's `Responses` and the right's, from columns in the sample's order."""
 
         def on_side(neighbours: Neighbours) -> Responses:
             rows = neighbours.side.rows
@@ -65,21 +73,36 @@ class CompleteCases:
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        """The least bandwidths to select, which matter at mass points, and the greatest."""
+        """Each side's floor and ceiling for bandwidths, as two 2 × 1 arrays.
+
+        The floor is 0 unless the score has mass points. The ceiling is the largest distance.
+        """
         sides = self.scored.sides
-        floors = [[PAD * side.nth_distinct(FLOOR_RANK) * sides.has_mass_points] for side in sides]
-        return np.array(floors), np.array([[side.top] for side in sides])
+        floors = np.zeros((2, 1))
+        if sides.has_mass_points:
+            floors = np.array([[PAD * side.nth_distinct(FLOOR_RANK)] for side in sides])
+        return floors, np.array([[side.top] for side in sides])
 
     @cached_property
     def pilot(self) -> float:
-        """The bandwidth in which selection measures variances, by a rule of thumb."""
-        (floors, tops), sides = self.bounds, self.scored.sides
-        sd, distinct = min(sides.mean_and_sd[1], sides.quartile_sd), sum(s.distinct for s in sides)
-        usual = max(min(tops.max(), self.kernel.pilot_constant * sd * distinct**-0.2), floors.max())
+        """The bandwidth at which selection measures variances, C · SD · (distinct scores)^(−1/5).
+
+        It is kept within the bounds, and then widened if a fit of order p + 2 needs that.
+        """
+        floors, tops = self.bounds
+        sides = self.scored.sides
+        sd = min(sides.mean_and_sd[1], sides.quartile_sd)
+        distinct = sum(side.distinct for side in sides)
+        rule_of_thumb = self.kernel.pilot_constant * sd * distinct**-0.2
+        usual = max(min(tops.max(), rule_of_thumb), floors.max())
         return float(self.widened_to_fit(np.full((2, 1), usual), self.method.order + 2).max())
 
     def widened_to_fit(self, bandwidths: Floats, order: int, at_least: float = 0.0) -> Floats:
-        """Widen the bandwidths where a window could not carry a fit of this order."""
+        """Widen the bandwidths whose window could not carry a fit of this order.
+
+        A fit needs order + 1 distinct scores, order + 2 observations and, with units, two of those.
+        A widened window gets a spare score off a grid, and a bandwidth of `at_least` or more.
+        """
         used = self.dependence
 
         def rows(side: Side, scores: int) -> int:
@@ -89,7 +112,8 @@ class CompleteCases:
         narrow = bandwidths <= last if self.kernel.degree else bandwidths < last
         if not narrow.any():
             return bandwidths
-        roomy = [[s.just_beyond(rows(s, order + 1 + (not used.on_grid)))] for s in used.sides]
+        scores = order + 1 if used.on_grid else order + 2
+        roomy = [[side.just_beyond(rows(side, scores))] for side in used.sides]
         wider = np.maximum(self.by_side(np.array(roomy)), at_least)
         return np.where(self.by_side(narrow), np.maximum(wider, bandwidths), bandwidths)
 

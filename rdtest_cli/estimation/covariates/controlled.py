@@ -23,13 +23,18 @@ class ControlledFit:
     def __init__(
         self, jump: CovariateJump, column: Floats, cases: CompleteCases, controls: Controls
     ) -> None:
-        sides, method, blocks = cases.dependence.sides, cases.method, []
-        self._column, self._sides, self._powers = column, sides, method.order + 2
+        sides = cases.dependence.sides
+        method = cases.method
+        self._column = column
+        self._sides = sides
+        self._powers = method.order + 2  # the terms of a polynomial of order p + 1
+        blocks = []
         for side, limit in zip(sides, (jump.left, jump.right), strict=True):
             weights = cases.kernel.on_rows(side, limit.bandwidth)
             inside = slice(len(weights))
             blocks.append((side.rows[inside], weights, side.distance[inside] / limit.bandwidth))
         self.model = ControlRegression(controls, self._powers, blocks)
+        # The jump is right minus left. Slopes are added, since the left one is in the distance −x.
         contrast = np.zeros(len(self.model.blocks[0].terms) + self._powers)
         if method.deriv:
             contrast[[1, self._powers + 1]] = 1 / jump.left.bandwidth, 1 / jump.right.bandwidth
@@ -46,13 +51,16 @@ class ControlledFit:
         self.tolerance = RANGE_TOLERANCE * np.array([_largest(self._values)])
 
     def curves(self) -> Floats:
-        """Give each side's polynomial, at the window's mean of the controls."""
-        blocks, curves = self.model.blocks, self._coefficients[: 2 * self._powers].reshape(2, -1)
-        rest = sum(
+        """Give the sides' polynomials at the window's mean of the controls, as 2 × (p + 2)."""
+        blocks = self.model.blocks
+        curves = self._coefficients[: 2 * self._powers].reshape(2, -1)
+        # What the polynomials leave of the weighted sum of the values is the controls' part.
+        of_controls = sum(
             block.weights @ z - curve @ (block.terms[: self._powers] @ block.weights)
             for block, curve, z in zip(blocks, curves, self._values, strict=True)
         )
-        levels = curves[:, :1] + rest / sum(block.weights.sum() for block in blocks) + self._origin
+        total_weight = sum(block.weights.sum() for block in blocks)
+        levels = curves[:, :1] + of_controls / total_weight + self._origin
         return np.hstack([levels, curves[:, 1:]])
 
     def loadings(self, side: int) -> Floats:
@@ -63,7 +71,10 @@ class ControlledFit:
         return [self._column.take(side.rows)[None] for side in self._sides]
 
     def influence(self, side: int, loadings: Floats) -> Floats:
-        """Give the influence by HC2, since a row's neighbours have other controls."""
+        """Give HC2's influence W e / √(f − leverage), for a row that stands for f observations.
+
+        Nearest-neighbour residuals will not do, since a row's neighbours have other controls.
+        """
         room = self._sides[side].counted(np.ones(loadings.shape[1])) - self.model.leverages[side]
         room[room < NO_RESIDUAL] = np.inf
         influence: Floats = loadings * self.residuals[side] / np.sqrt(room, out=room)
@@ -75,13 +86,14 @@ class ControlledFit:
         loadings = np.concatenate(self._loadings) / np.where(root > 0, root, np.inf)
         counts = len(self._loadings[0]), len(self._loadings[1])
         residuals = np.concatenate(self.residuals) * root
-        if self.model.used_levels == 1:  # it is the intercept
+        if self.model.used_levels == 1:  # a lone absorbed level is just the intercept
             yield Regression(counts, np.vstack([basis, entries]), loadings, residuals)
         else:
             yield Regression(counts, basis, loadings, residuals, (levels, entries))
 
 
 def _largest(sides: list[Floats]) -> float:
+    """Give the largest absolute value on either side."""
     return float(max(max(values.max(), -values.min()) for values in sides))
 
 
@@ -89,7 +101,8 @@ def with_controls(
     jump: CovariateJump, column: Floats, cases: CompleteCases, controls: Controls
 ) -> CovariateJump | Skipped:
     """Estimate the jump again, with the controls held fixed."""
-    dependence, fit = cases.dependence, ControlledFit(jump, column, cases, controls)
+    dependence = cases.dependence
+    fit = ControlledFit(jump, column, cases, controls)
     if not fit.is_identified:
         for name, alone in controls.each():
             if not ControlledFit(jump, column, cases, alone).is_identified:
@@ -103,6 +116,7 @@ def with_controls(
     if _largest(fit.residuals) <= tolerance:
         limits = jump.left, jump.right
         points = sum(side.rows if jump.varies_within_scores else side.distinct for side in limits)
+        # With no more points than coefficients, any column fits exactly, so a jump proves nothing.
         is_real &= points > fit.model.rank + fit.model.used_levels
         return skip_or_refuse(jump.name, EXPLAINED, fit.estimate, is_real)
     variance = dependence.jump_variance(fit, jump.widened)

@@ -26,17 +26,22 @@ from rdtest_cli.threads import ROWS_FOR_FITS, share
 BATCH_ELEMENTS = 2**23
 """Covariates are fitted in batches of at most this many values, which bounds working memory."""
 GLANCE = 64
+"""`is_fixed` looks at so many rows first, to spare most columns a pass over all rows."""
 LEAST_GROWTH = 1.5
-"""A variance that grows by a smaller factor is not worth leaving the peers' numbers."""
+"""Shared noise counts only if it multiplies a variance by this much.
+
+A smaller change is not worth departing from rdrobust's numbers.
+"""
 
 
 def with_noise_check(
     estimate: Callable[[Dependence], Estimates], dependence: Dependence
 ) -> Estimates:
-    """Estimate from rows and units, unless one covariate shows that those are not enough.
+    """Estimate from rows and units, and again with noise measured in bins if the check fails.
 
-    Noise along the score is then measured in all columns, as the check misses it in some. An
-    outcome or a treatment that shows such noise speaks for itself alone.
+    If a covariate fails the check of lack of fit, and its variance grows by LEAST_GROWTH, all
+    columns take the second estimates, since the check misses such noise in some. If only an outcome
+    or a treatment does so, that column alone takes them.
     """
     plain = estimate(dependence)
     covariates = failing([jump for jump in plain.covariates if jump.role == "covariate"])
@@ -58,8 +63,15 @@ def covariate_jumps(sample: Sample, dependence: Dependence, method: Method) -> E
 
 
 def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estimates:
-    threads, size = threads_for(sample), max(1, BATCH_ELEMENTS // len(sample.running))
-    columns, sides = sample.covariates, dependence.sides
+    """Fit the covariates in batches, and stack their jumps in the sample's order.
+
+    A batch's columns lack the same rows, and agree in whether their bandwidth is given and in
+    whether they are constant within scores.
+    """
+    threads = threads_for(sample)
+    size = max(1, BATCH_ELEMENTS // len(sample.running))
+    columns = sample.covariates
+    sides = dependence.sides
     fixed = {name for name, z in columns.items() if dependence.on_grid and is_fixed(z, sides)}
     fit = partial(_fit_or_skip, sample, dependence, method)
 
@@ -71,7 +83,7 @@ def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estim
             batches = [b for same in alike.values() for b in _batches(same, size, threads > 1)]
             cases = None
             if len(batches) > 1:
-                with suppress(ThinColumnError):  # each batch will meet it again
+                with suppress(ThinColumnError):  # each batch will meet this error, and handle it
                     cases = CompleteCases(names[0], columns[names[0]], dependence, method)
                     cases.prepare(threads)
             yield from (partial(fit, batch, cases, batch[0] in fixed) for batch in batches)
@@ -95,7 +107,7 @@ def stacked(
     sampling = sum(map(gram, by_part), np.zeros((len(jumps), len(jumps))))
     if sample.links is None:
         for jump in jumps:
-            jump.influence.clear()  # it is as large as the windows
+            jump.influence.clear()  # only linked groups need it, and it is as large as the windows
     return Estimates(tuple(jumps), sampling, sampling, tuple(skipped))
 
 
@@ -107,13 +119,16 @@ def _fit_or_skip(
     cases: CompleteCases | None,
     fixed: bool,
 ) -> Balance:
-    """Fit one batch. If it is too thin for its gaps, each covariate is tried alone."""
+    """Fit one batch. If missing values leave it too few rows, each covariate is tried alone.
+
+    A covariate that has too few rows even then is skipped.
+    """
     columns = {name: sample.covariates[name] for name in names}
     try:
         cases = cases or CompleteCases(names[0], columns[names[0]], dependence, method)
         batch = balance(cases, columns, fixed=fixed)
     except (ThinColumnError, ThinFitError):
-        if not _is_thin_for_gaps(names[0], sample, dependence.sides, method):
+        if not _gaps_are_to_blame(names[0], sample, dependence.sides, method):
             raise
         if len(names) == 1:
             return {names[0]: Skipped(names[0], THIN)}
@@ -125,20 +140,23 @@ def _fit_or_skip(
 
 
 def threads_for(sample: Sample) -> int:
-    """Use one thread for a small sample, and few for a huge one, to bound memory."""
+    """Give the most threads to use.
+
+    A small sample gets one. A huge one gets only two, which bounds the memory that batches take.
+    """
     rows = len(sample.running)
     return 1 if rows < ROWS_FOR_FITS else max(2, 4 * BATCH_ELEMENTS // max(rows, BATCH_ELEMENTS))
 
 
-def _is_thin_for_gaps(name: str, sample: Sample, sides: Sides, method: Method) -> bool:
-    """Whether a covariate's missing values are to blame, and not the design or a bandwidth."""
+def _gaps_are_to_blame(name: str, sample: Sample, sides: Sides, method: Method) -> bool:
+    """Whether missing values, and not the design or a bandwidth, left a covariate too few rows."""
     both = zip(sides, method.bandwidths.get(name, (np.inf, np.inf)), strict=True)
     scores = min(int(side.scores.searchsorted(bandwidth)) for side, bandwidth in both)
     return scores > method.order + 2 and has_gaps(sample.covariates[name])
 
 
 def is_fixed(column: Floats, sides: Sides) -> bool:
-    """Whether a score's rows all agree, as they do on a season or on a cell's mean."""
+    """Whether a column is constant within tied scores, as a season or a score's mean is."""
 
     def agree(side: Side, rows: int) -> bool:
         return side.is_constant_within_scores(column[side.rows[:rows]])
@@ -148,7 +166,13 @@ def is_fixed(column: Floats, sides: Sides) -> bool:
 
 
 def _batches(names: Sequence[str], size: int, in_pairs: bool) -> Iterator[Sequence[str]]:
+    """Split the names evenly into batches of at most `size`.
+
+    With `in_pairs`, the number of batches is even where it can be, so that two threads share them.
+    """
     count = ceil(len(names) / size)
-    count = min(len(names), count + count % 2 * in_pairs)
+    if in_pairs and count % 2:
+        count += 1
+    count = min(len(names), count)
     for batch in range(count):
         yield names[batch * len(names) // count : (batch + 1) * len(names) // count]
