@@ -10,4 +10,8 @@ estimates, provenance, sample   what comes out, how it was estimated, and what g
 
 Every estimate is a weighted sum Σ Wᵢzᵢ of the rows. Wᵢ is row i's *loading*, and the loading times
 the row's residual is its *influence*. Products of influences add up to the covariances.
+
+A *component* is what is tested for a jump: the density, or a covariate. In arrays' shapes, d counts
+the columns that are fitted together, and k the components. A side's rows are sorted by their
+distance from the cutoff, so a window is always its *first rows*.
 """

@@ -29,12 +29,18 @@ from rdtest_cli.estimation.variance.covariance import joined, with_score_noise
 from rdtest_cli.estimation.variance.structure import ScoreStructure
 
 SAME = 1e-6
-"""A difference with less than this share of its terms' variances has none."""
+"""A difference counts as noiseless if its variance is at most this share of its terms'.
+
+A group's share of the rows counts as level if its two limits differ by no more than this.
+"""
 
 
 @dataclass(frozen=True)
 class DensityDifference(DensityJump):
-    """A difference of the logs' jumps, since groups differ in their density at the cutoff."""
+    """A group's jump in the log density, less its base's.
+
+    Logs are compared because groups differ in their density at the cutoff.
+    """
 
     @property
     def ratio(self) -> float | None:
@@ -51,9 +57,11 @@ class DensityDifference(DensityJump):
 def as_shares(
     sample: Sample, with_density: Collection[str | None], heaped: Ints, method: Method
 ) -> tuple[Sample, Method]:
-    """Give each group a covariate that is 1 in its rows and 0 in its base's.
+    """Give the sample and the method with which to estimate the groups' shares of the rows.
 
-    Heaps are left out, since one group may round more than another.
+    Each group gets a covariate that is 1 in its rows, 0 in its base's, and missing in all others.
+    The `heaped` rows, whose scores are far fuller than the rest, are left out, since one group may
+    round more than another.
     """
     groups = sample.groups
     assert groups is not None
@@ -81,18 +89,23 @@ def share_jumps(shares: Sample, structure: ScoreStructure, method: Method) -> Es
 def differenced(
     groups: Estimates, bases: Mapping[str, str], shares: Estimates | None, sizes: Mapping[str, int]
 ) -> Estimates:
-    """Subtract each base's jumps from its groups'. What the base lacks is skipped.
+    """Subtract each base's jumps from its groups'. A component that the base lacks is skipped.
 
-    `shares` has a covariate named after each group. Without it, densities' logs are subtracted.
+    With a row of C for each difference's contrast, the stacked jumps' covariance V becomes CVC′.
+    `shares` has a covariate named after each group. Without it, the densities' logs are subtracted.
+    `sizes` has each group's observations.
     """
     stacked = groups if shares is None else joined(groups, shares)
     places = {(jump.group, jump.kind, jump.name): k for k, jump in enumerate(stacked.jumps)}
-    jumps, rows, skipped = [], [], list(groups.skipped)
+    jumps = []
+    rows = []
+    skipped = list(groups.skipped)
     for k, jump in enumerate(groups.jumps):
         group = jump.group or ""
         if (base := bases[group]) == group:
             continue
-        other, contrasted = places.get((base, jump.kind, jump.name)), None
+        other = places.get((base, jump.kind, jump.name))
+        contrasted = None
         if other is not None and (shares is None or not isinstance(jump, DensityJump)):
             contrasted = _difference(stacked, k, other)
         elif other is not None and (share := places.get((None, "covariate", group))):
@@ -109,7 +122,8 @@ def differenced(
             jumps.append(difference)
             rows.append(contrast)
         else:
-            gap, reason = difference.estimate, f"the same as in {base}"
+            gap = difference.estimate
+            reason = f"the same as in {base}"
             skipped.append(skip_or_refuse(jump.title, reason, gap, gap**2 > least))
     contrasts = np.array(rows).reshape(len(rows), len(stacked.jumps))
     covariance = contrasts @ stacked.covariance @ contrasts.T
@@ -119,7 +133,12 @@ def differenced(
 
 
 def _from_share(stacked: Estimates, place: int, density: Jump, odds: float) -> tuple[Jump, Floats]:
-    """Give the jump in the share's log odds, with the share's t. `odds` are the sample's."""
+    """Turn the jump in a group's share into a difference of log densities, and give its contrast.
+
+    That difference is the jump in the share's log odds. The share's jump and its standard error are
+    both multiplied by the slope of the logit between the two limits, or at their mean for a kink or
+    equal limits. So the t-statistic stays the share's. `odds` is the group's size over its base's.
+    """
     share = stacked.jumps[place]
     least = 0.5 / (share.left.rows + share.right.rows)
     levels = np.clip([share.left.curve[0], share.right.curve[0]], least, 1 - least)
@@ -139,7 +158,9 @@ def _from_share(stacked: Estimates, place: int, density: Jump, odds: float) -> t
         estimator=GROUP_SHARES,
         reason=Reason.OPTION,
     )
-    return jump, slope * (np.arange(len(stacked.jumps)) == place)
+    contrast = np.zeros(len(stacked.jumps))
+    contrast[place] = slope
+    return jump, contrast
 
 
 def _less(value: float | None, base: float | None) -> float | None:
@@ -147,22 +168,29 @@ def _less(value: float | None, base: float | None) -> float | None:
 
 
 def _flat(limit: Limit, value: float) -> Limit:
+    """Give the limit a constant curve with this value."""
     return replace(limit, curve=(value,), slope_sign=0)
 
 
 def _difference(stacked: Estimates, place: int, base: int) -> tuple[Jump, Floats] | None:
-    """Give one jump less another, and the contrast that it is."""
-    jump, other = stacked.jumps[place], stacked.jumps[base]
-    terms = [one.comparable() for one in (jump, other)]
-    if not (terms[0] and terms[1]):
+    """Give the jump at `place` less that at `base`, and its contrast over all stacked jumps.
+
+    The result is None if either jump has no value on the scale on which groups are compared.
+    """
+    jump = stacked.jumps[place]
+    other = stacked.jumps[base]
+    own_terms = jump.comparable()
+    base_terms = other.comparable()
+    if not (own_terms and base_terms):
         return None
-    (left, right, factor), (base_left, base_right, base_factor) = terms[0], terms[1]
+    left, right, factor = own_terms
+    base_left, base_right, base_factor = base_terms
     contrast = np.zeros(len(stacked.jumps))
     contrast[[place, base]] = factor, -base_factor
     variances = np.square(contrast * stacked.std_errors)[[place, base]]
 
     def pooled(first: float, second: float) -> float:
-        """Give Welch and Satterthwaite's df, unless the groups share their units."""
+        """Give Welch and Satterthwaite's df, or the smaller df if the two jumps are correlated."""
         if stacked.covariance[place, base]:
             return min(first, second)
         inverse = float(variances**2 @ [1 / first, 1 / second])

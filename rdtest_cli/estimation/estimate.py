@@ -45,7 +45,8 @@ def estimate(sample: Sample, method: Method, structure: ScoreStructure | None = 
 
 def completed(estimates: Estimates, structure: ScoreStructure, method: Method) -> Estimates:
     """Add the scores' noise to the covariance, and describe what was allowed for."""
-    jumps, skipped = estimates.jumps, estimates.skipped
+    jumps = estimates.jumps
+    skipped = estimates.skipped
     if method.density and structure.no_density:
         skipped = Skipped(DENSITY, structure.no_density), *skipped
     if not jumps:
@@ -68,9 +69,15 @@ def completed(estimates: Estimates, structure: ScoreStructure, method: Method) -
 def _require_scores(
     structure: ScoreStructure, sample: Sample, method: Method, density: bool
 ) -> None:
-    """Refuse a side on which even the widest window is too thin."""
-    selecting = 0 if structure.grid else 2
-    needs = [method.order + 2 + selecting * (n not in method.bandwidths) for n in sample.covariates]
+    """Refuse a side that has too few distinct scores for the fits, even in its widest window."""
+    needs = []
+    for name in sample.covariates:
+        # The fit of order p + 1 needs p + 2 scores, and selection's fit of order p + 3 needs p + 4.
+        # A grid with too few scores does without selection.
+        if structure.grid or name in method.bandwidths:
+            needs.append(method.order + 2)
+        else:
+            needs.append(method.order + 4)
     if density:
         needs.append(scores_needed(structure, method))
     needed = max(needs, default=1)

@@ -32,6 +32,7 @@ MENDS = {
     CELLS: "If each row is a cell, name the column of its counts with --frequency.",
     MIRRORED: "To test it, keep one row of each pair with --where, such as one party's.",
 }
+"""The advice to give, by reason, when skipping has left nothing to test."""
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,11 @@ class Limit:
     slope_sign: int = 0
     """The side's sign if the slope is tested, and 0 if the level is."""
     bias_bandwidth: float | None = None
-    """That at which a covariate's bias was estimated."""
+    """The bandwidth at which a covariate's bias was estimated."""
 
     @property
     def value(self) -> float:
+        """The limit at the cutoff: of the curve, or of its slope in x if slopes are tested."""
         if self.slope_sign:
             return self.slope_sign * self.curve[1] / self.bandwidth
         return self.curve[0]
@@ -71,12 +73,13 @@ class ScoreNoise:
     """The noise in one component that scores, or bins of them, show beyond what their rows do."""
 
     variance: float = 0.0
-    """It is added to the sampling variance, and is negative where it replaces a noisier guess."""
+    """What is added to the sampling variance. It is negative if the scores' model gives less."""
     df: float = np.inf
     residuals: BinResiduals | None = None
     sd: float = 0.0
     """The standard deviation of each score's independent disturbance."""
     drift_sd: float = 0.0
+    """The standard deviation of the disturbance that drifts along the score."""
     persistence: float = 0.0
     """The drift's correlation between neighbouring scores or bins, which lie `spacing` apart."""
     spacing: float = 0.0
@@ -105,7 +108,10 @@ class Jump(ABC):
     """A fitted covariate's jump before its bias is removed."""
     of_slopes: bool = field(default=False, kw_only=True)
     influence: list[Floats] = field(default_factory=list, kw_only=True, compare=False, repr=False)
-    """Its independent parts, from which its covariance with other groups' jumps follows."""
+    """The influence of each row or unit, in independent parts, such as the two sides.
+
+    It gives the covariance with other jumps, in this group or another.
+    """
 
     @property
     def noise_variance(self) -> float:
@@ -132,12 +138,16 @@ class Jump(ABC):
         return (self.estimate - value) / std_error
 
     def comparable(self) -> tuple[float, float, float] | None:
-        """Give the limits on the scale on which groups compare, and the factor on the error."""
+        """Give the left and right limits on the scale on which groups are compared.
+
+        The third number is the factor that takes the standard error to that scale. The result is
+        None if the limits have no value there.
+        """
         return self.left.value, self.right.value, 1.0
 
     @abstractmethod
     def pick(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
-        """Pick this component's value of a setting that the density has apart."""
+        """Give `of_density` for a density, and for a covariate its entry in `of_covariates`."""
 
     @abstractmethod
     def unit(self, sample: Sample) -> float:
@@ -168,9 +178,9 @@ class DensityJump(Jump):
 
     role: Role = field(default="density", kw_only=True)
     factors: Pair = (1.0, 1.0)
-    """Sampling weights have multiplied each side's density by these."""
+    """The factors by which sampling weights have multiplied the left and the right density."""
     roughness: float = field(default=1.0, kw_only=True)
-    """How many times the allowance for rough counts has multiplied the variance."""
+    """The factor by which the allowance for overdispersed counts has multiplied the variance."""
     estimator: Estimator = field(kw_only=True)
     reason: Reason = field(kw_only=True)
     curve: CountedCurve | None = field(default=None, kw_only=True)
@@ -192,16 +202,21 @@ class DensityJump(Jump):
         return (self.left.value + self.right.value) / 2
 
     def margin_for(self, ratio: float) -> float:
-        """The jump at which the limits have this ratio."""
+        """Give the jump at which the limits have this ratio, if their sum stays as it is."""
         return (self.left.value + self.right.value) * (ratio - 1) / (ratio + 1)
 
     def comparable(self) -> tuple[float, float, float] | None:
-        """Densities compare in logs. A side's variance goes with its density over its bandwidth."""
+        """Give the logs of the limits f, and the factor on the standard error by the delta method.
+
+        A side's share s of the variance is taken to go with its density over its bandwidth. The
+        factor is then √(Σ s / f²), over the two sides.
+        """
         if self.ratio is None:
             return None
         limits = np.array([self.left.value, self.right.value])
         shares = limits / [self.left.bandwidth, self.right.bandwidth]
-        return log(limits[0]), log(limits[1]), float(np.average(limits**-2, weights=shares) ** 0.5)
+        factor = float(np.average(limits**-2, weights=shares) ** 0.5)
+        return log(limits[0]), log(limits[1]), factor
 
 
 @dataclass(frozen=True)
@@ -219,7 +234,7 @@ class Score:
     kind: str | None = None
     step: float | None = None
     period: int | None = None
-    """The distance between a grid's heaps, in steps."""
+    """The distance, in steps, between a grid's heaps: points that regularly have more rows."""
     even: bool | None = None
     """Whether a grid's points are equally far apart. If not, `step` is their mean gap."""
 
@@ -231,6 +246,7 @@ class VarianceDescription:
     units: str | None = None
     """The clusters' column, or "score" for rows that are equally far from the cutoff."""
     count: int | None = None
+    """How many of those units there are."""
     serial: bool = False
     """Whether noise was found to drift along the score."""
     shared: bool = False
@@ -238,10 +254,11 @@ class VarianceDescription:
     score_units: int | None = None
     """How many units the score shows, where they cut across the clusters and count as well."""
     use: Literal["across", "apart", "groups"] | None = field(default=None, metadata=UNREPORTED)
-    """Units are summed across the cutoff, or on each side apart, or only link the groups."""
+    """Whether units are summed across the cutoff, on each side apart, or only link the groups."""
     from_score: bool = field(default=False, metadata=UNREPORTED)
+    """Whether the units were found from tied scores, and not given as clusters."""
     unused: str | None = field(default=None, metadata=UNREPORTED)
-    """A column of clusters that hold a grid's whole scores, and that nothing rests on."""
+    """The name of given clusters that no variance uses, as they hold a grid's whole scores."""
 
 
 @dataclass(frozen=True)
@@ -263,7 +280,7 @@ class Estimates:
 
     @classmethod
     def none(cls, *skipped: Skipped) -> "Estimates":
-        """Hold no jump, but any reasons for that."""
+        """Give estimates without any jump, which may list the skipped components."""
         return cls((), np.zeros((0, 0)), np.zeros((0, 0)), skipped)
 
     @cached_property
@@ -298,7 +315,10 @@ class Estimates:
 
     @cached_property
     def inflation(self) -> Floats:
-        """Each standard error over the one that rows or units alone give; infinite if that is 0."""
+        """Each standard error over the one from rows or units alone, and at least 1.
+
+        It is infinite where rows or units give no variance, but the scores do.
+        """
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = self.covariance.diagonal() / self.sampling_covariance.diagonal()
         return np.fmax(np.sqrt(ratios), 1)
@@ -323,7 +343,7 @@ class Estimates:
 
 
 def correlation_of(covariance: Floats) -> Floats:
-    """Give the correlation matrix, in which what does not vary is uncorrelated."""
+    """Give the correlation matrix. A component without variance is uncorrelated with the rest."""
     errors = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), np.inf))
     correlation: Floats = covariance / np.outer(errors, errors)
     np.fill_diagonal(correlation, 1)

@@ -64,7 +64,7 @@ class Fitted:
     failures: Sequence[Failure]
     estimates: Estimates
     undifferenced: "Fitted | None" = None
-    """Where the components are differences: every group's own, and the bases'."""
+    """If the components are differences, the fits of all groups and bases before subtracting."""
     shares: Part | None = None
     """The groups' shares of the rows, on which a difference of densities is tested."""
 
@@ -87,7 +87,11 @@ def fit(
     method: Method,
     adapt: Callable[[str | None, Sample], tuple[Sample, Method]] | None = None,
 ) -> Fitted:
-    """Estimate the sample. `adapt` gives each part covariates and bandwidths of its own."""
+    """Estimate the sample, whole or group by group.
+
+    `adapt` takes a part's name and rows, and gives the sample and the method to use for it. A part
+    can thus have covariates and bandwidths of its own.
+    """
 
     if sample.groups:
         method = replace(method, groups=len(sample.groups.names))
@@ -110,7 +114,8 @@ def fit(
 
     pooled = find_structure(sample, method)
     ungrouped = replace(sample, groups=None, links=pooled.dependence.units)
-    description, heaped = pooled.dependence.description, pooled.heaped_rows
+    description = pooled.dependence.description
+    heaped = pooled.heaped_rows
     del pooled  # its sides are as large as the sample
     outcomes = []
     for done, outcome in enumerate(share(attempt, sample.groups.rows(), threads_for(sample))):
@@ -138,6 +143,7 @@ def fit(
 
 
 def _less_bases(fitted: Fitted, bases: Mapping[str, str], shares: Part | None) -> Fitted:
+    """Replace each group's jumps by their differences from those of its base."""
     errors = {failure.name: failure.error for failure in fitted.failures}
     for base in set(bases.values()) - {part.name for part in fitted.parts}:
         why = errors.get(base, "It has no rows.")
@@ -156,7 +162,13 @@ def _less_bases(fitted: Fitted, bases: Mapping[str, str], shares: Part | None) -
 
 
 def _stacked(fitted: Fitted, pooled: VarianceDescription) -> Estimates:
-    parts, places = fitted.parts, fitted.places()
+    """Stack all groups' jumps, with their covariance.
+
+    Two groups' jumps covary by the sum of the products of their influences, over the units that
+    both groups have. Under `--window`, groups are taken as independent here.
+    """
+    parts = fitted.parts
+    places = fitted.places()
     jumps = [replace(jump, group=part.name) for part in parts for jump in part.estimates.jumps]
     sampling = np.zeros((len(jumps), len(jumps)))
     linked = [
@@ -174,6 +186,7 @@ def _stacked(fitted: Fitted, pooled: VarianceDescription) -> Estimates:
         Skipped(f"{s.name} | {p.name}", s.reason) for p in parts for s in p.estimates.skipped
     ]
     skipped += [Skipped(failure.name, NOT_ESTIMABLE) for failure in fitted.failures]
+    # The score is described as in the first group that has the commonest kind.
     ((kind, _),) = Counter(part.estimates.score.kind for part in parts).most_common(1)
     score = next(part.estimates.score for part in parts if part.estimates.score.kind == kind)
     description = _over_groups(pooled, [part.estimates.variance for part in parts])

@@ -15,33 +15,43 @@ from rdtest_cli.options.parsing import BiasBandwidth
 MISSING = ": missing"
 """This suffix marks a covariate that says whether another one is missing."""
 MOST_EXPANDED = 50_000_000
+"""`Sample.expanded` refuses to make more values than this, over the score and the covariates."""
 Role = Literal["density", "covariate", "outcome", "treatment"]
 STORED_ERROR = 1e-6
-"""A score this near a donut's or a window's edge, relatively, is on it: 0.3 − 0.1 is not 0.2."""
+"""A score within this relative error of a donut's or a window's edge counts as on the edge.
+
+Floating point needs that allowance: 0.3 − 0.1 is not exactly 0.2.
+"""
 
 
 def beyond(running: Floats, radius: float) -> Flags:
+    """Flag the rows with |x| ≥ radius, allowing for the rounding error of a stored score."""
     return np.abs(running) >= radius * (1 - STORED_ERROR)
 
 
 def has_gaps(column: Floats) -> bool:
+    """Whether any value is missing."""
     return isnan(column.dot(column))  # the quickest pass that a NaN survives
 
 
 def is_binary(column: Floats) -> bool:
-    """Whether every value that is present is 0 or 1. A glance settles most columns."""
+    """Whether every value that is present is 0 or 1. The first 100 rows settle most columns."""
     return all(((z == 0) | (z == 1) | np.isnan(z)).all() for z in (column[:100], column))
 
 
 def standard_deviation(values: Floats, counts: Floats | None) -> float:
-    squares, rows = float(values @ values), len(values)
+    """Give the SD of the values that are present, with n − 1. `counts` are any frequencies."""
+    squares = float(values @ values)
+    rows = len(values)
     if np.isnan(squares):
         present = ~np.isnan(values)
-        values, counts = values[present], None if counts is None else counts[present]
+        values = values[present]
+        counts = None if counts is None else counts[present]
     elif counts is None and (centred := squares - values.sum() ** 2 / rows) > 1e-4 * squares:
         return float(np.sqrt(centred / (rows - 1)))  # far quicker, and few digits cancel
     gaps = values - np.average(values, weights=counts)
-    total, counted = (len(gaps), gaps) if counts is None else (counts.sum(), counts * gaps)
+    total = len(gaps) if counts is None else counts.sum()
+    counted = gaps if counts is None else counts * gaps
     return float(np.sqrt(counted @ gaps / (total - 1)))
 
 
@@ -64,6 +74,7 @@ class Controls:
         )
 
     def each(self) -> Iterator[tuple[str, "Controls"]]:
+        """Give each control's name, with a `Controls` that holds it alone."""
         yield from ((name, Controls({name: z}, {})) for name, z in self.numbers.items())
         yield from ((name, Controls({}, {name: z})) for name, z in self.categories.items())
 
@@ -72,6 +83,7 @@ class Controls:
 class Groups:
     names: tuple[str, ...]
     of_row: Ints
+    """Each row's group, as a position in `names`."""
     bases: Mapping[str, str] = field(default_factory=dict)
     """Where differences are tested, this maps each group to its base, and a base to itself."""
 
@@ -85,23 +97,26 @@ class Groups:
 
 @dataclass(frozen=True)
 class Sample:
-    """Columns of one length, in any row order. Codes count from 0, and NaN marks a gap."""
+    """Columns of one length, in any row order. Codes count from 0, and NaN is a missing value."""
 
     running: Floats
     """The score minus the cutoff, which is never missing."""
     covariates: Mapping[str, Floats]
     weights: Floats | None = None
-    """A row with a NaN weight counts for the density alone."""
+    """The sampling weights. A row with a NaN weight counts for the density alone."""
     clusters: Ints | None = None
     frequency: Floats | None = None
     """How many observations each row stands for: a whole number, and at least 1."""
     controls: Controls | None = None
     groups: Groups | None = None
     links: Ints | None = None
-    """In one group's sample, the codes of the clusters or units that other groups have too."""
+    """In one group's sample, each row's cluster or unit, by its code in the whole sample.
+
+    The jumps of groups that have a code in common may be correlated.
+    """
     cluster_name: str = "cluster"
     roles: Mapping[str, Role] = field(default_factory=dict)
-    """The columns among `covariates` that are fitted alike, but are an outcome or a treatment."""
+    """The roles of the columns in `covariates` that are really an outcome or a treatment."""
     left_out: Floats = field(default_factory=lambda: np.zeros(0))
     """The scores, less the cutoff, of the rows that the call dropped for their score."""
 
@@ -155,7 +170,10 @@ class Sample:
         return self.subset(beyond(self.running, radius)) if radius else self
 
     def expanded(self, purpose: str) -> "Sample":
-        """Give each observation a row, for the few methods that draw single ones."""
+        """Give each observation a row of its own, for the methods that draw single observations.
+
+        `purpose` names the method in the error for a sample that would be too large.
+        """
         if self.frequency is None:
             return self
         values = self.size * (len(self.covariates) + 1)
@@ -180,10 +198,10 @@ class Method:
     at_cutoff: str = "right"
     density: bool = True
     bandwidths: Mapping[str, Pair] = field(default_factory=dict)
-    """The covariates that are not named here have their bandwidths selected."""
+    """The given bandwidths, by covariate. Those of all other covariates are selected."""
     bias_bandwidth: BiasBandwidth = "same"
     bias_bandwidths: Mapping[str, BiasBandwidth] = field(default_factory=dict)
-    """For the covariates that have one of their own."""
+    """The bias bandwidths of single covariates, which override `bias_bandwidth`."""
     density_bandwidth: Pair | None = None
     deriv: int = 0
     ties: str = "auto"
@@ -195,7 +213,10 @@ class Method:
     """How many groups are estimated side by side."""
 
     def bias_bandwidth_of(self, name: str) -> BiasBandwidth:
-        """As in rdrobust, a given bandwidth serves for the bias too, unless another is given."""
+        """Give a covariate's bias bandwidth, or the rule for it.
+
+        As in rdrobust, a given main bandwidth serves for the bias too, unless another is given.
+        """
         wanted = self.bias_bandwidths.get(name, self.bias_bandwidth)
         return "same" if wanted == "mse" and name in self.bandwidths else wanted
 
