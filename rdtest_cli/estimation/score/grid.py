@@ -1,4 +1,9 @@
-"""Whether the scores lie on a grid, and what its step is. Rows near the cutoff decide it."""
+"""Whether the scores lie on a grid, and what its step is. Rows near the cutoff decide it.
+
+An *even* grid has its points whole steps apart. The points of an *uneven* one are the scores that
+occur, as with scaled test scores. A score's *size* is its number of observations. A *thin* score
+has far fewer than the usual one, and all others are *full*.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -13,18 +18,30 @@ from rdtest_cli.estimation.score.ties import FEWEST_NEAR, TiedScores, median_by_
 SAME_SCORE = 1e-5
 """Scores within this share of the robust SD are one: files store 0.07 in several ways."""
 SAME_STEP = 0.02
+"""A score lies on a point if it is within this many steps of it."""
 GRID_TOLERANCE = 0.004
-"""On a grid, two steps are equal even if single precision has stored them otherwise."""
-NEARLY_ALL, MOST = 0.9, 0.8
+"""On a grid, gaps that agree to this share are equal, since single precision makes them differ."""
+NEARLY_ALL = 0.9
+"""This share of the near rows must lie on a grid's points. A grid has no breaks if this share of
+its gaps are one step."""
+MOST = 0.8
+"""Gaps, or sizes, are alike if this share of them are close to their median."""
 THIN = 1 / 8
-"""A score with no more than this share of a usual score's rows does not shape the grid."""
+"""A score is thin, and does not shape the grid, if it has at most this share of the usual size."""
 MANY_ROWS = 10
-"""Where the usual score has this many rows, a gap is no accident."""
-GLANCE = 64
+"""Where the usual score has this many rows, an empty step is part of the scale, and not chance."""
+FIRST_SCORES = 64
+"""The quick checks, for a series and for a grid's origin, read this many scores of a side."""
+ORIGIN_CANDIDATES = 16
+"""A side's origin is one of its first so many scores."""
 SMALL_GAPS = 0.1
+"""Where many points may be empty, this quantile of the gaps is tried as the step."""
 SERIES_LEVEL = 1e-4
+"""Scores avoid each other if chance would give so few ties with a probability below this."""
 FILLED = 2 / 3
 """Among trading days, at least this share of the gaps are one step."""
+FEWEST_DAILY_GAPS = 32
+"""Scores can be taken for trading days only if there are this many gaps."""
 MONTHS = 0.11
 """Months differ in length by up to this share."""
 
@@ -33,7 +50,7 @@ MONTHS = 0.11
 class Grid:
     step: float
     origins: tuple[float, float] | None
-    """One point of each side; None if the points are just the scores that occur, as scaled ones."""
+    """The distance from the cutoff of one point on each side; None on an uneven grid."""
     thin: tuple[float, float]
     """On each side, the most rows that a thin score has."""
     rows_between: int
@@ -43,10 +60,11 @@ class Grid:
 
 
 def are_points(scores: Floats, sizes: Ints, thin: float, step: float) -> Flags:
-    """Tell an uneven grid's points from the stray scores between them.
+    """Flag which of a side's scores are an uneven grid's points, and not strays between them.
 
-    A thin score is a point only as in a tail: about as full as its neighbours, and about a step
-    from them. Otherwise a run of strays would fill a window with cells of a row or two.
+    Every full score is a point. A thin one is a point only if it looks like a tail's: not thin
+    beside its neighbours, and with gaps to them that add up to at least a step.
+    Otherwise a run of strays would fill a window with cells of a row or two.
     """
     neighbours = np.pad(sizes, 1)
     gaps = np.pad(np.diff(scores), 1, "edge") if len(scores) > 1 else np.full(2, step)
@@ -72,35 +90,44 @@ def as_grid(sides: Sides, ties: str) -> tuple[Sides, Grid | None, bool]:
 
 
 class _NearSide:
+    """One side's near scores, as ascending distances, with their sizes and their gaps."""
+
     def __init__(self, side: Side, both: Sides) -> None:
-        count = max(FEWEST_NEAR, side.scores.searchsorted(both.robust_sd + side.sign * both.middle))
-        self.scores, self.sizes = side.scores[:count], side.group_sizes[:count]
-        # The usual row's score has so many. A pile or two may be sorting, and get no more say.
+        reach = both.robust_sd + side.sign * both.middle
+        count = max(FEWEST_NEAR, side.scores.searchsorted(reach))
+        self.scores = side.scores[:count]
+        self.sizes = side.group_sizes[:count]
+        # The usual size is that of the median row's score. The two fullest scores may come from
+        # sorting, so they are capped at the size of the third.
         ascending = np.sort(self.sizes)
-        self.usual = median_by_rows(np.minimum(ascending, ascending[-3:][0]))
+        third_fullest = ascending[-3:][0]
+        self.usual = median_by_rows(np.minimum(ascending, third_fullest))
         self.gaps = np.diff(self.scores)
         self.full_gaps = np.diff(self.scores[self.sizes > THIN * self.usual])
 
     def origin(self, step: float) -> float:
-        """Pick the one of the first scores that has the most rows a whole number of steps away."""
-        first = self.scores[: GLANCE // 4]
-        rows = _is_whole((self.scores[:GLANCE] - first[:, None]) / step) @ self.sizes[:GLANCE]
-        return float(first[rows.argmax()])
+        """Find a point of the grid: the near score with the most rows at whole steps from it."""
+        candidates = self.scores[:ORIGIN_CANDIDATES]
+        steps = (self.scores[:FIRST_SCORES] - candidates[:, None]) / step  # candidates × scores
+        rows = _is_whole(steps) @ self.sizes[:FIRST_SCORES]
+        return float(candidates[rows.argmax()])
 
     def on_points(self, step: float) -> Flags:
         return _is_whole((self.scores - self.origin(step)) / step)
 
 
 class _NearScores:
-    """The scores within one robust SD of the split, and at least five on each side."""
+    """The scores within one robust SD of `Sides.middle`, and at least five on each side."""
 
     def __init__(self, sides: Sides) -> None:
         left, right = self._sides = [_NearSide(side, sides) for side in sides]
-        self._full_sides, self._sizes = sides, np.append(left.sizes, right.sizes)
+        self._full_sides = sides
+        self._sizes = np.append(left.sizes, right.sizes)
         self._thin = THIN * left.usual, THIN * right.usual
 
         def both(first: Floats, second: Floats) -> Floats:
-            # The gap across the cutoff may be a donut, or the very sorting that is to be found.
+            # The gap across the cutoff is used only if there is no other. It may be a donut, or
+            # the very sorting that is to be found.
             gaps = np.append(first, second)
             return gaps if len(gaps) else np.array([left.scores[0] + right.scores[0]])
 
@@ -110,7 +137,7 @@ class _NearScores:
 
     @property
     def is_tied(self) -> bool:
-        """Whether scores repeat even without the two fullest: a lone pile may be sorting."""
+        """Whether many rows repeat a score, even without the two fullest, which may be sorting."""
         rest = np.sort(self._sizes)[:-2]
         return bool(rest.sum() - len(rest) >= MASS_POINT_SHARE * rest.sum())
 
@@ -118,9 +145,10 @@ class _NearScores:
     def is_series(self) -> bool:
         """Whether scores on even steps avoid each other, as dates do that have a row each.
 
-        Rows that fell on the steps by chance would tie at least half as often as they adjoin.
+        Rows that fell on the steps by chance would tie at least half as often as they lie one step
+        apart. So a binomial test asks whether ties are clearly under a third of both together.
         """
-        step = self._lattice(_quantile(self._gaps, SMALL_GAPS))
+        step = self._fitted_step(_quantile(self._gaps, SMALL_GAPS))
         if not step:
             return False
         ties = int(self._sizes.sum()) - len(self._sizes)
@@ -129,25 +157,29 @@ class _NearScores:
 
     @property
     def are_cells(self) -> bool:
-        """Whether most scores are evenly spaced and equally full. The rest may be padding."""
+        """Whether most scores are evenly spaced and have one size, as in a table of aggregates."""
         if not all(len(side.full_gaps) for side in self._sides):
             return False
         misses = np.abs(self._full_gaps / self._usual_gap - 1)
-        weekdays = len(misses) >= GLANCE // 2 and self._lattice(self._usual_gap)
+        weekdays = len(misses) >= FEWEST_DAILY_GAPS and self._fitted_step(self._usual_gap)
         even = np.mean(misses <= MONTHS) >= (FILLED if weekdays else MOST)
         return bool(even and np.mean(self._sizes == np.median(self._sizes)) >= MOST)
 
     def grid(self) -> Grid | None:
+        """Give the even or uneven grid that the near scores lie on, if there is one."""
         are_full = min(side.usual for side in self._sides) >= MANY_ROWS
-        if step := self._lattice(self._usual_gap) or self._lattice(_quantile(self._gaps, 0.5)):
+        step = self._fitted_step(self._usual_gap) or self._fitted_step(_quantile(self._gaps, 0.5))
+        if step:
             gaps = np.concatenate([np.diff(s.scores[s.on_points(step)]) for s in self._sides])
             unbroken = np.count_nonzero(gaps < 1.5 * step) >= NEARLY_ALL * len(gaps)
             # Gaps among full scores are part of the scale, as weekends are among trading days.
             uneven = self._if_uneven() if are_full and not unbroken else None
             return uneven or self._even(step)
-        if not are_full and (step := self._lattice(_quantile(self._gaps, SMALL_GAPS))):
-            # Most points are empty. Rows that fell on them one by one would mostly lie alone.
+        if not are_full and (step := self._fitted_step(_quantile(self._gaps, SMALL_GAPS))):
+            # Most points are empty. If rows fell on them independently, most scores would have one
+            # row. Scores with several rows each are then no grid.
             return self._even(step) if np.median(self._sizes) < 2 else None
+        # No step fits. The grid may be uneven, if most gaps are within a factor of 2 of the median.
         alike = np.abs(np.log(self._full_gaps / self._usual_gap)) <= np.log(2.01)
         # Shares of small counts are about evenly spaced too, but simple fractions hold heaps.
         is_even = alike.mean() >= MOST and not len(TiedScores(self._full_sides).heaps)
@@ -162,7 +194,8 @@ class _NearScores:
         return grid if grid.rows_between <= (1 - NEARLY_ALL) * self._sizes.sum() else None
 
     def forced_grid(self) -> Grid:
-        if step := self._lattice(float(self._gaps.min())):
+        """Give a grid for --ties grid, where `grid` finds none."""
+        if step := self._fitted_step(float(self._gaps.min())):
             return self._even(step)
         if not self.is_tied:
             raise NotEstimableError(
@@ -184,8 +217,11 @@ class _NearScores:
         )
         return Grid(step, None, self._thin, between)
 
-    def _lattice(self, step: float) -> float | None:
-        """Make the step precise, or give None unless nearly all rows lie on its points."""
+    def _fitted_step(self, step: float) -> float | None:
+        """Refine a guess at the step. Give None unless nearly all rows lie on its points.
+
+        The refined step is Σ gaps / Σ multiples, over the gaps that are whole multiples of it.
+        """
         for gaps in self._gaps, self._full_gaps:
             multiples = np.rint(gaps / step)
             if (whole := _is_whole(gaps / step) & (multiples > 0)).any():
@@ -203,9 +239,12 @@ def _quantile(gaps: Floats, share: float) -> float:
 
 
 def _may_be_series(sides: Sides) -> bool:
-    """Glance at the first gaps, which rules out a series for almost every continuous score."""
+    """Whether most of the right side's first gaps are near whole multiples of a small one.
+
+    This cheap check rules out a series, such as dates, for almost every continuous score.
+    """
     side = sides[1]
-    gaps = np.sort(np.diff(side.distance[side.starts[: min(side.distinct, GLANCE)]]))
+    gaps = np.sort(np.diff(side.distance[side.starts[: min(side.distinct, FIRST_SCORES)]]))
     if len(gaps) < 2:
         return False
     steps = gaps / gaps[int(SMALL_GAPS * len(gaps))]
@@ -219,11 +258,13 @@ def _merged(sides: Sides) -> Sides:
     opens = [np.diff(side.scores, prepend=-np.inf) > tolerance for side in sides]
     if all(is_new.all() for is_new in opens):
         return sides
+    # Each run of scores within the tolerance of one another moves to the first of them.
     firsts = [side.scores[is_new] for side, is_new in zip(sides, opens, strict=True)]
     targets = [first[is_new.cumsum() - 1] for first, is_new in zip(firsts, opens, strict=True)]
     widest = max((side.scores - to).max() for side, to in zip(sides, targets, strict=True))
     gaps = np.concatenate([np.diff(first) for first in firsts])
-    if not len(gaps) or widest > SAME_STEP * np.median(gaps):  # many continuous scores are as close
+    # Many continuous scores lie that close by chance, so the moves must be tiny beside the gaps.
+    if not len(gaps) or widest > SAME_STEP * np.median(gaps):
         return sides
     return Sides(
         replace(side, distance=np.repeat(target, np.diff(side.starts)))

@@ -9,16 +9,28 @@ from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.score.cells import usual_bandwidth
 from rdtest_cli.estimation.score.sides import Side, Sides
 
-SCORES_IN_BIN, FEWEST_BINS, MOST_BINS = 4, 12, 500
-CURVE_TERMS, LAST_QUANTILE = 5, 0.98
+SCORES_IN_BIN = 4
+"""The check for clumps has one bin for each so many distinct scores."""
+FEWEST_BINS, MOST_BINS = 12, 500
+"""A side is cut into at most MOST_BINS bins, and is not checked with fewer than FEWEST_BINS."""
+CURVE_TERMS = 5
+"""The smooth curve is a quartic."""
+LAST_QUANTILE = 0.98
+"""The bins stop at this quantile of a side's distinct scores, if not before."""
 CLEAR_ERRORS = 3.7
-"""Independent scores pass this in one sample of 10,000."""
-FULLEST, FEWEST_IN_PILE = 12, 5
-LARGEST_DENOMINATOR, STORED_SHARE = 25, 6e-5
-"""A pile lies on a simple fraction if it agrees with it to the four decimals that files keep."""
+"""Clumps must show by this many standard errors, as independent scores do in 1 sample of 10,000."""
+FEWEST_IN_PILE = 5
+"""A *pile* is a score with at least this many rows."""
+FULLEST = 12
+"""This many of the fullest piles are compared with fractions. There must be half as many."""
+LARGEST_DENOMINATOR = 25
+"""A fraction is simple if its denominator is at most this."""
+STORED_SHARE = 6e-5
+"""A pile lies on a fraction if it is this close to it, which allows for rounding to 4 decimals."""
 MOST_FRACTIONS = 0.8
+"""At least this share of the fullest piles must lie on simple fractions."""
 MIXED_DENOMINATORS = 200
-"""Fractions are no steps of one scale if their common denominator is larger than this."""
+"""Their common denominator must exceed this, or they may just be the steps of one scale."""
 
 
 def are_clumped(sides: Sides, donut: float) -> bool:
@@ -67,8 +79,11 @@ def simple_fractions(sides: Sides, cutoff: float) -> list[Fraction]:
     for whole in 1, 100:
         shares = (fullest / whole).tolist()
         nearest = [Fraction(share).limit_denominator(LARGEST_DENOMINATOR) for share in shares]
-        both = zip(nearest, shares, strict=True)
-        found = [f for f, share in both if abs(f - share) <= STORED_SHARE and abs(f) <= 1]
+        found = [
+            fraction
+            for fraction, share in zip(nearest, shares, strict=True)
+            if abs(fraction - share) <= STORED_SHARE and abs(fraction) <= 1
+        ]
         is_mixed = lcm(*(fraction.denominator for fraction in found)) > MIXED_DENOMINATORS
         if is_mixed and len(found) >= MOST_FRACTIONS * len(shares):
             return [fraction for fraction in found if fraction.denominator > 1]

@@ -15,13 +15,19 @@ from rdtest_cli.threads import for_sides, share
 MASS_POINT_SHARE = 0.2
 """As in rdrobust, a side has mass points if this share of its rows repeat an earlier score."""
 NORMAL_IQR = 1.349
+"""The interquartile range of a standard normal."""
 
 
 @dataclass(frozen=True)
 class Side:
-    """All that depends on one side's scores alone. A group is the rows that share a score."""
+    """One side's rows, from the cutoff outwards, and all that depends on their scores alone.
+
+    The "first" rows are those nearest the cutoff. A *group* is the rows that share a score. A row
+    stands for `frequency` *observations*, or else for one. Each array field has an entry per row.
+    """
 
     sign: int
+    """−1 on the left, and 1 on the right."""
     distance: Floats
     """Each row's |x|, ascending."""
     rows: Ints
@@ -44,6 +50,7 @@ class Side:
 
     @property
     def top(self) -> float:
+        """The largest distance."""
         return float(self.distance[-1])
 
     @cached_property
@@ -53,7 +60,10 @@ class Side:
 
     @cached_property
     def unit(self) -> float:
-        """A distance in which high powers of the near rows and of the farthest stay in range."""
+        """A scale for the distances: the geometric mean of the median and the largest.
+
+        Divided by it, high powers of both the near and the far distances stay in floating range.
+        """
         return float(np.sqrt(self.distance[len(self) // 2] * self.top)) or self.top or 1.0
 
     @cached_property
@@ -79,7 +89,7 @@ class Side:
         return float(self.counted(np.square(values)).sum())
 
     def masses(self, count: int) -> Floats:
-        """The mass of the first rows, with ones where rows have none."""
+        """The mass of the first `count` rows, which is 1 without weights or frequencies."""
         return self.weighted(np.ones(count), slice(count))
 
     def weighted(self, values: Floats, rows: Ints | slice) -> Floats:
@@ -91,7 +101,7 @@ class Side:
         return counts if self.frequency is None else self._observations_before[counts]
 
     def _rows_for(self, counts: Any) -> Any:
-        """The fewest first rows that hold so many observations."""
+        """The fewest first rows that hold `counts` observations, for a number or an array."""
         return counts if self.frequency is None else self._observations_before.searchsorted(counts)
 
     @cached_property
@@ -108,6 +118,7 @@ class Side:
 
     @cached_property
     def group_sizes(self) -> Ints:
+        """Each group's count of observations."""
         return np.diff(self.observations_among(self.starts))
 
     @cached_property
@@ -127,7 +138,7 @@ class Side:
         return self.starts.searchsorted(counts)
 
     def rows_within(self, distance: float) -> Ints:
-        """How many rows lie no farther out, but for the rounding error of a stored score."""
+        """How many rows lie within this distance, allowing for the rounding of stored scores."""
         return np.asarray(self.distance.searchsorted(distance * (1 + STORED_ERROR), "right"))
 
     def equal_bins(self, observations: int, count: int) -> Ints:
@@ -145,8 +156,9 @@ class Side:
 
     def just_beyond(self, rows: int) -> float:
         """A bandwidth that holds the first rows: halfway from the last one's score to the next."""
-        last, before = float(self.distance[rows - 1]), self.nth_distinct(max(self.distinct - 1, 1))
-        if last == self.top:
+        last = float(self.distance[rows - 1])
+        if last == self.top:  # no score follows, so the last gap is repeated
+            before = self.nth_distinct(max(self.distinct - 1, 1))
             return last + (last - before) / 2
         return (last + float(self.distance[self.distance.searchsorted(last, "right")])) / 2
 
@@ -169,14 +181,14 @@ class Side:
         return (before + after) / 2, self.distance[self.starts[groups]]
 
     def for_each_row(self, by_group: Ints, count: int) -> Ints:
-        """Repeat a value for each group over its rows, for the first `count` rows."""
+        """Give each of the first `count` rows its group's value."""
         if self.distinct == len(self):
             return by_group[:count]
         groups = int(self.starts.searchsorted(count))
         return np.repeat(by_group[:groups], np.diff(self.starts[: groups + 1]))
 
     def is_constant_within_scores(self, values: Floats | Ints) -> bool:
-        """Whether the first rows' values agree within each group, but for missing ones."""
+        """Whether the first rows' values agree within each group. Missing ones are ignored."""
         present = ~np.isnan(values)
         same_score = np.diff(self.distance[: len(values)][present]) == 0
         return not (same_score & (np.diff(values[present]) != 0)).any()
@@ -207,13 +219,17 @@ class Sides(tuple[Side, ...]):
 
     @property
     def middle(self) -> float:
-        """The point between the innermost scores, however the cutoff is written."""
+        """The signed score halfway between the two innermost scores.
+
+        It is the same point of the scale wherever the cutoff is put between those two.
+        """
         return float(self[1].distance[0] - self[0].distance[0]) / 2
 
     @cached_property
     def mean_and_sd(self) -> Pair:
         left, right = self
         (below, above), squares = zip(*map(_mean_and_squares, self), strict=True)
+        # These are mean distances, so the sides' mean scores lie below + above apart.
         between = (below + above) ** 2 * left.size * right.size / self.size
         mean = (right.size * above - left.size * below) / self.size
         return mean, ((sum(squares) + between) / (self.size - 1)) ** 0.5
@@ -224,6 +240,7 @@ class Sides(tuple[Side, ...]):
         left, right = self
 
         def ranked(rank: int) -> float:
+            """Give the signed score of an observation, counted from 0 at the lowest."""
             beyond = rank - left.size
             return right.nth_observed(beyond) if beyond >= 0 else -left.nth_observed(-1 - beyond)
 
@@ -244,6 +261,7 @@ class Sides(tuple[Side, ...]):
 
 
 def _mean_and_squares(side: Side) -> Pair:
+    """Give a side's mean distance, and the sum of the squared deviations from it."""
     total = side.distance.sum() if side.frequency is None else side.distance @ side.frequency
     mean = float(total) / max(side.size, 1)
     gaps = side.distance - mean
@@ -251,28 +269,32 @@ def _mean_and_squares(side: Side) -> Pair:
 
 
 def _outwards(scores: Floats, rows: Ints, sign: int) -> tuple[Floats, Ints]:
-    """Sort one side's rows by distance, and give both. Ties rank by row along the score.
+    """Give one side's distances in ascending order, and its `rows` of `scores` in that order.
 
-    numpy sorts values several times faster than it finds an order. So each row's index rides in
-    its distance's lowest bits, and a merge sort, quick on nearly sorted input, mends the rounding.
+    Tied rows keep the sample's order on the right, and reverse it on the left.
+
+    numpy sorts values several times faster than it finds their order. So each row's index replaces
+    the lowest bits of its distance, and those keys are sorted. Distances that differ only in those
+    bits may then be out of order. A merge sort, which is quick on nearly sorted input, mends that.
     """
     low_bits = (1 << len(scores).bit_length()) - 1
-    reverse = low_bits * (sign < 0)
+    reverse = low_bits if sign < 0 else 0  # flipping the index's bits reverses the order of ties
     keys = scores.take(rows).view(np.int64)
     keys &= (2**63 - 1) ^ low_bits  # without the sign, these rank as the distances do
     keys |= rows
     keys ^= reverse
     keys.sort()
     keys &= low_bits
-    keys ^= reverse
-    nearly = scores.take(keys)
-    mend = np.argsort(np.abs(nearly, out=nearly), kind="stable")
-    return nearly.take(mend), keys.take(mend)
+    keys ^= reverse  # the keys are now the rows' indices again
+    nearly_sorted = scores.take(keys)
+    order = np.argsort(np.abs(nearly_sorted, out=nearly_sorted), kind="stable")
+    return nearly_sorted.take(order), keys.take(order)
 
 
 def split(sample: Sample, at_cutoff: str) -> Sides:
     """Part the sample at the cutoff, and sort each side."""
-    scores, on_right = sample.running, sample.right(at_cutoff)
+    scores = sample.running
+    on_right = sample.right(at_cutoff)
 
     def side(sign: int) -> Side:
         distance, rows = _outwards(scores, np.flatnonzero(on_right == (sign > 0)), sign)

@@ -1,4 +1,9 @@
-"""Rows that are equally far from the cutoff: copies of a unit, a race's candidates, or heaps."""
+"""Tell why rows are equally far from the cutoff. There are three reasons besides rounding.
+
+Rows may be copies of one *unit*, as in a panel. They may be *mirrored* across the cutoff, as a
+race's two candidates are. Or they may be different people in *heaps*, which are scores far fuller
+than the rest. Below, m is the *size* of a value of |x|: its observations on both sides together.
+"""
 
 from dataclasses import replace
 from math import sqrt
@@ -12,24 +17,39 @@ from rdtest_cli.estimation.sample import STORED_ERROR
 from rdtest_cli.estimation.score.sides import Sides
 
 FEWEST_NEAR, MOST_NEAR = 5, 20_000
-"""Between these many scores of a side count as near the cutoff."""
+"""The least and the greatest number of a side's scores that count as near the cutoff."""
 SAME_GAP = 0.01
-"""Scores that differ by this share of the mean gap are distinct, however small that is."""
-FINEST_GAPS, CHANCE_STEPS = 0.02, 5
-"""Rounding is measured on pairs up to so many steps apart; a step is this quantile of the gaps."""
-LEAST_EXCESS, CLEAR_ERRORS = 0.08, 3
-"""Less than this moves a size by about a point, and is not worth leaving the peers' numbers."""
-UNMATCHED, MIRROR_LEVEL = 0.1, 1e-4
-"""Mirrored counts have a χ² below this share of its mean, with a lower tail below this level."""
+"""Scores that differ by over this share of the mean gap are distinct, however small that is."""
+FINEST_GAPS = 0.02
+"""This quantile of the gaps between values is taken as the step to which scores are rounded."""
+CHANCE_STEPS = 5
+"""The ties that rounding makes are estimated from the pairs of rows up to this many steps apart."""
+LEAST_EXCESS = 0.08
+"""Ties are units only if they add this share to a variance, beyond what rounding would.
+
+Less moves a test's size by about a percentage point, which is not worth departing from the numbers
+of rdrobust and rddensity.
+"""
+CLEAR_ERRORS = 3
+"""That excess must also be this many standard errors."""
+UNMATCHED = 0.1
+"""Counts are mirrored only if the χ² between the sides is at most this share of its mean."""
+MIRROR_LEVEL = 1e-4
+"""The lower tail of that χ² must also be below this."""
 SPLIT_PAIRS = 0.2
 """Clusters split the mirrored pairs if over this share of the cells have no mirror image."""
-HEAP_FACTOR, SMALLEST_HEAP = 4, 8
-"""A heap has over so many times the rows of the median row's score, and at least so many rows."""
-HEAP_EFFECT, HEAP_SHARE = 1.5, 0.05
-"""Σ rows² over the scores must be so many times the rows, and the fullest must have this share of
-it. Otherwise each score can be a unit at little cost."""
-FEWEST_HEAPS, LONE_PILE = 3, 0.1
-"""There must be so many heaps with this share of the fullest one's rows."""
+HEAP_OVER_MEDIAN = 4
+"""A heap has over this many times the rows of the median row's score."""
+SMALLEST_HEAP = 8
+"""A heap counts towards FEWEST_HEAPS only if it has at least this many rows."""
+HEAP_EFFECT = 1.5
+HEAP_SHARE = 0.05
+"""There are heaps only if Σ m² is at least HEAP_EFFECT · Σ m, and the fullest score has over
+HEAP_SHARE of Σ m². Otherwise, treating each score as a unit costs little."""
+FEWEST_HEAPS = 3
+LONE_PILE = 0.1
+"""There must be FEWEST_HEAPS heaps that each have over the share LONE_PILE of the fullest one's
+rows, since a lone pile may be sorting."""
 NO_ROWS: Ints = np.zeros(0, dtype=np.intp)
 
 
@@ -37,8 +57,10 @@ class TiedScores:
     """The values of |x| within one robust SD of the cutoff, and each side's rows at them."""
 
     def __init__(self, sides: Sides) -> None:
-        self._sides, reach = sides, sides.robust_sd
-        distances, sizes = [], []
+        self._sides = sides
+        reach = sides.robust_sd
+        distances = []
+        sizes = []
         for side in sides:
             near = int(side.distinct_among(side.distance.searchsorted([reach]))[0])
             starts = side.starts[: min(max(near, FEWEST_NEAR), MOST_NEAR) + 1]
@@ -56,26 +78,28 @@ class TiedScores:
 
     @cached_property
     def heaps(self) -> Ints:
-        """The sample's rows in heaps, which are several scores far fuller than the median row's.
+        """The sample's indices of the rows in heaps. It is empty unless there are several heaps.
 
         Rows at the cutoff are among them, since rounding puts them all on one side.
         """
         sizes = np.sort(self._left + self._right)
         if (squares := sizes @ sizes) < HEAP_EFFECT * sizes.sum():
             return NO_ROWS
-        fullest, full = sizes[-1], HEAP_FACTOR * median_by_rows(sizes)
-        if fullest <= max(full, SMALLEST_HEAP - 1) or fullest**2 <= HEAP_SHARE * squares:
+        fullest = sizes[-1]
+        heap_size = HEAP_OVER_MEDIAN * median_by_rows(sizes)
+        if fullest <= max(heap_size, SMALLEST_HEAP - 1) or fullest**2 <= HEAP_SHARE * squares:
             return NO_ROWS
+        # The near scores suggest heaps, so find the size m of every score on both sides.
         left, right = self._sides
         codes = _merge(np.append(left.scores, right.scores), self._tolerance)[0]
         rows = np.bincount(codes, np.append(left.group_sizes, right.group_sizes))[codes]
         by_side = np.split(rows, [left.distinct])
-        # A lone pile may be sorting, and those at the scale's two ends are no company for it.
-        least = max(full, SMALLEST_HEAP - 1, LONE_PILE * fullest)
+        # Count the large heaps. A pile at either end of the scale is not counted as one.
+        least = max(heap_size, SMALLEST_HEAP - 1, LONE_PILE * fullest)
         if sum(np.count_nonzero(counts[:-1] > least) for counts in by_side) < FEWEST_HEAPS:
             return NO_ROWS
         below, above = (
-            ((counts > full) | (side.scores <= self._tolerance)).repeat(np.diff(side.starts))
+            ((counts > heap_size) | (side.scores <= self._tolerance)).repeat(np.diff(side.starts))
             for side, counts in zip(self._sides, by_side, strict=True)
         )
         heaped = np.append(left.rows[below], right.rows[above])
@@ -83,42 +107,55 @@ class TiedScores:
 
     @property
     def are_units(self) -> bool:
-        """Whether the ties are no heaps, and add clearly more to a variance than rounding would."""
+        """Whether tied rows are to be treated as copies of one unit.
+
+        Copies would add the share D = Σ m(m − 1)/Σ m to a variance, and rounding alone makes a part
+        C of that. The rows are units if D − C is clearly positive, and the ties are not heaps.
+        """
         sizes = self._left + self._right
-        # This bound on the copies saves the sort for most scores.
+        # This upper bound on D settles most continuous scores without the sort below.
         if sizes @ (sizes - 1) < LEAST_EXCESS * (sizes.sum() - 2 * sizes.max()):
             return False
-        sizes[np.argsort(sizes)[-2:]] = 0  # a lone pile may be sorting
-        rows, values = sizes.sum() or 1, self._values
-        copies = sizes @ (sizes - 1) / rows
+        sizes[np.argsort(sizes)[-2:]] = 0  # the two fullest values may come from sorting
+        rows = sizes.sum() or 1
+        values = self._values
+        copies = sizes @ (sizes - 1) / rows  # D
         if copies < LEAST_EXCESS or len(self.heaps):
             return False
         # Rounding puts as many pairs of rows one step apart as it puts on one value.
         step = np.quantile(np.diff(values), FINEST_GAPS, method="lower")
         before = np.append(0, sizes.cumsum())
+        # For each value, count the rows that lie 1 to CHANCE_STEPS steps farther out.
         close = before[values.searchsorted(values + (CHANCE_STEPS + 0.5) * step)] - before[1:]
-        chance = sizes @ close / (CHANCE_STEPS * rows)
-        return bool(copies - chance >= max(LEAST_EXCESS, CLEAR_ERRORS * sqrt(2 * chance / rows)))
+        chance = sizes @ close / (CHANCE_STEPS * rows)  # C
+        std_error = sqrt(2 * chance / rows)
+        return bool(copies - chance >= max(LEAST_EXCESS, CLEAR_ERRORS * std_error))
 
     @property
     def are_mirrored(self) -> bool:
-        """Whether the sides' counts agree far better than sampling or evenness explains."""
+        """Whether the sides' counts at each |x| agree far better than sampling would make them."""
         off_cutoff = self._values > self._tolerance
         left, right = self._left[off_cutoff], self._right[off_cutoff]
         mismatch = _mismatch(left, right)
         if not len(left) or mismatch > UNMATCHED * len(left):
             return False
-        # On a grid, counts that are all alike match their neighbours just as well.
+        # Counts that are all alike on a grid agree without being mirrored. They give themselves
+        # away by also agreeing when one side is shifted by a step.
         are_even = mismatch >= UNMATCHED * _mismatch(left[1:], right[:-1])
         gaps = np.diff(self._values)
         on_steps = not len(gaps) or np.median(gaps) < 1.5 * gaps.min()
         return bool(chdtr(len(left), mismatch) < MIRROR_LEVEL) and not (on_steps and are_even)
 
     def cut_across(self, mirrored: bool, cells: Ints) -> bool:
-        """Whether tied rows lie in different clusters. A cell is a value's rows in one cluster."""
+        """Whether tied rows lie in different clusters.
+
+        `cells` has a code for each row of the sample, which rows share if they have the same |x|
+        and the same cluster.
+        """
         if mirrored:
             left, right = (np.bincount(cells[s.rows], s.frequency, len(cells)) for s in self._sides)
             return bool(_mismatch(left, right) > SPLIT_PAIRS * np.count_nonzero(left + right))
+        # Keep one row of each cell. Any units that are still found then span several clusters.
         is_first = np.zeros(len(cells), dtype=bool)
         is_first[np.unique(cells, return_index=True)[1]] = True
         firsts = Sides(replace(s, frequency=None).subset(is_first[s.rows]) for s in self._sides)
@@ -134,13 +171,16 @@ class TiedScores:
 
 
 def median_by_rows(ascending: Floats | Ints) -> int:
-    """The size of the median row's score, from the scores' sizes."""
+    """Give the size of the median row's score, from the scores' sizes in ascending order."""
     rows = ascending.cumsum()
     return int(ascending[rows.searchsorted(rows[-1] / 2)])
 
 
 def _merge(distances: Floats, tolerance: float) -> tuple[Ints, Floats]:
-    """Give each distance's rank among the distinct values, and those values."""
+    """Give each distance's rank among the distinct values, and those values.
+
+    A distance within `tolerance` of the next smaller one counts as the same value.
+    """
     order = np.argsort(distances, kind="stable")  # quick on two sorted runs
     ascending = distances[order]
     opens = np.ones(len(order), dtype=bool)
@@ -151,5 +191,5 @@ def _merge(distances: Floats, tolerance: float) -> tuple[Ints, Floats]:
 
 
 def _mismatch(left: Floats | Ints, right: Floats | Ints) -> float:
-    """Pearson's χ² for the hypothesis that a row is as likely on either side."""
+    """Give Pearson's χ² = Σ (R − L)²/(R + L), which is small if the sides' counts agree."""
     return float((np.square(right - left) / np.maximum(right + left, 1)).sum())
