@@ -26,6 +26,7 @@ def density_jump(structure: ScoreStructure, method: Method) -> Estimates:
 
 
 def _first_estimate(structure: ScoreStructure, method: Method) -> Estimates:
+    """Give the estimate in the usual window, before the closer look."""
     dependence = structure.without_heaps
     found = _reason_for_counts(structure, method) or _as_rddensity(dependence, method)
     if isinstance(found, Estimates):
@@ -39,12 +40,13 @@ def _first_estimate(structure: ScoreStructure, method: Method) -> Estimates:
 def scores_needed(structure: ScoreStructure, method: Method) -> int:
     """The fewest distinct scores on a side with which the density can be estimated."""
     if not _reason_for_counts(structure, method):
+        # The fit has p + 2 terms, and the pilot fit that selects its bandwidth has p + 3.
         return method.density_order + (2 if method.density_bandwidth else 3)
     return 1 if method.density_bandwidth or method.deriv else FEWEST_PAIRS
 
 
 def _reason_for_counts(structure: ScoreStructure, method: Method) -> Reason | None:
-    """Give the reason, if the call or the kind of score settles it before any fit."""
+    """Give the reason for the count test, if an option or the kind of score calls for it."""
     if method.counts or method.deriv:
         return Reason.OPTION
     if structure.grid:

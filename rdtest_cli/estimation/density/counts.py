@@ -23,8 +23,9 @@ from rdtest_cli.estimation.provenance import COUNT_TEST, CountedCurve, Reason
 from rdtest_cli.estimation.sample import Method
 
 DIVERGED = 12.0
-"""A logit beyond this comes from empty cells, and is on its way to infinity."""
+"""A fitted logit beyond ± this is taken to be diverging, as it does beside empty cells."""
 SIGNS = np.array([-1, 1])
+"""The signs of the left side and the right."""
 
 
 class LogRatio(NamedTuple):
@@ -36,7 +37,7 @@ class LogRatio(NamedTuple):
     """The sum of the limits."""
 
     def difference(self, theta: float) -> float:
-        """Two limits with this sum and the ratio e^θ differ by total · tanh(θ/2)."""
+        """Give the difference of two limits whose ratio is e^θ, which is total · tanh(θ/2)."""
         return self.total * tanh(theta / 2)
 
     def interval(self, quantile: float) -> Pair:
@@ -44,13 +45,14 @@ class LogRatio(NamedTuple):
         return self.difference(self.theta - reach), self.difference(self.theta + reach)
 
     def t_against(self, difference: float) -> float:
+        """Give the t of θ for the hypothesis that the limits differ by `difference`."""
         share = max(-1 + 1e-15, min(1 - 1e-15, difference / self.total))
         return (self.theta - 2 * atanh(share)) / self.std_error
 
 
 @dataclass(frozen=True, kw_only=True)
 class CountJump(DensityJump):
-    """Inference is on θ, the log of the limits' ratio."""
+    """The count test's jump. Its intervals and tests come from θ, the log of the limits' ratio."""
 
     log_ratio: LogRatio
 
@@ -70,11 +72,12 @@ class CountJump(DensityJump):
 
 
 class _Split(NamedTuple):
-    """The logistic fit of each pair's rows on the right. Arrays have a row for each pair."""
+    """The logistic fit of R, given R + L. `on_right` and `information` have one entry per pair."""
 
     basis: Floats
+    """Pairs × terms: 1, d, d³ and so on."""
     coefficients: Floats
-    """The first is θ."""
+    """One for each term. The first is θ."""
     on_right: Floats
     """The fitted chance p that a row of the pair lies on the right."""
     information: Floats
@@ -82,16 +85,20 @@ class _Split(NamedTuple):
 
 
 class _Level(NamedTuple):
-    """The Poisson fit of each pair's rows. Arrays have a row for each pair."""
+    """The Poisson fit of R + L."""
 
     basis: Floats
+    """Pairs × terms: 1 and, if over two pairs have rows, d²."""
     coefficients: Floats
     exposure: Floats
-    """The log of the sum of the two cells' factors for heaps."""
+    """For each pair, the log of the sum of its two cells' factors for heaps."""
 
 
 def count_jump(window: PairedWindow, method: Method, reason: Reason) -> Estimates:
-    """Estimate the jump. Its variance is scaled so that the limits' difference has the t of θ."""
+    """Estimate the jump, as the difference of the density's limits.
+
+    Variances are found for θ, and multiplied by (difference/θ)². So the difference has the t of θ.
+    """
     if not (window.counts * window.kernel).any():
         raise FitError(f"No score lies within the density's bandwidth of {window.bandwidth:.4g}.")
     split = _fit_split(window, method.density_order)
@@ -125,11 +132,13 @@ def count_jump(window: PairedWindow, method: Method, reason: Reason) -> Estimate
 
 
 def odd_basis(distance: Floats, filled: int, order: int) -> Floats:
-    """Give 1, d, d³ and so on, with `order` odd powers, for pairs of which so many have rows.
+    """Give the pairs × terms basis 1, d, d³ and so on, with d scaled to end at 1.
 
-    There are fewer terms than such pairs, but never no slope: a trend would then pass for a jump.
+    It has `order` odd powers, or fewer, so that the `filled` pairs, which have rows, outnumber the
+    terms. But two such pairs keep the slope, since a trend would otherwise pass for a jump.
     """
-    powers = min(order, max(filled - 2, min(filled - 1, 1)))
+    fewest_powers = min(filled - 1, 1)
+    powers = min(order, max(filled - 2, fewest_powers))
     basis: Floats = (distance / distance[-1])[:, None] ** [0, *range(1, 2 * powers, 2)]
     return basis
 
@@ -137,11 +146,13 @@ def odd_basis(distance: Floats, filled: int, order: int) -> Floats:
 def _fit_split(window: PairedWindow, order: int) -> _Split:
     """Fit logit p = θ + β₁d + β₂d³ + the log ratio of the cells' heaps, with the kernel's weights.
 
-    Where cells are empty on one side only, θ would be infinite. Half a row in each cell keeps it
-    finite. The fitted p(1 − p) then shrinks faster than θ grows, so that an emptier side would
-    give a smaller t; the variance is therefore taken at θ = 0.
+    Where cells are empty on one side only, θ would be infinite, so half a row is added to both
+    cells of each pair that has rows. The fitted p(1 − p) then shrinks faster than θ grows, and an
+    emptier side would give a smaller t. So if a side's first cells are empty, the information is
+    taken at θ = β = 0.
     """
-    right, totals = window.counts[1], window.counts.sum(axis=0)
+    right = window.counts[1]
+    totals = window.counts.sum(axis=0)
     has_rows = totals * window.kernel > 0
     basis = odd_basis(window.distance, int(has_rows.sum()), order)
     offsets = window.log_heaps[1] - window.log_heaps[0]
@@ -151,8 +162,8 @@ def _fit_split(window: PairedWindow, order: int) -> _Split:
         padded = right + has_rows / 2
         coefficients = fit_counts(basis, padded, window.kernel, offsets, totals + has_rows)
     on_right = expit(basis @ coefficients + offsets)
-    of_row = expit(offsets) * expit(-offsets) if has_vacancy else on_right * (1 - on_right)
-    return _Split(basis, coefficients, on_right, totals * of_row)
+    row_variance = expit(offsets) * expit(-offsets) if has_vacancy else on_right * (1 - on_right)
+    return _Split(basis, coefficients, on_right, totals * row_variance)
 
 
 def _fit_level(window: PairedWindow) -> _Level:
@@ -165,10 +176,11 @@ def _fit_level(window: PairedWindow) -> _Level:
 
 
 def _variance_of_theta(window: PairedWindow, split: _Split) -> CountVariance:
-    """To first order the error of θ is Σ g·(R − p·(R + L)), with the variance Σ g²·I.
+    """Give the variance of θ in its parts. For independent rows it is Σ g²·I.
 
-    With the basis X, the kernel K and the information I, g is the first row of (X′KIX)⁻¹X′K.
-    So a further row on the right adds g·(1 − p) to θ, and one on the left takes g·p from it.
+    To first order, the error of θ is Σ g·(R − p·(R + L)). With the basis X, the kernel K and the
+    information I, the pairs' gains g are the first row of (X′KIX)⁻¹X′K. So a further row on the
+    right adds g·(1 − p) to θ, and one on the left takes g·p from it.
     """
     basis, _, on_right, information = split
     kernel = window.kernel
@@ -182,7 +194,11 @@ def _variance_of_theta(window: PairedWindow, split: _Split) -> CountVariance:
 
 
 def _mean_limit(window: PairedWindow, split: _Split, level: _Level, factors: Pair) -> float:
-    """At the cutoff a pair has 2·e^a rows, shared out by θ. Sampling weights scale each side."""
+    """Give the mean of the density's two limits.
+
+    At the cutoff a pair has 2·e^a rows, where a is the level's intercept. The sides share them in
+    the ratio e^θ, and each side's limit is multiplied by its mean sampling weight in `factors`.
+    """
     of_pair = 2 * exp(level.coefficients[0]) * window.per_row
     limits = of_pair * expit(split.coefficients[0] * SIGNS) * factors
     return float(limits.mean())
@@ -193,14 +209,12 @@ def _curve(
 ) -> CountedCurve:
     """Give each side's density as the level times the side's share, with the errors of its log.
 
-    The log of the right's share moves by 1 − p times the logit, and that of the left's by p times;
-    at the cutoff p is taken as a half. The two fits' errors are independent. Each is scaled up as
-    that of θ was, from √`independent` to `error`.
+    The two fits' errors are independent, so they add in squares. `error` is the full standard error
+    of θ, and `independent` its variance for independent rows. The level's errors are scaled up as
+    that of θ was, by `error`/√`independent`.
     """
     shares = np.array([1 - split.on_right, split.on_right])
-    of_logit = _index_errors(split.basis, window.kernel, split.information)
-    per_logit = np.insert(shares[::-1], 0, 0.5, axis=1)
-    of_share = per_logit * of_logit * error / of_logit[0]
+    of_share = _log_share_errors(split, window.kernel, error)
     of_level = _index_errors(level.basis, window.kernel, window.counts.sum(axis=0))
     of_level = of_level * error / sqrt(independent)
 
@@ -213,9 +227,30 @@ def _curve(
     )
 
 
+def _log_share_errors(split: _Split, kernel: Floats, theta_error: float) -> Floats:
+    """Give the standard errors of the log of each side's share of a pair, for the curve's band.
+
+    The result is 2 × (1 + pairs): the left side first, and the cutoff before the pairs. By the
+    delta method, se(log(1 − p)) = p · se(logit p) on the left, and se(log p) = (1 − p) ·
+    se(logit p) on the right. At the cutoff, p is taken as a half. The logit's errors are scaled
+    so that the one at the cutoff is `theta_error`, the full standard error of θ.
+    """
+    p = np.append(0.5, split.on_right)
+    per_logit = np.array([p, 1 - p])
+    logit_errors = _index_errors(split.basis, kernel, split.information)
+    errors: Floats = per_logit * logit_errors * theta_error / logit_errors[0]
+    return errors
+
+
 def _index_errors(basis: Floats, kernel: Floats, information: Floats) -> Floats:
-    """Give the standard errors of a fit's linear index: at the cutoff, and then in each cell."""
+    """Give the 1 + pairs standard errors of a fit's index x′β: at the cutoff, and in each pair.
+
+    Each is √(x′Vx). With the basis X, the kernel K and the information I, the coefficients have
+    the loadings G = (X′KIX)⁻¹X′K, and the covariance V = GIG′.
+    """
     loadings = np.linalg.pinv((basis.T * kernel * information) @ basis) @ (basis.T * kernel)
-    at = np.vstack([np.eye(basis.shape[1])[0], basis])
-    errors: Floats = np.sqrt(((at @ ((loadings * information) @ loadings.T)) * at).sum(axis=1))
+    covariance = (loadings * information) @ loadings.T
+    at_cutoff = np.eye(basis.shape[1])[0]
+    points = np.vstack([at_cutoff, basis])
+    errors: Floats = np.sqrt(((points @ covariance) * points).sum(axis=1))
     return errors

@@ -14,12 +14,16 @@ from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.score.cells import Cells
 from rdtest_cli.estimation.variance.independent import Dependence
 
-FEWEST_CELLS, FEWEST_ROWS = 6, 50
-"""A kink needs so many filled cells and rows on each side of the window."""
+FEWEST_CELLS = 6
+"""A kink is tested only if this many cells have rows, on each side of the window."""
+FEWEST_ROWS = 50
+"""Each side of the window must also hold this many rows."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class DensityKink(DensityJump):
+    """The change in the density's slope. It is standardized by the density's mean level."""
+
     @property
     def ratio(self) -> None:
         return None
@@ -47,13 +51,17 @@ def density_kink(cells: Cells, dependence: Dependence, method: Method) -> Estima
     window = PairedWindow(cells, dependence, method)
     if any(np.count_nonzero(n) < FEWEST_CELLS or n.sum() < FEWEST_ROWS for n in window.counts):
         return too_coarse
-    counts, heaps = window.counts.ravel(), window.log_heaps.ravel()
+    # These vectors list the left side's cells, and then the right's.
+    counts = window.counts.ravel()
+    log_heaps = window.log_heaps.ravel()
     kernel = np.tile(window.kernel, 2)
     u = np.outer([-1, 1], window.distance / window.reach).ravel()
     polynomial = np.vander(u, method.density_order + 2, increasing=True)
     basis = np.column_stack([np.abs(u) / 2, np.sign(u) / 2, polynomial])
-    kink, step, level, slope, *_ = coefficients = fit_counts(basis, counts, kernel, heaps)
-    means = np.exp(np.clip(basis @ coefficients + heaps, -40, 40))
+    coefficients = fit_counts(basis, counts, kernel, log_heaps)
+    kink, step, level, slope, *_ = coefficients
+    means = np.exp(np.clip(basis @ coefficients + log_heaps, -40, 40))
+    # Terms × cells: (X′KMX)⁻¹X′K, with the basis X, the kernel K and the fitted means M.
     loadings = np.linalg.pinv((basis.T * kernel * means) @ basis, 1e-12) @ (basis.T * kernel)
     variance = window.variance(
         of_counts=float(loadings[0] ** 2 @ means),
@@ -65,7 +73,7 @@ def density_kink(cells: Cells, dependence: Dependence, method: Method) -> Estima
     levels = window.per_row * np.exp(np.clip(level + np.array([-0.5, 0.5]) * step, -40, 40))
     mean = float(levels.mean())
     to_density = (mean / window.bandwidth) ** 2
-    growth = sqrt(variance.design_effect + variance.noise.variance / variance.independent)
+    error_inflation = sqrt(variance.design_effect + variance.noise.variance / variance.independent)
     jump = DensityKink(
         DENSITY,
         mean * float(kink) / window.bandwidth,
@@ -79,15 +87,19 @@ def density_kink(cells: Cells, dependence: Dependence, method: Method) -> Estima
         reason=Reason.OPTION,
         curve=window.curve(
             fitted=(window.per_row * means).reshape(2, -1),
-            smooth=(window.per_row * means / np.exp(heaps)).reshape(2, -1),
-            log_errors=_log_errors(basis, loadings, means) * growth,
+            smooth=(window.per_row * means / np.exp(log_heaps)).reshape(2, -1),
+            log_errors=_log_errors(basis, loadings, means) * error_inflation,
         ),
     )
     return Estimates.one(jump, variance.sampling * to_density)
 
 
 def _log_errors(basis: Floats, loadings: Floats, means: Floats) -> Floats:
-    """Give 2 × (1 + cells) Poisson errors of the log density: at each limit, and in each cell."""
+    """Give the standard errors of the log density, for independent Poisson counts.
+
+    The result is 2 × (1 + pairs), with each side's limit before its cells. `basis` is cells ×
+    terms, and `loadings` is terms × cells. At a point x, the variance is Σ (x′ loadings)² · means.
+    """
     at_limits = np.zeros((2, basis.shape[1]))
     at_limits[:, 1] = -0.5, 0.5  # the step's column
     at_limits[:, 2] = 1  # the level's column

@@ -25,7 +25,10 @@ from rdtest_cli.estimation.variance.independent import Dependence, DesignEffect
 SPARE_SCORES = 20
 """A window holds this many distinct scores more than its fit has terms, where they exist."""
 CLUSTERS_LEEWAY = 5
-"""Bins show only a part of the design effect of clusters that are wider than they are."""
+"""The design effect of given clusters is divided by this before the counts may rule it out.
+
+Clusters may be wider than the bins, which then show only a part of that effect.
+"""
 
 
 class Distribution:
@@ -35,13 +38,15 @@ class Distribution:
     """
 
     def __init__(self, side: Side, total_rows: int, method: Method) -> None:
-        self.side, self._total_rows = side, total_rows
+        self.side = side
+        self._total_rows = total_rows
         # F counts the rows at or below a score: up to a group's far end on the right, and from
         # its near end on the left.
         ends = side.observations_among(side.starts[1:] if side.sign > 0 else side.starts[:-1])
         ranks = side.for_each_row(ends, len(side))
         unweighted = side if side.weights is None else replace(side, weights=None)
-        values, kernel = ranks[None, :] / (total_rows - 1), KERNELS[method.kernel]
+        values = ranks[None, :] / (total_rows - 1)
+        kernel = KERNELS[method.kernel]
         order = method.density_order + 2
         self._responses = Responses([DENSITY], values, Neighbours(unweighted, 0), kernel, order)
 
@@ -49,10 +54,11 @@ class Distribution:
         return LocalFit.at(self._responses, order, np.array([bandwidth]))
 
     def jackknife(self, fit: LocalFit, power: int = 1) -> Floats:
-        """Each row's effect on a coefficient in u: the loadings of the rows above it, added.
+        """Give the effect of each row in the window on the coefficient of (|x|/bandwidth)^power.
 
-        Tied rows all take the value of the lowest-ranked. The loadings sum to zero, so rows outside
-        the window, and on the other side, have no effect.
+        It is the sum of the loadings of the rows ranked above that row, over n − 1. Tied rows all
+        take the value of the lowest-ranked. The loadings sum to zero, so rows outside the window,
+        and on the other side, have no effect.
         """
         side = self.side
         loadings = fit.loadings(power)[0]
@@ -61,17 +67,19 @@ class Distribution:
         stops = side.for_each_row(stops, fit.width)
         effects = -nearer[stops]
         if side.frequency is not None:  # only one of that row's observations is the lowest-ranked
-            row = stops - (side.sign > 0)
-            effects += side.sign * loadings[row] * (1 - 1 / side.frequency[row])
+            lowest = stops - 1 if side.sign > 0 else stops
+            effects += side.sign * loadings[lowest] * (1 - 1 / side.frequency[lowest])
         effects /= self._total_rows - 1
         return effects
 
 
 def local_polynomial_jump(dependence: Dependence, method: Method) -> Estimates | Reason:
     """Estimate the jump as rddensity does, or give the reason why that fit cannot be trusted."""
-    sides, weights = dependence.sides, weighting(dependence, method)
+    sides = dependence.sides
+    weights = weighting(dependence, method)
     distributions = [Distribution(side, sides.size, method) for side in sides]
-    bandwidths, widened = method.density_bandwidth, False
+    bandwidths = method.density_bandwidth
+    widened = False
     pilots: dict[str, float] = {}
     if bandwidths is None:
         bandwidths, pilots = _select(distributions, sides, method)
@@ -80,7 +88,8 @@ def local_polynomial_jump(dependence: Dependence, method: Method) -> Estimates |
         below, above = map(dependence.least_bandwidth, sides)
         widened = below > bandwidths[0] or above > bandwidths[1]
         bandwidths = max(bandwidths[0], below), max(bandwidths[1], above)
-    limits, effects = [], []
+    limits = []
+    effects = []
     for distribution, bandwidth in zip(distributions, bandwidths, strict=True):
         fit = distribution.fit(method.density_order + 1, bandwidth)
         fit.require_precision()
@@ -88,16 +97,19 @@ def local_polynomial_jump(dependence: Dependence, method: Method) -> Estimates |
         limits.append(_limit(fit, factor, dependence, pilots))
         effects.append(fit.side.sign * factor * distribution.jackknife(fit) / bandwidth)
     left, right = limits
-    variance, units = dependence.variance_of(effects), DesignEffect()
+    variance = dependence.variance_of(effects)
+    units = DesignEffect()
     if dependence.is_checked:
         independent = dependence.variance_if_independent(effects)
-        units, misfit = dependence.design_effect(effects), CountMisfit.within(sides, bandwidths)
-        # Ties may come from rounding, and clusters may be mere stretches of the score.
+        units = dependence.design_effect(effects)
+        misfit = CountMisfit.within(sides, bandwidths)
+        # Ties may come from rounding, and clusters may be mere stretches of the score. Their rows
+        # are then no copies of one another, so the measured dispersion replaces the design effect.
         leeway = 1 if dependence.description.from_score else CLUSTERS_LEEWAY
-        if misfit.rules_out(units.factor / leeway):
+        if misfit.is_too_even_for(units.factor / leeway):
             units = DesignEffect(max(1, misfit.chi_square / misfit.df), misfit.df)
             variance = units.factor * independent
-        if method.counts is None and misfit.exceeds(units.factor):
+        if method.counts is None and misfit.is_too_rough_for(units.factor):
             return Reason.ROUGH_COUNTS
         variance = max(variance, independent)
     elif not variance:
@@ -125,7 +137,9 @@ def local_polynomial_jump(dependence: Dependence, method: Method) -> Estimates |
 def _limit(
     fit: LocalFit, factor: float, dependence: Dependence, pilots: Mapping[str, float]
 ) -> Limit:
-    side, bandwidth = fit.side, float(fit.bandwidth[0])
+    """Give one side's density: the slope of the fitted F, times the sampling weights' `factor`."""
+    side = fit.side
+    bandwidth = float(fit.bandwidth[0])
     slope = factor * fit.coefficients[0, 1:] * np.arange(1, fit.order + 1) / bandwidth
     rows = side.distance.searchsorted(fit.bandwidth, "right")  # the window is closed
     units = dependence.units_among(side, rows)
@@ -135,21 +149,32 @@ def _limit(
             f"Too few clusters for the density: found 1 to the {side.name} of the cutoff, and its "
             "standard error needs 2. Use a finer --cluster."
         )
-    observations, distinct = side.observations_among(rows)[0], side.distinct_among(rows)[0]
+    observations = side.observations_among(rows)[0]
+    distinct = side.distinct_among(rows)[0]
     return Limit(bandwidth, int(observations), int(distinct), (*slope.tolist(),), clusters, pilots)
 
 
 def _select(
     distributions: Sequence[Distribution], sides: Sides, method: Method
 ) -> tuple[Pair, dict[str, float]]:
-    """Give each side the median of three MSE-optimal bandwidths, and give the pilots too."""
-    (left, right), kernel, p = sides, KERNELS[method.kernel], method.density_order
-    (mean, sd), top = sides.mean_and_sd, max(left.top, right.top)
+    """Select each side's bandwidth, and give the two pilot bandwidths too.
+
+    A candidate is [c·V/(2p·B²)]^(1/(2p + 1)), which minimizes an estimate's mean squared error. Its
+    variance V comes from a fit at the pilot c, and its bias constant B from one at the pilot b.
+    Each side takes the median of the candidates for its own limit, the difference and the sum.
+    """
+    left, right = sides
+    kernel = KERNELS[method.kernel]
+    p = method.density_order
+    mean, sd = sides.mean_and_sd
+    top = max(left.top, right.top)
 
     def floors(order: int) -> list[float]:
+        """Give each side's least bandwidth for a fit of this order."""
         return [side.nth_distinct(SPARE_SCORES + order + 1) for side in sides]
 
     def normal_reference(order: int, power: int, factor: float) -> float:
+        """Give the best bandwidth for one coefficient of a fit, if the score were normal."""
         z = np.float64(mean / sd)
         roughness = eval_hermitenorm(order, z) ** 2 * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
         with np.errstate(divide="ignore", over="ignore"):
@@ -159,9 +184,10 @@ def _select(
     b = normal_reference(p + 2, p + 1, (2 * p + 1) / 4)
     c = normal_reference(p, 1, 1 / (2 * p))
 
-    # Candidates for the left limit, the right limit, their difference and their sum.
+    # The four candidates are for the left limit, the right limit, their difference and their sum.
+    # Coefficients are on powers of |x|/b or |x|/c, so the pilots enter the formula as b and b/c.
     omitted = [side.fit(p + 2, b).coefficients[0, p + 1] for side in distributions]
-    bias_left, bias_right = _bias_constants(kernel, p)[1] * np.array(omitted) * [-1, 1]
+    bias_left, bias_right = _bias_constants(kernel, p)[1] * np.array(omitted)
     biases = np.array([bias_left, bias_right, bias_right - bias_left, bias_right + bias_left])
     by_side = [f.side.sum_of_squares(f.jackknife(f.fit(p, c))) for f in distributions]
     variances = np.array([*by_side, sum(by_side), sum(by_side)])
@@ -175,20 +201,25 @@ def _select(
 
 
 def _gram(kernel: Kernel, order: int) -> Floats:
+    """Give the matrix S = ∫ r r′ K, where r = (1, u, …, u^order) and K is the kernel."""
     terms = np.arange(order + 1)
     return kernel.moments(2 * order + 1).take(np.add.outer(terms, terms))
 
 
 @cache
 def _bias_constants(kernel: Kernel, order: int) -> Floats:
-    """S⁻¹m, with S = ∫ r r′ K and m = ∫ r u^(order + 1) K."""
+    """Give the coefficients' bias constants S⁻¹m, with S of `_gram` and m = ∫ r u^(order + 1) K."""
     omitted = kernel.moments(2 * order + 2)[order + 1 :]
     return np.linalg.solve(_gram(kernel, order), omitted).astype(np.float64)
 
 
 @cache
 def _reference_constant(order: int, power: int) -> float:
-    """Variance over squared bias of one coefficient, always for the uniform kernel."""
+    """Give one coefficient's variance constant over its squared bias constant.
+
+    That is S⁻¹GS⁻¹ over (S⁻¹m/(order + 1)!)², both at the entry for `power`, where
+    G = ∬ min(u, v) r(u) r(v)′ K(u) K(v). K is the uniform kernel, whichever the fit itself uses.
+    """
     uniform = KERNELS["uniform"]
     i = np.arange(order + 1)[:, None]
     j = i.T

@@ -1,4 +1,8 @@
-"""How much more the cells' counts vary than sampling makes them, and whether heaps recur."""
+"""How much more the cells' counts vary than sampling makes them, and whether heaps recur.
+
+A *heap* is a cell that is fuller than a smooth curve predicts, as round numbers are. A cell's
+*place* is its index among the grid's points, which rises by 1 with each step along the score.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,25 +19,34 @@ from rdtest_cli.estimation.variance.independent import DesignEffect
 from rdtest_cli.estimation.variance.score_noise import shrinkage
 
 PERIODS = range(2, 13)
+"""Cycles of these lengths, in steps, are looked for."""
+CYCLE_LEVEL = 0.001
+"""A cycle is found if the p-value of its F-test is below this."""
 ROUND_PERIODS = (5, 10, 12, 20, 25, 50, 100)
-CYCLE_LEVEL, HEAP_LEVEL = 0.001, 0.003
+"""Heaps this many steps apart are looked for, where one would fall on a side's first cell."""
+HEAP_LEVEL = 0.003
+"""Such heaps are found if the p-value of their F-test is below this."""
 FEWEST_SPARE = 6
+"""A pattern is tested only if it leaves this many residual degrees of freedom."""
 MOST_PATTERNS = 3
 CERTAIN_ROWS = 20
-"""Cells in which this many rows were due are not empty by chance."""
+"""If this many rows were expected in a run of empty cells, they are not empty by chance."""
 
 
 @dataclass(frozen=True)
 class Pattern:
-    """A cycle, in which each place modulo the period has its own factor; or one place's heaps.
+    """A way in which the counts repeat every `period` steps.
 
-    Heaps on a cell next to the cutoff look most like sorting, so they get a sharper test.
+    Without a `place` it is a cycle, in which each place modulo the period has its own factor. With
+    one, only that place modulo the period has heaps. Heaps on a cell next to the cutoff look most
+    like sorting, so they get this sharper test of a single factor.
     """
 
     period: int
     place: int | None = None
 
     def indicators(self, places: Ints) -> Floats:
+        """Give places × terms dummies: period − 1 columns for a cycle, and one for heaps."""
         marked = np.arange(1, self.period) if self.place is None else [self.place % self.period]
         return np.equal.outer(places % self.period, marked).astype(np.float64)
 
@@ -48,10 +61,13 @@ class RecurringHeaps:
 
     patterns: Sequence[Pattern]
     coefficients: Floats
+    """The log factor of each of the patterns' dummies."""
     places: Ints
+    """The places of the cells that were fitted."""
     means: Floats
+    """The fitted count at each of those places."""
     influence: Floats
-    """How each coefficient answers to a further row at each of the places."""
+    """Coefficients × places: how far a further row at a place moves each coefficient."""
 
     @property
     def period(self) -> int:
@@ -69,16 +85,17 @@ class RecurringHeaps:
     def add_to(self, variance: float, places: Ints, loadings: Floats, sensitivity: Floats) -> float:
         """Add the error of this fit to the variance of an estimate that shares some of its cells.
 
-        A further row at the places moves that estimate by `loadings`. It also moves the heaps'
-        factors, and a rise in their logs lowers the estimate by `sensitivity`.
+        That estimate's cells are at `places`. A further row in one moves it directly, by that entry
+        of `loadings`. The row also moves the heaps' factors, and a rise in their logs lowers the
+        estimate by `sensitivity`. So the variance grows by Σ ((direct + indirect)² − direct²) ·
+        means. That may be negative, and the result is at least half of `variance`.
         """
         indirect = -sensitivity @ self.indicators(places) @ self.influence
         _, in_window, in_heaps = np.intersect1d(places, self.places, return_indices=True)
         direct = np.zeros(len(indirect))
         direct[in_heaps] = loadings[in_window]
-        return max(
-            variance / 2, variance + float((indirect * (indirect + 2 * direct)) @ self.means)
-        )
+        added = float((indirect * (indirect + 2 * direct)) @ self.means)
+        return max(variance / 2, variance + added)
 
 
 NO_HEAPS = RecurringHeaps((), np.zeros(0), np.zeros(0, np.intp), np.zeros(0), np.zeros((0, 0)))
@@ -86,6 +103,8 @@ NO_HEAPS = RecurringHeaps((), np.zeros(0), np.zeros(0, np.intp), np.zeros(0), np
 
 @dataclass(frozen=True)
 class Overdispersion:
+    """How far the counts scatter about a smooth curve and any recurring heaps."""
+
     dispersion: float = 1.0
     """The counts' variance over that of sampling alone."""
     df: int = 0
@@ -97,17 +116,26 @@ class Overdispersion:
     """Whether one side's first cells are all but empty."""
 
     def excess(self, units: DesignEffect, variance: float, mean_count: float = 0.0) -> ScoreNoise:
-        """What the overdispersion adds to a variance that has the units' design effect in it."""
+        """Give what overdispersion adds to a `variance` that already has the units' design effect.
+
+        That is variance · w · growth · (φ − 1), where φ is the dispersion over the design effect
+        and w its shrinkage weight. `mean_count` is that of the cells which the estimate rests on.
+        """
         dispersion = self.dispersion / units.factor
         weight, df = shrinkage(dispersion, self.df)
-        # It grows with the counts if it is noise in the chances, and not if rows come in groups.
+        # Noise in the cells' chances gives an excess in proportion to the counts, while rows that
+        # come in groups give a constant one. The square root lies between the two.
         growth = max(1.0, mean_count / (self.level or 1)) ** 0.5
         added = variance * weight * growth * (dispersion - 1)
         return ScoreNoise(added, min(df, units.df), self.residuals)
 
 
 class _WideWindow:
-    """The cells of a wide window, less a cubic for each side and the patterns already found."""
+    """A least squares fit of the counts' roots on a cubic for each side, and on the `patterns`.
+
+    It takes `count` cells of each side, after the `skipped` ones. Arrays have a row for each cell,
+    with the left side first.
+    """
 
     def __init__(
         self, cells: Cells, count: int, skipped: tuple[int, int], patterns: Sequence[Pattern]
@@ -119,42 +147,58 @@ class _WideWindow:
         self._scores = np.concatenate([cells.scores[side][parts[side]] for side in (0, 1)])
         self._places = np.concatenate(places)
         left, right = (cubic(side.astype(np.float64)) for side in places)
-        self._cubics, self._split = block_diagonal(left, right), len(left)
+        self._cubics = block_diagonal(left, right)
+        self._left_cells = len(left)
         self._basis = np.hstack([_indicators(patterns, self._places), self._cubics])
         self._span = _orthonormal(self._basis)
         self._df = len(self._places) - self._span.shape[1]
-        self._residuals = self._rest(_roots(self._counts))
+        self._residuals = self._residualized(_roots(self._counts))
 
-    def _rest(self, columns: Floats) -> Floats:
+    def _residualized(self, columns: Floats) -> Floats:
+        """Give the columns' residuals from the basis."""
         return columns - self._span @ (self._span.T @ columns)
 
-    def evidence(self, pattern: Pattern) -> float:
-        """The p-value of the pattern's F-test over the level that it must meet."""
+    def p_over_level(self, pattern: Pattern) -> float:
+        """Give the p-value of a further pattern's F-test, over the level that it must meet.
+
+        So the pattern is found if the result is below 1. It is infinite if the window is too short
+        for the test, or if the supposed heaps are dips.
+        """
         indicators = pattern.indicators(self._places)
+        # Heaps must occur twice, and a cycle about four times.
         fewest = 2 if pattern.place is not None else 4 * (pattern.period - 1)
         if indicators.sum() < fewest:
             return np.inf
-        added = _orthonormal(self._rest(indicators))
-        terms, gain = added.shape[1], float(np.square(self._residuals @ added).sum())
+        added = _orthonormal(self._residualized(indicators))
+        terms = added.shape[1]
+        explained = float(np.square(self._residuals @ added).sum())
         spare = self._df - terms
         if not terms or spare < FEWEST_SPARE:
             return np.inf
-        # Counts that are smoother than sampling makes them, as made-up ones are, have no heaps.
-        noise = max((self._residuals @ self._residuals - gain) / spare, 0.5)
-        p_value = float(fdtrc(terms, spare, gain / terms / noise))
+        # Sampling alone gives a residual variance of 1. The floor keeps tiny wiggles in far
+        # smoother counts, such as made-up ones, from passing for heaps.
+        noise = max((self._residuals @ self._residuals - explained) / spare, 0.5)
+        p_value = float(fdtrc(terms, spare, explained / terms / noise))
         if pattern.place is None:
             return p_value / CYCLE_LEVEL
-        return p_value / HEAP_LEVEL if self._residuals @ indicators[:, 0] > 0 else np.inf
+        are_fuller = self._residuals @ indicators[:, 0] > 0
+        return p_value / HEAP_LEVEL if are_fuller else np.inf
 
     def overdispersion(self, merged: int) -> Overdispersion:
-        """Measure it among bins of so many cells."""
+        """Measure the dispersion, Σ residuals²/df, among bins of `merged` cells each.
+
+        With heaps, the residuals are Pearson's from a Poisson fit. Without, they are those of the
+        counts' roots from the cubics.
+        """
 
         def by_bin(by_cell: Floats) -> Floats:
-            sides = np.split(by_cell, [self._split])
+            sides = np.split(by_cell, [self._left_cells])
             return np.concatenate([binned(side, merged) for side in sides])
 
-        counts, span = by_bin(self._counts), _orthonormal(by_bin(self._cubics))
-        df = len(counts) - span.shape[1] - (self._span.shape[1] - span.shape[1]) // merged
+        counts = by_bin(self._counts)
+        span = _orthonormal(by_bin(self._cubics))
+        pattern_terms = self._span.shape[1] - span.shape[1]
+        df = len(counts) - span.shape[1] - pattern_terms // merged
         if df < 1:
             return Overdispersion()
         heaps = self._heaps() if self._patterns else NO_HEAPS
@@ -168,11 +212,14 @@ class _WideWindow:
         return Overdispersion(dispersion, df, float(self._counts.mean()), heaps, by_score)
 
     def _heaps(self) -> RecurringHeaps:
-        basis, first = self._basis, slice(_indicators(self._patterns, self._places).shape[1])
+        """Fit the patterns' factors by Poisson regression, with the influence (X′MX)⁻¹X′."""
+        basis = self._basis
+        dummies = slice(_indicators(self._patterns, self._places).shape[1])
         coefficients = fit_counts(basis, np.maximum(self._counts, 1e-3))
         means = np.exp(basis @ coefficients)
-        influence = np.linalg.pinv(basis.T * means @ basis, 1e-12, hermitian=True)[first] @ basis.T
-        return RecurringHeaps(self._patterns, coefficients[first], self._places, means, influence)
+        covariance = np.linalg.pinv((basis.T * means) @ basis, 1e-12, hermitian=True)
+        influence = covariance[dummies] @ basis.T
+        return RecurringHeaps(self._patterns, coefficients[dummies], self._places, means, influence)
 
 
 def _roots(counts: Floats) -> Floats:
@@ -187,26 +234,35 @@ def _orthonormal(columns: Floats) -> Floats:
 
 
 def vacant_bins(cells: Cells, side: int, merged: int = 1) -> int:
-    """How many of a side's first bins are all but empty, if that cannot be chance."""
+    """Count the empty bins at the start of side 0 or 1, or give 0 if they may be empty by chance.
+
+    A bin is `merged` cells. On a grid, one with no more rows than thin scores have counts as empty.
+    """
     here, other = (binned(cells.counts[k], merged) for k in (side, 1 - side))
     filled = here > (merged * cells.grid.thin[side] if cells.grid else 0)
     if not (filled.any() and len(other)):
         return 0
     empty = int(filled.argmax())
-    due = min(np.median(here[empty : empty + 3]), np.median(other[:3])) * empty
-    return empty if due >= CERTAIN_ROWS else 0
+    expected_in_bin = min(np.median(here[empty : empty + 3]), np.median(other[:3]))
+    return empty if expected_in_bin * empty >= CERTAIN_ROWS else 0
 
 
 def overdispersion(cells: Cells, pairs: int) -> Overdispersion:
-    """Measure it beyond each side's first bin that has rows, so that bunching is not noise."""
-    cells, merged = cells.bridged(), cells_in_bin(pairs)
+    """Find any recurring heaps, and measure the overdispersion, for a window of `pairs` pairs.
+
+    Each side's vacant bins and the next one are left out, so that sorting does not count as noise.
+    """
+    cells = cells.bridged()
+    merged = cells_in_bin(pairs)
     vacant = vacant_bins(cells, 0, merged), vacant_bins(cells, 1, merged)
     skipped = merged * (vacant[0] + 1), merged * (vacant[1] + 1)
     patterns: list[Pattern] = []
     windows: dict[int, _WideWindow] = {}
 
     def window(*more: Pattern) -> _WideWindow:
-        count = max(wide_window(pairs), *(2 * p.period + 2 for p in [Pattern(1), *patterns, *more]))
+        """Give a window that spans over two periods of the patterns found, and of any `more`."""
+        longest = max((pattern.period for pattern in [*patterns, *more]), default=1)
+        count = max(wide_window(pairs), 2 * longest + 2)
         if count not in windows:
             windows[count] = _WideWindow(cells, count, skipped, tuple(patterns))
         return windows[count]
@@ -217,11 +273,11 @@ def overdispersion(cells: Cells, pairs: int) -> Overdispersion:
             if 2 * period < sum(map(len, cells.counts)):
                 yield from (Pattern(period, place) for place in cells.firsts)
 
-    # Heaps at tens may come on top of those at fives.
+    # Patterns are added one at a time, since heaps at tens may come on top of those at fives.
     for _ in range(MOST_PATTERNS if cells.grid else 0):
-        evidence = {pattern: window(pattern).evidence(pattern) for pattern in candidates()}
-        best = min(evidence, key=evidence.__getitem__)
-        if evidence[best] >= 1:
+        ratios = {pattern: window(pattern).p_over_level(pattern) for pattern in candidates()}
+        best = min(ratios, key=ratios.__getitem__)
+        if ratios[best] >= 1:
             break
         patterns.append(best)
         windows.clear()

@@ -17,18 +17,23 @@ from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.score.cells import Cells
 from rdtest_cli.estimation.variance.independent import Dependence
 
-FEWEST_PAIRS, USUAL_PAIRS = 3, 4
+FEWEST_PAIRS = 3
+"""Unless a bandwidth is given, the count test needs this many pairs that have rows."""
+USUAL_PAIRS = 4
+"""A selected window is widened to hold this many pairs that have rows, where they exist."""
 
 
 class CountVariance(NamedTuple):
     """An estimate's variance in its parts. The whole is `sampling` + `noise.variance`."""
 
     independent: float
-    """That of independent rows, with the error of any heaps' factors."""
+    """The variance for independent rows, with the error of any heaps' factors."""
     design_effect: float
+    """The factor by which clusters or other units multiply it."""
     noise: ScoreNoise
-    """What rough counts add."""
+    """What is added because the counts are *rough*: they vary more than sampling explains."""
     influence: list[Floats]
+    """The estimate's independent parts, for its covariance with other groups' estimates."""
 
     @property
     def sampling(self) -> float:
@@ -46,9 +51,12 @@ SMOOTH = Roughness()
 
 
 class PairedWindow:
-    """The pairs of cells within the bandwidth. Lengths are in steps, and tables 2 × pairs.
+    """The pairs of cells within the bandwidth.
 
-    Its counts are taken to be at least as rough as those of any `wider` window around it.
+    `counts` is 2 × pairs, with the left side first, and `kernel` and `distance` have an entry for
+    each pair. `distance` and `reach` are in steps, from halfway between the two first cells.
+    `bandwidth` is the reach in units of the score, and `per_row` is what one row adds to the
+    density in its cell. The counts are taken to be at least as rough as those of a `wider` window.
     """
 
     def __init__(
@@ -61,8 +69,9 @@ class PairedWindow:
         middles = np.arange(0.5, min(ceil(width), *map(len, cells.counts)), dtype=np.float64)
         kernel = KERNELS[method.kernel].weights(middles, np.array([width]))[0]
         pairs = int(np.count_nonzero(kernel > 1e-9))
-        # A pair with a hole has no weight.
-        self.kernel = kernel[:pairs] * ~(cells.holes(0)[:pairs] | cells.holes(1)[:pairs])
+        # A pair has no weight if the call left out the rows of either cell.
+        has_hole = cells.holes(0)[:pairs] | cells.holes(1)[:pairs]
+        self.kernel = kernel[:pairs] * ~has_hole
         self.distance = middles[:pairs] + cells.hole
         self.reach = width + cells.hole
         self.bandwidth = self.reach * cells.step
@@ -76,14 +85,16 @@ class PairedWindow:
 
     @cached_property
     def log_heaps(self) -> Floats:
-        """The log of each cell's factor for recurring heaps."""
+        """2 × pairs: the log of each cell's factor for recurring heaps."""
         return self.overdispersion.heaps.log_factors(self._places).reshape(2, -1)
 
     def limit(self, side: int, *curve: float) -> Limit:
-        """Give a side's limit: the curve's level, or its slope if it has one."""
-        rows, distinct = int(self.counts[side].sum()), int(np.count_nonzero(self.counts[side]))
-        sign = (2 * side - 1) * (len(curve) - 1)
-        return Limit(self.bandwidth, rows, distinct, curve, slope_sign=sign)
+        """Give the limit of side 0 or 1. `curve` is its level, and for a kink its slope too."""
+        rows = int(self.counts[side].sum())
+        distinct = int(np.count_nonzero(self.counts[side]))
+        sign = 1 if side else -1
+        slope_sign = sign if len(curve) > 1 else 0
+        return Limit(self.bandwidth, rows, distinct, curve, slope_sign=slope_sign)
 
     def variance(
         self, of_counts: float, loadings: Floats, sensitivity_to_heaps: Floats, mean_count: float
@@ -94,7 +105,8 @@ class PairedWindow:
         the log of its heap's factor lowers it by that of `sensitivity_to_heaps`. Both list the
         left side's cells, and then the right's.
         """
-        dependence, rough = self.dependence, self.overdispersion
+        dependence = self.dependence
+        rough = self.overdispersion
         independent = rough.heaps.add_to(of_counts, self._places, loadings, sensitivity_to_heaps)
         effects = [*map(self.cells.for_each_row, dependence.sides, loadings.reshape(2, -1))]
         units = dependence.design_effect(effects)
@@ -107,7 +119,8 @@ class PairedWindow:
 
     def curve(self, fitted: Floats, smooth: Floats, log_errors: Floats) -> CountedCurve:
         """Put a fit's densities together with the cells that it was fitted to."""
-        cells, heaps = self.cells, self.overdispersion.heaps
+        cells = self.cells
+        heaps = self.overdispersion.heaps
         return CountedCurve(
             step=cells.step,
             scores=cells.scores,
@@ -133,4 +146,5 @@ def _width(cells: Cells, method: Method) -> float:
             f"Too few distinct scores for the density: found {len(filled)} on a side of the "
             f"cutoff, and the count test needs {FEWEST_PAIRS}."
         )
-    return float(min(shorter, max(cells.usual_width, filled[:USUAL_PAIRS][-1] + 1)))
+    holding_usual_pairs = filled[:USUAL_PAIRS][-1] + 1
+    return float(min(shorter, max(cells.usual_width, holding_usual_pairs)))

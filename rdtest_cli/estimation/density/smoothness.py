@@ -10,13 +10,17 @@ from rdtest_cli.estimation.score.cells import count_bandwidth
 from rdtest_cli.estimation.score.sides import Side, Sides
 
 LEVEL = 0.001
-FEWEST_BINS, MOST_BINS, FEWEST_ROWS = 6, 24, 10
-"""A side has between so many bins, each with at least so many rows."""
+"""The counts are too rough, or too even, if that tail of their χ² is below this."""
+FEWEST_BINS, MOST_BINS = 6, 24
+"""A side is cut into at most MOST_BINS bins, and is not checked with fewer than FEWEST_BINS."""
+FEWEST_ROWS = 10
+"""A side gets one bin for each so many observations in its window."""
 TERMS = 3
+"""The terms of a quadratic."""
 FAR_ROWS = 3
-"""Far rows make the score's standard deviation over so many times what its quartiles imply."""
+"""A score has *far rows*, or outliers, if its SD is over this many times its robust SD."""
 STRETCHED = 1.5
-"""A window is stretched if it is over so many times the count test's."""
+"""Far rows have stretched rddensity's window if it is over this many times the count test's."""
 
 
 def has_far_rows(sides: Sides) -> bool:
@@ -24,13 +28,16 @@ def has_far_rows(sides: Sides) -> bool:
 
 
 def is_stretched(sides: Sides, selected: Pair) -> bool:
-    """Whether far rows have widened the window. Its fit is biased before the counts show it."""
+    """Whether far rows have widened the `selected` bandwidths.
+
+    This is checked apart from the χ², since the fit is biased before the counts show any misfit.
+    """
     usual = count_bandwidth(sides.robust_sd, sides.size)
     return max(selected) > STRETCHED * usual and has_far_rows(sides)
 
 
 class CountMisfit(NamedTuple):
-    """How far counts in bins stray from a quadratic on each side."""
+    """The χ² of the counts in bins against a quadratic density on each side, over both sides."""
 
     chi_square: float
     df: int
@@ -40,17 +47,25 @@ class CountMisfit(NamedTuple):
         (left, left_df), (right, right_df) = map(_misfit, sides, bandwidths)
         return cls(left + right, left_df + right_df)
 
-    def exceeds(self, design_effect: float) -> bool:
+    def is_too_rough_for(self, design_effect: float) -> bool:
+        """Whether the counts clearly vary more than sampling with this design effect explains."""
         return bool(self.df and chdtrc(self.df, self.chi_square / design_effect) < LEVEL)
 
-    def rules_out(self, design_effect: float) -> bool:
-        """Whether the counts are those of independent rows, and clearly too even for copies."""
+    def is_too_even_for(self, design_effect: float) -> bool:
+        """Whether the counts fit independent rows, and clearly vary too little for this effect.
+
+        If tied rows were copies of one unit, the counts would vary more than those of independent
+        rows. Where they clearly do not, the caller treats the rows as independent.
+        """
         is_even = self.df and chdtr(self.df, self.chi_square / design_effect) < LEVEL
-        return bool(is_even) and not self.exceeds(1)
+        return bool(is_even) and not self.is_too_rough_for(1)
 
 
 def _misfit(side: Side, bandwidth: float) -> tuple[float, int]:
-    """Give χ² and its df, in bins of equal counts. The first, where rows may bunch, is left out."""
+    """Give one side's χ² = Σ (count − fitted)²/count and its df, in bins of about equal counts.
+
+    The first bin is left out, so that sorting cannot fail the check.
+    """
     observations = int(side.observations_among(side.rows_within(bandwidth)))
     count = min(MOST_BINS, observations // FEWEST_ROWS)
     starts = side.equal_bins(observations, count + 1)[1:]
@@ -58,8 +73,10 @@ def _misfit(side: Side, bandwidth: float) -> tuple[float, int]:
     if len(starts) <= FEWEST_BINS:
         return 0.0, 0
     edges = np.minimum((side.distance[starts - 1] + side.distance[starts]) / 2, bandwidth)
+    # Terms × edges: the integrals of 1, u and u² from 0 to each edge, up to constant factors.
     integrals = (edges / edges[-1]) ** np.arange(1, TERMS + 1)[:, None]
     before = side.observations_among(starts)
+    # Dividing both the counts and the basis by √count gives each bin the weight 1/count.
     roots = np.sqrt(before[1:] - before[:-1])
     basis = (integrals[:, 1:] - integrals[:, :-1]) / roots
     residuals = roots - np.linalg.solve(basis @ basis.T, basis @ roots) @ basis

@@ -15,6 +15,7 @@ from rdtest_cli.estimation.sample import Method
 from rdtest_cli.estimation.variance.independent import Dependence
 
 CLEAR_ERRORS = 2
+"""The mean of the bounded weights clearly jumps if it does so by over this many standard errors."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Weighting:
 
 
 def weighting(dependence: Dependence, method: Method) -> Weighting:
+    """Give the mean weight's limits if it clearly jumps at the cutoff, or else factors of 1."""
     sides = dependence.sides
     if method.ties == "ignore" or sides[0].weights is None or sides[1].weights is None:
         return Weighting()
@@ -38,19 +40,22 @@ def weighting(dependence: Dependence, method: Method) -> Weighting:
     totals = [float(np.nansum(side.counted(w))) for side, w in zip(sides, weights, strict=True)]
     if not all(totals):
         return Weighting()
-    mean = sum(totals) / sum(s.counted(p * 1.0).sum() for s, p in zip(sides, present, strict=True))
-    both = local_linear_fits(sides, method.donut, present)
+    observations = sum(s.counted(p * 1.0).sum() for s, p in zip(sides, present, strict=True))
+    mean = sum(totals) / observations
+    lines = local_linear_fits(sides, method.donut, present)
 
     def limits(columns: list[Floats]) -> Weighting:
-        (below, on_left), (above, on_right) = map(LocalLinear.fit, both, columns)
+        """Fit each side's column, and give the two limits with the variance of their log ratio."""
+        (below, on_left), (above, on_right) = map(LocalLinear.fit, lines, columns)
         if min(below, above) <= 0:
             return Weighting()
         variance = dependence.variance_of([-on_left / below, on_right / above])
         return Weighting((below, above), variance)
 
     # Bounded weights show a change of the sampling rate best, and a few huge ones cannot fake it.
-    bounded, plain = limits([w / (w + mean) for w in weights]), limits([w / mean for w in weights])
+    bounded = limits([w / (w + mean) for w in weights])
+    plain = limits([w / mean for w in weights])
     is_clear = bounded.log_ratio**2 > CLEAR_ERRORS**2 * bounded.variance
-    # A smaller change is at most a third of the density's standard error.
-    matters = plain.log_ratio**2 * sum(line.observations for line in both) > 4
+    # A log ratio below 2/√(rows in the window) is at most a third of the density's standard error.
+    matters = plain.log_ratio**2 * sum(line.observations for line in lines) > 4
     return plain if is_clear and matters else Weighting()

@@ -32,18 +32,24 @@ class WindowColumn(NamedTuple):
     name: str
     values: Floats
     weights: Floats
-    """A missing value has the weight 0."""
+    """Each row's sampling weight, or 1 without any. It is 0 where the value is missing."""
     mean: float
     dilution: float
     """The share of the side indicator's variance that the controls leave."""
 
 
 def window_column(name: str, inside: Sample, right: Flags, paired: bool) -> WindowColumn | Skipped:
-    """Prepare one covariate. Units are `paired` if their rows on both sides count together."""
-    column, clusters = inside.covariates[name], inside.clusters
+    """Prepare one covariate on the rows `inside` the window, or give the reason to skip it.
+
+    `right` flags the rows on the right. Units are `paired` if their rows on both sides count
+    together.
+    """
+    column = inside.covariates[name]
+    clusters = inside.clusters
     given = 1.0 if inside.weights is None else np.nan_to_num(inside.weights)
     weights = np.where(np.isnan(column), 0.0, given)
-    used, units = weights > 0, np.arange(len(column)) if clusters is None else clusters
+    used = weights > 0
+    units = np.arange(len(column)) if clusters is None else clusters
     for side, rows in ("left", ~right), ("right", right):
         if np.count_nonzero(np.bincount(units[used & rows])) < 2:
             if np.isnan(column[rows]).any():
@@ -51,10 +57,12 @@ def window_column(name: str, inside: Sample, right: Flags, paired: bool) -> Wind
             what = "usable rows" if clusters is None else "clusters"
             raise ThinColumnError(name, f"has fewer than 2 {what} in the window's {side} side")
     below, above = column[used & ~right], column[used & right]
-    tolerance, constant = RANGE_TOLERANCE * np.ptp(column[used]), "constant in the window"
+    tolerance = RANGE_TOLERANCE * np.ptp(column[used])
+    constant = "constant in the window"
     if not tolerance:
         return Skipped(name, constant)
-    mean, dilution = float(np.average(column[used], weights=weights[used])), 1.0
+    mean = float(np.average(column[used], weights=weights[used]))
+    dilution = 1.0
     values = np.where(used, column - mean, 0.0)
     if inside.controls:
         values[used], dilution = _net_of_controls(inside.controls, values, weights, right)
@@ -65,10 +73,13 @@ def window_column(name: str, inside: Sample, right: Flags, paired: bool) -> Wind
     if paired and clusters is not None:
         shares = [weights * side / (weights @ side) for side in (~right, right)]
         on_left, on_right = (np.bincount(clusters, share) for share in shares)
-        if np.allclose(on_left, on_right, RANGE_TOLERANCE, 0):  # then only the units' gaps vary
+        # If each unit has the same share of both sides, the only noise is in the units' gaps
+        # between their right and left means. Gaps that are all equal leave no standard error.
+        if np.allclose(on_left, on_right, RANGE_TOLERANCE, 0):
             sums = np.bincount(clusters, (shares[1] - shares[0]) * values)
             gaps = sums[on_right > 0] / on_right[on_right > 0]
-            if not (is_real := np.abs(gaps).max() > tolerance) or np.ptp(gaps) <= tolerance:
+            is_real = np.abs(gaps).max() > tolerance
+            if not is_real or np.ptp(gaps) <= tolerance:
                 return skip_or_refuse(name, SAME_IN_UNITS, gaps[0], is_real)
     return WindowColumn(name, values, weights, mean, dilution)
 
@@ -76,32 +87,41 @@ def window_column(name: str, inside: Sample, right: Flags, paired: bool) -> Wind
 def _net_of_controls(
     controls: Controls, values: Floats, weights: Floats, right: Flags
 ) -> tuple[Floats, float]:
-    """Give the residuals on the rows of positive weight, and the dilution."""
+    """Give the residuals from the controls on the rows of positive weight, and the dilution."""
     rows = np.flatnonzero(weights)
     side = right[rows] - np.average(right[rows], weights=weights[rows])
     blocks = [(rows, weights[rows], side)]
 
-    def left_over(model: ControlRegression) -> float:
+    def unexplained_share(model: ControlRegression) -> float:
+        """Give 1 − R² of the side indicator on the model's controls."""
         return float(weights[rows] @ model.fit([side])[1][0] ** 2 / (weights[rows] @ side**2))
 
     model = ControlRegression(controls, 1, blocks)
-    if (dilution := left_over(model)) < RANGE_TOLERANCE:
+    if (dilution := unexplained_share(model)) < RANGE_TOLERANCE:
         alone = {name: ControlRegression(one, 1, blocks) for name, one in controls.each()}
-        raise jumping_control(min(alone, key=lambda name: left_over(alone[name])))
+        raise jumping_control(min(alone, key=lambda name: unexplained_share(alone[name])))
     return model.fit([values[rows]])[1][0], dilution
 
 
 def mean_differences(
     columns: Sequence[WindowColumn], welch: Welch, split: Flags, inside: Sample, method: Method
 ) -> Estimates:
-    """Give the jumps with Welch's variances and degrees of freedom."""
+    """Give the jumps with Welch's variances and degrees of freedom.
+
+    `split` flags the parts, in the sense of `Welch`, that lie on the right. With each side's
+    variance v of its mean and its n parts, df = (Σ v)² / Σ (v²/(n − 1)).
+    """
     assert method.window is not None
+    # The first three are 2 × columns, and the last has an entry for each column.
     means, variances, sizes, variance = (v[..., 0, :] for v in welch.sides(split[None]))
     df = variances.sum(axis=0) ** 2 / (variances**2 / (sizes - 1)).sum(axis=0)
-    jumps, right = [], inside.right(method.at_cutoff)
+    right = inside.right(method.at_cutoff)
+    jumps = []
     for k, column in enumerate(columns):
-        # What the controls explain of the side dilutes the difference of the means.
-        levels, used = (means[:, k] / column.dilution).tolist(), column.weights > 0
+        # The residuals' difference of means is the side's regression coefficient times the
+        # dilution, so dividing by it gives that coefficient.
+        levels = (means[:, k] / column.dilution).tolist()
+        used = column.weights > 0
         below, above = (
             Limit(width, int(rows.sum()), len(np.unique(inside.running[rows])), (column.mean + z,))
             for width, rows, z in zip(
@@ -119,14 +139,21 @@ def mean_differences(
 def with_noise(
     plain: Estimates, sample: Sample, method: Method, dependence: Dependence
 ) -> Estimates:
-    """Add the noise that permuting rows or units cannot show. It is measured as for a fit."""
+    """Add to each jump the noise that permuting rows or units cannot show.
 
-    def one(jump: CovariateJump, variance: float) -> CovariateJump:
-        column, loadings, effects = sample.covariates[jump.name], [], []
+    That is noise which nearby scores share, and what clusters that cut across the units add. Both
+    are measured as for a local fit, with the loadings of a difference of means.
+    """
+
+    def with_its_noise(jump: CovariateJump, variance: float) -> CovariateJump:
+        column = sample.covariates[jump.name]
+        loadings = []
+        effects = []
         cases = CompleteCases(jump.name, column, dependence, method).dependence
         for side, limit in zip(cases.sides, (jump.left, jump.right), strict=True):
             mass = side.masses(int(side.rows_within(limit.bandwidth)))
-            shares, z = mass / mass.sum(), column[side.rows[: len(mass)]]
+            shares = mass / mass.sum()
+            z = column[side.rows[: len(mass)]]
             loadings.append(side.sign * shares)
             effects.append(side.per_observation(side.sign * shares * (z - shares @ z)))
         values = [column[side.rows] for side in cases.sides]
@@ -138,11 +165,13 @@ def with_noise(
             noise = ScoreNoise(residuals=noise.residuals)
         if added := cases.added_by_clusters(effects):
             noise = noise or ScoreNoise()
-            df = ((cases.description.count or 2) - 1) * (1 + variance / added)
+            # Only the added part rests on the clusters, so their df grow by the total over it.
+            cluster_df = (cases.description.count or 2) - 1
+            df = cluster_df * (1 + variance / added)
             noise = replace(noise, variance=noise.variance + added, df=min(noise.df, df))
         (p_value,) = cases.lack_of_fit([z[None] for z in values])
         df = min(jump.df, noise.df if noise else np.inf)
         return replace(jump, score_noise=noise, df=df, lack_of_fit=float(p_value))
 
     variances = plain.sampling_covariance.diagonal().tolist()
-    return replace(plain, jumps=tuple(map(one, plain.covariates, variances)))
+    return replace(plain, jumps=tuple(map(with_its_noise, plain.covariates, variances)))

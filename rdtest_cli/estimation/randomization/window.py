@@ -24,11 +24,18 @@ from rdtest_cli.estimation.variance.structure import ScoreStructure
 
 
 class Randomization:
-    """What is permuted are *parts*: rows, or a unit's rows on one side."""
+    """The `estimates` within a window, and what a permutation test needs to draw them anew.
+
+    The test moves *parts* between the sides. A part is a unit's rows on one side, or a single row
+    where there are no units. `right`, `strata` and `links` have an entry for each part: its side,
+    the stratum within which it moves, and any code that it shares with parts of other groups.
+    """
 
     def __init__(self, sample: Sample, structure: ScoreStructure, method: Method) -> None:
-        dependence, paired = structure.dependence, structure.dependence.spans_cutoff
-        inside, density = _inside(sample, dependence, method), Estimates.none()
+        dependence = structure.dependence
+        paired = dependence.spans_cutoff
+        inside = _inside(sample, dependence, method)
+        density = Estimates.none()
         if method.density and not structure.no_density:
             counted = inside
             if len(structure.heaped_rows):
@@ -39,16 +46,20 @@ class Randomization:
         self.inside = inside = inside.expanded("--window") if sample.covariates else inside
         right = inside.right(method.at_cutoff)
         units = np.arange(len(right)) if inside.clusters is None else inside.clusters
+        # A part's key is 2 · unit + side, so a unit's left part sorts just before its right one.
         keys, firsts, parts = np.unique(2 * units + right, return_index=True, return_inverse=True)
-        partners, lefts = np.arange(len(keys)), np.flatnonzero(keys[:-1] // 2 == keys[1:] // 2)
+        partners = np.arange(len(keys))
         if paired:
+            lefts = np.flatnonzero(keys[:-1] // 2 == keys[1:] // 2)
             partners[lefts], partners[lefts + 1] = lefts + 1, lefts
-        self.right, self.strata = right[firsts], _strata(inside.controls, parts, firsts, partners)
+        self.right = right[firsts]
+        self.strata = _strata(inside.controls, parts, firsts, partners)
         self.links = None if inside.links is None else 2 * inside.links[firsts] + self.right
 
         prepared = [window_column(name, inside, right, paired) for name in inside.covariates]
         self.columns = [item for item in prepared if isinstance(item, WindowColumn)]
-        self.welch, means = None, Estimates.none()
+        self.welch = None
+        means = Estimates.none()
         if self.columns:
             values, weights = np.array([(c.values, c.weights) for c in self.columns]).swapaxes(0, 1)
             self.welch = Welch(values, weights, parts, partners)
@@ -76,14 +87,17 @@ def _inside(sample: Sample, dependence: Dependence, method: Method) -> Sample:
 
 
 def _strata(controls: Controls | None, parts: Ints, firsts: Ints, partners: Ints) -> Ints:
-    """Give the strata, within which parts change sides. A unit on both sides swaps its own parts.
+    """Give each part's stratum. Parts change sides only within their stratum.
 
-    The others stay within the largest category's levels. Within the cells of several categories,
-    most rows would stand alone.
+    A unit on both sides is a stratum of its own, so its two parts swap. For the other parts, the
+    strata are the levels of one categorical control: of those that are constant within parts, the
+    one with the most levels. If several controls were crossed, most rows would stand alone.
+
+    `parts` gives each row's part, `firsts` each part's first row, and `partners` its partner.
     """
     categories = controls.categories.values() if controls else ()
-    cells = [codes[firsts] for codes in categories if (codes[firsts][parts] == codes).all()]
+    by_part = [codes[firsts] for codes in categories if (codes[firsts][parts] == codes).all()]
     part = np.arange(len(firsts))
-    levels = [*map(recoded, cells)]
+    levels = [*map(recoded, by_part)]
     strata = max(levels, key=np.max, default=np.zeros(len(part), dtype=np.intp))
     return np.where(partners == part, strata, len(part) + np.minimum(part, partners))
