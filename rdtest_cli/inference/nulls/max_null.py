@@ -17,101 +17,127 @@ from rdtest_cli.inference.nulls.radial_sampler import RadialSampler
 from rdtest_cli.inference.nulls.roots import find_root
 from rdtest_cli.inference.nulls.union_sampler import UNION_DRAWS, UnionSampler
 
-# Standard errors at which sampling stops: a quarter of the promised 0.002, and of 3% below 0.1.
+# A p-value is promised to within 0.002, and to within 3% of itself if it is below 0.1. Sampling
+# stops when its standard error is about a quarter of that.
 ABSOLUTE_ERROR = 0.0005
 RELATIVE_ERROR = 0.007
 MOST_BATCHES = 12
-"""Between two looks at which tails need more."""
+"""At most so many batches are drawn before the standard errors are looked at again."""
 SMALL_TAIL = 0.02
-"""Below this, importance sampling reaches the relative error sooner."""
+"""A tail below this is left to importance sampling, which reaches the relative error sooner."""
 
 
 class _Tails:
-    """P(max of |G| over components j, j + 1, … ≥ thresholds[j]) for the first few j.
+    """Estimates of the tails P(max of |G| over components j, j + 1, … ≥ thresholds[j]).
 
-    A component that is correlated with no other, like the density, is factored out exactly.
+    There is one tail for each threshold, and every public array has an entry for each tail. A
+    component is *linked* if it is correlated with another. Only the linked ones are sampled. The
+    others, like the density, are independent of all else and are factored out exactly.
     """
 
     def __init__(self, correlation: Floats, thresholds: Floats, seed: int) -> None:
-        self.thresholds, self.seed = thresholds, seed
-        linked = np.count_nonzero(correlation, axis=0) > 1
-        self._linked_correlation = correlation[np.ix_(linked, linked)]
-        self._firsts: Ints = (np.cumsum(linked) - linked)[: len(thresholds)]
-        self._linked = linked.sum() - self._firsts
-        self._alone = len(linked) - np.arange(len(thresholds)) - self._linked
+        self.thresholds = thresholds
+        self.seed = seed
+        is_linked = np.count_nonzero(correlation, axis=0) > 1
+        self._linked_correlation = correlation[np.ix_(is_linked, is_linked)]
+        self._firsts: Ints = (np.cumsum(is_linked) - is_linked)[: len(thresholds)]
+        """Where each tail's components begin among the linked ones."""
+        self._linked_counts = is_linked.sum() - self._firsts
+        components = len(is_linked) - np.arange(len(thresholds))
+        self._unlinked_counts = components - self._linked_counts
+        # A tail lies between that of one component and that of independent components.
         self.lower = two_sided_p(thresholds)
-        self.upper = _any_of(self.lower, self._alone + self._linked)
+        self.upper = _any_of(self.lower, components)
         self.values = self.upper.copy()
         self.errors = np.zeros(len(thresholds))
-        self.inexact: Flags = (self._linked > 1) & (self.lower > SMALLEST_P)
+        """The standard errors of `values`, from sampling."""
+        self.inexact: Flags = (self._linked_counts > 1) & (self.lower > SMALLEST_P)
+        """The tails that need sampling. For the others, the upper bound serves."""
 
     @cached_property
     def _root(self) -> Floats:
         return matrix_root(self._linked_correlation)
 
     def matters(self) -> Flags:
-        """Whether each tail could exceed the earlier ones, which would otherwise replace it."""
+        """Flag the tails that could exceed all earlier ones, within four standard errors.
+
+        The step-down replaces any other tail by an earlier one, so it need not be precise.
+        """
         earlier = np.maximum.accumulate(np.append(0.0, self.values[:-1]))
         return np.minimum(self.upper, self.values + 4 * self.errors) > earlier
 
-    def _record(self, which: Flags, tails: Floats, errors: Floats) -> None:
-        rest = _any_of(self.lower[which], self._alone[which])
-        joined = rest + (1 - rest) * tails
-        self.values[which] = np.clip(joined, self.lower[which], self.upper[which])
-        self.errors[which] = (1 - rest) * errors
+    def _record(self, which: Flags, linked_tails: Floats, errors: Floats) -> None:
+        """Store the chosen tails, from the sampled tails of their linked components."""
+        unlinked_tails = _any_of(self.lower[which], self._unlinked_counts[which])
+        either = unlinked_tails + (1 - unlinked_tails) * linked_tails
+        self.values[which] = np.clip(either, self.lower[which], self.upper[which])
+        self.errors[which] = (1 - unlinked_tails) * errors
 
     def sample_ordinary(self) -> Flags:
-        """Sample until each tail is precise, and flag those too small to finish this way."""
+        """Sample directions until each tail is precise, and flag those left for `sample_small`."""
         small = self.inexact & (self.upper < SMALL_TAIL)
-        open_ = self.inexact & ~small
-        if not open_.any():
+        pending = self.inexact & ~small
+        if not pending.any():
             return small
         sampler = RadialSampler(self._root, self._firsts, self.thresholds, self.seed)
-        batches, done = 2, 0
-        while open_.any():
-            self._record(open_, *sampler.estimate(open_, batches))
+        batches = 2
+        done = 0
+        while pending.any():
+            self._record(pending, *sampler.estimate(pending, batches))
             done += batches
-            small |= open_ & (self.values < SMALL_TAIL)
-            enough = np.minimum(ABSOLUTE_ERROR, RELATIVE_ERROR * self.values)
-            open_ &= ~small & (self.errors > enough) & self.matters()
-            shortfall = (self.errors[open_] / enough[open_]).max(initial=1)
-            batches = min(MOST_BATCHES, 2 * done, ceil(done * (shortfall**2 - 1) * 0.8))
-            progress.report("Adjusting p-values", shortfall**-2, 1)
+            small |= pending & (self.values < SMALL_TAIL)
+            allowed = np.minimum(ABSOLUTE_ERROR, RELATIVE_ERROR * self.values)
+            pending &= ~small & (self.errors > allowed) & self.matters()
+            # An error falls with the root of the batches, which tells how many more are needed.
+            worst_ratio = (self.errors[pending] / allowed[pending]).max(initial=1)
+            still_needed = done * (worst_ratio**2 - 1)
+            batches = min(MOST_BATCHES, 2 * done, ceil(still_needed * 0.8))
+            progress.report("Adjusting p-values", worst_ratio**-2, 1)
         return small
 
     def sample_small(self, which: Flags, *, against: float | None = None, batches: int = 0) -> None:
-        """Sample `batches` times, or until each tail is precise or clearly apart from `against`."""
+        """Estimate the chosen tails by importance sampling.
+
+        If `batches` is given, exactly so many are drawn. Otherwise a tail is sampled until it is
+        precise, no longer matters, or is four standard errors away from `against`.
+        """
         if not which.any():
             return
         sampler = UnionSampler(self._root, self.seed)
-        open_, totals, done = which.copy(), np.zeros((2, len(which))), 0
-        while open_.any():
-            totals[:, open_] += sampler.moments(self._firsts[open_], self.thresholds[open_])
+        pending = which.copy()
+        totals = np.zeros((2, len(which)))
+        done = 0
+        while pending.any():
+            totals[:, pending] += sampler.moments(self._firsts[pending], self.thresholds[pending])
             done += 1
-            mean, mean_square = totals[:, open_] / done
+            mean, mean_square = totals[:, pending] / done
             error = np.sqrt(np.maximum(mean_square - mean**2, 0) / (done * UNION_DRAWS))
-            singles = self.lower[open_] * self._linked[open_]
-            self._record(open_, singles * mean, singles * error)
+            sum_of_single_tails = self.lower[pending] * self._linked_counts[pending]
+            self._record(pending, sum_of_single_tails * mean, sum_of_single_tails * error)
             if batches:
-                open_ &= done < batches
+                pending &= done < batches
                 continue
-            open_ &= (self.errors > RELATIVE_ERROR * self.values) & self.matters()
+            pending &= (self.errors > RELATIVE_ERROR * self.values) & self.matters()
             if against is not None:
-                open_ &= np.abs(self.values - against) < 4 * self.errors
+                pending &= np.abs(self.values - against) < 4 * self.errors
 
 
 def _any_of(p: Floats, count: Ints) -> Floats:
-    """1 − (1 − p)^count, which bounds the tail of a maximum from above (Šidák)."""
+    """Give 1 − (1 − p)^count, the chance that any of so many independent events occurs.
+
+    For correlated normal components, it bounds the tail of max |G| from above (Šidák).
+    """
     return -np.expm1(count * np.log1p(-np.minimum(p, 1 - 1e-16)))
 
 
 def _ranked(t: Floats, correlation: Floats) -> tuple[Ints, Floats, Floats]:
+    """Give the order of the components from the largest |t| down, and |t| and R in that order."""
     order = np.argsort(-np.abs(t), kind="stable")
     return order, np.abs(t)[order], correlation[np.ix_(order, order)]
 
 
 def step_down(t: Floats, correlation: Floats, seed: int) -> Floats:
-    """Adjusted p-values in the order of t. The smallest is the Max test's p-value."""
+    """Give the adjusted p-values, in the order of t. The smallest is the Max test's p-value."""
     order, sizes, ranked = _ranked(t, correlation)
     tails = _Tails(ranked, sizes, seed)
     tails.sample_small(tails.sample_ordinary())
@@ -121,7 +147,7 @@ def step_down(t: Floats, correlation: Floats, seed: int) -> Floats:
 
 
 def rejects(t: Floats, correlation: Floats, alpha: float, seed: int) -> bool:
-    """The Max test's decision alone, which the bounds settle for most samples."""
+    """Say whether the Max test rejects. It samples only if alpha lies within the tail's bounds."""
     _, sizes, ranked = _ranked(t, correlation)
     tails = _Tails(ranked, sizes[:1], seed)
     tails.sample_small(
@@ -131,12 +157,13 @@ def rejects(t: Floats, correlation: Floats, alpha: float, seed: int) -> bool:
 
 
 def critical_value(alpha: float, correlation: Floats, seed: int, batches: int = 8) -> float:
-    """The t that max |G| exceeds with probability alpha. More batches make it more precise."""
+    """Give the t that max |G| exceeds with probability alpha. More batches make it more precise."""
 
     def excess(t: float) -> float:
         tails = _Tails(correlation, np.array([t]), seed)
         tails.sample_small(tails.inexact, batches=batches)
         return log(tails.values[0] / alpha)
 
-    independent = -np.expm1(np.log1p(-alpha) / len(correlation))
-    return find_root(excess, two_sided_quantile(alpha), two_sided_quantile(independent), 1e-3)
+    # The root lies between the critical values for one component and for k independent ones.
+    sidak_level = -np.expm1(np.log1p(-alpha) / len(correlation))  # 1 − (1 − α)^(1/k)
+    return find_root(excess, two_sided_quantile(alpha), two_sided_quantile(sidak_level), 1e-3)

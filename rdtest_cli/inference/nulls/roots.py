@@ -6,7 +6,11 @@ from collections.abc import Callable
 def find_root(
     function: Callable[[float], float], low: float, high: float, tolerance: float
 ) -> float:
-    """Where a monotone function is zero, by the Illinois method; the nearer end if nowhere."""
+    """Find where a monotone function is zero between two ends, by the Illinois method.
+
+    `tolerance` is for the function's value. If that has the same sign at both ends, give the end
+    at which it is nearer to zero.
+    """
     at_low, at_high = function(low), function(high)
     if at_low * at_high >= 0:
         return low if abs(at_low) <= abs(at_high) else high
