@@ -2,6 +2,8 @@
 
 The covariate-adjusted jump is that of Y − Zγ (Calonico, Cattaneo, Farrell and Titiunik 2019). In a
 fuzzy design, the treatment T is adjusted alike, and shares the outcome's rows and bandwidths.
+The *targets* are the columns that are adjusted: the outcome, and then any treatment. The *columns*
+are the covariates, followed by the targets.
 """
 
 from collections.abc import Sequence
@@ -27,21 +29,22 @@ from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.variance.independent import Dependence
 from rdtest_cli.threads import for_sides, share
 
-OUTCOME, TREATMENT = 0, 1
-"""Their places among the *targets*, which are the columns that follow the covariates."""
+# These are the places of the outcome and the treatment among the targets.
+OUTCOME = 0
+TREATMENT = 1
 
 
 class _Regression(NamedTuple):
     """Each target's regression on the covariates, beside the fits' own polynomials."""
 
     net: Floats
-    """Targets × columns: each row combines the columns into a target less its Zγ."""
+    """The matrix (−γ′, I), targets × columns. It turns the columns into each target less its Zγ."""
     collinear: Flags
     """The covariates that were dropped, and so have a γ of zero."""
     has_noise: Flags
     """The targets that the polynomials alone do not explain."""
     keeps_noise: Flags
-    """Those that the covariates do not explain either."""
+    """The targets that the polynomials and the covariates together do not explain."""
 
 
 class Adjustment:
@@ -56,7 +59,8 @@ class Adjustment:
         method: Method,
     ) -> None:
         """`targets` names the outcome, and then any treatment."""
-        self._name, self._count = targets[OUTCOME], len(covariates)
+        self._name = targets[OUTCOME]
+        self._covariate_count = len(covariates)
         self._columns = [sample.covariates[name] for name in (*covariates, *targets)]
         self._complete = ~np.logical_or.reduce([np.isnan(column) for column in self._columns])
         if not (
@@ -66,26 +70,28 @@ class Adjustment:
                 f"On one side of the cutoff, no row has {self._name!r} and all covariates. "
                 "Name fewer --covariates."
             )
-        gaps = np.where(self._complete, 0, np.nan)
+        gaps = np.where(self._complete, 0, np.nan)  # a column that is missing wherever any is
         self._cases = cases = CompleteCases(self._name, gaps, dependence, method)
         self._targets = targets
-        self._responses = cases.gather([self._name] * self._count + [*targets], self._columns)
+        names = [self._name] * len(covariates) + [*targets]  # errors are to name the outcome
+        self._responses = cases.gather(names, self._columns)
         with advising(COVARIATE_MEND):
             self.selection = self._selected().with_bias([self._name], cases)
             regression = self._on_both_sides(self.selection.final)
-        self._net, self.collinear = regression.net, regression.collinear
+        self._net = regression.net
+        self.collinear = regression.collinear
 
     @property
     def gamma(self) -> Floats:
-        """The outcome's."""
-        return 0.0 - self._net[OUTCOME, : self._count]  # a plain minus would give −0
+        """The covariates' coefficients in the outcome's regression."""
+        return 0.0 - self._net[OUTCOME, : self._covariate_count]  # a plain minus would give −0
 
     def column(self, target: int) -> Floats:
-        """Give a target less Zγ, in the sample's order.
+        """Give a target less Zγ for each row of the sample, with NaN where any column is missing.
 
         Z is measured from its mean, so that the target keeps its level.
         """
-        net = self._columns[self._count + target]
+        net = self._columns[self._covariate_count + target]
         if not self._complete.all():
             net = np.where(self._complete, net, np.nan)
         for weight, z, mean in zip(self._net[target], self._columns, self._means, strict=False):
@@ -93,13 +99,20 @@ class Adjustment:
         return net
 
     def final_fit(self, *, in_bins: bool) -> FinalFit:
-        """Fit the adjusted targets. `in_bins` measures noise along the score too."""
+        """Fit the adjusted targets, all at the outcome's bandwidths.
+
+        With `in_bins`, the variance allows for noise that rows with nearby scores share.
+        """
         cases = copy(self._cases)
         cases.dependence = replace(cases.dependence, in_bins=in_bins)
         final, pilots, widened, bias = self.selection
-        both = partial(np.repeat, repeats=len(self._net), axis=1)
-        pilots = {stage: both(pilot) for stage, pilot in pilots.items()}
-        selection = Selection(both(final), pilots, widened, None if bias is None else both(bias))
+        for_each_target = partial(np.repeat, repeats=len(self._net), axis=1)
+        selection = Selection(
+            for_each_target(final),
+            {stage: for_each_target(pilot) for stage, pilot in pilots.items()},
+            widened,
+            None if bias is None else for_each_target(bias),
+        )
         with advising(COVARIATE_MEND):
             fit = FinalFit(self._adjusted, selection, cases)
             fit.require_precision()
@@ -107,44 +120,54 @@ class Adjustment:
 
     @cached_property
     def _means(self) -> Floats:
-        return np.array([z.mean(where=self._complete) for z in self._columns[: self._count]])
+        """The covariates' means over the complete rows."""
+        return np.array(
+            [z.mean(where=self._complete) for z in self._columns[: self._covariate_count]]
+        )
 
     @cached_property
     def _adjusted(self) -> list[Responses]:
         """Each side's targets less Zγ, as `column` gives them."""
-        if not self._count:
+        if not self._covariate_count:
             return self._responses
         sides = _combined(self._responses, self._targets, [self._net] * 2)
         for side in sides:
-            side.origin -= self._net[:, : self._count] @ self._means
+            side.origin -= self._net[:, : self._covariate_count] @ self._means
         return sides
 
     def _selected(self) -> Selection:
-        cases, responses, method = self._cases, self._responses, self._cases.method
+        """Give the outcome's bandwidths: those that were given, or else the selector's."""
+        cases = self._cases
+        responses = self._responses
+        method = cases.method
         if self._name in method.bandwidths:
             return Selection(np.array([method.bandwidths[self._name]]).T, {})
         self._on_both_sides(np.full((2, 1), cases.pilot))  # refuses an outcome without noise
         source = cases
-        if cases.dependence.on_grid and is_fixed(
-            self._columns[self._count], cases.dependence.sides
-        ):
+        outcome = self._columns[self._covariate_count]
+        if cases.dependence.on_grid and is_fixed(outcome, cases.dependence.sides):
+            # An outcome that does not vary within scores is selected on one row for each score.
             source, responses = collapsed(responses, method)
 
         def for_step(order: int) -> list[LocalFit]:
+            """Fit each side at the pilot bandwidth, to the column that this step selects on."""
             pilot = np.array([source.pilot])
             fits = [LocalFit.at(side, order, pilot) for side in responses]
             # The first two steps are for their fit's highest derivative, and the last for the jump.
             power = order if order > method.order else 0
-            weights = _to_select_on(fits, self._count, power)
+            weights = _to_select_on(fits, self._covariate_count, power)
             sides = _combined(responses, [self._name], [row[None] for row in weights])
             return [LocalFit.at(side, order, pilot) for side in sides]
 
         return select(for_step, source, 1).with_enough_units(cases)
 
     def _on_both_sides(self, bandwidths: Floats) -> _Regression:
+        """Find the γ that both sides share. `bandwidths` is 2 × 1: left, then right."""
         order = self._cases.method.order
         both = zip(self._responses, bandwidths, strict=True)
-        regression = _regress([LocalFit.at(side, order, h) for side, h in both], self._count)
+        regression = _regress(
+            [LocalFit.at(side, order, h) for side, h in both], self._covariate_count
+        )
         if regression.has_noise[OUTCOME] and not regression.keeps_noise[OUTCOME]:
             raise NotEstimableError(
                 f"Near the cutoff, the covariates explain {self._name!r} exactly, so the adjusted "
@@ -155,11 +178,13 @@ class Adjustment:
 
 @dataclass(frozen=True)
 class Adjusted:
+    """The jump of Y − Zγ, with its standard error and each covariate's γ."""
+
     jump: Jump
     std_error: float
     gamma: Floats
     collinear: Flags
-    """Covariates that were dropped, and so have a γ of zero."""
+    """The covariates that were dropped, and so have a γ of zero."""
 
 
 def adjusted_jump(
@@ -175,6 +200,7 @@ def adjusted_jump(
 def _combined(
     sides: Sequence[Responses], names: Sequence[str], weights: Sequence[Floats]
 ) -> list[Responses]:
+    """Combine each side's columns with that side's weights, which are new columns × old ones."""
     threads = for_sides(sum(len(responses.side) for responses in sides))
     return [*share(lambda k: sides[k].combined(names, weights[k]), (0, 1), threads)]
 
@@ -183,8 +209,9 @@ def _to_select_on(fits: Sequence[LocalFit], covariates: int, power: int) -> list
     """Give each side's weights on the columns, for one step of the selector.
 
     A sharp design selects on Y − Zγ, with that side's own γ. A fuzzy one takes the first-order
-    change in the ratio y/t, which is Y/t − T·y/t², where y and t are the derivatives of this power.
-    That needs a treatment that varies on both sides; otherwise the outcome decides alone.
+    change in the ratio y/t, which is Y/t − T·y/t². Here Y and T are net of the covariates, and y
+    and t are their fits' coefficients on this power of the score. That needs a treatment that
+    varies on both sides, and a t that is not zero. Otherwise the outcome decides alone.
     """
     regressions = [_regress([fit], covariates) for fit in fits]
     sharp = [regression.net[OUTCOME] for regression in regressions]
@@ -193,7 +220,7 @@ def _to_select_on(fits: Sequence[LocalFit], covariates: int, power: int) -> list
     fuzzy = []
     for fit, regression in zip(fits, regressions, strict=True):
         y, t = regression.net @ fit.coefficients[:, power] * fit.side.sign**power
-        if not power:
+        if not power:  # an intercept is measured from its column's origin
             y, t = np.array([y, t]) + regression.net @ fit.responses.origin
         if not t:
             return sharp
@@ -202,28 +229,32 @@ def _to_select_on(fits: Sequence[LocalFit], covariates: int, power: int) -> list
 
 
 def _regress(fits: Sequence[LocalFit], covariates: int) -> _Regression:
-    """Regress the targets on the first columns, which are so many covariates.
+    """Regress the targets on the covariates, which are the first `covariates` columns of the fits.
 
-    Columns are swept in order, so that of a collinear set the later ones are dropped.
+    The regression is on the fits' residuals, which takes out each side's own polynomial. Their Gram
+    matrix is solved by Gauss–Jordan elimination in the covariates' order, so that of a collinear
+    set the later ones are dropped. What remains on a target's diagonal is its residual sum of
+    squares.
     """
     size = len(fits[0].coefficients)
-    gram, variation = np.zeros((size, size)), np.zeros(size)
+    gram = np.zeros((size, size))
+    variation = np.zeros(size)
     for fit in fits:
         for block, kernel_weights in fit.blocks():
             weights = kernel_weights / fit.bandwidth  # K(u)/h: the sides' bandwidths may differ
             residuals = fit.residuals(block)
             gram += (residuals * weights) @ residuals.T
             variation += np.square(fit.responses.values[:, block]) @ weights[0]
-    least = COLLINEAR_SHARE * variation
-    has_noise = gram.diagonal() > least
+    negligible = COLLINEAR_SHARE * variation
+    has_noise = gram.diagonal() > negligible
     collinear = np.zeros(covariates, dtype=bool)
     for k in range(covariates):
-        collinear[k] = gram[k, k] <= least[k]
+        collinear[k] = gram[k, k] <= negligible[k]
         if not collinear[k]:
             pivot = gram[k] / gram[k, k]
             gram -= np.outer(gram[:, k], pivot)
             gram[k] = pivot
     gamma = np.where(collinear, 0.0, gram[:covariates, covariates:].T)
     net = np.hstack([-gamma, np.eye(size - covariates)])
-    keeps_noise = gram.diagonal() > least
+    keeps_noise = gram.diagonal() > negligible
     return _Regression(net, collinear, has_noise[covariates:], keeps_noise[covariates:])

@@ -26,26 +26,30 @@ from rdtest_cli.wording import quoted
 
 @dataclass(frozen=True)
 class EffectJumps:
+    """The jumps of the outcomes and of their first stages, which are the treatment's jumps."""
+
     part: Part
     """Its columns are the outcomes and their first stages, each net of the covariates."""
     first_stages: Mapping[str, str]
-    """For each outcome, the name of the treatment's column on its rows; none in a sharp design."""
+    """Maps each outcome to the name of its first stage's column. It is empty in a sharp design."""
     collinear: Sequence[str]
     """The covariates that some adjustment dropped."""
 
 
 def effect_jumps(sample: Sample, method: Method) -> EffectJumps:
-    """Estimate a sample whose columns have the roles of outcomes, covariates and a treatment."""
+    """Estimate the jumps. The sample's roles tell its outcomes, covariates and treatment apart."""
     structure = find_structure(sample, method)
     _require_rows(sample, structure)
     outcomes = sample.named("outcome")
     treatments = sample.named("treatment")
     covariates = sample.named("covariate")
     if not (treatments or covariates):
-        estimates = _all_of(partial(estimate, sample, method, structure), sample)
+        estimates = _with_none_skipped(partial(estimate, sample, method, structure), sample)
         return EffectJumps(Part(None, sample, structure, method, estimates), {}, [])
 
-    net, adjustments, first_stages = replace(sample, covariates={}, roles={}), [], {}
+    net = replace(sample, covariates={}, roles={})  # it will hold the columns less their Zγ
+    adjustments = []
+    first_stages = {}
     for outcome in outcomes:
         for treatment in treatments:  # it is fitted anew for each outcome, under a name of its own
             name = treatment if len(outcomes) == 1 else f"{treatment} (for {outcome})"
@@ -56,7 +60,8 @@ def effect_jumps(sample: Sample, method: Method) -> EffectJumps:
         for target, name in enumerate(targets):
             net = net.with_columns(sample.role_of(name), {name: adjustments[-1].column(target)})
 
-    estimates = _all_of(partial(_estimate_adjusted, adjustments, net, structure, method), net)
+    estimated = partial(_estimate_adjusted, adjustments, net, structure, method)
+    estimates = _with_none_skipped(estimated, net)
     for jump in (estimates.jumps[k] for k in estimates.places("treatment")):
         _require_first_stage(jump.conventional or 0.0, treatments[0], net.covariates[jump.name])
     dropped = np.any([adjustment.collinear for adjustment in adjustments], axis=0)
@@ -67,11 +72,15 @@ def effect_jumps(sample: Sample, method: Method) -> EffectJumps:
 def _estimate_adjusted(
     adjustments: Sequence[Adjustment], net: Sample, structure: ScoreStructure, method: Method
 ) -> Estimates:
+    """Fit each outcome and its first stage, with the check for noise that nearby rows share."""
+
     def at(dependence: Dependence) -> Estimates:
         jumps: list[CovariateJump] = []
         skipped: list[Skipped] = []
         for adjustment in adjustments:
             final = adjustment.final_fit(in_bins=dependence.in_bins)
+            # Under perfect compliance the score fixes the treatment. Its fit then has no noise,
+            # which is no reason to skip it.
             is_perfect = len(final.names) > TREATMENT and final.is_exact(TREATMENT)
             found = final.skipped(unless=TREATMENT if is_perfect else None).values()
             skipped += (item for item in found if isinstance(item, Skipped))
@@ -86,13 +95,16 @@ def _estimate_adjusted(
 
 
 def _without_noise(jump: CovariateJump) -> CovariateJump:
-    """Under perfect compliance, what a first stage shows of noise is rounding error."""
+    """Give a first stage no variance. Under perfect compliance, any that it shows is rounding."""
     influence = [0 * part for part in jump.influence]
     return replace(jump, df=np.inf, score_noise=None, lack_of_fit=1.0, influence=influence)
 
 
-def _all_of(estimated: Callable[[], Estimates], sample: Sample) -> Estimates:
-    """A column that would be skipped as a covariate is an error here."""
+def _with_none_skipped(estimated: Callable[[], Estimates], sample: Sample) -> Estimates:
+    """Run the estimation, and raise an error for the first column that it skips or cannot use.
+
+    A test can go on without a covariate, but an effect needs its outcome and its treatment.
+    """
     try:
         estimates = estimated()
         faults = [(item.name, f"is {item.reason}") for item in estimates.skipped]
@@ -106,11 +118,13 @@ def _all_of(estimated: Callable[[], Estimates], sample: Sample) -> Estimates:
 
 
 def _require_rows(sample: Sample, structure: ScoreStructure) -> None:
+    """Refuse an empty side, an outcome that one side lacks, and a treatment that never varies."""
     for side in structure.sides:
         if not len(side):
             raise NotEstimableError(f"No rows lie to the {side.name} of the cutoff.")
         for name in sample.named("outcome"):
             column = sample.covariates[name]
+            # The first row alone settles most columns, without a pass over the side.
             if np.isnan(column[side.rows[0]]) and np.isnan(column[side.rows]).all():
                 raise NotEstimableError(
                     f"{quoted(name)} is missing in every row to the {side.name} of the cutoff, so "
@@ -125,6 +139,7 @@ def _require_rows(sample: Sample, structure: ScoreStructure) -> None:
 
 
 def _require_first_stage(jump: float, name: str, column: Floats) -> None:
+    """Refuse a treatment whose jump is zero but for rounding, since the effect divides by it."""
     if abs(jump) <= RANGE_TOLERANCE * np.nanmax(np.abs(column)):
         raise NotEstimableError(
             f"The first stage is exactly zero: {quoted(name)} does not jump at the cutoff, so "

@@ -19,12 +19,14 @@ from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.variance.independent import Dependence
 
 ROUNDING = 1e-6
-"""A bound within so many standard errors of the plain jump is equal to it."""
+"""A bound within so many standard errors of the plain jump does not count as on its wrong side."""
+OUTWARDS = np.array([-1, 1])
+"""The directions in which the lower and the upper bound move as they widen."""
 
 
 @dataclass(frozen=True)
 class JumpRange:
-    """Each field has the lower bound's value, and then the upper's."""
+    """Two bounds on a jump. Each array has the lower bound's value, and then the upper's."""
 
     ends: Floats
     std_errors: Floats
@@ -34,7 +36,7 @@ class JumpRange:
 
 
 class TrimmedJumps:
-    """For the outcome of `estimates`, in its own window."""
+    """Bounds the jump of the outcome in `estimates`, at that jump's own bandwidths."""
 
     def __init__(
         self, sample: Sample, estimates: Estimates, dependence: Dependence, method: Method
@@ -49,6 +51,10 @@ class TrimmedJumps:
         ends, std_errors, df = (np.full(2, value) for value in plain)
         self.untrimmed = JumpRange(ends, std_errors, df)
         self._distributions = []
+        """For each side, the window's outcomes in ascending order, and their local linear weights.
+
+        The weights add up to 1, and so estimate the outcome's distribution at the cutoff.
+        """
         responses = self._cases.gather([name], [self._outcome])
         for side, bandwidth in zip(responses, Selection.of(self.jump).final, strict=True):
             (weights,) = LocalFit.at(side, 1, bandwidth).loadings(0)
@@ -57,7 +63,7 @@ class TrimmedJumps:
             self._distributions.append((values[order], weights[order]))
 
     def at(self, share: float, right: bool) -> JumpRange:
-        """The least and the greatest jump that is left if this share of one side has sorted."""
+        """Give the least and the greatest jump for the others, if this share of a side sorted."""
         if not share:
             return self.untrimmed
         signs = (1, -1) if right else (-1, 1)  # a higher mean on the left lowers the jump
@@ -66,16 +72,20 @@ class TrimmedJumps:
         final = FinalFit(responses, Selection.of(self.jump, columns=2), self._cases)
         noise = [noise.variance if noise else 0.0 for noise in final.variance.score_noise]
         # Some rows have negative weights, which can put a bound on the wrong side of the jump.
-        outwards = (final.estimates - self.jump.estimate) * [-1, 1]
+        outwards = (final.estimates - self.jump.estimate) * OUTWARDS
         ends = np.where(outwards > 0, final.estimates, self.jump.estimate)
         is_ordered = bool((outwards > -ROUNDING * self.untrimmed.std_errors).all())
         variances = np.maximum(final.variance.sampling_variances + noise, 0)
         return JumpRange(ends, np.sqrt(variances), final.variance.df, is_ordered)
 
     def _without_highest(self, share: float, right: bool, sign: int) -> Floats:
-        """Trim the highest values of `sign` times the outcome."""
+        """Give the column whose limit on one side is the mean without the highest outcomes.
+
+        With a `sign` of −1, it is without the lowest. The other side's rows keep their outcomes.
+        """
         values, weights = (array[::sign] for array in self._distributions[right])
-        below = np.maximum.accumulate(weights.cumsum())
-        q = values[min(int(below.searchsorted(1 - share)), len(values) - 1)]
+        # Some weights are negative, so a running maximum keeps the distribution function rising.
+        cumulative = np.maximum.accumulate(weights.cumsum())
+        q = values[min(int(cumulative.searchsorted(1 - share)), len(values) - 1)]
         trimmed = q + sign * np.minimum(sign * (self._outcome - q), 0) / (1 - share)
         return np.where(self._is_right == right, trimmed, self._outcome)
