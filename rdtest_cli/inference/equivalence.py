@@ -1,4 +1,8 @@
-"""Equivalence tests: H0 says that some jump is at least as large as its margin."""
+"""Equivalence tests, whose null hypothesis is that some jump τ is at least its margin ε in size.
+
+ψ1 = max (τ − ε)/se is far below zero if every jump is clearly below its margin. ψ2 = min (τ + ε)/se
+is far above zero if every jump is clearly above minus its margin.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,27 +19,32 @@ from rdtest_cli.inference.student import degrees_of_freedom, normal_scores, stud
 
 @dataclass(frozen=True)
 class Rule:
-    """How ψ1 = max (τ − ε)/se and ψ2 = min (τ + ε)/se decide."""
+    """A rule for declaring equivalence from ψ1 and ψ2."""
 
     tails: int
     """Each statistic is tested at alpha / tails."""
     needs_both: bool
+    """Whether both statistics must be significant, or one is enough."""
 
     def intervals(self, estimates: Estimates, jumps: Sequence[Bounded], alpha: float) -> Floats:
-        """The ends that must lie within the margins."""
+        """Give the intervals that are compared with the margins, as 2 × k: lows, then highs."""
         quantiles = student_quantiles(degrees_of_freedom(estimates), 2 * alpha / self.tails)
         rows = zip(jumps, quantiles, estimates.std_errors, strict=True)
         return np.array([jump.interval(quantile, error) for jump, quantile, error in rows]).T
 
     def p_value(self, psi1: float, psi2: float) -> float:
-        """The smallest alpha at which the rule declares equivalence."""
+        """Give the smallest alpha at which the rule declares equivalence."""
         return float(np.clip(self.tails * ndtr(self.deciding(psi1, psi2)), SMALLEST_P, 1))
 
     def deciding(self, psi1: float, psi2: float) -> float:
+        """Give whichever of ψ1 and −ψ2 decides. Far below zero, it shows equivalence."""
         return max(psi1, -psi2) if self.needs_both else min(psi1, -psi2)
 
     def bound(self, lows: Floats, highs: Floats) -> tuple[float, int]:
-        """The smallest common margin that the rule accepts, and the component that sets it."""
+        """Give the smallest common margin that the rule accepts, and the component that sets it.
+
+        `lows` and `highs` are the ends of the k intervals, on the scale of that margin.
+        """
         ends = [highs, -lows]
         deciding = (max if self.needs_both else min)(ends, key=lambda end: end.max())
         return max(0.0, float(deciding.max())), int(deciding.argmax())
@@ -44,7 +53,8 @@ class Rule:
 RULES = {
     "both": Rule(tails=2, needs_both=True),
     "tost": Rule(tails=1, needs_both=True),
-    # As the paper prints it. Large jumps of one sign pass, so it has no size control.
+    # This is the rule as the paper prints it. Large jumps of one sign pass, so it has no size
+    # control.
     "either": Rule(tails=2, needs_both=False),
 }
 
@@ -52,7 +62,7 @@ RULES = {
 def statistics(
     estimates: Estimates, jumps: Sequence[Bounded], margins: Floats
 ) -> tuple[float, float]:
-    """ψ1 and ψ2, as normal scores. The margins are in raw units."""
+    """Give ψ1 and ψ2, as normal scores. `margins` has each component's ε, in raw units."""
     rows = list(zip(jumps, margins, estimates.std_errors, strict=True))
     upper, lower = (
         normal_scores(

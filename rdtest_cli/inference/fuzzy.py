@@ -21,13 +21,14 @@ Piece = tuple[float | None, float | None]
 
 
 def ratios(estimates: Estimates, pairs: Sequence[tuple[int, int]]) -> Estimates:
-    """Give the effects, from the places of each outcome and its treatment.
+    """Give the effects. Each pair says where an outcome and its treatment stand in `estimates`.
 
     With the gradient g = (1/τ_T, −τ_Y/τ_T²), an effect is τ_Y/τ_T + g′(c − τ), and its variance
     is g′Vg (Calonico, Cattaneo and Titiunik 2014).
     """
     conventional = np.array([jump.conventional for jump in estimates.jumps], dtype=np.float64)
-    gradients, effects = np.zeros((len(pairs), len(conventional))), []
+    gradients = np.zeros((len(pairs), len(conventional)))
+    effects = []
     for gradient, (y, t) in zip(gradients, pairs, strict=True):
         ratio = float(conventional[y] / conventional[t])
         gradient[[y, t]] = 1 / conventional[t], -ratio / conventional[t]
@@ -43,7 +44,7 @@ def ratios(estimates: Estimates, pairs: Sequence[tuple[int, int]]) -> Estimates:
 
 
 def first_stage_f(estimates: Estimates, place: int) -> float | None:
-    """Give c_T²/V_TT, or None if the score alone fixes the treatment."""
+    """Give the first stage's F, c_T²/V_TT, or None if the score alone fixes the treatment."""
     variance = float(estimates.covariance[place, place])
     return estimates.jumps[place].estimate ** 2 / variance if variance else None
 
@@ -51,8 +52,10 @@ def first_stage_f(estimates: Estimates, place: int) -> float | None:
 def anderson_rubin(pair: Estimates, alpha: float) -> list[Piece]:
     """Give every θ at which Y − θT has no significant jump (Feir, Lemieux and Marmer 2016).
 
-    With the quantile q, that is (c_Y − θc_T)² ≤ q²·(1, −θ)V(1, −θ)′, or aθ² − 2bθ + k ≤ 0. The set
-    is an interval if the first stage is significant, and otherwise two rays or the whole line.
+    `pair` holds the outcome and then the treatment. With the two-sided quantile q, the condition is
+    (c_Y − θc_T)² ≤ q²·(1, −θ)V(1, −θ)′. That is aθ² − 2bθ + k ≤ 0, where cc′ − q²V has the rows
+    (k, b) and (b, a). The set is an interval if the first stage is significant, which is a > 0, and
+    otherwise two rays or the whole line.
     """
     q = student_quantile(min(jump.df for jump in pair.jumps), alpha)
     form: Floats = np.outer(pair.values, pair.values) - q**2 * pair.covariance

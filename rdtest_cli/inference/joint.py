@@ -1,4 +1,9 @@
-"""The pieces that the joint tests are made of, from the t-statistics and their correlation."""
+"""The pieces that the joint tests are made of.
+
+T holds the k t-statistics, and R is their correlation matrix. Names with `sum` are for sWald, which
+is Σ T². Names with `max` or `largest` are for Max, which is max T². Wherever a component has finite
+degrees of freedom, its T is replaced by the normal score with the same tail area.
+"""
 
 from dataclasses import dataclass, replace
 from math import log
@@ -18,6 +23,8 @@ from rdtest_cli.inference.student import degrees_of_freedom, intervals, normal_s
 
 
 class Combined(NamedTuple):
+    """The result of Fisher's combination."""
+
     statistic: float
     critical_value: float
     p_value: float
@@ -25,7 +32,10 @@ class Combined(NamedTuple):
 
 @dataclass(frozen=True)
 class Inference:
-    """For one set of estimates. Each piece is computed when first asked for."""
+    """The statistics, p-values and critical values of one set of estimates.
+
+    Each is computed only when it is asked for.
+    """
 
     estimates: Estimates
     alpha: float
@@ -33,15 +43,24 @@ class Inference:
     draws: int | None = None
     """Simulate the nulls of sWald and Max with this many draws, as the paper does."""
     small_sample: bool = False
-    """Correct the tests of a maximum. It would make sWald too conservative."""
+    """Whether `scores` and the intervals allow for the few rows that a standard error rests on.
+
+    sWald and Wald never do, since that would make sWald too conservative.
+    """
     bootstrap: Bootstrap | None = None
 
     def of_part(self, estimates: Estimates, place: slice | list[int]) -> "Inference":
-        """For some of the components, such as one group's, which stand at `place`."""
+        """Give the inference on some of the components, such as one group's.
+
+        `estimates` holds only those, and `place` says where they stand among all.
+        """
         return replace(self, estimates=estimates)
 
     def require_power(self, stat: str) -> None:
-        """Refuse to pass a design if no data could have been rejected."""
+        """Raise an error if the test could not reject, whatever the data.
+
+        Only `Permuted` has anything to check here: its rows may allow too few permutations.
+        """
 
     @cached_property
     def df(self) -> Floats:
@@ -49,21 +68,22 @@ class Inference:
 
     @cached_property
     def scores(self) -> Floats:
-        """What the tests of a maximum compare with the normal distribution."""
+        """The normal scores of T for Max, Bonferroni, naive and the components' own p-values."""
         return normal_scores(self.estimates.t, self.df)
 
     @cached_property
     def _sum_scores(self) -> Floats:
+        """The normal scores of T for sWald and Wald, which never take `small_sample`."""
         return normal_scores(self.estimates.t, degrees_of_freedom(self.estimates))
 
     @cached_property
     def pointwise_intervals(self) -> Floats:
-        """The lower ends, and the upper."""
+        """Each jump's own interval, as 2 × k: the lower ends, and then the upper."""
         return intervals(self.estimates, self.df, self.alpha)
 
     @cached_property
     def simultaneous_intervals(self) -> Floats:
-        """Those that cover all jumps at once, by inverting the Max test."""
+        """The intervals that cover all jumps at once, as 2 × k. They invert the Max test."""
         level = float(two_sided_p(np.sqrt([self.max_critical_value]))[0])
         return intervals(self.estimates, self.df, level)
 
@@ -86,6 +106,7 @@ class Inference:
         return float(self.single_p_values.min())
 
     def single_critical_value(self, level: float) -> float:
+        """Give the T² at which one component's two-sided p-value is `level`."""
         return two_sided_quantile(level) ** 2
 
     @property
@@ -112,7 +133,11 @@ class Inference:
 
     @cached_property
     def fisher(self) -> Combined:
-        """Combine two independent sWalds: over the densities, and over the covariates."""
+        """Fisher's −2 log(p₁p₂), which is χ²₄ under the null.
+
+        p₁ and p₂ come from sWald over the densities and over the covariates, which are independent.
+        With only one kind of component, this is sWald itself.
+        """
         places: dict[str, list[int]] = {}
         for k, jump in enumerate(self.estimates.jumps):
             places.setdefault(jump.kind, []).append(k)
@@ -137,18 +162,19 @@ class Inference:
     def max_rejects(self) -> bool:
         if self.draws:
             return bool(self.adjusted_p_values.min() < self.alpha)
-        if not self.alpha / self.count <= self.smallest_p_value < self.alpha:  # Bonferroni's bounds
+        # Max's p-value lies between the smallest p-value and k times that, which may settle it.
+        if not self.alpha / self.count <= self.smallest_p_value < self.alpha:
             return self.smallest_p_value < self.alpha
         return max_null.rejects(self.scores, self.estimates.correlation, self.alpha, self.seed)
 
     @property
     def quadratic_form(self) -> float:
-        """T′R⁺T."""
+        """The Wald statistic T′R⁺T, where R⁺ is the pseudo-inverse."""
         values, vectors = self._spectrum
         return float((np.square(self._sum_scores @ vectors) / values).sum())
 
     def chi_square_tail(self, statistic: float) -> float:
-        """With the rank of R as degrees of freedom."""
+        """Give P(χ² > statistic), with the rank of R as the degrees of freedom."""
         return max(SMALLEST_P, float(chdtrc(len(self._spectrum[0]), statistic)))
 
     @property

@@ -1,4 +1,9 @@
-"""The joint tests under local randomization, with their null from permuting the sides."""
+"""The joint tests under local randomization, with their null from permuting the sides.
+
+What changes sides is a *part*: a row, or the rows that a cluster or other unit has on one side. In
+each permutation every part draws a uniform *key*, and those with the smallest keys go right. The
+density's count is drawn from its binomial distribution. `designs` has an entry for each group.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,17 +26,24 @@ from rdtest_cli.inference.student import normal_scores
 from rdtest_cli.memory import require_memory
 
 BATCH_ELEMENTS = 2**17
-SAME = 1 + 1e-9
-"""A draw that equals the observed value but for rounding counts as at least as large."""
+"""A batch of permutations has about so many keys."""
+TIE_FACTOR = 1 + 1e-9
+"""Draws are multiplied by this, so that one which ties but for rounding counts as reaching."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Permuted(Inference):
+    """An `Inference` that compares the statistics with their permutations, not with the normal."""
+
     observed: Floats
+    """The k statistics: Welch's t for a covariate, and the binomial's normal score for a density.
+
+    Where scores share noise, they have been shrunk to allow for it.
+    """
     null: Floats
-    """The statistics under the permutations, as components × draws."""
+    """The statistics under the permutations, as k × draws."""
     exact: Floats
-    """The density's binomial p-value; NaN where there is none."""
+    """Each component's exact binomial p-value. It is NaN for one that is compared with `null`."""
     floor: float
     """The smallest p-value that the covariates can give, or the density if it is alone."""
 
@@ -63,8 +75,9 @@ class Permuted(Inference):
 
     @cached_property
     def single_p_values(self) -> Floats:
-        hits = (np.abs(self.null) >= np.abs(self.observed)[:, None]).sum(axis=1)
-        return np.where(np.isnan(self.exact), (hits + 1) / (self.null.shape[1] + 1), self.exact)
+        exceedances = (np.abs(self.null) >= np.abs(self.observed)[:, None]).sum(axis=1)
+        from_draws = (exceedances + 1) / (self.null.shape[1] + 1)
+        return np.where(np.isnan(self.exact), from_draws, self.exact)
 
     @cached_property
     def simultaneous_intervals(self) -> Floats:
@@ -79,6 +92,7 @@ class Permuted(Inference):
 def permuted(
     estimates: Estimates, designs: Sequence[Randomization], alpha: float, count: int, seed: int
 ) -> Permuted:
+    """Draw `count` permutations, and give the inference that rests on them."""
     require_memory(40 * count * len(estimates.jumps), "The permutations", "Use fewer.")
     random = np.random.default_rng(seed)
     columns, width = _key_columns(designs)
@@ -94,32 +108,36 @@ def permuted(
         if design.welch:
             observed.append(design.welch.t(design.right[None])[:, 0])
             exact.append(np.full(len(observed[-1]), np.nan))
-    batches, size = [], max(8, BATCH_ELEMENTS // width)
+    batches = []
+    size = max(8, BATCH_ELEMENTS // width)
     for done in range(0, count, size):
         progress.report("Permuting", done, count)
-        keys, rows = random.random((min(size, count - done), width)), []
+        keys = random.random((min(size, count - done), width))
+        rows = []
         for design, binomial, places in zip(designs, binomials, columns, strict=True):
             if design.binomial and binomial:
                 tally = design.binomial
-                # This count is independent of the keys' order, and alike in linked groups.
-                linked = design.links is not None and tally.trials == len(design.right)
-                successes = (
-                    (keys[:, places] < tally.chance).sum(axis=1)
-                    if linked
-                    else random.binomial(tally.trials, tally.chance, len(keys))
-                )
+                if design.links is not None and tally.trials == len(design.right):
+                    # Groups that share parts share their keys, so their counts move together.
+                    # A count is still independent of the keys' order, which decides the sides.
+                    successes = (keys[:, places] < tally.chance).sum(axis=1)
+                else:
+                    successes = random.binomial(tally.trials, tally.chance, len(keys))
                 rows.append(binomial.scores(successes)[None])
             if design.welch:
                 rows.append(design.welch.t(_sides(keys[:, places], design)))
         batches.append(np.vstack(rows))
-    scores, p_values, null = np.concatenate(observed), np.concatenate(exact), np.hstack(batches)
-    floor = _floor(null[np.isnan(p_values)], designs)
-    null = SAME * recorrelated(null, estimates.jumps)
-    # Permutations show the rows' noise. A statistic is shrunk by whatever there is beyond it.
+    scores = np.concatenate(observed)
+    p_values = np.concatenate(exact)
+    null = np.hstack(batches)
+    floor = _least_p_value(null[np.isnan(p_values)], designs)
+    null = TIE_FACTOR * recorrelated(null, estimates.jumps)
+    # Permutations show only the rows' noise. Where scores share noise too, the statistic is
+    # multiplied by the root of the rows' share of the variance, and has no exact p-value.
     for k, jump in enumerate(estimates.jumps):
         if jump.score_noise and jump.score_noise.variance > 0:
-            of_rows = max(1 - jump.score_noise.variance / estimates.covariance[k, k], 0)
-            t = scores[k : k + 1] * of_rows**0.5
+            rows_share = max(1 - jump.score_noise.variance / estimates.covariance[k, k], 0)
+            t = scores[k : k + 1] * rows_share**0.5
             scores[k] = normal_scores(t, np.array([jump.score_noise.df]))[0]
             p_values[k] = np.nan
     return Permuted(
@@ -127,39 +145,54 @@ def permuted(
     )
 
 
-def _floor(draws: Floats, designs: Sequence[Randomization]) -> float:
-    """Find the least p-value. Few splits, or few values, make the most extreme draw common."""
+def _least_p_value(draws: Floats, designs: Sequence[Randomization]) -> float:
+    """Give the smallest p-value that the test could reach. `draws` is covariates × permutations.
+
+    With few ways to split the parts, or few distinct values, even the most extreme draw is common.
+    Without covariates, it is the product of the groups' smallest binomial p-values.
+    """
     if not len(draws):
         counts = [s.binomial for s in designs if s.binomial]
         ends = (Binomial(c.trials, c.chance).p_values(np.array([0, c.trials])) for c in counts)
         return float(np.prod([*map(np.min, ends)]))
     sums = np.square(draws).sum(axis=0)
-    tied = np.count_nonzero(sums * SAME >= sums.max()) / (len(sums) + 1)
-    return max(tied, float(np.prod([_rarest_chance(s) for s in designs if s.welch])))
+    share_at_largest = np.count_nonzero(sums * TIE_FACTOR >= sums.max()) / (len(sums) + 1)
+    return max(share_at_largest, float(np.prod([_rarest_chance(s) for s in designs if s.welch])))
 
 
 def _rarest_chance(design: Randomization) -> float:
-    """The chance of any one split of the parts, and of its mirror image if that is a split too."""
-    sizes, right = np.bincount(design.strata), np.bincount(design.strata, design.right)
-    splits = gammaln(sizes + 1) - gammaln(right + 1) - gammaln(sizes - right + 1)
-    return float(np.exp(-splits.sum()) * (1 + (2 * right == sizes).all()))
+    """Give the chance of any one split of the parts, 1/Π C(parts, parts on the right) over strata.
+
+    It is doubled if every stratum is split in half. Swapping the sides then gives another split
+    with the same |t|.
+    """
+    sizes = np.bincount(design.strata)
+    on_right = np.bincount(design.strata, design.right)
+    log_splits = gammaln(sizes + 1) - gammaln(on_right + 1) - gammaln(sizes - on_right + 1)
+    chance = float(np.exp(-log_splits.sum()))
+    return 2 * chance if (2 * on_right == sizes).all() else chance
 
 
 def _key_columns(designs: Sequence[Randomization]) -> tuple[list[Ints | slice], int]:
-    """Each unit draws a key. One that several groups share has the same key in all."""
+    """Give the columns that hold each group's keys, one for each part, and the number of columns.
+
+    A part that several groups share has the same column in all of them.
+    """
     sizes = [len(s.right) if s.welch or s.links is not None else 0 for s in designs]
     ends = np.cumsum([0, *sizes])
     if any(design.links is None for design in designs):
         return [*map(slice, ends, ends[1:])], max(1, int(ends[-1]))
-    # Where a group has a unit's rows apart, each of them needs a key of its own.
-    names = [
+    # Several parts of one group may have the same link. Each needs a key of its own, so a part is
+    # identified by its link and by how many before it have that link.
+    identities = [
         np.array([links, _occurrence(links)]) for s in designs if (links := s.links) is not None
     ]
-    distinct, columns = np.unique(np.hstack(names), axis=1, return_inverse=True)
+    distinct, columns = np.unique(np.hstack(identities), axis=1, return_inverse=True)
     return [*np.split(columns.ravel(), ends[1:-1])], distinct.shape[1]
 
 
 def _occurrence(codes: Ints) -> Ints:
+    """Count the earlier entries that have each entry's code: 7, 3, 7, 7 gives 0, 0, 1, 2."""
     order = np.argsort(codes, kind="stable")
     counts = np.empty(len(codes), dtype=np.intp)
     counts[order] = np.arange(len(codes)) - codes[order].searchsorted(codes[order])
@@ -167,10 +200,15 @@ def _occurrence(codes: Ints) -> Ints:
 
 
 def _sides(keys: Floats, design: Randomization) -> Flags:
-    """In each stratum, the units with the smallest keys go right: as many as truly did."""
+    """Flag the parts that go right. The keys and the flags are permutations × parts.
+
+    In each stratum, those with the smallest keys go right, and as many as truly lie there.
+    """
     if not design.strata.any():
         last = np.count_nonzero(design.right) - 1
         return keys <= np.partition(keys, last, axis=1)[:, last, None]
+    # The pattern has the true sides stratum by stratum, with the right ones first. Keys are below
+    # 1, so adding the stratum sorts the parts by stratum and then by key.
     pattern = design.right[np.lexsort([~design.right, design.strata])]
     right = np.empty(keys.shape, dtype=bool)
     np.put_along_axis(right, np.argsort(keys + design.strata, axis=1), pattern, axis=1)

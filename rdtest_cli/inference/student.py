@@ -8,10 +8,14 @@ from rdtest_cli.estimation.estimates import Estimates
 from rdtest_cli.inference.nulls.normal import SMALLEST_P, two_sided_quantile
 
 POWER = 0.8
+"""A jump counts as detectable if its own test finds it with this probability."""
 
 
 def degrees_of_freedom(estimates: Estimates, small_sample: bool = False) -> Floats:
-    """Each component's degrees of freedom; infinite for the normal."""
+    """Give each component's degrees of freedom, which are infinite where t is taken as normal.
+
+    With `small_sample`, they are at most the effective rows behind the standard error.
+    """
     jumps = estimates.jumps
     return np.array([min(j.df, j.effective_rows) if small_sample else j.df for j in jumps])
 
@@ -21,7 +25,7 @@ def _finite(df: Floats) -> Floats:
 
 
 def normal_scores(t: Floats, df: Floats) -> Floats:
-    """For each t, the normal score with the tail area that t has under Student's distribution."""
+    """Give the normal score with the tail area that each t has under Student's distribution."""
     if np.isinf(df).all():
         return t
     tails = np.maximum(stdtr(_finite(df), -np.abs(t)), SMALLEST_P)
@@ -29,7 +33,7 @@ def normal_scores(t: Floats, df: Floats) -> Floats:
 
 
 def student_quantiles(df: Floats, alpha: float) -> Floats:
-    """The |t| at which each component's two-sided p-value is alpha."""
+    """Give the |t| at which each component's two-sided p-value is alpha."""
     return np.where(np.isinf(df), two_sided_quantile(alpha), -stdtrit(_finite(df), alpha / 2))
 
 
@@ -38,26 +42,28 @@ def student_quantile(df: float, alpha: float) -> float:
 
 
 def intervals(estimates: Estimates, df: Floats, alpha: float) -> Floats:
-    """The lower ends, and the upper."""
+    """Give each jump's 1 − alpha interval, as 2 × k: the lower ends, and then the upper."""
     rows = zip(estimates.jumps, student_quantiles(df, alpha), estimates.std_errors, strict=True)
     return np.array([jump.interval(quantile, error) for jump, quantile, error in rows]).T
 
 
 def detectable_jumps(estimates: Estimates, df: Floats, alpha: float) -> list[float]:
-    """The jump that each component's own test finds with `POWER` (Bloom 1995)."""
+    """Give the jump that each component's own test finds with `POWER` (Bloom 1995).
+
+    Its t is the sum of Student's quantiles at 1 − alpha/2 and at `POWER`.
+    """
     needed = student_quantiles(df, alpha) + student_quantiles(df, 2 * (1 - POWER))
     rows = zip(estimates.jumps, needed.tolist(), estimates.std_errors.tolist(), strict=True)
     return [jump.at_t(t, error) for jump, t, error in rows]
 
 
 def uncorrected_max_size(estimates: Estimates, alpha: float) -> float:
-    """Roughly how often the uncorrected Max test rejects a true null.
+    """Estimate roughly how often Max rejects a true null without --small-sample.
 
-    It treats the components as so many independent ones, counted as the eigenvalues' weight
-    up to 1 each.
+    The components count as m = Σ min(λ, 1) independent ones, where λ are the eigenvalues of their
+    correlation. Each is tested at alpha/m, while its t has the small-sample degrees of freedom.
     """
     independent = float(np.minimum(np.linalg.eigvalsh(estimates.correlation), 1).sum())
-    used = student_quantiles(degrees_of_freedom(estimates), alpha / independent)
-    return independent * float(
-        2 * stdtr(_finite(degrees_of_freedom(estimates, True)), -used).mean()
-    )
+    critical = student_quantiles(degrees_of_freedom(estimates), alpha / independent)
+    small_sample_df = _finite(degrees_of_freedom(estimates, small_sample=True))
+    return independent * float(2 * stdtr(small_sample_df, -critical).mean())
