@@ -66,7 +66,8 @@ def _opened(data: Any, options: Options, notices: Notices) -> Source:
 def _with_derived(data: Any, options: Options, notices: Notices) -> Source:
     from rdtest_cli.data.where.derived import Definition, in_the_file, with_derived
 
-    definitions, for_reader = [*map(Definition.of, options.derive)], copy(options)
+    definitions = [*map(Definition.of, options.derive)]
+    for_reader = copy(options)
     for_reader.settle(running=in_the_file(options.running, definitions))
     source = _opened(data, for_reader, notices)
     with reading(source.path):
@@ -77,7 +78,8 @@ class _Loader(Rows):
     def dataset(
         self, source: Source, condition: "Expression | None", spare_labels: Mapping[str, int]
     ) -> Dataset:
-        options, special = self.options, self.roles.special
+        options = self.options
+        special = self.roles.special
         matching = None
         if condition:
             from rdtest_cli.data.where.rows import matching_rows
@@ -124,7 +126,8 @@ class _Loader(Rows):
         measured = [*covariates.values(), *outcomes.values()]
         self.refuse_summaries(scores, measured if treatment is None else [*measured, treatment])
         del scores, measured
-        controls, groups = None, None
+        controls = None
+        groups = None
         if self.roles.controls:
             controls, lacking = read_controls(self)
             if lacking.any():
@@ -136,11 +139,6 @@ class _Loader(Rows):
         if "by" in special or cutoffs.positions[1:]:
             groups = crossed(cutoffs.nearest, levels)
 
-        dropping = self.dropping(essential)
-        self._require_values_on_both_sides(running, dropping)
-        drop = self.rows_to_drop(dropping)
-        if options.donut:
-            drop = self._with_donut(running, drop, options.donut)
         sample = Sample(
             running,
             {},
@@ -153,6 +151,11 @@ class _Loader(Rows):
             named.get("cluster", ""),
             left_out=left_out,
         )
+        dropping = self.dropping(essential)
+        self._require_values_on_both_sides(sample, dropping)
+        drop = self.rows_to_drop(dropping)
+        if options.donut:
+            drop = self._with_donut(running, drop, options.donut)
         if drop is not None:
             keep = ~drop
             sample = sample.subset(keep)
@@ -194,12 +197,16 @@ class _Loader(Rows):
             check_group_count(len(sample.groups.names), len(sample.covariates))
         return sample, members
 
-    def _require_values_on_both_sides(self, running: Floats, dropping: Sequence[str]) -> None:
-        """Name the column whose gaps would empty a side, since the cutoff is not to blame."""
+    def _require_values_on_both_sides(self, sample: Sample, dropping: Sequence[str]) -> None:
+        """Refuse a column whose gaps would empty a side, so that the cutoff is not blamed.
+
+        `dropping` names the columns whose gaps drop a row. No row has been dropped yet, so the
+        sample may still lack some scores.
+        """
         if not dropping:
             return
-        is_right = running >= 0 if self.options.at_cutoff == "right" else running > 0
-        sides = {"left": ~is_right & ~np.isnan(running), "right": is_right}
+        is_right = sample.right(self.options.at_cutoff)
+        sides = {"left": ~is_right & ~np.isnan(sample.running), "right": is_right}
         for name, (side, rows) in product(dropping, sides.items()):
             if rows.any() and self.gaps[name][rows].all():
                 raise InputError(
