@@ -10,7 +10,8 @@ class _CachedProperty(Generic[Value]):
     """That of Python 3.11 holds one lock for all instances, so threads would wait on each other."""
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
-        self._compute, self.__doc__ = compute, compute.__doc__
+        self._compute = compute
+        self.__doc__ = compute.__doc__
 
     def __get__(self, instance: Any, owner: type | None = None) -> Value:
         if instance is None:

@@ -4,8 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-BUG, INTERRUPTED, CLOSED_PIPE = 70, 130, 141
-"""The exit codes that belong to no error of the user's."""
+# These exit codes belong to no error of the user's.
+BUG = 70
+INTERRUPTED = 130
+CLOSED_PIPE = 141
+
 COVARIATE_MEND = "Set a wider --bandwidth or a lower --order. Widen a given --bias-bandwidth too."
 DENSITY_MEND = "Set a wider --density-bandwidth or a lower --density-order, or use --no-density."
 

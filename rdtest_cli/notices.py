@@ -43,7 +43,7 @@ class Notices:
     def check(self, strict: bool) -> None:
         if strict and self.warnings:
             first, *rest = self.warnings
-            others = f", and {counted(len(rest), 'other')}" * bool(rest)
+            others = f", and {counted(len(rest), 'other')}" if rest else ""
             raise NotEstimableError(
                 f"--strict met a warning [{first.code}]{others}: {first.message}\n"
                 "Mend the cause, or drop --strict to see the report."

@@ -37,9 +37,10 @@ class Target:
         if _is_too_long(path):
             raise target.refuse("its name is too long for the file system. Choose a shorter one")
         if not os.path.isdir(path.parent):
+            mkdir = ["mkdir"] if os.name == "nt" else ["mkdir", "-p"]
             raise InputError(
                 f"Cannot write {flag} {name!r}: its folder does not exist. First run:\n  "
-                + shell_words(["mkdir", *["-p"] * (os.name != "nt"), str(path.parent)])
+                + shell_words([*mkdir, str(path.parent)])
             )
         if os.path.exists(path) and not os.path.isfile(path):
             raise target.refuse("it is not a regular file. Choose another name")
@@ -80,7 +81,9 @@ class InputFile:
 
     @classmethod
     def of(cls, name: str) -> "InputFile":
-        path, status, paths = Path(expanded(name)), None, []
+        path = Path(expanded(name))
+        status = None
+        paths = []
         with contextlib.suppress(OSError, ValueError):
             status = os.fstat(0) if name == "-" else path.stat()
             if name not in ("", "-"):

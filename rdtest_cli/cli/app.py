@@ -111,7 +111,8 @@ def _delivery(entry: Entry) -> list[Option[Any, Any]]:
 
 
 def _register(app: typer.Typer, name: str, entry: Entry) -> None:
-    options, delivery = declared(entry.options), _delivery(entry)
+    options = declared(entry.options)
+    delivery = _delivery(entry)
 
     def command(data: str | None, h: bool, **values: Any) -> int:
         for option in options + delivery:

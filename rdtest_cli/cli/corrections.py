@@ -34,12 +34,14 @@ def check_call(
 ) -> None:
     """Raise for the slips that the parser would refuse without a way forward."""
     known = {spelling: o for o in options for spelling in (flag(o.name), o.short) if spelling}
-    fixed, causes = list(arguments[:1]), []
+    fixed = list(arguments[:1])
+    causes = []
     needs_outcome = any(
         option.name == "outcome" and option.default in ("", ()) for option in options
     )
     listing: int | None = None  # where in `fixed` a list of columns stands that may go on
-    words, has_file = list(arguments[1:]), False
+    words = list(arguments[1:])
+    has_file = False
     while words and words[0] not in ("--", "-h", "--help"):
         word = words.pop(0)
         if not word.startswith("-") or word == "-":
@@ -53,7 +55,8 @@ def check_call(
                 causes.append("Columns are separated by commas, without spaces.")
             else:
                 fixed.append(word)
-                has_file, listing = True, None
+                has_file = True
+                listing = None
             continue
         spelling, equals, value = word.partition("=") if word.startswith("--") else (word, "", "")
         name = spelling.lstrip("-")
@@ -66,7 +69,8 @@ def check_call(
             if name in RENAMED:
                 spelling = flag(meant)
                 causes.append(f"rdrobust's {name} is {spelling} here.")
-        option, listing = known.get(spelling), None
+        option = known.get(spelling)
+        listing = None
         if option is None or option.metavar is None or not (equals or words):
             fixed.append(word)
             continue

@@ -93,7 +93,8 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
             result: Result = getattr(rdtest_cli, command)(source, **keywords)
             code = 0 if result.passed or delivery.exit_zero else 1
         except PartialInterrupt as interrupt:
-            result, code = interrupt.result, INTERRUPTED
+            result = interrupt.result
+            code = INTERRUPTED
         except InputError:
             _print_notices(repeats_among(keywords))  # the value that was lost may be the cause
             raise

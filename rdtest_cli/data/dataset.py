@@ -63,9 +63,8 @@ class Dataset:
             return f"{self.label(name.removesuffix(f' | {group}'))} | {self.label(group)}"
         if name in self.cutoffs:
             cutoff, _, rest = name.partition(", ")
-            return ", ".join(
-                [cutoff.replace("cutoff=", "Cutoff "), *[self.label(rest)] * bool(rest)]
-            )
+            cutoff = cutoff.replace("cutoff=", "Cutoff ")
+            return f"{cutoff}, {self.label(rest)}" if rest else cutoff
         column = self._column_of.get(name, name)
         level = re.sub("^(=|: )", "", name.removeprefix(column))
         return f"{self.labels.get(column, column)}: {level}" if level else name

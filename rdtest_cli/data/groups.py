@@ -31,7 +31,8 @@ def by_column(rows: Rows) -> Split:
     rows.check_spellings(column, values)
     levels = values.drop_nulls().unique().sort()
     check_group_count(len(levels), 0)
-    names, base = [coding.level_name(column.name, level) for level in levels], None
+    names = [coding.level_name(column.name, level) for level in levels]
+    base = None
     if (wanted := rows.options.if_declared("difference")) is not None:
         if len(names) < 2:
             raise InputError(f"--difference needs a second group beside {names[0]}. Check --by.")

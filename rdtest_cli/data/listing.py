@@ -14,7 +14,8 @@ MOST_TYPED = 2000
 def no_running_variable(
     table: Table, reader: ValueReader, path: str | None, command: str
 ) -> InputError:
-    kinds, likely = [""] * len(table.names), []
+    kinds = [""] * len(table.names)
+    likely = []
     positions = range(len(table.names) if len(table.names) <= MOST_TYPED else 0)
     try:
         for position, column in zip(positions, table.columns(positions), strict=True):
@@ -35,8 +36,9 @@ def no_running_variable(
     ]
     mend = "Name the running variable's column with --running (-x), and covariates with -z."
     if path:
-        outcome = ["-y", "OUTCOME"] * (command in ("effect", "pretest", "bounds"))
-        example = ["rdtest", command, path, "-x", likely[0] if likely else "SCORE", *outcome]
+        example = ["rdtest", command, path, "-x", likely[0] if likely else "SCORE"]
+        if command in ("effect", "pretest", "bounds"):
+            example += ["-y", "OUTCOME"]
         mend += f" For example:\n  {shell_words(example)}"
     return InputError("\n".join([mend, f"The data have {counted(len(lines), 'column')}:", *lines]))
 

@@ -68,8 +68,10 @@ def _code(rows: Rows, column: Column, declared: bool) -> dict[str, Floats]:
 
 
 def read_controls(rows: Rows) -> tuple[Controls, Flags]:
-    """Also which rows lack one. Those get a stand-in value."""
-    numbers, categories, lacking = {}, {}, np.zeros(1, dtype=bool)
+    """Give the controls, and flag the rows that lack any. Those get a stand-in value."""
+    numbers = {}
+    categories = {}
+    lacking = np.zeros(1, dtype=bool)
     for position in rows.roles.controls:
         declared = position in rows.roles.categorical
         (column,) = rows.columns([position], verbatim=declared)

@@ -23,7 +23,9 @@ class Rows:
     """Holds which of the input's rows are still in, so that errors can point into the file."""
 
     def __init__(self, table: Table, options: Options, notices: Notices) -> None:
-        self.table, self.options, self.notices = table, options, notices
+        self.table = table
+        self.options = options
+        self.notices = notices
         indexes = index_columns(table, options, notices)
         self.roles = Roles.assign(NameIndex(table.names), options, indexes)
         self.reader = ValueReader(table, options, notices)
@@ -57,12 +59,17 @@ class Rows:
             self.notices.warn(doubt.code, message, [doubt.column])
 
     def refuse_summaries(self, scores: Floats, others: Collection[Floats]) -> None:
-        """A summary without a score does no harm, since that row is dropped."""
-        labels, found = self.table.summaries, computed_summary(scores, others)
+        """Refuse a row that sums up the others, as a spreadsheet's total does.
+
+        A summary without a score does no harm, since that row is dropped.
+        """
+        labels = self.table.summaries
+        found = computed_summary(scores, others)
         if not labels and found is None:
             return
         rows = np.arange(self.rows) if self.kept is None else self.kept.arg_true().to_numpy()
-        used, columns = rows[~np.isnan(scores)], [scores, *others]
+        used = rows[~np.isnan(scores)]
+        columns = [scores, *others]
         places = [
             f"{self.table.place(row)} ({quoted(label)})"
             for row, label in labels.items()

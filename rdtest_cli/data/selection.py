@@ -117,7 +117,7 @@ class NameIndex:
         if not self.all:
             return f"There are no {self._noun}s."
         unsplit = len(self.all) == 1 and self._noun == "column"
-        check = " If that should be several, give --separator." * unsplit
+        check = " If that should be several, give --separator." if unsplit else ""
         return f"The {self._noun}s are {listed(self.all, 10)}.{check}"
 
 

@@ -70,7 +70,8 @@ def _is_statistic(value: float, others: Floats) -> bool:
     ):
         if len(rest := rest[~np.isnan(rest)]) < 2:
             continue
-        low, median, high, sd = *np.quantile(rest, [0, 0.5, 1]), rest.std(ddof=1)
+        low, median, high = np.quantile(rest, [0, 0.5, 1])
+        sd = rest.std(ddof=1)
         statistics = [rest.sum(), rest.mean(), median, sd, sd**2, sd / len(rest) ** 0.5, low, high]
         if (
             abs(value - median) > 2 * (high - low)
@@ -85,7 +86,8 @@ def computed_summary(scores: Floats, others: Collection[Floats]) -> int | None:
     if len(scores) < 4 * EDGE_ROWS:
         return None
     for step in 1, -1:
-        agreeing, columns = _agrees(scores[::step]), np.zeros(EDGE_ROWS)
+        agreeing = _agrees(scores[::step])
+        columns = np.zeros(EDGE_ROWS)
         for column in others if agreeing.any() else ():
             is_blank = np.isnan(column[::step][:EDGE_ROWS])
             agreeing &= is_blank | _agrees(column[::step])
@@ -97,9 +99,11 @@ def computed_summary(scores: Floats, others: Collection[Floats]) -> int | None:
 
 def _agrees(column: Floats) -> Flags:
     """Whether each of the first values is the sum or the mean of all that follow it."""
-    total, count = column.sum(), len(column)
+    total = column.sum()
+    count = len(column)
     if np.isnan(total):
-        total, count = np.nansum(column), count - int(np.isnan(column).sum())
+        total = np.nansum(column)
+        count -= int(np.isnan(column).sum())
     edge = column[:EDGE_ROWS]
     sums = total - np.nancumsum(edge)
     means = sums / np.maximum(count - np.cumsum(~np.isnan(edge)), 1)

@@ -92,10 +92,8 @@ class Table:
                 )
             settled = self.settled(position) if series.dtype == pl.String else None
             if kept is not None:
-                series, settled = (
-                    series.filter(kept),
-                    None if settled is None else settled.filter(kept),
-                )
+                series = series.filter(kept)
+                settled = None if settled is None else settled.filter(kept)
             name = self.names[position]
             yield Column(name, series, place, settled, name in self.derived)
 

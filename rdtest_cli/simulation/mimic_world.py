@@ -25,12 +25,15 @@ class MimicWorld:
         sample = sample.expanded("simulate")
         # A clear jump is taken out first. Taking out mere noise would distort the correlations,
         # and the smooth fit passes over a small jump anyway.
-        clear = (estimates.values * (np.abs(estimates.t) > CLEAR_T))[bool(estimates.density) :]
+        clear = estimates.values * (np.abs(estimates.t) > CLEAR_T)
+        if estimates.density:  # it stands first, before the covariates
+            clear = clear[1:]
         jumps = {jump.name: size for jump, size in zip(estimates.covariates, clear, strict=True)}
         self._names = names = list(jumps)
         structure = find_structure(sample, method)
         sides = structure.sides
-        self._score_sd, self._at_cutoff = sides.robust_sd, method.at_cutoff
+        self._score_sd = sides.robust_sd
+        self._at_cutoff = method.at_cutoff
         self._donut = method.donut
         self._scores = scores_like(structure, estimates, method)
         order = np.concatenate([side.rows for side in sides])
@@ -104,7 +107,10 @@ def _in_bins_of(width: float, noise: ScoreNoise) -> ScoreNoise:
 
 
 def _drifting(shocks: Floats, rho: float) -> Floats:
-    """With the shocks' variance, and the correlation ρ^|i − j|."""
+    """Turn independent shocks into a series with their variance and the correlation ρ^|i − j|.
+
+    The shocks are overwritten.
+    """
     count = len(shocks)
     shocks[1:] *= (1 - rho**2) ** 0.5
     both = np.fft.rfft([shocks, rho ** np.arange(count)], 2 * count)

@@ -117,7 +117,8 @@ class Experiment:
         in_bins = whole.variance.shared and whole.score.kind != "grid"
         if in_bins or len(whole.covariates) < len(columns):
             return []
-        lead, found = len(whole.jumps) - len(columns), []
+        lead = len(whole.jumps) - len(columns)
+        found = []
         for k in range(len(samples)):
             first = lead + k * len(names)
             estimates = whole.only([*range(lead), *range(first, first + len(names))])

@@ -22,7 +22,8 @@ Family = tuple[Point, ...]
 Task = tuple[Family, range]
 Finished = Generator[tuple[Family, list[Tally]], None, None]
 TASK_COST = 2 * 10**6
-FAMILY_VALUES, FAMILY_COLUMNS = 10**7, 100
+FAMILY_VALUES = 10**7
+FAMILY_COLUMNS = 100
 ONE_THREAD = SERIAL_BLAS | {"OMP_NUM_THREADS": "1"}
 # Without this, glibc hands each replication's arrays back to the system, and faults them in again.
 KEEP_MEMORY = dict.fromkeys(["MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"], str(2**25))
@@ -41,8 +42,10 @@ def run(
     families = list(_families(points))
     tasks = ((family, share) for family in families for share in _shares(family, reps))
     first = list(islice(tasks, jobs or min(loky.cpu_count(), usable_cores())))
-    workers, waiting = len(first), chain(first, tasks)
-    done, total = 0, reps * sum(map(_cost, families))
+    workers = len(first)
+    waiting = chain(first, tasks)
+    done = 0
+    total = reps * sum(map(_cost, families))
     try:
         finished = (
             _in_parallel(experiment, waiting, workers)
@@ -67,7 +70,8 @@ def _families(points: Sequence[Point]) -> Iterator[Family]:
     for point in points:
         alike.setdefault(point.scores, {}).setdefault(point.null, []).append(point)
     for by_null in alike.values():
-        runs, null = list(by_null.values()), next(iter(by_null))
+        runs = list(by_null.values())
+        null = next(iter(by_null))
         size = max(1, min(FAMILY_VALUES // null.n, FAMILY_COLUMNS) // max(null.dim, 1))
         for first in range(0, len(runs), size):
             yield tuple(chain.from_iterable(runs[first : first + size]))

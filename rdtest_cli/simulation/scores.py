@@ -35,7 +35,8 @@ class Scores(Protocol):
 
 
 def scores_like(structure: ScoreStructure, estimates: Estimates, method: Method) -> Scores:
-    units, are_cells = structure.dependence.units, structure.no_density == CELLS
+    units = structure.dependence.units
+    are_cells = structure.no_density == CELLS
     if units is not None and (are_cells or structure.dependence.holds_scores):
         raise InputError(
             "--cluster cannot be mimicked where its clusters hold whole scores, or where all "
@@ -100,13 +101,15 @@ class _Units(_Continuous):
     def __init__(self, structure: ScoreStructure, units: Ints, level: float) -> None:
         super().__init__(sides := structure.sides, level)
         left, right = (side.rows for side in sides)
-        self._grid, self._origin = structure.grid, float(sides[1].distance[0])
+        self._grid = structure.grid
+        self._origin = float(sides[1].distance[0])
         self._signs = np.ones(len(self._scores))
         if not structure.grid or structure.no_density == MIRRORED:
             pairs = units * len(units) + TiedScores(sides).units()
             self._signs[: len(left)] -= 2 * np.isin(pairs[left], pairs[right])
         codes = units[np.append(left, right)]
-        self._rows, self._sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
+        self._rows = np.argsort(codes, kind="stable")
+        self._sizes = np.bincount(codes)
         self._firsts = self._sizes.cumsum() - self._sizes
         if self._chances is not None:
             by_unit = (np.bincount(codes, self._chances) / self._sizes.clip(1))[self._sizes > 0]
@@ -120,7 +123,8 @@ class _Units(_Continuous):
         donors = self._rows[
             (self._firsts[units] - sizes.cumsum() + sizes)[of_row] + np.arange(rows)
         ]
-        signs, noise = self._signs[donors], random.standard_normal(len(units))[of_row]
+        signs = self._signs[donors]
+        noise = random.standard_normal(len(units))[of_row]
         scores = signs * self._moved(signs * self._scores[donors], noise)
         if self._grid:
             step = self._grid.step
@@ -154,8 +158,9 @@ class _Grid:
         counts = np.append(cells.counts[0][::-1], level * cells.counts[1])
         # Rounding must not carry the point at the cutoff over to the other side.
         tiny = 1e-9 * cells.step
-        below = np.minimum(cells.scores[0][::-1], -tiny * (at_cutoff == "right"))
-        self._scores = np.append(below, np.maximum(cells.scores[1], tiny * (at_cutoff == "left")))
+        below = np.minimum(cells.scores[0][::-1], -tiny if at_cutoff == "right" else -0.0)
+        above = np.maximum(cells.scores[1], tiny if at_cutoff == "left" else 0.0)
+        self._scores = np.append(below, above)
         self._rows = cells.observations
         factors = np.exp(rough.heaps.log_factors(places)) if rough else 1.0
         blur = max(1.5, cells.score_sd * cells.observations ** (-1 / 9))
@@ -173,7 +178,8 @@ class _Grid:
 
 def _smoothed(counts: Floats, places: Ints, blur: float) -> Floats:
     """A normal kernel's local means. Places that are not on the list do not count as empty."""
-    offsets, reach = places - places[0], int(5 * blur)
+    offsets = places - places[0]
+    reach = int(5 * blur)
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / blur) ** 2)
     totals, weights = (
         np.convolve(np.bincount(offsets, v), kernel)[reach + offsets] for v in (counts, None)

@@ -96,7 +96,7 @@ def as_indicators(column: Column, values: pl.Series, declared: bool) -> dict[str
     check_covariate_count(len(levels))
     require_memory(8 * len(levels) * len(values), f"The levels of {quoted(column.name)}")
     codes = values.rank("dense").cast(pl.Float64).to_numpy()
-    missing = codes * 0
+    missing = codes * 0  # NaN where the value is missing, and 0 elsewhere
     return {
         level_name(column.name, level): (codes == code) + missing
         for code, level in enumerate(levels, start=1)

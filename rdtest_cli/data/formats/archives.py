@@ -39,7 +39,8 @@ def unpack(packing: str, content: bytes) -> tuple[bytes, str]:
     import lzma
     import zipfile
 
-    packed, name = io.BytesIO(content), ""
+    packed = io.BytesIO(content)
+    name = ""
     try:
         if packing == "zip":
             archive = zipfile.ZipFile(packed)
@@ -92,7 +93,8 @@ def _data_file(names: list[str]) -> str:
 
 
 def _whole(stream: IO[bytes] | io.BufferedIOBase) -> bytes:
-    most, unpacked = most_memory() // _COPIES, io.BytesIO()
+    most = most_memory() // _COPIES
+    unpacked = io.BytesIO()
     with stream:
         while chunk := stream.read(2**24):
             if unpacked.tell() + len(chunk) > most:

@@ -11,7 +11,10 @@ def candidates(names: list[str], options: Options, noun: str) -> list[str]:
     sheet = options.sheet
     if sheet is None:
         return names
-    matching = [sheet] * (sheet in names) or [n for n in names if n.casefold() == sheet.casefold()]
+    if sheet in names:
+        matching = [sheet]
+    else:
+        matching = [name for name in names if name.casefold() == sheet.casefold()]
     if not matching and sheet.isdecimal() and 1 <= int(sheet) <= len(names):
         matching = [names[int(sheet) - 1]]
     if not matching:

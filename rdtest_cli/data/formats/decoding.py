@@ -63,9 +63,11 @@ def _from_unmarked(content: bytes, notices: Notices) -> bytes:
         return content
     accented = len(valid) - len(valid.encode("ascii", "ignore"))
     if accented > invalid_bytes:
-        reading, text = "UTF-8 with some stray bytes", content.decode(errors="backslashreplace")
+        reading = "UTF-8 with some stray bytes"
+        text = content.decode(errors="backslashreplace")
     else:
-        reading, text = "Windows-1252", from_windows(content)
+        reading = "Windows-1252"
+        text = from_windows(content)
     notices.note(
         "encoding",
         f"The file is not valid UTF-8, and was read as {reading}. Numbers are not affected; "

@@ -23,7 +23,8 @@ from rdtest_cli.wording import cause_of, quoted
 logging.getLogger("fastexcel").addHandler(logging.NullHandler())
 
 BYTES_A_CELL = 80
-SPARSE_AREA, SPARSE_SHARE = 2 * 10**7, 0.01
+SPARSE_AREA = 2 * 10**7
+SPARSE_SHARE = 0.01
 
 
 def read_excel(content: bytes, options: Options, notices: Notices) -> Table:
@@ -42,8 +43,11 @@ def read_excel(content: bytes, options: Options, notices: Notices) -> Table:
         except fastexcel.FastExcelError as error:
             raise ReaderError(f"{cause_of(error)}. Save sheet {quoted(sheet)} as CSV.") from None
 
-    skip, extents = options.skip_rows or 0, sheet_extents(content)
-    tops, refusals, text = {}, {}, pl.DataFrame()
+    skip = options.skip_rows or 0
+    extents = sheet_extents(content)
+    tops = {}
+    refusals = {}
+    text = pl.DataFrame()
     for name in candidates(book.sheet_names, options, "sheet"):
         try:
             if name in extents:
@@ -82,7 +86,8 @@ def read_excel(content: bytes, options: Options, notices: Notices) -> Table:
 
     def settled(position: int) -> pl.Series:
         """The numeric cells. Text and dates cannot be read as truth values, and numbers can."""
-        floats, truths = body("float"), body("boolean")
+        floats = body("float")
+        truths = body("boolean")
         spelt = text.to_series(position).cast(pl.Float64, strict=False)
         is_number = truths.to_series(position).is_not_null() & spelt.is_not_null()
         return floats.to_series(position).set(~is_number, None).gather(used)

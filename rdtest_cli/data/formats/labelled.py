@@ -23,8 +23,11 @@ _READERS = {
     "SAS": pyreadstat.read_sas7bdat,
     "SAS transport": pyreadstat.read_xport,
 }
-_1960, _1582 = datetime.datetime(1960, 1, 1), datetime.datetime(1582, 10, 14)
-_DAY, _SECOND = 86_400e6, 1e6
+_1960 = datetime.datetime(1960, 1, 1)
+_1582 = datetime.datetime(1582, 10, 14)
+# A day and a second, in microseconds.
+_DAY = 86_400e6
+_SECOND = 1e6
 _STATA_PERIODS = {
     "w": "weeks since 1960",
     "m": "months since 1960",
@@ -80,7 +83,10 @@ class _File:
     def __init__(
         self, kind: str, content: Path | bytes, encoding: str | None, notices: Notices
     ) -> None:
-        self._kind, self._content, self._encoding, self._notices = kind, content, encoding, notices
+        self._kind = kind
+        self._content = content
+        self._encoding = encoding
+        self._notices = notices
         self.as_bytes = bool(encoding)
         self._header: tuple[pl.DataFrame, Any] | None = None
 
@@ -101,7 +107,8 @@ class _File:
         ) as error:
             if self.as_bytes or not _is_about_text(error):
                 raise _refusal(self._kind, error) from None
-        self.as_bytes, self._header = True, None  # the names are spelt otherwise as bytes
+        self.as_bytes = True
+        self._header = None  # the names are spelt otherwise as bytes
         self._notices.note(
             "encoding",
             "Some of the file's text is not valid UTF-8, and was read as Windows-1252. Numbers "
@@ -131,13 +138,16 @@ class _File:
 
 def read_labelled(kind: str, content: Path | bytes, options: Options, notices: Notices) -> Table:
     file = _File(kind, content, options.encoding, notices)
-    decoded, about = file.decoded, file.read()[1]
-    stored, formats = list(about.column_names), about.original_variable_types
+    decoded = file.decoded
+    about = file.read()[1]
+    stored = list(about.column_names)
+    formats = about.original_variable_types
 
     def load(positions: Sequence[int]) -> Iterator[pl.Series]:
         columns = dict(zip(dict.fromkeys(positions), file.read(positions)[0], strict=False))
         for position in positions:
-            series, name = columns[position], stored[position]
+            series = columns[position]
+            name = stored[position]
             clock = next((known for known in _CLOCKS[kind] if known.reads(formats.get(name))), None)
             if series.dtype == pl.String and file.as_bytes:
                 yield series.replace({text: decoded(text) for text in series.drop_nulls().unique()})
@@ -147,13 +157,15 @@ def read_labelled(kind: str, content: Path | bytes, options: Options, notices: N
                 single = about.readstat_variable_types[name] == "float" and series.dtype.is_float()
                 yield series.cast(pl.Float32) if single else series
 
-    stata_days, remarks = set(), {}
-    for name in stored * (kind == "Stata"):
-        if re.match(r"%-?t?d", formats[name]):
-            stata_days.add(decoded(name))
-        elif period := re.match(r"%-?t([wmqhb])", formats[name]):
-            message = f"is read as Stata stores it: a count of {_STATA_PERIODS[period[1]]}."
-            remarks[decoded(name)] = Notice("periods", f"{quoted(decoded(name))} {message}")
+    stata_days = set()
+    remarks = {}
+    if kind == "Stata":
+        for name in stored:
+            if re.match(r"%-?t?d", formats[name]):
+                stata_days.add(decoded(name))
+            elif period := re.match(r"%-?t([wmqhb])", formats[name]):
+                message = f"is read as Stata stores it: a count of {_STATA_PERIODS[period[1]]}."
+                remarks[decoded(name)] = Notice("periods", f"{quoted(decoded(name))} {message}")
     labels = about.column_names_to_labels
     return Table(
         [*map(decoded, stored)],

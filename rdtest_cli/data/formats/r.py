@@ -50,7 +50,8 @@ def read_r(content: bytes, options: Options, notices: Notices) -> Table:
     }
     naming = [name for name, names in headers.items() if options.running in NameIndex(names)]
     chosen = the_one(naming, list(headers), len(found), options, notices, "frame")
-    names, columns = headers[chosen], found[chosen].value
+    names = headers[chosen]
+    columns = found[chosen].value
     labels = {n: reader.texts(column, "label") for n, column in zip(names, columns, strict=True)}
     remarks = {
         name: Notice("local_time", f"{quoted(name)} {_LOCAL_TIME}")

@@ -21,7 +21,8 @@ _STORED_ALIKE = {
     252: [RObjectType.GLOBALENV],  # an unbound value, as in the closures of a fitted model
 }
 """By R's number for a kind that rdata lacks: known kinds that take up the same bytes."""
-_HAS_CLASS, _HAS_ATTRIBUTES = 1, 2
+_HAS_CLASS = 1
+_HAS_ATTRIBUTES = 2
 
 
 class LenientParser(ParserXDR):

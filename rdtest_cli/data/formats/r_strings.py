@@ -47,7 +47,8 @@ class StoredStrings:
         import pyarrow as pa
 
         edges = np.concatenate([[self.start], *self._ends()])
-        starts, words = edges[:-1], _words(self.content)
+        starts = edges[:-1]
+        words = _words(self.content)
         missing = words[starts + 4] < 0
         # Arrow takes headers and texts in turn as its cells, so that it need not move a byte.
         offsets = np.repeat(edges, 2)[:-1]
@@ -59,12 +60,14 @@ class StoredStrings:
 
     def _ends(self) -> Iterator[NDArray[np.int64]]:
         """Where each string ends, in batches."""
-        position, left = self.start, self.count
+        position = self.start
+        left = self.count
         while left:
             ends = _stepped(self.content, position, min(left, _STEPS))
             if more := left - len(ends):
                 ends = np.concatenate([ends, _searched(self.content, int(ends[-1]), more)])
-            position, left = int(ends[-1]), left - len(ends)
+            position = int(ends[-1])
+            left -= len(ends)
             if position > len(self.content):
                 raise EOFError("it ends within a text")
             yield ends

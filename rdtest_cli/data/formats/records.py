@@ -12,7 +12,8 @@ from rdtest_cli.notices import Notices
 from rdtest_cli.wording import counted
 
 _CHUNK_BYTES = 2**22
-_NEWLINE, _QUOTE = ord("\n"), ord('"')
+_NEWLINE = ord("\n")
+_QUOTE = ord('"')
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,13 @@ def _line_start(content: bytes, skip: int) -> int:
 
 def _count_regular_rows(content: bytes, separator: int, skip: int, width: int) -> int | None:
     """The count of rows if every line is one full, plainly quoted record; otherwise None."""
-    rows, start = 0, _line_start(content, skip)
+    rows = 0
+    start = _line_start(content, skip)
     while start < len(content):
         stop = content.find(b"\n", start + _CHUNK_BYTES) + 1 or len(content)
         chunk = np.frombuffer(content[start:stop].removesuffix(b"\n") + b"\n", dtype=np.uint8)
-        ends, separators = np.flatnonzero(chunk == _NEWLINE), np.flatnonzero(chunk == separator)
+        ends = np.flatnonzero(chunk == _NEWLINE)
+        separators = np.flatnonzero(chunk == separator)
         quotes = np.flatnonzero(chunk == _QUOTE)
         if len(quotes):
             # Index −1 wraps to the final newline, which is right for a quote at the very start.
@@ -75,7 +78,8 @@ def _count_regular_rows(content: bytes, separator: int, skip: int, width: int) -
         full = np.diff(separators.searchsorted(ends), prepend=0) == width - 1
         if not (full & (np.diff(ends, prepend=-1) > width)).all():
             return None
-        rows, start = rows + len(ends), stop
+        rows += len(ends)
+        start = stop
     return rows
 
 
@@ -106,7 +110,8 @@ def _rewrite(
         spare = any(cell.strip() for cell in cells[len(names) :])
         if len(cells) != first_width or len(cells) < named or spare:
             if lines and named <= len(cells) == len(names):
-                line, cells = lines[0], [""] * first_width
+                line = lines[0]
+                cells = [""] * first_width
             if any("\n" in cell for cell in cells):
                 raise _unclosed_quote(line)
             raise InputError(

@@ -44,7 +44,10 @@ def sheet_extents(content: bytes) -> dict[str, Extent]:
 
 
 def _extent(archive: zipfile.ZipFile, path: str) -> Extent:
-    cells, columns, last_row, rest = 0, {b"A"}, 0, b""
+    cells = 0
+    columns = {b"A"}
+    last_row = 0
+    rest = b""
     with archive.open(path) as sheet:
         while chunk := sheet.read(_CHUNK_BYTES):
             text = rest + chunk

@@ -20,7 +20,8 @@ _READ = {
     "xz": rb"\xfd7zXZ\0",
     "zstd": rb"\x28\xb5\x2f\xfd",
 }
-_UNPACK, _AS_CSV = "Unpack it first.", "Export the table as CSV or Parquet."
+_UNPACK = "Unpack it first."
+_AS_CSV = "Export the table as CSV or Parquet."
 _NOT_READ = {
     rb"7z\xbc\xaf": ("a 7-Zip archive", _UNPACK),
     rb"Rar!\x1a": ("a RAR archive", _UNPACK),

@@ -54,7 +54,8 @@ def open_source(data: Any, options: Options, notices: Notices) -> Source:
         return Source(frames.wrap(data))
     name = os.fsdecode(data)
     with reading(name):
-        path, files = Path(expanded(name)), (InputFile.of(name),)
+        path = Path(expanded(name))
+        files = (InputFile.of(name),)
         if name == "-":
             content: Path | bytes = _standard_input()
         elif not name or not path.exists():
@@ -135,10 +136,10 @@ def _folder(name: str, folder: Path, options: Options) -> Source:
     folder = folder.resolve()
     # A partition of such a table holds superseded rows too.
     roots = [folder, *(part.parent for part in [folder, *folder.parents] if "=" in part.name)]
+    if folder.name == "data":
+        roots.append(folder.parent)
     for log, kind in _LOGS.items():
-        if any(
-            any(root.glob(log)) for root in [*roots, *[folder.parent] * (folder.name == "data")]
-        ):
+        if any(any(root.glob(log)) for root in roots):
             raise InputError(
                 f"{quoted(name)} is a {kind} table, whose files also hold rows that were since "
                 "changed or deleted. Export its current version as one Parquet file."

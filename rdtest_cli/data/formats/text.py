@@ -91,7 +91,9 @@ def _dialect(content: bytes, options: Options) -> tuple[str, Records]:
         separator: _first_records(content, separator, options.skip_rows or 0)
         for separator in options.separator or SEPARATORS
     }
-    naming, widths, evenness = [], {}, {}
+    naming = []
+    widths = {}
+    evenness = {}
     for separator, top in tops.items():
         rows = [cells for _, cells in top]
         lengths = sorted(len(cells) for cells in rows if cells)

@@ -24,7 +24,8 @@ def chosen_member(content: bytes, options: Options, notices: Notices) -> bytes:
     for start, stop in zip(starts, [*starts[1:], len(content)], strict=True):
         width = 32 if content.startswith(b"MEMBV8", start + 20) else 8
         name = content[start + 2 * CARD + 8 :][:width].decode("latin-1").strip()
-        name += f" ({len(members) + 1})" * (name in members)
+        if name in members:
+            name += f" ({len(members) + 1})"
         members[name] = content[: starts[0]] + content[start:stop]
     names = candidates(list(members), options, "member")
     naming = [name for name in names if options.running in NameIndex(_columns(members[name]))]

@@ -51,12 +51,14 @@ def with_derived(
     made: list[pl.Series] = []
     extended = _extended(table, made)
     for definition in definitions:
-        name, known = definition.name, NameIndex(extended.names)
+        name = definition.name
+        known = NameIndex(extended.names)
         if name in known:
             raise InputError(f"--derive: there is a column {quoted(name)} already. Rename it.")
         reader = ValueReader(table, options, notices)
         evaluation = evaluated(definition.expression, extended, reader)
-        series, inputs = evaluation.value.series, evaluation.inputs.values()
+        series = evaluation.value.series
+        inputs = evaluation.inputs.values()
         if series.dtype.is_float():
             series = series.set(series.is_infinite().fill_null(False), None)
         complete = pl.select(pl.all_horizontal(pl.lit(s).is_not_null() for s in inputs)).to_series()

@@ -124,7 +124,8 @@ class Evaluator:
 
     def _comparison(self, node: Node) -> pl.Series:
         """30 < age < 50 means both comparisons."""
-        left, right, compare = node.this, node.expression, _COMPARISONS[type(node)]
+        left, right = node.this, node.expression
+        compare = _COMPARISONS[type(node)]
         chained = type(left) in _COMPARISONS
         if type(right) in _COMPARISONS or (
             chained and (type(left) in _ORDERS) != (type(node) in _ORDERS)
@@ -150,14 +151,17 @@ class Evaluator:
         return sought.is_in(listed.implode())
 
     def _matches(self, node: Node) -> pl.Series:
-        text, given = self(node.this).text(), self(node.expression)
+        text = self(node.this).text()
+        given = self(node.expression)
         if not given.is_literal:
             raise MismatchError("a pattern goes in single quotes, as in name LIKE 'A%'.")
         pattern = given.text()[0]
         if isinstance(node, exp.Like | exp.ILike):
             marks = {"%": ".*", "_": "."}
             pattern = f"(?s)^{''.join(marks.get(c) or pl.escape_regex(c) for c in pattern)}$"
-        return text.str.contains("(?i)" * isinstance(node, exp.ILike | exp.RegexpILike) + pattern)
+        if isinstance(node, exp.ILike | exp.RegexpILike):
+            pattern = f"(?i){pattern}"
+        return text.str.contains(pattern)
 
     def _function(self, name: str, parts: list[Node]) -> pl.Series:
         if name == "IF" and len(parts) == 3:
@@ -172,7 +176,8 @@ class Evaluator:
 
     def _case(self, name: str, subject: Node, branches: list[Node], default: Node) -> pl.Series:
         outer = waiting = self._reached
-        taken, operands = [], []
+        taken = []
+        operands = []
         unknown: list[PassedOver] = []
         for branch in branches:
             self._reached = waiting
@@ -196,7 +201,8 @@ class Evaluator:
         return result
 
     def _cast(self, node: Node) -> pl.Series:
-        value, to = self(node.this), node.to
+        value = self(node.this)
+        to = node.to
         if to.is_type(*exp.DataType.TEMPORAL_TYPES):
             return value.date().dt.truncate("1d") if to.is_type("date") else value.date()
         if to.is_type("boolean"):
@@ -236,7 +242,8 @@ def _offset(node: Node) -> str:
     unit = _UNITS.get(interval.unit.name.upper().removesuffix("S") if interval.unit else "")
     if not unit or not re.fullmatch(r"\d{1,5}", interval.name):
         raise MismatchError("write an interval as in INTERVAL '30 days'.")
-    return f"{'-' * isinstance(node, exp.Sub)}{interval.name}{unit}"
+    sign = "-" if isinstance(node, exp.Sub) else ""
+    return f"{sign}{interval.name}{unit}"
 
 
 def _arithmetic(node: Node, left: Operand, right: Operand) -> pl.Series:

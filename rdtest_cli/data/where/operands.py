@@ -12,7 +12,11 @@ from rdtest_cli.errors import InputError
 EXACT = 2**53
 """Whole numbers beyond this lose digits as floats, and are kept as integers."""
 DATE_FORM = "Write a date as in DATE '2010-09-01'."
-NUMBER, TEXT, TRUTH, DATE, NULL = "a number", "text", "a condition", "a date", "NULL"
+NUMBER = "a number"
+TEXT = "text"
+TRUTH = "a condition"
+DATE = "a date"
+NULL = "NULL"
 
 
 class MismatchError(Exception):

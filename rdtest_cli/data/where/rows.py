@@ -30,7 +30,8 @@ def evaluated(
     *,
     as_condition: bool = False,
 ) -> Evaluation:
-    spelt, names = expression.columns, NameIndex(table.names)
+    spelt = expression.columns
+    names = NameIndex(table.names)
     for name in spelt:
         if name not in names and f'"{name}"' in expression.text:
             raise expression.refuse(
@@ -69,7 +70,8 @@ def matching_rows(
 
 def _operand(column: Column, reader: ValueReader, categorical: bool) -> Operand:
     """The column in the type that the same data would have in any other format."""
-    name, cells = quoted(column.name), reader.verbatim(column)
+    name = quoted(column.name)
+    cells = reader.verbatim(column)
     try:
         values = reader.codes(column) if categorical else reader.typed(column)
     except InputError as error:  # it may still be compared as text

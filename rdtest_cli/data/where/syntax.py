@@ -17,7 +17,8 @@ from rdtest_cli.wording import nearest, quoted
 
 Node = Any
 """One of sqlglot's expressions. Their base class differs between its versions."""
-MOST_JOINS, MOST_DEPTH = 999, 100
+MOST_JOINS = 999
+MOST_DEPTH = 100
 WRITE_SQL = "Write SQL, as in \"year >= 2000 AND state = 'Ohio'\"."
 
 _NODES = {
@@ -120,7 +121,8 @@ def _plain(words: Sequence[Token]) -> Iterator[Token]:
     for index, word in enumerate(words):
         before = words[index - 1].token_type if index else None
         after = words[index + 1].token_type if index + 1 < len(words) else None
-        kind, upper = word.token_type, word.text.upper()
+        kind = word.token_type
+        upper = word.text.upper()
         if kind in _STATA:
             word.token_type = _STATA[kind]
         elif word.text == "~" and kind != TokenType.STRING:  # after a value, a regular expression
@@ -154,7 +156,8 @@ def _check_grouping(option: str, text: str, words: Sequence[Token]) -> None:
     """Refuse R's ||, and IS or its kin after a comparison, which databases group differently."""
     nested: list[list[Token]] = [[]]
     for word in words:
-        kind, before = word.token_type, [token.token_type for token in nested[-1]]
+        kind = word.token_type
+        before = [token.token_type for token in nested[-1]]
         compared = next((k for k, token in enumerate(before) if token in _COMPARING), None)
         if compared is not None and kind in _COMPARING | _PREDICATES:
             if TokenType.DPIPE in before[compared:]:
@@ -181,7 +184,8 @@ def _check_parts(expression: Expression, node: Node) -> None:
         is_condition = isinstance(part, exp.Predicate | exp.Connector | exp.Not | exp.Boolean)
         if is_condition or isinstance(part, exp.Null) or part.find(exp.Column):
             continue
-        mend, first = WRITE_SQL, node.this.unnest()
+        mend = WRITE_SQL
+        first = node.this.unnest()
         if isinstance(first, exp.EQ | exp.NEQ):
             keyword = "IN" if isinstance(first, exp.EQ) else "NOT IN"
             mend = f"Write: {first.this.sql()} {keyword} ({first.expression.sql()}, {part.sql()})"
