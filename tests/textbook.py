@@ -1,4 +1,4 @@
-"""The formulas of docs/method.md, written slowly and plainly, to hold the variances to.
+"""The formulas of docs/method/, written slowly and plainly, to hold the variances to.
 
 Arrays of counts have an entry for each of `POINTS`, and the cutoff lies between −1 and 0.
 """
