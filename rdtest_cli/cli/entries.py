@@ -14,6 +14,7 @@ from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.options.declaration import Option
 from rdtest_cli.options.figures import BINS
 from rdtest_cli.options.shared import Options
+from rdtest_cli.options.table_columns import COLUMNS, TableColumns
 
 
 @dataclass
@@ -22,6 +23,7 @@ class RunOptions:
 
     absent: ClassVar[Mapping[str, str]] = {}
     bins: Option[int, int | None] = BINS
+    columns: TableColumns = COLUMNS
 
 
 @dataclass(frozen=True)

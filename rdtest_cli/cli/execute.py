@@ -81,7 +81,7 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
     check_targets(targets + samples, inputs)
     if command == "run":  # its function takes checked values, where the others check their own
         notices.extend(repeated_options(given := RunOptions(**keywords)))
-        keywords = {"bins": given.bins}
+        keywords = {"bins": given.bins, "columns": given.columns}
     _require_a_figure(command, keywords, delivery, {target.form for target in targets})
     if delivery.plot and drawn and keywords["reps"] is None:
         raise InputError("--write-sample alone gives no rates for --plot. Add --reps.")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from rdtest_cli.arrays import Floats
+from rdtest_cli.references import LOCAL_DENSITY, OWN
 
 
 @dataclass(frozen=True)
@@ -13,27 +14,28 @@ class Estimator:
 
     key: str
     """What the JSON calls it."""
-    name: str
-    """What the terminal calls it."""
-    source: str
-    """What a paper says of it, after the words "The density test"."""
+    description: str
+    """What reports say of it, after the words "The density test"."""
+    credit: str = ""
+    """Whose method it is. It is empty for a textbook's."""
+    peer: str = ""
+    """The call of another package that gives the same numbers, if there is one."""
 
 
 def rddensity(order: int, *, at_given_bandwidths: bool) -> Estimator:
-    name = f"rddensity's test with p={order}"
+    description = "fits local polynomials"
     if at_given_bandwidths:
-        name += " at given bandwidths"
-    return Estimator("rddensity", name, "follows Cattaneo, Jansson and Ma (2020)")
+        description += " at given bandwidths"
+    peer = f"rddensity with p={order}"
+    return Estimator("rddensity", description, LOCAL_DENSITY.in_parentheses, peer)
 
 
-_COUNTS = "counts at equal distances from the cutoff"
-COUNT_TEST = Estimator("counts", _COUNTS, f"compares {_COUNTS}")
-EXACT_BINOMIAL = Estimator("binomial", "an exact binomial test", "is binomial")
-SLOPED_BINOMIAL = Estimator(
-    "binomial", "a binomial test allowing for its slope", "is binomial, net of the slope"
+COUNT_TEST = Estimator("counts", "compares counts at equal distances from the cutoff", OWN)
+EXACT_BINOMIAL = Estimator("binomial", "is an exact binomial test")
+SLOPED_BINOMIAL = Estimator("binomial", "is binomial, allowing for its slope", OWN)
+GROUP_SHARES = Estimator(
+    "shares", "takes the jump in a group's share of its own and the base's rows", OWN
 )
-_SHARE = "the jump in a group's share of its own and the base's rows"
-GROUP_SHARES = Estimator("shares", _SHARE, f"takes {_SHARE}")
 
 
 class Reason(StrEnum):

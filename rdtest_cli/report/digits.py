@@ -10,7 +10,15 @@ from rdtest_cli.report.document import Count, Number
 NONE = "-"
 USUAL_DECIMALS, MOST_DECIMALS = 3, 7
 LARGEST_ERROR = 50
+"""A paper's row with a standard error this large is set in a larger unit."""
 UNITS = "thousands", "millions", "billions", "trillions"
+RowUnits = dict[str, int]
+"""For each row's name, how many times its numbers are divided by 1,000."""
+
+
+def with_minus(number: str) -> str:
+    """Set a number's hyphens as minus signs, as print has them."""
+    return number.replace("-", "−")
 
 
 def _magnitude(value: float) -> int:
@@ -85,12 +93,22 @@ def percent(share: float) -> str:
 class Digits:
     """The precision of one document. A paper's tables have the same decimals where they can."""
 
-    def __init__(self, paper: bool, decimals: int | None, alpha: float) -> None:
-        self.paper, self._given, self._alpha = paper, decimals, alpha
+    def __init__(
+        self, paper: bool, decimals: int | None, alpha: float, units: RowUnits | None = None
+    ) -> None:
+        """The tables of one appendix share their `units`."""
+        self.paper = paper
+        self._given = decimals
+        self._alpha = alpha
+        self._units = {} if units is None else units
 
-    @property
-    def is_free(self) -> bool:
-        return self._given is None
+    def row(self, name: str, std_error: float) -> "Scaled":
+        """Give a row its unit. The first table that shows the row chooses it for all others."""
+        if not (self.paper and self._given is None):
+            return Scaled(self, 0)
+        thousands = _magnitude(1000 * std_error / LARGEST_ERROR) // 3
+        chosen = thousands if 0 < thousands <= len(UNITS) else 0
+        return Scaled(self, self._units.setdefault(name, chosen))
 
     def number(self, value: float | None, beside: float | None = None) -> str:
         if self._given is not None:
@@ -100,6 +118,10 @@ class Digits:
         size = _magnitude(abs(beside or value or 1))
         decimals = 0 if size >= 2 else max(USUAL_DECIMALS, 1 - size)
         return fixed(value, decimals if decimals <= MOST_DECIMALS else None)
+
+    def in_text(self, number: str) -> str:
+        """Give a number as a sentence has it. A terminal keeps the hyphen, which can be pasted."""
+        return with_minus(number) if self.paper else str(number)
 
     def alike(self, values: Iterable[float | None]) -> list[str]:
         """For a column in one unit, such as bandwidths."""
@@ -125,12 +147,10 @@ class Scaled:
     Beside 0.040, a number such as 2447 would otherwise double its column's width.
     """
 
-    def __init__(self, digits: Digits, std_error: float) -> None:
-        self._digits, thousands = digits, _magnitude(1000 * std_error / LARGEST_ERROR) // 3
-        self._thousands = thousands * (
-            digits.paper and digits.is_free and 0 < thousands <= len(UNITS)
-        )
-        self.unit = 1000.0**self._thousands
+    def __init__(self, digits: Digits, thousands: int) -> None:
+        self._digits = digits
+        self._thousands = thousands
+        self.unit = 1000.0**thousands
 
     def name(self, label: str) -> str:
         return f"{label}, in {UNITS[self._thousands - 1]}" if self._thousands else label

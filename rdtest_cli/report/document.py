@@ -58,6 +58,10 @@ class Tabular:
     rows: Sequence[Sequence[str]]
     footer: int = 0
     """How many of the last rows stand below a rule."""
+    legend: str = ""
+    """For a paper's note: how to read these columns."""
+    in_full: "Tabular | None" = None
+    """The same table with the columns for which a page has no room, for a spreadsheet."""
 
     @classmethod
     def of(
@@ -155,6 +159,8 @@ class Document:
     bare: bool = False
     """For a paper: whether only the tables are wanted."""
     method: Sequence[str] = ()
+    caveats: Sequence[str] = ()
+    """What limits the result, and so must be said even where its table is not shown."""
     introduction: str = ""
     """For an appendix: the paragraph before its first table."""
     name: str = ""
@@ -166,13 +172,12 @@ class Document:
     @property
     def note(self) -> str:
         """The paragraph under a paper's table, where the table is the explanation."""
-        parts = [
-            *self.facts,
-            *self.method,
-            *self.legend,
-            self.verdict * self.verdict_in_note,
-            self.source,
-        ]
+        parts = [*self.facts, *self.method, *self.caveats]
+        parts += dict.fromkeys(table.legend for table in self.tables)
+        parts += self.legend
+        if self.verdict_in_note:
+            parts.append(self.verdict)
+        parts.append(self.source)
         return " ".join(filter(None, parts))
 
 

@@ -26,7 +26,7 @@ def _table(result: Reportable, screen: Screen) -> str:
 
     document = result.document(paper=False)
     warnings = [f"Warning: {notice.message}" for notice in result.warnings if screen.with_warnings]
-    document = replace(document, legend=[*document.legend, *warnings])
+    document = replace(document, caveats=[*document.caveats, *warnings])
     return terminal.render(document, result.passed, screen.width, screen.colour)
 
 

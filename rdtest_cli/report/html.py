@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
 
+from rdtest_cli.report.digits import with_minus
 from rdtest_cli.report.document import Document, Number, Tabular, visible
 from rdtest_cli.report.reportable import Reportable
 from rdtest_cli.version import __version__
@@ -123,7 +124,7 @@ def _table(table: Tabular) -> str:
         styles += ["border-top: 1px solid"] * ruled
         kind = ' class="long"' * (long_names and not column)
         kind += ' class="minor"' * table.headings[column].minor
-        text = text.replace("-", "−") if isinstance(text, Number) else text
+        text = with_minus(text) if isinstance(text, Number) else text
         return f'<{tag} style="{"; ".join(styles)}"{kind}>{escape(text)}</{tag}>'
 
     def row(tag: str, cells: Iterable[str], ruled: bool = False) -> str:

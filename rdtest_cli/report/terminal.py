@@ -40,8 +40,10 @@ def render(document: Document, passed: bool, width: int, colour: bool) -> str:
         for index, part in enumerate(_parts(table, width)):
             console.line(min(index, 1))
             console.print(part)
-    console.line(int(bool(document.legend)))
-    for line in *document.legend, *document.method:
+    below = [*document.legend, *document.caveats, *document.method]
+    if below:
+        console.line()
+    for line in below:
         say(line)
     if document.verdict:
         console.line()

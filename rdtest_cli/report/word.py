@@ -14,6 +14,7 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Pt
 
+from rdtest_cli.report.digits import with_minus
 from rdtest_cli.report.document import Document, Number, Tabular, visible
 from rdtest_cli.report.pages import FigurePage
 
@@ -190,7 +191,7 @@ def _fill(paragraph: Any, text: str, table: Tabular, column: int) -> None:
     elif column:
         form.left_indent = Pt(2 * DIGIT)
     if text:
-        paragraph.add_run(text.replace("-", "−") if isinstance(text, Number) else visible(text))
+        paragraph.add_run(with_minus(text) if isinstance(text, Number) else visible(text))
 
 
 def _rule(cell: Any, *sides: str) -> None:

@@ -4,6 +4,7 @@ import datetime
 import io
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from math import ceil
 from typing import Any
@@ -21,6 +22,7 @@ def render(documents: Sequence[Document]) -> bytes:
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"created": datetime.datetime(1980, 1, 1)})
         for count, document in enumerate(documents, start=1):
+            document = replace(document, tables=[t.in_full or t for t in document.tables])
             sheet = _Sheet(book, f"Table {count}" if documents[1:] else "Table")
             if not document.bare:
                 sheet.line(document.title, bold=True)

@@ -20,7 +20,7 @@ def test_a_valid_design_exits_0(cli):
     assert (done.code, done.err) == (0, "")
     text = " ".join(done.out.split())
     assert "Rows at the cutoff count as right" in text
-    assert "right limit minus the left" in text
+    assert "Jumps are right minus left limits" in text
     assert text.endswith("Not rejecting is not proof that the design is valid.")
 
 

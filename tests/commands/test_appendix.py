@@ -67,7 +67,7 @@ def test_the_method_is_told_once_and_the_notes_are_short(saved):
         "Fusejima",
         "Calonico",
         "standardized Wald",
-        "clustered by g",
+        "clustering by g",
         "2,000 observations",
     ):
         assert (text.count(words), words in text.partition("|")[0]) == (1, True), words
@@ -162,7 +162,7 @@ def test_the_page_opens_with_the_verdict_and_links_to_each_check(saved):
     kept = re.findall(
         r'<th style="[^"]*">(.*?)</th>', page.partition("<h2 id")[2].partition("</table>")[0]
     )
-    assert kept == ["", "Jump", "SE", "p", "p"]
+    assert kept == ["", "Jump", "SE", "p", "Adj. p"]
 
 
 def test_the_terminal_says_first_what_was_tested_and_the_method_below_the_table():

@@ -4,6 +4,7 @@ import copy
 import json
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -89,8 +90,11 @@ def test_a_bound_is_rounded_outwards(show, bound, upper, text):
 def test_reports_round_their_bounds_outwards():
     for seed in range(10):
         result = rdtest_cli.equivalence(design(800, seed), running="x", covariates="a", scale="sd")
-        said = words(result).partition("The equivalence bound is ")[2].split()[0].rstrip(",")
-        assert result.bound <= float(said) < result.bound + 1e-3
+        bound = result.components["a"].bound_sd
+        in_table = re.search(r"\na .* (\S+)\n", repr(result))[1]
+        assert bound <= float(in_table) < bound + 1e-3
+        in_words = re.search(r"above (\S+) standard deviations", words(result))[1]
+        assert bound <= float(in_words) < bound + 10 ** -len(in_words.partition(".")[2])
 
 
 def test_a_small_share_is_not_none():

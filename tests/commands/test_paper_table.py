@@ -12,6 +12,7 @@ from helpers import MANIPULATED, ROOT, SAMPLE, design, run
 
 import rdtest_cli
 from rdtest_cli.commands.presentation.caveats import CAVEATS
+from rdtest_cli.options import table_columns
 
 COLUMNS = {"running": "score", "covariates": "age,inc"}
 
@@ -32,19 +33,66 @@ def test_the_columns_of_a_published_balance_table():
         "Left mean": age.limit_left,
         "Jump": age.estimate,
         "SE": age.std_error,
-        "95% CI low": age.ci_low,
-        "95% CI high": age.ci_high,
         "p": age.p_value,
         "Adj. p": age.p_adjusted,
-        "MDJ": age.detectable,
     }
     assert rows[1] == {"": "Age"} | {key: f"{value:.3f}" for key, value in wanted.items()} | {
         "In SD": f"{age.jump_in_sd:.2f}",
-        "Bandwidth left": "7.54",
-        "Bandwidth right": "7.54",
+        "Bandwidth left/right": "7.54",
         "N": str(age.n_left + age.n_right),
     }
     assert (rows[-1][""], rows[-1]["p"]) == ("Joint test (Max)", f"{result.p_value:.3f}")
+
+
+def test_columns_are_chosen_by_their_keys_and_keep_that_order():
+    result = rdtest_cli.test(SAMPLE, **COLUMNS, columns="ci_high,detectable,n_left,bandwidth_left")
+    rows, age = table(result), result.components["age"]
+    assert [*rows[1].items()] == [
+        ("", "age"),
+        ("95% CI high", f"{age.ci_high:.3f}"),
+        ("MDJ", f"{age.detectable:.3f}"),
+        ("N left", str(age.n_left)),
+        ("Bandwidth left", "7.54"),
+    ]
+    assert [*rows[-1].values()][:2] == ["Joint test (sWald), p-value", f"{result.p_value:.3f}"]
+    note = result.document(paper=True).note
+    assert ("MDJ is" in note, "Adj. p" in note) == (True, False)
+
+
+@pytest.mark.parametrize("columns", ["all", "t", "estimate,p_value"])
+@pytest.mark.parametrize(
+    "options",
+    [{"by": "c"}, {"window": 0.05}, {"stars": True, "compare": True}, {"deriv": 1}, {"bare": True}],
+)
+def test_columns_go_with_other_options_in_every_format(tmp_path, columns, options):
+    result = run(design(2000), columns=columns, **options)
+    for extension in "tex", "docx", "xlsx":
+        result.save(tmp_path / f"t.{extension}")
+    tables = result.document(paper=True).tables
+    count = len(table_columns.ALL) if columns == "all" else len(columns.split(","))
+    assert [len(one.headings) - 1 for one in tables] == [count] * (len(result.groups) or 1)
+    assert f"{result.p_value:.3f}" in tables[-1].rows[-1]
+    assert "Joint test" in (tmp_path / "t.tex").read_text("utf-8")
+    assert result.p_value == run(design(2000), **options).p_value
+
+
+@pytest.mark.parametrize(
+    ("columns", "mend"),
+    [("estimat", "Did you mean 'estimate'"), ("q", "Choose from limit_left"), ("all,n", "itself")],
+)
+def test_a_wrong_column_is_refused(cli, columns, mend):
+    cli("test", SAMPLE, "-x", "score", "--columns", columns).assert_refused(2, mend)
+
+
+@pytest.mark.parametrize("columns", [None, "t"])
+def test_excel_keeps_all_columns(tmp_path, columns):
+    result = rdtest_cli.test(SAMPLE, **COLUMNS, columns=columns)
+    result.save(tmp_path / "t.xlsx")
+    rows = openpyxl.load_workbook(tmp_path / "t.xlsx").active.iter_rows(values_only=True)
+    values = next(row[1:] for row in rows if row[0] == "age")
+    age = result.components["age"]
+    wanted = [getattr(age, key, age.n_left + age.n_right) for key in table_columns.ALL]
+    assert values == pytest.approx(wanted, rel=1e-14)
 
 
 def test_decimals_line_up():

@@ -1,11 +1,12 @@
 """Each wording of a verdict, on a result that calls for it."""
 
 import math
+import re
 from dataclasses import replace
 
 import polars as pl
 import pytest
-from helpers import MANIPULATED, SAMPLE, design, run, words
+from helpers import MANIPULATED, SAMPLE, design, grid, run, words
 
 import rdtest_cli
 
@@ -72,7 +73,7 @@ def test_not_rejected_though_one_adjusted_p_value_is_small():
     [
         (
             {},
-            "The equivalence bound is 0.4831, set by density. At the 5% level",
+            "At the 5% level, the data rule out a jump above 0.33 standard deviations",
         ),
         (
             {"epsilon": 0.5},
@@ -133,10 +134,12 @@ def test_equivalence_without_a_margin_leads_with_a_bound_that_is_free_of_units()
     result = rdtest_cli.equivalence(SAMPLE, **COLUMNS)
     assert (result.binding, result.binding_sd) == ("inc", "density")
     assert result.bound_sd == rdtest_cli.equivalence(SAMPLE, **COLUMNS, scale="sd").bound
-    assert verdict(result).startswith("The equivalence bound is 0.4831, set by density.")
-    assert "For the density, the bound is a share of its level" in verdict(result)
+    assert verdict(result).startswith(
+        "At the 5% level, the data rule out a jump above 0.33 standard deviations in any "
+        "covariate (set by age), and above 49% of its level in the density."
+    )
     covariates_alone = verdict(rdtest_cli.equivalence(SAMPLE, **COLUMNS, no_density=True))
-    assert "standard deviations, set by age." in covariates_alone
+    assert "standard deviations in any covariate (set by age)." in covariates_alone
     assert "density" not in covariates_alone
 
 
@@ -153,3 +156,36 @@ def test_advice_fits_the_call():
     assert "covariate" not in words(run(frame, None)).partition("is rejected")[2]
     for scale, advice in ("raw", "Give --scale sd and --epsilon"), ("sd", "Give --epsilon"):
         assert advice in words(rdtest_cli.equivalence(frame, running="x", scale=scale))
+
+
+def test_a_window_names_the_intervals_that_disagree_with_their_p_values():
+    said = []
+    for seed in range(15):
+        result = run(design(300, seed), "a,b,c", window=0.06)
+        at_odds = [
+            row.name
+            for row in result.components
+            if (row.p_value < 0.05) != (row.ci_low > 0 or row.ci_high < 0)
+        ]
+        found = re.search(r"For (.*), the interval and the p-value disagree", words(result))
+        assert (found[1].split(" and ") if found else []) == at_odds
+        said += at_odds
+    assert said
+
+
+@pytest.mark.parametrize(
+    ("frame", "covariates", "why"),
+    [
+        (design(6000).with_columns(z=pl.int_range(6000) % 150 == 0), "z", "For z, where one of"),
+        (grid(), None, "For density, the interval is found for the log of the limits' ratio"),
+    ],
+)
+def test_a_bound_that_does_not_follow_from_its_row_is_explained(frame, covariates, why):
+    assert why in words(rdtest_cli.equivalence(frame, running="x", covariates=covariates))
+
+
+def test_a_bound_that_follows_from_its_row_needs_no_explanation():
+    result = rdtest_cli.equivalence(design(), running="x", covariates="a")
+    for row in result.components:
+        assert row.bound == pytest.approx(abs(row.estimate) + 1.959964 * row.std_error)
+    assert not result.document(paper=True).caveats

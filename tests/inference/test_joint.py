@@ -96,7 +96,7 @@ def test_small_sample_uses_students_t_but_leaves_swald_alone():
 @pytest.mark.parametrize("options", [{}, {"cluster": "g"}, {"density_test": "counts"}])
 def test_detectable_jumps_are_found_four_times_in_five(options):
     frame = design(3000).with_columns(g=pl.int_range(3000) % 15)
-    result = run(frame, **options)
+    result = run(frame, **options, columns="detectable")
     for row, jump in zip(result.components, result.analysis.estimates.jumps, strict=True):
         df = row.df or 1e9
         shift = jump.t_against(0, row.std_error) - jump.t_against(row.detectable, row.std_error)

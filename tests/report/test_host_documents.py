@@ -10,6 +10,7 @@ import pytest
 from helpers import MANIPULATED, SAMPLE, design, run
 
 import rdtest_cli
+from rdtest_cli.options import table_columns
 
 ARTICLE = r"\documentclass{article}\usepackage{booktabs,graphicx,amsmath}"
 FIGURE = "appendix-figure-1.pdf"
@@ -91,8 +92,9 @@ def test_a_table_compiles_on_a_slide(paper):
 
 def test_in_word_every_number_has_room_for_a_wider_font(tmp_path):
     label = "age=Age of the head of the household in 1994"  # it leaves no width to spare
+    columns = table_columns.ALL[:12]
     result = rdtest_cli.test(
-        MANIPULATED, running="score", covariates="age,inc", stars=True, label=label
+        MANIPULATED, running="score", covariates="age,inc", stars=True, label=label, columns=columns
     )
     result.save(tmp_path / "t.docx")
     (table,) = docx.Document(tmp_path / "t.docx").tables

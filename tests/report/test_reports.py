@@ -161,7 +161,7 @@ def test_text_in_csv_never_runs_as_a_formula():
 
 def test_text_in_markdown():
     page = Page(MarkdownIt("commonmark").enable("table").render(awkward().render("markdown")))
-    assert page.cells[13::13][: len(NAMES)] == LABELS
+    assert page.cells[9::9][: len(NAMES)] == LABELS
     assert not page.tags & {"script", "a", "b", "code"}
     assert "*b*" in page.text
 
@@ -169,7 +169,7 @@ def test_text_in_markdown():
 @pytest.mark.parametrize("in_notebook", [False, True])
 def test_text_in_html(in_notebook):
     page = Page(awkward()._repr_html_() if in_notebook else awkward().render("html"))
-    assert page.cells[13::13][: len(NAMES)] == LABELS
+    assert page.cells[9::9][: len(NAMES)] == LABELS
     assert not page.tags & {"script", "b", "x"}
     drawings = [
         base64.b64decode(link.partition(",")[2]) for link in page.links if "svg" in link[:20]

@@ -6,6 +6,7 @@ from dataclasses import replace
 from rdtest_cli.commands.bandwidth.result import BandwidthResult, Window
 from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.commands.presentation.layout import Columns
+from rdtest_cli.commands.presentation.method import method
 from rdtest_cli.report.digits import Digits
 from rdtest_cli.report.document import Document, Tabular
 
@@ -42,5 +43,5 @@ def document(result: BandwidthResult, digits: Digits) -> Document:
         header.facts(result, paper),
         tables + layout.group_table(result, digits),
         legend + header.skipped(result, paper),
-        method=header.method(result, paper),
+        method=method(result, paper),
     )

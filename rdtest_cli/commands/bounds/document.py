@@ -5,6 +5,7 @@ from functools import partial
 from rdtest_cli.commands.bounds.result import BoundsResult
 from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.commands.presentation.layout import Columns
+from rdtest_cli.commands.presentation.method import method
 from rdtest_cli.report.digits import Digits, fixed, outwards, percent, share
 from rdtest_cli.report.document import Document, Heading, Tabular
 
@@ -18,10 +19,7 @@ def document(result: BoundsResult, digits: Digits) -> Document:
     ]
     if not paper:
         of_share = ", and allows for the error in the share" * bool(result.share_std_error)
-        legend.append(
-            "Effects are the right limit minus the left. The interval covers the effect (Imbens "
-            f"and Manski 2004){of_share}."
-        )
+        legend.append(f"The interval covers the effect (Imbens and Manski 2004){of_share}.")
     if (nearer := result.share_in_outcome_window) is not None:
         legend.append(
             f"Within the outcome's narrower window, the share is {share(nearer)}. The interval "
@@ -40,7 +38,7 @@ def document(result: BoundsResult, digits: Digits) -> Document:
         legend,
         verdict,
         explanation,
-        method=header.method(result, paper),
+        method=method(result, paper),
     )
 
 
@@ -76,8 +74,8 @@ def _effects(result: BoundsResult, digits: Digits) -> Tabular:
 
 def _verdict(result: BoundsResult, digits: Digits) -> tuple[str, str]:
     def shown(value: float | None, *, upper: bool = True) -> str:
-        text = outwards(partial(digits.number, beside=result.outcome.std_error), value, upper=upper)
-        return text.replace("-", "−") if digits.paper else text
+        show = partial(digits.number, beside=result.outcome.std_error)
+        return digits.in_text(outwards(show, value, upper=upper))
 
     level, side = percent(1 - result.settings["alpha"]), f"just {result.sorted_to} of the cutoff"
     if result.breakdown_share is None:

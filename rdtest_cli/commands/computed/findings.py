@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import polars as pl
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.estimates import Estimates, Jump
@@ -23,6 +24,9 @@ TREND_LEVEL = 0.02
 MISSING_LEVEL, LEAST_MISSING_JUMP = 1e-4, 0.02
 MOST_ROWS = 30_000
 """So many rows of a side show a jump of a few points in the share missing, at little cost."""
+CHANCE_TIES = 0.1
+"""Tied rows are called duplicates if under this share of them differ, as distinct units that
+happen to have one score do."""
 
 
 def inflated(estimates: Estimates) -> list[tuple[str, float]]:
@@ -34,6 +38,15 @@ def inflated(estimates: Estimates) -> list[tuple[str, float]]:
 def heaped_observations(fitted: Fitted) -> int:
     parts = fitted.as_fitted.parts
     return sum(part.sample.size - part.structure.without_heaps.sides.size for part in parts)
+
+
+def has_duplicate_rows(part: Part) -> bool:
+    """Whether the rows that share a score also agree in every column that is estimated."""
+    columns = [part.sample.running, *part.sample.covariates.values()]
+    near = np.concatenate([side.rows[:MOST_ROWS] for side in part.structure.sides])
+    rows = pl.DataFrame([column[near] for column in columns], orient="col")
+    scores = rows.to_series().n_unique()
+    return len(columns) > 1 and rows.n_unique() - scores < CHANCE_TIES * (len(rows) - scores)
 
 
 def is_unusual(fitted: Fitted) -> bool:

@@ -19,7 +19,7 @@ from rdtest_cli.options import parsing
 from rdtest_cli.options.figures import is_one_part
 from rdtest_cli.output import InputFile, Target, check_targets, write_all
 from rdtest_cli.report import formats
-from rdtest_cli.report.digits import Digits
+from rdtest_cli.report.digits import Digits, RowUnits
 from rdtest_cli.report.document import Document
 from rdtest_cli.report.panel import Panel, import_matplotlib
 from rdtest_cli.version import CITATION, __version__
@@ -89,10 +89,13 @@ class Result(ABC):
     def to_frame(self) -> pl.DataFrame:
         """The CSV report, as one tidy table."""
 
-    def document(self, paper: bool) -> Document:
-        """How the result reads: to the user at a terminal, or to the reader of a paper."""
+    def document(self, paper: bool, units: RowUnits | None = None) -> Document:
+        """How the result reads: to the user at a terminal, or to the reader of a paper.
+
+        `units` are those that earlier tables of the same appendix have given their rows.
+        """
         settings = self.settings
-        digits = Digits(paper, settings["digits"], settings["alpha"])
+        digits = Digits(paper, settings["digits"], settings["alpha"], units)
         document = self.views.document(self, digits)
         if not paper:
             return document
@@ -101,7 +104,7 @@ class Result(ABC):
         return replace(
             document,
             title=caption or document.title,
-            legend=[*self.caveats(), *document.legend],
+            caveats=[*self.caveats(), *document.caveats],
             source=f"Computed with rdtest {__version__}{credit}.",
             key=key_of(caption or "") or f"rdtest-{self.command}",
             bare=settings["bare"],

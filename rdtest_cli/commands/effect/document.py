@@ -10,6 +10,7 @@ from rdtest_cli.commands.effect.verdict import anderson_rubin, verdict
 from rdtest_cli.commands.presentation import header, layout, paper_notes
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.presentation.layout import Columns
+from rdtest_cli.commands.presentation.method import method
 from rdtest_cli.report.digits import NONE, Digits, count, percent, statistic
 from rdtest_cli.report.document import Document, Heading, Tabular
 from rdtest_cli.wording import counted, series
@@ -27,7 +28,7 @@ def document(result: EffectResult, digits: Digits) -> Document:
         tables,
         [*_legend(result, digits), *_on_repeats(result, paper)],
         *verdict(result, digits),
-        method=header.method(result, paper),
+        method=method(result, paper),
     )
 
 
@@ -159,7 +160,7 @@ def _legend(result: EffectResult, digits: Digits) -> Iterator[str]:
         "the interval and p are robust, and belong to the corrected estimate."
     )
     if not paper:
-        yield "A jump is the right limit minus the left. Pairs are left/right."
+        yield "Pairs are left/right."
     elif len(result.effects) == 1:
         (row,) = result.effects
         both = digits.alike([row.bias_bandwidth_left, row.bias_bandwidth_right])

@@ -3,6 +3,7 @@
 from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.effect.result import EffectResult, RepeatedEffects
 from rdtest_cli.commands.effect.rows import OutcomeEffect
+from rdtest_cli.report.digits import with_minus
 
 MAIN, REDUCED_FORM = "Main", "Main, reduced form"
 
@@ -13,7 +14,7 @@ def named_settings(result: EffectResult, paper: bool) -> list[tuple[str, Repeate
     def shown(value: float | str) -> str:
         if isinstance(value, str):
             return value
-        return f"{value:.12g}".replace("-", "−") if paper else f"{value:.12g}"
+        return with_minus(f"{value:.12g}") if paper else f"{value:.12g}"
 
     times = "×" if paper else "x"
     # Placebos are on the scale of the reduced form, so that stands above them.

@@ -39,8 +39,7 @@ def anderson_rubin(row: OutcomeEffect, digits: Digits) -> str:
 
 
 def _shown(value: float | None, row: OutcomeEffect, digits: Digits) -> str:
-    text = str(digits.number(value, row.std_error))
-    return text.replace("-", "−") if digits.paper else text
+    return digits.in_text(digits.number(value, row.std_error))
 
 
 def _of_several(result: EffectResult, digits: Digits) -> str:

@@ -1,54 +1,91 @@
 """The document for `equivalence`."""
 
+from collections.abc import Iterator
 from functools import partial
 
 from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
-from rdtest_cli.commands.presentation import header, layout
+from rdtest_cli.commands.presentation import header, layout, side_by_side
+from rdtest_cli.commands.presentation.method import method, voice_of
+from rdtest_cli.estimation.density.counts import CountJump
 from rdtest_cli.inference.equivalence import RULES
+from rdtest_cli.inference.margins import RareJump, WithNearest
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
-from rdtest_cli.report.digits import Digits, Scaled, outwards, percent, statistic
+from rdtest_cli.references import OWN, VARIANCE_AT_MARGIN
+from rdtest_cli.report.digits import Digits, outwards, percent, short, statistic
 from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.wording import series
 
 INVALID = "The rule 'either' has no size control, so this is not evidence of balance."
-UNIT_OF_THE_DENSITY = (
-    "For the density, the bound is a share of its level at the cutoff. For a covariate, it is in "
-    "standard deviations."
+RELATIVE = (
+    "A relative bound is in standard deviations for a covariate. For the density, it is a share "
+    "of its level, the mean of its two limits."
 )
 RULE_TITLES = {"both": "both margins", "tost": "two one-sided tests", "either": "either margin"}
 
 
 def document(result: EquivalenceResult, digits: Digits) -> Document:
-    paper = digits.paper
-    names, rows = (
-        layout.display_names(result, paper, as_labels) for as_labels in (True, not paper)
-    )
+    paper, settings = digits.paper, result.settings
+    names = layout.display_names(result, paper)
+    rows = layout.display_names(result, paper, with_group=not paper)
     tables = layout.in_panels(result, _bounds(result, rows, digits), paper)
     tables += layout.group_table(result, digits, "Deciding t")
     legend = [
-        f"{header.jump_legend(result)} "
-        * (not paper)
-        + "A bound is the largest jump, up or down, that the data do not rule out. In SD, it is "
-        "divided by the covariate's standard deviation, or by the mean of the density's two limits."
-        + " Slopes are then per standard deviation of the score."
-        * result.settings["deriv"]
+        "A bound is the largest jump, up or down, that the data do not rule out. It is the far "
+        f"end of the jump's {confidence(result)} interval. {RELATIVE}"
     ]
+    if settings["deriv"]:
+        legend.append("Relative slopes are per standard deviation of the score.")
     if result.p_value is not None and not paper:
         tables.append(_test(result, result.p_value, digits))
         legend.append(_rule(result))
-    legend += header.unit_of_cell_means(result, paper)
-    legend += header.predicted(result, paper) + header.skipped(result, paper) * paper
-    legend += [INVALID] * (paper and result.settings["rule"] == "either")
-    if (ratio := result.settings["density_ratio"]) and result.analysis.estimates.density:
+    legend += header.unit_of_cell_means(result, paper) + header.predicted(result, paper)
+    if (ratio := settings["density_ratio"]) and result.analysis.estimates.density:
         legend.append(f"The density's margin is the jump at which its ratio is {ratio:g}.")
+    caveats = [*_other_intervals(result, names, paper)]
+    if paper:  # a note lacks the verdict's explanation, which says these at the terminal
+        caveats += header.skipped(result, paper)
+        if settings["rule"] == "either":
+            caveats.append(INVALID)
     return Document(
         "Equivalence at the cutoff",
         header.facts(result, paper),
         tables,
         legend,
         *_verdict(result, names, digits),
-        method=header.method(result, paper),
+        method=method(result, paper),
+        caveats=caveats,
     )
+
+
+def confidence(result: EquivalenceResult) -> str:
+    """The level of the intervals that must lie within the margins."""
+    return percent(1 - 2 * result.settings["alpha"] / RULES[result.settings["rule"]].tails)
+
+
+def _other_intervals(result: EquivalenceResult, names: list[str], paper: bool) -> Iterator[str]:
+    """Explain each bound that does not follow from the jump and the standard error in its row."""
+    credit = voice_of(result, paper).credit
+
+    def of_kind(kind: type) -> list[str]:
+        both = zip(names, result.bounded, strict=True)
+        return [name for name, jump in both if isinstance(jump, kind)]
+
+    if rare := of_kind(RareJump):
+        yield (
+            f"For {series(rare)}, where one of two values is rare, the interval uses the larger "
+            "variance that a jump as large as the bound would have"
+            f"{credit(f'after {VARIANCE_AT_MARGIN.in_parentheses}')}."
+        )
+    if counted := of_kind(CountJump):
+        yield (
+            f"For {series(counted)}, the interval is found for the log of the limits' ratio, so "
+            "it is not symmetric around the jump."
+        )
+    if nearest := of_kind(WithNearest):
+        yield (
+            f"For {series(nearest)}, the counts nearest the cutoff differ from the fit. So the "
+            f"interval is widened to cover the jump in those counts too{credit(OWN)}."
+        )
 
 
 def _misses(result: EquivalenceResult, row: BoundedComponent) -> bool:
@@ -58,18 +95,24 @@ def _misses(result: EquivalenceResult, row: BoundedComponent) -> bool:
 
 def _bounds(result: EquivalenceResult, names: list[str], digits: Digits) -> Tabular:
     rows = result.components
-    scales = [Scaled(digits, row.std_error) for row in rows]
-    columns = layout.name_column([*map(Scaled.name, scales, names)], digits.paper)
-    for title, key in ("Jump", "estimate"), ("SE", "std_error"):
-        cells = [digits.number(getattr(row, key), row.std_error) for row in rows]
-        columns.append((Heading(title), cells))
-    bounds = [outwards(partial(digits.number, beside=row.std_error), row.bound) for row in rows]
-    columns.append((Heading("Bound"), bounds))
-    columns.append(
-        (Heading("Bound in SD"), [outwards(digits.number, row.bound_sd) for row in rows])
-    )
+    scales = [side_by_side.unit_of(row, digits) for row in rows]
+    jumps, errors, bounds, relative = [], [], [], []
+    for row, scale in zip(rows, scales, strict=True):
+        jumps.append(scale.number(row.estimate, row.std_error))
+        errors.append(scale.number(row.std_error, row.std_error))
+        show = partial(digits.number, beside=row.std_error / scale.unit)
+        bounds.append(outwards(show, row.bound / scale.unit))
+        relative.append(outwards(digits.number, row.bound_sd))
+    names = [scale.name(name) for scale, name in zip(scales, names, strict=True)]
+    columns = [
+        *layout.name_column(names, digits.paper),
+        (Heading("Jump"), jumps),
+        (Heading("SE"), errors),
+        (Heading("Bound"), bounds),
+        (Heading("Relative bound"), relative),
+    ]
     if result.equivalent is not None:
-        margin = "Margin in SD" if result.settings["scale"] == "sd" else "Margin"
+        margin = "Relative margin" if result.settings["scale"] == "sd" else "Margin"
         units = [1.0 if result.settings["scale"] == "sd" else scale.unit for scale in scales]
         values = [(row.epsilon or 0) / unit for row, unit in zip(rows, units, strict=True)]
         margins = [
@@ -108,46 +151,68 @@ def _rule(result: EquivalenceResult) -> str:
     )
 
 
-def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tuple[str, str]:
-    settings, rows = result.settings, result.components
-    level = f"the {percent(settings['alpha'])} level"
+def relative_bounds(result: EquivalenceResult, names: list[str]) -> list[str]:
+    """Give the largest relative bound among the covariates, and the density's, each in its unit."""
+    largest: dict[str, tuple[float, str]] = {}
+    for row, name in zip(result.components, names, strict=True):
+        if row.bound_sd is not None:
+            largest[row.kind] = max(largest.get(row.kind, (0, "")), (row.bound_sd, name))
+    phrases = []
+    if "covariate" in largest:
+        size, name = largest["covariate"]
+        several = sum(row.kind == "covariate" for row in result.components) > 1
+        where = f"any covariate (set by {name})" if several else name
+        phrases.append(f"{outwards(short, size)} standard deviations in {where}")
+    if "density" in largest:
+        size = largest["density"][0]
+        unit = "% of its level"
+        if result.analysis.fitted.undifferenced:
+            unit = " log points"
+        elif result.settings["deriv"]:
+            unit = "% of its level per standard deviation of the score"
+        phrases.append(f"{outwards(short, 100 * size)}{unit} in the density")
+    return phrases
+
+
+def _bound(result: EquivalenceResult, names: list[str], digits: Digits) -> str:
+    """Say what jump the data rule out."""
+    rows = result.components
     # Raw units do not compare, so only margins that were given in them call for a raw bound.
-    in_sd = settings["scale"] == "sd" or (
-        result.bound_sd is not None and len({row.epsilon for row in rows} - {None}) != 1
-    )
-    size, name = (result.bound_sd, result.binding_sd) if in_sd else (result.bound, result.binding)
-    place = [row.name for row in rows].index(name or "")
-    binding = names[place]
-    bound = str(outwards(digits.number, size or 0.0))
-    remarks = ""
-    if in_sd and rows[place].kind == "density":
-        remarks += f" {UNIT_OF_THE_DENSITY}"
-    elif in_sd:
-        bound += " standard deviations"
-    if not digits.paper:
-        bound += f", set by {binding}"
+    has_one_raw_margin = len({row.epsilon for row in rows} - {None}) == 1
+    if result.settings["scale"] == "sd" or (result.bound_sd is not None and not has_one_raw_margin):
+        bound = ", and above ".join(relative_bounds(result, names))
+    else:
+        binding = names[[row.name for row in rows].index(result.binding)]
+        bound = f"{outwards(digits.number, result.bound)} in its own units, set by {binding}"
+    return f"the data rule out a jump above {bound}."
+
+
+def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tuple[str, str]:
+    settings = result.settings
+    level = f"the {percent(settings['alpha'])} level"
+    bound = _bound(result, names, digits)
+    remarks = []
     if result.skipped:
-        skipped = series(
-            [layout.named(result, item.name, digits.paper) for item in result.skipped], 20
-        )
-        remarks += f" This says nothing of {skipped}, which could not be tested."
+        skipped = [layout.named(result, item.name, digits.paper) for item in result.skipped]
+        remarks.append(f"This says nothing of {series(skipped, 20)}, which could not be tested.")
     if settings["rule"] == "either":
-        remarks += f" {INVALID}"
+        remarks.append(INVALID)
     if result.p_value is None:
-        scale = "--scale sd and " * (settings["scale"] != "sd")
-        advice = f" Give {scale}--epsilon to test a margin." * (not digits.paper)
-        return (
-            f"The equivalence bound is {bound}.",
-            f"At {level}, the data rule out any jump larger than that.{remarks}{advice}",
-        )
+        if not digits.paper:
+            scale = "" if settings["scale"] == "sd" else "--scale sd and "
+            remarks.append(f"Give {scale}--epsilon to test a margin.")
+        return f"At {level}, {bound}", " ".join(remarks)
     evidence = f"at {level} ({digits.p_equals(result.p_value)})."
+    remarks.insert(0, f"At that level, {bound}")
     if result.equivalent:
-        finding = "Every tested jump is smaller than its margin. " * (settings["rule"] != "either")
-        return f"Equivalence is shown {evidence}", f"{finding}The bound is {bound}.{remarks}"
-    missing = [name for name, row in zip(names, rows, strict=True) if _misses(result, row)]
-    return (
-        f"Equivalence is not shown {evidence}",
-        "The data cannot rule out a jump as large as the margin in "
-        f"{series(missing or [binding])}. That is not proof of a jump. "
-        f"The bound is {bound}.{remarks}",
+        if settings["rule"] != "either":
+            remarks.insert(0, "Every tested jump is smaller than its margin.")
+        return f"Equivalence is shown {evidence}", " ".join(remarks)
+    by_name = dict(zip(names, result.components, strict=True))
+    missing = [name for name, row in by_name.items() if _misses(result, row)]
+    missing = missing or [name for name, row in by_name.items() if row.name == result.binding]
+    cause = (
+        f"The data cannot rule out a jump as large as the margin in {series(missing)}. That is "
+        "not proof of a jump."
     )
+    return f"Equivalence is not shown {evidence}", " ".join([cause, *remarks])

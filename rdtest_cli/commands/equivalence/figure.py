@@ -4,9 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rdtest_cli.commands.equivalence.result import EquivalenceResult
-from rdtest_cli.commands.presentation.intervals import interval_panels
+from rdtest_cli.commands.presentation.intervals import interval_panels, standardized_axis
 from rdtest_cli.inference.equivalence import RULES
-from rdtest_cli.inference.margins import at_margins
 from rdtest_cli.report.drawing import ACCENT, INK, SHADE
 from rdtest_cli.report.panel import Panel
 
@@ -20,7 +19,7 @@ def panels(result: EquivalenceResult) -> list[Panel]:
         units = margins * units if result.settings["scale"] == "sd" else margins
     bounds = np.array([row.bound for row in rows]) / units
     ends = RULES[result.settings["rule"]].intervals(
-        result.analysis.estimates, at_margins(result.analysis.fitted), result.settings["alpha"]
+        result.analysis.estimates, result.bounded, result.settings["alpha"]
     )
     edge = 1.0 if with_margin else bounds.max()
 
@@ -40,7 +39,7 @@ def panels(result: EquivalenceResult) -> list[Panel]:
             if which.any():
                 look = {"color": INK, "markerfacecolor": face, "markersize": 5.5}
                 axes.plot(centres[which], places[which], marker, label=name, **look)  # type: ignore[arg-type]
-        axes.set_xlabel("Jump over its margin" if with_margin else "Jump in SD")
+        axes.set_xlabel("Jump over its margin" if with_margin else standardized_axis(result))
 
     note = "Equivalence holds at a margin whose band, shaded, contains every interval."
     title = "Intervals against the equivalence margin"

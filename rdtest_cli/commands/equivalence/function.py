@@ -97,6 +97,7 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
         binding_sd=rows[in_sd[1]].name if in_sd else None,
         components=rows,
         prediction=analysis.prediction,
+        bounded=jumps,
         groups=group_rows(
             analysis, _by_group(analysis, jumps, rule, divisors * margins) if margins else ()
         ),

@@ -1,6 +1,7 @@
 """The result of `equivalence`."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import polars as pl
@@ -8,6 +9,8 @@ import polars as pl
 from rdtest_cli.commands.computed.components import Component, Components
 from rdtest_cli.commands.computed.groups import GroupedResult
 from rdtest_cli.commands.computed.result import plain, tidy
+from rdtest_cli.estimation.estimates import UNREPORTED
+from rdtest_cli.inference.margins import Bounded
 from rdtest_cli.outcome.predicted import Prediction
 
 
@@ -42,6 +45,8 @@ class EquivalenceResult(GroupedResult):
     binding_sd: str | None
     components: Components[BoundedComponent]
     prediction: Prediction | None = None
+    bounded: Sequence[Bounded] = field(compare=False, metadata=UNREPORTED)
+    """Each component as the test saw it, which says how its interval was found."""
 
     @property
     def passed(self) -> bool:

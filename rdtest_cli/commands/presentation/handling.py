@@ -1,53 +1,48 @@
-"""What was done that the peers would not do, as a report says it."""
+"""How the score, the density and dependent rows were handled, in words.
 
+These sentences are part of the method. Where the data made rdtest depart from rdrobust and
+rddensity (the peers), they are also a note of their own.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from rdtest_cli import references
 from rdtest_cli.commands.computed.findings import (
     departs_from_peers,
+    has_duplicate_rows,
     heaped_observations,
     inflated,
 )
 from rdtest_cli.commands.presentation.peer_calls import peer_calls
-from rdtest_cli.estimation.estimates import Score, VarianceDescription
+from rdtest_cli.estimation.estimates import MIRRORED, Score, VarianceDescription
 from rdtest_cli.estimation.groups import Fitted
-from rdtest_cli.estimation.provenance import Reason
+from rdtest_cli.estimation.provenance import Estimator, Reason
 from rdtest_cli.wording import counted, series
 
-REASONS = {
-    Reason.GRID: "The density is tested on counts",
-    Reason.FAR_ROWS: "Outliers stretch rddensity's window, so the density is tested on counts",
-    Reason.ROUGH_COUNTS: "The histogram is too uneven for rddensity's curve, so the density is "
-    "tested on counts",
-    Reason.CLOSER_LOOK: "The rows nearest the cutoff show a clearer jump than the usual fit does, "
-    "so the density is tested on their counts",
+CAUSES = {
+    Reason.FAR_ROWS: "outliers would stretch rddensity's window",
+    Reason.ROUGH_COUNTS: "the histogram is too uneven for rddensity's curve",
+    Reason.CLOSER_LOOK: "the rows nearest the cutoff show a clearer jump than the usual fit does",
 }
+"""Why a density was tested on counts, where the kind of score does not explain it."""
+DUPLICATES = "duplicate rows"
 
 
-def shared_noise_in_words(variance: VarianceDescription, score: Score) -> str:
-    if variance.serial:
-        return "noise that drifts along the score"
-    return "noise shared within a score" if score.kind == "grid" else "noise that nearby rows share"
+@dataclass(frozen=True)
+class Voice:
+    """Whom a sentence is for: the user at a terminal, or the reader of a paper."""
+
+    paper: bool
+    label: Callable[[str], str]
+    """What to call a column or a group."""
+
+    def credit(self, source: str) -> str:
+        """Give the parenthesis in which a paper names a method's source."""
+        return f" ({source})" if self.paper and source else ""
 
 
-def _variance_in_words(variance: VarianceDescription, score: Score, *, permuted: bool) -> list[str]:
-    """Give sentences, or none for independent rows."""
-    sentences, allowed = [], []
-    count = counted(variance.count or 0, "unit" if variance.from_score else "cluster")
-    if variance.unused:
-        sentences.append(f"The clusters of {variance.unused} hold whole scores and are not used.")
-    if variance.use == "groups":
-        sentences.append(f"The joint test allows for the {count} that the groups share.")
-    elif variance.from_score:
-        allowed.append(f"rows that are equally far from the cutoff, as {count}")
-    elif variance.units:
-        where = {"apart": "on each side apart, as in rdrobust"}.get(variance.use or "")
-        allowed.append(f"clustering by {variance.units} ({count}), {where or 'across the cutoff'}")
-    if variance.score_units and variance.use != "groups":
-        allowed.append(f"{counted(variance.score_units, 'unit')} that the score shows across them")
-    if variance.shared:
-        allowed.append(shared_noise_in_words(variance, score))
-    if allowed:
-        what = "P-values and standard errors" if permuted else "Standard errors"
-        sentences.append(f"{what} allow for {', and for '.join(allowed)}.")
-    return sentences
+TERMINAL = Voice(paper=False, label=str)
 
 
 def score_in_words(fitted: Fitted) -> list[str]:
@@ -59,41 +54,120 @@ def score_in_words(fitted: Fitted) -> list[str]:
             grid = f"an uneven grid, on average {score.step:.3g} apart"
         heaps = f", with heaps every {score.period} steps" if score.period else ""
         return [f"Scores lie on {grid}{heaps}."]
-    heaped = heaped_observations(fitted)
-    return [f"Heaps on single scores hold {counted(heaped, 'row')}."] * bool(heaped)
+    if heaped := heaped_observations(fitted):
+        return [f"Heaps on single scores hold {counted(heaped, 'row')}."]
+    return []
 
 
-def _density_in_words(fitted: Fitted) -> list[str]:
-    """Give each reason that the estimates record, and its groups unless it holds for all."""
-    densities, sentences = fitted.estimates.densities, []
+def density_in_words(fitted: Fitted, voice: Voice) -> Iterator[str]:
+    """Name each estimator that the densities record, with its cause and, if need be, its groups."""
+    densities = fitted.estimates.densities
+    groups_of: dict[tuple[Estimator, str | None], list[str]] = {}
+    for jump in densities:
+        kind = jump.estimator, CAUSES.get(jump.reason)
+        groups_of.setdefault(kind, []).append(voice.label(jump.group or ""))
+    for (estimator, cause), groups in groups_of.items():
+        sentence = "The density test"
+        if len(groups_of) > 1:
+            sentence += f" in {series(groups)}"
+        sentence += f" {estimator.description}{voice.credit(estimator.credit)}"
+        if estimator.peer and not voice.paper:
+            sentence += f", as in {estimator.peer}"
+        if cause:
+            sentence += f", because {cause}"
+        yield f"{sentence}."
     if densities and heaped_observations(fitted):
-        sentences.append("The density is tested without the heaps.")
-    for reason, words in REASONS.items():
-        groups = [jump.group or "" for jump in densities if jump.reason == reason]
-        if groups:
-            where = f" in {series(groups)}" if len(groups) < len(densities) else ""
-            sentences.append(f"{words}{where}.")
+        yield "It leaves the heaps out."
+    if any(jump.reason == Reason.CLOSER_LOOK for jump in densities):
+        yield "Of the windows that were tried for the density, that with the smallest p is shown."
     curve = densities[0].curve if len(densities) == 1 else None
     if curve and fitted.estimates.score.even is False:
         left, right = (abs(scores[curve.pairs - 1]) for scores in curve.scores)
-        sentences.append(
+        yield (
             f"Its window holds the {curve.pairs:,} nearest scores on each side, which reach "
             f"{left:.4g} to the left and {right:.4g} to the right."
         )
-    return sentences
+
+
+def errors_in_words(fitted: Fitted, voice: Voice) -> Iterator[str]:
+    """Say what the standard errors allow for; nothing for independent rows."""
+    estimates = fitted.estimates
+    variance = estimates.variance
+    if variance.unused:
+        yield f"The clusters of {voice.label(variance.unused)} hold whole scores and are not used."
+    allowed: list[str] = []
+    if variance.use == "groups":
+        shared = counted(variance.count or 0, "unit" if variance.from_score else "cluster")
+        yield f"The joint test allows for the {shared} that the groups share."
+    elif variance.units:
+        allowed += _clusters(fitted, voice)
+    if variance.shared:
+        allowed.append(_shared_noise(variance, estimates.score, voice))
+    if allowed:
+        is_permuted = fitted.parts[0].method.window
+        what = "P-values and standard errors" if is_permuted else "Standard errors"
+        yield f"{what} allow for {', and for '.join(allowed)}."
+    if not voice.paper and any(words.startswith(DUPLICATES) for words in allowed):
+        yield "If a merge made the copies, drop them."
+    grown = [f"{voice.label(name)} ({factor:.1f} times)" for name, factor in inflated(estimates)]
+    if grown:
+        yield f"The standard error grew most for {series(grown, 20)}."
+
+
+def _clusters(fitted: Fitted, voice: Voice) -> Iterator[str]:
+    """Name the user's clusters, and the units that tied scores reveal."""
+    variance = fitted.estimates.variance
+    count = variance.count or 0
+    correction = references.CLUSTER_CORRECTION.in_parentheses
+    if variance.from_score:
+        credit = voice.credit(f"clustered as in {references.CLUSTER_CORRECTION.in_text}")
+        yield f"{_tied_rows(fitted)}, which form {counted(count, 'unit')}{credit}"
+        return
+    how = "across the cutoff" + voice.credit(correction)
+    if variance.use == "apart":
+        how = "on each side apart, as in rdrobust"
+    name = voice.label(variance.units or "")
+    yield f"clustering by {name} ({counted(count, 'cluster')}), {how}"
+    if variance.score_units:
+        credit = voice.credit(references.TWO_WAY_CLUSTERS.in_parentheses)
+        units = counted(variance.score_units, "unit")
+        yield f"{_tied_rows(fitted)}, which form {units} across those clusters{credit}"
+
+
+def _tied_rows(fitted: Fitted) -> str:
+    """Say what the rows are that the score showed to belong together."""
+    parts = fitted.as_fitted.parts
+    if any(part.structure.no_density == MIRRORED for part in parts):
+        return "rows that mirror each other across the cutoff"
+    if all(map(has_duplicate_rows, parts)):
+        return f"{DUPLICATES} (with the same score and the same values)"
+    return "rows that share a score"
+
+
+def _shared_noise(variance: VarianceDescription, score: Score, voice: Voice) -> str:
+    lee_and_card = references.SCORE_NOISE
+    # Lee and Card's disturbances are independent, and belong to the points of a grid.
+    if score.kind == "grid" and not variance.serial:
+        return "noise shared within a score" + voice.credit(lee_and_card.in_parentheses)
+    noise = "that drifts along the score" if variance.serial else "that nearby rows share"
+    credit = voice.credit(f"rdtest's own extension of {lee_and_card.in_parentheses}")
+    return f"noise {noise}{credit}"
+
+
+def way_to_the_peers(fitted: Fitted) -> list[str]:
+    if departs_from_peers(fitted):
+        return [f"--like-rdrobust gives the numbers of {peer_calls(fitted)}."]
+    return []
 
 
 def allowances(fitted: Fitted) -> list[str]:
     """Say what was done that the peers would not do; nothing where their numbers stand."""
-    estimates, score = fitted.estimates, fitted.estimates.score
-    permuted = bool(fitted.parts[0].method.window)
-    sentences = _density_in_words(fitted)
-    sentences += _variance_in_words(estimates.variance, score, permuted=permuted)
-    if grown := [f"{name} ({factor:.1f} times)" for name, factor in inflated(estimates)]:
-        sentences.append(f"The standard error grew most for {series(grown, 20)}.")
-    if departs_from_peers(fitted):
-        sentences.append(f"--like-rdrobust gives the numbers of {peer_calls(fitted)}.")
-    return sentences
+    sentences: list[str] = []
+    usual = Reason.DEFAULT, Reason.OPTION
+    densities = fitted.estimates.densities
+    if any(jump.reason not in usual for jump in densities) or heaped_observations(fitted):
+        sentences += density_in_words(fitted, TERMINAL)
+    return [*sentences, *errors_in_words(fitted, TERMINAL), *way_to_the_peers(fitted)]
 
 
 def handling(fitted: Fitted) -> str:

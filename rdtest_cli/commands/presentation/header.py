@@ -2,11 +2,9 @@
 
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.result import Result
-from rdtest_cli.commands.presentation import paper_notes
-from rdtest_cli.commands.presentation.handling import handling
-from rdtest_cli.commands.presentation.peer_calls import rdrobust_call, with_bandwidths
-from rdtest_cli.estimation.estimates import DensityJump
+from rdtest_cli.commands.presentation import method, paper_notes
 from rdtest_cli.options.parsing import several
+from rdtest_cli.references import OWN
 from rdtest_cli.report import digits
 from rdtest_cli.wording import counted, series
 
@@ -14,26 +12,11 @@ WEAK_PREDICTION = 0.1
 MOST_NAMED = 6
 
 
-def jump_legend(result: DataResult) -> str:
-    """For the terminal. A paper's note says it with the method."""
-    settings = result.settings
-    what = "slope" if settings.get("deriv") else "mean" if settings.get("window") else "limit"
-    if settings.get("difference") is None:
-        return f"A jump is the right {what} minus the left."
-    logs = " The density's is in logs." * bool(result.analysis.estimates.density)
-    return f"A jump is the right {what} minus the left, less that of the base group.{logs}"
-
-
 def facts(result: DataResult, paper: bool) -> list[str]:
+    """Say what was examined, and on which sample."""
     if paper:
-        return [*paper_notes.data(result), *paper_notes.design(result)]
+        return [*paper_notes.data(result), *method.design(result, paper)]
     return [_subject(result), *about_rows(result)]
-
-
-def method(result: DataResult, paper: bool) -> list[str]:
-    if paper:
-        return [*paper_notes.method(result)]
-    return [f"Method: {_estimators(result)} {handling(result.analysis.fitted)}".rstrip()]
 
 
 def origin(path: str | None) -> str:
@@ -65,12 +48,22 @@ def where_it_jumps(result: DataResult) -> str:
 
 
 def about_rows(result: DataResult) -> list[str]:
-    return [*filter(None, [_rows(result), _checks(result)])]
+    """For the terminal: a paragraph on the rows, and one on any departure from the plain design."""
+    settings = result.settings
+    sentences = []
+    if settings["derive"]:
+        sentences.append(f"Derived: {'; '.join(settings['derive'])}.")
+    if settings["donut"]:
+        sentences.append(
+            f"A donut leaves out all that is closer than {settings['donut']:g} to the cutoff."
+        )
+    sentences += method.design(result, paper=False)
+    return [_rows(result), " ".join(sentences)] if sentences else [_rows(result)]
 
 
 def _subject(result: DataResult) -> str:
     settings, dataset = result.settings, result.analysis.dataset
-    density = ["the density"] * bool(result.analysis.fitted.as_fitted.estimates.density)
+    density = ["the density"] if result.analysis.fitted.as_fitted.estimates.density else []
     # Of the outcome, only the share missing is tested.
     outcome = dataset.special.get("outcome")
     columns = [coded[0] if name == outcome else name for name, coded in dataset.members.items()]
@@ -90,71 +83,6 @@ def _rows(result: DataResult) -> str:
         where += f", standing for {size:,} by {settings['frequency']}"
     at_cutoff = f"Rows at the cutoff count as {settings['at_cutoff']} of it."
     return f"{rows}{origin(read.path)}{where}. {at_cutoff}"
-
-
-def _estimators(result: DataResult) -> str:
-    settings, analysis = result.settings, result.analysis
-    estimates, order = analysis.fitted.as_fitted.estimates, settings["order"]
-    parts = []
-    if window := analysis.method.window:
-        reach = f"{window[0]:g}" + f" to the left and {window[1]:g} to the right" * (
-            window[0] != window[1]
-        )
-        parts.append(f"differences of means within {reach} of the cutoff, with Welch's errors")
-        parts.append(f"p-values from {settings['permutations']:,} permutations of the sides")
-    elif estimates.covariates:
-        selector = settings["bwselect"]
-        selected = f"{paper_notes.SELECTORS[selector[:3]]} bandwidths ({selector})"
-        given = {name in analysis.method.bandwidths for name in with_bandwidths(estimates)}
-        how = " or ".join(
-            "given bandwidths" if is_given else selected for is_given in sorted(given)
-        )
-        fits = paper_notes.fits(analysis.fitted, order)
-        peer = f", as in the Robust row of {rdrobust_call(analysis.fitted)} and p={order}"
-        parts.append(f"{fits} at {how}{'' if settings.get('controls') else peer}")
-    if used := dict.fromkeys(jump.estimator.name for jump in analysis.estimates.densities):
-        parts.append(f"for the density, {' or '.join(used)}")
-    parts += [f"{settings['kernel'].replace('epan', 'Epan')} kernel"] * (not window)
-    sentences = ["; ".join(parts) + "."]
-    if settings["weights"]:
-        by = f"weighted by {settings['weights']}"
-        if estimates.covariates:
-            sentences.append(
-                f"{'Covariates' if estimates.places('covariate') else 'Rows'} are {by}."
-            )
-        if any(isinstance(jump, DensityJump) and jump.is_weighted for jump in estimates.jumps):
-            sentences.append(f"The density is {by}, where the mean weight jumps.")
-        elif estimates.density:
-            sentences.append("The density is unweighted.")
-    return " ".join(sentences)
-
-
-def _checks(result: DataResult) -> str:
-    settings, sample = result.settings, result.analysis.dataset.sample
-    sentences = []
-    if settings["derive"]:
-        sentences.append(f"Derived: {'; '.join(settings['derive'])}.")
-    if settings["donut"]:
-        sentences.append(
-            f"A donut leaves out all that is closer than {settings['donut']:g} to the cutoff."
-        )
-    if controls := sample.controls:
-        held = [f"fixed effects for {name}" for name in controls.categories]
-        held += [f"a linear term in {name}" for name in controls.numbers]
-        unadjusted = "; the density is not adjusted" * bool(result.analysis.estimates.density)
-        sentences.append(f"Each covariate's jump allows for {series(held, 20)}{unadjusted}.")
-    if sample.groups:
-        apart = ["cutoff"] * bool(result.analysis.dataset.cutoffs)
-        apart += [f"group of {settings['by']}"] if settings["by"] else []
-        sentences.append(f"Each {' and '.join(apart)} is estimated on its own.")
-        if sample.groups.bases:
-            bases = [*dict.fromkeys(sample.groups.bases.values())]
-            sentences.append(f"The jumps of {series(bases)} are subtracted from the others'.")
-    if settings.get("ranks") and sample.covariates:
-        sentences.append(
-            "Location is a covariate's rank from 0 to 1, and spread twice its distance from 1/2."
-        )
-    return " ".join(sentences)
 
 
 def cell_means(result: DataResult) -> list[str]:
@@ -179,10 +107,13 @@ def predicted(result: DataResult, paper: bool) -> list[str]:
     if not (prediction := result.analysis.prediction):
         return []
     share = digits.share(prediction.explained)
-    if paper:
-        return [f"The predicted outcome weights the covariates, which explain {share} of it."]
-    weak = ", so their balance says little about it" * (prediction.explained < WEAK_PREDICTION)
+    outcome = result.label(prediction.outcome) if paper else prediction.outcome
+    weak = ""
+    if prediction.explained < WEAK_PREDICTION:
+        weak = ", so their balance says little about it"
+    credit = f" ({OWN})" if paper else ""
     return [
-        f"The jump in predicted {prediction.outcome} is what the covariates' imbalance would add "
-        f"to the effect. Near the cutoff they explain {share} of that outcome's variance{weak}."
+        f"The jump in the predicted outcome is what the covariates' imbalance would add to the "
+        f"effect, in the units of {outcome}{credit}. Near the cutoff the covariates explain "
+        f"{share} of that outcome's variance{weak}."
     ]

@@ -14,6 +14,14 @@ from rdtest_cli.report.pages import ROOM
 from rdtest_cli.report.panel import Panel
 
 
+def standardized_axis(result: DataResult) -> str:
+    what = "Change of slope" if result.settings["deriv"] else "Jump"
+    title = f"{what} in standard deviations"
+    if result.analysis.estimates.density:
+        title += "\n(density: as a share of its level)"
+    return title
+
+
 def interval_panels(
     result: DataResult,
     title: str,

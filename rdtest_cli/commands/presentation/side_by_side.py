@@ -39,6 +39,16 @@ def rows_used(components: Iterable[Component]) -> dict[str, str]:
     return {"N left": count(left), "N right": count(right)}
 
 
+def unit_of(row: Component, digits: Digits) -> Scaled:
+    """Give a component's unit, which is the same in all groups."""
+    return digits.row(row.name.removesuffix(f" | {row.group}"), row.std_error)
+
+
+def _finest(rows: Iterable[Component | None]) -> Component:
+    """Of those in one row of a table, the component that needs the most decimals."""
+    return min((row for row in rows if row), key=lambda row: row.std_error)
+
+
 def starred(cell: str, row: Component) -> str:
     assert isinstance(cell, Number)
     return Number(cell + "*" * sum(row.p_adjusted < level for level in STARS), cell.value)
@@ -59,17 +69,19 @@ def _nested(labels: Sequence[str]) -> list[tuple[str, str]]:
 def side_by_side(stacks: Sequence[Stack], digits: Digits) -> Tabular:
     labels = list(dict.fromkeys(label for stack in stacks for label in stack.jumps))
     feet = list(dict.fromkeys(label for stack in stacks for label in stack.foot))
-    names, columns = [], [list[str]() for _ in stacks]
+    names: list[str] = []
+    columns: list[list[str]] = [[] for _ in stacks]
     for label, shown in _nested(labels):
         rows = [stack.jumps.get(label) for stack in stacks]
-        finest = min(row.std_error for row in rows if row)
-        scaled = Scaled(digits, finest)
+        finest = _finest(rows)
+        scaled = unit_of(finest, digits)
         names += [scaled.name(shown), ""]
         for stack, row, cells in zip(stacks, rows, columns, strict=True):
             if row is None:
                 cells += ["", ""]
                 continue
-            jump, error = (scaled.number(value, finest) for value in (row.estimate, row.std_error))
+            jump = scaled.number(row.estimate, finest.std_error)
+            error = scaled.number(row.std_error, finest.std_error)
             cells += [
                 starred(jump, row) if stack.stars else jump,
                 Number(f"({error})", error.value),
@@ -91,9 +103,10 @@ def magnitudes(stacks: Sequence[Stack], digits: Digits) -> Tabular:
     rows = []
     for label, shown in _nested(list(dict.fromkeys(n for stack in stacks for n in stack.jumps))):
         jumps = [stack.jumps.get(label) for stack in stacks]
-        scaled = Scaled(digits, finest := min(row.std_error for row in jumps if row))
+        finest = _finest(jumps)
+        scaled = unit_of(finest, digits)
         in_sd = [fixed(row.jump_in_sd, 2) if row else "" for row in jumps]
-        least = [row and scaled.number(row.detectable, finest) for row in jumps]
+        least = [row and scaled.number(row.detectable, finest.std_error) for row in jumps]
         rows.append([scaled.name(shown), *in_sd])
         rows.append(["", *(Number(f"({cell})", cell.value) if cell else "" for cell in least)])
     headings = [Heading("", numeric=False), *(stack.heading for stack in stacks)]

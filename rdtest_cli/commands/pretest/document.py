@@ -2,6 +2,7 @@
 
 from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.commands.presentation.layout import Columns
+from rdtest_cli.commands.presentation.method import method
 from rdtest_cli.commands.pretest.result import PretestResult
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.report.digits import Digits, fixed, percent, statistic
@@ -17,7 +18,7 @@ def document(result: PretestResult, digits: Digits) -> Document:
     legend += "coefficient in the adjusted fit. In a fuzzy design, the jump is the effect of "
     legend += "eligibility."
     if not paper:
-        legend = f"{header.jump_legend(result)} {legend} {test.description} Pairs are left/right."
+        legend = f"{legend} {test.description} Pairs are left/right."
         legend += " `rdtest test` uses sWald by default; --stat swald supposes that here." * (
             test.name != "swald"
         )
@@ -27,7 +28,7 @@ def document(result: PretestResult, digits: Digits) -> Document:
         [_effects(result, digits), _imbalance(result, digits), _behaviour(result, digits)],
         [legend, *header.skipped(result, paper)],
         *_verdict(result, digits),
-        method=header.method(result, paper),
+        method=method(result, paper),
     )
 
 
@@ -61,9 +62,10 @@ def _imbalance(result: PretestResult, digits: Digits) -> Tabular:
         beta = jump.pick(None, result.beta)
         delta = jump.pick(result.density_delta, result.delta) or 0.0
         bias = digits.number(None if beta is None else beta * delta, result.outcome.std_error)
-        rows.append(
-            [name, digits.number(delta), statistic(delta / error), digits.number(beta), bias]
-        )
+        scale = digits.row(jump.name, float(error))
+        per_unit = digits.number(None if beta is None else beta * scale.unit)
+        size = digits.number(delta / scale.unit)
+        rows.append([scale.name(name), size, statistic(delta / error), per_unit, bias])
     headings = [
         Heading("Component", numeric=False),
         *map(Heading, ["Delta", "Delta/SE", "Beta", "Bias"]),

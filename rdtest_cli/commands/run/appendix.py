@@ -6,7 +6,7 @@ from dataclasses import replace
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.result import Result, key_of
 from rdtest_cli.commands.presentation import paper_notes
-from rdtest_cli.commands.presentation.handling import score_in_words
+from rdtest_cli.commands.presentation.method import design, method
 from rdtest_cli.commands.run.contrast import in_a_sentence
 from rdtest_cli.commands.run.result import CheckResult, RunResult
 from rdtest_cli.commands.test.result import TestResult
@@ -33,7 +33,7 @@ def sections(result: RunResult) -> Sequence[tuple[Document, Result]]:
         key = key_of(caption or f"rdtest {check.name}") or "rdtest"
         while key in [earlier.key for earlier, _ in found]:
             key += f"-{len(found)}"
-        facts, method = (
+        facts, own_method = (
             [s for s in part if s not in covered] for part in (document.facts, document.method)
         )
         brief = replace(
@@ -42,7 +42,7 @@ def sections(result: RunResult) -> Sequence[tuple[Document, Result]]:
             key=key,
             name=check.name,
             facts=facts + (in_a_sentence(check, main) if main else []),
-            method=method,
+            method=own_method,
             source="",
             # A test's verdict is its table's last row.
             verdict_in_note=not isinstance(check.result, TestResult),
@@ -72,13 +72,11 @@ def _opening(result: RunResult, main: CheckResult | None) -> tuple[str, list[str
         f"{CITATION}. The running variable is {first.label(first.settings['running'])}, "
         f"{cutoff} {paper_notes.cutoff(first)}, and the sample has "
         f"{counted(dataset.sample.size, 'observation')}{where}{donut}.",
-        *score_in_words(first.analysis.fitted),
-        *(method := [*paper_notes.estimators(first), *paper_notes.dependence(first)]),
-        *["Each group is estimated on its own."] * bool(dataset.sample.groups),
+        *(told := [*design(first, paper=True), *method(first, paper=True)]),
         *_statistics(result),
         source,
     ]
-    return " ".join(sentences), [*paper_notes.data(first), *method]
+    return " ".join(sentences), [*paper_notes.data(first), *told]
 
 
 def _statistics(result: RunResult) -> list[str]:

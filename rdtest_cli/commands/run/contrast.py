@@ -11,6 +11,7 @@ from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.options.declaration import Group, declared
 from rdtest_cli.options.parsing import several
+from rdtest_cli.report.digits import with_minus
 
 _TITLES = {
     "running": "Running variable",
@@ -94,4 +95,4 @@ def _spelt(value: Any) -> str:
         return "/".join(dict.fromkeys(map(_spelt, value)))
     if value is None or isinstance(value, bool):
         return "yes" if value else ""
-    return f"{value:.12g}".replace("-", "−") if isinstance(value, float) else str(value)
+    return with_minus(f"{value:.12g}") if isinstance(value, float) else str(value)

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from rdtest_cli import progress
@@ -32,6 +32,7 @@ from rdtest_cli.data.shared_input import SharedInput
 from rdtest_cli.errors import InputError, NotEstimableError, PartialInterrupt
 from rdtest_cli.notices import RdtestWarning
 from rdtest_cli.options.figures import BINS
+from rdtest_cli.options.table_columns import COLUMNS
 from rdtest_cli.wording import quoted
 
 FUNCTIONS: dict[str, Callable[..., Result]] = {
@@ -46,11 +47,16 @@ FUNCTIONS: dict[str, Callable[..., Result]] = {
 VIEWS = Views(document, caveats, sections=sections)
 
 
-def run(path: str | os.PathLike[str], *, bins: int | None = None) -> RunResult:
+def run(
+    path: str | os.PathLike[str],
+    *,
+    bins: int | None = None,
+    columns: str | Sequence[str] | None = None,
+) -> RunResult:
     """Run the checks in a TOML file, reading the data once.
 
     Each check gives exactly the result of its own function. The first one with a verdict decides
-    `passed`, and so does any with `decides = true`. `bins` overrides the file's.
+    `passed`, and so does any with `decides = true`. `bins` and `columns` override the file's.
 
     Raises
     ------
@@ -68,6 +74,9 @@ def run(path: str | os.PathLike[str], *, bins: int | None = None) -> RunResult:
     file = path if isinstance(path, ChecksFile) else read_checks(os.fspath(path))
     if bins is not None:
         file = file.with_option("bins", BINS.check("bins", bins))
+    columns = COLUMNS.check("columns", columns) if columns else ()
+    if columns:
+        file = file.with_option("columns", columns)
     inputs = {check.data: SharedInput(check.data, file.labels) for check in file.checks}
     done: dict[str, CheckResult] = {}
     # Those that decide go first, so that their failure wastes no work.
@@ -81,7 +90,13 @@ def run(path: str | os.PathLike[str], *, bins: int | None = None) -> RunResult:
     assert first is not None
     table = {key: getattr(file.common, key) for key in ("caption", "digits", "bare")}
     result = RunResult(
-        settings={"checks": file.path, **table, "bins": bins, "alpha": first.settings["alpha"]},
+        settings={
+            "checks": file.path,
+            **table,
+            "bins": bins,
+            "columns": columns,
+            "alpha": first.settings["alpha"],
+        },
         input=first.input,
         warnings=(*file.warnings, *warnings_of(checks)),
         notes=tuple(notes_of(checks)),

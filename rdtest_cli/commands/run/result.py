@@ -82,5 +82,9 @@ class RunResult(Result):
         return self.files
 
     def command_line(self) -> str:
-        bins = ["--bins", str(self.settings["bins"])] if self.settings.get("bins") else []
-        return shell_words(["rdtest", "run", self.settings["checks"], *bins])
+        words = ["rdtest", "run", self.settings["checks"]]
+        if bins := self.settings["bins"]:
+            words += "--bins", str(bins)
+        if columns := self.settings["columns"]:
+            words += "--columns", ",".join(columns)
+        return shell_words(words)

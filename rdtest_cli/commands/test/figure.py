@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from rdtest_cli.commands.computed.findings import heaped_observations
 from rdtest_cli.commands.presentation import layout
 from rdtest_cli.commands.presentation.fits import Fits
-from rdtest_cli.commands.presentation.intervals import interval_panels
+from rdtest_cli.commands.presentation.intervals import interval_panels, standardized_axis
 from rdtest_cli.commands.test.parts import figure_part
 from rdtest_cli.commands.test.repeats import repeat_panels
 from rdtest_cli.commands.test.result import TestResult
@@ -83,6 +83,4 @@ def _jumps(result: TestResult, shown: list[int], places: list[int], axes: Axes) 
     if result.groups:  # one scale for all
         reach = 1.05 * np.abs(inference.simultaneous_intervals / units).max()
         axes.set_xlim(-reach, reach)
-    of_density = "\n(density: over its mean limit)" * bool(estimates.density)
-    what = "Change of slope" if result.settings["deriv"] else "Jump"
-    axes.set_xlabel(f"{what} in standard deviations{of_density}")
+    axes.set_xlabel(standardized_axis(result))

@@ -28,6 +28,7 @@ from rdtest_cli.options.declaration import (
 )
 from rdtest_cli.options.figures import BINS, FIGURE_SIZE, FigureSize
 from rdtest_cli.options.shared import FOR_FITS
+from rdtest_cli.options.table_columns import COLUMNS, TableColumns
 from rdtest_cli.options.variants import (
     BANDWIDTH_SCALE,
     DONUTS,
@@ -62,6 +63,7 @@ class TestOptions(CheckOptions):
     donuts: Numbers = DONUTS
     placebo_cutoffs: Cutoffs = PLACEBO_CUTOFFS
     stars: Switch = switch("Mark the jumps by their adjusted p-values.", group=Group.TABLE)
+    columns: TableColumns = COLUMNS
     figure: Option[str, str | None] = text(
         "PART",
         "What --plot draws: all, jumps, density, covariates, a covariate's name, donuts, "

@@ -153,7 +153,10 @@ def _still_allowed(result: TestResult, names: list[str]) -> Iterator[str]:
     for row, jump, unit, name in zip(result.components, jumps, units, names, strict=True):
         if jump.name == result.analysis.dataset.predicted and not jump.of_slopes:
             reach = max(-row.ci_low, row.ci_high)
-            in_outcome = reach, f"{outwards(short, reach)} in the predicted outcome"
+            in_outcome = (
+                reach,
+                f"{outwards(short, reach)} in the predicted outcome, in its own units",
+            )
             widest["outcome"] = max(widest.get("outcome", (0, "")), in_outcome)
         elif unit > 0 and not jump.of_slopes:
             reach = max(-row.ci_low, row.ci_high) / unit

@@ -93,7 +93,8 @@ def test_every_group_is_looked_at():
     x = np.append(races(1, share=0), races(2))
     result = run({"x": x, "g": np.arange(len(x)) // 13_000}, None, by="g")
     assert [row.reason for row in result.components] == ["default", "closer_look"]
-    assert "tested on their counts in g=1." in words(result)
+    assert "test in g=1 compares counts at equal distances" in words(result)
+    assert "test in g=0 fits local polynomials" in words(result)
     assert "of the cutoff in g=1" in words(result)
 
 

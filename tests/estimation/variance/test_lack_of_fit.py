@@ -38,7 +38,7 @@ def test_inflation_is_the_ratio_to_the_peers_error_and_is_said():
     assert column(result, "inflation") == pytest.approx(ratios)
     assert f"grew most for a ({ratios[1]:.1f} times)" in words(result)
     assert result.to_dict()["peers"]["p_value"] == peers.p_value
-    assert "Beside the peers" in words(result)
+    assert "Beside rdrobust and rddensity" in words(result)
 
 
 @pytest.mark.parametrize(

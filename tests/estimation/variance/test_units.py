@@ -119,7 +119,20 @@ def test_like_rdrobust_is_ties_ignore():
             None,
         ),
         (schools(design()), {"cluster": "g"}, ("g", 60, False), "by g (60 clusters), across"),
-        (panel(), {}, ("score", 600, False), "as 600 units"),
+        (panel(), {}, ("score", 600, False), "rows that share a score, which form 600 units"),
+        (
+            pl.concat([design(), design().head(300)]),
+            {},
+            ("score", 800, False),
+            "allow for duplicate rows (with the same score and the same values), which form 800 "
+            "units. If a merge made the copies, drop them.",
+        ),
+        (
+            pl.concat([design(), design(seed=1).with_columns(x=-design()["x"])]),
+            {},
+            ("score", 799, False),  # two pairs lie only 1e-6 apart
+            "rows that mirror each other across the cutoff, which form 799 units",
+        ),
         (
             grid(),
             {"cluster": "x", "covariates": "c"},
