@@ -1,10 +1,10 @@
 """What a run tells the user besides its result."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.wording import counted
+from rdtest_cli.wording import counted, series
 
 
 class RdtestWarning(UserWarning):
@@ -19,6 +19,27 @@ class Notice:
     message: str
     names: tuple[str, ...] = field(default=(), metadata={"reported": False})
     """Of the columns or components that it is about."""
+    heading: str = field(default="", metadata={"reported": False})
+    item: str = field(default="", metadata={"reported": False})
+    """Notices with the same `heading` can be printed as one list, in which this is its entry."""
+
+    def led_by(self, place: str) -> "Notice":
+        """Say first which part of the work it is about."""
+        heading = f"{place}: {self.heading}" if self.heading else ""
+        return replace(self, message=f"{place}: {self.message}", heading=heading)
+
+
+def in_lists(notices: Iterable[Notice]) -> list[Notice]:
+    """Merge the notices that have the same heading, at the place of the first."""
+    alike: dict[str | int, list[Notice]] = {}
+    for place, notice in enumerate(notices):
+        alike.setdefault(notice.heading or place, []).append(notice)
+    merged = []
+    for first, *others in alike.values():
+        items = [first.item, *(other.item for other in others)]
+        listed = f"{first.heading}: {series(items, len(items))}."
+        merged.append(replace(first, message=listed) if others else first)
+    return merged
 
 
 @dataclass
@@ -32,13 +53,16 @@ class Notices:
         self.warnings.append(Notice(code, message, tuple(names)))
 
     def note(self, code: str, message: str, names: Iterable[str] = ()) -> None:
-        if (notice := Notice(code, message, tuple(names))) not in self.notes:
+        self.add_note(Notice(code, message, tuple(names)))
+
+    def add_note(self, notice: Notice) -> None:
+        if notice not in self.notes:
             self.notes.append(notice)
 
     def extend(self, others: "Notices") -> None:
         self.warnings += others.warnings
         for notice in others.notes:
-            self.note(notice.code, notice.message)
+            self.add_note(notice)
 
     def check(self, strict: bool) -> None:
         if strict and self.warnings:

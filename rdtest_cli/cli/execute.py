@@ -15,7 +15,7 @@ from rdtest_cli.cli.progress_bar import progress_bar
 from rdtest_cli.cli.streams import shows_colour, write
 from rdtest_cli.errors import INTERRUPTED, InputError, PartialInterrupt
 from rdtest_cli.memory import memory_cap, require_memory
-from rdtest_cli.notices import Notices, RdtestWarning
+from rdtest_cli.notices import Notices, RdtestWarning, in_lists
 from rdtest_cli.options.declaration import repeated_options, repeats_among
 from rdtest_cli.output import SAMPLE_EXTENSIONS, InputFile, Target, check_targets, write_all
 from rdtest_cli.report.document import visible
@@ -104,9 +104,8 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
     check_targets([target for target, _ in files], inputs)
     write_all(dict(files))
     if figures := [target.name for target, _ in files if target not in targets]:
-        notices.note(
-            "figures", f"The LaTeX includes {series(figures, len(figures))}, written beside it."
-        )
+        named = series(figures) if len(figures) < 3 else f"{figures[0]} to {figures[-1]}"
+        notices.note("figures", f"The LaTeX includes {named}, written beside it.")
     if not delivery.quiet:
         notices.extend(Notices([*result.warnings], [*result.notes]))
         _print_notices(notices)
@@ -127,7 +126,7 @@ def _print_notices(notices: Notices) -> None:
     if sys.stderr is None:
         return
     with contextlib.suppress(OSError):  # the report matters more
-        for notice in notices.notes:
+        for notice in in_lists(notices.notes):
             print(f"note: {visible(notice.message)}", file=sys.stderr)
         for notice in notices.warnings:
             print(f"warning [{notice.code}]: {visible(notice.message)}", file=sys.stderr)

@@ -14,7 +14,7 @@ from rdtest_cli.data.selection import NameIndex, Roles
 from rdtest_cli.data.summary_rows import computed_summary, is_summary
 from rdtest_cli.data.table import Column, Doubt, Table
 from rdtest_cli.errors import InputError
-from rdtest_cli.notices import Notices
+from rdtest_cli.notices import Notice, Notices
 from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import counted, quoted, series
 
@@ -123,12 +123,15 @@ class Rows:
             rows = counted(count, "row" if drop is None else "further row")
             if name in dropping:
                 message = f"Dropped {rows} where {quoted(name)} is missing."
+                heading = "Dropped the rows with missing values"
                 drop = gaps if drop is None else drop | gaps
             else:
                 whose = "the covariates'" if name in for_all else "its own"
                 message = f"{quoted(name)} is missing in {rows}, left out of {whose} estimates."
+                heading = f"Where a column is missing, the row is left out of {whose} estimates"
             if count:
-                self.notices.note("missing", message, [name])
+                item = f"{quoted(name)} in {rows}"
+                self.notices.add_note(Notice("missing", message, (name,), heading, item))
         if drop is not None and drop.all():
             raise InputError(
                 "Every row has a missing value. Use --missing pairwise, or name fewer columns."

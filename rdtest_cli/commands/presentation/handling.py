@@ -160,7 +160,7 @@ def way_to_the_peers(fitted: Fitted) -> list[str]:
     return []
 
 
-def allowances(fitted: Fitted) -> list[str]:
+def _allowances(fitted: Fitted) -> list[str]:
     """Say what was done that the peers would not do; nothing where their numbers stand."""
     sentences: list[str] = []
     usual = Reason.DEFAULT, Reason.OPTION
@@ -171,4 +171,4 @@ def allowances(fitted: Fitted) -> list[str]:
 
 
 def handling(fitted: Fitted) -> str:
-    return " ".join(score_in_words(fitted) + allowances(fitted))
+    return " ".join(score_in_words(fitted) + _allowances(fitted))

@@ -1,11 +1,10 @@
 """The notes and warnings of all checks, each said once."""
 
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.result import Result
-from rdtest_cli.commands.presentation.handling import allowances, score_in_words
 from rdtest_cli.commands.run.checks_file import with_keys
 from rdtest_cli.commands.run.result import CheckResult
 from rdtest_cli.notices import Notice
@@ -15,29 +14,46 @@ _OF_THE_SCORE = "ties", "heaps", "off_grid", "small_shares"
 
 
 def warnings_of(checks: Sequence[CheckResult]) -> list[Notice]:
+    """A check that is there to compare with rdrobust has its warnings only in the appendix."""
+
+    def ignores_ties(check: CheckResult) -> bool:
+        return bool(check.result and check.result.settings["ties"] == "ignore")
+
+    if not ignores_ties(checks[0]):
+        checks = [check for check in checks if check.decides or not ignores_ties(check)]
     return _merged(checks, lambda result: result.warnings, silent_for_first=False)
 
 
 def notes_of(checks: Sequence[CheckResult]) -> list[Notice]:
-    """A donut or a window sees other heaps than the whole, so each score is described only once."""
+    """Leave out what a later check says of the same data, with slightly other numbers.
+
+    A donut or a window has fewer missing values than the whole, for example, and sees other heaps.
+    """
+    first = checks[0].result
+    assert first is not None
+    told = {(_data(first), _without_numbers(notice)) for notice in first.notes}
     described = set()
 
-    def notes(result: Result) -> Iterable[Notice]:
-        score = result.input and result.input.sha256, result.settings["running"]
+    def notes(result: Result) -> Iterator[Notice]:
         for notice in result.notes:
-            if notice.code not in _OF_THE_SCORE:
-                yield notice
-                continue
-            is_new = (score, notice.code) not in described
-            described.add((score, notice.code))
-            if notice.code == "ties" and isinstance(result, DataResult):
-                fitted = result.analysis.fitted
-                sentences = score_in_words(fitted) * is_new + allowances(fitted)
-                yield from (Notice("ties", sentence) for sentence in sentences)
-            elif is_new:
+            if notice.code in _OF_THE_SCORE:
+                subject = _data(result), result.settings["running"], notice.code
+                if subject not in described:
+                    described.add(subject)
+                    yield notice
+            elif result is first or (_data(result), _without_numbers(notice)) not in told:
                 yield notice
 
     return _merged(checks, notes, silent_for_first=True)
+
+
+def _data(result: Result) -> str | None:
+    return result.input.sha256 if result.input else None
+
+
+def _without_numbers(notice: Notice) -> str:
+    """Give its words. A column's name, which is in quotes, may hold digits that matter."""
+    return re.sub(r"('[^']*')|\d[\d,.]*", lambda found: found[1] or "", notice.message)
 
 
 def _merged(
@@ -53,8 +69,6 @@ def _merged(
             in_keys = replace(notice, message=with_keys(notice.message))
             where.setdefault(in_keys, []).append(check.name)
     return [
-        notice
-        if silent_for_first and names[0] == checks[0].name
-        else replace(notice, message=f"{series(names)}: {notice.message}")
+        notice if silent_for_first and names[0] == checks[0].name else notice.led_by(series(names))
         for notice, names in where.items()
     ]
