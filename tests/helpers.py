@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 import warnings
 from pathlib import Path
 
@@ -46,6 +47,25 @@ def with_gaps(frame, **every):
 
 def run(data, covariates="a,b", **options):
     return rdtest_cli.test(data, **{"running": "x", "covariates": covariates, **options})
+
+
+def with_t(frame, **wanted):
+    """The frame with steps that give covariates these t-statistics at a bandwidth of 1."""
+    rows = {row.name: row for row in run(frame, list(wanted), bandwidth=1).components}
+    return frame.with_columns(
+        pl.col(name) + (pl.col("x") >= 0) * (t * rows[name].std_error - rows[name].estimate)
+        for name, t in wanted.items()
+    )
+
+
+def switch_on(path, *names):
+    """Take the # off these checks of a starter file, as its head advises."""
+    blocks = path.read_text("utf-8").split("\n\n")
+    for place, block in enumerate(blocks):
+        comment, opening, keys = block.partition("# [[check]]")
+        if any(f'name = "{name}"' in keys for name in names):
+            blocks[place] = comment + re.sub("(?m)^# ", "", opening + keys)
+    path.write_text("\n\n".join(blocks), "utf-8")
 
 
 def column(result, key):

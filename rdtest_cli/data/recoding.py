@@ -23,7 +23,8 @@ def with_ranks(sample: Sample, members: Members) -> Recoded:
     groups = [rows for _, rows in sample.groups.rows()] if sample.groups else [slice(None)]
     for column, names in members.items():
         columns[column] = [(name, sample.covariates[name]) for name in names]
-        if len(names) == 1 and _has_three_values(values := sample.covariates[names[0]]):
+        if has_ranks(sample, names):
+            values = sample.covariates[names[0]]
             if sample.weights is not None:
                 values = np.where(np.isnan(sample.weights), np.nan, values)
             ranks = np.empty(len(values))
@@ -34,7 +35,11 @@ def with_ranks(sample: Sample, members: Members) -> Recoded:
     return _recoded(sample, columns)
 
 
-def _has_three_values(values: Floats) -> bool:
+def has_ranks(sample: Sample, names: Sequence[str]) -> bool:
+    """Whether a column with these covariates is ranked. Ranks add nothing to two values."""
+    if len(names) != 1:
+        return False
+    values = sample.covariates[names[0]]
     return bool(((values > np.fmin.reduce(values)) & (values < np.fmax.reduce(values))).any())
 
 

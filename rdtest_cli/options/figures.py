@@ -6,6 +6,8 @@ from typing import Any
 from rdtest_cli.options import parsing
 from rdtest_cli.options.declaration import Group, Option, choice, whole
 
+WHOLE_FIGURES = "all", "jumps-and-fits"
+
 
 def _inches(option: str, value: Any) -> list[float]:
     wanted = "a width and a height from 2 to 50 inches, as in 6.5,4"
@@ -22,8 +24,9 @@ BINS: Option[int, int | None] = whole(
     2, 1000, "N", "The bins on each side in figures. [default: 15]", group=Group.OUTPUT
 )
 FIGURE: Option[str, str] = choice(
-    ("all", "jumps"),
-    "jumps is the figure for a paper: narrow, and without a headline. [default: all]",
+    ("all", "jumps", "none"),
+    "jumps is the figure for a paper: narrow, and without a headline. none is for a check in an "
+    "appendix. [default: all]",
     group=Group.OUTPUT,
     default=None,
 )
@@ -31,4 +34,4 @@ FIGURE: Option[str, str] = choice(
 
 def is_one_part(settings: Mapping[str, Any]) -> bool:
     """Whether --figure names a part, which is drawn for a paper."""
-    return str(settings.get("figure") or "all").lower() != "all"
+    return str(settings.get("figure") or "all").lower() not in WHOLE_FIGURES

@@ -1,11 +1,12 @@
 """Put a result's panels on a page. The same result always gives the same bytes."""
 
 import io
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import zip_longest
-from math import ceil
+from math import ceil, floor, isinf
 
 from matplotlib import style
 from matplotlib.axes import Axes
@@ -15,11 +16,21 @@ from matplotlib.ticker import FixedLocator
 
 from rdtest_cli import progress
 from rdtest_cli.report.drawing import drawable, fonts, label
-from rdtest_cli.report.panel import Panel
+from rdtest_cli.report.panel import PAGE_HEIGHT, Panel
 
-PAGE_WIDTH, PAGE_HEIGHT, COLUMN_WIDTH, NARROWEST_PANEL = 6.5, 8.5, 3.4, 1.6
-"""In inches. The page has one-inch margins, and room for a caption."""
-WIDE_FIGURE, FRAME, MOST_ACROSS = 4, 1.0, 5
+# Sizes are in inches.
+PAGE_WIDTH = 6.5
+COLUMN_WIDTH = 3.4
+NARROWEST_PANEL = 1.6
+LOWEST_ROW = 1.5
+"""A row of small panels can be read at this height."""
+SMALL_ACROSS = 4
+"""So many small panels fit across a page."""
+WIDE_FIGURE = 4
+FRAME = 1.0
+"""What the legend and the axis add to a panel's height. Groups have these only once."""
+MOST_ACROSS = 5
+"""Of the groups' panels."""
 FONT_SIZE = 8
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 _STYLE = {
@@ -49,12 +60,13 @@ def compose(
     groups = [panel for panel in panels if panel.is_group]
     wide = [panel for panel in panels if panel.wide and not panel.is_group]
     small = [panel for panel in panels if not panel.wide]
-    heights = [panel.height for panel in wide]
-    if groups:
-        across = ceil(len(groups) / ceil(len(groups) / MOST_ACROSS))
-        heights.append(ceil(len(groups) / across) * (groups[0].height - FRAME) + FRAME + 0.2)
+    heights = _wide_heights(panels)
     columns, row_height = _grid(small, alone, PAGE_HEIGHT - sum(heights))
-    heights += [ceil(len(small) / columns) * row_height] * bool(small)
+    if small:
+        rows = ceil(len(small) / columns)
+        if least_height(panels) <= PAGE_HEIGHT:
+            row_height = min(row_height, (PAGE_HEIGHT - sum(heights)) / rows)
+        heights.append(rows * row_height)
     narrow = alone and columns < 3 and len(groups) < 2
     width = COLUMN_WIDTH if narrow else max(PAGE_WIDTH, columns * NARROWEST_PANEL)
     width, height = size or (width, min(sum(heights), PAGE_HEIGHT) if alone else sum(heights))
@@ -64,7 +76,7 @@ def compose(
         for panel in wide:
             _fill(next(strips).subplots(), panel, width, titled=headline)
         if groups:
-            _fill_groups(next(strips), groups, across, width)
+            _fill_groups(next(strips), groups, width)
         if small:
             strip = next(strips)
             grid = strip.subplots(ceil(len(small) / columns), columns, squeeze=False)
@@ -84,6 +96,36 @@ def compose(
         return figure
 
 
+def _groups_across(count: int) -> int:
+    return ceil(count / ceil(count / MOST_ACROSS))
+
+
+def groups_height(count: int, each: float) -> float:
+    """Give the height of a grid of groups, of which each would be so high alone."""
+    titles = 0.2
+    return ceil(count / _groups_across(count)) * (each - FRAME) + FRAME + titles
+
+
+def _wide_heights(panels: Sequence[Panel]) -> list[float]:
+    """Give the height of each wide panel, and then that of all groups together."""
+    heights = [panel.height for panel in panels if panel.wide and not panel.is_group]
+    if groups := [panel for panel in panels if panel.is_group]:
+        heights.append(groups_height(len(groups), groups[0].height))
+    return heights
+
+
+def least_height(panels: Sequence[Panel]) -> float:
+    small = sum(not panel.wide for panel in panels)
+    return sum(_wide_heights(panels)) + ceil(small / SMALL_ACROSS) * LOWEST_ROW
+
+
+def places_below(wide: Sequence[Panel], room: float) -> int:
+    """Count the small panels that fit below these wide ones. There is always one row."""
+    if isinf(room):
+        return sys.maxsize
+    return SMALL_ACROSS * max(1, floor((room - least_height(wide)) / LOWEST_ROW))
+
+
 def _font_size(width: float) -> int:
     return FONT_SIZE - (width < WIDE_FIGURE)
 
@@ -99,8 +141,9 @@ def _grid(small: Sequence[Panel], alone: bool, room: float) -> tuple[int, float]
     return (4 if count <= 20 else 5), 0.85 * height
 
 
-def _fill_groups(strip: SubFigure, panels: Sequence[Panel], across: int, width: float) -> None:
+def _fill_groups(strip: SubFigure, panels: Sequence[Panel], width: float) -> None:
     """They share their names, their axis and one legend."""
+    across = _groups_across(len(panels))
     grid = strip.subplots(ceil(len(panels) / across), across, squeeze=False, sharex=True)
     for place, (axes, panel) in enumerate(zip_longest(grid.flat, panels)):
         if not panel:

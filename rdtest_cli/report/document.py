@@ -143,6 +143,23 @@ class Tabular:
 
 
 @dataclass(frozen=True)
+class Passage:
+    """A paragraph of an appendix."""
+
+    heading: str
+    sentences: Sequence[str]
+
+    @property
+    def text(self) -> str:
+        return " ".join(filter(None, self.sentences))
+
+    @property
+    def run_in_heading(self) -> str:
+        """The heading where the text follows it on the same line."""
+        return self.heading if self.heading.endswith((".", "?", "!", ":")) else f"{self.heading}."
+
+
+@dataclass(frozen=True)
 class Document:
     title: str
     facts: Sequence[str]
@@ -161,24 +178,43 @@ class Document:
     method: Sequence[str] = ()
     caveats: Sequence[str] = ()
     """What limits the result, and so must be said even where its table is not shown."""
-    introduction: str = ""
-    """For an appendix: the paragraph before its first table."""
+    closing: Sequence[str] = ()
+    """What follows the verdict and its explanation, at the terminal or in an appendix."""
+    purpose: str = ""
+    """For an appendix: the sentence that says what this check is for."""
     name: str = ""
     """In an appendix: what the contents and the figures' captions call it."""
-    verdict_in_note: bool = True
-    closing: Sequence[str] = ()
-    """For the terminal: paragraphs after the verdict and its explanation."""
+    passages: Sequence[Passage] = ()
+    """In an appendix: its text. The first passage states the result."""
+    shows_table: bool = True
 
     @property
     def note(self) -> str:
-        """The paragraph under a paper's table, where the table is the explanation."""
+        """The paragraph under a paper's table. It gives the verdict where no passage does."""
+        if not self.shows_table:
+            return ""
         parts = [*self.facts, *self.method, *self.caveats]
         parts += dict.fromkeys(table.legend for table in self.tables)
         parts += self.legend
-        if self.verdict_in_note:
+        if not self.passages:
             parts.append(self.verdict)
         parts.append(self.source)
         return " ".join(filter(None, parts))
+
+    def with_name(self, caption: str) -> str:
+        """Add the check's name to a caption that does not hold it."""
+        holds_it = re.search(rf"\b{re.escape(self.name)}\b", caption, re.IGNORECASE)
+        return caption if holds_it else f"{caption} ({self.name})"
+
+    def pointer(self, table: str, figures: Sequence[str], space: str = " ") -> str:
+        """Send the reader to its table and figures, by the numbers that a format gives them."""
+        places = [f"Table{space}{table}"] if self.shows_table else []
+        if len(figures) == 1:
+            places.append(f"Figure{space}{figures[0]}")
+        elif figures:
+            joint = "and" if len(figures) == 2 else "to"
+            places.append(f"Figures{space}{figures[0]} {joint}{space}{figures[-1]}")
+        return f"See {' and '.join(places)}." if places else ""
 
 
 # Controls, line separators, surrogates, the marks that reorder text, and the two that XML forbids.

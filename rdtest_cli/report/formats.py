@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rdtest_cli.output import Target
+from rdtest_cli.report import bibliography
 from rdtest_cli.report.document import Document
 from rdtest_cli.report.pages import figure_name, figure_pages
 from rdtest_cli.report.reportable import Reportable
@@ -76,6 +77,10 @@ def _excel(result: Reportable, _: Screen) -> bytes:
     return workbook.render(_documents(result))
 
 
+def _bibtex(result: Reportable, _: Screen) -> str:
+    return bibliography.bibtex(_documents(result))
+
+
 @dataclass(frozen=True)
 class Format:
     extension: str
@@ -90,6 +95,7 @@ FORMATS = {
     "markdown": Format(".md", _markdown),
     "latex": Format(".tex", _latex),
     "html": Format(".html", _html),
+    "bibtex": Format(".bib", _bibtex),
     "word": Format(".docx", _word, is_text=False),
     "excel": Format(".xlsx", _excel, is_text=False),
 }
@@ -114,6 +120,8 @@ def file_content(result: Reportable, form: str) -> bytes:
 
 def files_for(result: Reportable, target: Target) -> dict[Target, bytes]:
     """The target's content and, for an appendix in LaTeX, that of the figures beside it."""
+    if target.form == "bibtex":
+        bibliography.require_own(target.path)
     if target.form != "latex":
         return {target: file_content(result, target.form)}
     from rdtest_cli.report import latex

@@ -6,8 +6,9 @@ import json
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
 
+from rdtest_cli.report import bibliography
 from rdtest_cli.report.digits import with_minus
-from rdtest_cli.report.document import Document, Number, Tabular, visible
+from rdtest_cli.report.document import Document, Number, Passage, Tabular, visible
 from rdtest_cli.report.reportable import Reportable
 from rdtest_cli.version import __version__
 
@@ -27,16 +28,16 @@ def fragment(document: Document) -> str:
     tables = [*map(_table, document.tables)]
     if document.bare:
         return "\n".join(tables) + "\n"
-    head = _tag("h4", document.title), _introduction(document)
+    head = _passages(document.passages, "h4") or [_tag("h4", document.title)]
     return "\n".join(["<div>", *head, *tables, _note(document), "</div>"])
 
 
-def _introduction(document: Document) -> str:
-    return _tag("p", document.introduction) * bool(document.introduction)
+def _passages(passages: Sequence[Passage], tag: str) -> list[str]:
+    return [_tag(tag, passage.heading) + _tag("p", passage.text) for passage in passages]
 
 
 def _note(document: Document) -> str:
-    return f'<p class="note"><em>Notes.</em> {escape(document.note)}</p>' * bool(document.note)
+    return f'<p class="note"><em>Notes.</em> {escape(document.note)}</p>' if document.note else ""
 
 
 def page(sections: Sequence[tuple[Document, Reportable]]) -> str:
@@ -56,12 +57,13 @@ def page(sections: Sequence[tuple[Document, Reportable]]) -> str:
         _tag("h1", document.title),
         _verdict(document, failed=not result.passed),
         *_contents(others),
-        _introduction(document),
+        *_passages(document.passages[1:], "h2"),
         ALL_COLUMNS,
         *map(_table, document.tables),
         _note(document),
         *_figures(result, titled=True),
         *(line for section in others for line in _section(*section)),
+        *_references([document for document, _ in sections]),
         *_list("Warnings", warnings),
         *_list("How the data were read", [notice.message for notice in result.notes]),
         _tag("h2", "To reproduce"),
@@ -85,9 +87,17 @@ def _contents(sections: Sequence[tuple[Document, Reportable]]) -> list[str]:
 
 
 def _section(document: Document, result: Reportable) -> list[str]:
-    title = f'<h2 id="{document.key}">{escape(document.title)}</h2>'
-    head = title, _verdict(document, failed=not result.passed)
-    return [*head, *map(_table, document.tables), _note(document), *_figures(result, titled=False)]
+    lines = [f'<h2 id="{document.key}">{escape(document.name)}</h2>']
+    lines.append(_verdict(document, failed=not result.passed))
+    if document.shows_table:
+        lines += [_tag("h3", document.title), *map(_table, document.tables), _note(document)]
+    return lines + _figures(result, titled=False)
+
+
+def _references(documents: Sequence[Document]) -> list[str]:
+    entries = (map(escape, work.entry) for work in bibliography.listed(documents))
+    lines = [f"<p>{before}<em>{journal}</em>{after}</p>" for before, journal, after in entries]
+    return [_tag("h2", bibliography.HEADING), *lines] if lines else []
 
 
 def _tag(name: str, text: str) -> str:
@@ -104,10 +114,15 @@ def _definitions(pairs: dict[str, str]) -> str:
 
 
 def _verdict(document: Document, *, failed: bool = False) -> str:
-    if not document.verdict:
+    """The verdict stands first. In an appendix, the rest of its paragraph follows."""
+    rest = document.explanation
+    if document.passages:
+        sentences = document.passages[0].sentences
+        rest = " ".join(one for one in sentences if one and one != document.verdict)
+    if not (document.verdict or rest):
         return ""
-    text = f"{_tag('strong', document.verdict)} {escape(document.explanation)}"
-    return f'<p class="verdict{" failed" * failed}">{text}</p>'
+    kind = "verdict failed" if failed else "verdict"
+    return f'<p class="{kind}">{_tag("strong", document.verdict)} {escape(rest)}</p>'
 
 
 def _table(table: Tabular) -> str:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+from rdtest_cli.references import REFERENCES
 from rdtest_cli.report.document import Number, visible
 
 LONGEST_WORD = 20
@@ -23,6 +24,11 @@ _ESCAPES = {char: "\\" + char for char in "&%$#{}_"} | {
 }
 _PDFTEX_LETTERS = set("ßæÆœŒøØłŁı–—‘’“”€£¥°±×µ")
 _OGONEK = "\u0328"
+_NATBIB = {
+    **{work.in_text: rf"\citet{{{work.key}}}" for work in REFERENCES},
+    **{work.in_parentheses: rf"\citealt{{{work.key}}}" for work in REFERENCES},
+}
+_CITATION = re.compile(f"({'|'.join(map(re.escape, _NATBIB))})")
 
 
 def escape(text: str) -> str:
@@ -40,6 +46,24 @@ def _pieces(word: str) -> list[str]:
 def breakable(text: str) -> str:
     words = visible(text).split(" ")
     return " ".join(r"\allowbreak{}".join(map(escape, _pieces(word))) for word in words)
+
+
+def prose(text: str) -> str:
+    """Give sentences in which each citation can be left to BibTeX."""
+    return "".join(
+        rf"\rdtestcite{{{_NATBIB[piece]}}}{{{escape(piece)}}}"
+        if piece in _NATBIB
+        else breakable(piece)
+        for piece in _CITATION.split(text)
+    )
+
+
+def note(text: str) -> list[str]:
+    """Give the lines of the note under a table or a figure."""
+    if not text:
+        return []
+    body = rf"\footnotesize\raggedright\emph{{Notes.}} {prose(text)}"
+    return [r"\begin{minipage}{\linewidth}", body, r"\end{minipage}"]
 
 
 def longest_piece(text: str) -> float:

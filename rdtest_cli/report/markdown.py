@@ -1,8 +1,10 @@
 """Lay documents out as Markdown with pipe tables."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+from rdtest_cli.references import Reference
+from rdtest_cli.report import bibliography
 from rdtest_cli.report.document import Document, Tabular, visible
 
 _MARKUP = re.compile(r"[\\`*_\[\]<>|&$~^#@]|(?<=\w):(?=[/\w]\S)|(?<=www)\.")
@@ -14,17 +16,34 @@ def escape(text: str) -> str:
 
 
 def render(documents: Sequence[Document]) -> str:
-    return "\n".join(map(_section, documents))
+    blocks = [block for document in documents for block in _blocks(document)]
+    if works := bibliography.listed(documents):
+        blocks.append(f"## {bibliography.HEADING}")
+        blocks += map(_reference, works)
+    return "\n\n".join(blocks) + "\n"
 
 
-def _section(document: Document) -> str:
-    blocks = (
-        [] if document.bare else [f"## {escape(document.title)}", escape(document.introduction)]
-    )
+def _blocks(document: Document) -> Iterator[str]:
+    for passage in document.passages:
+        yield f"## {escape(passage.heading)}"
+        yield escape(passage.text)
+    if not document.shows_table:
+        return
+    if document.passages:
+        yield f"**{escape(document.title.strip())}**"
+    elif not document.bare:
+        yield f"## {escape(document.title)}"
     for table in document.tables:
-        blocks += [f"### {escape(table.caption)}"] * bool(table.caption) + [_table(table)]
-    blocks += [f"*Notes.* {escape(document.note)}"] * bool(document.note and not document.bare)
-    return "\n\n".join(filter(None, blocks)) + "\n"
+        if table.caption:
+            yield f"### {escape(table.caption)}"
+        yield _table(table)
+    if document.note and not document.bare:
+        yield f"*Notes.* {escape(document.note)}"
+
+
+def _reference(work: Reference) -> str:
+    before, journal, after = map(escape, work.entry)
+    return f"{before}*{journal}*{after}" if journal else before
 
 
 def _table(table: Tabular) -> str:

@@ -13,8 +13,10 @@ from rdtest_cli.report.panel import Panel
 from rdtest_cli.report.reportable import Reportable
 from rdtest_cli.wording import series
 
-ROOM, ACROSS, ROWS = 7.2, 3, 3
-"""A page's height in inches, without a caption; and the small panels that fit across and down."""
+ROOM = 7.2
+"""A page's height in inches, without a caption and a note."""
+ACROSS, ROWS = 3, 4
+"""The small panels that fit across and down a page."""
 USUAL_LONGEST_NAME, SHORT_STEM = 255, 40
 
 
@@ -32,20 +34,21 @@ def figure_pages(document: Document, result: Reportable, form: str) -> list[Figu
     # Only now, since `panels` imports matplotlib safely.
     from rdtest_cli.report.canvas import PAGE_WIDTH, compose, saved
 
-    pages: list[FigurePage] = []
-    subjects = ""
+    pages = []
+    before = ""
     for shown in _dealt([replace(panel, remark="") for panel in panels]):  # the notes say it
-        before, subjects = subjects, series([*dict.fromkeys(panel.subject for panel in shown)])
+        subjects = series([*dict.fromkeys(panel.subject for panel in shown)])
         caption = subjects[0].upper() + subjects[1:]
-        caption += f": {document.name}" * (not caption.startswith(f"{document.name} "))
+        caption = document.with_name(caption)
+        if subjects == before:
+            caption += ", continued"
+        before = subjects
         note = " ".join(dict.fromkeys(panel.note for panel in shown if panel.note))
         size = result.figure_size
         if not size and len(shown) > ACROSS and not any(panel.wide for panel in shown):
             size = PAGE_WIDTH, ceil(len(shown) / ACROSS) * ROOM / ROWS
         figure = compose(shown, alone=False, size=size)
-        pages.append(
-            FigurePage(saved(figure, form), caption + " (continued)" * (before == subjects), note)
-        )
+        pages.append(FigurePage(saved(figure, form), caption, note))
     return pages
 
 
@@ -74,9 +77,11 @@ def _longest_name(folder: Path) -> int:
 
 def _dealt(panels: Sequence[Panel]) -> list[list[Panel]]:
     """Use one page if they fit. Otherwise wide ones stand alone, and the rest share evenly."""
-    groups, small = [p for p in panels if p.is_group], [p for p in panels if not p.wide]
+    groups = [panel for panel in panels if panel.is_group]
+    small = [panel for panel in panels if not panel.wide]
     pages = [[panel] for panel in panels if panel.wide and not panel.is_group]
-    pages += [groups] * bool(groups)
+    if groups:
+        pages.append(groups)
     rows = ceil(len(small) / ACROSS)
     if len(pages) == 1 and not groups and pages[0][0].height + rows * ROOM / ROWS <= ROOM:
         return [pages[0] + small]

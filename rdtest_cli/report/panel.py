@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+PAGE_HEIGHT = 8.0
+"""In inches. A page with one-inch margins then has an inch left for the caption."""
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -25,8 +28,6 @@ class Panel:
     """The columns of its legend, if it has one."""
     remark: str = ""
     """On the small panels as a whole."""
-    spare: bool = False
-    """Whether it is drawn only where there are several pages."""
     subject: str = "estimates"
     """What an appendix's caption calls it."""
     note: str = ""

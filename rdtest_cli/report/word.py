@@ -14,14 +14,20 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Pt
 
+from rdtest_cli.report import bibliography
 from rdtest_cli.report.digits import with_minus
 from rdtest_cli.report.document import Document, Number, Tabular, visible
 from rdtest_cli.report.pages import FigurePage
 
 UNDATED = datetime.datetime(1980, 1, 1)
-TEXT_WIDTH, TEXT_HEIGHT, FONT_SIZE = 468, 570, 9
-"""In points."""
-DIGIT, MARGIN = FONT_SIZE / 2, 2
+# Sizes are in points.
+TEXT_WIDTH, TEXT_HEIGHT = 468, 570
+HEADING_SIZE = 14
+TEXT_SIZE = 11
+FONT_SIZE = 9
+"""Of tables and their notes."""
+DIGIT = FONT_SIZE / 2
+MARGIN = 2
 WIDER_FONT = 1.2
 """Word breaks a number that its cell cannot hold, so there is room for a font this much wider."""
 GLYPH_DIGITS = {
@@ -39,27 +45,31 @@ NARROWEST_NAMES, ROWS_ON_A_PAGE = 14, 32
 
 
 def render(sections: Sequence[tuple[Document, Sequence[FigurePage]]]) -> bytes:
-    """Each document may have figures, as PNG."""
+    """Each document may have figures, as PNG.
+
+    Word has no floats, so a tall table amid the text would leave pages nearly empty. As in a
+    manuscript, all text comes first, and then the tables and the figures.
+    """
     file = docx.Document()
     for section in file.sections:
         section.left_margin = section.right_margin = Inches(1)
     normal: Any = file.styles["Normal"]
-    normal.font.name, normal.font.size = "Times New Roman", Pt(FONT_SIZE)
-    normal.paragraph_format.space_after, normal.paragraph_format.line_spacing = Pt(0), 1
-    drawn = 0
-    for count, (document, figures) in enumerate(sections, start=1):
-        if document.introduction and not document.bare:
-            opening = file.add_paragraph()
-            opening.add_run(visible(document.introduction)).font.size = Pt(11)
-            opening.paragraph_format.space_after = Pt(18)
+    normal.font.name = "Times New Roman"
+    normal.font.size = Pt(FONT_SIZE)
+    normal.paragraph_format.space_after = Pt(0)
+    normal.paragraph_format.line_spacing = 1
+    _text(file, sections)
+    with_tables = [document for document, _ in sections if document.shows_table]
+    for count, document in enumerate(with_tables, start=1):
         if not document.bare:
-            _title(file, f"Table {count}. " * (len(sections) > 1) + document.title, count > 1)
+            number = f"Table {count}. " if len(sections) > 1 else ""
+            _title(file, number + document.title, apart=len(sections) > 1)
         for table in document.tables:
             _in_parts(file, table, is_last=table is document.tables[-1])
         if not document.bare:
             _note(file, document.note)
-        for figure in figures:
-            _figure(file, figure, drawn := drawn + 1)
+    for count, figure in enumerate((one for _, figures in sections for one in figures), start=1):
+        _figure(file, figure, count)
     about = file.core_properties
     about.author = about.last_modified_by = about.comments = ""
     about.created = about.modified = UNDATED
@@ -68,9 +78,45 @@ def render(sections: Sequence[tuple[Document, Sequence[FigurePage]]]) -> bytes:
     return _undated(buffer)
 
 
+def _text(file: Any, sections: Sequence[tuple[Document, Sequence[FigurePage]]]) -> None:
+    """Write an appendix's heading, paragraphs and references."""
+    tables = drawn = 0
+    for document, figures in sections:
+        if document.shows_table:
+            tables += 1
+        numbers = [str(drawn + k) for k in range(1, len(figures) + 1)]
+        drawn += len(figures)
+        for place, passage in enumerate(document.passages):
+            text = passage.text
+            if place == 0:
+                text = f"{text} {document.pointer(str(tables), numbers)}".rstrip()
+            if place == 0 and document is sections[0][0]:
+                _title(file, passage.heading, apart=False).font.size = Pt(HEADING_SIZE)
+                _paragraph(file, text)
+            else:
+                _paragraph(file, passage.run_in_heading, f" {text}").runs[0].bold = True
+    if works := bibliography.listed([document for document, _ in sections]):
+        _title(file, bibliography.HEADING, apart=False)
+        for work in works:
+            entry = _paragraph(file, *work.entry)
+            entry.runs[1].italic = True
+            entry.paragraph_format.left_indent = Inches(0.25)
+            entry.paragraph_format.first_line_indent = Inches(-0.25)
+            entry.paragraph_format.space_after = Pt(2)
+
+
+def _paragraph(file: Any, *pieces: str) -> Any:
+    paragraph = file.add_paragraph()
+    paragraph.paragraph_format.space_after = Pt(8)
+    for piece in pieces:
+        paragraph.add_run(visible(piece)).font.size = Pt(TEXT_SIZE)
+    return paragraph
+
+
 def _title(file: Any, text: str, apart: bool) -> Any:
     title = _heading(file, text, apart)
-    title.bold, title.font.size = True, Pt(11)
+    title.bold = True
+    title.font.size = Pt(TEXT_SIZE)
     return title
 
 

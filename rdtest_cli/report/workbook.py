@@ -11,28 +11,50 @@ from typing import Any
 
 import xlsxwriter
 
+from rdtest_cli.report import bibliography
 from rdtest_cli.report.document import Document, Number, Tabular, tail, visible
 
-WIDEST_NAMES, LINE_HEIGHT = 48, 14
+WIDEST_NAMES = 48
+PARAGRAPH_WIDTH = 100
+LINE_HEIGHT = 14
+HIGHEST_ROW = 409
+"""Excel's limit, in points."""
 
 
 def render(documents: Sequence[Document]) -> bytes:
-    """A sheet for each."""
+    """Give each table a sheet, and an appendix's text the last."""
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"created": datetime.datetime(1980, 1, 1)})
-        for count, document in enumerate(documents, start=1):
-            document = replace(document, tables=[t.in_full or t for t in document.tables])
-            sheet = _Sheet(book, f"Table {count}" if documents[1:] else "Table")
-            if not document.bare:
-                sheet.line(document.title, bold=True)
-            for table in document.tables:
-                if table.caption:
-                    sheet.line(table.caption, italic=True)
-                sheet.table(table)
-            note = f"{document.introduction} {document.note}".strip()
-            sheet.finish(f"Notes. {note}" * bool(note and not document.bare))
+        with_tables = [document for document in documents if document.shows_table]
+        for count, document in enumerate(with_tables, start=1):
+            _tables(_Sheet(book, f"Table {count}" if documents[1:] else "Table"), document)
+        if any(document.passages for document in documents):
+            _text(_Sheet(book, "Text"), documents)
     return buffer.getvalue()
+
+
+def _tables(sheet: "_Sheet", document: Document) -> None:
+    document = replace(document, tables=[table.in_full or table for table in document.tables])
+    if not document.bare:
+        sheet.line(document.title, bold=True)
+    for table in document.tables:
+        if table.caption:
+            sheet.line(table.caption, italic=True)
+        sheet.table(table)
+    sheet.finish(f"Notes. {document.note}" if document.note and not document.bare else "")
+
+
+def _text(sheet: "_Sheet", documents: Sequence[Document]) -> None:
+    for document in documents:
+        for passage in document.passages:
+            sheet.line(passage.heading, bold=True)
+            sheet.paragraph(passage.text)
+    if works := bibliography.listed(documents):
+        sheet.line(bibliography.HEADING, bold=True)
+        for work in works:
+            sheet.paragraph("".join(work.entry))
+    sheet.finish("")
 
 
 class _Sheet:
@@ -45,6 +67,11 @@ class _Sheet:
     def line(self, text: str, **look: Any) -> None:
         self._text(0, text, **look)
         self._row += 1
+
+    def paragraph(self, text: str) -> None:
+        self._widths[0] = PARAGRAPH_WIDTH
+        self._make_room(text)
+        self.line(text, text_wrap=True)
 
     def table(self, table: Tabular) -> None:
         spans = table.spans()
@@ -101,11 +128,15 @@ class _Sheet:
             last, look = max(1, len(self._widths) - 1), self._style(text_wrap=True)
             self._sheet.merge_range(self._row, 0, self._row, last, "", look)
             self._text(0, note, text_wrap=True)
-            lines = ceil(len(note) / max(sum(self._widths.values()), 16)) + 1
-            self._sheet.set_row(self._row, min(409, LINE_HEIGHT * lines))
+            self._make_room(note)
         self._sheet.hide_gridlines(2)
         self._sheet.set_landscape()
         self._sheet.fit_to_pages(1, 0)
+
+    def _make_room(self, text: str) -> None:
+        """Make this row as high as a text needs that wraps across all columns."""
+        lines = ceil(len(text) / max(sum(self._widths.values()), 16)) + 1
+        self._sheet.set_row(self._row, min(HIGHEST_ROW, LINE_HEIGHT * lines))
 
     def _text(self, column: int, text: str, **look: Any) -> None:
         text = visible(text)

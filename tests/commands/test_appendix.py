@@ -9,7 +9,7 @@ import docx
 import numpy as np
 import polars as pl
 import pytest
-from helpers import design, drawn, grid, run
+from helpers import design, drawn, grid, run, switch_on
 
 import rdtest_cli
 
@@ -62,7 +62,7 @@ def test_the_method_is_told_once_and_the_notes_are_short(saved):
     result = rdtest_cli.run(
         saved("", "donut = 0.05", "cluster = false", top=TOP + 'cluster = "g"\n')
     )
-    text = result.render("md")
+    text, _, references = result.render("md").partition("## References")
     for words in (
         "Fusejima",
         "Calonico",
@@ -71,9 +71,11 @@ def test_the_method_is_told_once_and_the_notes_are_short(saved):
         "2,000 observations",
     ):
         assert (text.count(words), words in text.partition("|")[0]) == (1, True), words
-    notes = [document.note for document, _ in result.sections()]
-    assert max(len(note.split()) for note in notes) <= 50
-    assert ("at least 0.05" in notes[2], "no clustering" in notes[3]) == (True, True)
+    assert references.count("Fusejima") == 1
+    documents = [document for document, _ in result.sections()]
+    assert max(len(document.note.split()) for document in documents) <= 50
+    donut, unclustered = (document.passages[0].text for document in documents[2:])
+    assert ("at least 0.05" in donut, "no clustering" in unclustered) == (True, True)
 
 
 def test_each_notice_is_given_once_and_the_score_is_described_once(saved):
@@ -82,8 +84,8 @@ def test_each_notice_is_given_once_and_the_score_is_described_once(saved):
     checks = "", "donut = 2", "donut = 2\nranks = true", "window = 3"
     result = rdtest_cli.run(saved(*checks, top=TOP.replace('"b"', '"z"'), frame=frame))
     notes = [notice.message for notice in result.notes]
-    assert [note for note in notes if "grid" in note] == [
-        "Scores lie on a grid of step 1, with heaps every 5 steps."
+    assert [note.partition(". ")[0] for note in notes if "grid" in note] == [
+        "Scores lie on a grid of step 1, with heaps every 5 steps"
     ]
     assert [note[:16] for note in notes if "donut" in note] == ["C2 and C3: donut"]
     assert len([w for w in result.warnings if "constant near" in w.message]) == 1
@@ -113,7 +115,7 @@ def test_figures_are_written_beside_the_latex_and_named(cli, saved, tmp_path):
     assert all((tmp_path / "tables" / name).read_bytes()[:4] == b"%PDF" for name in names)
     assert all(name in done.err for name in names)
     assert re.findall(r"\\label\{fig:(.*)\}", text) == ["rdtest-c1", "rdtest-c3"]
-    assert "figure" not in cli("run", saved(""), "--format", "latex").out
+    assert "fig:" not in cli("run", saved(""), "--format", "latex").out
     if shutil.which("pdflatex"):
         (tmp_path / "tables/a-b.tex").write_text(text, "utf-8")
         assert f"<./tables/{names[1]}" in compiled(tmp_path, "booktabs,graphicx")
@@ -130,16 +132,16 @@ def test_no_figure_replaces_an_input(cli, saved, tmp_path):
 
 
 def test_in_word_many_panels_take_numbered_pages_at_full_size(saved, tmp_path):
-    noise = np.random.default_rng(0).normal(size=(11, 2000))
+    noise = np.random.default_rng(0).normal(size=(14, 2000))
     frame = FRAME.select("x", **{f"z{k}": column for k, column in enumerate(noise)})
     rdtest_cli.run(saved("", top=TOP.replace('"a", "b"', '"z*"'), frame=frame)).save(
         tmp_path / "a.docx"
     )
     file = docx.Document(tmp_path / "a.docx")
     assert [p.text.strip() for p in file.paragraphs if p.text.startswith("Figure")] == [
-        "Figure 1. Standardized jumps: C1",
-        "Figure 2. Fitted curves: C1",
-        "Figure 3. Fitted curves: C1 (continued)",
+        "Figure 1. Standardized jumps (C1)",
+        "Figure 2. The data around the cutoff (C1)",
+        "Figure 3. The data around the cutoff (C1), continued",
     ]
     assert [shape.width.inches for shape in file.inline_shapes] == pytest.approx([6.5] * 3)
 
@@ -157,7 +159,7 @@ def test_the_page_opens_with_the_verdict_and_links_to_each_check(saved):
     shifted = 'derive = "s = a + 3 * (x > 0)"\ncovariates = "s"'
     page = rdtest_cli.run(saved("", shifted, top=TOP + NO_FIGURE)).render("html")
     top = page[page.index("<main>") : page.index("<table>")]
-    assert re.search(r"Passed: C1\..*not rejected.*these fail: C2.*Contents", top, re.DOTALL)
+    assert re.search(r"Passed: C1\..*not rejected.*fails “C2”.*Contents", top, re.DOTALL)
     assert re.findall(r'href="#(.*?)"', top) == re.findall(r'<h2 id="(.*?)"', page) != []
     kept = re.findall(
         r'<th style="[^"]*">(.*?)</th>', page.partition("<h2 id")[2].partition("</table>")[0]
@@ -186,6 +188,8 @@ def test_the_starter_file_has_the_checks_and_the_labels_that_the_call_needs(
 ):
     FRAME.write_csv(tmp_path / "d.csv")
     called = run(tmp_path / "d.csv", **options, write_checks=tmp_path / "c.toml")
+    if "outcome" in options:
+        switch_on(tmp_path / "c.toml", "Pretest", "Bounds")
     result = rdtest_cli.run(tmp_path / "c.toml")
     assert [c.name for c in result.checks if c.name in ("As rdrobust", "Pretest", "Bounds")] == more
     assert (result.checks[0].result.p_value, any(c.error for c in result.checks)) == (

@@ -7,7 +7,7 @@ import shlex
 import numpy as np
 import polars as pl
 import pytest
-from helpers import SAMPLE, codes, drawn, effect, fuzzy, marks, run, words
+from helpers import SAMPLE, codes, drawn, effect, fuzzy, marks, run, switch_on, words
 
 import rdtest_cli
 from rdtest_cli import InputError, NotEstimableError
@@ -231,12 +231,13 @@ def test_the_figure_has_both_stages_and_every_estimate():
 def test_the_starter_file_has_it_and_its_checks_agree_on_the_headline(tmp_path):
     options = {"running": "score", "outcome": "earnings"}
     rdtest_cli.test(SAMPLE, covariates="age,inc", write_checks=tmp_path / "c.toml", **options)
+    switch_on(tmp_path / "c.toml", "Pretest", "Bounds")
     result = rdtest_cli.run(tmp_path / "c.toml")
     (row,) = rdtest_cli.effect(SAMPLE, **options).effects
     assert result.checks["Effect"].result.effects[0] == row
     for name in "Pretest", "Bounds":
         assert result.checks[name].result.outcome.estimate == pytest.approx(row.estimate)
-    assert "the effect is 4.6 (" in repr(result)
+    assert "effect 4.6 (CI " in repr(result)
     assert "The effect in other settings" in result.render("markdown")
 
 

@@ -1,9 +1,12 @@
 """What is drawn is what the result says."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
 from helpers import SAMPLE, design, drawn, grid, marks, run
+from matplotlib.text import Text
 
 import rdtest_cli
 
@@ -198,3 +201,39 @@ def test_with_heaps_the_curve_is_smooth_and_the_heaps_are_marked(deriv):
     heaps = [bar for bars in axes.containers if bars.get_label() == "heap" for bar in bars]
     assert {round(bar.get_center()[0]) % 5 for bar in heaps} == {0}
     assert axes.get_ylim()[1] < 2.5 * max(map(max, curves))
+
+
+def many(count):
+    noise = np.random.default_rng(1).normal(size=(count, 3000))
+    name = "A covariate with a name that takes two whole lines,"
+    columns = {f"{name} {k}": values for k, values in enumerate(noise)}
+    return design(3000).select("x", "c", **columns)
+
+
+@pytest.mark.parametrize(
+    ("command", "count", "options"),
+    [
+        ("test", 10, {}),
+        ("test", 40, {"bandwidth_scale": "0.5,2"}),
+        ("test", 20, {"by": "c"}),
+        ("equivalence", 40, {}),
+    ],
+)
+def test_the_whole_figure_fits_a_page_and_says_what_it_leaves_out(command, count, options):
+    compute = getattr(rdtest_cli, command)
+    figure = compute(many(count), running="x", covariates="A*", **options).figure()
+    assert (figure.get_figwidth(), figure.get_figheight() <= 8 + 1e-9) == (6.5, True)
+    said = " ".join(text.get_text() for text in figure.findobj(Text))
+    assert re.search(r"The \d+ of \d+", said)
+
+
+def test_a_taller_figure_shows_more():
+    figure = run(many(20), "A*", figure_size="6.5,18").figure()
+    assert sum(bool(axes.get_title("left")) for axes in figure.axes) == 21
+
+
+def test_the_effects_figure_fits_a_page():
+    outcomes = many(5).columns[2:]
+    result = rdtest_cli.effect(many(5), running="x", outcome=outcomes, bandwidth_scale="0.5,2")
+    assert result.figure().get_figheight() <= 8 + 1e-9
+    assert len(result.panels()) == 10

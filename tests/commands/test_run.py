@@ -65,7 +65,7 @@ def test_each_check_is_its_own_command_and_the_data_are_read_once(cli, saved, mo
     settings = [check.result.settings for check in result.checks]
     assert [own["cluster"] for own in settings[:3]] == ["g", None, "g"]
     assert [result.checks[k].result.label("a") for k in (0, 2)] == ["Age", "Other"]
-    assert "Running variable: Turned" in result.render("md")
+    assert "The running variable is “Turned”" in result.render("md")
 
 
 @pytest.mark.parametrize(
@@ -275,8 +275,8 @@ def test_one_document_in_every_format(saved, tmp_path):
         saved('caption = "Same & so"', 'caption = "Same & so"\nby = "c"', 'command = "bandwidth"')
     )
     text = result.render("latex")
-    for kind in "caption", "label":
-        found = re.findall(rf"\\{kind}\{{(.*)\}}", text)
+    for opening in "caption{", "label{tab:":
+        found = re.findall(rf"\\{opening}(.*)\}}", text)
         assert len(set(found)) == len(found) == 4
     assert result.render("md").count("*Notes.*") == 4
     page = result.render("html")
@@ -286,7 +286,8 @@ def test_one_document_in_every_format(saved, tmp_path):
     assert len(docx.Document(tmp_path / "a.docx").inline_shapes) == 3
     book = openpyxl.load_workbook(tmp_path / "a.xlsx")
     error = result.checks[0].result.components["a"].std_error
-    assert (len(book.worksheets), book.active["B7"].value) == (4, pytest.approx(error))
+    assert book.sheetnames == ["Table 1", "Table 2", "Table 3", "Table 4", "Text"]
+    assert book.active["B7"].value == pytest.approx(error)
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 import pytest
-from helpers import MANIPULATED, SAMPLE, design, grid, run, words
+from helpers import MANIPULATED, SAMPLE, design, grid, run, with_t, words
 
 import rdtest_cli
 
@@ -16,15 +16,6 @@ COLUMNS = {"running": "score", "covariates": "age,inc"}
 def verdict(result):
     document = result.document(paper=False)
     return f"{document.verdict} {document.explanation}"
-
-
-def with_t(frame, **wanted):
-    """The frame with steps that give covariates these t-statistics at a bandwidth of 1."""
-    rows = {row.name: row for row in run(frame, list(wanted), bandwidth=1).components}
-    return frame.with_columns(
-        pl.col(name) + (pl.col("x") >= 0) * (t * rows[name].std_error - rows[name].estimate)
-        for name, t in wanted.items()
-    )
 
 
 @pytest.mark.parametrize(

@@ -184,7 +184,7 @@ def test_the_options_for_rows_and_estimation_apply(cli, tmp_path, options):
 def test_the_report_states_its_assumption_and_the_figure_marks_the_share():
     result = bounds()
     for text in words(result), result.render("latex"):
-        assert "one direction only" in text
+        assert "people sort only to the right" in text
         assert "effect of eligibility" in text
     x, y = marks(drawn(*result.panels()), "95% CI at the estimated share")
     assert ([*x], [*y]) == ([result.share] * 2, [result.ci_low, result.ci_high])
@@ -201,5 +201,5 @@ def test_a_checks_file_runs_it_beside_tests_with_covariates(cli, tmp_path):
     result = rdtest_cli.run(tmp_path / "c.toml")
     alone = bounds(SAMPLE, running="score", outcome="earnings")
     assert numbers(result.checks[1].result) == numbers(alone)
-    assert "the interval for the outcome's jump is" in repr(result)
+    assert "the effect's CI is" in repr(result)
     cli("bounds", SAMPLE, "-x", "score", "-z", "age").assert_refused(2, "no -z", "outcome alone")

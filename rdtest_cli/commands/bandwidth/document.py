@@ -44,4 +44,5 @@ def document(result: BandwidthResult, digits: Digits) -> Document:
         tables + layout.group_table(result, digits),
         legend + header.skipped(result, paper),
         method=method(result, paper),
+        purpose="We report the window in which each jump is estimated.",
     )

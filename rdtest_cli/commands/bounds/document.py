@@ -6,31 +6,28 @@ from rdtest_cli.commands.bounds.result import BoundsResult
 from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.commands.presentation.layout import Columns
 from rdtest_cli.commands.presentation.method import method
+from rdtest_cli.references import INTERVAL_FOR_BOUNDS, SORTING_BOUNDS
 from rdtest_cli.report.digits import Digits, fixed, outwards, percent, share
 from rdtest_cli.report.document import Document, Heading, Tabular
 
 
 def document(result: BoundsResult, digits: Digits) -> Document:
     paper = digits.paper
-    legend = [
-        f"The bounds assume that people sort in one direction only, to the {result.sorted_to}. "
-        "They trim that share of the highest or the lowest outcomes there (Gerard, Rokkanen and "
-        "Rothe 2020). In a fuzzy design, they bound the effect of eligibility."
-    ]
-    if not paper:
-        of_share = ", and allows for the error in the share" * bool(result.share_std_error)
-        legend.append(f"The interval covers the effect (Imbens and Manski 2004){of_share}.")
+    legend = ["In a fuzzy design, the bounds are on the effect of eligibility."]
     if (nearer := result.share_in_outcome_window) is not None:
         legend.append(
             f"Within the outcome's narrower window, the share is {share(nearer)}. The interval "
             "allows for both shares."
         )
-    verdict, explanation = _verdict(result, digits)
+    caveats = []
     if result.share_std_error is not None and _lacks_outcomes(result):
-        explanation += (
-            " The share is estimated among rows that have an outcome, so a jump in missing "
+        caveats.append(
+            "The share is estimated among rows that have an outcome, so a jump in missing "
             "outcomes counts as sorting, even where the density of all rows is smooth."
         )
+    verdict, explanation = _verdict(result, digits)
+    if not paper:  # there, the caveat must stand beside the share
+        explanation = " ".join([explanation, *caveats])
     return Document(
         f"Bounds on the effect on {layout.named(result, result.outcome.name, paper)} after sorting",
         header.facts(result, paper),
@@ -38,7 +35,19 @@ def document(result: BoundsResult, digits: Digits) -> Document:
         legend,
         verdict,
         explanation,
-        method=method(result, paper),
+        method=[_model(result, paper), *method(result, paper)],
+        caveats=caveats if paper else [],
+        purpose="We ask what is left of the effect if some units sorted across the cutoff.",
+    )
+
+
+def _model(result: BoundsResult, paper: bool) -> str:
+    own = ", with rdtest's own estimator" if paper else ""
+    of_share = ", and allows for the error in the share" if result.share_std_error else ""
+    return (
+        f"The bounds assume that people sort only to the {result.sorted_to}, and trim that share "
+        f"of the highest or the lowest outcomes there ({SORTING_BOUNDS.in_parentheses}{own}). "
+        f"The interval covers the effect ({INTERVAL_FOR_BOUNDS.in_parentheses}){of_share}."
     )
 
 
@@ -49,12 +58,12 @@ def _lacks_outcomes(result: BoundsResult) -> bool:
 
 def _effects(result: BoundsResult, digits: Digits) -> Tabular:
     plain, level = result.outcome, percent(1 - result.settings["alpha"])
-    numbers = {
-        Heading("Lower"): (plain.estimate, result.lower),
-        Heading("Upper"): (plain.estimate, result.upper),
-        Heading("low", over=f"{level} CI"): (plain.ci_low, result.ci_low),
-        Heading("high", over=f"{level} CI"): (plain.ci_high, result.ci_high),
-    }
+    numbers = [  # each with whether it is an upper end
+        (Heading("Lower"), plain.estimate, result.lower, False),
+        (Heading("Upper"), plain.estimate, result.upper, True),
+        (Heading("low", over=f"{level} CI"), plain.ci_low, result.ci_low, False),
+        (Heading("high", over=f"{level} CI"), plain.ci_high, result.ci_high, True),
+    ]
     how = "given" if result.share_std_error is None else "estimated"
     columns: Columns = [
         (Heading("Sorting", numeric=False), ["none", how]),
@@ -62,8 +71,7 @@ def _effects(result: BoundsResult, digits: Digits) -> Tabular:
         (Heading("Share SE"), [fixed(error, 3) for error in (None, result.share_std_error)]),
     ]
     show = partial(digits.number, beside=plain.std_error)
-    for heading, (unsorted, bound) in numbers.items():
-        is_upper = heading.text in ("Upper", "high")
+    for heading, unsorted, bound, is_upper in numbers:
         columns.append((heading, [show(unsorted), outwards(show, bound, upper=is_upper)]))
     window = [(plain.bandwidth_left, plain.bandwidth_right)] * 2
     columns += layout.pair_columns("Bandwidth", window, digits)
@@ -86,15 +94,13 @@ def _verdict(result: BoundsResult, digits: Digits) -> tuple[str, str]:
         breakdown = "The interval holds zero even if nobody sorted."
     if result.lower is None:
         return f"The data bound nothing: nearly everyone {side} may have sorted.", breakdown
-    interval = f"{level} interval is {shown(result.ci_low, upper=False)} to {shown(result.ci_high)}"
+    interval = f"{level} interval {shown(result.ci_low, upper=False)} to {shown(result.ci_high)}"
+    supposing = f"If {share(result.share)} of those {side} sorted there"
     if any(notice.code == "unordered_bounds" for notice in result.warnings):
-        return (
-            f"If {share(result.share)} of those {side} sorted there, the fit is too noisy to bound "
-            "the effect on the others.",
-            f"Its {interval}. {breakdown}",
+        finding = "the fit is too noisy to bound the effect on the others"
+    else:
+        finding = (
+            f"the estimated bounds on the effect on the others are "
+            f"{shown(result.lower, upper=False)} and {shown(result.upper)}"
         )
-    return (
-        f"If {share(result.share)} of those {side} sorted there, the effect on the others lies "
-        f"between {shown(result.lower, upper=False)} and {shown(result.upper)}.",
-        f"Its {interval}. {breakdown}",
-    )
+    return f"{supposing}, {finding} ({interval}).", breakdown

@@ -25,10 +25,10 @@ from rdtest_cli.report.panel import Panel
 from rdtest_cli.wording import quoted
 
 
-def _panels(result: BoundsResult) -> list[Panel]:
+def _panels(result: BoundsResult, room: float) -> list[Panel]:
     from rdtest_cli.commands.bounds.figure import panels  # matplotlib is slow to import
 
-    return panels(result)
+    return panels(result, room)
 
 
 VIEWS = Views(document, caveats, _panels)

@@ -5,6 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
+from math import inf
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import polars as pl
@@ -21,7 +22,7 @@ from rdtest_cli.output import InputFile, Target, check_targets, write_all
 from rdtest_cli.report import formats
 from rdtest_cli.report.digits import Digits, RowUnits
 from rdtest_cli.report.document import Document
-from rdtest_cli.report.panel import Panel, import_matplotlib
+from rdtest_cli.report.panel import PAGE_HEIGHT, Panel, import_matplotlib
 from rdtest_cli.version import CITATION, __version__
 
 if TYPE_CHECKING:
@@ -54,7 +55,8 @@ class Views(NamedTuple):
 
     document: Callable[[Any, Digits], Document]
     caveats: Callable[[Iterable[Notice], Callable[[str], str]], list[str]]
-    panels: Callable[[Any], list[Panel]] | None = None
+    panels: Callable[[Any, float], list[Panel]] | None = None
+    """It takes the result, and the height in inches that its panels should keep within."""
     sections: Callable[[Any], Sequence[tuple[Document, "Result"]]] | None = None
 
 
@@ -124,7 +126,8 @@ class Result(ABC):
 
     def figure(self) -> "Figure":
         """What `--plot` draws, as a matplotlib figure."""
-        if not (panels := [panel for panel in self.panels() if not panel.spare]):
+        room = max(PAGE_HEIGHT, self.figure_size[1]) if self.figure_size else PAGE_HEIGHT
+        if not (panels := self.panels(room)):
             raise InputError("This result has no figure. Ask for a report instead.")
         from rdtest_cli.report.canvas import compose
 
@@ -136,10 +139,12 @@ class Result(ABC):
         size: Sequence[float] | None = self.settings.get("figure_size")
         return size
 
-    def panels(self) -> list[Panel]:
-        """How it is drawn."""
+    def panels(self, room: float = inf) -> list[Panel]:
+        """How it is drawn. Where `room` inches cannot hold all, the least telling are left out."""
         import_matplotlib()
-        return self.views.panels(self) if self.views.panels else []
+        if not self.views.panels or self.settings.get("figure") == "none":
+            return []
+        return self.views.panels(self, room)
 
     def command_line(self) -> str:
         """The shell command that gives this result again."""

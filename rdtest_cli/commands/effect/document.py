@@ -6,11 +6,12 @@ from rdtest_cli.commands.computed.findings import departs_from_peers
 from rdtest_cli.commands.effect.result import EffectResult
 from rdtest_cli.commands.effect.rows import OutcomeEffect, TestedEffect
 from rdtest_cli.commands.effect.settings import named_settings
-from rdtest_cli.commands.effect.verdict import anderson_rubin, verdict
+from rdtest_cli.commands.effect.verdict import across_settings, anderson_rubin, verdict
 from rdtest_cli.commands.presentation import header, layout, paper_notes
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.presentation.layout import Columns
 from rdtest_cli.commands.presentation.method import method
+from rdtest_cli.references import ADJUSTED_EFFECT, WEAK_FIRST_STAGE
 from rdtest_cli.report.digits import NONE, Digits, count, percent, statistic
 from rdtest_cli.report.document import Document, Heading, Tabular
 from rdtest_cli.wording import counted, series
@@ -29,7 +30,15 @@ def document(result: EffectResult, digits: Digits) -> Document:
         [*_legend(result, digits), *_on_repeats(result, paper)],
         *verdict(result, digits),
         method=method(result, paper),
+        closing=[*across_settings(result, digits)] if paper else [],
+        purpose=_purpose(result),
     )
+
+
+def _purpose(result: EffectResult) -> str:
+    if result.settings["treatment"]:
+        return "The design is fuzzy, so the effect is the outcome's jump over the treatment's."
+    return "The effect is the outcome's jump at the cutoff."
 
 
 def _facts(result: EffectResult, paper: bool) -> Iterator[str]:
@@ -38,7 +47,8 @@ def _facts(result: EffectResult, paper: bool) -> Iterator[str]:
     if paper:
         yield from header.facts(result, paper)
         yield from paper_notes.listing("Treatment", [result.label(treatment)] if treatment else [])
-        yield from paper_notes.listing("Adjusted for", covariates)
+        adjusted = f"Adjusted, as in {ADJUSTED_EFFECT.in_text}, for"
+        yield from paper_notes.listing(adjusted, covariates)
         return
     outcomes = series([row.name for row in result.effects], header.MOST_NAMED)
     design = (
@@ -174,7 +184,7 @@ def _legend(result: EffectResult, digits: Digits) -> Iterator[str]:
     if result.settings["treatment"]:
         yield (
             "The effect is the reduced form over the first stage. The Anderson-Rubin set holds "
-            "however weak the first stage is (Feir, Lemieux and Marmer 2016)."
+            f"however weak the first stage is ({WEAK_FIRST_STAGE.in_parentheses})."
         )
 
 

@@ -9,8 +9,10 @@ from rdtest_cli.commands.effect.result import EffectResult, PlaceboEffects, Repe
 from rdtest_cli.commands.effect.settings import MAIN, REDUCED_FORM, named_settings
 from rdtest_cli.commands.presentation.fits import Fits
 from rdtest_cli.report import digits, drawing
+from rdtest_cli.report.canvas import least_height
 from rdtest_cli.report.drawing import ACCENT, FAINT, INK
 from rdtest_cli.report.panel import Panel
+from rdtest_cli.wording import counted
 
 MOST_OUTCOMES = 6
 FITS = (
@@ -21,44 +23,55 @@ NET = " The covariates' part has been taken out."
 REPEATS = "Marks are the conventional estimates, and lines the robust intervals."
 
 
-def panels(result: EffectResult) -> list[Panel]:
+def panels(result: EffectResult, room: float) -> list[Panel]:
+    """Draw the first outcomes, as many as fit in `room` inches."""
+    count = min(len(result.effects), MOST_OUTCOMES)
+    found = _of_the_first(result, count)
+    while count > 1 and least_height(found) > room:
+        count -= 1
+        found = _of_the_first(result, count)
+    return found
+
+
+def _of_the_first(result: EffectResult, count: int) -> list[Panel]:
     parts = {
-        "outcome": partial(_fits, result, "outcome"),
-        "first-stage": partial(_fits, result, "treatment"),
-        "repeats": partial(_in_other_settings, result),
+        "outcome": partial(_fits, result, "outcome", count),
+        "first-stage": partial(_fits, result, "treatment", count),
+        "repeats": partial(_in_other_settings, result, count),
     }
     wanted = result.settings["figure"] or "all"
     return [panel for name, make in parts.items() if wanted in (name, "all") for panel in make()]
 
 
-def _fits(result: EffectResult, role: str) -> Iterator[Panel]:
+def _fits(result: EffectResult, role: str, count: int) -> Iterator[Panel]:
     """The first stage is drawn once, in the first outcome's window."""
     analysis, estimates = result.analysis, result.analysis.estimates
     (part,) = analysis.fitted.parts
     places = [k for k, jump in enumerate(estimates.jumps) if jump.role == role]
+    subject = "the data around the cutoff"
     note = FITS + NET if result.settings["covariates"] else FITS
-    remark = f"The first {MOST_OUTCOMES} outcomes" if len(result.effects) > MOST_OUTCOMES else ""
-    for k in places[: MOST_OUTCOMES if role == "outcome" else 1]:
+    remark = f"The first {counted(count, 'outcome')}" if result.effects[count:] else ""
+    for k in places[: count if role == "outcome" else 1]:
         jump = estimates.jumps[k]
         title = result.label(jump.name)
         if role == "treatment":
             title = f"First stage: {result.label(result.settings['treatment'])}"
         draw = partial(Fits(analysis, part, float(estimates.std_errors[k])).draw, jump)
-        yield Panel(title, draw, 2.6, remark=remark, subject="fitted curves", note=note)
+        yield Panel(title, draw, 2.6, remark=remark, subject=subject, note=note)
 
 
-def _in_other_settings(result: EffectResult) -> Iterator[Panel]:
+def _in_other_settings(result: EffectResult, count: int) -> Iterator[Panel]:
     if not result.repeats:
         return
     names = [name for name, _ in named_settings(result, paper=True)][: drawing.ROWS_ON_A_PAGE]
-    for place, effect in enumerate(result.effects[:MOST_OUTCOMES]):
+    for place, effect in enumerate(result.effects[:count]):
         yield Panel(
             f"The effect on {result.label(effect.name)} in other settings",
             partial(_estimates, result, place),
             drawing.rows_height(names, drawing.NARROW_NAMES),
             wide=True,
             legend=2,
-            subject="estimates in other settings",
+            subject="the effect in other settings",
             note=REPEATS,
         )
 

@@ -38,10 +38,10 @@ from rdtest_cli.wording import listed, quoted
 Setting = tuple[Sample, Method]
 
 
-def _panels(result: EffectResult) -> list[Panel]:
+def _panels(result: EffectResult, room: float) -> list[Panel]:
     from rdtest_cli.commands.effect.figure import panels  # matplotlib is slow to import
 
-    return panels(result)
+    return panels(result, room)
 
 
 VIEWS = Views(document, caveats, _panels)

@@ -28,6 +28,25 @@ def verdict(result: EffectResult, digits: Digits) -> tuple[str, str]:
     return headline, " ".join(_on_first_stage(row, level, digits))
 
 
+def across_settings(result: EffectResult, digits: Digits) -> Iterator[str]:
+    """Sum the repeats up for an appendix."""
+    others = [one for one in (*result.bandwidth_scales, *result.donuts) if one.effects]
+    if len(others) > 1 and len(result.effects) == 1:
+        rows = [one.effects[0] for one in others]
+        estimates = [row.conventional or 0.0 for row in rows]
+        low, high = (_shown(end(estimates), result.effects[0], digits) for end in (min, max))
+        clear = sum(row.p_value < result.settings["alpha"] for row in rows)
+        yield (
+            f"In {len(rows)} other settings, the estimate runs from {low} to {high}, and is "
+            f"significant in {clear or 'none'}."
+        )
+    if placebos := sum(bool(one.effects) for one in result.placebo_cutoffs):
+        if jumping := result.jumping_placebos:
+            yield f"A jump is significant at {jumping} of {counted(placebos, 'placebo cutoff')}."
+        else:
+            yield "There is no significant jump at a placebo cutoff."
+
+
 def anderson_rubin(row: OutcomeEffect, digits: Digits) -> str:
     """Spell the set out: an interval, two rays, or the whole line."""
     ends = [end for piece in row.anderson_rubin or () for end in piece if end is not None]

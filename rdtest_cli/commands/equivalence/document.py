@@ -10,7 +10,7 @@ from rdtest_cli.estimation.density.counts import CountJump
 from rdtest_cli.inference.equivalence import RULES
 from rdtest_cli.inference.margins import RareJump, WithNearest
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
-from rdtest_cli.references import OWN, VARIANCE_AT_MARGIN
+from rdtest_cli.references import JOINT_TEST, OWN, VARIANCE_AT_MARGIN
 from rdtest_cli.report.digits import Digits, outwards, percent, short, statistic
 from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.wording import series
@@ -20,6 +20,7 @@ RELATIVE = (
     "A relative bound is in standard deviations for a covariate. For the density, it is a share "
     "of its level, the mean of its two limits."
 )
+PURPOSE = "A test may pass for lack of power, so we ask how large a jump the data rule out."
 RULE_TITLES = {"both": "both margins", "tost": "two one-sided tests", "either": "either margin"}
 
 
@@ -52,9 +53,18 @@ def document(result: EquivalenceResult, digits: Digits) -> Document:
         tables,
         legend,
         *_verdict(result, names, digits),
-        method=method(result, paper),
+        method=[*method(result, paper), *_credit(result, paper)],
         caveats=caveats,
+        purpose=PURPOSE,
     )
+
+
+def _credit(result: EquivalenceResult, paper: bool) -> Iterator[str]:
+    if paper and result.settings["rule"] == "both":
+        yield (
+            f"A margin is met only if the {confidence(result)} intervals of all jumps lie within "
+            f"it, which is rdtest's correction of the rule of {JOINT_TEST.in_text}."
+        )
 
 
 def confidence(result: EquivalenceResult) -> str:
@@ -192,10 +202,10 @@ def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tup
     level = f"the {percent(settings['alpha'])} level"
     bound = _bound(result, names, digits)
     remarks = []
-    if result.skipped:
-        skipped = [layout.named(result, item.name, digits.paper) for item in result.skipped]
+    if result.skipped and not digits.paper:
+        skipped = [item.name for item in result.skipped]
         remarks.append(f"This says nothing of {series(skipped, 20)}, which could not be tested.")
-    if settings["rule"] == "either":
+    if settings["rule"] == "either" and not digits.paper:
         remarks.append(INVALID)
     if result.p_value is None:
         if not digits.paper:

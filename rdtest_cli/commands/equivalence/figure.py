@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from rdtest_cli.commands.equivalence.document import confidence
 from rdtest_cli.commands.equivalence.result import EquivalenceResult
 from rdtest_cli.commands.presentation.intervals import interval_panels, standardized_axis
 from rdtest_cli.inference.equivalence import RULES
@@ -10,7 +11,7 @@ from rdtest_cli.report.drawing import ACCENT, INK, SHADE
 from rdtest_cli.report.panel import Panel
 
 
-def panels(result: EquivalenceResult) -> list[Panel]:
+def panels(result: EquivalenceResult, room: float) -> list[Panel]:
     """Components share an axis by being measured in their margins or, without any, in SD."""
     rows, with_margin = result.components, result.equivalent is not None
     units = result.analysis.drawing_units()
@@ -33,7 +34,7 @@ def panels(result: EquivalenceResult) -> list[Panel]:
         axes.hlines(places, lows, highs, ACCENT, linewidth=2)
         inside = bounds[shown] <= edge * (1 + 1e-12)
         for which, marker, face, name in (
-            (inside, "o", "white", "inside"),
+            (inside, "o", "white", "inside" if with_margin else "jump"),
             (~inside, "X", INK, "reaches beyond"),
         ):
             if which.any():
@@ -41,6 +42,18 @@ def panels(result: EquivalenceResult) -> list[Panel]:
                 axes.plot(centres[which], places[which], marker, label=name, **look)  # type: ignore[arg-type]
         axes.set_xlabel("Jump over its margin" if with_margin else standardized_axis(result))
 
-    note = "Equivalence holds at a margin whose band, shaded, contains every interval."
+    note = (
+        f"Lines are {confidence(result)} intervals. Equivalence holds at a margin whose band, "
+        "shaded, contains all of them."
+    )
     title = "Intervals against the equivalence margin"
-    return interval_panels(result, title, bounds.tolist(), draw, 3, note)
+    return interval_panels(
+        result,
+        bounds.tolist(),
+        draw,
+        room,
+        title=title,
+        legend=3,
+        subject="jumps against the equivalence margin",
+        note=note,
+    )

@@ -27,10 +27,10 @@ from rdtest_cli.wording import listed
 WIDELY_DIFFERENT = 10
 
 
-def _panels(result: EquivalenceResult) -> list[Panel]:
+def _panels(result: EquivalenceResult, room: float) -> list[Panel]:
     from rdtest_cli.commands.equivalence.figure import panels  # matplotlib is slow to import
 
-    return panels(result)
+    return panels(result, room)
 
 
 VIEWS = Views(document, caveats, _panels)

@@ -4,7 +4,6 @@ from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.result import Result
 from rdtest_cli.commands.presentation import method, paper_notes
 from rdtest_cli.options.parsing import several
-from rdtest_cli.references import OWN
 from rdtest_cli.report import digits
 from rdtest_cli.wording import counted, series
 
@@ -107,13 +106,9 @@ def predicted(result: DataResult, paper: bool) -> list[str]:
     if not (prediction := result.analysis.prediction):
         return []
     share = digits.share(prediction.explained)
-    outcome = result.label(prediction.outcome) if paper else prediction.outcome
     weak = ""
     if prediction.explained < WEAK_PREDICTION:
         weak = ", so their balance says little about it"
-    credit = f" ({OWN})" if paper else ""
-    return [
-        f"The jump in the predicted outcome is what the covariates' imbalance would add to the "
-        f"effect, in the units of {outcome}{credit}. Near the cutoff the covariates explain "
-        f"{share} of that outcome's variance{weak}."
-    ]
+    explained = f"Near the cutoff the covariates explain {share} of the outcome's variance{weak}."
+    # In a paper, what the prediction is belongs to the method.
+    return [explained] if paper else [" ".join([*method.prediction(result, paper), explained])]

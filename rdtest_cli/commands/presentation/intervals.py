@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from math import ceil
+from math import ceil, isfinite
 
 from matplotlib.axes import Axes
 
@@ -10,8 +10,13 @@ from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.presentation import layout
 from rdtest_cli.options.figures import is_one_part
 from rdtest_cli.report import drawing
+from rdtest_cli.report.canvas import groups_height
 from rdtest_cli.report.pages import ROOM
 from rdtest_cli.report.panel import Panel
+
+LEGEND_HEIGHT = 0.15
+FEWEST_ROWS = 5
+"""So many are shown even if the groups are too many for a page."""
 
 
 def standardized_axis(result: DataResult) -> str:
@@ -24,23 +29,39 @@ def standardized_axis(result: DataResult) -> str:
 
 def interval_panels(
     result: DataResult,
-    title: str,
     sizes: Sequence[float],
     draw: Callable[[list[int], list[int], Axes], None],
+    room: float,
+    *,
+    title: str,
     legend: int,
+    subject: str,
     note: str,
 ) -> list[Panel]:
-    """`draw` takes the components' positions and their rows, which are the same in all groups."""
+    """Show the components with the largest `sizes` that fit in `room` inches.
+
+    `draw` takes the components' positions and their rows, which are the same in all groups.
+    """
     fitted = result.analysis.fitted
     names = layout.display_names(result, paper=True, with_group=False)
     largest: dict[str, float] = {}
     for name, size in zip(names, sizes, strict=True):
         largest[name] = max(size, largest.get(name, 0))
     alone = is_one_part(result.settings)
-    most = drawing.ROWS_ON_A_PAGE if alone else drawing.MOST_ROWS
-    rows = [[*largest][k] for k in drawing.most_telling([*largest.values()], most)]
     width = drawing.NARROW_NAMES if alone or fitted.parts[1:] else drawing.WIDE_NAMES
-    left_out = f"The {most} of {len(largest):,} that reach furthest" * (len(largest) > most)
+
+    def top(count: int) -> list[str]:
+        return [[*largest][k] for k in drawing.most_telling([*largest.values()], count)]
+
+    def height(rows: list[str]) -> float:
+        one = drawing.rows_height(rows, width) + LEGEND_HEIGHT
+        return groups_height(len(fitted.parts), one) if fitted.parts[0].name else one
+
+    most = min(len(largest), drawing.ROWS_ON_A_PAGE if alone else drawing.MOST_ROWS)
+    while not alone and most > FEWEST_ROWS and height(top(most)) > room:
+        most -= 1
+    rows = top(most)
+    left_out = f"The {most} of {len(largest):,} that reach furthest" if most < len(largest) else ""
 
     def with_names(place: slice, rows: list[str], axes: Axes) -> None:
         shown = [k for k in range(place.start, place.stop) if names[k] in rows]
@@ -48,19 +69,19 @@ def interval_panels(
         drawing.name_rows(axes, rows, width)
         axes.set_ylabel(left_out)
 
-    # A long list is parted, so that each piece fits a page.
-    is_whole = alone or fitted.parts[0].name
+    # Where there are several pages, a long list is parted so that each piece fits one.
+    is_whole = alone or fitted.parts[0].name or isfinite(room)
     pieces = 1 if is_whole else ceil(drawing.rows_height(rows, width) / ROOM)
     each = ceil(len(rows) / pieces)
     return [
         Panel(
             title if part.name is None else result.label(part.name),
             partial(with_names, place, piece),
-            drawing.rows_height(piece, width) + 0.15,
+            drawing.rows_height(piece, width) + LEGEND_HEIGHT,
             wide=True,
             is_group=bool(part.name),
             legend=legend,
-            subject="standardized jumps",
+            subject=subject,
             note=note,
         )
         for part, place in zip(fitted.parts, fitted.places(), strict=True)

@@ -44,8 +44,18 @@ def method(result: DataResult, paper: bool) -> list[str]:
         *handling.errors_in_words(fitted, voice),
     ]
     if paper:
-        return sentences
+        return [*sentences, *prediction(result, paper)]
     return [" ".join(["Method:", *sentences, *handling.way_to_the_peers(fitted)])]
+
+
+def prediction(result: DataResult, paper: bool) -> Iterator[str]:
+    if predicted := result.analysis.prediction:
+        voice = voice_of(result, paper)
+        yield (
+            "The jump in the predicted outcome is what the covariates' imbalance would add to the "
+            f"effect, in the units of {voice.label(predicted.outcome)}"
+            f"{voice.credit(references.OWN)}."
+        )
 
 
 def design(result: DataResult, paper: bool) -> Iterator[str]:
@@ -75,7 +85,10 @@ def design(result: DataResult, paper: bool) -> Iterator[str]:
         if bases := [*map(name, dict.fromkeys(groups.bases.values()))]:
             yield f"The base group is {series(bases)}."
     if result.settings.get("ranks") and sample.covariates:
-        yield "Location is a covariate's rank from 0 to 1, and spread twice its distance from 1/2."
+        yield (
+            "Location is a covariate's rank from 0 to 1, and spread is twice that rank's distance "
+            f"from 1/2{voice_of(result, paper).credit(references.OWN)}."
+        )
 
 
 def _method_of(fitted: Fitted) -> Method:

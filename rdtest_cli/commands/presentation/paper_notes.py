@@ -41,3 +41,16 @@ def data(result: DataResult) -> list[str]:
         *listing("Nearest of the cutoffs" if dataset.cutoffs else "Cutoff", [cutoff(result)]),
         f"Sample: {', '.join([size, *restrictions(result)])}.",
     ]
+
+
+def data_in_prose(result: DataResult) -> list[str]:
+    """Give the same as `data`, in sentences for an appendix's text."""
+    dataset = result.analysis.dataset
+    running = result.label(result.settings["running"])
+    at = "each observation is compared with the nearest of" if dataset.cutoffs else "the cutoff is"
+    size = counted(dataset.sample.size, "observation")
+    kept = " and ".join(restrictions(result))
+    return [
+        f"The running variable is “{running}”, and {at} {cutoff(result)}.",
+        f"The sample has the {size} {kept}." if kept else f"The sample has {size}.",
+    ]

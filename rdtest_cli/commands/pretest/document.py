@@ -13,22 +13,26 @@ NUMERICAL_ERROR = 0.01
 
 
 def document(result: PretestResult, digits: Digits) -> Document:
-    paper, test = digits.paper, statistic_named(result.settings["stat"])
-    legend = "Delta is a supposed true jump, not an estimate, and beta is the covariate's "
-    legend += "coefficient in the adjusted fit. In a fuzzy design, the jump is the effect of "
-    legend += "eligibility."
+    paper = digits.paper
+    test = statistic_named(result.settings["stat"])
+    legend = (
+        "Delta is a supposed true jump, not an estimate, and beta is the covariate's coefficient "
+        "in the adjusted fit. In a fuzzy design, the jump is the effect of eligibility."
+    )
     if not paper:
-        legend = f"{legend} {test.description} Pairs are left/right."
-        legend += " `rdtest test` uses sWald by default; --stat swald supposes that here." * (
-            test.name != "swald"
-        )
+        legend += f" {test.description} Pairs are left/right."
+        if test.name != "swald":
+            legend += " `rdtest test` uses sWald by default; --stat swald supposes that here."
     return Document(
         f"Pretest analysis for {layout.named(result, result.outcome.name, paper)}",
         header.facts(result, paper),
         [_effects(result, digits), _imbalance(result, digits), _behaviour(result, digits)],
-        [legend, *header.skipped(result, paper)],
+        [legend],
         *_verdict(result, digits),
         method=method(result, paper),
+        caveats=header.skipped(result, paper),
+        purpose=f"We suppose an imbalance that {test.title} would detect {_often(result)}, and ask "
+        "what it would do to the estimate.",
     )
 
 

@@ -8,7 +8,7 @@ from rdtest_cli.report.drawing import ACCENT, INK
 from rdtest_cli.report.panel import Panel
 
 
-def panels(result: PretestResult) -> list[Panel]:
+def panels(result: PretestResult, _room: float) -> list[Panel]:
     effects = result.outcome, result.adjusted
     level = digits.percent(1 - result.settings["alpha"])
     biases = [

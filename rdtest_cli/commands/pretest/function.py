@@ -32,10 +32,10 @@ from rdtest_cli.report.panel import Panel
 from rdtest_cli.wording import listed, quoted
 
 
-def _panels(result: PretestResult) -> list[Panel]:
+def _panels(result: PretestResult, room: float) -> list[Panel]:
     from rdtest_cli.commands.pretest.figure import panels  # matplotlib is slow to import
 
-    return panels(result)
+    return panels(result, room)
 
 
 VIEWS = Views(document, caveats, _panels)

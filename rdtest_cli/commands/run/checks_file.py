@@ -39,7 +39,10 @@ KEYS = {
     command: [option.name for option in declared(options) if not option.name.startswith("write_")]
     for command, options in OPTIONS.items()
 }
-_OF_A_CHECK = {"name": str, "command": str, "decides": bool, "data": str}
+_OF_A_CHECK = {"name": str, "command": str, "decides": bool, "data": str, "table": str}
+_TABLES = "all", "none"
+_AT_THE_TOP = {"data", "table"}
+"""The keys of a check that are no option, and that the top may give for all checks."""
 _ALL_KEYS = {key for keys in KEYS.values() for key in keys}.union(_OF_A_CHECK)
 _DECLARED = {o.name: o for options in _COMMANDS for o in declared(options) if o.name in _ALL_KEYS}
 _FLAG = re.compile(r"""(?<![\w'"-])--([a-z]+(?:-[a-z]+)*)( (?:['"]|\w+(?:[.,-]\w+)*))?""")
@@ -56,6 +59,7 @@ class Check:
     has_verdict: bool
     data: str
     keywords: Mapping[str, Any]
+    shows_table: bool
 
 
 @dataclass(frozen=True)
@@ -112,7 +116,7 @@ def read_checks(path: str) -> ChecksFile:
     top = read_toml(path)
     tables = top.pop("check", None)
     with blaming(f"At the top of {quoted(path)}"):
-        _check_keys(top, {key for keys in KEYS.values() for key in keys} | {"data", "check"})
+        _check_keys(top, {key for keys in KEYS.values() for key in keys} | _AT_THE_TOP | {"check"})
         if not (isinstance(tables, list) and tables and all(isinstance(t, dict) for t in tables)):
             raise InputError('there is no check. Add a line [[check]], and name = "Main" below it.')
         if len(tables) > MOST_CHECKS:
@@ -120,7 +124,7 @@ def read_checks(path: str) -> ChecksFile:
                 f"there are {len(tables):,} checks, and the limit is {MOST_CHECKS:,}. Split them."
             )
         _check_label_table(named := top["label"] if isinstance(top.get("label"), dict) else {})
-        for key in top.keys() - {"data"}:
+        for key in top.keys() - _AT_THE_TOP:
             takers = [OPTIONS[command] for command, keys in KEYS.items() if key in keys]
             require_type(takers, key, top[key])
         common = Options(**{k: top[k] for k in ("caption", "digits", "bare", "label") if k in top})
@@ -137,7 +141,7 @@ def read_checks(path: str) -> ChecksFile:
             shared = for_tests if is_test and has_pretest else top
             checks.append(_check(table | {"name": name}, shared, path, checks))
     taken = {key for check in checks for key in KEYS[check.command]}
-    for key in (key for key in top if key not in taken and key != "data"):
+    for key in (key for key in top if key not in taken | _AT_THE_TOP):
         notices.warn(
             "unused_key",
             f"No check of {quoted(path)} takes {key}, so it has no effect. Drop it, or add a check "
@@ -179,12 +183,17 @@ def _check(
     table: Mapping[str, Any], top: Mapping[str, Any], path: str, earlier: Sequence[Check]
 ) -> Check:
     is_first = not earlier
-    check = {"command": "test", "decides": is_first, "data": top.get("data", ""), **table}
+    check: dict[str, Any] = {"command": "test", "decides": is_first, "data": "", "table": "all"}
+    check |= {key: top[key] for key in _AT_THE_TOP if key in top} | {**table}
+    if check["table"] is False:  # as with any key, this drops what the top gives
+        check["table"] = "all"
     for key, kind in _OF_A_CHECK.items():
         if not isinstance(check[key], kind):
             wanted = "true or false" if kind is bool else "text in quotes"
             raise InputError(f"{key} must be {wanted}, not {shown(check[key])}.")
-    name, command, decides, data = map(check.pop, _OF_A_CHECK)
+    name, command, decides, data, tables = map(check.pop, _OF_A_CHECK)
+    if tables not in _TABLES:
+        raise InputError(f'table must be "all" or "none", not {shown(tables)}.')
     if command not in OPTIONS:
         near = nearest(command, OPTIONS)
         mend = f"Did you mean {quoted(near)}?" if near else f"Choose from {listed([*OPTIONS])}."
@@ -209,6 +218,6 @@ def _check(
     # A first check without a verdict would pass any design, so the first with one decides too.
     if options.has_verdict and not any(other.has_verdict and other.decides for other in earlier):
         decides = table.get("decides", True)
-    return Check(
-        name, command, decides, options.has_verdict, "./-" if data == "-" else data, keywords
-    )
+    if data == "-":
+        data = "./-"  # a file of that name, not standard input
+    return Check(name, command, decides, options.has_verdict, data, keywords, tables != "none")

@@ -1,6 +1,6 @@
 """What sets each check apart from the main one, in a reader's words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rdtest_cli.commands.computed.analysis import DataResult
@@ -31,6 +31,12 @@ _TITLES = {
     "alpha": "Level",
 }
 _IN_THE_OPENING = {"where": "restriction", "donut": "donut", "cluster": "clustering"}
+_REASONS = {
+    "donut": "We repeat the test without the observations nearest the cutoff, where sorting is "
+    "most likely.",
+    "window": "We treat assignment as random within a narrow window around the cutoff.",
+    "ranks": "We compare the covariates' distributions, since means can agree where those differ.",
+}
 _COLUMNS = (
     "running",
     "cutoff_column",
@@ -59,18 +65,26 @@ def contrasts(results: list[Result]) -> dict[str, list[str]]:
     return dict(sorted(differing.items(), key=lambda item: [v == item[1][0] for v in item[1]]))
 
 
-def in_a_sentence(check: CheckResult, main: CheckResult) -> list[str]:
-    """Name what the main check has and this one lacks. Its own note gives what it has."""
-    if not (check.result and main.result) or check.result.input is None:
-        return []
-    ours, theirs = check.result.settings, main.result.settings
+def departures(check: CheckResult, main: CheckResult) -> Iterator[str]:
+    """Say why a test is repeated, and what a check lacks that the main one has.
+
+    What it has instead is said by its own sentences on the data and the method.
+    """
+    if not (isinstance(check.result, DataResult) and main.result):
+        return
+    ours = check.result.settings
+    theirs = main.result.settings
+    if check.command == "test":
+        yield from (why for key, why in _REASONS.items() if ours[key] and not theirs.get(key))
+        if ours["missing"] == "test" and theirs["missing"] != "test":
+            yield "We also test whether the share of missing values jumps."
+    if ours["ties"] == "ignore":
+        yield f"Estimates are those of {peer_calls(check.result.analysis.fitted)}."
     lacking = [
         words for key, words in _IN_THE_OPENING.items() if theirs.get(key) and not ours.get(key)
     ]
-    sentences = [f"Unlike {main.name}, it has no {' and no '.join(lacking)}."] * bool(lacking)
-    if ours["ties"] == "ignore" and isinstance(check.result, DataResult):
-        sentences.append(f"Estimates are those of {peer_calls(check.result.analysis.fitted)}.")
-    return sentences
+    if lacking:
+        yield f"Unlike “{main.name}”, this check has no {' and no '.join(lacking)}."
 
 
 def _title(key: str) -> str:

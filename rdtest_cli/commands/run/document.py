@@ -21,7 +21,7 @@ NEXT_STEP_IN_A_FILE = (
     "bandwidth_scale = [0.5, 2] or a donut."
 )
 ON_THE_EXIT_CODE = (
-    "Only checks that decide set the exit code. For all tables, add -o appendix.html."
+    "Only checks that decide set the exit code. For the tables, add -o appendix.html."
 )
 
 
@@ -81,28 +81,42 @@ def _outcome(check: CheckResult, digits: Digits) -> tuple[str, str]:
     if isinstance(result, EquivalenceResult) and result.p_value:
         return digits.p(result.p_value), "equivalent" if result.passed else "not shown equivalent"
     if isinstance(result, EquivalenceResult) and result.bound_sd:
-        return "", f"jumps are below {outwards(short, result.bound_sd)} SD"
+        return "", _largest_bounds(result)
     if isinstance(result, EffectResult):
         return _effect(result, digits)
     if isinstance(result, BoundsResult):
         if result.lower is None or result.upper is None:
             return "", "the data bound nothing"
         low, high = outwards(short, result.ci_low, upper=False), outwards(short, result.ci_high)
-        return "", f"the interval for the outcome's jump is {low} to {high}"
-    return "", "no verdict; see its table" if result else "not estimable"
+        return "", f"the effect's CI is {low} to {high}"
+    return "", "no verdict; see the appendix" if result else "not estimable"
+
+
+def _largest_bounds(result: EquivalenceResult) -> str:
+    def largest(kind: str) -> float:
+        return max((row.bound_sd or 0 for row in result.components if row.kind == kind), default=0)
+
+    bounds = []
+    if size := largest("covariate"):
+        bounds.append(f"jumps below {outwards(short, size)} SD")
+    if size := largest("density"):
+        bounds.append(f"density's below {outwards(short, 100 * size)}%")
+    return "; ".join(bounds)
 
 
 def _effect(result: EffectResult, digits: Digits) -> tuple[str, str]:
     first, *others = result.effects
     placebos = ""
     if result.jumping_placebos:
-        placebos = f"; {counted(result.jumping_placebos, 'placebo')} significant"
+        placebos = f"; {counted(result.jumping_placebos, 'placebo')} failed"
     if others:
         clear = sum(row.p_adjusted < result.settings["alpha"] for row in result.effects)
         return "", f"{clear} of {len(result.effects)} effects are significant{placebos}"
-    interval = f"{short(first.ci_low)} to {short(first.ci_high)}"
-    effect = f"the effect is {short(first.conventional or 0)} ({interval}){placebos}"
-    return digits.p(first.p_value), effect
+    estimate = f"effect {short(first.conventional or 0)}"
+    if first.is_weak:  # the usual interval and its p-value can mislead
+        return "", f"{estimate}, but the first stage is weak{placebos}"
+    interval = f"(CI {short(first.ci_low)} to {short(first.ci_high)})"
+    return digits.p(first.p_value), f"{estimate} {interval}{placebos}"
 
 
 def _for_readers(result: RunResult, verdict: str, digits: Digits) -> Document:
@@ -112,15 +126,4 @@ def _for_readers(result: RunResult, verdict: str, digits: Digits) -> Document:
         if check.error:  # without the advice, which is for the user
             cause = re.split(r"(?<=\.) |\n", check.error)[0]
             legend.append(f"{check.name}: {cause}")
-    decided = [
-        c.result.document(paper=True).verdict for c in result.checks if c.decides and c.result
-    ]
-    return Document(
-        "Validity checks at the cutoff",
-        [],
-        tables,
-        legend,
-        verdict,
-        " ".join(decided + _other_failures(result)),
-        verdict_in_note=False,
-    )
+    return Document("Validity checks at the cutoff", [], tables, legend, verdict)

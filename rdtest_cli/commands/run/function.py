@@ -112,7 +112,12 @@ def run(
 
 def _one(check: Check, data: SharedInput) -> CheckResult:
     outcome = CheckResult(
-        check.name, check.command, check.decides, check.data, has_verdict=check.has_verdict
+        check.name,
+        check.command,
+        check.decides,
+        check.data,
+        has_verdict=check.has_verdict,
+        shows_table=check.shows_table,
     )
     try:
         with warnings.catch_warnings(), progress.listening(None):

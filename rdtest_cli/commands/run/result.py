@@ -25,6 +25,8 @@ class CheckResult:
     result: Result | None = None
     error: str | None = None
     has_verdict: bool = False
+    shows_table: bool = True
+    """Whether an appendix has its own table."""
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -39,9 +41,9 @@ class RunResult(Result):
     def main(self) -> CheckResult | None:
         """What the others are compared with: the first test, or else the first check on data."""
         on_data = [check for check in self.checks if isinstance(check.result, DataResult)]
-        return min(
-            on_data, key=lambda c: (c.command != "test", c.command == "effect"), default=None
-        )
+        tests = [check for check in on_data if check.command == "test"]
+        of_validity = [check for check in on_data if check.command != "effect"]
+        return next(iter(tests or of_validity or on_data), None)
 
     @property
     def passed(self) -> bool:

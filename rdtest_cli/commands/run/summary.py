@@ -14,6 +14,7 @@ from rdtest_cli.commands.run.result import CheckResult
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.report.digits import NONE, Digits
 from rdtest_cli.report.document import HEADING_WIDTH, Heading, Tabular
+from rdtest_cli.wording import counted
 
 LONGEST_SETTING = 12
 """A longer one would widen its column, and goes into the note."""
@@ -29,8 +30,10 @@ def tables(tests: Sequence[CheckResult], digits: Digits) -> tuple[list[Tabular],
         for k, result in done.items()
     }
     uses = Counter(name for named in jumps.values() for name in named)
-    settings, legend = contrasts([*done.values()]), []
-    stacks, apart = [], []
+    settings = contrasts([*done.values()])
+    legend = []
+    stacks = []
+    apart = []
     for k, check in enumerate(tests, start=1):
         heading = Heading(check.name, over=f"({k})")
         if k not in done:
@@ -38,7 +41,8 @@ def tables(tests: Sequence[CheckResult], digits: Digits) -> tuple[list[Tabular],
             why = f"not estimable: {f'too few {cause[2]}' if cause else 'see note'}"
             stacks.append(Stack(heading, {}, instead=textwrap.wrap(why, HEADING_WIDTH + 1)))
             continue
-        result, place = done[k], [*done].index(k)
+        result = done[k]
+        place = [*done].index(k)
         sole = {name: row for name, row in jumps[k].items() if place and uses[name] == 1}
         shared = {name: row for name, row in jumps[k].items() if name not in sole}
         foot = {
@@ -48,12 +52,17 @@ def tables(tests: Sequence[CheckResult], digits: Digits) -> tuple[list[Tabular],
         for title, values in settings.items():
             is_long = len(values[place]) > LONGEST_SETTING
             foot[title] = "see note" if is_long else values[place] or NONE
-            legend += [f"{title} in ({k}): {values[place]}."] * is_long
+            if is_long:
+                legend.append(f"{title} in ({k}): {values[place]}.")
         stars = result.settings["stars"]
-        stacks.append(Stack(heading, foot, shared, stars=stars, elsewhere=bool(sole)))
-        if sole:
+        is_below = bool(sole) and check.shows_table
+        stacks.append(Stack(heading, foot, shared, stars=stars, elsewhere=is_below))
+        if is_below:
             table = side_by_side.side_by_side(_by_aspect(result, sole), digits)
             apart.append(replace(table, caption=f"Tested only in ({k}), {check.name}"))
+        elif sole:
+            hidden = counted(len(sole), "jump")
+            legend.append(f"The joint test in ({k}) also covers {hidden} not shown here.")
     if done:
         legend.insert(
             0,
@@ -61,7 +70,8 @@ def tables(tests: Sequence[CheckResult], digits: Digits) -> tuple[list[Tabular],
             f"joint p-value is for no jump in any component of that check. "
             + side_by_side.ROWS_LEGEND,
         )
-    legend += [side_by_side.STARS_LEGEND] * any(stack.stars for stack in stacks)
+    if any(stack.stars for stack in stacks):
+        legend.append(side_by_side.STARS_LEGEND)
     return [side_by_side.side_by_side(stacks, digits), *apart], legend
 
 

@@ -10,6 +10,7 @@ from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.simulation.worlds import AXES
 from rdtest_cli.wording import series
 
+PARTIAL = "Partial: the run was interrupted, and only finished cells are shown."
 SHORT_TITLES = {name: test.abbreviation or test.title for name, test in STATISTICS.items()}
 
 
@@ -32,7 +33,8 @@ def document(result: SimulateResult, digits: Digits) -> Document:
         if settings["preset"] == "size"
         else _grid_tables(result, digits.paper, decimals),
         legend + header.skipped(result, digits.paper),
-        "Partial: the run was interrupted, and only finished cells are shown." * result.partial,
+        PARTIAL if result.partial else "",
+        purpose="We simulate how often the tests reject.",
     )
 
 

@@ -24,7 +24,7 @@ _LINES = [
 _LOOKS = dict(zip(STATISTICS, cycle(_LINES)))
 
 
-def panels(result: SimulateResult) -> list[Panel]:
+def panels(result: SimulateResult, _room: float) -> list[Panel]:
     cells = result.cells
     if not cells:
         return [Panel("No cell has finished", Axes.set_axis_off)] * result.partial

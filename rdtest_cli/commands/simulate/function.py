@@ -24,10 +24,10 @@ from rdtest_cli.simulation import runner
 from rdtest_cli.simulation.replicate import Experiment
 
 
-def _panels(result: SimulateResult) -> list[Panel]:
+def _panels(result: SimulateResult, room: float) -> list[Panel]:
     from rdtest_cli.commands.simulate.figure import panels  # matplotlib is slow to import
 
-    return panels(result)
+    return panels(result, room)
 
 
 VIEWS = Views(document, caveats, _panels)

@@ -1,6 +1,6 @@
 """The document for `test`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from rdtest_cli.commands.computed.components import Component
 from rdtest_cli.commands.presentation import header, layout, paper_notes, side_by_side
@@ -44,6 +44,7 @@ def document(result: TestResult, digits: Digits) -> Document:
         *verdict(result, names, digits),
         method=method(result, paper),
         caveats=[*header.skipped(result, paper), *_intervals_against_p(result, names)],
+        closing=[*_repeats_in_words(result, digits)] if paper else [],
     )
 
 
@@ -169,6 +170,31 @@ def _repeats(result: TestResult, digits: Digits) -> list[Tabular]:
         for what, tests in _settings_repeated(result).items()
         if tests
     ]
+
+
+def _repeats_in_words(result: TestResult, digits: Digits) -> Iterator[str]:
+    """Sum the repeats up for an appendix, and name each that rejects."""
+    windows = "the window" if result.settings["window"] else "the bandwidths"
+    leads = {
+        "Scale": f"With {windows} scaled by",
+        "Radius": "In donuts of radius",
+        "Cutoff": "With a placebo cutoff at",
+    }
+    for what, tests in _settings_repeated(result).items():
+        done = {
+            with_minus(setting) if isinstance(setting, Number) else setting: test
+            for setting, test in tests
+            if test.p_value is not None
+        }
+        if not done:
+            continue
+        rejected = [
+            f"at {setting} ({digits.p_equals(test.p_value or 0)})"
+            for setting, test in done.items()
+            if test.reject
+        ]
+        finding = f"rejects {series(rejected)}" if rejected else "does not reject"
+        yield f"{leads[what]} {series([*done], last='or')}, the test {finding}."
 
 
 def _repeat_legend(result: TestResult, paper: bool) -> list[str]:

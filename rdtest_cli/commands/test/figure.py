@@ -1,6 +1,5 @@
 """The panels for `test`."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,11 +12,14 @@ from rdtest_cli.commands.presentation.intervals import interval_panels, standard
 from rdtest_cli.commands.test.parts import figure_part
 from rdtest_cli.commands.test.repeats import repeat_panels
 from rdtest_cli.commands.test.result import TestResult
+from rdtest_cli.options.figures import WHOLE_FIGURES
 from rdtest_cli.report import digits, drawing
+from rdtest_cli.report.canvas import LOWEST_ROW, places_below
 from rdtest_cli.report.drawing import ACCENT, INK
 from rdtest_cli.report.panel import Panel
 
-MOST_FITS, FITS_ON_A_PAGE, FITS_BELOW_GROUPS = 60, 20, 3
+MOST_FITS = 60
+FITS_IN_A_PART = 20
 INTERVALS = "Thick intervals hold for one jump, and thin ones for all jumps at once."
 FITS = (
     "Bars and points are binned data. Curves are the fits that were tested, with pointwise "
@@ -27,41 +29,57 @@ CYCLE = " Dark bars are heaps, cut off if tall, which the density's curve smooth
 HEAPS = " Triangles mark heaps, which are left out of the density."
 
 
-def panels(result: TestResult) -> list[Panel]:
-    analysis, repeats = result.analysis, repeat_panels(result)
-    part, chosen = figure_part(result.settings["figure"], analysis)
+def panels(result: TestResult, room: float) -> list[Panel]:
+    repeats = repeat_panels(result)
+    part, chosen = figure_part(result.settings["figure"], result.analysis)
     if not chosen:
         return [repeats[part]] if part in repeats else []
-    most = FITS_ON_A_PAGE if part != "all" else MOST_FITS
-    found = []
-    if part in ("all", "jumps"):
-        title = "Jumps, and below them the binned data, fits, bands and windows (shaded)"
-        sizes = [abs(row.t) for row in result.components]
-        found = interval_panels(result, title, sizes, partial(_jumps, result), 2, INTERVALS)
     if part == "jumps":
-        return found
-    fitted = analysis.fitted.as_fitted
-    estimates, owners = fitted.estimates, fitted.owners()
+        return _interval_panels(result, room)
+    if part not in WHOLE_FIGURES:
+        return _fit_panels(result, chosen, FITS_IN_A_PART)
+    intervals = _interval_panels(result, room - LOWEST_ROW)
+    last = [*repeats.values()] if part == "all" else []
+    places = min(MOST_FITS + len(last), places_below(intervals, room))
+    return intervals + _fit_panels(result, chosen, places - len(last)) + last
+
+
+def _interval_panels(result: TestResult, room: float) -> list[Panel]:
+    return interval_panels(
+        result,
+        [abs(row.t) for row in result.components],
+        partial(_jumps, result),
+        room,
+        title="Jumps, and below them the binned data, fits, bands and windows (shaded)",
+        legend=2,
+        subject="standardized jumps",
+        note=INTERVALS,
+    )
+
+
+def _fit_panels(result: TestResult, chosen: list[int], most: int) -> list[Panel]:
+    """Draw the chosen components, or the most significant of them."""
+    fitted = result.analysis.fitted.as_fitted
+    estimates = fitted.estimates
+    owners = fitted.owners()
     names = layout.display_names(result, paper=True, estimates=estimates)
-    # Below the groups' intervals, a single page has room for only a few fits.
-    fitting = FITS_BELOW_GROUPS if result.groups and part == "all" else most
-    left_out = f"The {fitting} of {len(chosen):,} fits with the largest |t|" * (
-        len(chosen) > fitting
-    )
-    note = FITS + CYCLE * bool(result.score.period) + HEAPS * bool(heaped_observations(fitted))
-    note += f" Of {len(chosen):,} fits, the {most} most significant are shown." * (
-        len(chosen) > most
-    )
-    sizes = abs(estimates.t)[chosen].tolist()
-    first = drawing.most_telling(sizes, fitting)
-    for place in drawing.most_telling(sizes, most):
+    note = FITS
+    if result.score.period:
+        note += CYCLE
+    if heaped_observations(fitted):
+        note += HEAPS
+    remark = ""
+    if len(chosen) > most:
+        note += f" Of {len(chosen):,} fits, the {most} most significant are shown."
+        remark = f"The {most} of {len(chosen):,} fits with the largest |t|"
+    subject = "the data around the cutoff"
+    found = []
+    for place in drawing.most_telling(abs(estimates.t)[chosen].tolist(), most):
         k = chosen[place]
-        draw = partial(
-            Fits(analysis, owners[k], float(estimates.std_errors[k])).draw, estimates.jumps[k]
-        )
-        panel = Panel(names[k], draw, 1.9, remark=left_out, spare=place not in first)
-        found.append(replace(panel, subject="fitted curves", note=note))
-    return found + [*repeats.values()] * (part == "all")
+        fits = Fits(result.analysis, owners[k], float(estimates.std_errors[k]))
+        draw = partial(fits.draw, estimates.jumps[k])
+        found.append(Panel(names[k], draw, 1.9, remark=remark, subject=subject, note=note))
+    return found
 
 
 def _jumps(result: TestResult, shown: list[int], places: list[int], axes: Axes) -> None:

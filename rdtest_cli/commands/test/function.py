@@ -30,10 +30,10 @@ from rdtest_cli.output import Target, expanded, write_all
 from rdtest_cli.report.panel import Panel
 
 
-def _panels(result: TestResult) -> list[Panel]:
+def _panels(result: TestResult, room: float) -> list[Panel]:
     from rdtest_cli.commands.test.figure import panels  # matplotlib is slow to import
 
-    return panels(result)
+    return panels(result, room)
 
 
 VIEWS = Views(document, caveats, _panels)
@@ -102,7 +102,7 @@ def test(data: Any, options: TestOptions) -> TestResult:
         **conclude_analysis(analysis, VIEWS),
     )
     if checks_file:
-        from rdtest_cli.commands.test.template import checks_text
+        from rdtest_cli.commands.test.starter_file import checks_text
 
         write_all({checks_file: checks_text(result, checks_file).encode(errors="replace")})
     return result

@@ -66,8 +66,8 @@ class TestOptions(CheckOptions):
     columns: TableColumns = COLUMNS
     figure: Option[str, str | None] = text(
         "PART",
-        "What --plot draws: all, jumps, density, covariates, a covariate's name, donuts, "
-        "placebo-cutoffs or bandwidth-scale; none, for a check in an appendix. "
+        "What --plot draws: all, jumps-and-fits, jumps, density, covariates, a covariate's name, "
+        "donuts, placebo-cutoffs or bandwidth-scale; none, for a check in an appendix. "
         "[default: all]",
         group=Group.OUTPUT,
     )

@@ -3,9 +3,10 @@
 from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
+from rdtest_cli.options.figures import WHOLE_FIGURES
 from rdtest_cli.wording import quoted
 
-PARTS = "all", "jumps", "density", "covariates", "none"
+PARTS = *WHOLE_FIGURES, "jumps", "density", "covariates", "none"
 REPEATS = "placebo-cutoffs", "bandwidth-scale", "donuts"
 
 
@@ -21,7 +22,7 @@ def figure_part(asked: str | None, analysis: Analysis) -> tuple[str, list[int]]:
         return part, []
     if part in REPEATS and analysis.options.if_declared(part.replace("-", "_")):
         return part, []
-    whole = part in ("all", "jumps")
+    whole = part in (*WHOLE_FIGURES, "jumps")
     columns = (
         analysis.dataset.sample.covariates
         if whole or part == "covariates"

@@ -101,11 +101,17 @@ def _what_passed(result: TestResult, names: list[str], digits: Digits) -> Iterat
 
 
 def _tested(result: TestResult) -> list[str]:
-    estimates, predicted = result.analysis.estimates, result.analysis.dataset.predicted
+    estimates = result.analysis.estimates
+    dataset = result.analysis.dataset
+    predicted = dataset.predicted
     names = {jump.name for jump in estimates.covariates}
     tested = ["the density"] if estimates.density else []
-    if count := len(names - {predicted}):
+    # Levels, ranks and shares of missing values count as the column that they come from.
+    columns = [one for one in dataset.covariate_columns if names & {*dataset.members[one]}]
+    if count := len(columns):
         tested.append("the covariate" if count == 1 else f"the {counted(count, 'covariate')}")
+    if names & {*dataset.members.get(dataset.special.get("outcome", ""), ())}:
+        tested.append("the share of missing outcomes")
     if predicted in names:
         tested.append("the predicted outcome")
     return tested

@@ -1,0 +1,173 @@
+"""The further checks of a starter file, with settings that are guessed from the data."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rdtest_cli.commands.computed.analysis import Analysis
+from rdtest_cli.commands.computed.findings import departs_from_peers, trending
+from rdtest_cli.commands.presentation.peer_calls import peer_calls
+from rdtest_cli.commands.test.options import TestOptions
+from rdtest_cli.commands.test.result import TestResult
+from rdtest_cli.data.recoding import has_ranks
+from rdtest_cli.errors import InputError, NotEstimableError
+from rdtest_cli.estimation.groups import fit
+from rdtest_cli.estimation.sample import has_gaps
+
+TEXT_ONLY = {"table": "none", "figure": "none"}
+WINDOW_SHARES = 1 / 5, 1 / 10, 1 / 20
+"""The windows that are tried, as shares of the usual bandwidth."""
+EFFECT = """\
+The effect, as rdrobust's default call gives it. In a fuzzy design, add treatment = "COLUMN".
+To adjust for the covariates, delete the line that sets them to false."""
+
+
+@dataclass(frozen=True)
+class Proposal:
+    name: str
+    comment: str
+    keys: Mapping[str, Any]
+    is_on: bool = True
+    """One that is off is written as a comment."""
+
+
+def further_tests(analysis: Analysis, top: Mapping[str, Any]) -> Iterator[Proposal]:
+    """Leave out each that would repeat the main test, or that the call has ruled out."""
+    dataset = analysis.dataset
+    sample = dataset.sample
+
+    def propose(name: str, comment: str, **keys: Any) -> list[Proposal]:
+        return [Proposal(name, comment, keys | TEXT_ONLY)] if _goes_with(top, keys) else []
+
+    if (np.abs(sample.running) < (radius := _donut(analysis))).any():
+        why = "Does the rest look sound without the rows nearest the cutoff?"
+        yield from propose("Donut", why, donut=radius)
+    widths = _windows(analysis)
+    for window in propose("Window", "Local randomization.", window=widths[0]):
+        yield _without_a_trend(window, widths, analysis)
+    if any(has_ranks(sample, dataset.members[name]) for name in dataset.covariate_columns):
+        why = "Do the covariates' distributions agree, beyond their means?"
+        yield from propose("Ranks", why, ranks=True)
+    if any(map(has_gaps, sample.covariates.values())):
+        why = "Does the share of missing values jump?"
+        yield from propose("Missing values", why, missing="test")
+    if departs_from_peers(analysis.fitted):
+        why = f"The numbers of {peer_calls(analysis.fitted)}, which differ from ours."
+        yield from propose("As rdrobust", why, like_rdrobust=True)
+    if "window" not in top:
+        why = "How large a jump can be ruled out? Add a margin, such as epsilon = 0.25, to test it."
+        keys = {"command": "equivalence", "scale": "sd", "table": "none"}
+        yield Proposal("Equivalence", why, keys)
+
+
+def _goes_with(top: Mapping[str, Any], keys: Mapping[str, Any]) -> bool:
+    """Not if the call has made that choice already, or refuses it."""
+    if top.keys() & keys.keys():
+        return False
+    try:
+        TestOptions(**top, **keys)
+    except InputError:
+        return False
+    return True
+
+
+def on_the_outcome(result: TestResult, top: Mapping[str, Any]) -> Iterator[Proposal]:
+    """These commands are for one jump in a level, so other designs go without them."""
+    analysis = result.analysis
+    if top.keys() & {"deriv", "difference"} or analysis.dataset.cutoffs:
+        return
+    has_outcome = "outcome" in top
+    shared: dict[str, Any] = {} if has_outcome else {"outcome": "COLUMN"}
+    if top.get("missing") == "test":
+        shared["missing"] = False
+    if analysis.options.bandwidths.named:
+        shared["bandwidth"] = False
+    # All three give the same headline, which is that of rdrobust's default call.
+    if "bias_bandwidth" not in top or analysis.options.bias_bandwidths.named:
+        shared["bias_bandwidth"] = "mse"
+    donuts = [max(_donut(analysis), top.get("donut", 0))]
+    keys = {"command": "effect", "covariates": False, **shared, **repeats(analysis)}
+    yield Proposal("Effect", EFFECT, keys | {"donuts": donuts}, is_on=has_outcome)
+    if "window" in top:
+        return
+    stat = "max" if top.get("stat") == "max" else "swald"
+    why = "What would an imbalance that the test misses do to the estimate?"
+    keys = {"command": "pretest", "stat": stat, **shared, **TEXT_ONLY}
+    yield Proposal("Pretest", why, keys, is_on=False)
+    if not analysis.fitted.parts[0].structure.no_density:
+        why = "What is left of the estimate if people sorted? Report it if the density is rejected."
+        keys = {"command": "bounds", **shared, **TEXT_ONLY}
+        yield Proposal("Bounds", why, keys, is_on=has_outcome and _rejects_the_density(result))
+
+
+def _rejects_the_density(result: TestResult) -> bool:
+    densities = (row for row in result.components if row.kind == "density")
+    return any(row.p_adjusted < result.settings["alpha"] for row in densities)
+
+
+def repeats(analysis: Analysis) -> dict[str, Any]:
+    """Give the keys that repeat an estimate at other bandwidths and at false cutoffs."""
+    keys: dict[str, Any] = {"bandwidth_scale": [0.5, 2]}
+    if placebos := _placebos(analysis):
+        keys["placebo_cutoffs"] = placebos
+    return keys
+
+
+def _usual_width(analysis: Analysis) -> float:
+    return float(np.median([jump.left.bandwidth for jump in analysis.estimates.jumps]))
+
+
+def _donut(analysis: Analysis) -> float:
+    """A tenth of the usual window, but at least a grid's step."""
+    width = _usual_width(analysis)
+    grid = analysis.fitted.parts[0].structure.grid
+    return float(f"{grid.step:.12g}") if grid and width <= 10 * grid.step else _round(width / 10)
+
+
+def _windows(analysis: Analysis) -> list[float]:
+    """From wide to narrow. Each holds a score on either side."""
+    nearest = max(side.nth_distinct(1) for side in analysis.fitted.parts[0].structure.sides)
+    least = float(f"{1.01 * nearest:.3g}")
+    widths = (max(_round(share * _usual_width(analysis)), least) for share in WINDOW_SHARES)
+    return [*dict.fromkeys(widths)]
+
+
+def _without_a_trend(window: Proposal, widths: list[float], analysis: Analysis) -> Proposal:
+    """Take the widest window in which nothing trends. Balance itself plays no part in this."""
+    for width in widths:
+        try:
+            fitted = fit(analysis.dataset.sample, replace(analysis.method, window=(width, width)))
+        except NotEstimableError:
+            break
+        shuffles = (part.randomization for part in fitted.parts if part.randomization)
+        if not any(trending(one, analysis.method.at_cutoff) for one in shuffles):
+            comment = f"{window.comment} No covariate trends significantly within this window."
+            return replace(window, comment=comment, keys={**window.keys, "window": width})
+    comment = f"{window.comment} It needs a window in which nothing trends, and none was found."
+    return replace(window, comment=comment, is_on=False)
+
+
+def _round(value: float) -> float:
+    return float(f"{value:.1g}")
+
+
+def _placebos(analysis: Analysis) -> list[float | str]:
+    """Near the median of each side."""
+    dataset = analysis.dataset
+    running = dataset.sample.running
+    if dataset.cutoff is None:
+        return []
+    medians = [
+        np.quantile(running[side], 0.5, method="lower")
+        for side in (running < 0, running > 0)
+        if side.any()
+    ]
+    if dataset.scale.dated:
+        return [
+            dataset.scale.show(round(median), dataset.cutoff)[:10]
+            for median in medians
+            if round(median)
+        ]
+    return [float(f"{dataset.cutoff + float(f'{median:.2g}'):.12g}") for median in medians]

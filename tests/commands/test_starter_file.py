@@ -1,0 +1,96 @@
+"""Which checks the starter file switches on, and how long its appendix is."""
+
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import polars as pl
+import pytest
+from helpers import MANIPULATED, SAMPLE, design, run, switch_on
+
+import rdtest_cli
+
+X = pl.col("x")
+
+
+def started(folder, frame, covariates, **options):
+    frame.write_parquet(folder / "d.parquet")
+    run(folder / "d.parquet", covariates, **options, write_checks=folder / "c.toml")
+    return rdtest_cli.run(folder / "c.toml")
+
+
+def names(result):
+    return [check.name for check in result.checks]
+
+
+@pytest.mark.parametrize(("data", "more"), [(SAMPLE, []), (MANIPULATED, ["Bounds"])])
+def test_bounds_are_on_only_if_the_density_is_rejected(tmp_path, data, more):
+    path = tmp_path / "c.toml"
+    rdtest_cli.test(data, running="score", covariates="age", outcome="earnings", write_checks=path)
+    before = rdtest_cli.run(path)
+    assert [name for name in names(before) if name in ("Pretest", "Bounds")] == more
+    shown = [document.name for document, _ in before.sections()[1:] if document.shows_table]
+    assert shown == ["Main", "Effect"]
+    drawn = {check.name: check.result.panels() for check in before.checks}
+    assert [name for name, panels in drawn.items() if panels] == ["Main", "Equivalence", "Effect"]
+    assert "Joint p-value" not in [panel.title for panel in drawn["Main"]]
+    switch_on(path, "Pretest", "Bounds")
+    after = rdtest_cli.run(path)
+    assert names(after)[-2:] == ["Pretest", "Bounds"]
+    assert after.checks["Main"].result.p_value == before.checks["Main"].result.p_value
+
+
+def test_without_an_outcome_its_checks_wait_for_a_name(tmp_path):
+    assert "Effect" not in names(started(tmp_path, design(), "a"))
+    switch_on(path := tmp_path / "c.toml", "Effect", "Pretest", "Bounds")
+    path.write_text(path.read_text("utf-8").replace('outcome = "COLUMN"', 'outcome = "b"'), "utf-8")
+    assert names(rdtest_cli.run(path))[-3:] == ["Effect", "Pretest", "Bounds"]
+
+
+@pytest.mark.parametrize(
+    ("frame", "covariates", "needless"),
+    [
+        (design(2000), "c", "Ranks"),
+        (design(2000).filter(X.abs() > 0.15), "a", "Donut"),
+        (design(2000).with_columns(pl.col("a") + 500 * X), "a", "Window"),
+    ],
+)
+def test_a_check_that_would_tell_nothing_is_left_out(tmp_path, frame, covariates, needless):
+    result = started(tmp_path, frame, covariates, no_density=True)
+    assert {"Donut", "Window", "Ranks"} - {*names(result)} >= {needless}
+    assert "window_trend" not in [notice.code for notice in result.warnings]
+
+
+def test_the_window_is_narrowed_until_nothing_trends(tmp_path):
+    frame = design(20_000).with_columns(pl.col("a") + 2 * X)
+    window = started(tmp_path, frame, "a", no_density=True).checks["Window"].result
+    wider = run(frame, "a", window=2 * window.settings["window"][0])
+    assert ([n.code for n in window.warnings], wider.warnings[0].code) == ([], "window_trend")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_with_ten_covariates_and_an_outcome_it_has_seven_pages_at_most(tmp_path):
+    noise = np.random.default_rng(1).normal(size=(10, 3000))
+    columns = {f"Share of households of kind {k} in 1994": one for k, one in enumerate(noise)}
+    frame = design(3000).select("x", y="a", **columns, g=pl.int_range(3000) % 80)
+    frame = frame.with_columns(pl.when(pl.int_range(3000) % 9 > 0).then(pl.nth(2)))
+    result = started(tmp_path, frame, "Share*", outcome="y", cluster="g")
+    assert {"Ranks", "Missing values", "As rdrobust", "Effect"} < {*names(result)}
+    result.save(tmp_path / "a.tex")
+    body = r"\documentclass[12pt]{article}\usepackage{booktabs,graphicx}\textwidth6.5in"
+    body += r"\textheight9in\begin{document}\input{a}\end{document}"
+    for _ in "labels", "settled":
+        done = subprocess.run(
+            ["pdflatex", "-halt-on-error", body],
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            stdin=subprocess.DEVNULL,
+        )
+    assert not re.findall(r"Warning.*|Overfull.*", done.stdout)
+    assert int(re.search(r"\((\d+) pages", done.stdout)[1]) <= 7
+    text = (tmp_path / "a.tex").read_text("utf-8")
+    needed = re.findall(r"linewidth<([\d.]+)em\\scriptsize", text)
+    assert text.count("scriptsize") == len(needed)
+    assert max(map(float, needed)) * 10 <= 6.5 * 72.27  # \footnotesize is 10 pt here
