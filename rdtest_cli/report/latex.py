@@ -39,7 +39,7 @@ GRAPHICS = r"""% Figures need \usepackage{graphicx}, and their files beside this
 OPENING = r"""\begingroup
 \def\topfraction{0.93}\def\bottomfraction{0.93}\def\textfraction{0.07}
 \def\floatpagefraction{0.85}\csname c@topnumber\endcsname=3
-\emergencystretch=3em \hbadness=10000
+\csname @fptop\endcsname=0pt \widowpenalty=10000 \emergencystretch=3em \hbadness=10000
 """
 CLOSING = "\\rdtestflush\n\\endgroup\n"
 Sections = Sequence[tuple[Document, Mapping[str, FigurePage]]]

@@ -151,6 +151,8 @@ def _panels(table: Tabular, note_lines: int) -> Iterator[tuple[list[str], int]]:
             tabular = _tabular(table, columns, rows, room.layout)
             lines = [*caption, "{" + room.smaller_type, *tabular, r"\par}\medskip"]
             yield lines, sum(heights[k] for k in chosen) + PANEL_LINES
+        if pieces == 1:  # further columns stand right below, under the same caption
+            caption = []
 
 
 def _tabular(

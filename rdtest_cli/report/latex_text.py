@@ -50,12 +50,13 @@ def breakable(text: str) -> str:
 
 def prose(text: str) -> str:
     """Give sentences in which each citation can be left to BibTeX."""
-    return "".join(
+    escaped = "".join(
         rf"\rdtestcite{{{_NATBIB[piece]}}}{{{escape(piece)}}}"
         if piece in _NATBIB
         else breakable(piece)
         for piece in _CITATION.split(text)
     )
+    return re.sub(r"\bp (=|\\textless\{\}) (?=\d)", r"p~\1~", escaped)  # a p-value stays whole
 
 
 def note(text: str) -> list[str]:

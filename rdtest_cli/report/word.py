@@ -14,6 +14,7 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Pt
 
+from rdtest_cli.references import Reference
 from rdtest_cli.report import bibliography
 from rdtest_cli.report.digits import with_minus
 from rdtest_cli.report.document import Document, Number, Tabular, visible
@@ -41,14 +42,17 @@ GLYPH_DIGITS = {
     "%": 1.67,
 }
 """The widths in Times New Roman that are not about a digit's."""
-NARROWEST_NAMES, ROWS_ON_A_PAGE = 14, 32
+NARROWEST_NAMES = 14
+"""In digits."""
+ROWS_ON_A_PAGE = 32
+"""A table with no more rows than this is kept on one page."""
 
 
 def render(sections: Sequence[tuple[Document, Sequence[FigurePage]]]) -> bytes:
     """Each document may have figures, as PNG.
 
     Word has no floats, so a tall table amid the text would leave pages nearly empty. As in a
-    manuscript, all text comes first, and then the tables and the figures.
+    manuscript, all text comes first, and then the tables, the figures and the references.
     """
     file = docx.Document()
     for section in file.sections:
@@ -64,12 +68,14 @@ def render(sections: Sequence[tuple[Document, Sequence[FigurePage]]]) -> bytes:
         if not document.bare:
             number = f"Table {count}. " if len(sections) > 1 else ""
             _title(file, number + document.title, apart=len(sections) > 1)
+        fits_a_page = sum(len(table.rows) + 1 for table in document.tables) <= ROWS_ON_A_PAGE
         for table in document.tables:
-            _in_parts(file, table, is_last=table is document.tables[-1])
+            _in_parts(file, table, keep_with_next=fits_a_page or table is document.tables[-1])
         if not document.bare:
             _note(file, document.note)
     for count, figure in enumerate((one for _, figures in sections for one in figures), start=1):
         _figure(file, figure, count)
+    _references(file, bibliography.listed([document for document, _ in sections]))
     about = file.core_properties
     about.author = about.last_modified_by = about.comments = ""
     about.created = about.modified = UNDATED
@@ -79,7 +85,7 @@ def render(sections: Sequence[tuple[Document, Sequence[FigurePage]]]) -> bytes:
 
 
 def _text(file: Any, sections: Sequence[tuple[Document, Sequence[FigurePage]]]) -> None:
-    """Write an appendix's heading, paragraphs and references."""
+    """Write an appendix's heading and paragraphs."""
     tables = drawn = 0
     for document, figures in sections:
         if document.shows_table:
@@ -95,14 +101,21 @@ def _text(file: Any, sections: Sequence[tuple[Document, Sequence[FigurePage]]]) 
                 _paragraph(file, text)
             else:
                 _paragraph(file, passage.run_in_heading, f" {text}").runs[0].bold = True
-    if works := bibliography.listed([document for document, _ in sections]):
-        _title(file, bibliography.HEADING, apart=False)
-        for work in works:
-            entry = _paragraph(file, *work.entry)
-            entry.runs[1].italic = True
-            entry.paragraph_format.left_indent = Inches(0.25)
-            entry.paragraph_format.first_line_indent = Inches(-0.25)
-            entry.paragraph_format.space_after = Pt(2)
+
+
+def _references(file: Any, works: Sequence[Reference]) -> None:
+    if works:
+        _title(file, bibliography.HEADING, apart=True)
+    for work in works:
+        entry = file.add_paragraph()
+        before, journal, after = work.entry
+        entry.add_run(before)
+        entry.add_run(journal).italic = True
+        entry.add_run(after)
+        form = entry.paragraph_format
+        form.left_indent = Inches(0.25)
+        form.first_line_indent = Inches(-0.25)
+        form.keep_with_next = work is not works[-1]
 
 
 def _paragraph(file: Any, *pieces: str) -> Any:
@@ -141,7 +154,7 @@ def _figure(file: Any, figure: FigurePage, number: int) -> None:
     _note(file, figure.note)
 
 
-def _in_parts(file: Any, table: Tabular, is_last: bool) -> None:
+def _in_parts(file: Any, table: Tabular, keep_with_next: bool) -> None:
     if table.caption:
         _heading(file, table.caption).italic = True
     widths: list[float] = []
@@ -155,7 +168,8 @@ def _in_parts(file: Any, table: Tabular, is_last: bool) -> None:
     for columns in table.parts([least, *widths[1:]], int(TEXT_WIDTH / DIGIT) - 1, gap):
         _table(file, table, columns, [(widths[column] + gap) * DIGIT for column in columns])
         space = file.add_paragraph().paragraph_format
-        space.line_spacing, space.keep_with_next = Pt(5), is_last
+        space.line_spacing = Pt(5)
+        space.keep_with_next = keep_with_next
 
 
 def _digits(text: str) -> float:

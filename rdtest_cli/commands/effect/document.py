@@ -97,10 +97,11 @@ def _of_fuzzy(rows: Sequence[OutcomeEffect | None], digits: Digits) -> Columns:
         return []
 
     def strength(row: OutcomeEffect | None) -> str:
-        stage = row.first_stage if row else None
-        return NONE if stage is None or stage.f is None else statistic(stage.f)
+        if not (row and row.first_stage):
+            return ""
+        return NONE if row.first_stage.f is None else statistic(row.first_stage.f)
 
-    sets = [anderson_rubin(row, digits) if row and row.first_stage else NONE for row in rows]
+    sets = [anderson_rubin(row, digits) if row and row.first_stage else "" for row in rows]
     return [
         (Heading("F", new_group=True), [*map(strength, rows)]),
         (Heading("Anderson-Rubin set", numeric=False), sets),
@@ -120,8 +121,8 @@ def _effects(result: EffectResult, digits: Digits) -> Tabular:
         (Heading("" if paper else "Outcome", numeric=False), names),
         *_inference(rows, result, digits),
         *_adjusted(rows, result, digits),
-        *_of_fuzzy(rows, digits),
         *_windows(rows, digits, with_bias=True),
+        *_of_fuzzy(rows, digits),
     ]
     return Tabular.of("", columns)
 
@@ -157,8 +158,8 @@ def _repeats(result: EffectResult, digits: Digits) -> list[Tabular]:
         (Heading("Setting", numeric=False), names),
         *_inference(rows, result, digits),
         *_adjusted(rows, result, digits),
-        *_of_fuzzy(rows, digits),
         *_windows(rows, digits, with_bias=False),
+        *_of_fuzzy(rows, digits),
     ]
     return [Tabular.of("The effect in other settings", columns)]
 

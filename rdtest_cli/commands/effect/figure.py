@@ -34,13 +34,15 @@ def panels(result: EffectResult, room: float) -> list[Panel]:
 
 
 def _of_the_first(result: EffectResult, count: int) -> list[Panel]:
-    parts = {
-        "outcome": partial(_fits, result, "outcome", count),
-        "first-stage": partial(_fits, result, "treatment", count),
-        "repeats": partial(_in_other_settings, result, count),
-    }
     wanted = result.settings["figure"] or "all"
-    return [panel for name, make in parts.items() if wanted in (name, "all") for panel in make()]
+    found: list[Panel] = []
+    if wanted in ("all", "fits", "outcome"):
+        found += _fits(result, "outcome", count)
+    if wanted in ("all", "fits", "first-stage"):
+        found += _fits(result, "treatment", count)
+    if wanted in ("all", "repeats"):
+        found += _in_other_settings(result, count)
+    return found
 
 
 def _fits(result: EffectResult, role: str, count: int) -> Iterator[Panel]:

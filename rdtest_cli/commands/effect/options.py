@@ -61,8 +61,9 @@ class EffectOptions(Options):
     donuts: Numbers = DONUTS
     placebo_cutoffs: Cutoffs = PLACEBO_CUTOFFS
     figure: Choice = choice(
-        ("all", "outcome", "first-stage", "repeats", "none"),
-        "What --plot draws; none is for a check in an appendix. [default: all]",
+        ("all", "fits", "outcome", "first-stage", "repeats", "none"),
+        "What --plot draws. fits is the outcome and any first stage, and none is for a check in an "
+        "appendix. [default: all]",
         group=Group.OUTPUT,
         default=None,
     )

@@ -35,11 +35,12 @@ def across_settings(result: EffectResult, digits: Digits) -> Iterator[str]:
         rows = [one.effects[0] for one in others]
         estimates = [row.conventional or 0.0 for row in rows]
         low, high = (_shown(end(estimates), result.effects[0], digits) for end in (min, max))
-        clear = sum(row.p_value < result.settings["alpha"] for row in rows)
-        yield (
-            f"In {len(rows)} other settings, the estimate runs from {low} to {high}, and is "
-            f"significant in {clear or 'none'}."
-        )
+        reach = f"In {len(rows)} other settings, the estimate runs from {low} to {high}"
+        if weak := sum(row.is_weak for row in rows):  # their p-values can mislead
+            yield f"{reach}, but the first stage is weak in {weak}."
+        else:
+            clear = sum(row.p_value < result.settings["alpha"] for row in rows)
+            yield f"{reach}, and is significant in {clear or 'none'}."
     if placebos := sum(bool(one.effects) for one in result.placebo_cutoffs):
         if jumping := result.jumping_placebos:
             yield f"A jump is significant at {jumping} of {counted(placebos, 'placebo cutoff')}."

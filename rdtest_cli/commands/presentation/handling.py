@@ -120,7 +120,7 @@ def _clusters(fitted: Fitted, voice: Voice) -> Iterator[str]:
     count = variance.count or 0
     correction = references.CLUSTER_CORRECTION.in_parentheses
     if variance.from_score:
-        credit = voice.credit(f"clustered as in {references.CLUSTER_CORRECTION.in_text}")
+        credit = voice.credit(f"rdtest's own grouping, with the clustered errors of {correction}")
         yield f"{_tied_rows(fitted)}, which form {counted(count, 'unit')}{credit}"
         return
     how = "across the cutoff" + voice.credit(correction)

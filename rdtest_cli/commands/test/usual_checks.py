@@ -89,7 +89,8 @@ def on_the_outcome(result: TestResult, top: Mapping[str, Any]) -> Iterator[Propo
         shared["bias_bandwidth"] = "mse"
     donuts = [max(_donut(analysis), top.get("donut", 0))]
     keys = {"command": "effect", "covariates": False, **shared, **repeats(analysis)}
-    yield Proposal("Effect", EFFECT, keys | {"donuts": donuts}, is_on=has_outcome)
+    keys |= {"donuts": donuts, "figure": "fits"}
+    yield Proposal("Effect", EFFECT, keys, is_on=has_outcome)
     if "window" in top:
         return
     stat = "max" if top.get("stat") == "max" else "swald"
