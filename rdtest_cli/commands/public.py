@@ -53,9 +53,8 @@ def taking(
                 if name in absent:
                     raise TypeError(f"There is no keyword {name!r}. {absent[name]}")
                 near = RENAMED.get(name) or nearest(name, defaults)
-                raise TypeError(
-                    f"Unknown keyword {name!r}." + f" Did you mean {near!r}?" * bool(near)
-                )
+                mend = f" Did you mean {near!r}?" if near else ""
+                raise TypeError(f"Unknown keyword {name!r}.{mend}")
             data, keywords = gather(data, keywords, several_outcomes=several_outcomes)
             with serial_blas():
                 return run(data, build(**keywords))

@@ -42,7 +42,9 @@ class Statistic:
     """The shape of the t-statistics that pass, if `pretest` can work with it."""
 
     def test(self, on: "Inference") -> JointTest:
-        value, critical, p_value = self.value(on), self.critical_value(on), self.p_value(on)
+        value = self.value(on)
+        critical = self.critical_value(on)
+        p_value = self.p_value(on)
         reject = p_value < on.alpha
         # The two are computed apart. Within their numerical error, they must not disagree.
         critical = min(critical, value) if reject else max(critical, value)

@@ -72,7 +72,7 @@ class Option(Generic[Given, Checked]):
     @property
     def description(self) -> str:
         shown = self.default not in (None, "", ()) and self.metavar is not None
-        return self.help + f" [default: {self.default}]" * shown
+        return f"{self.help} [default: {self.default}]" if shown else self.help
 
 
 def declared(options: type[Any]) -> list[Option[Any, Any]]:

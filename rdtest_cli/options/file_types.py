@@ -22,10 +22,11 @@ _WORDS = {
 @cache
 def _types(options: Any) -> dict[str, list[Any]]:
     """In Python, an option that names columns also takes their values. A file has names alone."""
-    hints, found = get_type_hints(options), {}
+    hints = get_type_hints(options)
+    found = {}
     for option in declared(options):
         kinds = _each(get_args(hints[option.name])[0])
-        names = [Sequence[str]] * (option.repeatable and Sized in kinds)
+        names = [Sequence[str]] if option.repeatable and Sized in kinds else []
         found[option.name] = [kind for kind in kinds if kind is not Sized] + names
     return found
 

@@ -195,7 +195,8 @@ class ByName(Generic[T]):
             return cls(None, {str(name): convert(option, item) for name, item in value.items()})
         if not isinstance(value, str):
             return cls(None if value is None else convert(option, value), {})
-        common, named = [], {}
+        common = []
+        named = {}
         for item in comma_list(value):
             name, equals, text = (part.strip() for part in item.rpartition("="))
             if name in named:

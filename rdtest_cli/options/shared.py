@@ -27,7 +27,10 @@ from rdtest_cli.options.declaration import (
 
 Bandwidth = float | str | tuple[float, float]
 Cutoff = float | str | datetime.date
-COLUMNS, ROWS, ESTIMATION, READING = Group.COLUMNS, Group.ROWS, Group.ESTIMATION, Group.READING
+COLUMNS = Group.COLUMNS
+ROWS = Group.ROWS
+ESTIMATION = Group.ESTIMATION
+READING = Group.READING
 FOR_FITS = {"kernel", "order", "bwselect", "bandwidth", "bias_bandwidth", "neighbors"}
 FOR_FITS |= {"density_order", "density_test", "density_bandwidth"}
 _WHERE = 'Keep some rows: "year >= 2000".'

@@ -127,15 +127,17 @@ def places_below(wide: Sequence[Panel], room: float) -> int:
 
 
 def _font_size(width: float) -> int:
-    return FONT_SIZE - (width < WIDE_FIGURE)
+    return FONT_SIZE - 1 if width < WIDE_FIGURE else FONT_SIZE
 
 
 def _grid(small: Sequence[Panel], alone: bool, room: float) -> tuple[int, float]:
     """The fewest columns with which the small panels fit the page, and the height of a row."""
-    count, height = len(small), max((panel.height for panel in small), default=0)
+    count = len(small)
+    height = max((panel.height for panel in small), default=0)
     few = (1 if count < 3 else 2) if alone else {0: 1, 1: 1, 2: 2, 4: 2}.get(count, 3)
     for columns in range(few, 5):
-        stretch = 1.2 if columns <= 2 - alone else 1 if columns == 3 else 0.85
+        is_wide = columns <= (1 if alone else 2)
+        stretch = 1.2 if is_wide else 1 if columns == 3 else 0.85
         if ceil(count / columns) * height * stretch <= room or columns >= count:
             return columns, height * stretch
     return (4 if count <= 20 else 5), 0.85 * height

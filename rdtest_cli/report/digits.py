@@ -8,7 +8,8 @@ from rdtest_cli.inference.nulls.normal import SMALLEST_P
 from rdtest_cli.report.document import Count, Number
 
 NONE = "-"
-USUAL_DECIMALS, MOST_DECIMALS = 3, 7
+USUAL_DECIMALS = 3
+MOST_DECIMALS = 7
 LARGEST_ERROR = 50
 """A paper's row with a standard error this large is set in a larger unit."""
 UNITS = "thousands", "millions", "billions", "trillions"
@@ -52,7 +53,8 @@ def outwards(show: Callable[[float], str], bound: float | None, *, upper: bool =
     if bound is None:
         return NONE
     text = show(bound)
-    shown, sign = Decimal(text.replace(",", "")), 1 if upper else -1
+    shown = Decimal(text.replace(",", ""))
+    sign = 1 if upper else -1
     if sign * (bound - float(shown)) > 1e-12 * abs(bound):
         text = show(float(shown + sign * Decimal(1).scaleb(int(shown.as_tuple().exponent))))
     return Number(text, bound)

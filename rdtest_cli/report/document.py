@@ -84,10 +84,10 @@ class Tabular:
         """The characters that this cell lacks on the right, for its point to be in line."""
         if isinstance(cell, Count):
             return self._tails[column][1]
+        if not isinstance(cell, Number):
+            return ""
         both = zip(self._tails[column], tail(cell), strict=True)
-        return "".join(longest[len(actual) :] for longest, actual in both) * isinstance(
-            cell, Number
-        )
+        return "".join(longest[len(actual) :] for longest, actual in both)
 
     def runs(self, columns: Sequence[int]) -> list[list[int]]:
         """Rows that stay together: a named one, and the nameless or indented ones below it.
@@ -96,7 +96,8 @@ class Tabular:
         """
         runs: list[list[int]] = []
         for index, row in enumerate(self.rows):
-            runs += [[]] * bool(row[0][:1].strip() or not runs)
+            if row[0][:1].strip() or not runs:
+                runs.append([])
             runs[-1].append(index)
         return [run for run in runs if any(self.rows[row][k] for row in run for k in columns[1:])]
 

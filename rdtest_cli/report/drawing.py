@@ -9,8 +9,12 @@ from matplotlib.axes import Axes
 
 from rdtest_cli.report.document import visible
 
-INK, ACCENT, FAINT, SHADE = "#1a1a1a", "#1f4e8c", "#8a8a8a", "#ececec"
-MOST_ROWS, ROWS_ON_A_PAGE = 100, 30
+INK = "#1a1a1a"
+ACCENT = "#1f4e8c"
+FAINT = "#8a8a8a"
+SHADE = "#ececec"
+MOST_ROWS = 100
+ROWS_ON_A_PAGE = 30
 NARROW_NAMES, WIDE_NAMES = 28, 46
 _FALLBACK_FONTS = ["Noto Sans CJK SC", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei"]
 

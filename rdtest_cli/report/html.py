@@ -78,12 +78,14 @@ def page(sections: Sequence[tuple[Document, Reportable]]) -> str:
 
 def _contents(sections: Sequence[tuple[Document, Reportable]]) -> list[str]:
     """Each check's verdict stands here too, where no table has to be scrolled for it."""
-    items = [
-        f'<li{FAILED * (not result.passed)}><a href="#{document.key}">{escape(document.name)}</a> '
-        f"{escape(document.verdict or document.title)}</li>"
-        for document, result in sections
-    ]
-    return ["<nav>", _tag("h2", "Contents"), "<ul>", *items, "</ul></nav>"] * bool(items)
+    if not sections:
+        return []
+    items = []
+    for document, result in sections:
+        kind = "" if result.passed else FAILED
+        link = f'<a href="#{document.key}">{escape(document.name)}</a>'
+        items.append(f"<li{kind}>{link} {escape(document.verdict or document.title)}</li>")
+    return ["<nav>", _tag("h2", "Contents"), "<ul>", *items, "</ul></nav>"]
 
 
 def _section(document: Document, result: Reportable) -> list[str]:
@@ -105,7 +107,9 @@ def _tag(name: str, text: str) -> str:
 
 
 def _list(title: str, items: list[str]) -> list[str]:
-    return [_tag("h2", title), "<ul>", *(_tag("li", item) for item in items), "</ul>"] * bool(items)
+    if not items:
+        return []
+    return [_tag("h2", title), "<ul>", *(_tag("li", item) for item in items), "</ul>"]
 
 
 def _definitions(pairs: dict[str, str]) -> str:
@@ -136,9 +140,13 @@ def _table(table: Tabular) -> str:
                 len(padding) - (padding.count(".") + padding.count("*") + padding.count(")")) / 2
             )
             styles.append(f"padding-right: calc(var(--gap, 0.5em) + {width:g}ch)")
-        styles += ["border-top: 1px solid"] * ruled
-        kind = ' class="long"' * (long_names and not column)
-        kind += ' class="minor"' * table.headings[column].minor
+        if ruled:
+            styles.append("border-top: 1px solid")
+        kind = ""
+        if long_names and not column:
+            kind = ' class="long"'
+        elif table.headings[column].minor:
+            kind = ' class="minor"'
         text = with_minus(text) if isinstance(text, Number) else text
         return f'<{tag} style="{"; ".join(styles)}"{kind}>{escape(text)}</{tag}>'
 
@@ -149,15 +157,20 @@ def _table(table: Tabular) -> str:
     for title, run in table.spans():
         # Each blank stands alone, so that it can be hidden with its column.
         for part in [run] if title else [[column] for column in run]:
-            kinds = ["over"] * (len(part) > 1) + ["minor"] * table.headings[part[0]].minor
+            kinds = ["over"] if len(part) > 1 else []
+            if table.headings[part[0]].minor:
+                kinds.append("minor")
             spans += f'<th colspan="{len(part)}" class="{" ".join(kinds)}">{escape(title)}</th>'
     head = row("th", (heading.text for heading in table.headings))
+    if spans:
+        head = f"<tr>{spans}</tr>{head}"
+    caption = [_tag("h3", table.caption)] if table.caption else []
     ruled = len(table.rows) - table.footer
     return "\n".join(
         [
-            *[_tag("h3", table.caption)] * bool(table.caption),
+            *caption,
             '<div class="scroll" tabindex="0"><table>',
-            f"<thead>{f'<tr>{spans}</tr>' * bool(spans)}{head}</thead>\n<tbody>",
+            f"<thead>{head}</thead>\n<tbody>",
             *(row("td", cells, index == ruled) for index, cells in enumerate(table.rows)),
             "</tbody></table></div>",
         ]
@@ -175,8 +188,8 @@ def _figures(result: Reportable, *, titled: bool) -> list[str]:
         f'src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
         for panel, svg in zip(panels[max(groups - 1, 0) :], draw_each(panels), strict=True)
     ]
-    title = [_tag("h2", "Figures")] * titled
-    return [*title, '<div class="figures">', *images, "</div>"] * bool(images)
+    title = [_tag("h2", "Figures")] if titled else []
+    return [*title, '<div class="figures">', *images, "</div>"] if images else []
 
 
 def _provenance(result: Reportable) -> dict[str, str]:

@@ -205,7 +205,8 @@ def _tabular(
         head[:0] = [line(titles), "".join(rf"\cmidrule{trim}{{{a}-{b}}}" for a, b in ends)]
     body = []
     for row in rows:
-        body += [r"\midrule"] * (row == len(table.rows) - table.footer and row != rows[0])
+        if row == len(table.rows) - table.footer and row != rows[0]:
+            body.append(r"\midrule")
         cells = [cell(row, column) for column in columns]
         if row and "rdrest" in cell(row - 1, 0):
             cells[0] = r"\vrule width0pt depth\dimexpr\rdrest-\baselineskip\relax"

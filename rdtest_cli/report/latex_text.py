@@ -92,14 +92,15 @@ def number(text: str, padding: str) -> str:
         digits = re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", digits).replace("<", "{<}")
         return re.sub(r"\*+", r"{}^{\g<0>}", digits)
 
-    return f"${formula(text)}" + rf"\phantom{{{formula(padding)}}}" * bool(padding) + "$"
+    blank = rf"\phantom{{{formula(padding)}}}" if padding else ""
+    return f"${formula(text)}{blank}$"
 
 
 def width(text: str) -> float:
     """In digits. Points and spaces are narrow; signs, capitals and powers of ten are wide."""
     wide = sum(map(text.count, "-−<%mw")) + sum(map(str.isupper, text))
     narrow = sum(map(text.count, ".,:() iljtf*"))
-    power = 2 * bool(re.search(r"\de[+-]", text))
+    power = 2 if re.search(r"\de[+-]", text) else 0
     codes = 0 if text.isascii() else 8 * sum(not _is_known(char) for char in text)
     return (
         len(text) + codes + 0.6 * wide + 0.1 * sum(map(str.isalpha, text)) - 0.42 * narrow + power

@@ -48,7 +48,8 @@ def _reference(work: Reference) -> str:
 
 def _table(table: Tabular) -> str:
     def shown(cell: str, column: int) -> str:
-        return escape(cell.strip()) + " " * len(escape(table.padding(cell, column) * bool(column)))
+        padding = table.padding(cell, column) if column else ""
+        return escape(cell.strip()) + " " * len(escape(padding))
 
     rows = [[escape(f"{h.over} {h.text}".strip()) for h in table.headings]]
     rows += [[shown(cell, column) for column, cell in enumerate(row)] for row in table.rows]

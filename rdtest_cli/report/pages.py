@@ -17,7 +17,8 @@ ROOM = 7.2
 """A page's height in inches, without a caption and a note."""
 ACROSS, ROWS = 3, 4
 """The small panels that fit across and down a page."""
-USUAL_LONGEST_NAME, SHORT_STEM = 255, 40
+USUAL_LONGEST_NAME = 255
+SHORT_STEM = 40
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
 def render(document: Document, passed: bool, width: int, colour: bool) -> str:
-    buffer, width = io.StringIO(), max(width, NARROWEST)
+    buffer = io.StringIO()
+    width = max(width, NARROWEST)
     console = Console(
         file=buffer,
         width=width,
@@ -78,4 +79,4 @@ def _parts(table: Tabular, width: int) -> Iterator[Group]:
             title.center(sum(widths[column] + GAP for column in run) - GAP)
             for title, run in table.spans(columns)
         ]
-        yield Group(*[Text((" " * GAP).join(spans), "bold")] * bool(spans), part)
+        yield Group(Text((" " * GAP).join(spans), "bold"), part) if spans else Group(part)

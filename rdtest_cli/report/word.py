@@ -185,7 +185,7 @@ def _room_for_numbers(table: Tabular, column: int) -> float:
 
 def _heading(file: Any, text: str, apart: bool = False) -> Any:
     paragraph = file.add_paragraph()
-    paragraph.paragraph_format.space_before = Pt(24 * apart)
+    paragraph.paragraph_format.space_before = Pt(24 if apart else 0)
     paragraph.paragraph_format.space_after = Pt(4)
     paragraph.paragraph_format.keep_with_next = True
     return paragraph.add_run(visible(text))
@@ -203,14 +203,16 @@ def _table(file: Any, table: Tabular, columns: Sequence[int], widths: list[float
     for column, width in zip(made.columns, widths, strict=True):
         column.width = Pt(width)
 
-    def add_row(texts: Sequence[str], *rules: str, repeated: bool = False) -> Any:
+    def add_row(
+        texts: Sequence[str], *, top: bool = False, bottom: bool = False, repeated: bool = False
+    ) -> Any:
         row = made.add_row()
         if repeated:
             row._tr.get_or_add_trPr().append(_element("tblHeader"))
         cells = row.cells
         for cell, column in zip(cells, columns, strict=True):
             _fill(cell.paragraphs[0], texts[column], table, column)
-            _rule(cell, *rules)
+            _rule(cell, top=top, bottom=bottom)
             cell.paragraphs[0].paragraph_format.keep_with_next = len(table.rows) <= ROWS_ON_A_PAGE
             if repeated:
                 cell.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.BOTTOM
@@ -225,18 +227,19 @@ def _table(file: Any, table: Tabular, columns: Sequence[int], widths: list[float
             cell.paragraphs[0].alignment = (
                 WD_ALIGN_PARAGRAPH.CENTER if len(run) > 1 else WD_ALIGN_PARAGRAPH.RIGHT
             )
-            _rule(cell, "top", *["bottom"] * bool(title and len(run) > 1))
+            _rule(cell, top=True, bottom=bool(title) and len(run) > 1)
     add_row(
         [heading.text for heading in table.headings],
-        *["top"] * (not spans),
-        "bottom",
+        top=not spans,
+        bottom=True,
         repeated=True,
     )
     shown = [index for run in table.runs(columns) for index in run]
-    rows, ruled = [table.rows[index] for index in shown], len(table.rows) - table.footer
+    rows = [table.rows[index] for index in shown]
+    ruled = len(table.rows) - table.footer
     for index, row in zip(shown, rows, strict=True):
-        add_row(row, *["top"] * (index == ruled), *["bottom"] * (index == shown[-1]))
-    for index, (row, below) in enumerate(pairwise(rows), start=1 + bool(spans)):
+        add_row(row, top=index == ruled, bottom=index == shown[-1])
+    for index, (row, below) in enumerate(pairwise(rows), start=2 if spans else 1):
         if row[0] and not below[0]:  # a long name runs on beside the standard error
             made.cell(index, 0).merge(made.cell(index + 1, 0))
 
@@ -247,15 +250,16 @@ def _fill(paragraph: Any, text: str, table: Tabular, column: int) -> None:
     if table.headings[column].numeric:
         padding = table.padding(text, column)
         paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
-        form.left_indent, form.right_indent = Pt(-MARGIN), Pt(DIGIT * _digits(padding))
+        form.left_indent = Pt(-MARGIN)
+        form.right_indent = Pt(DIGIT * _digits(padding))
     elif column:
         form.left_indent = Pt(2 * DIGIT)
     if text:
         paragraph.add_run(with_minus(text) if isinstance(text, Number) else visible(text))
 
 
-def _rule(cell: Any, *sides: str) -> None:
-    if sides:
+def _rule(cell: Any, *, top: bool, bottom: bool) -> None:
+    if sides := [side for side, is_ruled in (("top", top), ("bottom", bottom)) if is_ruled]:
         borders = _element("tcBorders")
         borders.extend(_element(side, val="single", sz=6, color="000000") for side in sides)
         properties = cell._tc.get_or_add_tcPr()

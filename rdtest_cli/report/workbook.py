@@ -125,7 +125,8 @@ class _Sheet:
         for column, width in self._widths.items():
             self._sheet.set_column(column, column, width)
         if note:
-            last, look = max(1, len(self._widths) - 1), self._style(text_wrap=True)
+            last = max(1, len(self._widths) - 1)
+            look = self._style(text_wrap=True)
             self._sheet.merge_range(self._row, 0, self._row, last, "", look)
             self._text(0, note, text_wrap=True)
             self._make_room(note)
@@ -149,8 +150,13 @@ class _Sheet:
 def _number_format(cell: Number, padding: str) -> str:
     """The format that shows the value as the other formats print it."""
     decimals, marks = tail(cell)
-    form = "0" + re.sub(r"\d", "0", decimals.partition("e")[0]) + "E+00" * ("e" in decimals)
+    form = "0" + re.sub(r"\d", "0", decimals.partition("e")[0])
+    if "e" in decimals:
+        form += "E+00"
     if cell.startswith("<"):
         form = f'[<{float(cell[1:]):.1E}]"{cell}";{form}'
-    form = '"("' * cell.startswith("(") + form + f'"{marks}"' * bool(marks)
+    if cell.startswith("("):
+        form = f'"("{form}'
+    if marks:
+        form += f'"{marks}"'
     return form + "".join(f"_{char}" for char in padding)

@@ -12,7 +12,8 @@ from rdtest_cli.report.document import Document, Tabular
 
 
 def document(result: BandwidthResult, digits: Digits) -> Document:
-    paper, rows = digits.paper, result.components
+    paper = digits.paper
+    rows = result.components
     names = layout.display_names(result, paper)
 
     def pairs(title: str, key: str, shown: Sequence[Window], whole: bool = False) -> Columns:
@@ -28,7 +29,7 @@ def document(result: BandwidthResult, digits: Digits) -> Document:
         "Distinct scores", "distinct", rows, True
     )
     tables = layout.in_panels(result, Tabular.of("Windows", windows), paper)
-    legend = ["Pairs are left/right."] * (not paper)
+    legend = [] if paper else ["Pairs are left/right."]
     if selected := [k for k, row in enumerate(rows) if row.pilot_variance_left is not None]:
         pilots = layout.name_column([names[k] for k in selected], paper)
         for stage in "variance", "bias", "curvature":

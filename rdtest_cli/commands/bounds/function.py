@@ -46,7 +46,9 @@ def bounds(data: Any, options: BoundsOptions) -> BoundsResult:
     >>> result.share, result.lower, result.upper, result.breakdown_share
     """
     analysis = _analyse(data, options)
-    (part,), estimates, alpha = analysis.fitted.parts, analysis.estimates, options.alpha
+    (part,) = analysis.fitted.parts
+    estimates = analysis.estimates
+    alpha = options.alpha
     right = None if options.sorted_to is None else options.sorted_to == "right"
     if options.share is None:
         sorting = Sorting.estimated(estimates, right)
@@ -85,7 +87,8 @@ def _in_outcomes_window(part: Part, right: bool | None) -> Sorting | None:
     are then a larger share of the rows that are trimmed than the density's wide fit finds.
     """
     method = part.method
-    (density, _), (outcome, _) = part.estimates.the("density"), part.estimates.the("outcome")
+    (density, _) = part.estimates.the("density")
+    (outcome, _) = part.estimates.the("outcome")
     bandwidth = min(outcome.left.bandwidth, outcome.right.bandwidth)
     is_narrow = bandwidth - method.donut < MUCH_NARROWER * (density.left.bandwidth - method.donut)
     if not is_narrow or method.density_bandwidth or not method.counts:

@@ -17,16 +17,17 @@ from rdtest_cli.inference.nulls.normal import two_sided_quantile
 
 MUCH_GROWTH = 1.5
 """A standard error that grew by this factor is named in the report."""
-FEWEST_IN_PILE, NEXT_TO_CUTOFF = 5, 0.05
-"""A pile has so many rows, and lies within so many robust SDs of the cutoff."""
+FEWEST_IN_PILE = 5
+NEXT_TO_CUTOFF = 0.05
+"""A pile lies within so many robust standard deviations of the cutoff."""
 FEWEST_RARE = 10
 TREND_LEVEL = 0.02
-MISSING_LEVEL, LEAST_MISSING_JUMP = 1e-4, 0.02
+MISSING_LEVEL = 1e-4
+LEAST_MISSING_JUMP = 0.02
 MOST_ROWS = 30_000
 """So many rows of a side show a jump of a few points in the share missing, at little cost."""
 CHANCE_TIES = 0.1
-"""Tied rows are called duplicates if under this share of them differ, as distinct units that
-happen to have one score do."""
+"""Tied rows are called duplicates if under this share of them differ, which allows for chance."""
 
 
 def inflated(estimates: Estimates) -> list[tuple[str, float]]:
@@ -68,7 +69,8 @@ def departs_from_peers(fitted: Fitted) -> bool:
 
 
 def _part_departs(part: Part) -> bool:
-    estimates, structure = part.estimates, part.structure
+    estimates = part.estimates
+    structure = part.structure
     density = estimates.density if structure.kind else None
     if density and (structure.grid or part.method.window or density.is_weighted):
         return True
@@ -100,7 +102,8 @@ def lone_pile(sides: Sides) -> tuple[float, int] | None:
 
 def trending(window: Randomization, at_cutoff: str) -> list[str]:
     """Name the covariates that clearly have a slope within the window's sides."""
-    inside, trends = window.inside, np.zeros(len(window.columns))
+    inside = window.inside
+    trends = np.zeros(len(window.columns))
     side = inside.right(at_cutoff).astype(np.intp)
     for k, (_, values, weights, *_) in enumerate(window.columns):
         x, z = (
@@ -130,7 +133,8 @@ def is_rare(sample: Sample, jump: Jump) -> bool:
 
 def missing_jumps(part: Part) -> Iterator[tuple[list[str], float]]:
     """Find where the share of missing values jumps, which no test of the other rows can see."""
-    columns, dependence = part.sample.covariates, part.structure.dependence
+    columns = part.sample.covariates
+    dependence = part.structure.dependence
     patterns = [names for names in part.sample.by_missing_rows if has_gaps(columns[names[0]])]
     if not patterns or any(name.endswith(MISSING) for name in columns):
         return

@@ -39,7 +39,8 @@ def group_rows(
     analysis: Analysis, tests: Sequence[tuple[float, float]] = ()
 ) -> Components[GroupRow]:
     """From each part's statistic and p-value, in the order of the groups' names."""
-    groups, fitted = analysis.dataset.sample.groups, analysis.fitted
+    groups = analysis.dataset.sample.groups
+    fitted = analysis.fitted
     if not groups:
         return Components()
     adjusted = _holm([p_value for _, p_value in tests])

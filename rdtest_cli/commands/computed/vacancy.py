@@ -26,7 +26,8 @@ class Vacancy(NamedTuple):
 def vacancy(part: Part) -> Vacancy | None:
     """Find it. Off a grid no score is due rows, so only a hole of the call's own is sought."""
     left_out = part.sample.left_out
-    grid, sides = part.structure.grid, part.structure.without_heaps.sides
+    grid = part.structure.grid
+    sides = part.structure.without_heaps.sides
     if not part.estimates.density or not (grid or len(left_out)):
         return None
     for zoom in (1,) if grid else reversed(ZOOMS):

@@ -44,7 +44,8 @@ def placebo_position(dataset: Dataset, cutoff: float | str) -> float:
 
 def at_placebo(sample: Sample, dataset: Dataset, method: Method, position: float) -> Sample:
     """Keep the rows on that side of the true cutoff, so that the true jump is not among them."""
-    scale, true = dataset.scale, dataset.cutoff or 0.0
+    scale = dataset.scale
+    true = dataset.cutoff or 0.0
     right = sample.right(method.at_cutoff)
     part = sample.subset(right if position > true else ~right)
     running = scale.recentre(part.running, position, true)

@@ -26,7 +26,8 @@ class Exclusion(NamedTuple):
 
 def without_heaps(analysis: Analysis) -> Exclusion | None:
     """Name the heaps by their round scores if they have such, and otherwise by their size."""
-    dataset, earlier = analysis.dataset, analysis.options.where
+    dataset = analysis.dataset
+    earlier = analysis.options.where
     parts = analysis.fitted.as_fitted.parts
     heaps = [_heaped_scores(part) for part in parts]
     if not any(map(len, heaps)):
@@ -39,12 +40,14 @@ def without_heaps(analysis: Analysis) -> Exclusion | None:
     running = _spelt(dataset.special["running"])
     if multiple := _common_multiple(heaped, scores, dataset):
         is_dropped = _is_whole(scores / multiple)
-        condition, what = f"{running} % {multiple} != 0", f"at multiples of {multiple}"
+        condition = f"{running} % {multiple} != 0"
+        what = f"at multiples of {multiple}"
     else:
         sizes, size = _sizes(dataset, scores, earlier)
         most = int(sizes[~np.isin(scores, heaped)].max(initial=1))
         is_dropped = sizes > most
-        condition, what = f"{size} <= {most}", f"at scores that hold more than {most:,}"
+        condition = f"{size} <= {most}"
+        what = f"at scores that hold more than {most:,}"
     rows = int(is_dropped.sum() if sample.frequency is None else sample.frequency @ is_dropped)
     if not 0 < rows < sample.size:
         return None
@@ -53,7 +56,8 @@ def without_heaps(analysis: Analysis) -> Exclusion | None:
 
 def _heaped_scores(part: Part) -> Floats:
     """Give the heaps' distances from the cutoff. On a grid, small ones show only as they recur."""
-    structure, density = part.structure, part.estimates.density
+    structure = part.structure
+    density = part.estimates.density
     rows = TiedScores(structure.sides).heaps if structure.grid else structure.heaped_rows
     scores: Floats = np.unique(part.sample.running[rows])
     if not len(scores) and density and (curve := density.curve) and curve.heap_period > 1:

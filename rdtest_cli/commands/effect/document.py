@@ -115,7 +115,8 @@ def _adjusted(rows: Rows, result: EffectResult, digits: Digits) -> Columns:
 
 
 def _effects(result: EffectResult, digits: Digits) -> Tabular:
-    rows, paper = result.effects, digits.paper
+    rows = result.effects
+    paper = digits.paper
     names = [layout.named(result, row.name, paper) for row in rows]
     columns = [
         (Heading("" if paper else "Outcome", numeric=False), names),

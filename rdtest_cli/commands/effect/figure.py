@@ -47,7 +47,8 @@ def _of_the_first(result: EffectResult, count: int) -> list[Panel]:
 
 def _fits(result: EffectResult, role: str, count: int) -> Iterator[Panel]:
     """The first stage is drawn once, in the first outcome's window."""
-    analysis, estimates = result.analysis, result.analysis.estimates
+    analysis = result.analysis
+    estimates = result.analysis.estimates
     (part,) = analysis.fitted.parts
     places = [k for k, jump in enumerate(estimates.jumps) if jump.role == role]
     subject = "the data around the cutoff"

@@ -78,7 +78,8 @@ def effect_rows(
 def _tested(estimates: Estimates, alpha: float, seed: int) -> list[TestedEffect]:
     """Adjusted p-values step down from the largest |t|, as those of `test` do."""
     inference = Inference(estimates, alpha, seed)
-    single, adjusted = inference.single_p_values.tolist(), inference.adjusted_p_values.tolist()
+    single = inference.single_p_values.tolist()
+    adjusted = inference.adjusted_p_values.tolist()
     rows = zip(estimates.jumps, estimates.std_errors.tolist(), single, adjusted, strict=True)
     return [_row(jump, error, alpha, *p_values) for jump, error, *p_values in rows]
 

@@ -5,7 +5,8 @@ from rdtest_cli.commands.effect.result import EffectResult, RepeatedEffects
 from rdtest_cli.commands.effect.rows import OutcomeEffect
 from rdtest_cli.report.digits import with_minus
 
-MAIN, REDUCED_FORM = "Main", "Main, reduced form"
+MAIN = "Main"
+REDUCED_FORM = "Main, reduced form"
 
 
 def named_settings(result: EffectResult, paper: bool) -> list[tuple[str, RepeatedEffects]]:

@@ -14,10 +14,8 @@ def verdict(result: EffectResult, digits: Digits) -> tuple[str, str]:
     if len(result.effects) > 1:
         return _of_several(result, digits), ""
     (row,) = result.effects
-    level, name = (
-        percent(1 - result.settings["alpha"]),
-        layout.named(result, row.name, digits.paper),
-    )
+    level = percent(1 - result.settings["alpha"])
+    name = layout.named(result, row.name, digits.paper)
     low, high, estimate = (
         _shown(v, row, digits) for v in (row.ci_low, row.ci_high, row.conventional)
     )

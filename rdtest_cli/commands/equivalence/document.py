@@ -25,7 +25,8 @@ RULE_TITLES = {"both": "both margins", "tost": "two one-sided tests", "either": 
 
 
 def document(result: EquivalenceResult, digits: Digits) -> Document:
-    paper, settings = digits.paper, result.settings
+    paper = digits.paper
+    settings = result.settings
     names = layout.display_names(result, paper)
     rows = layout.display_names(result, paper, with_group=not paper)
     tables = layout.in_panels(result, _bounds(result, rows, digits), paper)
@@ -106,7 +107,10 @@ def _misses(result: EquivalenceResult, row: BoundedComponent) -> bool:
 def _bounds(result: EquivalenceResult, names: list[str], digits: Digits) -> Tabular:
     rows = result.components
     scales = [side_by_side.unit_of(row, digits) for row in rows]
-    jumps, errors, bounds, relative = [], [], [], []
+    jumps = []
+    errors = []
+    bounds = []
+    relative = []
     for row, scale in zip(rows, scales, strict=True):
         jumps.append(scale.number(row.estimate, row.std_error))
         errors.append(scale.number(row.std_error, row.std_error))

@@ -13,7 +13,8 @@ from rdtest_cli.report.panel import Panel
 
 def panels(result: EquivalenceResult, room: float) -> list[Panel]:
     """Components share an axis by being measured in their margins or, without any, in SD."""
-    rows, with_margin = result.components, result.equivalent is not None
+    rows = result.components
+    with_margin = result.equivalent is not None
     units = result.analysis.drawing_units()
     if with_margin:
         margins = np.array([row.epsilon for row in rows])
@@ -26,7 +27,8 @@ def panels(result: EquivalenceResult, room: float) -> list[Panel]:
 
     def draw(shown: list[int], rows_shown: list[int], axes: Axes) -> None:
         centres = (np.array([row.estimate for row in rows]) / units)[shown]
-        (lows, highs), places = (ends / units)[:, shown], np.array(rows_shown)
+        (lows, highs) = (ends / units)[:, shown]
+        places = np.array(rows_shown)
         band = "margin" if with_margin else "smallest common margin"
         axes.axvspan(
             -edge, edge, facecolor=SHADE, edgecolor=INK, linestyle="--", linewidth=0.8, label=band

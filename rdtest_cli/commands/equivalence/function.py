@@ -44,7 +44,8 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
     --------
     >>> equivalence("data.parquet", running="score", covariates="age", scale="sd", epsilon=0.5)
     """
-    scale, rule = options.scale, options.rule
+    scale = options.scale
+    rule = options.rule
     analysis = analyse(data, options)
     if failures := analysis.fitted.failures:
         raise NotEstimableError(
@@ -52,12 +53,14 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
             "cannot be estimated. Leave such groups out with --where, or merge them.\n"
             f"{failures[0].error}"
         )
-    estimates, alpha = analysis.estimates, options.alpha
+    estimates = analysis.estimates
+    alpha = options.alpha
     if thin := [item.name for item in estimates.skipped if item.reason == THIN]:
         raise NotEstimableError(
             f"No bound holds for {listed(thin)}, which is {THIN}. Leave it out of --covariates."
         )
-    units, jumps = analysis.units, at_margins(analysis.fitted)
+    units = analysis.units
+    jumps = at_margins(analysis.fitted)
     if (scale == "sd" or options.density_ratio) and units.min() <= 0:
         raise NotEstimableError(
             "The density's limits are not positive, so they cannot standardize its jump. "
@@ -107,7 +110,9 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
 
 def _margins(analysis: Analysis, options: EquivalenceOptions, divisors: Floats) -> list[float]:
     """A margin for each component on the scale asked for, or none at all."""
-    given, for_density, ratio = options.margins, options.density_epsilon, options.density_ratio
+    given = options.margins
+    for_density = options.density_epsilon
+    ratio = options.density_ratio
     if not (given or for_density or ratio):
         return []
     named = by_covariate("epsilon", given, analysis.dataset.members)

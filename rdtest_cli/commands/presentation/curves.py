@@ -30,13 +30,16 @@ class Curve:
 
 def as_fitted(jump: Jump, part: Part) -> Sample:
     """Give the part's sample with this covariate net of any controls, and NaN beyond its window."""
-    sample, method = part.sample, part.method
+    sample = part.sample
+    method = part.method
     if not (sample.controls and isinstance(jump, CovariateJump)) or method.window:
         return sample
     column = sample.covariates[jump.name]
     cases = CompleteCases(jump.name, column, part.structure.dependence, method)
-    sides, fit = cases.dependence.sides, ControlledFit(jump, column, cases, sample.controls)
-    net, limits = np.full(len(column), np.nan), (jump.left, jump.right)
+    sides = cases.dependence.sides
+    fit = ControlledFit(jump, column, cases, sample.controls)
+    net = np.full(len(column), np.nan)
+    limits = (jump.left, jump.right)
     for side, block, limit, errors in zip(
         sides, fit.model.blocks, limits, fit.residuals, strict=True
     ):
@@ -48,7 +51,8 @@ def curves(
     jump: Jump, std_error: float, sample: Sample, dependence: Dependence, method: Method
 ) -> list[Curve]:
     """Give both curves. Their errors are scaled to the jump's, which may allow for more."""
-    sides, limits = dependence.sides, (jump.left, jump.right)
+    sides = dependence.sides
+    limits = (jump.left, jump.right)
     column = jump.pick(None, sample.covariates)
     if method.window:  # flat, and the sides share the error by their rows
         covariances = [np.array([[1 / max(limit.rows, 1)]]) for limit in limits]
@@ -76,7 +80,8 @@ def _of_covariate(
 ) -> list[Floats]:
     cases = CompleteCases(jump.name, sample.covariates[jump.name], dependence, method)
     responses = cases.gather([jump.name], [sample.covariates[jump.name]])
-    loadings, influences = [], []
+    loadings = []
+    influences = []
     for fit in corrected_fits(responses, Selection.of(jump), method.order):
         loadings.append([fit.loadings(power) for power in range(method.order + 2)])
         influences.append(

@@ -24,8 +24,10 @@ BINS_IN_WINDOW = 10
 SHOWN_WINDOWS = 1.5
 BAND_OPACITY = 0.2
 MOST_BARS = 150
-BARS, HEAPS = "#bdbdbd", "#6b6b6b"
-HEAP_FACTOR, HEADROOM = 1.2, 1.5
+BARS = "#bdbdbd"
+HEAPS = "#6b6b6b"
+HEAP_FACTOR = 1.2
+HEADROOM = 1.5
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,11 @@ class _Bins:
 
 class Fits:
     def __init__(self, analysis: Analysis, part: Part, std_error: float) -> None:
-        self._analysis, self._part, self._std_error = analysis, part, std_error
-        self._sample, self._sides = part.sample, part.structure.sides
+        self._analysis = analysis
+        self._part = part
+        self._std_error = std_error
+        self._sample = part.sample
+        self._sides = part.structure.sides
         self._axis = ScoreAxis(analysis.dataset, part.name)
         self._cutoff = self._axis.cutoff
 
@@ -78,7 +83,8 @@ class Fits:
         placed = [self._cutoff + scores for scores in curve.scores]
         edge = (placed[0][0] + placed[1][0]) / 2
         for side, (scores, limit) in enumerate(zip(placed, (jump.left, jump.right), strict=True)):
-            factor, smooth = jump.factors[side], curve.smooth[side]
+            factor = jump.factors[side]
+            smooth = curve.smooth[side]
             tallest = max(tallest, self._bars(curve, side, factor, axes))
             x, y = (
                 np.append(edge, scores[: len(smooth)]),
@@ -146,7 +152,8 @@ class Fits:
 
     def _binned_means(self, jump: Jump, column: Floats, axes: Axes) -> None:
         for bins in self._bins(jump):
-            side, shown = bins.side, slice(len(bins.of_row))
+            side = bins.side
+            shown = slice(len(bins.of_row))
             values = column[side.rows[shown]]
             weights = np.ones(len(values)) if side.mass is None else side.mass[shown]
             used = ~np.isnan(values) & (weights > 0)
@@ -165,7 +172,8 @@ class Fits:
                 end = min(SHOWN_WINDOWS * window, side.top * (1 + 1e-5))
                 width = (end - self._part.method.donut) / wanted
             # Bins start at a donut's edge, so that none is partly empty.
-            start, grid = self._part.method.donut, self._part.structure.grid
+            start = self._part.method.donut
+            grid = self._part.structure.grid
             if grid or (side.repeated_share >= MASS_POINT_SHARE and side.distinct > 1):
                 # Bins that hold unequal numbers of a grid's points would show false spikes.
                 gap = grid.step if grid else float(np.median(np.diff(side.scores)))
@@ -185,10 +193,12 @@ class Fits:
         return student_quantile(jump.df, self._analysis.options.alpha)
 
     def _curves(self, jump: Jump, axes: Axes, floor: float = -np.inf) -> None:
-        dependence, method = self._part.structure.dependence, self._part.method
+        dependence = self._part.structure.dependence
+        method = self._part.method
         fitted = curves(jump, self._std_error, self._sample, dependence, method)
         for curve, (side, limit) in zip(fitted, self._limits(jump), strict=True):
-            half, ends = self._quantile(jump) * curve.errors, self._window(side, limit)
+            half = self._quantile(jump) * curve.errors
+            ends = self._window(side, limit)
             low, middle, high = np.maximum(
                 [curve.values - half, curve.values, curve.values + half], floor
             )
@@ -207,7 +217,9 @@ class Fits:
         inner, outer = 0.0, min(limit.bandwidth, side.top)
         if grid := self._part.structure.grid:
             edge = "right" if self._part.method.window else KERNELS[self._part.method.kernel].edge
-            reach = limit.bandwidth * (1 + STORED_ERROR * bool(self._part.method.window))
+            reach = limit.bandwidth
+            if self._part.method.window:  # its edge counts, even if a stored score just misses it
+                reach *= 1 + STORED_ERROR
             last = side.distance[max(int(side.distance.searchsorted(reach, edge)), 1) - 1]
             inner, outer = side.distance[0] - grid.step / 2, last + grid.step / 2
         return self._cutoff + side.sign * inner, self._cutoff + side.sign * outer

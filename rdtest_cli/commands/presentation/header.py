@@ -61,7 +61,8 @@ def about_rows(result: DataResult) -> list[str]:
 
 
 def _subject(result: DataResult) -> str:
-    settings, dataset = result.settings, result.analysis.dataset
+    settings = result.settings
+    dataset = result.analysis.dataset
     density = ["the density"] if result.analysis.fitted.as_fitted.estimates.density else []
     # Of the outcome, only the share missing is tested.
     outcome = dataset.special.get("outcome")
@@ -73,8 +74,10 @@ def _subject(result: DataResult) -> str:
 
 
 def _rows(result: DataResult) -> str:
-    settings, dataset = result.settings, result.analysis.dataset
-    read, size = dataset.input, dataset.sample.size
+    settings = result.settings
+    dataset = result.analysis.dataset
+    read = dataset.input
+    size = dataset.sample.size
     where = f", where {settings['where']}" if settings["where"] else ""
     rows = counted(read.rows, "row")
     rows = rows if read.rows_used == read.rows else f"{read.rows_used:,} of {rows}"

@@ -23,7 +23,8 @@ def display_names(
     result: DataResult, paper: bool, with_group: bool = True, estimates: Estimates | None = None
 ) -> list[str]:
     """The components' names for a table or figure, never ambiguous."""
-    estimates, dataset = estimates or result.analysis.estimates, result.analysis.dataset
+    estimates = estimates or result.analysis.estimates
+    dataset = result.analysis.dataset
     labels = {jump.name: named(result, jump.name, paper) for jump in estimates.covariates}
     density = "density"
     if paper:
@@ -96,7 +97,7 @@ def group_table(
         ]
     if any(row.error for row in rows):
         columns.append(
-            (Heading("", numeric=False), ["not estimable" * bool(row.error) for row in rows])
+            (Heading("", numeric=False), ["not estimable" if row.error else "" for row in rows])
         )
     return [Tabular.of("Groups", columns)]
 

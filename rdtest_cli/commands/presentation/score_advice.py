@@ -20,7 +20,8 @@ CLUMPS = (
 def advise_on_score(analysis: Analysis) -> None:
     """Add the notes, or refuse a call whose own condition would pass for sorting."""
     _on_heaps(analysis)
-    dataset, notices = analysis.dataset, analysis.notices
+    dataset = analysis.dataset
+    notices = analysis.notices
     if analysis.fitted.undifferenced:  # what all groups share cancels in their differences
         return
     for part in analysis.fitted.parts:
@@ -93,9 +94,11 @@ def _place(hole: Vacancy, part: Part, dataset: Dataset) -> str:
     """Name the empty scores as the user knows them."""
     if not part.structure.grid:
         return f"within {hole.donut:.4g}"
-    cutoff, ends = dataset.cutoffs.get(part.name or "", dataset.cutoff), hole.scores[[0, -1]]
+    cutoff = dataset.cutoffs.get(part.name or "", dataset.cutoff)
+    ends = hole.scores[[0, -1]]
     if cutoff is None:
-        name, (low, high) = "a distance of", (f"{end:.6g}" for end in abs(ends))
+        name = "a distance of"
+        (low, high) = (f"{end:.6g}" for end in abs(ends))
     else:
         name = f"{dataset.scale.name} ="
         low, high = (dataset.scale.show(end, cutoff) for end in sorted(ends.tolist()))

@@ -9,14 +9,17 @@ from rdtest_cli.report.document import visible
 
 class ScoreAxis:
     def __init__(self, dataset: Dataset, group: str | None) -> None:
-        self._dataset, self._position = dataset, dataset.cutoffs.get(group or "", dataset.cutoff)
+        self._dataset = dataset
+        self._position = dataset.cutoffs.get(group or "", dataset.cutoff)
         self.cutoff = dataset.scale.offset(self._position or 0.0, 0)
         """On the axis. matplotlib too counts dates in days since 1970."""
 
     def label(self, axes: Axes, before: str = "") -> None:
-        dataset, scale = self._dataset, self._dataset.scale
-        # Where each row has its own cutoff, only the distances have a common axis.
-        distance = (" − cutoff" + ", days" * scale.dated) * (self._position is None)
+        dataset = self._dataset
+        scale = self._dataset.scale
+        distance = ""
+        if self._position is None:  # each row has its own cutoff, so only distances share an axis
+            distance = " − cutoff, days" if scale.dated else " − cutoff"
         axes.set_xlabel(visible(before + dataset.label(scale.name) + distance))
         if scale.dated and not distance:
             places = dates.AutoDateLocator(scale.time_zone, minticks=2, maxticks=4)  # type: ignore[no-untyped-call]

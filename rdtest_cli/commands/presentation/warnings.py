@@ -44,7 +44,8 @@ TOLERATED_EXCESS = 1.5
 
 def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> None:
     """Add the notices. `more` are jumps that are not tested, but whose windows matter."""
-    tested, fitted = fitted, fitted.as_fitted
+    tested = fitted
+    fitted = fitted.as_fitted
     for item in tested.estimates.skipped[len(fitted.estimates.skipped) :]:
         notices.note("no_difference", f"{quoted(item.name)} is {item.reason}, so it was skipped.")
     if is_unusual(fitted):
@@ -71,7 +72,8 @@ def _pass_on(of_part: Notices, group: str | None, notices: Notices) -> None:
 
 
 def _diagnose_part(part: Part, notices: Notices) -> None:
-    sample, estimates = part.sample, part.estimates
+    sample = part.sample
+    estimates = part.estimates
     for item in estimates.skipped:
         no_density = f"The density is {item.reason}, so it was skipped. {MENDS.get(item.reason)}"
         if item.reason == CELLS:
@@ -140,7 +142,7 @@ def _diagnose_windows(jumps: Sequence[Jump], score: Score, notices: Notices) -> 
         if thin:
             flags = {flag(jump.bandwidth_option) for jump in thin}
             names = list(dict.fromkeys(jump.title for jump in thin))
-            other = ", or a finer --cluster" * (what == "clusters")
+            other = ", or a finer --cluster" if what == "clusters" else ""
             notices.warn(
                 code,
                 f"The window of {listed(names)} has fewer than {fewest} "
@@ -190,7 +192,8 @@ def _diagnose_missing(part: Part, notices: Notices) -> None:
 
 
 def _diagnose_ties(part: Part, notices: Notices) -> None:
-    structure, given = part.structure, part.method.density_bandwidth
+    structure = part.structure
+    given = part.method.density_bandwidth
     density = part.estimates.density
     if density and density.estimator == COUNT_TEST and given and given[0] != given[1]:
         message = f"The count test pairs the sides, so both use the bandwidth {min(given):g}."

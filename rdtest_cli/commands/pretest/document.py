@@ -37,7 +37,8 @@ def document(result: PretestResult, digits: Digits) -> Document:
 
 
 def _effects(result: PretestResult, digits: Digits) -> Tabular:
-    level, rows = percent(1 - result.settings["alpha"]), [result.outcome, result.adjusted]
+    level = percent(1 - result.settings["alpha"])
+    rows = [result.outcome, result.adjusted]
     keys = {
         "Jump": "estimate",
         "SE": "std_error",
@@ -102,15 +103,11 @@ def _often(result: PretestResult) -> str:
 
 
 def _verdict(result: PretestResult, digits: Digits) -> tuple[str, str]:
-    error, before, after = (
-        result.outcome.std_error,
-        result.unconditional_bias,
-        result.conditional_bias,
-    )
-    start, test = (
-        digits.number(before, beside=error),
-        statistic_named(result.settings["stat"]).title,
-    )
+    error = result.outcome.std_error
+    before = result.unconditional_bias
+    after = result.conditional_bias
+    start = digits.number(before, beside=error)
+    test = statistic_named(result.settings["stat"]).title
     supposing = f"If the {'supposed imbalance' if digits.paper else 'imbalance above'} were real,"
     if after is None or result.conditional_coverage is None:
         return (

@@ -51,7 +51,8 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
     >>> pretest("data.parquet", running="score", covariates="age", outcome="earnings")
     """
     analysis, sample, stacked = _analyses(data, options)
-    tested, notices = analysis.estimates, analysis.notices
+    tested = analysis.estimates
+    notices = analysis.notices
     outcome, std_error = stacked.the("outcome")
     effect = Effect.of(outcome, std_error, options.alpha)
     covariates = [jump.name for jump in tested.covariates]
@@ -80,7 +81,8 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
     else:
         unit = _by_component(tested, _direction(options.direction, covariates, adjusted.gamma))
         shift = unit * model.size_for_power(unit, options.power, float(bias_per_shift @ unit))
-        jumps, reached = shift * tested.std_errors, options.power
+        jumps = shift * tested.std_errors
+        reached = options.power
     always = model.unconditional(float(bias_per_shift @ shift))
     passed = model.conditional(shift, always.bias)
     if passed is None:

@@ -20,7 +20,8 @@ from rdtest_cli.options.figures import FIGURE, FIGURE_SIZE, FigureSize
 from rdtest_cli.options.peers import OF_ELIGIBILITY
 from rdtest_cli.options.shared import Options
 
-POWER, MOST_POWER = 0.8, 0.995
+POWER = 0.8
+MOST_POWER = 0.995
 _PRETESTS = sorted(name for name, statistic in STATISTICS.items() if statistic.passes_within)
 
 

@@ -90,7 +90,8 @@ def with_keys(message: str) -> str:
     """Turn the flags that a message advises into the keys of a checks file."""
 
     def as_key(found: re.Match[str]) -> str:
-        key, value = found[1].replace("-", "_"), found[2] or ""
+        key = found[1].replace("-", "_")
+        value = found[2] or ""
         if key not in _DECLARED:
             return found[0]
         if value.strip() in _DECLARED[key].choices:
@@ -128,7 +129,8 @@ def read_checks(path: str) -> ChecksFile:
             takers = [OPTIONS[command] for command, keys in KEYS.items() if key in keys]
             require_type(takers, key, top[key])
         common = Options(**{k: top[k] for k in ("caption", "digits", "bare", "label") if k in top})
-    notices, checks = Notices(), list[Check]()
+    notices = Notices()
+    checks = list[Check]()
     # Files with a pretest name their outcome at the top, and their tests must keep their numbers.
     for_tests = {key: value for key, value in top.items() if key != "outcome"}
     has_pretest = any(table.get("command") == "pretest" for table in tables)
@@ -162,7 +164,7 @@ def _check_label_table(named: Mapping[str, Any]) -> None:
 def misplaced(key: str) -> str:
     """The mend for an option among the labels, or nothing for any other name."""
     mend = f"All lines below [label] are labels. Move {key} above that line, or below a [[check]]."
-    return mend * (key in _ALL_KEYS)
+    return mend if key in _ALL_KEYS else ""
 
 
 def _check_keys(table: Mapping[str, Any], known: set[str], command: str = "") -> None:

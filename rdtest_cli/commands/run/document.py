@@ -28,7 +28,7 @@ ON_THE_EXIT_CODE = (
 def document(result: RunResult, digits: Digits) -> Document:
     failed = [c.name for c in result.checks if c.decides and c.result and not c.result.passed]
     verdict = "Nothing was to be decided: no check that decides is a test, or has a margin."
-    if deciding := [check.name for check in result.checks if check.decides and check.has_verdict]:
+    if deciding := [check.name for check in result.checks if check.sets_exit_code]:
         verdict = f"{'Failed' if failed else 'Passed'}: {series(failed or deciding)}."
     if digits.paper:
         return _for_readers(result, verdict, digits)
@@ -65,7 +65,7 @@ def _lines(result: RunResult, digits: Digits) -> Tabular:
     headings = [Heading("Check", numeric=False), Heading("p")]
     headings += [Heading("Outcome", numeric=False), Heading("Decides", numeric=False)]
     rows = [
-        [check.name, *_outcome(check, digits), "yes" * (check.decides and check.has_verdict)]
+        [check.name, *_outcome(check, digits), "yes" if check.sets_exit_code else ""]
         for check in result.checks
     ]
     return Tabular("", headings, rows)
@@ -75,9 +75,11 @@ def _outcome(check: CheckResult, digits: Digits) -> tuple[str, str]:
     result = check.result
     if isinstance(result, TestResult):
         repeats = result.repeats
-        rejected = sum(bool(repeat.reject) for repeat in repeats)
-        more = f"; {rejected} of {counted(len(repeats), 'variant')} rejected" * bool(repeats)
-        return digits.p(result.p_value), ("rejected" if result.reject else "not rejected") + more
+        outcome = "rejected" if result.reject else "not rejected"
+        if repeats:
+            rejected = sum(bool(repeat.reject) for repeat in repeats)
+            outcome += f"; {rejected} of {counted(len(repeats), 'variant')} rejected"
+        return digits.p(result.p_value), outcome
     if isinstance(result, EquivalenceResult) and result.p_value:
         return digits.p(result.p_value), "equivalent" if result.passed else "not shown equivalent"
     if isinstance(result, EquivalenceResult) and result.bound_sd:

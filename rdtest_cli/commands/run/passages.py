@@ -19,7 +19,7 @@ HEADING = "Validity of the regression discontinuity design"
 
 def summary(result: RunResult, documents: Mapping[str, Document]) -> Passage:
     """State the verdict of each check that decides, and name the others that fail."""
-    deciding = [c for c in result.checks if c.decides and c.has_verdict and c.result]
+    deciding = [c for c in result.checks if c.sets_exit_code and c.result]
     sentences = [*_subject(result)]
     for check in deciding:
         verdict = documents[check.name].verdict

@@ -28,6 +28,10 @@ class CheckResult:
     shows_table: bool = True
     """Whether an appendix has its own table."""
 
+    @property
+    def sets_exit_code(self) -> bool:
+        return self.decides and self.has_verdict
+
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class RunResult(Result):

@@ -86,7 +86,8 @@ def _by_aspect(result: TestResult, jumps: Mapping[str, Component]) -> list[Stack
         elif aspect in side_by_side.ASPECTS:
             title = aspect.capitalize()
         else:
-            label, title = name, "Jump"
+            label = name
+            title = "Jump"
         columns.setdefault(title, {})[label] = row
     stars = result.settings["stars"]
     return [Stack(Heading(title), {}, rows, stars=stars) for title, rows in columns.items()]

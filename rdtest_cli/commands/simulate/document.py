@@ -15,7 +15,8 @@ SHORT_TITLES = {name: test.abbreviation or test.title for name, test in STATISTI
 
 
 def document(result: SimulateResult, digits: Digits) -> Document:
-    settings, cells = result.settings, result.cells
+    settings = result.settings
+    cells = result.cells
     title = f"Simulated rejection rates at the {percent(settings['alpha'])} level"
     if settings["reps"] is None:
         saved = "One draw was saved, with its cutoff at 0."
@@ -27,7 +28,7 @@ def document(result: SimulateResult, digits: Digits) -> Document:
     if any(cell.failed for cell in cells):
         legend[0] += " Replications that failed to be estimated are left out of the rates."
     return Document(
-        title + " (partial)" * result.partial,
+        f"{title} (partial)" if result.partial else title,
         [_world(result, digits.paper), *_jumping(result, digits.paper), _method(result)],
         _size_tables(cells, decimals)
         if settings["preset"] == "size"
@@ -98,9 +99,9 @@ def _jumping(result: SimulateResult, paper: bool) -> list[str]:
         if pattern == "each":
             lines.append("Under the pattern each, one covariate jumps at a time.")
         elif pattern == "last":
-            advice = " --pattern each tries every covariate in turn." * (
-                len(names) > 1 and not paper
-            )
+            advice = ""
+            if len(names) > 1 and not paper:
+                advice = " --pattern each tries every covariate in turn."
             lines.append(f"Under the pattern last, the jump is in {jumping[0]} alone.{advice}")
         else:
             lines.append(
@@ -114,7 +115,8 @@ def _size_tables(cells: Sequence[Cell], decimals: int) -> list[Tabular]:
     tables = []
     for rho in dict.fromkeys(cell.rho for cell in cells):
         by_size = {(cell.dim, cell.n): cell for cell in cells if cell.rho == rho}
-        sizes, tests = sorted({n for _, n in by_size}), list(cells[0].rates)
+        sizes = sorted({n for _, n in by_size})
+        tests = list(cells[0].rates)
         headings = [Heading("dim", numeric=False)] + [
             Heading(SHORT_TITLES[name], new_group=name == tests[0], over=f"n = {n}")
             for n in sizes
@@ -156,9 +158,11 @@ def _world(result: SimulateResult, paper: bool) -> str:
             "jump = 0 and pbar = 0.5, and a power elsewhere."
         )
     variance = result.variance
-    kept = ["grid"] * (result.score.kind == "grid")
-    kept += ["repeated units" if variance.from_score else "clusters"] * bool(variance.units)
-    kept += ["drift" if variance.serial else "shared noise"] * variance.shared
+    kept = ["grid"] if result.score.kind == "grid" else []
+    if variance.units:
+        kept.append("repeated units" if variance.from_score else "clusters")
+    if variance.shared:
+        kept.append("drift" if variance.serial else "shared noise")
     kind = f" with its {series(kept)}" if kept else ""
     source = "" if paper else header.origin(result.input.path)
     return (
@@ -182,8 +186,11 @@ def _method(result: SimulateResult) -> str:
         f"{settings['kernel']} kernel, order {settings['order']}",
         f"{'given' if given else settings['bwselect']} bandwidths",
         *_bias_bandwidth(settings["bias_bandwidth"]),
-        *["covariates only"] * settings["no_density"],
-        *["small-sample correction"] * settings["small_sample"],
-        *[f"{settings['bootstrap']} bootstrap resamples"] * bool(settings["bootstrap"]),
     ]
+    if settings["no_density"]:
+        parts.append("covariates only")
+    if settings["small_sample"]:
+        parts.append("small-sample correction")
+    if settings["bootstrap"]:
+        parts.append(f"{settings['bootstrap']} bootstrap resamples")
     return "; ".join(parts) + "."

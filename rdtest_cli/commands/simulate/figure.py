@@ -27,7 +27,7 @@ _LOOKS = dict(zip(STATISTICS, cycle(_LINES)))
 def panels(result: SimulateResult, _room: float) -> list[Panel]:
     cells = result.cells
     if not cells:
-        return [Panel("No cell has finished", Axes.set_axis_off)] * result.partial
+        return [Panel("No cell has finished", Axes.set_axis_off)] if result.partial else []
     axis = running_axis(cells)
     others = other_axes(cells, axis)
     varying = [name for name in others if len(grouped(cells, [name])) > 1]
@@ -39,7 +39,9 @@ def panels(result: SimulateResult, _room: float) -> list[Panel]:
         ]:
             curve = [cell for cell in group if cell.turn is None or cell.covariate == name]
             groups[", ".join(filter(None, [caption, name and result.label(name)]))] = curve
-    title = ", ".join(filter(None, ["Rejection rates" + " (partial)" * result.partial, common]))
+    title = "Rejection rates (partial)" if result.partial else "Rejection rates"
+    if common:
+        title += f", {common}"
     if (
         result.labels
         and len(named := {cell.covariate for cell in cells if cell.jump} - {None}) == 1

@@ -86,7 +86,8 @@ def simulate(data: Any, options: SimulateOptions) -> SimulateResult:
 
 
 def _review(cells: Sequence[Cell], plan: Plan, partial: bool) -> None:
-    failed, total = sum(cell.failed for cell in cells), sum(cell.reps for cell in cells)
+    failed = sum(cell.failed for cell in cells)
+    total = sum(cell.reps for cell in cells)
     mend = "Use a larger --n, or give wider bandwidths."
     if partial:
         finished = f"{len(cells):,} of {len(plan.points):,}"

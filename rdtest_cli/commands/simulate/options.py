@@ -18,7 +18,8 @@ from rdtest_cli.options.figures import FIGURE_SIZE, FigureSize
 from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import flag
 
-REPS, PAPER_REPS = 1000, 3000
+REPS = 1000
+PAPER_REPS = 3000
 Axis = Option[float | str | Sequence[float] | Sequence[str], list[Any] | None]
 
 

@@ -44,7 +44,8 @@ class Plan:
 def plan_for(data: Any, options: Options, axes: dict[str, list[Any]], preset: str | None) -> Plan:
     if data is None:
         return _paper_plan(options, axes, preset)
-    _refuse(["preset"] * bool(preset), "is for the paper's design. Drop it, or drop the file")
+    if preset:
+        _refuse(["preset"], "is for the paper's design. Drop it, or drop the file")
     _refuse(axes.keys() & {"dim", "rho", "pbar"}, "is set by the file. Drop it, or drop the file")
     _refuse(
         {"weights"}.intersection(options.changed()),
@@ -55,13 +56,16 @@ def plan_for(data: Any, options: Options, axes: dict[str, list[Any]], preset: st
 
 def _paper_plan(options: Options, axes: Mapping[str, list[Any]], preset: str | None) -> Plan:
     notices = repeated_options(options)
-    about_data = {*options.changed(), *["label"] * bool(options.label)} - _WITHOUT_DATA
+    about_data = {*options.changed()} - _WITHOUT_DATA
+    if options.label:
+        about_data.add("label")
     _refuse(about_data, "describes a data file. Name one, or drop it")
     points: Sequence[Point] = expand(axes, PAPER_DEFAULTS)
     tests: Sequence[str] = PAPER_ORDER
     if preset:
         _refuse(axes, "is set by --preset. Drop one of them")
-        points, tests = PRESETS[preset].points, PRESETS[preset].tests
+        points = PRESETS[preset].points
+        tests = PRESETS[preset].tests
         options = replace(options, no_density=options.no_density or not PRESETS[preset].density)
     if options.no_density and not all(point.dim for point in points):
         raise InputError("--no-density with --dim 0 leaves nothing to test. Drop one of them.")
@@ -72,14 +76,14 @@ def _paper_plan(options: Options, axes: Mapping[str, list[Any]], preset: str | N
 
 
 def _mimic_plan(analysis: Analysis, axes: Mapping[str, list[Any]]) -> Plan:
-    sample, estimates, notices = analysis.dataset.sample, analysis.estimates, analysis.notices
+    sample = analysis.dataset.sample
+    estimates = analysis.estimates
+    notices = analysis.notices
     if any(notice.code in ("mass_points", "pile_at_cutoff") for notice in notices.warnings):
-        notices.warn(
-            "continuous_world",
-            "Simulated scores are continuous, so these rates miss the effect of mass points."
-            + " Drop --like-rdrobust or --ties ignore to keep them."
-            * (analysis.method.ties == "ignore"),
-        )
+        message = "Simulated scores are continuous, so these rates miss the effect of mass points."
+        if analysis.method.ties == "ignore":
+            message += " Drop --like-rdrobust or --ties ignore to keep them."
+        notices.warn("continuous_world", message)
     of_file = {"n": sample.size, "dim": len(estimates.covariates), "rho": None, "pbar": None}
     with_null = {**axes, "jump": list(dict.fromkeys([0.0, *axes.get("jump", [])]))}
     return Plan(

@@ -82,7 +82,8 @@ def _joint_tests(result: TestResult) -> list[tuple[str, float]]:
 
 def column(result: TestResult, key: str, digits: Digits) -> Column:
     """Give the heading and the cells for one key of --columns."""
-    rows, settings = result.components, result.settings
+    rows = result.components
+    settings = result.settings
     level = f"{percent(1 - settings['alpha'])} CI"
     limit = "slope" if settings["deriv"] else "mean"
     window = "Window" if settings["window"] else "Bandwidth"

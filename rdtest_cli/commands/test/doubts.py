@@ -24,7 +24,8 @@ def is_too_rough(row: Component, jump: Jump, components: int, alpha: float) -> b
     """
     if not (isinstance(jump, DensityJump) and jump.ratio and row.p_adjusted >= alpha):
         return False
-    if_smooth = 2 * stdtr(min(jump.df, 1e15), -abs(row.t) * sqrt(jump.roughness))
+    df = min(jump.df, 1e15)  # a finite stand-in for the normal distribution's infinite df
+    if_smooth = 2 * stdtr(df, -abs(row.t) * sqrt(jump.roughness))
     is_large = abs(log(jump.ratio)) >= log(LARGE_STEP)
     return bool(is_large and jump.roughness > 1 and components * if_smooth < alpha)
 

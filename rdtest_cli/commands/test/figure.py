@@ -83,11 +83,9 @@ def _fit_panels(result: TestResult, chosen: list[int], most: int) -> list[Panel]
 
 
 def _jumps(result: TestResult, shown: list[int], places: list[int], axes: Axes) -> None:
-    estimates, inference, units = (
-        result.analysis.estimates,
-        result.inference,
-        result.analysis.drawing_units(),
-    )
+    estimates = result.analysis.estimates
+    inference = result.inference
+    units = result.analysis.drawing_units()
     centres = (estimates.values / units)[shown]
     level = digits.percent(1 - result.settings["alpha"])
     intervals = [

@@ -53,7 +53,8 @@ def test(data: Any, options: TestOptions) -> TestResult:
     analysis = analyse(data, options)
     if options.figure:
         figure_part(options.figure, analysis)  # a slip shows now, not only when it is drawn
-    estimates, deciding = analysis.estimates, statistic_named(options.stat)
+    estimates = analysis.estimates
+    deciding = statistic_named(options.stat)
     if deciding.over_rejects:
         analysis.notices.warn("over_rejects", deciding.over_rejects)
     if not (options.small_sample or deciding.resamples or options.window):
@@ -61,7 +62,7 @@ def test(data: Any, options: TestOptions) -> TestResult:
     fitted = analysis.fitted
     inference = _inference(options, fitted)
     others = [s for s in STATISTICS.values() if (s.permutes if options.window else not s.resamples)]
-    shown = dict.fromkeys([deciding, *others * options.compare])
+    shown = dict.fromkeys([deciding, *others] if options.compare else [deciding])
     tests = {statistic.name: statistic.test(inference) for statistic in shown}
     if not tests[options.stat].reject:
         inference.require_power(options.stat)
@@ -120,7 +121,9 @@ def _checks_file(data: Any, name: str) -> Target:
 
 
 def _inference(options: TestOptions, fitted: Fitted) -> Inference:
-    estimates, seed, whole = fitted.estimates, options.seed, fitted.parts[0]
+    estimates = fitted.estimates
+    seed = options.seed
+    whole = fitted.parts[0]
     if options.permutations:
         shuffles = [part.randomization for part in fitted.parts if part.randomization]
         return permuted(estimates, shuffles, options.alpha, options.permutations, seed)

@@ -12,7 +12,8 @@ REPEATS = "placebo-cutoffs", "bandwidth-scale", "donuts"
 
 def figure_part(asked: str | None, analysis: Analysis) -> tuple[str, list[int]]:
     """The part's name, and the positions of the components that it shows."""
-    members, jumps = analysis.dataset.members, analysis.fitted.as_fitted.estimates.jumps
+    members = analysis.dataset.members
+    jumps = analysis.fitted.as_fitted.estimates.jumps
     known = NameIndex(
         list(dict.fromkeys([*PARTS, *REPEATS, *members, *analysis.dataset.sample.covariates])),
         "part",

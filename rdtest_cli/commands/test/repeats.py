@@ -44,7 +44,8 @@ def _donuts(result: TestResult, axes: Axes) -> None:
 
 
 def _placebos(result: TestResult, axes: Axes) -> None:
-    dataset, tests = result.analysis.dataset, result.placebo_cutoffs
+    dataset = result.analysis.dataset
+    tests = result.placebo_cutoffs
     axis = ScoreAxis(dataset, None)
     places = [dataset.scale.offset(dataset.scale.position("", t.cutoff), 0) for t in tests]
     _p_values(result, axis.cutoff, places, tests, axes)
@@ -68,6 +69,6 @@ def _p_values(
     axes.set_ylim(max(lowest, SMALLEST_SHOWN) / 6, 1.4)
     axes.margins(x=0.1)
     axes.yaxis.set_major_formatter(
-        FuncFormatter(lambda p, _: "≤ " * bool(p <= 1.5 * SMALLEST_SHOWN) + f"{p:g}")
+        FuncFormatter(lambda p, _: f"≤ {p:g}" if p <= 1.5 * SMALLEST_SHOWN else f"{p:g}")
     )
     axes.minorticks_off()

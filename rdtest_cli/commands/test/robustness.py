@@ -51,7 +51,8 @@ def at_scaled_bandwidths(
     analysis: Analysis, scales: Sequence[float], decide: Decide
 ) -> tuple[ScaledTest, ...]:
     """Every tested component's two bandwidths, or else the window, are multiplied by the scale."""
-    method, fitted = analysis.method, analysis.fitted
+    method = analysis.method
+    fitted = analysis.fitted
     parts = {part.name: part for part in [*fitted.as_fitted.parts, fitted.shares] if part}
 
     def repeat(scale: float) -> ScaledTest:
@@ -85,7 +86,8 @@ def in_donuts(analysis: Analysis, radii: Sequence[float], decide: Decide) -> tup
 def at_placebo_cutoffs(
     analysis: Analysis, cutoffs: Sequence[float | str], decide: Decide
 ) -> tuple[PlaceboTest, ...]:
-    dataset, method = analysis.dataset, analysis.method
+    dataset = analysis.dataset
+    method = analysis.method
 
     def repeat(cutoff: float | str) -> PlaceboTest:
         position = placebo_position(dataset, cutoff)

@@ -80,7 +80,8 @@ def _why_rejected(result: TestResult, names: list[str], digits: Digits) -> Itera
 
 
 def _what_passed(result: TestResult, names: list[str], digits: Digits) -> Iterator[str]:
-    rows, jumps = result.components, result.analysis.estimates.jumps
+    rows = result.components
+    jumps = result.analysis.estimates.jumps
     rough = [
         rough_step(jump, layout.named(result, jump.group, digits.paper) if jump.group else None)
         for row, jump in zip(rows, jumps, strict=True)
@@ -120,7 +121,8 @@ def _tested(result: TestResult) -> list[str]:
 def _rows_seen(result: TestResult, places: list[int], digits: Digits) -> Iterator[str]:
     """Give the plain counts behind the first density among these components."""
     fitted = result.analysis.fitted
-    jumps, parts = fitted.estimates.jumps, fitted.owners()
+    jumps = fitted.estimates.jumps
+    parts = fitted.owners()
     densities = [(jump, parts[k]) for k in places if isinstance(jump := jumps[k], DensityJump)]
     if not densities or fitted.undifferenced or not (seen := nearest_rows(*densities[0])):
         return
@@ -146,14 +148,15 @@ def _groups(result: TestResult, digits: Digits) -> str:
     """Those that the finding holds for. One that was skipped is not vouched for."""
     left_out = [layout.named(result, g.name, digits.paper) for g in result.groups if g.error]
     if not left_out:
-        return ", in any group" * bool(result.groups)
+        return ", in any group" if result.groups else ""
     tested = counted(len(result.groups) - len(left_out), "group")
     return f", in the {tested} that could be tested. This says nothing of {series(left_out)}"
 
 
 def _still_allowed(result: TestResult, names: list[str]) -> Iterator[str]:
     """The far ends of the pointwise intervals: the widest among covariates, and the density's."""
-    jumps, units = result.analysis.estimates.jumps, result.analysis.units
+    jumps = result.analysis.estimates.jumps
+    units = result.analysis.units
     means = header.cell_means(result)
     widest: dict[str, tuple[float, str]] = {}
     for row, jump, unit, name in zip(result.components, jumps, units, names, strict=True):
