@@ -35,6 +35,7 @@ import rdtest_cli
 from rdtest_cli.estimation.density import choice
 from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.sample import Method, Sample
+from rdtest_cli.threads import serial_blas
 from rdtest_cli.wording import flag
 
 SAMPLE = Path(__file__).parent.parent / "sample_data" / "data.parquet"
@@ -45,7 +46,8 @@ test = partial(rdtest_cli.test, running="x", covariates="z*")
 
 def estimates_alone(frame: pl.DataFrame) -> None:
     x, *columns = frame
-    estimate(Sample(x.to_numpy(), {z.name: z.to_numpy() for z in columns}), Method())
+    with serial_blas():  # as in every command; BLAS's own threads would slow the estimates down
+        estimate(Sample(x.to_numpy(), {z.name: z.to_numpy() for z in columns}), Method())
 
 
 def floor(frame: pl.DataFrame) -> None:
@@ -82,13 +84,13 @@ def against_peers() -> None:
         "rdrobust",
         "largest gap",
     ]
-    heading("Against the peers", ["rows × covariates", *titles])
+    heading("Against other packages", ["rows × covariates", *titles])
     # The work for the adjusted p-values depends on the sample, so small sizes average over many.
     sizes = [(1000, 25, rho, 30, 7) for rho in (0.0, 0.5, 0.9)]
     sizes += [(10_000, 10, 0.5, 20, 7), (100_000, 10, 0.5, 5, 5), (1_000_000, 10, 0.5, 1, 3)]
     for n, dim, rho, samples, rounds in sizes:
         frames = [paper_frame(n, dim, rho, replication) for replication in range(samples)]
-        slow = [peers.python] * (n < 10**6)  # it takes minutes on a million rows
+        slow = [peers.python] if n < 10**6 else []  # it takes minutes on a million rows
         checks = [checked(frames[0], peer) for peer in (peers.rust, peers.rust_batch, *slow)]
         works = [test, estimates_alone, floor, peers.rust, peers.rust_batch]
         totals = race(
@@ -98,7 +100,8 @@ def against_peers() -> None:
         others += [taken for taken, _ in checks[2:]]
         cells = [duration(time) for time in (ours, *others[:2])]
         cells += [f"{duration(time)} ({time / ours:.1f}×)" for time in others[2:]]
-        cells += ["not run"] * (not slow)
+        if not slow:
+            cells.append("not run")
         size = f"{n:,} × {dim}, ρ = {rho:g}"
         row(size, *cells, f"{max(gap for _, gap in checks):.0e}")
 

@@ -151,7 +151,7 @@ def _shares(
     found = [one for part in _pool().map(partial(_outcomes, name, trial), shares) for one in part]
     if not found:
         return ["refused"] * tests
-    refused = f" ({samples - len(found)} refused)" * (len(found) < samples)
+    refused = f" ({samples - len(found)} refused)" if len(found) < samples else ""
     return [f"{rate:.{digits}f}{refused}" for rate in np.mean(found, axis=0)]
 
 
