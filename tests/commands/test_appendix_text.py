@@ -59,13 +59,20 @@ def test_a_rejection_is_stated_with_its_cause_in_every_format(ran, tmp_path):
             assert words in text, form
 
 
+@pytest.mark.parametrize("jump", [0, 5])
+def test_the_effect_is_qualified_where_continuity_is_rejected(ran, jump):
+    frame = FRAME.with_columns(pl.col("b") + jump * (X >= 0))
+    result = ran("", 'command = "effect"\noutcome = "y"', frame=frame)
+    assert ("need not be a causal effect" in paragraphs(result)[-1]) == bool(jump)
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
         ('command = "equivalence"', r"the data rule out a jump above [\d.]+ standard deviations"),
         ('command = "effect"\noutcome = "y"', r"effect on y is \S+ \(robust 95% interval"),
         ('command = "pretest"\noutcome = "y"', r"does not say that the estimate is biased"),
-        ('command = "bounds"\noutcome = "y"', r"are \S+ and \S+ \(95% interval \S+ to \S+\)"),
+        ('command = "bounds"\noutcome = "y"', r"bounds \S+ and \S+ \(95% interval \S+ to \S+\)"),
         ("window = 0.05", r"Welch's errors.*Continuity is not rejected"),
         ("ranks = true", r"rdtest's own method.*Continuity is not rejected"),
     ],

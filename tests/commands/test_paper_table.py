@@ -124,7 +124,7 @@ def test_the_note_is_for_a_reader(tmp_path):
     for words in (
         "2,000 observations",
         "Running variable: Score",
-        "unreliable: Twin",
+        "two values is rare: Twin",
         "constant near the cutoff: Adult",
         "arXiv:2205.04345",
         "Continuity is",

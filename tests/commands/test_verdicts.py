@@ -127,7 +127,7 @@ def test_equivalence_without_a_margin_leads_with_a_bound_that_is_free_of_units()
     assert result.bound_sd == rdtest_cli.equivalence(SAMPLE, **COLUMNS, scale="sd").bound
     assert verdict(result).startswith(
         "At the 5% level, the data rule out a jump above 0.33 standard deviations in any "
-        "covariate (set by age), and above 49% of its level in the density."
+        "covariate (set by age), and above 49% in the density."
     )
     covariates_alone = verdict(rdtest_cli.equivalence(SAMPLE, **COLUMNS, no_density=True))
     assert "standard deviations in any covariate (set by age)." in covariates_alone
@@ -154,11 +154,11 @@ def test_a_window_names_the_intervals_that_disagree_with_their_p_values():
     for seed in range(15):
         result = run(design(300, seed), "a,b,c", window=0.06)
         at_odds = [
-            row.name
+            f"{row.name} (p = {row.p_value:.3f})"
             for row in result.components
             if (row.p_value < 0.05) != (row.ci_low > 0 or row.ci_high < 0)
         ]
-        found = re.search(r"For (.*), the interval and the p-value disagree", words(result))
+        found = re.search(r"For (.*), the standard error and the p-value disagree", words(result))
         assert (found[1].split(" and ") if found else []) == at_odds
         said += at_odds
     assert said

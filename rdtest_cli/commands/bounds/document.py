@@ -43,11 +43,13 @@ def document(result: BoundsResult, digits: Digits) -> Document:
 
 def _model(result: BoundsResult, paper: bool) -> str:
     own = ", with rdtest's own estimator" if paper else ""
+    source = "given" if result.share_std_error is None else "estimated from the density's jump"
     of_share = ", and allows for the error in the share" if result.share_std_error else ""
     return (
-        f"The bounds assume that people sort only to the {result.sorted_to}, and trim that share "
-        f"of the highest or the lowest outcomes there ({SORTING_BOUNDS.in_parentheses}{own}). "
-        f"The interval covers the effect ({INTERVAL_FOR_BOUNDS.in_parentheses}){of_share}."
+        f"The bounds assume that people sort only to the {result.sorted_to}. The share of sorters "
+        f"there is {source}, and the bounds trim that share of the highest or the lowest outcomes "
+        f"({SORTING_BOUNDS.in_parentheses}{own}). The interval covers the effect "
+        f"({INTERVAL_FOR_BOUNDS.in_parentheses}){of_share}."
     )
 
 
@@ -91,18 +93,18 @@ def _verdict(result: BoundsResult, digits: Digits) -> tuple[str, str]:
     if result.breakdown_share is None:
         breakdown = "No share that can be bounded puts zero in the interval."
     elif result.breakdown_share:
-        breakdown = f"The interval holds zero from a share of {result.breakdown_share:.1%}."
+        breakdown = f"The interval includes zero if {result.breakdown_share:.1%} or more sorted."
     else:
-        breakdown = "The interval holds zero even if nobody sorted."
+        breakdown = "The interval includes zero even if nobody sorted."
     if result.lower is None:
         return f"The data bound nothing: nearly everyone {side} may have sorted.", breakdown
     interval = f"{level} interval {shown(result.ci_low, upper=False)} to {shown(result.ci_high)}"
     supposing = f"If {share(result.share)} of those {side} sorted there"
     if any(notice.code == "unordered_bounds" for notice in result.warnings):
-        finding = "the fit is too noisy to bound the effect on the others"
+        finding = "the fit is too noisy to bound the effect on those who did not"
     else:
         finding = (
-            f"the estimated bounds on the effect on the others are "
+            f"the effect on those who did not has the estimated bounds "
             f"{shown(result.lower, upper=False)} and {shown(result.upper)}"
         )
     return f"{supposing}, {finding} ({interval}).", breakdown

@@ -1,6 +1,6 @@
 """The document for `effect`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from rdtest_cli.commands.computed.findings import departs_from_peers
 from rdtest_cli.commands.effect.result import EffectResult
@@ -11,6 +11,7 @@ from rdtest_cli.commands.presentation import header, layout, paper_notes
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.presentation.layout import Columns
 from rdtest_cli.commands.presentation.method import method
+from rdtest_cli.inference.fuzzy import WEAK
 from rdtest_cli.references import ADJUSTED_EFFECT, WEAK_FIRST_STAGE
 from rdtest_cli.report.digits import NONE, Digits, count, percent, statistic
 from rdtest_cli.report.document import Document, Heading, Tabular
@@ -36,9 +37,10 @@ def document(result: EffectResult, digits: Digits) -> Document:
 
 
 def _purpose(result: EffectResult) -> str:
+    effect = "The effect is the outcome's jump at the cutoff"
     if result.settings["treatment"]:
-        return "The design is fuzzy, so the effect is the outcome's jump over the treatment's."
-    return "The effect is the outcome's jump at the cutoff."
+        effect += ", divided by the jump in the treatment"
+    return f"{effect}. We give the conventional estimate, with a bias-corrected interval."
 
 
 def _facts(result: EffectResult, paper: bool) -> Iterator[str]:
@@ -177,8 +179,10 @@ def _legend(result: EffectResult, digits: Digits) -> Iterator[str]:
         (row,) = result.effects
         both = digits.alike([row.bias_bandwidth_left, row.bias_bandwidth_right])
         yield f"The bias bandwidth is {' on the left, and '.join(dict.fromkeys(both))}."
-    if fewest := min((row.df for row in result.effects if row.df), default=None):
+    if fewest := _fewest_df(result.effects):
         yield f"Intervals use Student's t, on as few as {fewest:.1f} degrees of freedom."
+    if fewest := _fewest_df(row for repeat in result.repeats for row in repeat.effects):
+        yield f"In the other settings, t has as few as {fewest:.1f} degrees of freedom."
     if departs_from_peers(result.analysis.fitted) and not paper:
         yield "Bandwidths, and so the estimates, may differ from rdrobust's, for the reason below."
     if len(result.effects) > 1:
@@ -190,6 +194,10 @@ def _legend(result: EffectResult, digits: Digits) -> Iterator[str]:
         )
 
 
+def _fewest_df(rows: Iterable[OutcomeEffect]) -> float | None:
+    return min((row.df for row in rows if row.df), default=None)
+
+
 def _on_repeats(result: EffectResult, paper: bool) -> Iterator[str]:
     if result.placebo_cutoffs:
         reduced = ", and shows the reduced form" if result.settings["treatment"] else ""
@@ -198,8 +206,10 @@ def _on_repeats(result: EffectResult, paper: bool) -> Iterator[str]:
         yield f"Significant jumps: {result.jumping_placebos} of {placebos}."
     settings = named_settings(result, paper)[1:]
     if weak := [name for name, repeat in settings if any(row.is_weak for row in repeat.effects)]:
-        names = "; ".join(weak)
-        yield f"The first stage is weak, so only the Anderson-Rubin set holds, in: {names}."
+        yield (
+            f"The first stage is weak (F < {WEAK}), so only the Anderson-Rubin set holds, in: "
+            f"{'; '.join(weak)}."
+        )
     known = {"weak_first_stage", *(notice.code for notice in result.warnings)}
     where: dict[str, list[str]] = {}
     for setting, repeat in settings:

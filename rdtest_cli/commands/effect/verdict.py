@@ -35,10 +35,10 @@ def across_settings(result: EffectResult, digits: Digits) -> Iterator[str]:
         low, high = (_shown(end(estimates), result.effects[0], digits) for end in (min, max))
         reach = f"In {len(rows)} other settings, the estimate runs from {low} to {high}"
         if weak := sum(row.is_weak for row in rows):  # their p-values can mislead
-            yield f"{reach}, but the first stage is weak in {weak}."
+            yield f"{reach}, but the first stage is weak in {weak} of them."
         else:
             clear = sum(row.p_value < result.settings["alpha"] for row in rows)
-            yield f"{reach}, and is significant in {clear or 'none'}."
+            yield f"{reach}, and is significant in {clear or 'none'} of them."
     if placebos := sum(bool(one.effects) for one in result.placebo_cutoffs):
         if jumping := result.jumping_placebos:
             yield f"A jump is significant at {jumping} of {counted(placebos, 'placebo cutoff')}."
@@ -53,7 +53,7 @@ def anderson_rubin(row: OutcomeEffect, digits: Digits) -> str:
         return "any value"
     low, high = (_shown(end, row, digits) for end in ends)
     is_interval = len(row.anderson_rubin or ()) == 1
-    return f"{low} to {high}" if is_interval else f"up to {low}, or from {high}"
+    return f"{low} to {high}" if is_interval else f"below {low} or above {high}"
 
 
 def _shown(value: float | None, row: OutcomeEffect, digits: Digits) -> str:

@@ -20,7 +20,7 @@ RELATIVE = (
     "A relative bound is in standard deviations for a covariate. For the density, it is a share "
     "of its level, the mean of its two limits."
 )
-PURPOSE = "A test may pass for lack of power, so we ask how large a jump the data rule out."
+PURPOSE = "We ask how large a jump the data rule out."
 RULE_TITLES = {"both": "both margins", "tost": "two one-sided tests", "either": "either margin"}
 
 
@@ -61,11 +61,14 @@ def document(result: EquivalenceResult, digits: Digits) -> Document:
 
 
 def _credit(result: EquivalenceResult, paper: bool) -> Iterator[str]:
-    if paper and result.settings["rule"] == "both":
-        yield (
-            f"A margin is met only if the {confidence(result)} intervals of all jumps lie within "
-            f"it, which is rdtest's correction of the rule of {JOINT_TEST.in_text}."
-        )
+    if not paper or result.settings["rule"] != "both":
+        return
+    intervals = f"the {confidence(result)} intervals of all jumps"
+    if result.p_value is None:
+        rule = f"The bound is the narrowest band around zero that holds {intervals}"
+    else:
+        rule = f"Equivalence is shown if {intervals} lie within their margins"
+    yield f"{rule}. This is rdtest's stricter version of the rule of {JOINT_TEST.in_text}."
 
 
 def confidence(result: EquivalenceResult) -> str:
@@ -83,8 +86,8 @@ def _other_intervals(result: EquivalenceResult, names: list[str], paper: bool) -
 
     if rare := of_kind(RareJump):
         yield (
-            f"For {series(rare)}, where one of two values is rare, the interval uses the larger "
-            "variance that a jump as large as the bound would have"
+            f"For {series(rare)}, where one of two values is rare, the interval is wider than "
+            "usual, since its variance is taken at the supposed jump"
             f"{credit(f'after {VARIANCE_AT_MARGIN.in_parentheses}')}."
         )
     if counted := of_kind(CountJump):
@@ -179,7 +182,7 @@ def relative_bounds(result: EquivalenceResult, names: list[str]) -> list[str]:
         phrases.append(f"{outwards(short, size)} standard deviations in {where}")
     if "density" in largest:
         size = largest["density"][0]
-        unit = "% of its level"
+        unit = "%"
         if result.analysis.fitted.undifferenced:
             unit = " log points"
         elif result.settings["deriv"]:

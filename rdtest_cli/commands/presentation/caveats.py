@@ -13,7 +13,7 @@ CAVEATS = {
     "few_scores": _FEW % "10 distinct scores",
     "few_rows": _FEW % "20 observations",
     "few_clusters": _FEW % "10 clusters",
-    "rare_value": "One value is rare, so standard errors are unreliable: {names}.",
+    "rare_value": "Standard errors are unreliable where one of two values is rare: {names}.",
     "negative_density": "The density is estimated to be negative on one side, so its fit is poor.",
     "many_covariates": "With this many covariates for so few observations, the Max and Bonferroni "
     "tests and the adjusted p-values reject too often.",

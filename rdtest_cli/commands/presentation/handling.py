@@ -15,6 +15,7 @@ from rdtest_cli.commands.computed.findings import (
     inflated,
 )
 from rdtest_cli.commands.presentation.peer_calls import peer_calls
+from rdtest_cli.estimation.density import closer_look
 from rdtest_cli.estimation.estimates import MIRRORED, Score, VarianceDescription
 from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.estimation.provenance import Estimator, Reason
@@ -23,7 +24,7 @@ from rdtest_cli.wording import counted, series
 CAUSES = {
     Reason.FAR_ROWS: "outliers would stretch rddensity's window",
     Reason.ROUGH_COUNTS: "the histogram is too uneven for rddensity's curve",
-    Reason.CLOSER_LOOK: "the rows nearest the cutoff show a clearer jump than the usual fit does",
+    Reason.CLOSER_LOOK: f"a count near the cutoff has p < {closer_look.LEVEL:g}",
 }
 """Why a density was tested on counts, where the kind of score does not explain it."""
 DUPLICATES = "duplicate rows"
@@ -79,7 +80,10 @@ def density_in_words(fitted: Fitted, voice: Voice) -> Iterator[str]:
     if densities and heaped_observations(fitted):
         yield "It leaves the heaps out."
     if any(jump.reason == Reason.CLOSER_LOOK for jump in densities):
-        yield "Of the windows that were tried for the density, that with the smallest p is shown."
+        yield (
+            "Up to three such counts are tried, in nested windows. The smallest p-value is shown, "
+            "and can be up to four times too small."
+        )
     curve = densities[0].curve if len(densities) == 1 else None
     if curve and fitted.estimates.score.even is False:
         left, right = (abs(scores[curve.pairs - 1]) for scores in curve.scores)
@@ -123,9 +127,9 @@ def _clusters(fitted: Fitted, voice: Voice) -> Iterator[str]:
         credit = voice.credit(f"rdtest's own grouping, with the clustered errors of {correction}")
         yield f"{_tied_rows(fitted)}, which form {counted(count, 'unit')}{credit}"
         return
-    how = "across the cutoff" + voice.credit(correction)
+    how = "where a cluster may span the cutoff" + voice.credit(correction)
     if variance.use == "apart":
-        how = "on each side apart, as in rdrobust"
+        how = "with each cluster split at the cutoff, as in rdrobust"
     name = voice.label(variance.units or "")
     yield f"clustering by {name} ({counted(count, 'cluster')}), {how}"
     if variance.score_units:

@@ -26,6 +26,7 @@ KERNELS = {
     "uniform": "a uniform kernel",
     "epanechnikov": "an Epanechnikov kernel",
 }
+PREDICTION_CREDIT = "rdtest's own version of Bicalho, Bouyamourn and Dunning, arXiv:2205.10478"
 
 
 def voice_of(result: DataResult, paper: bool) -> Voice:
@@ -52,9 +53,9 @@ def prediction(result: DataResult, paper: bool) -> Iterator[str]:
     if predicted := result.analysis.prediction:
         voice = voice_of(result, paper)
         yield (
-            "The jump in the predicted outcome is what the covariates' imbalance would add to the "
-            f"effect, in the units of {voice.label(predicted.outcome)}"
-            f"{voice.credit(references.OWN)}."
+            f"The predicted outcome is the covariates' linear prediction of "
+            f"{voice.label(predicted.outcome)}{voice.credit(PREDICTION_CREDIT)}. Its jump is what "
+            "their imbalance would add to the outcome's jump, in the outcome's units."
         )
 
 
@@ -85,9 +86,10 @@ def design(result: DataResult, paper: bool) -> Iterator[str]:
         if bases := [*map(name, dict.fromkeys(groups.bases.values()))]:
             yield f"The base group is {series(bases)}."
     if result.settings.get("ranks") and sample.covariates:
+        own = f", which is {references.OWN}" if paper else ""
         yield (
-            "Location is a covariate's rank from 0 to 1, and spread is twice that rank's distance "
-            f"from 1/2{voice_of(result, paper).credit(references.OWN)}."
+            "Each covariate is tested by its rank from 0 to 1 (location), and by twice that rank's "
+            f"distance from 1/2 (spread){own}."
         )
 
 

@@ -35,7 +35,7 @@ _REASONS = {
     "donut": "We repeat the test without the observations nearest the cutoff, where sorting is "
     "most likely.",
     "window": "We treat assignment as random within a narrow window around the cutoff.",
-    "ranks": "We compare the covariates' distributions, since means can agree where those differ.",
+    "ranks": "Equal means can hide different distributions, so we also compare ranks.",
 }
 _COLUMNS = (
     "running",

@@ -67,6 +67,8 @@ def data_and_method(result: RunResult) -> tuple[Passage, list[str]]:
         told += design(main, paper=True)
         told += method(main, paper=True)
     sentences += told
+    if isinstance(main, DataResult) and main.analysis.estimates.density:
+        sentences.append("Percentages of the density are of the mean of its two limits.")
     sentences += _statistics(result)
     if any(check.result and check.result.follows_the_paper for check in result.checks):
         sentences.append(f"Unless noted, the tests follow {JOINT_TEST.in_text}.")
@@ -75,7 +77,8 @@ def data_and_method(result: RunResult) -> tuple[Passage, list[str]]:
 
 
 def _statistics(result: RunResult) -> Iterator[str]:
-    names = [c.result.stat for c in result.checks if isinstance(c.result, TestResult)]
+    tests = [check.result for check in result.checks if isinstance(check.result, TestResult)]
+    names = [test.stat for test in tests]
     if not names:
         return
     if "fisher" in names:  # its description speaks of sWald
@@ -85,10 +88,15 @@ def _statistics(result: RunResult) -> Iterator[str]:
         yield "One joint test covers all jumps."
     else:
         yield (
-            "One joint test covers all jumps, so that a valid design does not fail merely because "
-            "many were tested."
+            "One joint test covers all jumps. It allows for their number and correlation, so that "
+            "a valid design does not fail merely because many were tested."
         )
     yield from (statistic.description for statistic in statistics)
+    if any(row.df for test in tests for row in test.components):
+        yield (
+            "A t-statistic with few degrees of freedom enters as the normal value with the same "
+            "p-value."
+        )
     yield f"The p-values of single jumps are adjusted step-down ({ROMANO_WOLF.in_parentheses})."
 
 
@@ -108,8 +116,14 @@ def of_a_check(
     if not _passes_plainly(check, main):
         sentences.append(document.explanation)
     sentences += document.closing
+    if check.command == "effect" and main and _rejects(main):
+        sentences.append("Since continuity is rejected, this estimate need not be a causal effect.")
     sentences += (one for one in document.caveats if check is main or one not in told)
     return Passage(check.name, sentences)
+
+
+def _rejects(check: CheckResult) -> bool:
+    return isinstance(check.result, TestResult) and check.result.reject
 
 
 def _passes_plainly(check: CheckResult, main: CheckResult | None) -> bool:

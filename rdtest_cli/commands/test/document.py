@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from rdtest_cli.commands.computed.components import Component
-from rdtest_cli.commands.presentation import header, layout, paper_notes, side_by_side
+from rdtest_cli.commands.presentation import header, layout, side_by_side
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.presentation.method import method
 from rdtest_cli.commands.presentation.peer_calls import peer_calls
@@ -43,26 +43,26 @@ def document(result: TestResult, digits: Digits) -> Document:
         ],
         *verdict(result, names, digits),
         method=method(result, paper),
-        caveats=[*header.skipped(result, paper), *_intervals_against_p(result, names)],
+        caveats=[*header.skipped(result, paper), *_intervals_against_p(result, names, digits)],
         closing=[*_repeats_in_words(result, digits)] if paper else [],
     )
 
 
-def _intervals_against_p(result: TestResult, names: list[str]) -> list[str]:
+def _intervals_against_p(result: TestResult, names: list[str], digits: Digits) -> list[str]:
     """In a window, intervals and p-values have different sources. Say so where they disagree."""
     if not result.settings["window"]:
         return []
     at_odds = [
-        name
+        f"{name} ({digits.p_equals(row.p_value)})"
         for name, row in zip(names, result.components, strict=True)
         if (row.p_value < result.settings["alpha"]) == (row.ci_low <= 0 <= row.ci_high)
     ]
     if not at_odds:
         return []
     return [
-        f"For {series(at_odds)}, the interval and the p-value disagree on whether the jump is "
-        "significant. Standard errors and intervals are large-sample approximations, which can "
-        "fail in a small window. The p-values do not rest on them, and decide."
+        f"For {series(at_odds)}, the standard error and the p-value disagree on whether the jump "
+        "is significant. The standard error and its interval are large-sample approximations, "
+        "which can fail in a small window, so we rely on the p-value."
     ]
 
 
@@ -208,7 +208,8 @@ def _repeat_legend(result: TestResult, paper: bool) -> list[str]:
             skipped = [
                 result.label(item.name) for item in test.skipped if item not in result.skipped
             ]
-            return found + caveats(new, result.label) + paper_notes.listing("Not tested", skipped)
+            lost = [f"{series(skipped, 20)} could not be tested."] if skipped else []
+            return found + caveats(new, result.label) + lost
         return [*found, *filter(None, [test.error]), *(notice.message for notice in new)]
 
     def shown(setting: str) -> str:

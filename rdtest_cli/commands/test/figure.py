@@ -25,6 +25,7 @@ FITS = (
     "Bars and points are binned data. Curves are the fits that were tested, with pointwise "
     "confidence bands, and their windows are shaded."
 )
+LIMITS = " A ring marks the density's left limit, and a dot its right."
 CYCLE = " Dark bars are heaps, cut off if tall, which the density's curve smooths over."
 HEAPS = " Triangles mark heaps, which are left out of the density."
 
@@ -64,6 +65,8 @@ def _fit_panels(result: TestResult, chosen: list[int], most: int) -> list[Panel]
     owners = fitted.owners()
     names = layout.display_names(result, paper=True, estimates=estimates)
     note = FITS
+    if any(jump.curve for jump in estimates.densities):
+        note += LIMITS
     if result.score.period:
         note += CYCLE
     if heaped_observations(fitted):

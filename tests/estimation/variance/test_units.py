@@ -103,7 +103,7 @@ def test_like_rdrobust_is_ties_ignore():
     assert_agrees(
         like.components[1], peer_jump(frame["a"], frame["x"], cluster=frame["g"].to_numpy())
     )
-    assert "on each side apart" in words(like)
+    assert "each cluster split at the cutoff" in words(like)
     with pytest.raises(InputError, match="--ties grid"):
         run(frame, like_rdrobust=True, ties="grid")
 
@@ -118,7 +118,7 @@ def test_like_rdrobust_is_ties_ignore():
             (None, None, False),
             None,
         ),
-        (schools(design()), {"cluster": "g"}, ("g", 60, False), "by g (60 clusters), across"),
+        (schools(design()), {"cluster": "g"}, ("g", 60, False), "by g (60 clusters), where a"),
         (panel(), {}, ("score", 600, False), "rows that share a score, which form 600 units"),
         (
             pl.concat([design(), design().head(300)]),
