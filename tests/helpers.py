@@ -3,6 +3,7 @@
 import contextlib
 import io
 import re
+import subprocess
 import warnings
 from pathlib import Path
 
@@ -56,6 +57,21 @@ def with_t(frame, **wanted):
         pl.col(name) + (pl.col("x") >= 0) * (t * rows[name].std_error - rows[name].estimate)
         for name, t in wanted.items()
     )
+
+
+def pdflatex_log(folder, source):
+    """Compile twice, so that references are settled, and give what the second run printed."""
+    for _ in range(2):
+        done = subprocess.run(
+            ["pdflatex", "-halt-on-error", source],
+            cwd=folder,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            stdin=subprocess.DEVNULL,
+        )
+        assert done.returncode == 0, done.stdout
+    return done.stdout
 
 
 def switch_on(path, *names):

@@ -2,14 +2,13 @@
 
 import re
 import shutil
-import subprocess
 import tomllib
 
 import docx
 import numpy as np
 import polars as pl
 import pytest
-from helpers import design, drawn, grid, run, switch_on
+from helpers import design, drawn, grid, pdflatex_log, run, switch_on
 
 import rdtest_cli
 
@@ -94,14 +93,7 @@ def test_each_notice_is_given_once_and_the_score_is_described_once(saved):
 def compiled(folder, packages):
     body = rf"\documentclass{{article}}\usepackage{{{packages}}}"
     body += r"\begin{document}\input{tables/a-b}\end{document}"
-    done = subprocess.run(
-        ["pdflatex", "-halt-on-error", body],
-        cwd=folder,
-        capture_output=True,
-        stdin=subprocess.DEVNULL,
-    )
-    assert done.returncode == 0, done.stdout
-    return done.stdout.decode(errors="replace").replace("\n", "")
+    return pdflatex_log(folder, body).replace("\n", "")
 
 
 def test_figures_are_written_beside_the_latex_and_named(cli, saved, tmp_path):

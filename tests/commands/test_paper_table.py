@@ -2,13 +2,12 @@
 
 import re
 import shutil
-import subprocess
 
 import docx
 import openpyxl
 import polars as pl
 import pytest
-from helpers import MANIPULATED, ROOT, SAMPLE, design, run
+from helpers import MANIPULATED, ROOT, SAMPLE, design, pdflatex_log, run
 
 import rdtest_cli
 from rdtest_cli.commands.presentation.caveats import CAVEATS
@@ -189,14 +188,7 @@ def test_the_table_fits_the_text_in_one_piece(tmp_path, size):
     assert result.render("tex").count("toprule") == 1
     body = rf"\documentclass[{size}]{{article}}\usepackage{{booktabs}}"
     body += r"\begin{document}\input{a}\end{document}"
-    done = subprocess.run(
-        ["pdflatex", "-halt-on-error", body],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-        stdin=subprocess.DEVNULL,
-    )
-    assert (done.returncode, "Overfull" in done.stdout) == (0, False), done.stdout
+    assert "Overfull" not in pdflatex_log(tmp_path, body)
 
 
 def test_large_numbers_get_a_unit():

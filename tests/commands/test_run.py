@@ -8,7 +8,6 @@ import os
 import re
 import shlex
 import shutil
-import subprocess
 import tomllib
 
 import docx
@@ -16,7 +15,7 @@ import openpyxl
 import polars as pl
 import pyreadstat
 import pytest
-from helpers import ROOT, codes, design, grid, with_gaps
+from helpers import ROOT, codes, design, grid, pdflatex_log, with_gaps
 
 import rdtest_cli
 from rdtest_cli import InputError, NotEstimableError, progress
@@ -300,10 +299,8 @@ def test_an_appendix_with_long_labels_compiles_without_a_warning(saved, tmp_path
         tmp_path / "a.tex"
     )
     body = rf"\documentclass[12pt]{{article}}\usepackage{{booktabs,graphicx}}{page}"
-    command = ["pdflatex", "-halt-on-error", body + r"\begin{document}\input{a}\end{document}"]
-    for _ in "labels", "settled":
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
-    assert (done.returncode, re.findall(rb"Warning.*|\w+full.*", done.stdout)) == (0, [])
+    log = pdflatex_log(tmp_path, body + r"\begin{document}\input{a}\end{document}")
+    assert re.findall(r"Warning.*|\w+full.*", log) == []
 
 
 DATED = grid(4000, sd=60).with_columns(x=pl.date(2010, 9, 1) + pl.duration(days=X.cast(int)))

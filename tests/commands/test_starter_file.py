@@ -2,12 +2,11 @@
 
 import re
 import shutil
-import subprocess
 
 import numpy as np
 import polars as pl
 import pytest
-from helpers import MANIPULATED, SAMPLE, design, run, switch_on
+from helpers import MANIPULATED, SAMPLE, design, pdflatex_log, run, switch_on
 
 import rdtest_cli
 
@@ -80,16 +79,9 @@ def test_with_ten_covariates_and_an_outcome_it_has_seven_pages_at_most(tmp_path)
     result.save(tmp_path / "a.tex")
     body = r"\documentclass[12pt]{article}\usepackage{booktabs,graphicx}\textwidth6.5in"
     body += r"\textheight9in\begin{document}\input{a}\end{document}"
-    for _ in "labels", "settled":
-        done = subprocess.run(
-            ["pdflatex", "-halt-on-error", body],
-            cwd=tmp_path,
-            capture_output=True,
-            text=True,
-            stdin=subprocess.DEVNULL,
-        )
-    assert not re.findall(r"Warning.*|Overfull.*", done.stdout)
-    assert int(re.search(r"\((\d+) pages", done.stdout)[1]) <= 7
+    log = pdflatex_log(tmp_path, body)
+    assert not re.findall(r"Warning.*|Overfull.*", log)
+    assert int(re.search(r"\((\d+) pages", log)[1]) <= 7
     text = (tmp_path / "a.tex").read_text("utf-8")
     needed = re.findall(r"linewidth<([\d.]+)em\\scriptsize", text)
     assert text.count("scriptsize") == len(needed)

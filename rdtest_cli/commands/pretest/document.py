@@ -106,7 +106,7 @@ def _verdict(result: PretestResult, digits: Digits) -> tuple[str, str]:
     error = result.outcome.std_error
     before = result.unconditional_bias
     after = result.conditional_bias
-    start = digits.number(before, beside=error)
+    start = digits.in_text(digits.number(before, beside=error))
     test = statistic_named(result.settings["stat"]).title
     supposing = f"If the {'supposed imbalance' if digits.paper else 'imbalance above'} were real,"
     if after is None or result.conditional_coverage is None:
@@ -120,7 +120,7 @@ def _verdict(result: PretestResult, digits: Digits) -> tuple[str, str]:
         change = "shrink the bias" if abs(after) < abs(before) else "enlarge the bias"
     return (
         f"{supposing} passing the {test} test would {change}: "
-        f"from {start} to {digits.number(after, beside=error)}.",
+        f"from {start} to {digits.in_text(digits.number(after, beside=error))}.",
         f"In samples that passed, the bias would be {abs(after) / error:.2f} standard errors, and "
         f"the {percent(1 - result.settings['alpha'])} interval would cover the true effect "
         f"{result.conditional_coverage:.0%} of the time. This is a supposition: it does not say "
