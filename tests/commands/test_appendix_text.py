@@ -129,6 +129,15 @@ def test_run_passes_its_columns_to_each_test(ran):
     assert result.command_line().endswith("--columns estimate,t")
 
 
+def test_the_text_says_how_missing_values_and_groups_were_treated(ran):
+    effect = 'command = "effect"\noutcome = "y"'
+    result = ran('by = "c"', 'missing = "listwise"', effect, frame=with_gaps(FRAME, a=7))
+    _, shared, _, listwise, pooled = paragraphs(result)
+    assert "Each estimate leaves out the observations that it lacks" in shared
+    assert "1,714 observations. It leaves out all observations that have a missing" in listwise
+    assert "Unlike “C1”, this check has no groups." in pooled
+
+
 def test_like_notes_are_merged(cli, ran, tmp_path):
     frame = with_gaps(FRAME, a=7, b=9, y=11)
     top = TOP + 'outcome = "y"\n'
@@ -150,6 +159,7 @@ def test_a_comparison_with_rdrobust_is_not_warned_of(ran):
     compared = ran("", "like_rdrobust = true", frame=frame)
     assert [notice.code for notice in compared.warnings] == []
     assert "Many observations share a score" in paragraphs(compared)[-1]
+    assert "For comparison, “C2” leaves out" in paragraphs(compared)[0]
     deciding = ran("", "like_rdrobust = true\ndecides = true", frame=frame)
     assert "mass_points" in [notice.code for notice in deciding.warnings]
 

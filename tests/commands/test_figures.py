@@ -224,7 +224,8 @@ def test_the_whole_figure_fits_a_page_and_says_what_it_leaves_out(command, count
     figure = compute(many(count), running="x", covariates="A*", **options).figure()
     assert (figure.get_figwidth(), figure.get_figheight() <= 8 + 1e-9) == (6.5, True)
     said = " ".join(text.get_text() for text in figure.findobj(Text))
-    assert re.search(r"The \d+ of \d+", said)
+    assert re.search(r"\d+ of \d+.*without the least", said)
+    assert "Density" in [name.get_text() for name in figure.axes[0].get_yticklabels()]
 
 
 def test_a_taller_figure_shows_more():

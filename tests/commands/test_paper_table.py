@@ -69,6 +69,9 @@ def test_columns_go_with_other_options_in_every_format(tmp_path, columns, option
         result.save(tmp_path / f"t.{extension}")
     tables = result.document(paper=True).tables
     count = len(table_columns.ALL) if columns == "all" else len(columns.split(","))
+    if result.groups:
+        groups, *tables = tables
+        assert f"{result.groups[0].p_value:.3f}" in groups.rows[0]
     assert [len(one.headings) - 1 for one in tables] == [count] * (len(result.groups) or 1)
     assert f"{result.p_value:.3f}" in tables[-1].rows[-1]
     assert "Joint test" in (tmp_path / "t.tex").read_text("utf-8")

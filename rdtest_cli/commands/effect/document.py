@@ -49,8 +49,9 @@ def _facts(result: EffectResult, paper: bool) -> Iterator[str]:
     if paper:
         yield from header.facts(result, paper)
         yield from paper_notes.listing("Treatment", [result.label(treatment)] if treatment else [])
-        adjusted = f"Adjusted, as in {ADJUSTED_EFFECT.in_text}, for"
-        yield from paper_notes.listing(adjusted, covariates)
+        if covariates:
+            named = series(covariates, len(covariates))
+            yield f"We adjust for {named} ({ADJUSTED_EFFECT.in_parentheses})."
         return
     outcomes = series([row.name for row in result.effects], header.MOST_NAMED)
     design = (

@@ -38,7 +38,8 @@ def across_settings(result: EffectResult, digits: Digits) -> Iterator[str]:
             yield f"{reach}, but the first stage is weak in {weak} of them."
         else:
             clear = sum(row.p_value < result.settings["alpha"] for row in rows)
-            yield f"{reach}, and is significant in {clear or 'none'} of them."
+            count = {0: "none", len(rows): "all"}.get(clear, clear)
+            yield f"{reach}, and is significant in {count} of them."
     if placebos := sum(bool(one.effects) for one in result.placebo_cutoffs):
         if jumping := result.jumping_placebos:
             yield f"A jump is significant at {jumping} of {counted(placebos, 'placebo cutoff')}."

@@ -178,7 +178,8 @@ def relative_bounds(result: EquivalenceResult, names: list[str]) -> list[str]:
     if "covariate" in largest:
         size, name = largest["covariate"]
         several = sum(row.kind == "covariate" for row in result.components) > 1
-        where = f"any covariate (set by {name})" if several else name
+        predicted = " or the predicted outcome" if result.analysis.prediction else ""
+        where = f"any covariate{predicted} (set by {name})" if several else name
         phrases.append(f"{outwards(short, size)} standard deviations in {where}")
     if "density" in largest:
         size = largest["density"][0]

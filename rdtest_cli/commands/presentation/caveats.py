@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from rdtest_cli.notices import Notice
 
 MOST_NAMED = 2
-_FEW = "Under %s on a side, so p-values are approximate: {names}."
+_FEW = "P-values are approximate where a side has under %s: {names}."
 CAVEATS = {
     "mass_points": "Many observations share a score, which the method does not allow for.",
     "pile_at_cutoff": "Observations pile up on one score at or next to the cutoff. That may be "
@@ -21,7 +21,8 @@ CAVEATS = {
     "missing_code": "Values that may be codes for missing count as numbers: {names}.",
     "missing_input": "A derived variable has values where this one is missing: {names}.",
     "row_names": "The data's first column had no heading, and was not used.",
-    "window_trend": "Trending within the window, so means may differ without a jump: {names}.",
+    "window_trend": "Means may differ without a jump where a covariate trends in the window: "
+    "{names}.",
     "missing_jump": "The share of missing values jumps: {names}.",
     "doubtful_pass": "The joint test does not reject, but a jump is not ruled out: {names}.",
     "unordered_bounds": "The fit is too noisy to order the bounds, so only their interval is "

@@ -115,7 +115,8 @@ def errors_in_words(fitted: Fitted, voice: Voice) -> Iterator[str]:
         yield "If a merge made the copies, drop them."
     grown = [f"{voice.label(name)} ({factor:.1f} times)" for name, factor in inflated(estimates)]
     if grown:
-        yield f"The standard error grew most for {series(grown, 20)}."
+        named = series(grown, 20)
+        yield f"Relative to independent rows, the standard error grew most for {named}."
 
 
 def _clusters(fitted: Fitted, voice: Voice) -> Iterator[str]:

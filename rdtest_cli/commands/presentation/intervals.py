@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from math import ceil, isfinite
+from math import ceil, inf, isfinite
 
 from matplotlib.axes import Axes
 
@@ -38,15 +38,15 @@ def interval_panels(
     subject: str,
     note: str,
 ) -> list[Panel]:
-    """Show the components with the largest `sizes` that fit in `room` inches.
+    """Show the density, and the covariates with the largest `sizes` that fit in `room` inches.
 
     `draw` takes the components' positions and their rows, which are the same in all groups.
     """
     fitted = result.analysis.fitted
     names = layout.display_names(result, paper=True, with_group=False)
     largest: dict[str, float] = {}
-    for name, size in zip(names, sizes, strict=True):
-        largest[name] = max(size, largest.get(name, 0))
+    for name, size, jump in zip(names, sizes, fitted.estimates.jumps, strict=True):
+        largest[name] = inf if jump.kind == "density" else max(size, largest.get(name, 0))
     alone = is_one_part(result.settings)
     width = drawing.NARROW_NAMES if alone or fitted.parts[1:] else drawing.WIDE_NAMES
 
@@ -61,7 +61,9 @@ def interval_panels(
     while not alone and most > FEWEST_ROWS and height(top(most)) > room:
         most -= 1
     rows = top(most)
-    left_out = f"The {most} of {len(largest):,} that reach furthest" if most < len(largest) else ""
+    left_out = ""
+    if most < len(largest):
+        left_out = f"{most} of {len(largest):,}, without the least extreme"
 
     def with_names(place: slice, rows: list[str], axes: Axes) -> None:
         shown = [k for k in range(place.start, place.stop) if names[k] in rows]

@@ -55,7 +55,7 @@ def prediction(result: DataResult, paper: bool) -> Iterator[str]:
         yield (
             f"The predicted outcome is the covariates' linear prediction of "
             f"{voice.label(predicted.outcome)}{voice.credit(PREDICTION_CREDIT)}. Its jump is what "
-            "their imbalance would add to the outcome's jump, in the outcome's units."
+            "their imbalance would add to the outcome's jump, in the same units."
         )
 
 
@@ -70,7 +70,7 @@ def design(result: DataResult, paper: bool) -> Iterator[str]:
             weighted = "Covariates" if estimates.places("covariate") else "Rows"
             yield f"{weighted} are weighted by {name(weights)}."
         if any(jump.is_weighted for jump in estimates.densities):
-            yield f"The density is weighted by {name(weights)}, where the mean weight jumps."
+            yield f"The density is weighted by {name(weights)}, because the mean weight jumps."
         elif estimates.density:
             yield "The density is unweighted."
     if controls := sample.controls:

@@ -44,13 +44,19 @@ def data(result: DataResult) -> list[str]:
 
 
 def data_in_prose(result: DataResult) -> list[str]:
-    """Give the same as `data`, in sentences for an appendix's text."""
+    """Describe the data in sentences, for an appendix's text."""
     dataset = result.analysis.dataset
     running = result.label(result.settings["running"])
     at = "each observation is compared with the nearest of" if dataset.cutoffs else "the cutoff is"
     size = counted(dataset.sample.size, "observation")
     kept = " and ".join(restrictions(result))
-    return [
+    sentences = [
         f"The running variable is “{running}”, and {at} {cutoff(result)}.",
         f"The sample has the {size} {kept}." if kept else f"The sample has {size}.",
     ]
+    if any(notice.code == "missing" for notice in result.notes):
+        if result.settings["missing"] == "listwise":
+            sentences.append("It leaves out all observations that have a missing value.")
+        else:
+            sentences.append("Each estimate leaves out the observations that it lacks a value for.")
+    return sentences

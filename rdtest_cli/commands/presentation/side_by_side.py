@@ -110,4 +110,5 @@ def magnitudes(stacks: Sequence[Stack], digits: Digits) -> Tabular:
         rows.append([scaled.name(shown), *in_sd])
         rows.append(["", *(Number(f"({cell})", cell.value) if cell else "" for cell in least)])
     headings = [Heading("", numeric=False), *(stack.heading for stack in stacks)]
-    return Tabular("Jumps in standard deviations, with the MDJ in parentheses", headings, rows)
+    caption = "Jumps in standard deviations, and in parentheses the MDJ in the variable's own units"
+    return Tabular(caption, headings, rows)

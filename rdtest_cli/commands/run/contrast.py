@@ -30,7 +30,14 @@ _TITLES = {
     "outcome": "Predicted outcome",
     "alpha": "Level",
 }
-_IN_THE_OPENING = {"where": "restriction", "donut": "donut", "cluster": "clustering"}
+_IN_THE_OPENING = {
+    "where": "restriction",
+    "donut": "donut",
+    "cluster": "clustering",
+    "by": "groups",
+    "controls": "controls",
+    "weights": "weights",
+}
 _REASONS = {
     "donut": "We repeat the test without the observations nearest the cutoff, where sorting is "
     "most likely.",

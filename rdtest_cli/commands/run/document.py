@@ -20,6 +20,7 @@ NEXT_STEP_IN_A_FILE = (
     "Next, look at the figures with -o appendix.html, and see whether it holds in a check with "
     "bandwidth_scale = [0.5, 2] or a donut."
 )
+AFTER_REPEATS = "Next, look at its figures and its variants with -o appendix.html."
 ON_THE_EXIT_CODE = (
     "Only checks that decide set the exit code. For the tables, add -o appendix.html."
 )
@@ -52,7 +53,9 @@ def _causes(result: RunResult) -> Iterator[str]:
     for check in result.checks:
         if check.decides and check.result and not check.result.passed:
             own = check.result.document(paper=False)
-            explanation = with_keys(own.explanation.replace(NEXT_STEP, NEXT_STEP_IN_A_FILE))
+            was_repeated = isinstance(check.result, TestResult) and check.result.repeats
+            advice = AFTER_REPEATS if was_repeated else NEXT_STEP_IN_A_FILE
+            explanation = with_keys(own.explanation.replace(NEXT_STEP, advice))
             yield f"{check.name}: {own.verdict} {explanation}"
 
 

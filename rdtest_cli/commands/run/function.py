@@ -28,6 +28,7 @@ from rdtest_cli.commands.run.notices import notes_of, warnings_of
 from rdtest_cli.commands.run.result import CheckResult, RunResult
 from rdtest_cli.commands.simulate.function import simulate
 from rdtest_cli.commands.test.function import test
+from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.data.shared_input import SharedInput
 from rdtest_cli.errors import InputError, NotEstimableError, PartialInterrupt
 from rdtest_cli.notices import RdtestWarning
@@ -85,6 +86,8 @@ def run(
         with blaming(f"In check {quoted(check.name)}"):
             done[check.name] = _one(check, inputs[check.data])
     checks = [done[check.name] for check in file.checks]
+    if not _ignores_ties(checks[0]):
+        checks = [replace(c, only_compares=_ignores_ties(c) and not c.decides) for c in checks]
     _check_labels(file, {pair for data in inputs.values() for pair in data.used_labels})
     first = checks[0].result
     assert first is not None
@@ -130,6 +133,10 @@ def _one(check: Check, data: SharedInput) -> CheckResult:
     except PartialInterrupt:  # a part of one simulation is no result of the run
         raise KeyboardInterrupt from None
     return replace(outcome, result=result)
+
+
+def _ignores_ties(check: CheckResult) -> bool:
+    return isinstance(check.result, TestResult) and check.result.settings["ties"] == "ignore"
 
 
 def _check_labels(file: ChecksFile, used: set[str]) -> None:

@@ -15,12 +15,7 @@ _OF_THE_SCORE = "ties", "heaps", "off_grid", "small_shares"
 
 def warnings_of(checks: Sequence[CheckResult]) -> list[Notice]:
     """A check that is there to compare with rdrobust has its warnings only in the appendix."""
-
-    def ignores_ties(check: CheckResult) -> bool:
-        return bool(check.result and check.result.settings["ties"] == "ignore")
-
-    if not ignores_ties(checks[0]):
-        checks = [check for check in checks if check.decides or not ignores_ties(check)]
+    checks = [check for check in checks if not check.only_compares]
     return _merged(checks, lambda result: result.warnings, silent_for_first=False)
 
 

@@ -24,7 +24,14 @@ def summary(result: RunResult, documents: Mapping[str, Document]) -> Passage:
     for check in deciding:
         verdict = documents[check.name].verdict
         sentences.append(f"{check.name}: {verdict}" if len(deciding) > 1 else verdict)
-    sentences += _further_tests([c for c in result.checks if c.has_verdict and not c.decides])
+    further = [c for c in result.checks if c.has_verdict and not c.decides]
+    sentences += _further_tests([check for check in further if not check.only_compares])
+    for check in (check for check in further if check.only_compares):
+        finding = "rejected" if _rejects(check) else "not rejected"
+        sentences.append(
+            f"For comparison, “{check.name}” leaves out rdtest's own adjustments. There, "
+            f"continuity is {finding}."
+        )
     if lost := [check.name for check in result.checks if check.error]:
         sentences.append(f"We could not estimate {_checks_named(lost)}.")
     return Passage(HEADING, sentences)

@@ -27,6 +27,8 @@ class CheckResult:
     has_verdict: bool = False
     shows_table: bool = True
     """Whether an appendix has its own table."""
+    only_compares: bool = False
+    """Whether it is a test that is only there to show the numbers of rdrobust and rddensity."""
 
     @property
     def sets_exit_code(self) -> bool:

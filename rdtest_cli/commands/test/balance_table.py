@@ -35,7 +35,8 @@ def tables(result: TestResult, digits: Digits) -> list[Tabular]:
         return _by_group(result, digits)
     keys = table_columns.ALL if chosen == ("all",) else chosen or _usual_keys(result)
     shown, in_full = (_panels(result, some, digits) for some in (keys, table_columns.ALL))
-    return [replace(table, in_full=full) for table, full in zip(shown, in_full, strict=True)]
+    panels = [replace(table, in_full=full) for table, full in zip(shown, in_full, strict=True)]
+    return layout.group_table(result, digits, statistic_named(result.stat).title) + panels
 
 
 def _usual_keys(result: TestResult) -> list[str]:

@@ -19,6 +19,7 @@ from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.wording import series
 
 IN_SD = "In SD is the jump over the standard deviation."
+OF_SLOPES = "A change of slope in SD is per standard deviation of the score."
 
 
 def document(result: TestResult, digits: Digits) -> Document:
@@ -231,7 +232,11 @@ def _repeat_legend(result: TestResult, paper: bool) -> list[str]:
 def _for_readers(result: TestResult, digits: Digits) -> list[str]:
     settings = result.settings
     legend = []
-    if settings["stars"]:
+    if settings["deriv"]:
+        legend.append(OF_SLOPES)
+    columns = settings["columns"]
+    shows_jumps = not columns or "all" in columns or "estimate" in columns
+    if settings["stars"] and shows_jumps:
         legend.append(side_by_side.STARS_LEGEND)
     if settings["bootstrap"]:
         legend.append(f"The test of {ROMANO_WOLF.in_text} has {settings['bootstrap']:,} resamples.")
@@ -256,6 +261,8 @@ def _for_users(result: TestResult) -> list[str]:
         f"{in_sd}Pairs are left/right. Adj. p allows for testing all components at once "
         f"(step-down). {statistic_named(result.stat).description}"
     ]
+    if settings["deriv"]:
+        legend.append(OF_SLOPES)
     if result.groups:
         legend.append(
             "The joint test is over all groups. A group's Adj. p allows for the others (Holm)."

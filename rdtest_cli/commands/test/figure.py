@@ -59,7 +59,7 @@ def _interval_panels(result: TestResult, room: float) -> list[Panel]:
 
 
 def _fit_panels(result: TestResult, chosen: list[int], most: int) -> list[Panel]:
-    """Draw the chosen components, or the most significant of them."""
+    """Draw the chosen components, or the density and the most significant of them."""
     fitted = result.analysis.fitted.as_fitted
     estimates = fitted.estimates
     owners = fitted.owners()
@@ -73,11 +73,14 @@ def _fit_panels(result: TestResult, chosen: list[int], most: int) -> list[Panel]
         note += HEAPS
     remark = ""
     if len(chosen) > most:
-        note += f" Of {len(chosen):,} fits, the {most} most significant are shown."
-        remark = f"The {most} of {len(chosen):,} fits with the largest |t|"
+        remark = f"{most} of {len(chosen):,} fits, without the least significant"
+        note += f" Shown are {remark}."
+    sizes = abs(estimates.t)
+    if not result.groups:  # their densities could take every place
+        sizes[estimates.places("density")] = np.inf
     subject = "the data around the cutoff"
     found = []
-    for place in drawing.most_telling(abs(estimates.t)[chosen].tolist(), most):
+    for place in drawing.most_telling(sizes[chosen].tolist(), most):
         k = chosen[place]
         fits = Fits(result.analysis, owners[k], float(estimates.std_errors[k]))
         draw = partial(fits.draw, estimates.jumps[k])
