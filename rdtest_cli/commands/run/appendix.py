@@ -15,7 +15,7 @@ def sections(result: RunResult) -> Sequence[tuple[Document, Result]]:
     units: RowUnits = {}
     summary = replace(result.document(paper=True, units=units), source="")
     own = {c.name: c.result.document(paper=True, units=units) for c in result.checks if c.result}
-    shared, told = passages.data_and_method(result)
+    shared, told = passages.data_and_method(result, own)
     if not summary.bare:
         summary = replace(summary, passages=[passages.summary(result, own), shared])
     if result.main:  # its caveats are not repeated for each further check

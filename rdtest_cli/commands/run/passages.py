@@ -3,8 +3,9 @@
 from collections.abc import Collection, Iterator, Mapping
 
 from rdtest_cli.commands.computed.analysis import DataResult
+from rdtest_cli.commands.computed.result import Result
 from rdtest_cli.commands.presentation import paper_notes
-from rdtest_cli.commands.presentation.method import design, method
+from rdtest_cli.commands.presentation.method import design
 from rdtest_cli.commands.run.contrast import departures
 from rdtest_cli.commands.run.result import CheckResult, RunResult
 from rdtest_cli.commands.test.result import TestResult
@@ -50,32 +51,39 @@ def _subject(result: RunResult) -> Iterator[str]:
 
 
 def _further_tests(checks: list[CheckResult]) -> Iterator[str]:
-    passes = {check.name: check.result.passed for check in checks if check.result}
-    findings = []
-    if failed := [name for name, passed in passes.items() if not passed]:
-        findings.append(f"fails {_checks_named(failed)}")
-    if passed := [name for name in passes if name not in failed]:
-        findings.append(f"passes {_checks_named(passed)}")
+    names_of: dict[str, list[str]] = {"fails": [], "only doubtfully passes": [], "passes": []}
+    for check in checks:
+        if not check.result:
+            continue
+        finding = "only doubtfully passes" if _has_doubts(check.result) else "passes"
+        names_of[finding if check.result.passed else "fails"].append(check.name)
+    findings = [f"{verb} {_checks_named(names)}" for verb, names in names_of.items() if names]
     if findings:
         yield f"In further tests, the design {', and '.join(findings)}."
+
+
+def _has_doubts(result: Result) -> bool:
+    return any(notice.code == "doubtful_pass" for notice in result.warnings)
 
 
 def _checks_named(names: list[str]) -> str:
     return series([f"“{name}”" for name in names], len(names))
 
 
-def data_and_method(result: RunResult) -> tuple[Passage, list[str]]:
+def data_and_method(
+    result: RunResult, documents: Mapping[str, Document]
+) -> tuple[Passage, list[str]]:
     """Describe the main check. Also give the sentences that no later paragraph need repeat."""
     main = result.main.result if result.main else None
     told = []
     sentences = []
-    if isinstance(main, DataResult):
+    if result.main and isinstance(main, DataResult):
         told += paper_notes.data_in_prose(main)
         told += design(main, paper=True)
-        told += method(main, paper=True)
-    sentences += told
-    if isinstance(main, DataResult) and main.analysis.estimates.density:
-        sentences.append("Percentages of the density are of the mean of its two limits.")
+        told += documents[result.main.name].method
+        sentences += told
+        if main.analysis.estimates.density and not main.analysis.fitted.undifferenced:
+            sentences.append("Percentages of the density are of the mean of its two limits.")
     sentences += _statistics(result)
     if any(check.result and check.result.follows_the_paper for check in result.checks):
         sentences.append(f"Unless noted, the tests follow {JOINT_TEST.in_text}.")
@@ -140,5 +148,4 @@ def _passes_plainly(check: CheckResult, main: CheckResult | None) -> bool:
         return False
     p_values = [group.p_adjusted for group in result.groups]
     p_values += (row.p_adjusted for row in result.components)
-    has_doubts = any(notice.code == "doubtful_pass" for notice in result.warnings)
-    return not has_doubts and all(p and p >= result.settings["alpha"] for p in p_values)
+    return not _has_doubts(result) and all(p and p >= result.settings["alpha"] for p in p_values)

@@ -43,10 +43,18 @@ def document(result: TestResult, digits: Digits) -> Document:
             *_repeat_legend(result, paper),
         ],
         *verdict(result, names, digits),
-        method=method(result, paper),
+        method=[*method(result, paper), *_own_statistics(result, paper)],
         caveats=[*header.skipped(result, paper), *_intervals_against_p(result, names, digits)],
         closing=[*_repeats_in_words(result, digits)] if paper else [],
     )
+
+
+def _own_statistics(result: TestResult, paper: bool) -> Iterator[str]:
+    """Name the parts of the joint test that its paper does not have."""
+    if paper and result.stat == "fisher":
+        yield f"Combining the density and the covariates by Fisher's rule is {OWN}."
+    if paper and result.settings["small_sample"]:
+        yield f"P-values use Student's t, a small-sample correction that is {OWN}."
 
 
 def _intervals_against_p(result: TestResult, names: list[str], digits: Digits) -> list[str]:
@@ -240,8 +248,6 @@ def _for_readers(result: TestResult, digits: Digits) -> list[str]:
         legend.append(side_by_side.STARS_LEGEND)
     if settings["bootstrap"]:
         legend.append(f"The test of {ROMANO_WOLF.in_text} has {settings['bootstrap']:,} resamples.")
-    if settings["small_sample"]:
-        legend.append(f"P-values use Student's t, a small-sample correction that is {OWN}.")
     others = [statistic_named(name) for name in result.tests if name != result.stat]
     if loose := [statistic.title for statistic in others if statistic.over_rejects]:
         legend.append(f"The {series(loose)} tests reject valid designs too often.")
