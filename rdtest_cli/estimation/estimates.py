@@ -33,6 +33,8 @@ MENDS = {
     MIRRORED: "To test it, keep one row of each pair with --where, such as one party's.",
 }
 """The advice to give, by reason, when skipping has left nothing to test."""
+LARGEST_DF = 1e15
+"""It stands in for infinite degrees of freedom, which not every version of SciPy takes."""
 
 
 @dataclass(frozen=True)

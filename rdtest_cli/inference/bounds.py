@@ -9,7 +9,7 @@ from scipy.special import stdtr
 
 from rdtest_cli.arrays import Pair
 from rdtest_cli.errors import NotEstimableError
-from rdtest_cli.estimation.estimates import Estimates
+from rdtest_cli.estimation.estimates import LARGEST_DF, Estimates
 from rdtest_cli.inference.nulls.roots import find_root
 from rdtest_cli.inference.student import student_quantile
 from rdtest_cli.outcome.trimmed import OUTWARDS, JumpRange, TrimmedJumps
@@ -143,7 +143,7 @@ def imbens_manski(found: JumpRange, alpha: float) -> Pair:
 
     def critical(df: float) -> float:
         def excess(value: float) -> float:
-            return float(stdtr(min(df, 1e15), [-value - width, -value]).sum()) - alpha
+            return float(stdtr(min(df, LARGEST_DF), [-value - width, -value]).sum()) - alpha
 
         two_sided = student_quantile(df, alpha)
         return find_root(excess, 0.0, two_sided, 1e-9 * alpha) if width else two_sided

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.estimation.estimates import Estimates
+from rdtest_cli.estimation.estimates import LARGEST_DF, Estimates
 from rdtest_cli.inference.nulls.normal import SMALLEST_P, two_sided_quantile
 
 POWER = 0.8
@@ -21,7 +21,7 @@ def degrees_of_freedom(estimates: Estimates, small_sample: bool = False) -> Floa
 
 
 def _finite(df: Floats) -> Floats:
-    return np.minimum(df, 1e15)  # not every scipy takes infinity
+    return np.minimum(df, LARGEST_DF)
 
 
 def normal_scores(t: Floats, df: Floats) -> Floats:

@@ -6,7 +6,7 @@ from math import log, sqrt
 from scipy.special import stdtr
 
 from rdtest_cli.commands.computed.components import Component
-from rdtest_cli.estimation.estimates import DensityJump, Jump
+from rdtest_cli.estimation.estimates import LARGEST_DF, DensityJump, Jump
 from rdtest_cli.notices import Notices
 from rdtest_cli.report.digits import short
 from rdtest_cli.wording import quoted
@@ -24,7 +24,7 @@ def is_too_rough(row: Component, jump: Jump, components: int, alpha: float) -> b
     """
     if not (isinstance(jump, DensityJump) and jump.ratio and row.p_adjusted >= alpha):
         return False
-    df = min(jump.df, 1e15)  # a finite stand-in for the normal distribution's infinite df
+    df = min(jump.df, LARGEST_DF)
     if_smooth = 2 * stdtr(df, -abs(row.t) * sqrt(jump.roughness))
     is_large = abs(log(jump.ratio)) >= log(LARGE_STEP)
     return bool(is_large and jump.roughness > 1 and components * if_smooth < alpha)

@@ -17,7 +17,7 @@ from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.errors import FitError
 from rdtest_cli.estimation.density.counts import count_jump, odd_basis
 from rdtest_cli.estimation.density.pairs import SMOOTH, USUAL_PAIRS, PairedWindow, Roughness
-from rdtest_cli.estimation.estimates import Estimates
+from rdtest_cli.estimation.estimates import LARGEST_DF, Estimates
 from rdtest_cli.estimation.fits.kernels import KERNELS
 from rdtest_cli.estimation.provenance import CountedCurve, Reason
 from rdtest_cli.estimation.sample import Method
@@ -108,7 +108,7 @@ def _evidence(density: Estimates) -> tuple[float, float]:
     """Give the jump's p-value, and −|t|, which breaks ties among p-values that round to zero."""
     (jump,) = density.jumps
     t = abs(jump.estimate) / float(density.covariance[0, 0] + jump.noise_variance) ** 0.5
-    return 2 * float(stdtr(min(jump.df, 1e15), -t)), -t
+    return 2 * float(stdtr(min(jump.df, LARGEST_DF), -t)), -t
 
 
 def _in_bins(sides: Sides, donut: float) -> Iterator[_ScreenedWindow]:

@@ -8,7 +8,7 @@ import numpy as np
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.density.pairs import PairedWindow
 from rdtest_cli.estimation.estimates import DENSITY, TOO_COARSE, DensityJump, Estimates, Skipped
-from rdtest_cli.estimation.fits.regression import fit_counts
+from rdtest_cli.estimation.fits.regression import END, fit_counts
 from rdtest_cli.estimation.provenance import COUNT_TEST, Reason
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.score.cells import Cells
@@ -60,7 +60,7 @@ def density_kink(cells: Cells, dependence: Dependence, method: Method) -> Estima
     basis = np.column_stack([np.abs(u) / 2, np.sign(u) / 2, polynomial])
     coefficients = fit_counts(basis, counts, kernel, log_heaps)
     kink, step, level, slope, *_ = coefficients
-    means = np.exp(np.clip(basis @ coefficients + log_heaps, -40, 40))
+    means = np.exp(np.clip(basis @ coefficients + log_heaps, -END, END))
     # Terms × cells: (X′KMX)⁻¹X′K, with the basis X, the kernel K and the fitted means M.
     loadings = np.linalg.pinv((basis.T * kernel * means) @ basis, 1e-12) @ (basis.T * kernel)
     variance = window.variance(
@@ -70,7 +70,7 @@ def density_kink(cells: Cells, dependence: Dependence, method: Method) -> Estima
         mean_count=float(kernel @ counts / kernel.sum()),
     )
 
-    levels = window.per_row * np.exp(np.clip(level + np.array([-0.5, 0.5]) * step, -40, 40))
+    levels = window.per_row * np.exp(np.clip(level + np.array([-0.5, 0.5]) * step, -END, END))
     mean = float(levels.mean())
     to_density = (mean / window.bandwidth) ** 2
     error_inflation = sqrt(variance.design_effect + variance.noise.variance / variance.independent)
