@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rdtest_cli.output import Target
-from rdtest_cli.report import bibliography
 from rdtest_cli.report.document import Document
 from rdtest_cli.report.pages import figure_name, figure_pages
 from rdtest_cli.report.reportable import Reportable
@@ -78,6 +77,8 @@ def _excel(result: Reportable, _: Screen) -> bytes:
 
 
 def _bibtex(result: Reportable, _: Screen) -> str:
+    from rdtest_cli.report import bibliography
+
     return bibliography.bibtex(_documents(result))
 
 
@@ -121,7 +122,9 @@ def file_content(result: Reportable, form: str) -> bytes:
 def files_for(result: Reportable, target: Target) -> dict[Target, bytes]:
     """The target's content and, for an appendix in LaTeX, that of the figures beside it."""
     if target.form == "bibtex":
-        bibliography.require_own(target.path)
+        from rdtest_cli.report.bibliography import require_own
+
+        require_own(target.path)
     if target.form != "latex":
         return {target: file_content(result, target.form)}
     from rdtest_cli.report import latex
@@ -131,7 +134,8 @@ def files_for(result: Reportable, target: Target) -> dict[Target, bytes]:
     for document, section in result.sections():
         named = {}
         for page in figure_pages(document, section, "pdf"):
-            named[name := figure_name(Path(target.name), len(files) + 1)] = page
+            name = figure_name(Path(target.name), len(files) + 1)
+            named[name] = page
             beside = str(Path(target.name).with_name(name))
             files[Target.of("the figure", beside, FIGURES)] = page.content
         sections.append((document, named))

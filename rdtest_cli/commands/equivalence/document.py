@@ -168,12 +168,18 @@ def _rule(result: EquivalenceResult) -> str:
     )
 
 
-def relative_bounds(result: EquivalenceResult, names: list[str]) -> list[str]:
-    """Give the largest relative bound among the covariates, and the density's, each in its unit."""
+def largest_bounds(result: EquivalenceResult, names: list[str]) -> dict[str, tuple[float, str]]:
+    """For the covariates and for the density: the largest relative bound, and whose it is."""
     largest: dict[str, tuple[float, str]] = {}
     for row, name in zip(result.components, names, strict=True):
         if row.bound_sd is not None:
             largest[row.kind] = max(largest.get(row.kind, (0, "")), (row.bound_sd, name))
+    return largest
+
+
+def _relative_bounds(result: EquivalenceResult, names: list[str]) -> list[str]:
+    """Put the largest relative bounds into words, each in its unit."""
+    largest = largest_bounds(result, names)
     phrases = []
     if "covariate" in largest:
         size, name = largest["covariate"]
@@ -198,7 +204,7 @@ def _bound(result: EquivalenceResult, names: list[str], digits: Digits) -> str:
     # Raw units do not compare, so only margins that were given in them call for a raw bound.
     has_one_raw_margin = len({row.epsilon for row in rows} - {None}) == 1
     if result.settings["scale"] == "sd" or (result.bound_sd is not None and not has_one_raw_margin):
-        bound = ", and above ".join(relative_bounds(result, names))
+        bound = ", and above ".join(_relative_bounds(result, names))
     else:
         binding = names[[row.name for row in rows].index(result.binding)]
         bound = f"{outwards(digits.number, result.bound)} in its own units, set by {binding}"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from rdtest_cli.commands.bounds.result import BoundsResult
 from rdtest_cli.commands.effect.result import EffectResult
+from rdtest_cli.commands.equivalence.document import largest_bounds
 from rdtest_cli.commands.equivalence.result import EquivalenceResult
 from rdtest_cli.commands.presentation import header
 from rdtest_cli.commands.run import summary
@@ -86,7 +87,7 @@ def _outcome(check: CheckResult, digits: Digits) -> tuple[str, str]:
     if isinstance(result, EquivalenceResult) and result.p_value:
         return digits.p(result.p_value), "equivalent" if result.passed else "not shown equivalent"
     if isinstance(result, EquivalenceResult) and result.bound_sd:
-        return "", _largest_bounds(result)
+        return "", _equivalence_bounds(result)
     if isinstance(result, EffectResult):
         return _effect(result, digits)
     if isinstance(result, BoundsResult):
@@ -97,14 +98,14 @@ def _outcome(check: CheckResult, digits: Digits) -> tuple[str, str]:
     return "", "no verdict; see the appendix" if result else "not estimable"
 
 
-def _largest_bounds(result: EquivalenceResult) -> str:
-    def largest(kind: str) -> float:
-        return max((row.bound_sd or 0 for row in result.components if row.kind == kind), default=0)
-
+def _equivalence_bounds(result: EquivalenceResult) -> str:
+    largest = largest_bounds(result, [row.name for row in result.components])
     bounds = []
-    if size := largest("covariate"):
+    if "covariate" in largest:
+        size, _ = largest["covariate"]
         bounds.append(f"jumps below {outwards(short, size)} SD")
-    if size := largest("density"):
+    if "density" in largest:
+        size, _ = largest["density"]
         bounds.append(f"density's below {outwards(short, 100 * size)}%")
     return "; ".join(bounds)
 

@@ -14,7 +14,7 @@ from rdtest_cli.commands.test.robustness import Repeat
 from rdtest_cli.commands.test.verdict import verdict
 from rdtest_cli.inference.statistics import JointTest, statistic_named
 from rdtest_cli.references import OWN, ROMANO_WOLF
-from rdtest_cli.report.digits import NONE, Digits, percent, statistic, with_minus
+from rdtest_cli.report.digits import NONE, Digits, percent, statistic
 from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.wording import series
 
@@ -40,7 +40,7 @@ def document(result: TestResult, digits: Digits) -> Document:
             *legend,
             *header.unit_of_cell_means(result, paper),
             *header.predicted(result, paper),
-            *_repeat_legend(result, paper),
+            *_repeat_legend(result, digits),
         ],
         *verdict(result, names, digits),
         method=[*method(result, paper), *_own_statistics(result, paper)],
@@ -181,6 +181,11 @@ def _repeats(result: TestResult, digits: Digits) -> list[Tabular]:
     ]
 
 
+def _in_text(setting: str, digits: Digits) -> str:
+    """A placebo cutoff may be a date, whose hyphens are no minus signs."""
+    return digits.in_text(setting) if isinstance(setting, Number) else setting
+
+
 def _repeats_in_words(result: TestResult, digits: Digits) -> Iterator[str]:
     """Sum the repeats up for an appendix, and name each that rejects."""
     windows = "the window" if result.settings["window"] else "the bandwidths"
@@ -190,11 +195,7 @@ def _repeats_in_words(result: TestResult, digits: Digits) -> Iterator[str]:
         "Cutoff": "With a placebo cutoff at",
     }
     for what, tests in _settings_repeated(result).items():
-        done = {
-            with_minus(setting) if isinstance(setting, Number) else setting: test
-            for setting, test in tests
-            if test.p_value is not None
-        }
+        done = {_in_text(at, digits): test for at, test in tests if test.p_value is not None}
         if not done:
             continue
         rejected = [
@@ -206,7 +207,8 @@ def _repeats_in_words(result: TestResult, digits: Digits) -> Iterator[str]:
         yield f"{leads[what]} {series([*done], last='or')}, the test {finding}."
 
 
-def _repeat_legend(result: TestResult, paper: bool) -> list[str]:
+def _repeat_legend(result: TestResult, digits: Digits) -> list[str]:
+    paper = digits.paper
     known = {notice.code for notice in result.warnings} - {"skipped_covariate"}
 
     def remarks(test: Repeat) -> list[str]:
@@ -221,14 +223,11 @@ def _repeat_legend(result: TestResult, paper: bool) -> list[str]:
             return found + caveats(new, result.label) + lost
         return [*found, *filter(None, [test.error]), *(notice.message for notice in new)]
 
-    def shown(setting: str) -> str:
-        return with_minus(setting) if paper and isinstance(setting, Number) else setting
-
     where: dict[str, list[str]] = {}
     for what, tests in _settings_repeated(result).items():
         for setting, test in tests:
             for remark in remarks(test):
-                where.setdefault(remark, []).append(f"{what} {shown(setting)}")
+                where.setdefault(remark, []).append(f"{what} {_in_text(setting, digits)}")
     lines = [f"{', '.join(places)}: {remark}" for remark, places in where.items()]
     if result.placebo_cutoffs:
         lines.insert(0, "A placebo cutoff uses the data on its own side of the true cutoff.")
