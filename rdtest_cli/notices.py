@@ -33,11 +33,12 @@ def in_lists(notices: Iterable[Notice]) -> list[Notice]:
     """Merge the notices that have the same heading, at the place of the first."""
     alike: dict[str | int, list[Notice]] = {}
     for place, notice in enumerate(notices):
+        # One without a heading is filed under its own place, and so stays alone.
         alike.setdefault(notice.heading or place, []).append(notice)
     merged = []
     for first, *others in alike.values():
         items = [first.item, *(other.item for other in others)]
-        listed = f"{first.heading}: {series(items, len(items))}."
+        listed = f"{first.heading}: {series(items, most=len(items))}."
         merged.append(replace(first, message=listed) if others else first)
     return merged
 

@@ -108,6 +108,7 @@ class Digits:
         """Give a row its unit. The first table that shows the row chooses it for all others."""
         if not (self.paper and self._given is None):
             return Scaled(self, 0)
+        # This is 1 from an error of LARGEST_ERROR, 2 from a thousand times that, and so on.
         thousands = _magnitude(1000 * std_error / LARGEST_ERROR) // 3
         chosen = thousands if 0 < thousands <= len(UNITS) else 0
         return Scaled(self, self._units.setdefault(name, chosen))

@@ -49,21 +49,21 @@ Sections = Sequence[tuple[Document, Mapping[str, FigurePage]]]
 def render(sections: Sections) -> str:
     documents = [document for document, _ in sections]
     folder = _folder_macro([page for _, figures in sections for page in figures.values()])
-    parts = [*_macros(sections, folder)]
     is_appendix = any(document.passages for document in documents)
+    parts = [*_macros(sections, folder, is_appendix=is_appendix)]
     if is_appendix:
         parts.append(OPENING)
-    waiting = 0
+    floats_so_far = 0
     for document, figures in sections:
-        keys = [document.key, *(f"{document.key}-{k}" for k in range(2, len(figures) + 1))]
-        by_key = dict(zip(keys, figures.items(), strict=False))
-        parts += _passages(document, [*by_key], opens=document is documents[0])
+        keys = [_figure_key(document, number) for number in range(1, len(figures) + 1)]
+        parts += _passages(document, keys, opens=document is documents[0])
         floats = latex_table.floats(document)
-        floats += (_figure(name, folder, page, key) for key, (name, page) in by_key.items())
+        for key, (name, page) in zip(keys, figures.items(), strict=True):
+            floats.append(_figure(name, folder, page, key))
         for one in floats:
             parts.append(one)
-            waiting += 1
-            if waiting % MOST_WAITING == 0 and is_appendix:
+            floats_so_far += 1
+            if is_appendix and floats_so_far % MOST_WAITING == 0:
                 parts.append("\\rdtestflush\n")
     if works := bibliography.listed(documents):
         parts.append(_references(works))
@@ -72,18 +72,21 @@ def render(sections: Sections) -> str:
     return "\n".join(parts)
 
 
-def _macros(sections: Sections, folder: str) -> Iterator[str]:
-    documents = [document for document, _ in sections]
+def _macros(sections: Sections, folder: str, *, is_appendix: bool) -> Iterator[str]:
     yield r"% Needs \usepackage{booktabs}."
-    if all(document.bare for document in documents):
+    if all(document.bare for document, _ in sections):
         return
     yield WIDE_FLOAT.replace("KIND", "table")
     yield CITATIONS
-    if any(document.passages for document in documents):
+    if is_appendix:
         yield FLUSH
     if any(figures for _, figures in sections):
         yield WIDE_FLOAT.replace("KIND", "figure")
         yield GRAPHICS.replace("FOLDER", folder)
+
+
+def _figure_key(document: Document, number: int) -> str:
+    return document.key if number == 1 else f"{document.key}-{number}"
 
 
 def _folder_macro(pages: Sequence[FigurePage]) -> str:

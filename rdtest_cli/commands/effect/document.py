@@ -50,7 +50,7 @@ def _facts(result: EffectResult, paper: bool) -> Iterator[str]:
         yield from header.facts(result, paper)
         yield from paper_notes.listing("Treatment", [result.label(treatment)] if treatment else [])
         if covariates:
-            named = series(covariates, len(covariates))
+            named = series(covariates, most=len(covariates))
             yield f"We adjust for {named} ({ADJUSTED_EFFECT.in_parentheses})."
         return
     outcomes = series([row.name for row in result.effects], header.MOST_NAMED)

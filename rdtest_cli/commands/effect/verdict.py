@@ -32,13 +32,14 @@ def across_settings(result: EffectResult, digits: Digits) -> Iterator[str]:
     if len(others) > 1 and len(result.effects) == 1:
         rows = [one.effects[0] for one in others]
         estimates = [row.conventional or 0.0 for row in rows]
-        low, high = (_shown(end(estimates), result.effects[0], digits) for end in (min, max))
+        low = _shown(min(estimates), result.effects[0], digits)
+        high = _shown(max(estimates), result.effects[0], digits)
         reach = f"In {len(rows)} other settings, the estimate runs from {low} to {high}"
         if weak := sum(row.is_weak for row in rows):  # their p-values can mislead
             yield f"{reach}, but the first stage is weak in {weak} of them."
         else:
             clear = sum(row.p_value < result.settings["alpha"] for row in rows)
-            count = {0: "none", len(rows): "all"}.get(clear, clear)
+            count = "all" if clear == len(rows) else clear or "none"
             yield f"{reach}, and is significant in {count} of them."
     if placebos := sum(bool(one.effects) for one in result.placebo_cutoffs):
         if jumping := result.jumping_placebos:

@@ -186,7 +186,8 @@ def _check(
 ) -> Check:
     is_first = not earlier
     check: dict[str, Any] = {"command": "test", "decides": is_first, "data": "", "table": "all"}
-    check |= {key: top[key] for key in _AT_THE_TOP if key in top} | {**table}
+    check.update({key: top[key] for key in _AT_THE_TOP if key in top})
+    check.update(table)
     if check["table"] is False:  # as with any key, this drops what the top gives
         check["table"] = "all"
     for key, kind in _OF_A_CHECK.items():

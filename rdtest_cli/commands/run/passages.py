@@ -67,7 +67,7 @@ def _has_doubts(result: Result) -> bool:
 
 
 def _checks_named(names: list[str]) -> str:
-    return series([f"“{name}”" for name in names], len(names))
+    return series([f"“{name}”" for name in names], most=len(names))
 
 
 def data_and_method(

@@ -75,9 +75,8 @@ def _labels(analysis: Analysis) -> dict[str, str]:
     names += dataset.covariate_columns
     names += [*controls.categories, *controls.numbers] if controls else []
     known = {name: dataset.labels.get(name, name) for name in names}
-    return {n: text for n, text in known.items() if text.strip()} | dict(
-        dataset.given_labels.values()
-    )
+    labels = {name: text for name, text in known.items() if text.strip()}
+    return labels | dict(dataset.given_labels.values())
 
 
 def _lines(keys: Mapping[str, Any]) -> str:

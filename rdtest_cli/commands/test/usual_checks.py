@@ -38,28 +38,32 @@ def further_tests(analysis: Analysis, top: Mapping[str, Any]) -> Iterator[Propos
     dataset = analysis.dataset
     sample = dataset.sample
 
-    def propose(name: str, comment: str, **keys: Any) -> list[Proposal]:
-        return [Proposal(name, comment, keys | TEXT_ONLY)] if _goes_with(top, keys) else []
-
     if (np.abs(sample.running) < (radius := _donut(analysis))).any():
         why = "Does the rest look sound without the rows nearest the cutoff?"
-        yield from propose("Donut", why, donut=radius)
+        yield from _if_allowed("Donut", why, {"donut": radius}, top)
     widths = _windows(analysis)
-    for window in propose("Window", "Local randomization.", window=widths[0]):
-        yield _without_a_trend(window, widths, analysis)
+    if _goes_with(top, {"window": widths[0]}):
+        yield _window(widths, analysis)
     if any(has_ranks(sample, dataset.members[name]) for name in dataset.covariate_columns):
         why = "Do the covariates' distributions agree, beyond their means?"
-        yield from propose("Ranks", why, ranks=True)
+        yield from _if_allowed("Ranks", why, {"ranks": True}, top)
     if any(map(has_gaps, sample.covariates.values())):
         why = "Does the share of missing values jump?"
-        yield from propose("Missing values", why, missing="test")
+        yield from _if_allowed("Missing values", why, {"missing": "test"}, top)
     if departs_from_peers(analysis.fitted):
         why = f"The numbers of {peer_calls(analysis.fitted)}, which differ from ours."
-        yield from propose("As rdrobust", why, like_rdrobust=True)
+        yield from _if_allowed("As rdrobust", why, {"like_rdrobust": True}, top)
     if "window" not in top:
         why = "How large a jump can be ruled out? Add a margin, such as epsilon = 0.25, to test it."
         keys = {"command": "equivalence", "scale": "sd", "table": "none"}
         yield Proposal("Equivalence", why, keys)
+
+
+def _if_allowed(
+    name: str, comment: str, keys: dict[str, Any], top: Mapping[str, Any]
+) -> Iterator[Proposal]:
+    if _goes_with(top, keys):
+        yield Proposal(name, comment, keys | TEXT_ONLY)
 
 
 def _goes_with(top: Mapping[str, Any], keys: Mapping[str, Any]) -> bool:
@@ -135,7 +139,7 @@ def _windows(analysis: Analysis) -> list[float]:
     return [*dict.fromkeys(widths)]
 
 
-def _without_a_trend(window: Proposal, widths: list[float], analysis: Analysis) -> Proposal:
+def _window(widths: list[float], analysis: Analysis) -> Proposal:
     """Take the widest window in which nothing trends. Balance itself plays no part in this."""
     for width in widths:
         try:
@@ -144,10 +148,10 @@ def _without_a_trend(window: Proposal, widths: list[float], analysis: Analysis) 
             break
         shuffles = (part.randomization for part in fitted.parts if part.randomization)
         if not any(trending(one, analysis.method.at_cutoff) for one in shuffles):
-            comment = f"{window.comment} No covariate trends significantly within this window."
-            return replace(window, comment=comment, keys={**window.keys, "window": width})
-    comment = f"{window.comment} It needs a window in which nothing trends, and none was found."
-    return replace(window, comment=comment, is_on=False)
+            why = "Local randomization. No covariate trends significantly within this window."
+            return Proposal("Window", why, {"window": width, **TEXT_ONLY})
+    why = "Local randomization. It needs a window in which nothing trends, and none was found."
+    return Proposal("Window", why, {"window": widths[0], **TEXT_ONLY}, is_on=False)
 
 
 def _round(value: float) -> float:
