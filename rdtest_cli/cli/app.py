@@ -14,7 +14,7 @@ from rdtest_cli.cli.entries import COMMANDS, Entry
 from rdtest_cli.cli.execute import execute
 from rdtest_cli.cli.short_help import short_help
 from rdtest_cli.errors import InputError
-from rdtest_cli.options.declaration import Group, Option, Repeated, declared
+from rdtest_cli.options.declaration import Group, Option, declared
 from rdtest_cli.version import __version__
 from rdtest_cli.wording import flag
 
@@ -116,8 +116,8 @@ def _register(app: typer.Typer, name: str, entry: Entry) -> None:
 
     def command(data: str | None, h: bool, **values: Any) -> int:
         for option in options + delivery:
-            if option.metavar and not option.repeatable and (given := values[option.name]):
-                values[option.name] = Repeated(given) if len(set(given)) > 1 else given[-1]
+            if option.metavar and (given := values[option.name]):
+                values[option.name] = option.from_flags(given)
         chosen = Delivery(**{option.name: values.pop(option.name) for option in delivery})
         return execute(name, data, values, chosen)
 

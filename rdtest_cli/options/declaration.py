@@ -6,9 +6,10 @@ from enum import Enum
 from functools import partial
 from typing import Any, Generic, TypeVar, cast
 
+from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
 from rdtest_cli.options import parsing
-from rdtest_cli.wording import flag, quoted
+from rdtest_cli.wording import flag, listed, quoted
 
 Given = TypeVar("Given")
 Checked = TypeVar("Checked")
@@ -69,6 +70,19 @@ class Option(Generic[Given, Checked]):
         unset = value is None or value is self.default
         vars(instance)[self.name] = self.default if unset else self.check(self.name, value)
 
+    def from_flags(self, given: Sequence[str]) -> Sequence[str] | str | Repeated:
+        """Make its value from all the times that its flag was given."""
+        if self.repeatable:
+            return given
+        if len(distinct := [*dict.fromkeys(given)]) == 1:
+            return given[0]
+        if self.metavar == "COLUMN":  # whoever names two columns wants both, and not the last
+            raise InputError(
+                f"{flag(self.name)} takes one column, and was given {listed(distinct)}. Give it "
+                "once, and use the others in calls of their own."
+            )
+        return Repeated(given)
+
     @property
     def description(self) -> str:
         shown = self.default not in (None, "", ()) and self.metavar is not None
@@ -91,11 +105,10 @@ def repeats_among(keywords: Mapping[str, Any]) -> Notices:
     notices = Notices()
     repeated = {key: given.values for key, given in keywords.items() if isinstance(given, Repeated)}
     for name, values in repeated.items():
-        mend = "Give it once, with all of its values if it takes a list."
         notices.warn(
             "repeated_option",
             f"{flag(name)} was given {len(values)} times, and only the last, {quoted(values[-1])}, "
-            f"counts. {'Join the conditions with AND.' if name == 'where' else mend}",
+            "counts. Give it once, with all of its values if it takes a list.",
         )
     return notices
 

@@ -148,6 +148,14 @@ def each(check: Callable[[str, Any], T]) -> Callable[[str, Any], list[T]]:
     return lambda option, value: [check(option, item) for item in comma_list(value)]
 
 
+def conditions(_: str, value: Any) -> str | None:
+    """One condition that holds where all the given ones do."""
+    distinct = [*dict.fromkeys(map(str, several(value)))]
+    if len(distinct) > 1:
+        return " AND ".join(f"({condition})" for condition in distinct)
+    return distinct[0] if distinct else None
+
+
 def labels(option: str, value: Any) -> tuple[str, ...]:
     """As NAME=TEXT. A level's name has an = too, so the data settle where the name ends."""
     value = keyed(value)

@@ -33,7 +33,6 @@ ESTIMATION = Group.ESTIMATION
 READING = Group.READING
 FOR_FITS = {"kernel", "order", "bwselect", "bandwidth", "bias_bandwidth", "neighbors"}
 FOR_FITS |= {"density_order", "density_test", "density_bandwidth"}
-_WHERE = 'Keep some rows: "year >= 2000".'
 ByCovariate = Option[Bandwidth | Mapping[str, Bandwidth], Any]
 
 
@@ -151,7 +150,14 @@ class Options:
         "whether the share missing jumps.",
         group=ROWS,
     )
-    where: Text = text("SQL", _WHERE, brief=_WHERE, group=ROWS)
+    where: Option[str | Sequence[str], str | None] = Option(
+        parsing.conditions,
+        "SQL",
+        'Keep some rows: "year >= 2000". If it is repeated, all conditions must hold.',
+        brief='Keep some rows: "year >= 2000".',
+        group=ROWS,
+        repeatable=True,
+    )
     categorical: Texts = texts(
         "COLUMNS", "Covariates or controls whose numbers are codes for levels.", group=COLUMNS
     )

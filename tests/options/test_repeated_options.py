@@ -1,8 +1,11 @@
 """Options that are given twice."""
 
+import json
+import shlex
+
 import polars as pl
 import pytest
-from helpers import SAMPLE, codes, design, run
+from helpers import SAMPLE, design, run
 
 from rdtest_cli.cli import app
 from rdtest_cli.cli.delivery import Delivery
@@ -11,27 +14,49 @@ from rdtest_cli.options.declaration import Repeated, declared
 from rdtest_cli.wording import flag
 
 FRAME = design(400)
-ROW = pl.int_range(pl.len())
 
 
 def test_a_repeated_option_warns_and_the_last_wins(cli, tmp_path):
     FRAME.write_csv(tmp_path / "d.csv")
-    call = ["test", tmp_path / "d.csv", "-x", "x", "--where", "a > 9", "--where", "a > -1"]
+    call = ["test", tmp_path / "d.csv", "-x", "x", "--alpha", "0.5", "--alpha", "0.01"]
     done = cli(*call)
-    assert "warning [repeated_option]: --where was given 2 times" in done.err
+    assert "warning [repeated_option]: --alpha was given 2 times" in done.err
     assert done.out == cli(*call[:4], *call[6:], "-x", "x", "--strict").out != ""
     cli(*call, "--strict").assert_refused(3, "repeated_option")
-    assert codes(run(FRAME, where="a > -1").warnings) == []
+
+
+def test_all_conditions_hold_together(cli, tmp_path):
+    FRAME.write_csv(path := tmp_path / "d.csv")
+    first, second = "a > 3 OR c = 1", "b < 2"
+    wanted = FRAME.filter((pl.col("a") > 3) | (pl.col("c") == 1), pl.col("b") < 2).height
+    done = cli("test", path, "-x", "x", "--where", first, "--where", second, "--format", "json")
+    assert json.loads(done.out)["input"]["rows_used"] == wanted
+    assert "repeated_option" not in done.err
+    result = run(path, None, where=[first, second])
+    assert result.input.rows_used == wanted
+    again = cli(*shlex.split(result.command_line())[1:], "--format", "json")
+    assert json.loads(again.out)["input"]["rows_used"] == wanted
+
+
+@pytest.mark.parametrize("command", sorted(COMMANDS.keys() - {"run"}))
+def test_two_columns_for_one_role_are_refused(cli, command):
+    options = [o for o in declared(COMMANDS[command].options) if o.metavar == "COLUMN"]
+    assert {"running", "cluster", "weights"} <= {option.name for option in options}
+    for name in (flag(option.name) for option in options):
+        cli(command, SAMPLE, name, "age", name, "inc").assert_refused(2, name, "'age', 'inc'")
+
+
+def keeps_the_last(option):
+    return option.metavar not in (None, "COLUMN") and not option.repeatable
 
 
 SINGLE = {
     option.name: (command, option)
     for command, entry in reversed(COMMANDS.items())
     for option in declared(entry.options) + declared(Delivery)
-    if option.metavar and not option.repeatable
+    if keeps_the_last(option)
 }
-GOOD = {"running": "x", "cutoff": "0.1", "cutoff_column": "own", "cluster": "id", "weights": "n"}
-GOOD |= {"frequency": "n", "by": "c", "outcome": "b", "where": "a > -1", "donut": "0.01"}
+GOOD = {"cutoff": "0.1", "donut": "0.01"}
 GOOD |= {"sheet": "Sheet1", "difference": "0", "bandwidth": "1", "placebo_cutoffs": "0.9"}
 GOOD |= {"bandwidth_scale": "2", "alpha": "0.1", "epsilon": "9", "format": "csv"}
 
@@ -39,8 +64,8 @@ GOOD |= {"bandwidth_scale": "2", "alpha": "0.1", "epsilon": "9", "format": "csv"
 @pytest.mark.parametrize("name", [*GOOD, "at_cutoff", "missing", "stat"])
 def test_the_last_of_a_repeated_option_counts(cli, tmp_path, name):
     command, option = SINGLE[name]
-    FRAME.with_columns(own=0.1, id=ROW // 2, n=2).write_excel(path := tmp_path / "d.xlsx")
-    call = [command, path, "-z", "a", "--exit-zero", *["-x", "x"] * (name != "running")]
+    FRAME.write_excel(path := tmp_path / "d.xlsx")
+    call = [command, path, "-z", "a", "--exit-zero", "-x", "x"]
     call += ["--by", "c"] * (name == "difference")
     last = flag(name), GOOD.get(name) or option.choices[0]
     once, twice = cli(*call, *last), cli(*call, flag(name), "other", *last)
@@ -52,7 +77,7 @@ def test_every_option_of_one_value_is_watched(cli, monkeypatch):
     seen = {}
     monkeypatch.setattr(app, "execute", lambda _, __, values, ___: seen.update(values) or 0)
     for command, entry in COMMANDS.items():
-        names = [o.name for o in declared(entry.options) if o.metavar and not o.repeatable]
+        names = [o.name for o in declared(entry.options) if keeps_the_last(o)]
         cli(command, "d.csv", *(f"{flag(name)}={value}" for name in names for value in "12"))
         assert [seen[name] for name in names] == [Repeated(["1", "2"])] * len(names)
 

@@ -17,7 +17,7 @@ WHOLE = 1e-9
 
 class Exclusion(NamedTuple):
     condition: str
-    """It includes the call's own condition, which a second --where would replace."""
+    """It includes the call's own condition, which a check's `where` would replace."""
     rows: int
     """How many more observations it drops."""
     what: str
