@@ -29,7 +29,7 @@ def scores_left_out(
     A condition that picks a group of people gives none: if they avoid a score, that is sorting.
     """
     definitions = [*map(Definition.of, rows.options.derive)]
-    score, *named = (folded(in_the_file(name, definitions)) for name in (scale.name, *columns))
+    score, *named = (folded(in_the_file(name, definitions)[0]) for name in (scale.name, *columns))
     if kept.all() or (score not in named and (~kept).sum() > SMALL_SHARE * len(kept)):
         return np.zeros(0)
     (column,) = rows.table.columns([rows.roles.special["running"]], ~kept)

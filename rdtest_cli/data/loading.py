@@ -11,7 +11,9 @@ import polars as pl
 
 from rdtest_cli import progress
 from rdtest_cli.arrays import Flags, Floats, Ints
+from rdtest_cli.data.coded_values import refuse_codes, refuse_marks_in_score, unless_far
 from rdtest_cli.data.columns import coding
+from rdtest_cli.data.columns.marks import mend_or_mark
 from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.cutoffs import read_running
 from rdtest_cli.data.dataset import Dataset, Input
@@ -22,7 +24,6 @@ from rdtest_cli.data.listing import no_running_variable
 from rdtest_cli.data.recoding import Members, Recoded, with_missing, with_ranks
 from rdtest_cli.data.roles import read_controls, read_covariates
 from rdtest_cli.data.rows import Rows
-from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.data.shared_input import SharedInput
 from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
@@ -34,6 +35,9 @@ from rdtest_cli.wording import counted, quoted
 if TYPE_CHECKING:
     from rdtest_cli.data.where.syntax import Expression
 
+OF_THE_SCORE = "running", "cutoff_column"
+"""These roles come first."""
+
 
 def load(data: Any, options: Options, notices: Notices) -> Dataset:
     if options.no_density and not options.covariates:
@@ -44,13 +48,15 @@ def load(data: Any, options: Options, notices: Notices) -> Dataset:
 
         condition = parse(options.where)
     progress.report("Reading", 0, 1)
-    source = (
-        _with_derived(data, options, notices) if options.derive else _opened(data, options, notices)
-    )
+    if options.derive:
+        source, score_columns = _with_derived(data, options, notices)
+    else:
+        source, score_columns = _opened(data, options, notices), [options.running]
     with reading(source.path):
         if not options.running:
             reader = ValueReader(source.table, options, notices)
             raise no_running_variable(source.table, reader, source.path, options.command)
+        refuse_marks_in_score(source.table, score_columns, options)
         spare = data.spare_labels if isinstance(data, SharedInput) else {}
         dataset = _Loader(source.table, options, notices).dataset(source, condition, spare)
     if isinstance(data, SharedInput):
@@ -63,15 +69,18 @@ def _opened(data: Any, options: Options, notices: Notices) -> Source:
     return data.open(options, notices) if is_shared else open_source(data, options, notices)
 
 
-def _with_derived(data: Any, options: Options, notices: Notices) -> Source:
+def _with_derived(data: Any, options: Options, notices: Notices) -> tuple[Source, list[str]]:
+    """Also name the file's columns that the score is made from."""
     from rdtest_cli.data.where.derived import Definition, in_the_file, with_derived
 
     definitions = [*map(Definition.of, options.derive)]
     for_reader = copy(options)
-    for_reader.settle(running=in_the_file(options.running, definitions))
+    score_columns = in_the_file(options.running, definitions)
+    for_reader.settle(running=score_columns[0])  # readers find the header by it
     source = _opened(data, for_reader, notices)
     with reading(source.path):
-        return replace(source, table=with_derived(source.table, definitions, options, notices))
+        table = with_derived(source.table, definitions, options, notices)
+    return replace(source, table=table), score_columns
 
 
 class _Loader(Rows):
@@ -87,10 +96,6 @@ class _Loader(Rows):
             self.kept = matching = matching_rows(condition, self.table, self.roles, self.reader)
             kept = f"{self.kept.sum():,} of {counted(len(self.kept), 'row')}"
             self.notices.note("where", f"--where keeps {kept}.")
-            for name in condition.columns:
-                self.check_derived(
-                    self.table.names[NameIndex(self.table.names).find("where", name)]
-                )
         frequency = self._frequency()
         roles = [role for role in special if role not in ("cluster", "frequency", "by", "outcome")]
         loaded = self.columns(
@@ -98,10 +103,12 @@ class _Loader(Rows):
             + self.roles.outcomes
             + [p for p in self.roles.covariates if p not in self.roles.categorical]
         )
-        columns = {role: next(loaded) for role in roles}
+        columns = {role: next(loaded) for role in roles if role in OF_THE_SCORE}
         scores, running, cutoffs = read_running(
             self, columns["running"], columns.get("cutoff_column")
         )
+        self.suspects = unless_far(self.suspects, running, self.notices)
+        columns |= {role: next(loaded) for role in roles if role not in OF_THE_SCORE}
         left_out = np.zeros(0)
         if condition and matching is not None and cutoffs.only is not None:
             from rdtest_cli.data.left_out import scores_left_out
@@ -156,6 +163,7 @@ class _Loader(Rows):
         drop = self.rows_to_drop(dropping)
         if options.donut:
             drop = self._with_donut(running, drop, options.donut)
+        refuse_codes(self.suspects, drop)
         if drop is not None:
             keep = ~drop
             sample = sample.subset(keep)
@@ -233,6 +241,7 @@ class _Loader(Rows):
         counts = coding.as_counts(column, self.reader.typed(column))
         used = counts != 0
         if not used.all():
+            self.suspects.clear()  # the column is read again, for fewer rows
             kept = np.ones(self.rows, dtype=bool) if self.kept is None else self.kept.to_numpy()
             self.kept = pl.Series(kept).scatter(np.flatnonzero(kept)[~used], False)
             (column,) = self.columns([self.roles.special["frequency"]])
@@ -258,7 +267,7 @@ class _Loader(Rows):
     def _weights(self, column: Column) -> Floats:
         weights = self._numbers(column)
         if (weights < 0).any():
-            mend = "Mend it, or mark it as missing with --na-values."
+            mend = mend_or_mark(column.name, f"{weights[weights < 0][0]:.15g}")
             raise column.refuse(pl.Series(weights < 0), "has a negative weight", mend)
         if not (weights > 0).any():
             raise InputError(f"{quoted(column.name)} has no positive weight. Check --weights.")

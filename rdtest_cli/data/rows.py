@@ -1,18 +1,19 @@
 """Load columns for the rows that are still in, and keep count of their missing values."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.data.columns import coding
-from rdtest_cli.data.columns.missing_codes import coded_as_missing
+from rdtest_cli.data.columns.missing_codes import suspected_codes
 from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.indexes import index_columns
 from rdtest_cli.data.selection import NameIndex, Roles
 from rdtest_cli.data.summary_rows import computed_summary, is_summary
-from rdtest_cli.data.table import Column, Doubt, Table
+from rdtest_cli.data.table import Column, SuspectedCodes, Table
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notice, Notices
 from rdtest_cli.options.shared import Options
@@ -27,36 +28,33 @@ class Rows:
         self.options = options
         self.notices = notices
         indexes = index_columns(table, options, notices)
-        self.roles = Roles.assign(NameIndex(table.names), options, indexes)
+        names = NameIndex(table.names)
+        self.roles = Roles.assign(names, options, indexes)
         self.reader = ValueReader(table, options, notices)
+        for stranger in self.reader.marks.strangers:
+            names.find("na_values", stranger)  # raises, with the nearest name
         self.kept: pl.Series | None = None
         self.rows = 0
         self.gaps: dict[str, Flags] = {}
         """For each column with missing values, which of the kept rows lack it."""
-        self._doubted: set[tuple[str, str]] = set()
+        self.suspects: list[SuspectedCodes] = []
+        """What looks like codes for missing values, among the kept rows of the columns read."""
 
     def columns(self, positions: Sequence[int], *, verbatim: bool = False) -> Iterator[Column]:
         kept = self.kept
         for column in self.table.columns(positions, kept, verbatim=verbatim):
             self.rows = len(column.series if kept is None else kept)
-            self.check_derived(column.name)
+            for found in self.table.derived.get(column.name, ()):
+                held = found.rows if kept is None else found.rows.filter(kept)
+                self.suspects.append(replace(found, rows=held))
             yield column
 
     def floats(self, column: Column, values: pl.Series) -> Floats:
         numbers, low, high = coding.with_range(column, values)
-        if not column.is_derived and (doubt := coded_as_missing(column.name, numbers, low, high)):
-            self._warn(doubt, doubt.rows)
+        is_settled = column.is_derived or self.reader.marks.are_all_real(column.name)
+        if not (is_settled or values.dtype.is_temporal()):
+            self.suspects += filter(None, [suspected_codes(column.name, numbers, low, high)])
         return numbers
-
-    def check_derived(self, name: str) -> None:
-        for doubt in self.table.derived.get(name, ()):
-            self._warn(doubt, doubt.rows if self.kept is None else doubt.rows & self.kept)
-
-    def _warn(self, doubt: Doubt, rows: pl.Series) -> None:
-        if rows.any() and (doubt.code, doubt.column) not in self._doubted:
-            self._doubted.add((doubt.code, doubt.column))
-            message = doubt.message(counted(int(rows.sum()), "row"))
-            self.notices.warn(doubt.code, message, [doubt.column])
 
     def refuse_summaries(self, scores: Floats, others: Collection[Floats]) -> None:
         """Refuse a row that sums up the others, as a spreadsheet's total does.

@@ -38,14 +38,13 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Doubt:
-    """A warning about some rows, which holds only if any of them is used."""
+class SuspectedCodes:
+    """Numbers in a column of the file that look like codes for a missing value."""
 
-    code: str
     column: str
+    codes: Sequence[str]
     rows: pl.Series
-    message: Callable[[str], str]
-    """From the count of those rows, in words."""
+    """Which rows hold one."""
 
 
 @dataclass(frozen=True)
@@ -70,8 +69,8 @@ class Table:
     """The dates that Stata stores as a count of days since 1960."""
     remarks: Mapping[str, Notice] = field(default_factory=dict)
     """What to note of a column, if it is used."""
-    derived: Mapping[str, Sequence[Doubt]] = field(default_factory=dict)
-    """The columns of --derive. Their values are never taken for marks of a missing one."""
+    derived: Mapping[str, Sequence[SuspectedCodes]] = field(default_factory=dict)
+    """The columns of --derive, with any codes in what they are made from."""
     _lengths: set[int] = field(default_factory=set, init=False)
 
     def columns(

@@ -164,7 +164,8 @@ class Options:
     na_values: Option[str | float | Sequence[str | float], tuple[str, ...]] = Option(
         lambda _, value: tuple(map(str, parsing.comma_list(value))),
         "VALUES",
-        "More marks of a missing value: -99,refused.",
+        "More marks of a missing value, for one column (age=-99) or for all (refused). "
+        "COLUMN=none says that its numbers are all real.",
         (),
         READING,
         repeatable=True,

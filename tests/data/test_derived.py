@@ -4,7 +4,6 @@ import polars as pl
 import pytest
 from helpers import (
     assert_same_numbers,
-    codes,
     design,
     names,
     run,
@@ -51,41 +50,48 @@ def test_rounding_a_time_points_to_date(call):
 GAPS = with_gaps(FRAME, c=10, b=4).with_columns(k=ROW % 2)
 
 
-@pytest.mark.parametrize(
-    ("expression", "words"),
-    [
-        ("IF(c = 1, a, -a)", "300 rows where 'c' is missing, since IF"),
-        ("CASE WHEN c = 1 THEN a ELSE 0 END", "300 rows where 'c' is missing, since CASE"),
-        ("CASE c WHEN 1 THEN a WHEN 0 THEN 2 ELSE 0 END", "300 rows where 'c'"),
-        ("LEAST(a, b)", "750 rows where 'b' is missing, since LEAST"),
-        ("2 * GREATEST(b + 1, a)", "750 rows where 'b' is missing, since GREATEST"),
-        ("IF(k = 1, IF(b > 0, 1, a), a)", "750 rows where 'b'"),
-    ],
-)
-def test_passing_over_a_missing_value_warns(expression, words):
-    derive = [f"y = {expression}", "z = y + 1"]
-    for use in {"covariates": "y"}, {"covariates": "z"}, {"covariates": "a", "where": "z > -99"}:
-        (warning,) = run(GAPS, derive=derive, **use).warnings
-        assert (warning.code, words in warning.message) == ("missing_input", True), warning
-    assert not run(GAPS, "a", derive=derive).warnings
-    assert not run(GAPS, "y", derive=derive, where="NOT MISSING(b, c)").warnings
+B, C, K = pl.col("b"), pl.col("c"), pl.col("k")
+SIGNED = A * (2 * C - 1)
 
 
 @pytest.mark.parametrize(
-    "expression",
+    ("expression", "by_hand"),
     [
-        "IF(MISSING(c), NULL, IF(c = 1, a, -a))",
-        "IF(c IS NULL, 0, IF(c = 1, a, -a))",
-        "IF(COALESCE(c, 0) = 1, a, -a)",
-        "CASE WHEN c = 1 THEN a WHEN c = 0 THEN -a END",
-        "CASE WHEN c = 1 THEN a WHEN c IS NULL THEN 0 ELSE -a END",
-        "IF(k = 0, IF(b > 0, 1, a), a)",
-        "LEAST(a, COALESCE(b, a))",
-        "LEAST(b, 2 * b)",
+        ("IF(c = 1, a, -a)", SIGNED),
+        ("CASE WHEN c = 1 THEN a ELSE 0 END", A * C),
+        ("CASE c WHEN 1 THEN a WHEN 0 THEN -a ELSE 0 END", SIGNED),
+        ("CASE WHEN c = 1 THEN a WHEN k = 1 THEN -a ELSE -a END", SIGNED),
+        ("CASE WHEN c = 1 THEN a WHEN b IS NULL THEN -a ELSE -a END", SIGNED),
+        ("LEAST(a, b)", pl.min_horizontal(A, B) + 0 * B),
+        ("2 * GREATEST(b + 1, a)", 2 * pl.max_horizontal(A, B + 1) + 0 * B),
+        # The missing value decides nothing here.
+        ("IF(k = 0, IF(b > 0, 1, a), a)", pl.when(K == 0, B > 0).then(1).otherwise(A)),
+        ("IF(k = 1 OR b > 0, 1, a)", pl.when((K == 1) | (B > 0)).then(1).otherwise(A)),
+        # The expression says what is to become of it.
+        ("IF(c IS NULL, 0, IF(c = 1, a, -a))", SIGNED.fill_null(0)),
+        ("IF(c = 1, a, IF(MISSING(c), 0, -a))", SIGNED.fill_null(0)),
+        ("CASE WHEN c = 1 THEN a WHEN c IS NULL THEN 0 ELSE -a END", SIGNED.fill_null(0)),
+        ("CASE WHEN c = 1 THEN a WHEN c IS NOT NULL THEN -a ELSE 0 END", SIGNED.fill_null(0)),
+        ("COALESCE(IF(c = 1, a, -a), 0)", SIGNED.fill_null(0)),
+        ("IF(COALESCE(c, 0) = 1, a, -a)", SIGNED.fill_null(-A)),
+        ("LEAST(a, COALESCE(b, a))", pl.min_horizontal(A, B)),
     ],
 )
-def test_a_missing_value_that_is_dealt_with_does_not_warn(expression):
-    assert codes(run(GAPS, "y", derive=f"y = {expression}").warnings) == []
+def test_a_missing_value_that_would_decide_leaves_the_result_missing(expression, by_hand):
+    result = run(GAPS, "y", derive=f"y = {expression}")
+    assert_same_numbers(result, run(GAPS.with_columns(y=by_hand), "y"))
+    assert not result.warnings
+
+
+def test_a_row_whose_side_is_unknown_has_no_score():
+    frame = with_gaps(FRAME.with_columns(inside=X >= 0, km=X.abs()).drop("x"), inside=10)
+    result = run(frame, derive="x = IF(inside, km, -km)")
+    assert_same_numbers(result, run(FRAME.filter(ROW % 10 != 1)))
+
+
+def test_a_condition_keeps_the_meaning_that_it_has_in_sql():
+    kept = run(GAPS, "a", where="IF(c = 1, FALSE, TRUE)").input.rows_used
+    assert kept == (GAPS["c"] == 0).sum() + GAPS["c"].null_count()
 
 
 def test_marks_of_missing_values_spare_derived_ones():

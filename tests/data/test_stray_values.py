@@ -3,10 +3,9 @@
 import numpy as np
 import polars as pl
 import pytest
-from helpers import assert_same_numbers, codes, design, run
+from helpers import assert_same_numbers, design, run
 
 from rdtest_cli import InputError, effect
-from rdtest_cli.data.columns.missing_codes import coded_as_missing
 from rdtest_cli.data.summary_rows import computed_summary
 
 ROW = pl.int_range(pl.len())
@@ -74,60 +73,6 @@ def test_ordinary_rows_are_no_summaries():
         for scores in x, (3 * x).round(), np.sort(x):
             assert computed_summary(scores, [x + random.normal(size=200)]) is None
             assert computed_summary(scores, [1.0 * (random.random(200) < 0.02)]) is None
-
-
-def with_codes(values, *marks):
-    values = np.array(values, dtype=float)
-    for k, mark in enumerate(marks):
-        values[k::40] = mark
-    return values
-
-
-AGE = (40 + 5 * TOWNS["a"]).round()
-
-
-@pytest.mark.parametrize(
-    ("values", "marks"),
-    [
-        (AGE, [-999]),
-        (AGE, [-99, 9999]),
-        (AGE, [997, 998, 999]),
-        (AGE / 7, [999.9]),
-        (AGE % 2, [9]),
-        (AGE % 5 + 1, [-9, -8]),
-        (1e4 * TOWNS["a"].exp(), [-99]),
-    ],
-)
-def test_codes_for_missing_are_pointed_out_with_their_mend(values, marks):
-    frame = TOWNS.with_columns(z=with_codes(values, *marks))
-    mend = ",".join(map(str, marks))
-    for use in {"covariates": "z"}, {"controls": "z"}, {"covariates": "y", "derive": "y = z + a"}:
-        (warning,) = [w for w in run(frame, **use).warnings if w.code == "missing_code"]
-        assert f"in {10 * len(marks)} rows" in warning.message
-        assert f"--na-values={mend}," in warning.message
-        assert "missing_code" not in codes(run(frame, **use, na_values=mend).warnings)
-        assert "missing_code" not in codes(run(frame, **use, where=f"z NOT IN ({mend})").warnings)
-
-
-def test_a_code_in_the_score_is_pointed_out():
-    assert "missing_code" in codes(run(TOWNS.with_columns(x=with_codes(TOWNS["x"], 999))).warnings)
-
-
-def test_ordinary_columns_have_no_codes():
-    random = np.random.default_rng(0)
-    for _ in range(200):
-        for values in (
-            random.integers(0, 100, 300),
-            random.integers(-9, 10, 300),
-            random.integers(-1, 2, 300),
-            random.poisson(3, 300),
-            random.geometric(0.5, 300),
-            random.lognormal(2, 1, 300).round(),
-            np.minimum(random.lognormal(6, 1, 300).round(), 999),
-            random.normal(0, 3, 300).round(),
-            99 * random.integers(0, 2, 300),
-        ):
-            assert coded_as_missing("z", 1.0 * values, values.min(), values.max()) is None
 
 
 @pytest.mark.parametrize("row", [0, 399])

@@ -18,8 +18,6 @@ CAVEATS = {
     "many_covariates": "With this many covariates for so few observations, the Max and Bonferroni "
     "tests and the adjusted p-values reject too often.",
     "similar_levels": "Values that are spelt almost alike count as different: {names}.",
-    "missing_code": "Values that may be codes for missing count as numbers: {names}.",
-    "missing_input": "A derived variable has values where this one is missing: {names}.",
     "row_names": "The data's first column had no heading, and was not used.",
     "window_trend": "Means may differ without a jump where a covariate trends in the window: "
     "{names}.",

@@ -1,5 +1,6 @@
 """Read a checks file. Its keys are the commands' options, and all are checked before any work."""
 
+import json
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -47,6 +48,7 @@ _ALL_KEYS = {key for keys in KEYS.values() for key in keys}.union(_OF_A_CHECK)
 _DECLARED = {o.name: o for options in _COMMANDS for o in declared(options) if o.name in _ALL_KEYS}
 _FLAG = re.compile(r"""(?<![\w'"-])--([a-z]+(?:-[a-z]+)*)( (?:['"]|\w+(?:[.,-]\w+)*))?""")
 """A flag, and the start of whatever follows it. One in quotes is a user's text."""
+_MARKS = re.compile(r"""(['"])--na-values=(.+?)\1|--na-values=(\S*[^\s.,])""")
 MOST_CHECKS = 1000
 _OUTPUTS = {"output", "plot", "format", "write_checks", "write_sample"}
 
@@ -101,7 +103,11 @@ def with_keys(message: str) -> str:
         is_value = re.match(r" (['\"]|[\d.]+$)", value) and _DECLARED[key].metavar
         return f"{key} ={value}" if is_value else key + value
 
-    return _FLAG.sub(as_key, message)
+    def as_marks(found: re.Match[str]) -> str:
+        marks = found[2] or found[3]
+        return f"na_values = [{json.dumps(marks, ensure_ascii=False)}]"
+
+    return _FLAG.sub(as_key, _MARKS.sub(as_marks, message))
 
 
 @contextmanager

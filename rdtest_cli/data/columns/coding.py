@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from rdtest_cli.arrays import Floats, Ints
+from rdtest_cli.data.columns.marks import mend_or_mark
 from rdtest_cli.data.selection import check_covariate_count
 from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
@@ -59,7 +60,7 @@ def with_range(column: Column, values: pl.Series) -> tuple[Floats, float, float]
         low = numbers.min(initial=0)
     size = max(high, -low)
     if isinf(size):
-        mend = "Mend it, or mark it as missing with --na-values inf,-inf."
+        mend = mend_or_mark(column.name, numbers[np.isinf(numbers)][0])
         raise column.refuse(pl.Series(np.isinf(numbers)), "has an infinite value", mend)
     if size > LARGEST or 0 < size < SMALLEST:
         problem = f"is too {'large' if size > 1 else 'small'} to compute with"

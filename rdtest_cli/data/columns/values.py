@@ -6,6 +6,7 @@ from string import ascii_lowercase
 import polars as pl
 
 from rdtest_cli.data.columns.dates import read_dates
+from rdtest_cli.data.columns.marks import Marks, mend_or_mark, numbers_among
 from rdtest_cli.data.columns.numbers import NumberReader
 from rdtest_cli.data.table import Column, Table
 from rdtest_cli.errors import InputError
@@ -27,10 +28,10 @@ class ValueReader:
         self._notices = notices
         self._remarks = table.remarks
         self._numbers = NumberReader(options.decimal, table.habit)
-        self._missing_numbers: list[float] = []
-        if options.na_values:
-            codes = pl.Series(options.na_values, dtype=pl.String).cast(pl.Float64, strict=False)
-            self._missing_numbers = codes.drop_nulls().to_list()
+        self.marks = Marks.parse(options.na_values, table.names)
+
+    def _marks_of(self, column: Column) -> list[str]:
+        return self.marks.of(column.name, is_derived=column.is_derived)
 
     def verbatim(self, column: Column) -> pl.Series:
         """The values with missing marks as nulls, and text left as text."""
@@ -54,8 +55,8 @@ class ValueReader:
         if series.cast(pl.String).str.contains(r"\p{M}").any():  # accents typed apart
             cell = cell.str.normalize("NFC")
         missing = cell.str.to_lowercase().is_in([""] if column.is_derived else MISSING_MARKS)
-        if self._options.na_values and not column.is_derived:
-            missing |= cell.is_in(self._options.na_values)
+        if marks := self._marks_of(column):
+            missing |= cell.is_in(marks)
         return series.to_frame().select(pl.when(~missing).then(cell)).to_series()
 
     def codes(self, column: Column) -> pl.Series:
@@ -94,24 +95,23 @@ class ValueReader:
             return self._without_dates(column, dates)
         words = cells.filter(stray)
         if numbers.count() > len(words) or numbers.drop_nulls().n_unique() > words.n_unique():
-            raise column.refuse(
-                stray,
-                "is numeric but for some text",
-                "Mend it, or mark it as missing with --na-values; if the values are codes, "
-                "use --categorical.",
-            )
+            mend = mend_or_mark(column.name, words[0])
+            mend += " If the values are codes, use --categorical."
+            raise column.refuse(stray, "is numeric but for some text", mend)
         return cells
 
     def _without_codes(self, column: Column, numbers: pl.Series) -> pl.Series:
-        for code in () if column.is_derived else self._missing_numbers:
-            stored = pl.Series([code]).cast(pl.Float32)[0] if numbers.dtype == pl.Float32 else code
-            numbers = pl.select(
-                pl.when(numbers.cast(pl.Float64) != stored).then(numbers)
-            ).to_series()
+        for code in numbers_among(self._marks_of(column)):
+            # A code such as 999.9 may have been stored in single precision, here or in the past.
+            stored = [code]
+            if numbers.dtype == pl.Float32 or code % 1:
+                stored.append(pl.Series([code]).cast(pl.Float32)[0])
+            is_code = numbers.cast(pl.Float64).is_in(stored)
+            numbers = pl.select(pl.when(~is_code).then(numbers)).to_series()
         return numbers
 
     def _without_dates(self, column: Column, dates: pl.Series) -> pl.Series:
-        for mark in () if column.is_derived else self._options.na_values:
+        for mark in self._marks_of(column):
             if re.match(r"\d{4}-\d\d-\d\d", mark):
                 spelt = dates.cast(pl.String).str.starts_with(mark.replace("T", " "))
                 dates = pl.select(pl.when(~spelt).then(dates)).to_series()

@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 import pyreadstat
 
+from rdtest_cli.data.columns.marks import Marks, mend_or_mark, numbers_among
 from rdtest_cli.data.formats.decoding import from_windows
 from rdtest_cli.data.table import ReaderError, Table, corrupt
 from rdtest_cli.notices import Notice, Notices
@@ -142,6 +143,7 @@ def read_labelled(kind: str, content: Path | bytes, options: Options, notices: N
     about = file.read()[1]
     stored = list(about.column_names)
     formats = about.original_variable_types
+    marks = Marks.parse(options.na_values, [*map(decoded, stored)])
 
     def load(positions: Sequence[int]) -> Iterator[pl.Series]:
         columns = dict(zip(dict.fromkeys(positions), file.read(positions)[0], strict=False))
@@ -152,7 +154,7 @@ def read_labelled(kind: str, content: Path | bytes, options: Options, notices: N
             if series.dtype == pl.String and file.as_bytes:
                 yield series.replace({text: decoded(text) for text in series.drop_nulls().unique()})
             elif clock and series.dtype.is_numeric():
-                yield _as_time(series, clock, options)
+                yield _as_time(series, clock, marks.of(decoded(name)))
             else:
                 single = about.readstat_variable_types[name] == "float" and series.dtype.is_float()
                 yield series.cast(pl.Float32) if single else series
@@ -177,15 +179,14 @@ def read_labelled(kind: str, content: Path | bytes, options: Options, notices: N
     )
 
 
-def _as_time(counts: pl.Series, clock: _Clock, options: Options) -> pl.Series:
-    marks = pl.Series(options.na_values, dtype=pl.String).cast(pl.Float64, strict=False)
+def _as_time(counts: pl.Series, clock: _Clock, marks: Sequence[str]) -> pl.Series:
     counts = counts.cast(pl.Float64).fill_nan(None)
-    counts = counts.set(counts.is_in(marks.drop_nulls().to_list()).fill_null(False), None)
+    counts = counts.set(counts.is_in(numbers_among(marks)).fill_null(False), None)
     elapsed = (counts * clock.microseconds).round()
     if len(beyond := counts.filter(elapsed.abs() > 5e6 * _DAY)):
         raise ReaderError(
             f"{quoted(counts.name)} is formatted as a time, but holds {beyond[0]:g}. "
-            "Mend it, or mark it as missing with --na-values."
+            + mend_or_mark(counts.name, f"{beyond[0]:.17g}")
         )
     durations = elapsed.cast(pl.Int64).cast(pl.Duration("us"))
     return pl.select(pl.lit(clock.origin) + durations).to_series() if clock.origin else durations

@@ -8,10 +8,11 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from rdtest_cli.data.columns.missing_codes import coded_as_missing
+from rdtest_cli.data.coded_values import codes_among
+from rdtest_cli.data.columns.missing_codes import suspected_codes
 from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.selection import NameIndex, folded
-from rdtest_cli.data.table import Doubt, Table
+from rdtest_cli.data.table import SuspectedCodes, Table
 from rdtest_cli.data.where.rows import Evaluation, evaluated
 from rdtest_cli.data.where.syntax import Expression, parse
 from rdtest_cli.errors import InputError
@@ -37,12 +38,13 @@ class Definition:
         return cls(parts[1] or parts[2], parse(parts[3].strip(), "derive"))
 
 
-def in_the_file(name: str, definitions: Sequence[Definition]) -> str:
-    """The column itself, or one that it is derived from. Readers find the header by that."""
+def in_the_file(name: str, definitions: Sequence[Definition]) -> list[str]:
+    """The column itself, or the file's columns that it is derived from."""
+    names = [name]
     for definition in reversed(definitions):
-        if folded(definition.name) == folded(name):
-            name = definition.expression.columns[0]
-    return name
+        made_from = {folded(definition.name): definition.expression.columns}
+        names = [*dict.fromkeys(new for old in names for new in made_from.get(folded(old), [old]))]
+    return names
 
 
 def with_derived(
@@ -55,7 +57,7 @@ def with_derived(
         known = NameIndex(extended.names)
         if name in known:
             raise InputError(f"--derive: there is a column {quoted(name)} already. Rename it.")
-        reader = ValueReader(table, options, notices)
+        reader = ValueReader(extended, options, notices)
         evaluation = evaluated(definition.expression, extended, reader)
         series = evaluation.value.series
         inputs = evaluation.inputs.values()
@@ -67,47 +69,25 @@ def with_derived(
         if lost := int((series.is_null() & complete).sum()):
             message = f"{quoted(name)} has no finite value in {counted(lost, 'row')}"
             notices.note("not_finite", f"{message}, where it counts as missing.")
-        doubts: dict[tuple[str, str], Doubt] = {}
-        for doubt in _doubts(definition, evaluation, extended, known):
-            rows = doubt.rows & series.is_not_null()
-            if earlier := doubts.get(key := (doubt.code, doubt.column)):
-                rows |= earlier.rows
-            if rows.any():
-                doubts[key] = replace(doubt, rows=rows)
+        suspects = codes_among(_suspects(evaluation, extended, known, reader), series.is_not_null())
         made.append(series)
-        derived = {**extended.derived, name: [*doubts.values()]}
+        derived = {**extended.derived, name: suspects}
         extended = replace(extended, names=[*extended.names, name], derived=derived)
     return extended
 
 
-def _doubts(
-    definition: Definition, evaluation: Evaluation, table: Table, known: NameIndex
-) -> Iterator[Doubt]:
-    """Those of the columns that it is made from, and its own."""
+def _suspects(
+    evaluation: Evaluation, table: Table, known: NameIndex, reader: ValueReader
+) -> Iterator[SuspectedCodes]:
+    """The codes in the columns that it is made from."""
     for spelt, values in evaluation.inputs.items():
         name = table.names[known.find("derive", spelt)]
-        yield from table.derived.get(name, ())
-        if name not in table.derived and values.dtype.is_float() and values.count():
+        if name in table.derived:
+            yield from table.derived[name]
+        elif values.dtype.is_float() and values.count() and not reader.marks.are_all_real(name):
             numbers = values.cast(pl.Float64).to_numpy()
-            if doubt := coded_as_missing(name, numbers, np.nanmin(numbers), np.nanmax(numbers)):
-                yield doubt
-    for passed in evaluation.passed_over:
-        lacking = {
-            name: passed.rows & evaluation.inputs[name].is_null()
-            for name in replace(definition.expression, tree=passed.part).columns
-        }
-        for name, rows in lacking.items():
-            message = partial(_passed_over, definition.name, name, passed.function)
-            yield Doubt("missing_input", name, rows, message)
-
-
-def _passed_over(derived: str, name: str, function: str, rows: str) -> str:
-    column = name if name.isidentifier() else f'"{name}"'
-    return (
-        f"{quoted(derived)} has a value in {rows} where {quoted(name)} is missing, since "
-        f"{function} passes over a missing value. To leave it missing, put IF(MISSING({column}), "
-        f"NULL, ...) around it. To keep it, say what is meant with COALESCE({column}, ...)."
-    )
+            if found := suspected_codes(name, numbers, np.nanmin(numbers), np.nanmax(numbers)):
+                yield found
 
 
 def _extended(table: Table, made: Sequence[pl.Series]) -> Table:

@@ -3,7 +3,6 @@
 import operator
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -42,24 +41,18 @@ _COMPARISONS: dict[type, Callable[..., pl.Expr]] = {
     exp.NullSafeNEQ: pl.Expr.ne_missing,
 }
 _UNITS = {"YEAR": "y", "MONTH": "mo", "WEEK": "w", "DAY": "d", "HOUR": "h", "MINUTE": "m"}
+_ASK_WHETHER_MISSING = {"MISSING", "MI", "COALESCE", "IFNULL"}
 LONGEST_EXACT = 1e37
 
 
-@dataclass(frozen=True)
-class PassedOver:
-    """Rows where a part is missing, and a function gives a value all the same."""
-
-    function: str
-    part: Node
-    rows: pl.Series
-
-
 class Evaluator:
-    def __init__(self, columns: Mapping[str, Operand]) -> None:
+    def __init__(self, columns: Mapping[str, Operand], *, keeps_missing: bool) -> None:
+        """In SQL, IF, CASE, LEAST and GREATEST pass over a missing value that would decide them.
+
+        With `keeps_missing`, their result is missing instead.
+        """
         self._columns = columns
-        self._reached = pl.Series([True])
-        """The rows that take the branch in hand."""
-        self.passed_over: list[PassedOver] = []
+        self._keeps_missing = keeps_missing
 
     def __call__(self, node: Node) -> Operand:
         if isinstance(node, exp.Column):
@@ -109,7 +102,7 @@ class Evaluator:
             case exp.Neg():
                 return -self(node.this).number()
             case exp.Case():
-                return self._case("CASE", node.this, node.args["ifs"], node.args.get("default"))
+                return self._case(node.this, node.args["ifs"], node.args.get("default"))
             case exp.Cast():
                 return self._cast(node)
             case exp.Extract():
@@ -166,38 +159,31 @@ class Evaluator:
     def _function(self, name: str, parts: list[Node]) -> pl.Series:
         if name == "IF" and len(parts) == 3:
             test, value, default = (part.copy() for part in parts)
-            return self._case(name, None, [exp.If(this=test, true=value)], default)
+            return self._case(None, [exp.If(this=test, true=value)], default)
         operands = [*map(self, parts)]
-        for part, operand in zip(parts, operands, strict=True):
-            if name in ("LEAST", "GREATEST"):
-                rows = _both(self._reached, operand.series.is_null())
-                self.passed_over.append(PassedOver(name, part, rows))
-        return self._call(name, operands)
+        result = self._call(name, operands)
+        if self._keeps_missing and name in ("LEAST", "GREATEST"):
+            return _missing_where(FUNCTIONS["MISSING"].apply(*operands), result)
+        return result
 
-    def _case(self, name: str, subject: Node, branches: list[Node], default: Node) -> pl.Series:
-        outer = waiting = self._reached
-        taken = []
-        operands = []
-        unknown: list[PassedOver] = []
-        for branch in branches:
-            self._reached = waiting
+    def _case(self, subject: Node, branches: list[Node], default: Node) -> pl.Series:
+        """Work from the last branch to the first, which has the final say."""
+        default = default or exp.Null()
+        outcomes = [*(branch.args["true"] for branch in branches), default]
+        *values, result = alike([*map(self, outcomes)])
+        dealt_with = _asked_whether_missing(default)
+        for branch, value in zip(branches[::-1], values[::-1], strict=True):
             test = self(branch.this)
             holds = is_among(self(subject), test) if subject else test.truth()
-            self._reached = _both(waiting, holds.fill_null(False))
-            if _asks_for_missing(branch.this):  # a later branch may deal with those rows
-                unknown = [replace(u, rows=_both(u.rows, ~self._reached)) for u in unknown]
-            unknown.append(
-                PassedOver(name, subject or branch.this, _both(waiting, holds.is_null()))
-            )
-            taken.append(holds)
-            operands.append(self(branch.args["true"]))
-            waiting = _both(waiting, ~holds.fill_null(False))
-        self._reached = waiting
-        *values, result = alike([*operands, self(default or exp.Null())])
-        for holds, value in zip(taken[::-1], values[::-1], strict=True):
             result = combine(lambda t, a, b: pl.when(t).then(a).otherwise(b), holds, value, result)
-        self._reached = outer
-        self.passed_over += unknown
+            if self._keeps_missing:
+                is_undecided = holds.is_null()
+                # A row goes on to the later branches if they deal with the value that it lacks.
+                for name in _columns_in(subject, branch.this) & dealt_with:
+                    is_present = self._columns[name].series.is_not_null()
+                    is_undecided = combine(operator.and_, is_undecided, is_present)
+                result = _missing_where(is_undecided, result)
+                dealt_with |= _asked_whether_missing(branch)
         return result
 
     def _cast(self, node: Node) -> pl.Series:
@@ -228,13 +214,20 @@ class Evaluator:
         return function.apply(*operands)
 
 
-def _both(left: pl.Series, right: pl.Series) -> pl.Series:
-    return combine(operator.and_, left, right)
+def _missing_where(rows: pl.Series, values: pl.Series) -> pl.Series:
+    return combine(lambda gone, kept: pl.when(~gone).then(kept), rows, values)
 
 
-def _asks_for_missing(test: Node) -> bool:
-    calls = (call.name.upper() for call in test.find_all(exp.Anonymous))
-    return bool(test.find(exp.Is)) or not {"MISSING", "MI"}.isdisjoint(calls)
+def _columns_in(*parts: Node) -> set[str]:
+    return {column_name(found) for part in parts if part for found in part.find_all(exp.Column)}
+
+
+def _asked_whether_missing(part: Node) -> set[str]:
+    """Name the columns that stand in an IS NULL, a MISSING or a COALESCE."""
+    asking = [test for test in part.find_all(exp.Is) if isinstance(test.expression, exp.Null)]
+    calls = part.find_all(exp.Anonymous)
+    asking += (call for call in calls if call.name.upper() in _ASK_WHETHER_MISSING)
+    return _columns_in(*asking)
 
 
 def _offset(node: Node) -> str:

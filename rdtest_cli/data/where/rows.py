@@ -8,7 +8,7 @@ import polars as pl
 from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.selection import NameIndex, Roles
 from rdtest_cli.data.table import Column, Table
-from rdtest_cli.data.where.evaluate import Evaluator, PassedOver
+from rdtest_cli.data.where.evaluate import Evaluator
 from rdtest_cli.data.where.operands import EXACT, MismatchError, Operand, normalised, whole_or_float
 from rdtest_cli.data.where.syntax import WRITE_SQL, Expression
 from rdtest_cli.errors import InputError
@@ -19,7 +19,6 @@ class Evaluation(NamedTuple):
     value: Operand
     inputs: dict[str, pl.Series]
     """The columns that went into it, by their spelling in the expression."""
-    passed_over: list[PassedOver]
 
 
 def evaluated(
@@ -42,7 +41,7 @@ def evaluated(
     operands = {
         name: _operand(column, reader, position in categorical) for name, position, column in loaded
     }
-    evaluate = Evaluator(operands)
+    evaluate = Evaluator(operands, keeps_missing=not as_condition)
     try:
         value = evaluate(expression.tree)
         value = Operand(value.truth(), value.shown) if as_condition else value
@@ -51,14 +50,14 @@ def evaluated(
     except pl.exceptions.PolarsError as error:
         raise expression.refuse(f"{cause_of(error)}. {WRITE_SQL}") from None
     inputs = {name: operand.series for name, operand in operands.items()}
-    return Evaluation(value, inputs, evaluate.passed_over)
+    return Evaluation(value, inputs)
 
 
 def matching_rows(
     condition: Expression, table: Table, roles: Roles, reader: ValueReader
 ) -> pl.Series:
     """As in SQL, a missing value meets no comparison."""
-    value, inputs, _ = evaluated(condition, table, reader, roles.categorical, as_condition=True)
+    value, inputs = evaluated(condition, table, reader, roles.categorical, as_condition=True)
     keep = value.series.fill_null(False)
     if not keep.any():
         raise InputError(
