@@ -23,9 +23,7 @@ from designs.parts import Drawn, Random
 from measure import heading, row
 
 from rdtest_cli import NotEstimableError, bounds, effect
-from rdtest_cli.commands.computed.components import components
 from rdtest_cli.commands.computed.findings import departs_from_peers
-from rdtest_cli.commands.test.doubts import warn_of_doubts
 from rdtest_cli.estimation.groups import fit
 from rdtest_cli.estimation.provenance import Reason
 from rdtest_cli.estimation.sample import Method
@@ -36,7 +34,6 @@ from rdtest_cli.inference.margins import at_margins
 from rdtest_cli.inference.permutation import permuted
 from rdtest_cli.inference.romano_wolf import Bootstrap
 from rdtest_cli.inference.statistics import STATISTICS
-from rdtest_cli.notices import Notices
 from rdtest_cli.options.parsing import BiasBandwidth
 from rdtest_cli.simulation.paper_world import PaperWorld
 from rdtest_cli.simulation.runner import KEEP_MEMORY, ONE_THREAD
@@ -47,7 +44,7 @@ Picked = Callable[[str], bool]
 SAMPLES, SHARES, DRAWS = 1000, 10, 199
 ALPHA = 0.05 + 1e-9
 """A drawn p-value of exactly 0.05 rejects, so that 199 draws can give a size of 5%."""
-PREDICTED_ALONE, DOUBTFUL = "predicted alone", "doubtful pass"
+PREDICTED_ALONE = "predicted alone"
 
 
 class Trial(NamedTuple):
@@ -62,7 +59,7 @@ class Trial(NamedTuple):
 
 def _size_and_power(test: str) -> list[Trial]:
     return [
-        Trial(None, {"size": test, DOUBTFUL: DOUBTFUL}),
+        Trial(None, {"size": test}),
         Trial(None, {"size, like rdrobust": test}, "ignore"),
         Trial("jump", {"power, jump": test}),
         Trial("sorting", {"power, sorting": test}),
@@ -116,21 +113,12 @@ def decisions(
 def _rejects(test: str, inference: Inference) -> bool:
     if test in STATISTICS:
         return STATISTICS[test].rejects(inference)
-    if test == DOUBTFUL:
-        return not STATISTICS["swald"].rejects(inference) and _is_doubtful(inference)
     # The predicted outcome stands last; with groups, the last group's does.
     if test == PREDICTED_ALONE:
         is_tested = inference.estimates.jumps[-1].name == "predicted"
         return is_tested and bool(inference.single_p_values[-1] < ALPHA)
     others = list(range(inference.count - 1))
     return inference.of_part(inference.estimates.only(others), others).sum_rejects
-
-
-def _is_doubtful(inference: Inference) -> bool:
-    adjusted = STATISTICS["swald"].adjusted_p_values(inference)
-    rows = components(inference, adjusted, np.ones(inference.count))
-    warn_of_doubts(rows, inference.estimates.jumps, ALPHA, notices := Notices())
-    return bool(notices.warnings)
 
 
 def _outcomes(name: str, trial: Callable[[Random], list[bool]], share: range) -> list[list[bool]]:
@@ -198,10 +186,10 @@ def by_trait(trials: Sequence[Trial], designs: int, picked: Picked, **fixed: str
 
 def singly(module: ModuleType, samples: int, picked: Picked) -> None:
     for title, designs in ("Size", module.VALID), ("Power", module.INVALID):
-        heading(title, ["design", "sWald, like rdrobust", "sWald", "Max", DOUBTFUL])
+        heading(title, ["design", "sWald, like rdrobust", "sWald", "Max"])
         for name in filter(picked, designs):
             peers = rates(name, designs[name], samples, ties="ignore")
-            row(name, *peers, *rates(name, designs[name], samples, ("swald", "max", DOUBTFUL)))
+            row(name, *peers, *rates(name, designs[name], samples, ("swald", "max")))
 
 
 def further_checks(samples: int, picked: Picked) -> None:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 # These exit codes belong to no error of the user's.
+INCONCLUSIVE = 4
 BUG = 70
 INTERRUPTED = 130
 CLOSED_PIPE = 141

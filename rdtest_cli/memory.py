@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from rdtest_cli.errors import NotEstimableError
@@ -28,11 +29,28 @@ def _installed_memory() -> int:
     return int(psutil.virtual_memory().total)
 
 
+def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
+    """A container's or a cluster job's limit may stand on its own group, or on any above that."""
+    try:
+        memberships = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for membership in memberships:
+        _, controllers, group = membership.split(":", 2)
+        if not controllers:  # cgroup v2
+            mount, name = "sys/fs/cgroup", "memory.max"
+        elif "memory" in controllers.split(","):
+            mount, name = "sys/fs/cgroup/memory", "memory.limit_in_bytes"
+        else:
+            continue
+        own = Path(group.lstrip("/"))
+        for folder in own, *own.parents:
+            with contextlib.suppress(ValueError, OSError):  # it is "max" where there is no limit
+                yield int((root / mount / folder / name).read_text())
+
+
 def most_memory() -> int:
-    found = [memory_cap(), _installed_memory()]
-    with contextlib.suppress(ValueError, OSError):  # a container's, or a cluster job's
-        found.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(filter(None, found))
+    return min(filter(None, [memory_cap(), _installed_memory(), *_cgroup_limits()]))
 
 
 def require_memory(

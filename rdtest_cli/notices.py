@@ -22,6 +22,8 @@ class Notice:
     heading: str = field(default="", metadata={"reported": False})
     item: str = field(default="", metadata={"reported": False})
     """Notices with the same `heading` can be printed as one list, in which this is its entry."""
+    caveat: str = field(default="", metadata={"reported": False})
+    """What a paper's reader is told, where the code and the names do not say enough."""
 
     def led_by(self, place: str) -> "Notice":
         """Say first which part of the work it is about."""

@@ -40,6 +40,11 @@ def flag(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
+def in_sql(column: str) -> str:
+    """A column's name as --where and --derive take it."""
+    return column if column.isidentifier() else '"' + column.replace('"', '""') + '"'
+
+
 def shell_words(words: Iterable[str]) -> str:
     """A command to paste into this platform's shell."""
     return " ".join(map(_for_windows if sys.platform == "win32" else _for_posix, words))

@@ -29,6 +29,7 @@ Exit codes:
     1  the check failed
     2  the call or the file is wrong
     3  the data cannot support the estimate, or --strict met a warning
+    4  inconclusive: the report says why its result cannot be trusted
    70  a bug in rdtest (RDTEST_DEBUG=1 shows the traceback)
   130  interrupted
   141  closed pipe

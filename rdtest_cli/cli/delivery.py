@@ -29,5 +29,5 @@ class Delivery:
         brief="Draw the figure as .png, .pdf or .svg.",
         group=OUTPUT,
     )
-    exit_zero: Switch = switch("Exit 0 when the check fails.", group=OUTPUT)
+    exit_zero: Switch = switch("Exit 0 when the check fails or is inconclusive.", group=OUTPUT)
     quiet: Switch = switch("Print no notes, warnings or progress.", short="-q", group=OUTPUT)

@@ -42,7 +42,7 @@ COMMANDS = {
     "test": Entry(
         TestOptions,
         "Test jointly for jumps in the density and covariates.\n\n"
-        "Exits 1 when continuity at the cutoff is rejected.",
+        "Exits 1 when continuity at the cutoff is rejected, and 4 when inconclusive.",
         [
             "data.parquet --running score --covariates age,inc",
             'data.csv -x margin -c 50 -z "census*" --stat max -o report.json',

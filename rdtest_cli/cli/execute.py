@@ -13,13 +13,21 @@ from rdtest_cli.cli.delivery import Delivery
 from rdtest_cli.cli.entries import RunOptions
 from rdtest_cli.cli.progress_bar import progress_bar
 from rdtest_cli.cli.streams import shows_colour, write
-from rdtest_cli.errors import INTERRUPTED, InputError, PartialInterrupt
+from rdtest_cli.errors import INCONCLUSIVE, INTERRUPTED, InputError, PartialInterrupt
 from rdtest_cli.memory import memory_cap, require_memory
 from rdtest_cli.notices import Notices, RdtestWarning, in_lists
 from rdtest_cli.options.declaration import repeated_options, repeats_among
 from rdtest_cli.output import SAMPLE_EXTENSIONS, InputFile, Target, check_targets, write_all
 from rdtest_cli.report.document import visible
-from rdtest_cli.report.formats import EXTENSIONS, FIGURES, Screen, encoded, files_for, render
+from rdtest_cli.report.formats import (
+    EXTENSIONS,
+    FIGURES,
+    Screen,
+    encoded,
+    files_for,
+    render,
+    require_replaceable,
+)
 from rdtest_cli.wording import flag, series
 
 if TYPE_CHECKING:
@@ -75,6 +83,8 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
     notices.check(keywords.get("strict", False))
     targets = [Target.of("--output", name, EXTENSIONS) for name in delivery.output]
     targets += [Target.of("--plot", name, FIGURES) for name in delivery.plot]
+    for target in targets:
+        require_replaceable(target)
     drawn = keywords.get("write_sample")
     samples = [Target.of("--write-sample", drawn, SAMPLE_EXTENSIONS)] if drawn else []
     source, inputs = _source(command, data)
@@ -91,7 +101,7 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
         warnings.simplefilter("ignore", RdtestWarning)  # printed below, with their codes
         try:
             result: Result = getattr(rdtest_cli, command)(source, **keywords)
-            code = 0 if result.passed or delivery.exit_zero else 1
+            code = 0 if delivery.exit_zero else _exit_code(result)
         except PartialInterrupt as interrupt:
             result = interrupt.result
             code = INTERRUPTED
@@ -107,10 +117,17 @@ def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: 
         named = series(figures) if len(figures) < 3 else f"{figures[0]} to {figures[-1]}"
         notices.note("figures", f"The LaTeX includes {named}, written beside it.")
     if not delivery.quiet:
-        notices.extend(Notices([*result.warnings], [*result.notes]))
+        unsaid = result.other_warnings if delivery.format == "table" else result.warnings
+        notices.extend(Notices([*unsaid], [*result.notes]))
         _print_notices(notices)
     write(printed)
     return code
+
+
+def _exit_code(result: "Result") -> int:
+    if result.is_inconclusive:
+        return INCONCLUSIVE
+    return 0 if result.passed else 1
 
 
 def _for_stdout(result: "Result", form: str) -> bytes:

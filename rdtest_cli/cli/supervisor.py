@@ -13,12 +13,20 @@ import time
 from collections.abc import Callable
 from types import FrameType
 
-from rdtest_cli.errors import BUG, CLOSED_PIPE, INTERRUPTED, InputError, NotEstimableError
+from rdtest_cli.errors import (
+    BUG,
+    CLOSED_PIPE,
+    INCONCLUSIVE,
+    INTERRUPTED,
+    InputError,
+    NotEstimableError,
+)
 from rdtest_cli.memory import memory_cap
 
 CHECK_FAILED = 81
 IS_CHILD = "RDTEST_CHILD"
-_OWN_CODES = {0, InputError.exit_code, NotEstimableError.exit_code, BUG, INTERRUPTED, CLOSED_PIPE}
+_OWN_CODES = {0, InputError.exit_code, NotEstimableError.exit_code, INCONCLUSIVE}
+_OWN_CODES |= {BUG, INTERRUPTED, CLOSED_PIPE}
 _WINDOWS_NO_MEMORY = {0xC0000017, 0xC0000409}
 _WINDOWS_CTRL_C = 0xC000013A
 ECHO_SECONDS = 0.3

@@ -10,7 +10,8 @@ from rdtest_cli.options.shared import Options
 
 RESAMPLES = 1000
 SMALL_SAMPLE: Switch = switch(
-    "Allow for few rows in Max, Bonferroni, naive, and single and adjusted p-values."
+    "Allow for few rows in Max, Bonferroni, naive, and single and adjusted p-values. Without it, "
+    "only Max, Bonferroni and adjusted p-values do, and only where many covariates need it."
 )
 BOOTSTRAP: Option[int, int | None] = whole(
     20, 10**6, "N", f"Resamples for romano-wolf. [default: {RESAMPLES}]"

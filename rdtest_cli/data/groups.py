@@ -54,7 +54,7 @@ def crossed(cutoffs: Split, levels: Split) -> Groups:
     if levels.base is not None:
         bases = {name(*pair): name(pair[0], levels.names[levels.base]) for pair in pairs}
     of_row = np.asarray(cutoffs.of_row * len(levels.names) + levels.of_row)
-    return Groups(tuple(name(*pair) for pair in pairs), of_row, bases)
+    return Groups(tuple(name(*pair) for pair in pairs), of_row, bases, len(cutoffs.names))
 
 
 def check_group_count(groups: int, covariates: int) -> None:

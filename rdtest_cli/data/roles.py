@@ -13,8 +13,9 @@ from rdtest_cli.data.selection import check_covariate_count
 from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.sample import Controls
-from rdtest_cli.wording import quoted
+from rdtest_cli.wording import in_sql, quoted, shell_words
 
+FEWEST_LEVELS = 3
 MOST_INDICATORS = 1000
 """Of the controls' categories, beside the one that is absorbed."""
 
@@ -44,26 +45,51 @@ def _typed(rows: Rows, column: Column, declared: bool) -> tuple[pl.Series, bool]
     values = rows.reader.codes(column) if has_levels else rows.reader.typed(column)
     rows.count_gaps(column, values)
     if not (has_levels or isinstance(values.dtype, pl.String)):
-        return values, False
+        labels = _as_labels(rows, column, values)
+        return (values, False) if labels is None else (labels, True)
     if not declared and coding.as_truth(values).dtype == pl.Boolean:
         return values, False
     rows.check_spellings(column, values)
     return values, True
 
 
+def _as_labels(rows: Rows, column: Column, codes: pl.Series) -> pl.Series | None:
+    """Give each row's label, if the column is a category by its value labels.
+
+    It is one if it has three or more values, and all have a label. Two values are one number.
+    """
+    labels = rows.table.value_labels(column.name) if codes.dtype.is_numeric() else {}
+    if not labels:
+        return None
+    codes = codes.cast(pl.Float64).fill_nan(None)
+    used = {code: labels.get(code, "").strip() for code in codes.drop_nulls().unique()}
+    if len(used) < FEWEST_LEVELS:
+        return None
+    name = quoted(column.name)
+    # Some files label each age with itself, which says nothing.
+    are_named = all(label not in ("", f"{code:.15g}") for code, label in used.items())
+    if not are_named or rows.options.ties == "ignore" or rows.options.estimates_effects:
+        rows.notices.note(
+            "value_labels",
+            f"{name} has value labels, and counts as a number. If it is a category, add it to "
+            "--categorical.",
+        )
+        return None
+    as_number = shell_words(["--derive", f"new = {in_sql(column.name)}"])
+    rows.notices.note(
+        "labelled_category",
+        f"All {len(used):,} values of {name} have labels, so it counts as a category. For a "
+        f"number, name a copy of it instead: {as_number}.",
+    )
+    return codes.replace_strict(used, default=None, return_dtype=pl.String)
+
+
 def _code(rows: Rows, column: Column, declared: bool) -> dict[str, Floats]:
     values, has_levels = _typed(rows, column, declared)
     if has_levels:
         return coding.as_indicators(column, values, declared)
-    name = quoted(column.name)
-    if column.name in rows.table.value_labelled:
-        rows.notices.note(
-            "value_labels",
-            f"{name} has value labels, and is tested as a number; --categorical would test "
-            "each level.",
-        )
     if values.dtype.is_temporal():
-        rows.notices.note("days", f"{name} is tested in days.")
+        rows.notices.note("days", f"{quoted(column.name)} is tested in days.")
     return {column.name: rows.floats(column, values)}
 
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import polars as pl
 
@@ -41,6 +42,12 @@ class SharedInput(os.PathLike[str]):
         source = _with_loads(open_source(self._path, options, notices := Notices()), _remembering)
         self._opened.append((how, source, notices))
         return source, notices
+
+
+def read_once(data: Any) -> Any:
+    """For data that will be loaded again, though they may come from a pipe."""
+    is_path = isinstance(data, str | os.PathLike) and not isinstance(data, SharedInput)
+    return SharedInput(os.fsdecode(data), {}) if is_path else data
 
 
 def _with_loads(source: Source, wrap: Callable[[Load], Load]) -> Source:

@@ -58,7 +58,8 @@ class Table:
     place: Callable[[int], str] = lambda row: f"row {row + 1:,}"
     """Where a user finds the row with this index."""
     labels: Mapping[str, str] = field(default_factory=dict)
-    value_labelled: frozenset[str] = frozenset()
+    value_labels: Callable[[str], Mapping[float, str]] = lambda name: {}
+    """From a column's name to the labels of its codes."""
     habit: NumberHabit = NumberHabit()
     summaries: Mapping[int, str] = field(default_factory=dict)
     """By a row's index, the label that calls it a total or a mean."""

@@ -21,6 +21,7 @@ from rdtest_cli.estimation.variance.structure import ScoreStructure, find_struct
 from rdtest_cli.threads import share
 
 NOT_ESTIMABLE = "not estimable"
+NO_ROWS_LEFT = "All of its rows were dropped."
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,7 @@ def fit(
         outcomes.append(outcome)
     parts = [outcome for outcome in outcomes if isinstance(outcome, Part)]
     failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
+    failures += (Failure(name, 0, NO_ROWS_LEFT) for name in sample.groups.without_rows())
     if not parts:
         raise NotEstimableError(
             f"No group can be estimated. In {failures[0].name}: {failures[0].error}"

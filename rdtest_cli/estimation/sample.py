@@ -86,6 +86,17 @@ class Groups:
     """Each row's group, as a position in `names`."""
     bases: Mapping[str, str] = field(default_factory=dict)
     """Where differences are tested, this maps each group to its base, and a base to itself."""
+    cutoffs: int = 1
+    """With several, `names` has all levels of the first cutoff, then of the second, and so on."""
+
+    def without_rows(self) -> list[str]:
+        """Name the groups of each level that has lost all its rows, as to a donut.
+
+        A level may well have rows at only some of the cutoffs.
+        """
+        sizes = np.bincount(self.of_row, minlength=len(self.names)).reshape(self.cutoffs, -1)
+        is_lost = np.tile(sizes.sum(axis=0) == 0, self.cutoffs)
+        return [name for name, lost in zip(self.names, is_lost, strict=True) if lost]
 
     def rows(self) -> Iterator[tuple[str, Ints]]:
         """Give the name and the rows of each group that has any."""

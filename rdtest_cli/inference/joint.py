@@ -19,7 +19,12 @@ from rdtest_cli.inference.nulls import drawn_null, max_null, weighted_chi2
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
 from rdtest_cli.inference.nulls.normal import SMALLEST_P, spectrum, two_sided_p, two_sided_quantile
 from rdtest_cli.inference.romano_wolf import Bootstrap, RomanoWolf, romano_wolf
-from rdtest_cli.inference.student import degrees_of_freedom, intervals, normal_scores
+from rdtest_cli.inference.student import (
+    degrees_of_freedom,
+    intervals,
+    max_over_rejects,
+    normal_scores,
+)
 
 
 class Combined(NamedTuple):
@@ -48,6 +53,8 @@ class Inference:
     sWald and Wald never do, since that would make sWald too conservative.
     """
     bootstrap: Bootstrap | None = None
+    guards_max: bool = False
+    """Whether Max, Bonferroni and the adjusted p-values get that allowance where they need it."""
 
     def of_part(self, estimates: Estimates, place: slice | list[int]) -> "Inference":
         """Give the inference on some of the components, such as one group's.
@@ -68,8 +75,23 @@ class Inference:
 
     @cached_property
     def scores(self) -> Floats:
-        """The normal scores of T for Max, Bonferroni, naive and the components' own p-values."""
+        """The normal scores of T for naive and the components' own p-values."""
         return normal_scores(self.estimates.t, self.df)
+
+    @cached_property
+    def corrects_max(self) -> bool:
+        """Whether the guard has given Max an allowance that was not asked for."""
+        is_guarded = self.guards_max and not self.small_sample
+        return is_guarded and max_over_rejects(self.estimates, self.alpha)
+
+    @cached_property
+    def _max_df(self) -> Floats:
+        return degrees_of_freedom(self.estimates, True) if self.corrects_max else self.df
+
+    @cached_property
+    def _max_scores(self) -> Floats:
+        """The normal scores of T for Max, Bonferroni and the adjusted p-values."""
+        return normal_scores(self.estimates.t, self._max_df) if self.corrects_max else self.scores
 
     @cached_property
     def _sum_scores(self) -> Floats:
@@ -85,7 +107,7 @@ class Inference:
     def simultaneous_intervals(self) -> Floats:
         """The intervals that cover all jumps at once, as 2 × k. They invert the Max test."""
         level = float(two_sided_p(np.sqrt([self.max_critical_value]))[0])
-        return intervals(self.estimates, self.df, level)
+        return intervals(self.estimates, self._max_df, level)
 
     @cached_property
     def single_p_values(self) -> Floats:
@@ -95,7 +117,7 @@ class Inference:
     def adjusted_p_values(self) -> Floats:
         if self.draws:
             return self._drawn.adjusted
-        return max_null.step_down(self.scores, self.estimates.correlation, self.seed)
+        return max_null.step_down(self._max_scores, self.estimates.correlation, self.seed)
 
     @property
     def count(self) -> int:
@@ -104,6 +126,17 @@ class Inference:
     @property
     def smallest_p_value(self) -> float:
         return float(self.single_p_values.min())
+
+    @property
+    def largest_single_square(self) -> float:
+        return float(np.square(self.scores).max())
+
+    @property
+    def p_value_of_largest(self) -> float:
+        """The smallest single p-value, with any allowance that Max has."""
+        if self.corrects_max:
+            return float(two_sided_p(self._max_scores).min())
+        return self.smallest_p_value
 
     def single_critical_value(self, level: float) -> float:
         """Give the T² at which one component's two-sided p-value is `level`."""
@@ -150,7 +183,7 @@ class Inference:
 
     @property
     def largest_square(self) -> float:
-        return float(np.square(self.scores).max())
+        return float(np.square(self._max_scores).max())
 
     @cached_property
     def max_critical_value(self) -> float:
@@ -163,9 +196,10 @@ class Inference:
         if self.draws:
             return bool(self.adjusted_p_values.min() < self.alpha)
         # Max's p-value lies between the smallest p-value and k times that, which may settle it.
-        if not self.alpha / self.count <= self.smallest_p_value < self.alpha:
-            return self.smallest_p_value < self.alpha
-        return max_null.rejects(self.scores, self.estimates.correlation, self.alpha, self.seed)
+        if not self.alpha / self.count <= self.p_value_of_largest < self.alpha:
+            return self.p_value_of_largest < self.alpha
+        correlation = self.estimates.correlation
+        return max_null.rejects(self._max_scores, correlation, self.alpha, self.seed)
 
     @property
     def quadratic_form(self) -> float:
@@ -193,4 +227,4 @@ class Inference:
     @cached_property
     def _drawn(self) -> DrawnNull:
         draws = drawn_null.normal_draws(self.estimates.correlation, self.draws or 0, self.seed)
-        return DrawnNull.of(self.scores, draws)
+        return DrawnNull.of(self._max_scores, draws)

@@ -92,7 +92,7 @@ _TABLE = (
         "Bonferroni",
         "Bonferroni multiplies the smallest p-value by the number of components.",
         value=lambda on: on.largest_square,
-        p_value=lambda on: min(1.0, on.count * on.smallest_p_value),
+        p_value=lambda on: min(1.0, on.count * on.p_value_of_largest),
         critical_value=lambda on: on.single_critical_value(on.alpha / on.count),
         abbreviation="Bonf.",
     ),
@@ -100,7 +100,7 @@ _TABLE = (
         "naive",
         "naive",
         "The naive test takes the smallest p-value as it is.",
-        value=lambda on: on.largest_square,
+        value=lambda on: on.largest_single_square,
         p_value=lambda on: on.smallest_p_value,
         critical_value=lambda on: on.single_critical_value(on.alpha),
         over_rejects="The naive test over-rejects: each further component adds to the chance that "

@@ -9,6 +9,9 @@ from rdtest_cli.inference.nulls.normal import SMALLEST_P, two_sided_quantile
 
 POWER = 0.8
 """A jump counts as detectable if its own test finds it with this probability."""
+MANY_COVARIATES = 5
+TOLERATED_EXCESS = 1.5
+"""With fewer covariates, or a size within this factor of its level, Max stays as in the paper."""
 
 
 def degrees_of_freedom(estimates: Estimates, small_sample: bool = False) -> Floats:
@@ -55,6 +58,12 @@ def detectable_jumps(estimates: Estimates, df: Floats, alpha: float) -> list[flo
     needed = student_quantiles(df, alpha) + student_quantiles(df, 2 * (1 - POWER))
     rows = zip(estimates.jumps, needed.tolist(), estimates.std_errors.tolist(), strict=True)
     return [jump.at_t(t, error) for jump, t, error in rows]
+
+
+def max_over_rejects(estimates: Estimates, alpha: float) -> bool:
+    """Whether so many covariates rest on so few rows that Max needs the small-sample correction."""
+    is_many = len(estimates.covariates) >= MANY_COVARIATES
+    return is_many and uncorrected_max_size(estimates, alpha) > TOLERATED_EXCESS * alpha
 
 
 def uncorrected_max_size(estimates: Estimates, alpha: float) -> float:

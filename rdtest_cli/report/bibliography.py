@@ -1,13 +1,9 @@
 """The works that documents cite, for a list of references or as a BibTeX file."""
 
-import contextlib
 from collections.abc import Sequence
-from pathlib import Path
 
-from rdtest_cli.errors import InputError
 from rdtest_cli.references import Reference, cited_in
 from rdtest_cli.report.document import Document
-from rdtest_cli.wording import quoted
 
 HEADING = "References"
 FIRST_LINE = "% The works that rdtest cites. It replaces this file whole.\n"
@@ -27,18 +23,6 @@ def listed(documents: Sequence[Document]) -> list[Reference]:
 
 def bibtex(documents: Sequence[Document]) -> str:
     return "\n".join([FIRST_LINE, *map(entry, cited(documents))])
-
-
-def require_own(path: Path) -> None:
-    """Refuse to replace the user's own bibliography, which -o would not add to."""
-    if not path.is_file():
-        return
-    with contextlib.suppress(OSError), path.open("rb") as file:
-        if file.read(len(FIRST_LINE)) not in (b"", FIRST_LINE.encode()):
-            raise InputError(
-                f"{quoted(path.name)} is a bibliography that rdtest did not write, and would be "
-                "lost. Choose another name, such as rdtest.bib."
-            )
 
 
 def entry(work: Reference) -> str:

@@ -25,7 +25,8 @@ def _table(result: Reportable, screen: Screen) -> str:
     from rdtest_cli.report import terminal
 
     document = result.document(paper=False)
-    warnings = [f"Warning: {notice.message}" for notice in result.warnings if screen.with_warnings]
+    unsaid = result.other_warnings if screen.with_warnings else ()
+    warnings = [f"Warning: {notice.message}" for notice in unsaid]
     document = replace(document, caveats=[*document.caveats, *warnings])
     return terminal.render(document, result.passed, screen.width, screen.colour)
 
@@ -119,12 +120,32 @@ def file_content(result: Reportable, form: str) -> bytes:
     return saved(figure, form)
 
 
+def require_replaceable(target: Target) -> None:
+    """Refuse to replace the user's own paper or bibliography, which -o would not add to."""
+    if target.form not in ("latex", "bibtex"):
+        return
+    try:
+        text = target.path.read_text("utf-8-sig", errors="replace")
+    except OSError:  # as a rule, there is no such file yet
+        return
+    if target.form == "latex" and r"\documentclass" in text:
+        raise target.refuse(
+            r"it holds \documentclass, so it is a paper of yours, and would be lost. Choose "
+            r"another name, and \input that file"
+        )
+    if target.form == "bibtex":
+        from rdtest_cli.report.bibliography import FIRST_LINE
+
+        if text and not text.startswith(FIRST_LINE):
+            raise target.refuse(
+                "it is a bibliography that rdtest did not write, and would be lost. Choose "
+                "another name, such as rdtest.bib"
+            )
+
+
 def files_for(result: Reportable, target: Target) -> dict[Target, bytes]:
     """The target's content and, for an appendix in LaTeX, that of the figures beside it."""
-    if target.form == "bibtex":
-        from rdtest_cli.report.bibliography import require_own
-
-        require_own(target.path)
+    require_replaceable(target)
     if target.form != "latex":
         return {target: file_content(result, target.form)}
     from rdtest_cli.report import latex

@@ -51,6 +51,7 @@ class Experiment:
     seed: int
     small_sample: bool
     bootstrap: int
+    guards_max: bool = False
 
     def run(self, points: Sequence[Point], replications: range) -> list[Tally]:
         """The points must have the same scores."""
@@ -136,7 +137,12 @@ class Experiment:
     def _rejecting(self, drawn: Drawn, estimates: Estimates) -> list[str]:
         bootstrap = Bootstrap(drawn[0], self.method, self.bootstrap, drawn[1])
         inference = Inference(
-            estimates, self.alpha, self.seed, small_sample=self.small_sample, bootstrap=bootstrap
+            estimates,
+            self.alpha,
+            self.seed,
+            small_sample=self.small_sample,
+            bootstrap=bootstrap,
+            guards_max=self.guards_max,
         )
         return [name for name in self.tests if statistic_named(name).rejects(inference)]
 

@@ -131,3 +131,20 @@ def test_a_result_knows_its_input_whatever_happened_since(tmp_path, monkeypatch,
         result.save(change(tmp_path, monkeypatch))
     result.save(tmp_path / "tables" / "link.csv")
     assert "p_value" in (tmp_path / "tables" / "link.csv").read_text()
+
+
+def test_a_paper_of_the_user_s_own_is_never_replaced(cli, tmp_path):
+    call = "test", SAMPLE, "-x", "score", "-o", (paper := tmp_path / "paper.tex")
+    assert [cli(*call).code, cli(*call).code] == [0, 0]
+    paper.write_bytes(mine := "% Über\r\n\\documentclass{article}\r\n".encode("cp1252"))
+    cli(*call).assert_refused(2, "documentclass")
+    with pytest.raises(rdtest_cli.InputError, match="a paper of yours"):
+        rdtest_cli.test(SAMPLE, running="score").save(paper)
+    assert paper.read_bytes() == mine
+
+
+def test_our_bibliography_is_still_ours_with_the_line_ends_of_windows(cli, tmp_path):
+    call = "test", SAMPLE, "-x", "score", "-o", (works := tmp_path / "rdtest.bib")
+    cli(*call)
+    works.write_bytes(b"\xef\xbb\xbf" + (ours := works.read_bytes()).replace(b"\n", b"\r\n"))
+    assert (cli(*call).code, works.read_bytes()) == (0, ours)

@@ -62,10 +62,10 @@ def test_how_a_child_ends_on_windows(status, code, words):
 
 
 @pytest.mark.parametrize("gigabytes", [4, 64])
-def test_windows_is_asked_for_its_memory(monkeypatch, tmp_path, gigabytes):
+def test_windows_is_asked_for_its_memory(monkeypatch, gigabytes):
     total = gigabytes * 10**9
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=total))
-    monkeypatch.setattr(memory, "Path", lambda _: tmp_path / "no container")
+    monkeypatch.setattr(memory, "_cgroup_limits", list)
     monkeypatch.delattr(os, "sysconf", raising=False)
     monkeypatch.setattr(sys, "platform", "win32")
     memory.require_memory(total, "It")

@@ -3,7 +3,6 @@
 import re
 import shutil
 import subprocess
-from dataclasses import replace
 
 import docx
 import openpyxl
@@ -12,8 +11,6 @@ import pytest
 from helpers import design, run, with_gaps, with_t
 
 import rdtest_cli
-from rdtest_cli.commands.computed.components import Components
-from rdtest_cli.notices import Notice
 from rdtest_cli.references import REFERENCES
 from rdtest_cli.report import bibliography
 
@@ -144,14 +141,6 @@ def test_the_text_says_how_missing_values_and_groups_were_treated(ran):
 def test_a_method_of_our_own_is_credited_once(ran):
     result = ran("", "donut = 0.05", top=TOP + 'stat = "fisher"\n')
     assert result.render("markdown").count("Fisher's rule is rdtest's own method") == 1
-
-
-def test_the_summary_does_not_count_a_doubtful_pass_as_a_pass(ran):
-    result = ran("", "donut = 0.05")
-    main, donut = result.checks
-    doubted = replace(donut.result, warnings=(Notice("doubtful_pass", "", ("a",)),))
-    result = replace(result, checks=Components([main, replace(donut, result=doubted)]))
-    assert "the design only doubtfully passes “C2”." in paragraphs(result)[0]
 
 
 def test_like_notes_are_merged(cli, ran, tmp_path):

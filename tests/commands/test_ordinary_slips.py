@@ -195,8 +195,9 @@ def test_run_advises_keys(tmp_path):
     frame.write_csv(tmp_path / "d.csv")
     top = "data = 'd.csv'\nrunning = 'x'\ncovariates = 'a'\n[[check]]\n"
     (tmp_path / "c.toml").write_text(top)
-    (warning,) = rdtest_cli.run(tmp_path / "c.toml").warnings
-    assert ("na_values" in warning.message, "--" in warning.message) == (True, False)
+    with pytest.raises(InputError, match="na_values") as refusal:
+        rdtest_cli.run(tmp_path / "c.toml")
+    assert "--" not in str(refusal.value)
     (tmp_path / "c.toml").write_text(top + "weights = 'b'\n")
     with pytest.raises(InputError, match="or use na_values"):
         rdtest_cli.run(tmp_path / "c.toml")

@@ -237,11 +237,37 @@ def test_no_file_is_written_for_a_pipe(cli, tmp_path):
     done.assert_refused(2, "Save the data to a file")
 
 
-def test_an_outcome_at_the_top_leaves_the_tests_beside_a_pretest_alone(saved):
-    top, pretest = TOP + 'outcome = "c"\n', 'command = "pretest"'
-    assert "predicted c" in rdtest_cli.run(saved("", top=top)).checks[0].result.components
-    checks = rdtest_cli.run(saved("", 'outcome = "c"', pretest, top=top)).checks
-    assert ["predicted c" in check.result.components for check in checks[:2]] == [False, True]
+def test_one_check_never_changes_another(saved):
+    top = TOP + 'outcome = "c"\n'
+    alone = rdtest_cli.run(saved("", top=top)).checks[0].result
+    assert "predicted c" in alone.components
+    for command in OPTIONS.keys() - {"simulate"}:
+        beside = rdtest_cli.run(saved("", f'command = "{command}"', top=top)).checks[0].result
+        assert beside.to_dict() == alone.to_dict()
+
+
+def test_a_test_of_the_density_alone_passes_over_the_outcome_at_the_top(saved):
+    result = rdtest_cli.run(saved("covariates = false", top=TOP + 'outcome = "c"\n'))
+    assert [row.name for row in result.checks[0].result.components] == ["density"]
+
+
+def test_the_summary_counts_only_what_was_estimated(saved):
+    def summary(*checks):
+        result = rdtest_cli.run(saved(*checks))
+        return " ".join(repr(result).split()), result.render("markdown")
+
+    lost = "placebo_cutoffs = [-80, 80]\n"
+    assert "not rejected; 2 variants not estimable" in summary(lost)[0]
+    assert "0 of 1 variant rejected; 2 variants not" in summary(lost + "bandwidth_scale = [1]")[0]
+    constant = 'derive = ["same = 0 * a"]\ncovariates = ["a", "same"]'
+    assert "or in 1 predetermined covariate." in summary(constant)[1]
+
+
+def test_a_bound_beyond_any_jump_of_the_density_rules_nothing_out(saved):
+    result = rdtest_cli.run(saved("", 'command = "equivalence"\ndensity_bandwidth = 0.03'))
+    assert result.checks[1].result.components["density"].bound_sd > 2
+    assert "no bound on the density's" in " ".join(repr(result).split())
+    assert ", but no jump in the density." in result.render("markdown")
 
 
 def test_a_long_run_shows_progress():

@@ -164,8 +164,9 @@ def test_clumps_get_the_advice_to_cluster():
     for result in results:
         (row,) = result.components
         if row.reason != "default" or result.reject:
-            assert "--cluster" in note(result, "clumps")
-    assert sum("clumps" in codes(result.notes) for result in results) > 15
+            (advice,) = [n for n in result.notes + result.doubts if n.code == "clumps"]
+            assert "--cluster" in advice.message
+    assert sum("clumps" in codes(result.notes + result.doubts) for result in results) > 15
     assert "--cluster" in words(next(result for result in results if result.reject))
     assert "clumps" not in codes(run(villages(0), None, cluster="v").notes)
 

@@ -86,3 +86,9 @@ def test_with_ten_covariates_and_an_outcome_it_has_seven_pages_at_most(tmp_path)
     needed = re.findall(r"linewidth<([\d.]+)em\\scriptsize", text)
     assert text.count("scriptsize") == len(needed)
     assert max(map(float, needed)) * 10 <= 6.5 * 72.27  # \footnotesize is 10 pt here
+
+
+def test_a_bandwidth_far_beyond_the_rows_leaves_the_donut_among_them(tmp_path):
+    result = started(tmp_path, design(), "a", bandwidth=500, no_density=True, outcome="b")
+    assert not any(check.error for check in result.checks)
+    assert result.checks["Donut"].result.input.rows_used > 500

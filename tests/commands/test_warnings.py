@@ -29,7 +29,7 @@ def noise(n, d):
             FRAME.with_columns(x=(ROW / 400 - 0.999).cbrt()),
             {"density_order": 1},
         ),
-        ("many_covariates", noise(500, 25), {"covariates": "z*"}),
+        ("many_covariates", noise(500, 25), {"covariates": "z*", "like_rdrobust": True}),
     ],
 )
 def test_warnings_have_a_code_and_a_suggestion(code, frame, options):

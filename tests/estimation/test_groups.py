@@ -80,11 +80,11 @@ def test_a_group_that_cannot_be_estimated_is_named():
     assert result.placebo_cutoffs[0].p_value == pytest.approx(
         run(frame.filter(X >= 0), cutoff=0.8, by="r").p_value
     )
-    assert "in the 3 groups that could be tested. This says nothing of r=9." in words(result)
+    assert "The group 'r=9' could not be tested." in words(result)
     assert "in any group" not in words(result)
     for margin in {}, {"epsilon": 9}:
-        with pytest.raises(NotEstimableError, match="'r=9' cannot be estimated"):
-            rdtest_cli.equivalence(frame, running="x", covariates="a", by="r", scale="sd", **margin)
+        options = {"running": "x", "covariates": "a", "by": "r", "scale": "sd", **margin}
+        assert codes(rdtest_cli.equivalence(frame, **options).doubts) == ["skipped_group"]
     with pytest.raises(NotEstimableError, match="No group can be estimated"):
         run(FRAME.with_columns(t=X >= 0), by="t")
     with pytest.raises(InputError, match="2,400 groups"):
@@ -110,3 +110,8 @@ def test_the_other_commands_and_every_format(tmp_path):
             "Region: 2",
         ]
     tested.save(tmp_path / "f.svg")
+
+
+def test_a_donut_that_empties_every_group_is_reported_in_its_row():
+    near, far = run(FRAME, by="r", donuts=[0.1, 100]).donuts
+    assert (near.error, "No group can be estimated" in far.error) == (None, True)

@@ -100,6 +100,15 @@ def lone_pile(sides: Sides) -> tuple[float, int] | None:
     return float(scores[fullest]), int(sizes[fullest])
 
 
+def donut_around(position: float, sides: Sides) -> str:
+    """Give a short radius that leaves out a score, and no score farther from the cutoff."""
+    inner = abs(position) * (1 + 2 * STORED_ERROR)
+    scores = np.concatenate([side.scores for side in sides])
+    outer = scores[scores > inner].min(initial=inner + sides.robust_sd)
+    radii = (f"{(inner + outer) / 2:.{digits}g}" for digits in range(1, 18))
+    return next(radius for radius in radii if inner < float(radius) <= outer)
+
+
 def trending(window: Randomization, at_cutoff: str) -> list[str]:
     """Name the covariates that clearly have a slope within the window's sides."""
     inside = window.inside

@@ -46,6 +46,7 @@ LAST_COLUMNS = (
     "bias_bandwidth_left",
     "bias_bandwidth_right",
     "radius",
+    "verdict",
 )
 """Scripts read CSV columns by position, so a new one goes at the end of these."""
 
@@ -79,8 +80,17 @@ class Result(ABC):
 
     @property
     def passed(self) -> bool:
-        """False when the check failed, which the command line reports as exit code 1."""
+        """False where the command line exits 1 for a failed check, or 4 for an inconclusive one."""
         return True
+
+    @property
+    def is_inconclusive(self) -> bool:
+        return False
+
+    @property
+    def other_warnings(self) -> Sequence[Notice]:
+        """The warnings that the verdict does not give as its reasons."""
+        return self.warnings
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON report, as plain Python values."""
@@ -113,7 +123,7 @@ class Result(ABC):
         )
 
     def caveats(self) -> list[str]:
-        return self.views.caveats(self.warnings, self.label)
+        return self.views.caveats(self.other_warnings, self.label)
 
     def sections(self) -> Sequence[tuple[Document, "Result"]]:
         """For a paper: each table, with the result behind it."""

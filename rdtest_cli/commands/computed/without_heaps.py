@@ -9,6 +9,7 @@ from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.estimation.groups import Part
 from rdtest_cli.estimation.score.ties import TiedScores
+from rdtest_cli.wording import in_sql
 
 HEAP_FACTOR = 1.5
 """A grid's recurring heaps have over so many times the rows of the usual point."""
@@ -22,10 +23,16 @@ class Exclusion(NamedTuple):
     """How many more observations it drops."""
     what: str
     """Which those are, in words."""
+    is_dropped: Flags
+    """For each row of the sample."""
+    drops_density: bool
+    """On a grid the density must go too, since the emptied points would count as zeros."""
 
 
 def without_heaps(analysis: Analysis) -> Exclusion | None:
     """Name the heaps by their round scores if they have such, and otherwise by their size."""
+    if analysis.estimates.score.kind is None or not analysis.estimates.covariates:
+        return None
     dataset = analysis.dataset
     earlier = analysis.options.where
     parts = analysis.fitted.as_fitted.parts
@@ -37,7 +44,7 @@ def without_heaps(analysis: Analysis) -> Exclusion | None:
     heaped = np.concatenate(
         [_scores(dataset, found, part.name) for found, part in zip(heaps, parts, strict=True)]
     )
-    running = _spelt(dataset.special["running"])
+    running = in_sql(dataset.special["running"])
     if multiple := _common_multiple(heaped, scores, dataset):
         is_dropped = _is_whole(scores / multiple)
         condition = f"{running} % {multiple} != 0"
@@ -51,7 +58,11 @@ def without_heaps(analysis: Analysis) -> Exclusion | None:
     rows = int(is_dropped.sum() if sample.frequency is None else sample.frequency @ is_dropped)
     if not 0 < rows < sample.size:
         return None
-    return Exclusion(f"({earlier}) AND {condition}" if earlier else condition, rows, what)
+    if earlier:
+        condition = f"({earlier}) AND {condition}"
+    on_grid = analysis.estimates.score.kind == "grid"
+    drops_density = on_grid and "no_density" not in analysis.options.absent
+    return Exclusion(condition, rows, what, is_dropped, drops_density)
 
 
 def _heaped_scores(part: Part) -> Floats:
@@ -92,12 +103,12 @@ def _sizes(dataset: Dataset, scores: Floats, earlier: str | None) -> tuple[Float
 
     REPEATS counts all rows of the file, so the score is blanked in those that the sample lacks.
     """
-    special = {role: _spelt(name) for role, name in dataset.special.items()}
+    special = {role: in_sql(name) for role, name in dataset.special.items()}
     if dataset.sample.frequency is not None:
         return dataset.sample.frequency, special["frequency"]
     score = " - ".join(special[role] for role in ("running", "cutoff_column") if role in special)
     needed = [f"({earlier})"] if earlier else []
-    needed += [f"NOT MISSING({_spelt(name)})" for name in dataset.dropped_for_gaps]
+    needed += [f"NOT MISSING({in_sql(name)})" for name in dataset.dropped_for_gaps]
     if needed:
         score = f"IF({' AND '.join(needed)}, {score}, NULL)"
     _, codes, counts = np.unique(scores, return_inverse=True, return_counts=True)
@@ -106,7 +117,3 @@ def _sizes(dataset: Dataset, scores: Floats, earlier: str | None) -> tuple[Float
 
 def _is_whole(values: Floats) -> Flags:
     return np.abs(values - np.rint(values)) < WHOLE
-
-
-def _spelt(column: str) -> str:
-    return column if column.isidentifier() else '"' + column.replace('"', '""') + '"'

@@ -5,6 +5,7 @@ from functools import partial
 
 from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
 from rdtest_cli.commands.presentation import header, layout, side_by_side
+from rdtest_cli.commands.presentation.caveats import without_verdict
 from rdtest_cli.commands.presentation.method import method, voice_of
 from rdtest_cli.estimation.density.counts import CountJump
 from rdtest_cli.inference.equivalence import RULES
@@ -20,6 +21,8 @@ RELATIVE = (
     "A relative bound is in standard deviations for a covariate. For the density, it is a share "
     "of its level, the mean of its two limits."
 )
+LARGEST_DENSITY_JUMP = 2
+"""A jump of twice the limits' mean makes one limit zero, so a larger bound says nothing."""
 PURPOSE = "We ask how large a jump the data rule out."
 RULE_TITLES = {"both": "both margins", "tost": "two one-sided tests", "either": "either margin"}
 
@@ -187,15 +190,25 @@ def _relative_bounds(result: EquivalenceResult, names: list[str]) -> list[str]:
         predicted = " or the predicted outcome" if result.analysis.prediction else ""
         where = f"any covariate{predicted} (set by {name})" if several else name
         phrases.append(f"{outwards(short, size)} standard deviations in {where}")
-    if "density" in largest:
-        size = largest["density"][0]
-        unit = "%"
-        if result.analysis.fitted.undifferenced:
-            unit = " log points"
-        elif result.settings["deriv"]:
-            unit = "% of its level per standard deviation of the score"
-        phrases.append(f"{outwards(short, 100 * size)}{unit} in the density")
+    if density := density_bound(result):
+        phrases.append(f"{density} in the density")
     return phrases
+
+
+def density_bound(result: EquivalenceResult) -> str | None:
+    """Give the densities' largest relative bound with its unit, if it rules anything out."""
+    sizes = [row.bound_sd for row in result.components if row.kind == "density" and row.bound_sd]
+    if not sizes:
+        return None
+    if result.analysis.fitted.undifferenced:
+        unit = " log points"
+    elif result.settings["deriv"]:
+        unit = "% of its level per standard deviation of the score"
+    elif max(sizes) < LARGEST_DENSITY_JUMP:
+        unit = "%"
+    else:
+        return None
+    return outwards(short, 100 * max(sizes)) + unit
 
 
 def _bound(result: EquivalenceResult, names: list[str], digits: Digits) -> str:
@@ -205,6 +218,9 @@ def _bound(result: EquivalenceResult, names: list[str], digits: Digits) -> str:
     has_one_raw_margin = len({row.epsilon for row in rows} - {None}) == 1
     if result.settings["scale"] == "sd" or (result.bound_sd is not None and not has_one_raw_margin):
         bound = ", and above ".join(_relative_bounds(result, names))
+        if result.analysis.estimates.density and not density_bound(result):
+            nothing = "no jump in the density"
+            return f"the data rule out {f'a jump above {bound}, but ' if bound else ''}{nothing}."
     else:
         binding = names[[row.name for row in rows].index(result.binding)]
         bound = f"{outwards(digits.number, result.bound)} in its own units, set by {binding}"
@@ -215,6 +231,12 @@ def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tup
     settings = result.settings
     level = f"the {percent(settings['alpha'])} level"
     bound = _bound(result, names, digits)
+    if result.is_inconclusive:
+        finding = f"At {level}, {bound}".removesuffix(".")
+        if result.p_value is not None:
+            finding = f"Equivalence is shown at {level} ({digits.p_equals(result.p_value)})"
+        headline = f"The check is inconclusive. {finding}, but that cannot be trusted."
+        return without_verdict(result, headline, digits.paper)
     remarks = []
     if result.skipped and not digits.paper:
         skipped = [item.name for item in result.skipped]

@@ -10,6 +10,7 @@ from rdtest_cli.commands.computed.analysis import Analysis, by_covariate
 from rdtest_cli.commands.computed.components import Components, components
 from rdtest_cli.commands.computed.groups import group_rows
 from rdtest_cli.commands.computed.result import Views
+from rdtest_cli.commands.computed.verdict import judged
 from rdtest_cli.commands.equivalence.document import document
 from rdtest_cli.commands.equivalence.options import EquivalenceOptions
 from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
@@ -25,6 +26,7 @@ from rdtest_cli.report.panel import Panel
 from rdtest_cli.wording import listed
 
 WIDELY_DIFFERENT = 10
+FINDINGS = {True: "equivalent", False: "not_shown", None: None}
 
 
 def _panels(result: EquivalenceResult, room: float) -> list[Panel]:
@@ -47,12 +49,6 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
     scale = options.scale
     rule = options.rule
     analysis = analyse(data, options)
-    if failures := analysis.fitted.failures:
-        raise NotEstimableError(
-            f"No bound holds for all groups, since {listed([group.name for group in failures])} "
-            "cannot be estimated. Leave such groups out with --where, or merge them.\n"
-            f"{failures[0].error}"
-        )
     estimates = analysis.estimates
     alpha = options.alpha
     if thin := [item.name for item in estimates.skipped if item.reason == THIN]:
@@ -77,7 +73,7 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
     if margins and scale == "raw" and not options.density_ratio:
         _check_density_margin(analysis, margins)
 
-    inference = Inference(estimates, alpha, options.seed)
+    inference = Inference(estimates, alpha, options.seed, guards_max=options.ties != "ignore")
     own_bounds = np.maximum(highs, -lows)
     rows = Components(
         BoundedComponent(
@@ -89,10 +85,12 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
         )
         for k, row in enumerate(components(inference, inference.adjusted_p_values, units))
     )
+    equivalent = None if p_value is None else p_value <= alpha * (1 + 1e-12)
     return EquivalenceResult(
+        **judged(FINDINGS[equivalent], analysis.notices.warnings, passes=equivalent is not False),
         bound=bound,
         binding=rows[binding].name,
-        equivalent=None if p_value is None else p_value <= alpha * (1 + 1e-12),
+        equivalent=equivalent,
         psi1=psi[0] if psi else None,
         psi2=psi[1] if psi else None,
         p_value=p_value,

@@ -7,8 +7,8 @@ from typing import ClassVar
 import polars as pl
 
 from rdtest_cli.commands.computed.components import Component, Components
-from rdtest_cli.commands.computed.groups import GroupedResult
 from rdtest_cli.commands.computed.result import plain, tidy
+from rdtest_cli.commands.computed.verdict import JudgedResult
 from rdtest_cli.estimation.estimates import UNREPORTED
 from rdtest_cli.inference.margins import Bounded
 from rdtest_cli.outcome.predicted import Prediction
@@ -27,7 +27,7 @@ class BoundedComponent(Component):
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class EquivalenceResult(GroupedResult):
+class EquivalenceResult(JudgedResult):
     """H0: some jump is at least as large as its margin. H1: all are smaller.
 
     `bound` is on the chosen scale. Without a margin, the four fields after `binding` are None.
@@ -50,11 +50,11 @@ class EquivalenceResult(GroupedResult):
 
     @property
     def passed(self) -> bool:
-        return self.equivalent is not False
+        return self.equivalent is not False and not self.doubts
 
     def to_frame(self) -> pl.DataFrame:
         bound = "bound_sd" if self.settings["scale"] == "sd" else "bound"
         joint = {"name": self.settings["rule"], "kind": "test", bound: self.bound}
-        keys = "binding", "psi1", "psi2", "p_value", "equivalent"
+        keys = "binding", "psi1", "psi2", "p_value", "equivalent", "verdict"
         joint |= {key: getattr(self, key) for key in keys}
         return tidy([*plain(self.components), *self.skipped_rows(), joint, *self.group_rows()])

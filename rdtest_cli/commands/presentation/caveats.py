@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterable
 
+from rdtest_cli.commands.computed.verdict import JudgedResult
 from rdtest_cli.notices import Notice
+from rdtest_cli.wording import series
 
 MOST_NAMED = 2
 _FEW = "P-values are approximate where a side has under %s: {names}."
@@ -21,8 +23,8 @@ CAVEATS = {
     "row_names": "The data's first column had no heading, and was not used.",
     "window_trend": "Means may differ without a jump where a covariate trends in the window: "
     "{names}.",
-    "missing_jump": "The share of missing values jumps: {names}.",
-    "doubtful_pass": "The joint test does not reject, but a jump is not ruled out: {names}.",
+    "missing_jump": "The share of missing values jumps, so the remaining observations may differ: "
+    "{names}.",
     "unordered_bounds": "The fit is too noisy to order the bounds, so only their interval is "
     "informative.",
     "weak_first_stage": "The first stage is weak, so the usual interval can mislead: {names}.",
@@ -49,11 +51,29 @@ CAVEATS = {
 
 def caveats(warnings: Iterable[Notice], label: Callable[[str], str]) -> list[str]:
     named: dict[str, list[str]] = {}
+    own = []
     for notice in warnings:  # each group may have the same one
-        named.setdefault(notice.code, []).extend(notice.names)
+        if notice.caveat:
+            own.append(notice.caveat)
+        else:
+            named.setdefault(notice.code, []).extend(notice.names)
 
     def few(names: list[str]) -> str:
         labels = [*map(label, dict.fromkeys(names))]
         return "; ".join(labels) if len(labels) <= MOST_NAMED else f"{len(labels)} of the estimates"
 
-    return [CAVEATS[code].format(names=few(of)) for code, of in named.items() if CAVEATS[code]]
+    usual = (CAVEATS[code].format(names=few(of)) for code, of in named.items())
+    return [*own, *filter(None, usual)]
+
+
+def without_verdict(result: JudgedResult, headline: str, paper: bool) -> tuple[str, str]:
+    """Give the headline of an inconclusive check, and the sentences that explain it.
+
+    A paper has the reasons in the headline, since a table's note and a summary show only that.
+    """
+    if not paper:
+        return headline, " ".join(doubt.message for doubt in result.doubts)
+    reasons = caveats(result.doubts, result.label)
+    if lost := [result.label(group.name) for group in result.groups if group.error]:
+        reasons.append(f"It says nothing of {series(lost, 20)}, which could not be tested.")
+    return " ".join([headline, *reasons]), ""

@@ -18,6 +18,13 @@ def facts(result: DataResult, paper: bool) -> list[str]:
     return [_subject(result), *about_rows(result)]
 
 
+def tested_columns(result: DataResult) -> list[str]:
+    """The covariates that were not skipped. Levels and ranks count as the column they come from."""
+    dataset = result.analysis.dataset
+    names = {jump.name for jump in result.analysis.estimates.covariates}
+    return [column for column in dataset.covariate_columns if names & {*dataset.members[column]}]
+
+
 def origin(path: str | None) -> str:
     return {None: "", "-": " from standard input"}.get(path, f" from {path}")
 

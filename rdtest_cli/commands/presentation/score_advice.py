@@ -1,8 +1,10 @@
 """Advice on a score whose holes, heaps, clumps or fractions can mislead the test."""
 
+from fractions import Fraction
+
 from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.commands.computed.vacancy import Vacancy, vacancy
-from rdtest_cli.commands.computed.without_heaps import without_heaps
+from rdtest_cli.commands.computed.without_heaps import Exclusion, without_heaps
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.groups import Part
@@ -20,21 +22,35 @@ CLUMPS = (
 def advise_on_score(analysis: Analysis) -> None:
     """Add the notes, or refuse a call whose own condition would pass for sorting."""
     _on_heaps(analysis)
-    dataset = analysis.dataset
-    notices = analysis.notices
-    if analysis.fitted.undifferenced:  # what all groups share cancels in their differences
-        return
-    for part in analysis.fitted.parts:
-        if not (part.structure.kind and part.estimates.density):
-            continue
+    for part in _with_checked_density(analysis):
         if hole := vacancy(part):
             _on_vacancy(hole, part, analysis)
-        sides = part.structure.sides
-        cutoff = dataset.cutoffs.get(part.name or "", dataset.cutoff) or 0.0
-        if fractions := simple_fractions(sides, cutoff):
+        if fractions := _fractions(part, analysis.dataset):
             _on_shares([*map(str, fractions[:3])], analysis)
-        elif _may_be_misled(part) and are_clumped(sides, part.method.donut):
-            notices.note("clumps", CLUMPS)
+    if clumped(analysis):
+        _note_unless_warned(analysis, "clumps", CLUMPS)
+
+
+def _with_checked_density(analysis: Analysis) -> list[Part]:
+    if analysis.fitted.undifferenced:  # what all groups share cancels in their differences
+        return []
+    return [p for p in analysis.fitted.parts if p.structure.kind and p.estimates.density]
+
+
+def _fractions(part: Part, dataset: Dataset) -> list[Fraction]:
+    cutoff = dataset.cutoffs.get(part.name or "", dataset.cutoff) or 0.0
+    return simple_fractions(part.structure.sides, cutoff)
+
+
+def clumped(analysis: Analysis) -> list[Part]:
+    """Give the parts whose rows come in clumps that may mislead the density's test."""
+    return [
+        part
+        for part in _with_checked_density(analysis)
+        if _may_be_misled(part)
+        and are_clumped(part.structure.sides, part.method.donut)
+        and not _fractions(part, analysis.dataset)
+    ]
 
 
 def _may_be_misled(part: Part) -> bool:
@@ -48,18 +64,23 @@ def _may_be_misled(part: Part) -> bool:
 
 def _on_heaps(analysis: Analysis) -> None:
     """Rows in heaps may differ from the rest, which biases a jump (Barreca et al. 2016)."""
-    is_checked = analysis.estimates.score.kind is not None
-    if not (is_checked and analysis.estimates.covariates and (found := without_heaps(analysis))):
-        return
-    call = shell_words(["--where", found.condition])
-    # On a grid the emptied points would count as zeros.
-    if analysis.estimates.score.kind == "grid" and "no_density" not in analysis.options.absent:
-        call += " --no-density"
-    analysis.notices.note(
-        "heaps",
-        "Rows in heaps may differ from the rest, and the jumps include them. To repeat this "
-        f"without the {counted(found.rows, 'row')} {found.what}, use {call}.",
-    )
+    if found := without_heaps(analysis):
+        _note_unless_warned(
+            analysis,
+            "heaps",
+            "Rows in heaps may differ from the rest, and the jumps include them. To repeat this "
+            f"without the {counted(found.rows, 'row')} {found.what}, use {flags_for(found)}.",
+        )
+
+
+def flags_for(exclusion: Exclusion) -> str:
+    more = ["--no-density"] if exclusion.drops_density else []
+    return shell_words(["--where", exclusion.condition, *more])
+
+
+def _note_unless_warned(analysis: Analysis, code: str, message: str) -> None:
+    if all(warning.code != code for warning in analysis.notices.warnings):
+        analysis.notices.note(code, message)
 
 
 def _on_shares(fractions: list[str], analysis: Analysis) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rdtest_cli.commands.computed.findings import (
     FEWEST_RARE,
+    donut_around,
     is_rare,
     is_unusual,
     lone_pile,
@@ -31,15 +32,13 @@ from rdtest_cli.estimation.provenance import COUNT_TEST
 from rdtest_cli.estimation.sample import MISSING, has_gaps
 from rdtest_cli.estimation.score.sides import MASS_POINT_SHARE
 from rdtest_cli.estimation.variance.structure import ScoreStructure
-from rdtest_cli.inference.student import uncorrected_max_size
+from rdtest_cli.inference.student import max_over_rejects
 from rdtest_cli.notices import Notice, Notices
 from rdtest_cli.wording import counted, flag, listed, quoted
 
 FEWEST_SCORES = 10
 FEWEST_ROWS = 20
 FEWEST_CLUSTERS = 10
-MANY_COVARIATES = 5
-TOLERATED_EXCESS = 1.5
 
 
 def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> None:
@@ -55,7 +54,9 @@ def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> Non
         _pass_on(of_part, part.name, notices)
     for failure in fitted.failures:
         notices.warn(
-            "skipped_group", f"{quoted(failure.name)} is left out of the test. {failure.error}"
+            "skipped_group",
+            f"The group {quoted(failure.name)} could not be tested. {failure.error} For a verdict "
+            "on the others, leave it out with --where.",
         )
     if not fitted.parts[0].randomization:  # permutation p-values hold in any window
         _diagnose_windows([*fitted.estimates.jumps, *more], fitted.estimates.score, notices)
@@ -153,14 +154,12 @@ def _diagnose_windows(jumps: Sequence[Jump], score: Score, notices: Notices) -> 
 
 
 def diagnose_max(estimates: Estimates, alpha: float, notices: Notices) -> None:
-    covariates = len(estimates.covariates)
-    if covariates < MANY_COVARIATES:
-        return
-    if uncorrected_max_size(estimates, alpha) > TOLERATED_EXCESS * alpha:
+    """For the paper's own test, which goes without the correction."""
+    if max_over_rejects(estimates, alpha):
         notices.warn(
             "many_covariates",
-            f"With {covariates:,} covariates on so few rows near the cutoff, Max, Bonferroni and "
-            "the adjusted p-values over-reject; sWald does not. Add --small-sample.",
+            f"With {len(estimates.covariates):,} covariates on so few rows near the cutoff, Max, "
+            "Bonferroni and the adjusted p-values over-reject; sWald does not. Add --small-sample.",
         )
 
 
@@ -214,11 +213,12 @@ def _diagnose_ties(part: Part, notices: Notices) -> None:
         where = (
             f"{abs(position):.4g} {'right' if position > 0 else 'left'} of" if position else "at"
         )
+        radius = donut_around(position, structure.sides)
         notices.warn(
             "pile_at_cutoff",
             f"{rows:,} rows share one score {where} the cutoff, far more than on its neighbours. "
             "That may be sorting, which a test of the density can miss. Find out how they came "
-            "there, and repeat this without them (--where).",
+            f"there, and repeat this without them: --donut {radius}.",
         )
     elif max(left, right) >= MASS_POINT_SHARE and structure.kind != "repeated":
         _on_mass_points(structure, left, right, notices)

@@ -137,17 +137,12 @@ def read_checks(path: str) -> ChecksFile:
         common = Options(**{k: top[k] for k in ("caption", "digits", "bare", "label") if k in top})
     notices = Notices()
     checks = list[Check]()
-    # Files with a pretest name their outcome at the top, and their tests must keep their numbers.
-    for_tests = {key: value for key, value in top.items() if key != "outcome"}
-    has_pretest = any(table.get("command") == "pretest" for table in tables)
     for number, table in enumerate(tables, start=1):
         name = table.get("name", f"Check {number}")
         with blaming(f"In check {shown(name)} of {quoted(path)}"):
             if name in [check.name for check in checks]:
                 raise InputError("an earlier check has that name. Give each its own.")
-            is_test = table.get("command", "test") in ("test", "equivalence")
-            shared = for_tests if is_test and has_pretest else top
-            checks.append(_check(table | {"name": name}, shared, path, checks))
+            checks.append(_check(table | {"name": name}, top, path, checks))
     taken = {key for check in checks for key in KEYS[check.command]}
     for key in (key for key in top if key not in taken | _AT_THE_TOP):
         notices.warn(
@@ -215,6 +210,8 @@ def _check(
     # The top's caption is the first table's. A check drops what the top gives with false.
     keywords = {key: top[key] for key in top if key in KEYS[command] and key != "caption"} | check
     keywords = {key: value for key, value in keywords.items() if value is not False}
+    if OPTIONS[command].takes_checks and "outcome" not in check and not keywords.get("covariates"):
+        keywords.pop("outcome", None)  # a test of the density alone has nothing to predict it from
     for key, value in keywords.items():
         require_type([OPTIONS[command]], key, value)
     labels = [

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from rdtest_cli.commands.bounds.result import BoundsResult
 from rdtest_cli.commands.effect.result import EffectResult
-from rdtest_cli.commands.equivalence.document import largest_bounds
+from rdtest_cli.commands.equivalence.document import density_bound, largest_bounds
 from rdtest_cli.commands.equivalence.result import EquivalenceResult
 from rdtest_cli.commands.presentation import header
 from rdtest_cli.commands.run import summary
@@ -28,10 +28,7 @@ ON_THE_EXIT_CODE = (
 
 
 def document(result: RunResult, digits: Digits) -> Document:
-    failed = [c.name for c in result.checks if c.decides and c.result and not c.result.passed]
-    verdict = "Nothing was to be decided: no check that decides is a test, or has a margin."
-    if deciding := [check.name for check in result.checks if check.sets_exit_code]:
-        verdict = f"{'Failed' if failed else 'Passed'}: {series(failed or deciding)}."
+    verdict = _verdict(result)
     if digits.paper:
         return _for_readers(result, verdict, digits)
     assert result.input is not None
@@ -49,8 +46,21 @@ def document(result: RunResult, digits: Digits) -> Document:
     )
 
 
+def _verdict(result: RunResult) -> str:
+    deciding = [check for check in result.checks if check.decides]
+    unpassed = {
+        "Failed": [check.name for check in deciding if check.has_failed],
+        "Inconclusive": [check.name for check in deciding if check.is_inconclusive],
+    }
+    if not result.passed:
+        return " ".join(f"{word}: {series(names)}." for word, names in unpassed.items() if names)
+    if passed := [check.name for check in deciding if check.has_verdict]:
+        return f"Passed: {series(passed)}."
+    return "Nothing was to be decided: no check that decides is a test, or has a margin."
+
+
 def _causes(result: RunResult) -> Iterator[str]:
-    """Say why each deciding check failed, and what to do next, as its own command would."""
+    """Say why each deciding check did not pass, and what to do next, as its own command would."""
     for check in result.checks:
         if check.decides and check.result and not check.result.passed:
             own = check.result.document(paper=False)
@@ -60,9 +70,12 @@ def _causes(result: RunResult) -> Iterator[str]:
             yield f"{check.name}: {own.verdict} {explanation}"
 
 
-def _other_failures(result: RunResult) -> list[str]:
-    names = [c.name for c in result.checks if c.result and not (c.decides or c.result.passed)]
-    return [f"Of the checks that do not decide, these fail: {series(names)}."] if names else []
+def _other_failures(result: RunResult) -> Iterator[str]:
+    others = [check for check in result.checks if not check.decides]
+    if failed := [check.name for check in others if check.has_failed]:
+        yield f"Of the checks that do not decide, these fail: {series(failed)}."
+    if doubted := [check.name for check in others if check.is_inconclusive]:
+        yield f"Of the checks that do not decide, these are inconclusive: {series(doubted)}."
 
 
 def _lines(result: RunResult, digits: Digits) -> Tabular:
@@ -78,12 +91,10 @@ def _lines(result: RunResult, digits: Digits) -> Tabular:
 def _outcome(check: CheckResult, digits: Digits) -> tuple[str, str]:
     result = check.result
     if isinstance(result, TestResult):
-        repeats = result.repeats
-        outcome = "rejected" if result.reject else "not rejected"
-        if repeats:
-            rejected = sum(bool(repeat.reject) for repeat in repeats)
-            outcome += f"; {rejected} of {counted(len(repeats), 'variant')} rejected"
-        return digits.p(result.p_value), outcome
+        outcome = str(result.verdict).replace("_", " ")
+        return digits.p(result.p_value), "; ".join([outcome, *_variants(result)])
+    if isinstance(result, EquivalenceResult) and result.is_inconclusive:
+        return digits.p(result.p_value) if result.p_value else "", "inconclusive"
     if isinstance(result, EquivalenceResult) and result.p_value:
         return digits.p(result.p_value), "equivalent" if result.passed else "not shown equivalent"
     if isinstance(result, EquivalenceResult) and result.bound_sd:
@@ -105,9 +116,18 @@ def _equivalence_bounds(result: EquivalenceResult) -> str:
         size, _ = largest["covariate"]
         bounds.append(f"jumps below {outwards(short, size)} SD")
     if "density" in largest:
-        size, _ = largest["density"]
-        bounds.append(f"density's below {outwards(short, 100 * size)}%")
+        density = density_bound(result)
+        bounds.append(f"density's below {density}" if density else "no bound on the density's")
     return "; ".join(bounds)
+
+
+def _variants(result: TestResult) -> Iterator[str]:
+    tested = [repeat for repeat in result.repeats if not repeat.error]
+    if tested:
+        rejected = sum(bool(repeat.reject) for repeat in tested)
+        yield f"{rejected} of {counted(len(tested), 'variant')} rejected"
+    if lost := len(result.repeats) - len(tested):
+        yield f"{counted(lost, 'variant')} not estimable"
 
 
 def _effect(result: EffectResult, digits: Digits) -> tuple[str, str]:

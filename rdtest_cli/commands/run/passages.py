@@ -3,8 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 
 from rdtest_cli.commands.computed.analysis import DataResult
-from rdtest_cli.commands.computed.result import Result
-from rdtest_cli.commands.presentation import paper_notes
+from rdtest_cli.commands.presentation import header, paper_notes
 from rdtest_cli.commands.presentation.method import design
 from rdtest_cli.commands.run.contrast import departures
 from rdtest_cli.commands.run.result import CheckResult, RunResult
@@ -16,6 +15,7 @@ from rdtest_cli.version import __version__
 from rdtest_cli.wording import counted, series
 
 HEADING = "Validity of the regression discontinuity design"
+NOT_CAUSAL = "this estimate need not be a causal effect."
 
 
 def summary(result: RunResult, documents: Mapping[str, Document]) -> Passage:
@@ -28,10 +28,10 @@ def summary(result: RunResult, documents: Mapping[str, Document]) -> Passage:
     further = [c for c in result.checks if c.has_verdict and not c.decides]
     sentences += _further_tests([check for check in further if not check.only_compares])
     for check in (check for check in further if check.only_compares):
-        finding = "rejected" if _rejects(check) else "not rejected"
+        finding = f"continuity is {'rejected' if check.has_failed else 'not rejected'}"
         sentences.append(
             f"For comparison, “{check.name}” leaves out rdtest's own adjustments. There, "
-            f"continuity is {finding}."
+            f"{'the test is inconclusive' if check.is_inconclusive else finding}."
         )
     if lost := [check.name for check in result.checks if check.error]:
         sentences.append(f"We could not estimate {_checks_named(lost)}.")
@@ -44,26 +44,22 @@ def _subject(result: RunResult) -> Iterator[str]:
         yield f"This appendix reports {counted(len(result.checks), 'check')} of the design."
         return
     tested = ["the density of the running variable"] if main.analysis.estimates.density else []
-    if count := len(main.settings["covariates"]):
+    if count := len(header.tested_columns(main)):
         tested.append(counted(count, "predetermined covariate"))
     change = "change of slope" if main.settings["deriv"] else "jump"
     yield f"We test for a {change} at the cutoff in {' or in '.join(tested)}."
 
 
 def _further_tests(checks: list[CheckResult]) -> Iterator[str]:
-    names_of: dict[str, list[str]] = {"fails": [], "only doubtfully passes": [], "passes": []}
-    for check in checks:
-        if not check.result:
-            continue
-        finding = "only doubtfully passes" if _has_doubts(check.result) else "passes"
-        names_of[finding if check.result.passed else "fails"].append(check.name)
+    names_of = {
+        "fails": [check.name for check in checks if check.has_failed],
+        "passes": [check.name for check in checks if check.result and check.result.passed],
+    }
     findings = [f"{verb} {_checks_named(names)}" for verb, names in names_of.items() if names]
     if findings:
         yield f"In further tests, the design {', and '.join(findings)}."
-
-
-def _has_doubts(result: Result) -> bool:
-    return any(notice.code == "doubtful_pass" for notice in result.warnings)
+    if doubted := [check.name for check in checks if check.is_inconclusive]:
+        yield f"{_checks_named(doubted)} {'is' if len(doubted) == 1 else 'are'} inconclusive."
 
 
 def _checks_named(names: list[str]) -> str:
@@ -131,14 +127,13 @@ def of_a_check(
     if not _passes_plainly(check, main):
         sentences.append(document.explanation)
     sentences += document.closing
-    if check.command == "effect" and main and _rejects(main):
-        sentences.append("Since continuity is rejected, this estimate need not be a causal effect.")
+    if check.command == "effect" and main and main.command == "test":
+        if main.has_failed:
+            sentences.append(f"Since continuity is rejected, {NOT_CAUSAL}")
+        elif main.is_inconclusive:
+            sentences.append(f"Since the test of continuity is inconclusive, {NOT_CAUSAL}")
     sentences += (one for one in document.caveats if check is main or one not in told)
     return Passage(check.name, sentences)
-
-
-def _rejects(check: CheckResult) -> bool:
-    return isinstance(check.result, TestResult) and check.result.reject
 
 
 def _passes_plainly(check: CheckResult, main: CheckResult | None) -> bool:
@@ -148,4 +143,4 @@ def _passes_plainly(check: CheckResult, main: CheckResult | None) -> bool:
         return False
     p_values = [group.p_adjusted for group in result.groups]
     p_values += (row.p_adjusted for row in result.components)
-    return not _has_doubts(result) and all(p and p >= result.settings["alpha"] for p in p_values)
+    return all(p and p >= result.settings["alpha"] for p in p_values)

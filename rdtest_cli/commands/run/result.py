@@ -9,7 +9,9 @@ import polars as pl
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.result import Result, tidy
+from rdtest_cli.commands.computed.verdict import JudgedResult
 from rdtest_cli.estimation.estimates import UNREPORTED
+from rdtest_cli.notices import Notice
 from rdtest_cli.output import InputFile
 from rdtest_cli.wording import shell_words
 
@@ -34,6 +36,14 @@ class CheckResult:
     def sets_exit_code(self) -> bool:
         return self.decides and self.has_verdict
 
+    @property
+    def has_failed(self) -> bool:
+        return bool(self.result and not (self.result.passed or self.is_inconclusive))
+
+    @property
+    def is_inconclusive(self) -> bool:
+        return bool(self.result and self.result.is_inconclusive)
+
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class RunResult(Result):
@@ -55,6 +65,20 @@ class RunResult(Result):
     def passed(self) -> bool:
         return all(check.result and check.result.passed for check in self.checks if check.decides)
 
+    @property
+    def is_inconclusive(self) -> bool:
+        """Whether a check that decides is, and none has failed."""
+        deciding = [check for check in self.checks if check.decides]
+        return not self.passed and not any(check.has_failed for check in deciding)
+
+    @property
+    def other_warnings(self) -> Sequence[Notice]:
+        deciding = (
+            c.result for c in self.checks if c.decides and isinstance(c.result, JudgedResult)
+        )
+        said = {doubt.code for result in deciding for doubt in result.doubts}
+        return [notice for notice in self.warnings if notice.code not in said]
+
     def to_dict(self) -> dict[str, Any]:
         checks = [
             {
@@ -65,7 +89,8 @@ class RunResult(Result):
             }
             for check in self.checks
         ]
-        return super().to_dict() | {"passed": self.passed, "checks": checks}
+        outcome = {"passed": self.passed, "inconclusive": self.is_inconclusive}
+        return super().to_dict() | outcome | {"checks": checks}
 
     def to_frame(self) -> pl.DataFrame:
         return tidy(

@@ -54,6 +54,7 @@ def simulate(data: Any, options: SimulateOptions) -> SimulateResult:
         options.seed,
         options.small_sample,
         bootstrap or 0,
+        guards_max=plan.dataset is not None and options.ties != "ignore",
     )
     plan.notices.check(options.strict)
     tallies = runner.run(experiment, plan.points, reps, options.jobs) if reps else {}

@@ -55,6 +55,12 @@ def _own_statistics(result: TestResult, paper: bool) -> Iterator[str]:
         yield f"Combining the density and the covariates by Fisher's rule is {OWN}."
     if paper and result.settings["small_sample"]:
         yield f"P-values use Student's t, a small-sample correction that is {OWN}."
+    if result.inference.corrects_max:
+        own = f", a small-sample correction that is {OWN}" if paper else " (as in --small-sample)"
+        yield (
+            "With so many covariates on so few rows, Max, Bonferroni and the adjusted p-values "
+            f"use Student's t{own}."
+        )
 
 
 def _intervals_against_p(result: TestResult, names: list[str], digits: Digits) -> list[str]:

@@ -1,17 +1,19 @@
 """The joint test."""
 
 import os
+from functools import partial
 from typing import Any
 
 from rdtest_cli.commands.computed.components import components
 from rdtest_cli.commands.computed.groups import group_rows
 from rdtest_cli.commands.computed.result import Views
+from rdtest_cli.commands.computed.verdict import judged
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.presentation.warnings import diagnose_max
 from rdtest_cli.commands.public import taking
 from rdtest_cli.commands.steps import analyse, conclude_analysis
 from rdtest_cli.commands.test.document import document
-from rdtest_cli.commands.test.doubts import warn_of_doubts
+from rdtest_cli.commands.test.doubts import against_a_pass, against_a_rejection
 from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.commands.test.parts import figure_part
 from rdtest_cli.commands.test.peers import as_peers
@@ -21,6 +23,7 @@ from rdtest_cli.commands.test.robustness import (
     at_scaled_bandwidths,
     in_donuts,
 )
+from rdtest_cli.data.shared_input import read_once
 from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.permutation import permuted
@@ -50,6 +53,8 @@ def test(data: Any, options: TestOptions) -> TestResult:
     >>> test(running=frame["score"], covariates=frame[["age", "inc"]], cutoff=0)
     """
     checks_file = _checks_file(data, options.write_checks) if options.write_checks else None
+    if options.compare:
+        data = read_once(data)
     analysis = analyse(data, options)
     if options.figure:
         figure_part(options.figure, analysis)  # a slip shows now, not only when it is drawn
@@ -57,10 +62,10 @@ def test(data: Any, options: TestOptions) -> TestResult:
     deciding = statistic_named(options.stat)
     if deciding.over_rejects:
         analysis.notices.warn("over_rejects", deciding.over_rejects)
-    if not (options.small_sample or deciding.resamples or options.window):
-        diagnose_max(estimates, options.alpha, analysis.notices)
     fitted = analysis.fitted
     inference = _inference(options, fitted)
+    if not (inference.guards_max or options.small_sample or deciding.resamples or options.window):
+        diagnose_max(estimates, options.alpha, analysis.notices)
     others = [s for s in STATISTICS.values() if (s.permutes if options.window else not s.resamples)]
     shown = dict.fromkeys([deciding, *others] if options.compare else [deciding])
     tests = {statistic.name: statistic.test(inference) for statistic in shown}
@@ -81,13 +86,21 @@ def test(data: Any, options: TestOptions) -> TestResult:
     peers = None
     if options.compare:
         ours = tests[options.stat].p_value
-        peers = as_peers(analysis, ours, lambda fit: deciding.p_value(_inference(options, fit)))
+        peers = as_peers(
+            data, analysis, ours, lambda other: deciding.p_value(_inference(options, other.fitted))
+        )
     rows = components(inference, deciding.adjusted_p_values(inference), analysis.units)
-    if not tests[options.stat].reject:
-        warn_of_doubts(rows, estimates.jumps, options.alpha, analysis.notices)
+    reject = tests[options.stat].reject
+    if reject:
+        infer = partial(_inference, options)
+        analysis.notices.warnings += against_a_rejection(analysis, deciding, inference, infer)
+    else:
+        analysis.notices.warnings += against_a_pass(analysis, rows)
+    finding = "rejected" if reject else "not_rejected"
     result = TestResult(
+        **judged(finding, analysis.notices.warnings, passes=not reject),
         stat=options.stat,
-        reject=tests[options.stat].reject,
+        reject=reject,
         tests=tests,
         components=rows,
         correlation=tuple(map(tuple, estimates.correlation.tolist())),
@@ -129,4 +142,12 @@ def _inference(options: TestOptions, fitted: Fitted) -> Inference:
         return permuted(estimates, shuffles, options.alpha, options.permutations, seed)
     resamples = options.bootstrap
     bootstrap = Bootstrap(whole.sample, whole.method, resamples, seed) if resamples else None
-    return Inference(estimates, options.alpha, seed, options.draws, options.small_sample, bootstrap)
+    return Inference(
+        estimates,
+        options.alpha,
+        seed,
+        options.draws,
+        options.small_sample,
+        bootstrap,
+        guards_max=whole.method.ties != "ignore" and not bootstrap,
+    )

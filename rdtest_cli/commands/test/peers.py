@@ -1,15 +1,15 @@
 """What the peers' conventions give, for --compare."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.commands.computed.components import Components
-from rdtest_cli.commands.presentation.handling import handling
 from rdtest_cli.errors import RdtestError
-from rdtest_cli.estimation.groups import Fitted, fit
 
 
 @dataclass(frozen=True)
@@ -27,15 +27,20 @@ class Peers:
     components: Components[PeerComponent]
 
 
-def as_peers(analysis: Analysis, p_value: float, of: Callable[[Fitted], float]) -> Peers | None:
-    """None if they give the same, or nothing. `of` gives the p-value of other estimates."""
-    if not handling(analysis.fitted):
-        return None
+def as_peers(
+    data: Any, analysis: Analysis, p_value: float, of: Callable[[Analysis], float]
+) -> Peers | None:
+    """None if they give the same, or nothing. `of` gives the p-value of another analysis.
+
+    The data are coded anew, since the peers take labelled codes for numbers.
+    """
+    options = copy(analysis.options)
+    options.settle(ties="ignore", label=())
     try:
-        fitted = fit(analysis.dataset.sample, replace(analysis.method, ties="ignore"))
-        theirs = of(fitted)
+        theirs = of(like_peers := Analysis.of(data, options))
     except RdtestError:
         return None
+    fitted = like_peers.fitted
     ours, found = (
         np.concatenate([[p], estimates.values, estimates.std_errors])
         for p, estimates in ((p_value, analysis.estimates), (theirs, fitted.estimates))

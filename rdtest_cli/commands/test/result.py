@@ -7,8 +7,8 @@ from typing import ClassVar
 import polars as pl
 
 from rdtest_cli.commands.computed.components import Component, Components
-from rdtest_cli.commands.computed.groups import GroupedResult
 from rdtest_cli.commands.computed.result import plain, tidy
+from rdtest_cli.commands.computed.verdict import JudgedResult
 from rdtest_cli.commands.test.peers import Peers
 from rdtest_cli.commands.test.robustness import (
     DonutTest,
@@ -23,7 +23,7 @@ from rdtest_cli.outcome.predicted import Prediction
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class TestResult(GroupedResult):
+class TestResult(JudgedResult):
     """H0: neither the density nor any covariate jumps at the cutoff. H1: at least one does."""
 
     __test__ = False  # keeps pytest from collecting it in users' test suites
@@ -47,7 +47,7 @@ class TestResult(GroupedResult):
 
     @property
     def passed(self) -> bool:
-        return not self.reject
+        return not (self.reject or self.doubts)
 
     @property
     def repeats(self) -> tuple[Repeat, ...]:
@@ -55,7 +55,9 @@ class TestResult(GroupedResult):
 
     def to_frame(self) -> pl.DataFrame:
         rows = [*plain(self.components), *self.skipped_rows()]
-        rows += [{"name": name, "kind": "test", **plain(test)} for name, test in self.tests.items()]
+        for name, test in self.tests.items():
+            verdict = self.verdict if name == self.stat else None
+            rows.append({"name": name, "kind": "test", **plain(test), "verdict": verdict})
         repeats = {
             "bandwidth_scale": self.bandwidth_scales,
             "placebo_cutoff": self.placebo_cutoffs,

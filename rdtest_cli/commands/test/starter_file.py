@@ -3,7 +3,6 @@
 import contextlib
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import tomlkit
@@ -38,14 +37,10 @@ def checks_text(result: TestResult, target: Target) -> str:
     main |= {key: called.pop(key) for key in _OF_THE_MAIN_CHECK if key in called}
     top = {k: v for k, v in called.items() if k != "label" and v != getattr(TestOptions, k)}
     tests = [Proposal("Main", MAIN, main), *further_tests(analysis, top)]
-    others = [*on_the_outcome(result, top)]
-    if "outcome" in top and any(check.keys["command"] == "pretest" for check in others):
-        # Once the pretest is switched on, the top's outcome is no longer that of the tests.
-        tests = [replace(test, keys={**test.keys, "outcome": top["outcome"]}) for test in tests]
     parts = [
         _lines({"data": _path_of_data(result, target)} | top),
         f"{LABELS}[label]\n{_lines(_labels(analysis))}",
-        *map(_check, tests + others),
+        *map(_check, [*tests, *on_the_outcome(result, top)]),
     ]
     return HEAD.format(name=ascii(target.path.name)[1:-1]) + "\n".join(parts)
 

@@ -121,7 +121,10 @@ def repeats(analysis: Analysis) -> dict[str, Any]:
 
 
 def _usual_width(analysis: Analysis) -> float:
-    return float(np.median([jump.left.bandwidth for jump in analysis.estimates.jumps]))
+    """The median bandwidth. A given one may reach far beyond the rows, and then counts to them."""
+    running = analysis.dataset.sample.running
+    reach = min(end for end in (-running.min(), running.max()) if end > 0)
+    return float(min(np.median([jump.left.bandwidth for jump in analysis.estimates.jumps]), reach))
 
 
 def _donut(analysis: Analysis) -> float:

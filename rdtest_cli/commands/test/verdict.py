@@ -5,7 +5,7 @@ from math import ceil, exp
 
 from rdtest_cli.commands.computed.nearest_rows import nearest_rows
 from rdtest_cli.commands.presentation import header, layout
-from rdtest_cli.commands.test.doubts import is_too_rough, rough_step
+from rdtest_cli.commands.presentation.caveats import without_verdict
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.estimation.differences import DensityDifference
 from rdtest_cli.estimation.estimates import DensityJump
@@ -26,13 +26,12 @@ def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, 
     value = f" = {statistic(result.tests[result.stat].statistic)}" if digits.paper else ""
     evidence = f"{statistic_named(result.stat).title}{value}, {digits.p_equals(result.p_value)}"
     level = f"at the {percent(result.settings['alpha'])} level ({evidence})"
-    if result.reject:
-        return f"Continuity is rejected {level}.", " ".join(_why_rejected(result, names, digits))
-    doubt = ""
-    if any(notice.code == "doubtful_pass" for notice in result.warnings):
-        doubt = ", but this pass is doubtful"
-    explanation = " ".join(_what_passed(result, names, digits))
-    return f"Continuity is not rejected {level}{doubt}.", explanation
+    finding = f"Continuity is {'rejected' if result.reject else 'not rejected'} {level}"
+    if result.is_inconclusive:
+        headline = f"The test is inconclusive. {finding}, but that cannot be trusted."
+        return without_verdict(result, headline, digits.paper)
+    explained = _why_rejected if result.reject else _what_passed
+    return f"{finding}.", " ".join(explained(result, names, digits))
 
 
 def _ranked(result: TestResult) -> list[int]:
@@ -80,22 +79,13 @@ def _why_rejected(result: TestResult, names: list[str], digits: Digits) -> Itera
 
 
 def _what_passed(result: TestResult, names: list[str], digits: Digits) -> Iterator[str]:
-    rows = result.components
-    jumps = result.analysis.estimates.jumps
-    rough = [
-        rough_step(jump, layout.named(result, jump.group, digits.paper) if jump.group else None)
-        for row, jump in zip(rows, jumps, strict=True)
-        if isinstance(jump, DensityJump)
-        and is_too_rough(row, jump, len(rows), result.settings["alpha"])
-    ]
     faulty = _faulty(result)
     if named := [names[k] for k in faulty] or _faulty_groups(result, digits):
         yield f"Yet {series(named)} would be rejected by the adjusted p-values."
         yield from _rows_seen(result, faulty, digits)
-    elif not rough:
-        where = series(_tested(result), last="or") + _groups(result, digits)
+    else:
+        where = series(_tested(result), last="or") + (", in any group" if result.groups else "")
         yield f"There is no significant {_change(result)} in {where}."
-    yield from rough[:1]
     yield from _still_allowed(result, names)
     if not digits.paper:
         yield "Not rejecting is not proof that the design is valid."
@@ -107,9 +97,7 @@ def _tested(result: TestResult) -> list[str]:
     predicted = dataset.predicted
     names = {jump.name for jump in estimates.covariates}
     tested = ["the density"] if estimates.density else []
-    # Levels, ranks and shares of missing values count as the column that they come from.
-    columns = [one for one in dataset.covariate_columns if names & {*dataset.members[one]}]
-    if count := len(columns):
+    if count := len(header.tested_columns(result)):
         tested.append("the covariate" if count == 1 else f"the {counted(count, 'covariate')}")
     if names & {*dataset.members.get(dataset.special.get("outcome", ""), ())}:
         tested.append("the share of missing outcomes")
@@ -142,15 +130,6 @@ def _rows_seen(result: TestResult, places: list[int], digits: Digits) -> Iterato
     noun = "observation" if digits.paper or result.settings["frequency"] else "row"
     verb = "lies" if seen.left == 1 else "lie"
     yield f"{where}, {counted(seen.left, noun)} {verb} to the left and {seen.right:,} to the right."
-
-
-def _groups(result: TestResult, digits: Digits) -> str:
-    """Those that the finding holds for. One that was skipped is not vouched for."""
-    left_out = [layout.named(result, g.name, digits.paper) for g in result.groups if g.error]
-    if not left_out:
-        return ", in any group" if result.groups else ""
-    tested = counted(len(result.groups) - len(left_out), "group")
-    return f", in the {tested} that could be tested. This says nothing of {series(left_out)}"
 
 
 def _still_allowed(result: TestResult, names: list[str]) -> Iterator[str]:

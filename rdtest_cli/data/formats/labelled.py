@@ -159,6 +159,12 @@ def read_labelled(kind: str, content: Path | bytes, options: Options, notices: N
                 single = about.readstat_variable_types[name] == "float" and series.dtype.is_float()
                 yield series.cast(pl.Float32) if single else series
 
+    labelled = {decoded(name): codes for name, codes in about.variable_value_labels.items()}
+
+    def value_labels(name: str) -> dict[float, str]:
+        pairs = labelled.get(name, {}).items()
+        return {code: decoded(label) for code, label in pairs if not isinstance(code, str)}
+
     stata_days = set()
     remarks = {}
     if kind == "Stata":
@@ -173,7 +179,7 @@ def read_labelled(kind: str, content: Path | bytes, options: Options, notices: N
         [*map(decoded, stored)],
         load,
         labels={decoded(name): decoded(label) for name, label in labels.items() if label},
-        value_labelled=frozenset(map(decoded, about.variable_value_labels)),
+        value_labels=value_labels,
         stata_days=frozenset(stata_days),
         remarks=remarks,
     )

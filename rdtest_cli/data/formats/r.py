@@ -62,9 +62,7 @@ def read_r(content: bytes, options: Options, notices: Notices) -> Table:
         names,
         lambda positions: (reader.column(names[p], columns[p]) for p in positions),
         labels={name: label[0] for name, label in labels.items() if label and label[0]},
-        value_labelled=frozenset(
-            n for n, c in zip(names, columns, strict=True) if "labels" in _tagged(c.attributes)
-        ),
+        value_labels=lambda name: reader.value_labels(columns[names.index(name)]),
         remarks=remarks,
     )
 
@@ -111,10 +109,10 @@ class _Vectors:
     def column(self, name: str, item: RObject) -> pl.Series:
         classes = self.texts(item, "class")
         shape = _tagged(item.attributes).get("dim")
-        if item.info.type not in _VECTORS or (shape and np.prod(shape.value[1:]) != 1):
+        if item.info.type not in _VECTORS or (shape and np.prod(np.asarray(shape.value)[1:]) != 1):
             raise InputError(
-                f"{quoted(name)} is a list or a matrix in R, or raw bytes. Convert it to numbers, "
-                "dates or text, or leave it out."
+                f"{quoted(name)} is a list or a matrix in R, raw bytes, or a package's own kind of "
+                "vector. Convert it to numbers, dates or text, or leave it out."
             )
         series = self._values(item)
         if item.info.type is RObjectType.STR:
@@ -135,6 +133,14 @@ class _Vectors:
         zone = (self.texts(item, "tzone") or [""])[0] or "UTC"
         return elapsed.cast(pl.Datetime("us", None if "Date" in classes else zone))
 
+    @_blaming_the_file()
+    def value_labels(self, item: RObject) -> dict[float, str]:
+        """haven keeps them in `labels`, as codes that are named by their labels."""
+        codes = _tagged(item.attributes).get("labels")
+        if codes is None or codes.info.type not in (RObjectType.INT, RObjectType.REAL):
+            return {}
+        return dict(zip(self._values(codes), self.texts(codes, "names"), strict=False))
+
     def _without_declared(self, series: pl.Series, item: RObject) -> pl.Series:
         """Without the values that SPSS called missing, which haven keeps in attributes."""
         attributes = _tagged(item.attributes)
@@ -149,5 +155,5 @@ class _Vectors:
     def _values(self, item: RObject) -> pl.Series:
         if item.info.type is RObjectType.STR:
             return texts_of(item.value, self._encoding)
-        missing = pl.Series(np.ma.getmaskarray(item.value))
-        return pl.Series(np.ma.getdata(item.value)).set(missing, None)
+        values = np.ma.asarray(item.value)
+        return pl.Series(values.data).set(pl.Series(np.ma.getmaskarray(values)), None)

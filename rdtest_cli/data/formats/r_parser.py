@@ -10,6 +10,7 @@ from rdata.parser import RData, RObject, RObjectInfo, RObjectType
 from rdata.parser._parser import BYTECODE_SPECIAL_SET
 from rdata.parser._xdr import ParserXDR
 
+from rdtest_cli.data.formats.r_objects import MALFORMED
 from rdtest_cli.data.formats.r_strings import StoredStrings
 
 _STORED_ALIKE = {
@@ -21,6 +22,10 @@ _STORED_ALIKE = {
     252: [RObjectType.GLOBALENV],  # an unbound value, as in the closures of a fitted model
 }
 """By R's number for a kind that rdata lacks: known kinds that take up the same bytes."""
+_PARTS_OF_BYTECODE = {kind.value for kind in BYTECODE_SPECIAL_SET}
+_NO_DATA = {RObjectType[name].value for name in ("CLO", "ENV", "PROM", "LANG", "BCODE", "S4")}
+"""If such an object fails in a file that has its end, the fault is most likely the reader's."""
+_USUAL_END = RObjectType.NILVALUE.value.to_bytes(4)
 _HAS_CLASS = 1
 _HAS_ATTRIBUTES = 2
 
@@ -54,14 +59,20 @@ class LenientParser(ParserXDR):
     def parse_R_object(
         self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: int | None = None
     ) -> RObject:
-        if info_int is None or RObjectType(info_int) not in BYTECODE_SPECIAL_SET:
-            flags, kind = divmod(self.parse_int(), 256)
-            if kind == RObjectType.STR.value:
-                return self._strings(flags, reference_list)
-            self._ahead = [known.value for known in _STORED_ALIKE.get(kind, [])] or [kind]
-            self._ahead[0] += 256 * flags
-            bytecode_rep_list = None  # a function inside a compiled one has a table of its own
-        return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
+        if info_int in _PARTS_OF_BYTECODE:
+            return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
+        flags, kind = divmod(self.parse_int(), 256)
+        if kind == RObjectType.STR.value:
+            return self._strings(flags, reference_list)
+        self._ahead = [known.value for known in _STORED_ALIKE.get(kind, [])] or [kind]
+        self._ahead[0] += 256 * flags
+        try:
+            # Any other object inside bytecode, such as a function, is stored as it is outside.
+            return super().parse_R_object(reference_list)
+        except MALFORMED:
+            if kind in _NO_DATA and self._content.endswith(_USUAL_END):
+                raise NotImplementedError("a function, a model or an environment") from None
+            raise
 
     def _strings(self, flags: int, references: Any) -> RObject:
         if (count := self.parse_int()) < 0:

@@ -13,7 +13,8 @@ from rdata.parser import CharFlags, RObject
 from rdtest_cli.data.formats.r_strings import StoredStrings
 from rdtest_cli.data.table import ReaderError
 
-_MARKED = {CharFlags.UTF8: "utf-8", CharFlags.LATIN1: "latin-1", CharFlags.ASCII: "ascii"}
+_MARKED = {CharFlags.UTF8: "utf-8", CharFlags.LATIN1: "cp1252", CharFlags.ASCII: "ascii"}
+"""R reads what it has marked as latin1 as Windows-1252."""
 _FEW = 500
 """Up to so many strings, it is faster to decode them one by one."""
 _DIGITS = 15
@@ -58,7 +59,9 @@ def _codec(marks: int, encoding: str) -> str:
 def _decoded(strings: list[tuple[int, bytes | None]], encoding: str) -> pl.Series:
     marks = {mark for mark, raw in strings if raw is not None}
     codec = {mark: _codec(mark, encoding) for mark in marks}
-    texts = [None if raw is None else raw.decode(codec[mark]) for mark, raw in strings]
+    # R shows the five bytes that Windows-1252 lacks by their numbers.
+    errors = {mark: "backslashreplace" if mark & CharFlags.LATIN1 else "strict" for mark in marks}
+    texts = [None if raw is None else raw.decode(codec[m], errors[m]) for m, raw in strings]
     return pl.Series(texts, dtype=pl.String)
 
 

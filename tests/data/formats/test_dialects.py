@@ -306,7 +306,5 @@ def test_stata_missing_codes_and_value_labels(tmp_path):
         frame, path, missing_user_values={"a": ["b"]}, variable_value_labels=labels
     )
     assert_same_numbers(run(path), run(with_gaps(design(), a=10)))
-    as_number = run(path, "level")
-    assert names(as_number) == ["density", "level"]
-    assert "--categorical" in as_number.notes[0].message
+    assert names(run(path, "level"))[1:] == ["level=high", "level=low", "level=middle"]
     assert names(run(path, "level", categorical="level"))[1:] == ["level=0", "level=1", "level=2"]

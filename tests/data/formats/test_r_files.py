@@ -254,3 +254,54 @@ def test_only_models_need_the_private_modules_of_rdata(monkeypatch):
     assert_same_numbers(run(survey, covariates), wanted)
     with pytest.raises(InputError, match=r"save the data frame alone with saveRDS"):
         run(MODEL, "a")
+
+
+def test_the_mark_latin1_means_windows_1252(saved):
+    values = ["Škoda", "5 €", "é"]
+    assert read_texts(saved(marked(values, LATIN1, "cp1252"))) == values
+    assert read_texts(saved(marked(["\x81"], LATIN1, "latin-1"))) == [r"\x81"]
+
+
+def of_package(kind, state):
+    """As R stores a vector of a package's own class."""
+    info = whole(2, 1) + text(kind) + whole(2, 1) + text("package")
+    return whole(238) + info + whole(2, 13, 1, 14, 254) + state + whole(254)
+
+
+def test_vectors_from_arrow_are_ordinary_ones(saved):
+    words = np.where(FRAME["c"], "p", "q")
+    numbers = of_package("arrow::array_dbl_vector", reals(FRAME["b"]))
+    texts = of_package("arrow::array_string_vector", strings(words))
+    wanted = run(FRAME.with_columns(s=words), "b,s")
+    assert_same_numbers(run(saved(frame(b=numbers, s=texts)), "b,s"), wanted)
+
+
+def test_a_vector_of_an_unknown_class_is_refused_only_where_it_is_used(saved):
+    path = saved(frame(b=of_package("other::vector", reals([1.0]))))
+    assert_same_numbers(run(path, "a"), run(FRAME, "a"))
+    with pytest.raises(InputError, match=r"'b' is .* a package's own kind of vector"):
+        run(path, "b")
+
+
+def test_an_unused_sequence_is_never_spelt_out(saved):
+    path = saved(pairs(long=sequence(1, 10**15), d=frame()), b"RDX3\n")
+    assert_same_numbers(run(path, "a"), run(FRAME, "a"))
+
+
+def compiled(constant):
+    """A function whose bytecode has this one constant, led by its kind."""
+    code = whole(21, 1) + integers([12, 1]) + whole(1) + constant
+    return whole(0x403, 253, 254) + code
+
+
+def test_a_function_inside_bytecode_does_not_block_a_frame(saved):
+    inner = whole(3) + whole(0x403, 253) + pairs(argument=whole(251)) + whole(254)
+    path = saved(pairs(f=compiled(inner), d=frame()), b"RDX3\n")
+    assert_same_numbers(run(path, "a"), run(FRAME, "a"))
+
+
+def test_an_object_that_defeats_the_reader_is_blamed_and_the_file_is_not(saved):
+    path = saved(pairs(f=compiled(whole(99, 99)), d=frame()), b"RDX3\n")
+    with pytest.raises(InputError, match="cannot pass over") as refusal:
+        run(path, "a")
+    assert "corrupt" not in str(refusal.value)

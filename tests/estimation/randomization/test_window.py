@@ -132,7 +132,7 @@ def test_scales_and_placebos_move_the_window():
 
 def test_a_trend_in_the_window_gets_a_warning():
     assert not run(FRAME, "a,c", window=0.05).warnings
-    (warning,) = run(FRAME, "a,c", window=1).warnings
+    (warning,) = run(FRAME, "a,c", window=1).other_warnings
     assert (warning.code, warning.names) == ("window_trend", ("a",))
 
 
