@@ -1,4 +1,4 @@
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 CITATION = (
     "Fusejima, Ishihara and Sawada, “A unified test for regression discontinuity designs”, "

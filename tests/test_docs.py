@@ -54,7 +54,7 @@ def test_the_command_reference_is_current():
 
 
 def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", ROOT / "sample_data/README.md", *ROOT.glob("docs/**/*.md")]:
+    for page in [*ROOT.glob("*.md"), ROOT / "sample_data/README.md", *ROOT.glob("docs/**/*.md")]:
         for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
             if anchor:

@@ -211,3 +211,16 @@ def test_a_file_of_checks_is_inconclusive_unless_one_fails(cli, tmp_path, checks
     result = rdtest_cli.run(path)
     assert (result.passed, result.to_dict()["inconclusive"]) == (code == 0, code == 4)
     assert "is inconclusive." in result.render("markdown").split("\n\n")[1]
+
+
+def test_values_that_are_missing_at_random_in_a_few_clusters_raise_no_doubt():
+    for seed in range(40):
+        frame = design(1000, seed).with_columns(week=(X * 2).floor())
+        gaps = np.random.default_rng(seed).random(1000) < 0.2
+        result = run(
+            frame.with_columns(pl.when(pl.Series(~gaps)).then("a")),
+            "a",
+            cluster="week",
+            bandwidth=3,
+        )
+        assert "missing_jump" not in codes(result.warnings)

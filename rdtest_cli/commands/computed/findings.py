@@ -14,6 +14,7 @@ from rdtest_cli.estimation.sample import MISSING, STORED_ERROR, Sample, has_gaps
 from rdtest_cli.estimation.score.sides import Sides
 from rdtest_cli.estimation.score.ties import FEWEST_NEAR
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
+from rdtest_cli.inference.student import student_quantile
 
 MUCH_GROWTH = 1.5
 """A standard error that grew by this factor is named in the report."""
@@ -148,11 +149,14 @@ def missing_jumps(part: Part) -> Iterator[tuple[list[str], float]]:
     if not patterns or any(name.endswith(MISSING) for name in columns):
         return
     fits = local_linear_fits(dependence.sides, part.method.donut, most_rows=MOST_ROWS)
-    quantile = two_sided_quantile(MISSING_LEVEL / len(patterns))
     for names in patterns:
         (left, on_left), (right, on_right) = (
             f.fit(np.isnan(columns[names[0]][f.rows])) for f in fits
         )
-        error = dependence.variance_of([-on_left, on_right]) ** 0.5
-        if abs(right - left) > max(LEAST_MISSING_JUMP, error * quantile):
+        effects = [-on_left, on_right]
+        # A few clusters can give far too small a variance, so the rows' own is the least.
+        variance = max(dependence.variance_of(effects), dependence.variance_if_independent(effects))
+        df = dependence.design_effect(effects).df
+        reach = variance**0.5 * student_quantile(df, MISSING_LEVEL / len(patterns))
+        if abs(right - left) > max(LEAST_MISSING_JUMP, reach):
             yield names, right - left

@@ -27,7 +27,7 @@ def notes_of(checks: Sequence[CheckResult]) -> list[Notice]:
     first = checks[0].result
     assert first is not None
     told = {(_data(first), _without_numbers(notice)) for notice in first.notes}
-    described = set()
+    described = {(_data(first), first.settings["running"], w.code) for w in first.warnings}
 
     def notes(result: Result) -> Iterator[Notice]:
         for notice in result.notes:
