@@ -1,23 +1,29 @@
-"""The first and the last step of every command, where what is computed meets what is said."""
+"""The steps that commands share, where what is computed meets what is said."""
 
 import warnings
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 from rdtest_cli.commands.computed.analysis import Analysis
+from rdtest_cli.commands.computed.repeats import Repeat, by_kind, refits
 from rdtest_cli.commands.computed.result import Views
 from rdtest_cli.commands.presentation.score_advice import advise_on_score
 from rdtest_cli.commands.presentation.warnings import diagnose, diagnose_outcome
 from rdtest_cli.data.dataset import Dataset
+from rdtest_cli.errors import RdtestError
+from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.notices import Notices, RdtestWarning
 from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import counted, quoted
+
+R = TypeVar("R", bound=Repeat)
 
 
 def analyse(data: Any, options: Options) -> Analysis:
     """Read, estimate, and warn where the numbers are in doubt."""
     analysis = Analysis.of(data, options)
     diagnose(analysis.fitted, analysis.notices)
-    if options.missing != "test":
+    if options.predicts and options.missing != "test":
         diagnose_outcome(analysis.fitted, analysis.dataset, analysis.notices)
     if (prediction := analysis.prediction) and prediction.rows_imputed:
         analysis.notices.note(
@@ -26,6 +32,26 @@ def analyse(data: Any, options: Options) -> Analysis:
             f"{quoted(prediction.outcome)} takes a missing covariate at its trend in the score.",
         )
     return analysis
+
+
+def repeat(
+    analysis: Analysis, form: type[R], find: Callable[[Fitted, Notices], Mapping[str, Any]]
+) -> dict[str, Any]:
+    """Make the repeats that the options ask for, and give the result's fields that hold them.
+
+    `find` gives the fields that `form` adds to a `Repeat`, and may add warnings.
+    """
+    repeats = []
+    for kind, value, refit in [*refits(analysis)]:  # a wrong cutoff shows before any work
+        found: dict[str, Any] = {kind.key: value}
+        try:
+            diagnose(fitted := refit(), notices := Notices())
+            found |= find(fitted, notices)
+            found["warnings"] = tuple(notices.warnings)
+        except RdtestError as error:
+            found["error"] = str(error)
+        repeats.append(form(kind=kind, **found))
+    return by_kind(repeats)
 
 
 def conclude_analysis(analysis: Analysis, views: Views) -> dict[str, Any]:

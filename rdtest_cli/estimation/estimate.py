@@ -1,6 +1,5 @@
 """From a sample to all jumps and their covariance. Every command starts here."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -20,14 +19,6 @@ from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.variance.covariance import joined, with_score_noise
 from rdtest_cli.estimation.variance.structure import ScoreStructure, find_structure
 from rdtest_cli.threads import meanwhile
-
-
-class NothingToTestError(NotEstimableError):
-    """Every component was skipped."""
-
-    def __init__(self, message: str, skipped: Sequence[Skipped] = ()) -> None:
-        super().__init__(message)
-        self.skipped = skipped
 
 
 def estimate(sample: Sample, method: Method, structure: ScoreStructure | None = None) -> Estimates:
@@ -52,7 +43,7 @@ def completed(estimates: Estimates, structure: ScoreStructure, method: Method) -
     if not jumps:
         causes = "; ".join(f"{item.name!r} is {item.reason}" for item in skipped[:3])
         mend = MENDS.get(skipped[0].reason, "Name other --covariates, or drop --no-density.")
-        raise NothingToTestError(f"Nothing is left to test: {causes}. {mend}", skipped)
+        raise NotEstimableError(f"Nothing is left to test: {causes}. {mend}")
     curve = estimates.density.curve if estimates.density else None
     period = curve.heap_period if curve else 1
     score = Score(structure.kind)
@@ -71,7 +62,7 @@ def _require_scores(
 ) -> None:
     """Refuse a side that has too few distinct scores for the fits, even in its widest window."""
     needs = []
-    for name in sample.covariates:
+    for name in sample.covariates.keys() - sample.first_stages.values():
         # The fit of order p + 1 needs p + 2 scores, and selection's fit of order p + 3 needs p + 4.
         # A grid with too few scores does without selection.
         if structure.grid or name in method.bandwidths:

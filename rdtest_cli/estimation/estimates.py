@@ -157,6 +157,21 @@ class Jump(ABC):
 
 
 @dataclass(frozen=True)
+class Adjustment:
+    """What was taken out of an outcome or a treatment: Zγ, with Z measured from its mean."""
+
+    gamma: Mapping[str, float]
+    collinear: tuple[str, ...]
+    """The covariates that were dropped, and so have a γ of zero."""
+
+    def net(self, column: Floats, adjusters: Mapping[str, Floats]) -> Floats:
+        present = ~np.isnan(column)
+        for name, z in adjusters.items():
+            column = column - self.gamma[name] * (z - z.mean(where=present))
+        return column
+
+
+@dataclass(frozen=True)
 class CovariateJump(Jump):
     kind = "covariate"
     bandwidth_option = "bandwidth"
@@ -164,6 +179,7 @@ class CovariateJump(Jump):
     varies_within_scores: bool = True
     lack_of_fit: float = field(default=1.0, kw_only=True)
     """The p-value for the hypothesis that nearby rows share no noise."""
+    adjustment: Adjustment | None = field(default=None, kw_only=True)
 
     def pick(self, of_density: T | None, of_covariates: Mapping[str, T]) -> T | None:
         return of_covariates.get(self.name)

@@ -1,6 +1,6 @@
 """What goes into the estimators: a sample, and the choices that define the method."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from math import isnan
 from typing import Literal
@@ -130,6 +130,10 @@ class Sample:
     """The roles of the columns in `covariates` that are really an outcome or a treatment."""
     left_out: Floats = field(default_factory=lambda: np.zeros(0))
     """The scores, less the cutoff, of the rows that the call dropped for their score."""
+    adjusters: Mapping[str, Floats] = field(default_factory=dict)
+    """The covariates that each outcome is adjusted for. They are present wherever an outcome is."""
+    first_stages: Mapping[str, str] = field(default_factory=dict)
+    """In a fuzzy design, this names each outcome's column of the treatment, which has its gaps."""
 
     @property
     def size(self) -> int:
@@ -164,6 +168,8 @@ class Sample:
             self.cluster_name,
             self.roles,
             self.left_out,
+            {name: column[keep] for name, column in self.adjusters.items()},
+            self.first_stages,
         )
 
     def role_of(self, name: str) -> Role:
@@ -175,6 +181,12 @@ class Sample:
     def with_columns(self, role: Role, columns: Mapping[str, Floats]) -> "Sample":
         roles = {**self.roles, **dict.fromkeys(columns, role)}
         return replace(self, covariates={**self.covariates, **columns}, roles=roles)
+
+    def only(self, names: Iterable[str]) -> "Sample":
+        """Keep these columns. An outcome that loses its first stage gives its reduced form."""
+        kept = {name: self.covariates[name] for name in names}
+        stages = {outcome: name for outcome, name in self.first_stages.items() if name in kept}
+        return replace(self, covariates=kept, first_stages=stages)
 
     def outside(self, radius: float) -> "Sample":
         """Drop the rows in a donut."""

@@ -69,7 +69,7 @@ class TrimmedJumps:
         signs = (1, -1) if right else (-1, 1)  # a higher mean on the left lowers the jump
         columns = [self._without_highest(share, right, sign) for sign in signs]
         responses = self._cases.gather([self.jump.name] * 2, columns)
-        final = FinalFit(responses, Selection.of(self.jump, columns=2), self._cases)
+        final = FinalFit(responses, Selection.of(self.jump).repeated(2), self._cases)
         noise = [noise.variance if noise else 0.0 for noise in final.variance.score_noise]
         # Some rows have negative weights, which can put a bound on the wrong side of the jump.
         outwards = (final.estimates - self.jump.estimate) * OUTWARDS

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rdtest_cli.arrays import Floats
-from rdtest_cli.commands.computed.outcome import with_prediction
+from rdtest_cli.commands.computed.outcome import effect_sample, with_prediction
 from rdtest_cli.commands.computed.result import Result
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.data.loading import load
@@ -43,7 +43,11 @@ class Analysis:
         dataset = load(data, options, notices)
         if name := dataset.predicted:
             dataset = replace(dataset, members={**dataset.members, name: [name]})
-        method = method_of(options, dataset.members)
+        fitted_columns = dataset.members
+        if options.estimates_effects:
+            dataset = replace(dataset, sample=effect_sample(dataset, options.at_cutoff))
+            fitted_columns = {outcome: [outcome] for outcome in dataset.outcomes}
+        method = method_of(options, fitted_columns)
         prediction = None
         if name:
             ((outcome, values),) = dataset.outcomes.items()
@@ -92,7 +96,7 @@ def method_of(options: Options, members: Mapping[str, Any]) -> Method:
         bwselect=options.bwselect,
         neighbors=options.neighbors,
         at_cutoff=options.at_cutoff,
-        density=not options.no_density,
+        density=not (options.no_density or options.estimates_effects),
         bandwidths=by_covariate("bandwidth", options.bandwidths, members),
         bias_bandwidth=biases.common or "same",
         bias_bandwidths=by_covariate("bias-bandwidth", replace(biases, common=None), members),

@@ -1,13 +1,15 @@
-"""The outcome's own jump, which `pretest`, `bounds` and the predicted outcome start from."""
+"""The outcome's own jump, which `effect`, `pretest`, `bounds` and the prediction start from."""
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from rdtest_cli.arrays import Floats
-from rdtest_cli.errors import NotEstimableError, UnusableColumnError
-from rdtest_cli.estimation.estimate import NothingToTestError
+from rdtest_cli.data.dataset import Dataset
+from rdtest_cli.errors import InputError, NotEstimableError
 from rdtest_cli.estimation.estimates import Jump
 from rdtest_cli.estimation.groups import Part
-from rdtest_cli.estimation.sample import MISSING, Method, Sample
+from rdtest_cli.estimation.sample import MISSING, Method, Sample, has_gaps
 from rdtest_cli.inference.student import student_quantile
 from rdtest_cli.outcome.predicted import Prediction, predict
 from rdtest_cli.wording import quoted
@@ -41,20 +43,50 @@ class Effect:
 
 
 def with_outcome(sample: Sample, name: str, outcome: Floats, method: Method) -> Part:
-    """Estimate the sample with the outcome among its columns. It must not be skipped."""
-    sample = sample.with_columns("outcome", {name: outcome})
-    try:
-        part = Part.of(None, sample, method)
-        faults = [f"is {item.reason}" for item in part.estimates.skipped if item.name == name]
-    except NothingToTestError as error:
-        faults = [f"is {item.reason}" for item in error.skipped if item.name == name]
-    except UnusableColumnError as error:
-        if error.args[0] != name:
-            raise
-        faults = [error.args[1]]
-    if faults:
-        raise NotEstimableError(f"{quoted(name)} {faults[0]}. Name another --outcome.")
-    return part
+    """Estimate the sample with the outcome among its columns."""
+    return Part.of(None, sample.with_columns("outcome", {name: outcome}), method)
+
+
+def effect_sample(dataset: Dataset, at_cutoff: str) -> Sample:
+    """Make the outcomes and their first stages the columns, and the covariates their adjusters."""
+    covariates = dataset.sample.covariates
+    treatment = dataset.special.get("treatment", "")
+    for name in covariates.keys() & {*dataset.outcomes, treatment}:
+        raise InputError(f"A column and a covariate's level are both {quoted(name)}. Rename one.")
+    _require_values(dataset, at_cutoff)
+    # A category's first level is its base, as in a model formula of R or Stata.
+    bases = {levels[0] for levels in dataset.members.values() if len(levels) > 1}
+    adjusters = {name: z for name, z in covariates.items() if name not in bases}
+    sample = replace(dataset.sample, covariates={}, adjusters=adjusters)
+    first_stages = {}
+    for name, outcome in dataset.outcomes.items():
+        sample = sample.with_columns("outcome", {name: outcome})
+        if dataset.treatment is not None:  # it is fitted anew on each outcome's rows and bandwidths
+            stage = treatment if len(dataset.outcomes) == 1 else f"{treatment} (for {name})"
+            first_stages[name] = stage
+            column = np.where(np.isnan(outcome), np.nan, dataset.treatment)
+            sample = sample.with_columns("treatment", {stage: column})
+    return replace(sample, first_stages=first_stages)
+
+
+def _require_values(dataset: Dataset, at_cutoff: str) -> None:
+    """Refuse an outcome that one side lacks, and a treatment that never varies."""
+    for name, outcome in dataset.outcomes.items():
+        if not has_gaps(outcome):
+            continue
+        is_right = dataset.sample.right(at_cutoff)[~np.isnan(outcome)]
+        for side, rows in ("left", ~is_right), ("right", is_right):
+            if not rows.any():
+                raise NotEstimableError(
+                    f"{quoted(name)} is missing in every row to the {side} of the cutoff, so "
+                    "there is nothing to compare. Name an --outcome that both sides have."
+                )
+    if dataset.treatment is not None and not np.ptp(dataset.treatment):
+        raise NotEstimableError(
+            f"The treatment {quoted(dataset.special['treatment'])} never varies: it is "
+            f"{dataset.treatment[0]:g} in every row. Name the column of who was treated, or drop "
+            "--treatment."
+        )
 
 
 def with_prediction(

@@ -191,6 +191,8 @@ def key_of(caption: str) -> str:
 
 
 def plain(value: Any) -> Any:
+    if hasattr(value, "reported"):
+        return value.reported()
     if is_dataclass(value):
         public = (item.name for item in fields(value) if item.metadata.get("reported", True))
         return {name: plain(getattr(value, name)) for name in public}

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from rdtest_cli.commands.computed.findings import departs_from_peers
+from rdtest_cli.commands.effect.repeats import lines, name_of
 from rdtest_cli.commands.effect.result import EffectResult
 from rdtest_cli.commands.effect.rows import OutcomeEffect, TestedEffect
-from rdtest_cli.commands.effect.settings import named_settings
 from rdtest_cli.commands.effect.verdict import across_settings, anderson_rubin, verdict
 from rdtest_cli.commands.presentation import header, layout, paper_notes
 from rdtest_cli.commands.presentation.caveats import caveats
@@ -155,9 +155,9 @@ def _repeats(result: EffectResult, digits: Digits) -> list[Tabular]:
     rows: list[OutcomeEffect | None] = []
     for place, effect in enumerate(result.effects):
         outcome = layout.named(result, effect.name, digits.paper)
-        for setting, repeat in named_settings(result, digits.paper):
-            names.append(f"{outcome}: {setting}" if len(result.effects) > 1 else setting)
-            rows.append(repeat.effects[place] if repeat.effects else None)
+        for line in lines(result, digits.paper):
+            names.append(f"{outcome}: {line.name}" if len(result.effects) > 1 else line.name)
+            rows.append(line.effects[place] if line.effects else None)
     columns = [
         (Heading("Setting", numeric=False), names),
         *_inference(rows, result, digits),
@@ -205,7 +205,7 @@ def _on_repeats(result: EffectResult, paper: bool) -> Iterator[str]:
         yield f"A placebo uses the data on its own side of the true cutoff{reduced}."
         placebos = counted(sum(bool(one.effects) for one in result.placebo_cutoffs), "placebo")
         yield f"Significant jumps: {result.jumping_placebos} of {placebos}."
-    settings = named_settings(result, paper)[1:]
+    settings = [(name_of(repeat, paper), repeat) for repeat in result.repeats]
     if weak := [name for name, repeat in settings if any(row.is_weak for row in repeat.effects)]:
         yield (
             f"The first stage is weak (F < {WEAK}), so only the Anderson-Rubin set holds, in: "

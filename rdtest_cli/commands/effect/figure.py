@@ -5,8 +5,8 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from rdtest_cli.commands.effect.result import EffectResult, PlaceboEffects, RepeatedEffects
-from rdtest_cli.commands.effect.settings import MAIN, REDUCED_FORM, named_settings
+from rdtest_cli.commands.effect.repeats import Line, lines
+from rdtest_cli.commands.effect.result import EffectResult
 from rdtest_cli.commands.presentation.fits import Fits
 from rdtest_cli.report import digits, drawing
 from rdtest_cli.report.canvas import least_height
@@ -66,7 +66,7 @@ def _fits(result: EffectResult, role: str, count: int) -> Iterator[Panel]:
 def _in_other_settings(result: EffectResult, count: int) -> Iterator[Panel]:
     if not result.repeats:
         return
-    names = [name for name, _ in named_settings(result, paper=True)][: drawing.ROWS_ON_A_PAGE]
+    names = [line.name for line in lines(result, paper=True)][: drawing.ROWS_ON_A_PAGE]
     for place, effect in enumerate(result.effects[:count]):
         yield Panel(
             f"The effect on {result.label(effect.name)} in other settings",
@@ -79,33 +79,32 @@ def _in_other_settings(result: EffectResult, count: int) -> Iterator[Panel]:
         )
 
 
-def _marked(name: str, repeat: RepeatedEffects, place: int) -> str:
+def _marked(line: Line, place: int) -> str:
     """The usual interval is drawn even where it can mislead, so the row's name says so."""
-    return f"{name} (weak)" if repeat.effects and repeat.effects[place].is_weak else name
+    return f"{line.name} (weak)" if line.effects and line.effects[place].is_weak else line.name
 
 
 def _estimates(result: EffectResult, place: int, axes: Axes) -> None:
-    settings = named_settings(result, paper=True)[: drawing.ROWS_ON_A_PAGE]
+    shown = lines(result, paper=True)[: drawing.ROWS_ON_A_PAGE]
     level = digits.percent(1 - result.settings["alpha"])
     placebo = "reduced form" if result.settings["treatment"] else "placebo"
     labels = {"interval": f"robust {level} interval", "s": "main", "o": "repeat", "^": placebo}
-    for row, (name, repeat) in enumerate(settings):
-        if not repeat.effects:
+    for row, line in enumerate(shown):
+        if not line.effects:
             axes.annotate(
                 "not estimable", (0, row), (4, 0), textcoords="offset points", va="center"
             )
             continue
-        effect = repeat.effects[place]
-        is_reduced = isinstance(repeat, PlaceboEffects) or name == REDUCED_FORM
-        marker = "s" if name == MAIN else "^" if is_reduced else "o"
+        effect = line.effects[place]
+        marker = "^" if line.is_reduced else "s" if line.is_main else "o"
         ends = effect.ci_low, effect.ci_high
         axes.hlines(row, *ends, ACCENT, linewidth=1.8, label=labels.pop("interval", ""))
         look = {
             "color": INK,
-            "markerfacecolor": INK if name in (MAIN, REDUCED_FORM) else "white",
+            "markerfacecolor": INK if line.is_main else "white",
             "markersize": 5,
         }
         axes.plot(effect.conventional or 0, row, marker, label=labels.pop(marker, ""), **look)  # type: ignore[arg-type]
     axes.axvline(result.effects[place].conventional or 0, color=FAINT, linewidth=0.8, linestyle=":")
-    drawing.name_rows(axes, [_marked(name, repeat, place) for name, repeat in settings])
+    drawing.name_rows(axes, [_marked(line, place) for line in shown])
     axes.set_xlabel(drawing.label(f"Effect on {result.label(result.effects[place].name)}", 55))

@@ -8,14 +8,14 @@ from rdtest_cli.errors import InputError
 from rdtest_cli.options.declaration import Choice, ColumnName, Group, Option, choice, text, texts
 from rdtest_cli.options.figures import BINS, FIGURE_SIZE, FigureSize
 from rdtest_cli.options.shared import ByCovariate, Options, bias_bandwidth
-from rdtest_cli.options.variants import (
+from rdtest_cli.options.repeats import (
     BANDWIDTH_SCALE,
     DONUTS,
     PLACEBO_CUTOFFS,
-    VARIANTS,
+    REPEATS,
     Cutoffs,
     Numbers,
-    settle_variants,
+    settle_repeats,
 )
 
 _NO_DENSITY = "The effect does not use the density, which `rdtest test` checks."
@@ -78,10 +78,10 @@ class EffectOptions(Options):
             if self.treatment not in (None, self.fuzzy):
                 raise InputError("--fuzzy is another name for --treatment. Give only one.")
             self.settle(treatment=self.fuzzy)
-        settle_variants(self)
+        settle_repeats(self)
         if self.figure == "first-stage" and not self.treatment:
             raise InputError("--figure first-stage needs a --treatment. Add one, or drop it.")
-        if self.figure == "repeats" and not any(getattr(self, name) for name in VARIANTS):
+        if self.figure == "repeats" and not any(getattr(self, name) for name in REPEATS):
             raise InputError(
                 "--figure repeats has nothing to draw. Add --bandwidth-scale, --donuts or "
                 "--placebo-cutoffs."

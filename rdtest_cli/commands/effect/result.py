@@ -8,35 +8,16 @@ import polars as pl
 
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.components import Components
+from rdtest_cli.commands.computed.repeats import Repeat
 from rdtest_cli.commands.computed.result import plain, tidy
 from rdtest_cli.commands.effect.rows import OutcomeEffect
-from rdtest_cli.notices import Notice
 
 
 @dataclass(frozen=True, kw_only=True)
-class RepeatedEffects:
-    """The effects in another setting. Where they cannot be estimated, `error` says why."""
+class RepeatedEffects(Repeat):
+    """At a placebo cutoff these are reduced forms, since no treatment jumps there."""
 
     effects: Components[OutcomeEffect] = field(default_factory=Components)
-    warnings: tuple[Notice, ...] = ()
-    error: str | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class ScaledEffects(RepeatedEffects):
-    scale: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class DonutEffects(RepeatedEffects):
-    radius: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class PlaceboEffects(RepeatedEffects):
-    """In a fuzzy design these are reduced forms, since no treatment jumps at a false cutoff."""
-
-    cutoff: float | str
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -46,9 +27,9 @@ class EffectResult(DataResult):
     command: ClassVar[str] = "effect"
     follows_the_paper: ClassVar[bool] = False
     effects: Components[OutcomeEffect]
-    bandwidth_scales: tuple[ScaledEffects, ...]
-    donuts: tuple[DonutEffects, ...]
-    placebo_cutoffs: tuple[PlaceboEffects, ...]
+    bandwidth_scales: tuple[RepeatedEffects, ...]
+    donuts: tuple[RepeatedEffects, ...]
+    placebo_cutoffs: tuple[RepeatedEffects, ...]
 
     @property
     def repeats(self) -> tuple[RepeatedEffects, ...]:
@@ -66,13 +47,10 @@ class EffectResult(DataResult):
             for kind in "first_stage", "reduced_form":
                 if jump := getattr(effect, kind):
                     rows.append({"kind": kind, "outcome": effect.name} | plain(jump))
-        repeats: list[tuple[str, str, RepeatedEffects]] = []
-        repeats += (("bandwidth_scale", "scale", one) for one in self.bandwidth_scales)
-        repeats += (("donut", "radius", one) for one in self.donuts)
-        repeats += (("placebo_cutoff", "cutoff", one) for one in self.placebo_cutoffs)
-        for kind, key, repeat in repeats:
+        for repeat in self.repeats:
+            kind, key = repeat.kind
             found = [*_flat(repeat.effects, kind)] or [{"kind": kind, "error": repeat.error}]
-            rows += (row | {key: getattr(repeat, key)} for row in found)
+            rows += (row | {key: repeat.value} for row in found)
         return tidy(rows)
 
 

@@ -7,10 +7,10 @@ from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.outcome import Effect
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.estimates import Estimates, Jump
+from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.inference.fuzzy import WEAK, Piece, anderson_rubin, first_stage_f, ratios
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.nulls.normal import SMALLEST_P
-from rdtest_cli.outcome.effects import EffectJumps
 from rdtest_cli.wording import quoted
 
 NO_NOISE = 1e-12
@@ -50,15 +50,15 @@ class OutcomeEffect(TestedEffect):
 
 
 def effect_rows(
-    found: EffectJumps, treatment: str | None, alpha: float, seed: int
+    fitted: Fitted, treatment: str | None, alpha: float, seed: int
 ) -> Components[OutcomeEffect]:
-    estimates = found.part.estimates
+    estimates = fitted.estimates
     outcomes = estimates.places("outcome")
     reduced_forms = _tested(estimates.only(outcomes), alpha, seed)
-    if not (found.first_stages and treatment):
+    first_stages = estimates.places("treatment")
+    if not (first_stages and treatment):
         return Components(OutcomeEffect(**vars(row)) for row in reduced_forms)
-    place_of = {jump.name: k for k, jump in enumerate(estimates.jumps)}
-    pairs = [(k, place_of[found.first_stages[estimates.jumps[k].name]]) for k in outcomes]
+    pairs = [*zip(outcomes, first_stages, strict=True)]
     effects = ratios(estimates, pairs)
     for k, (y, t) in enumerate(pairs):
         _require_noise(estimates.only([y, t]), float(effects.covariance[k, k]))

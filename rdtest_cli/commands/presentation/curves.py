@@ -29,12 +29,18 @@ class Curve:
 
 
 def as_fitted(jump: Jump, part: Part) -> Sample:
-    """Give the part's sample with this covariate net of any controls, and NaN beyond its window."""
+    """Give the part's sample with this column net of what its jump holds fixed.
+
+    Net of controls, it is NaN beyond its window.
+    """
     sample = part.sample
     method = part.method
-    if not (sample.controls and isinstance(jump, CovariateJump)) or method.window:
+    if not isinstance(jump, CovariateJump) or method.window:
         return sample
     column = sample.covariates[jump.name]
+    if not sample.controls:
+        net = jump.adjustment.net(column, sample.adjusters) if jump.adjustment else column
+        return replace(sample, covariates={jump.name: net})
     cases = CompleteCases(jump.name, column, part.structure.dependence, method)
     sides = cases.dependence.sides
     fit = ControlledFit(jump, column, cases, sample.controls)

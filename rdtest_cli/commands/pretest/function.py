@@ -20,14 +20,13 @@ from rdtest_cli.commands.steps import conclude_analysis
 from rdtest_cli.data.loading import load
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError, NotEstimableError
-from rdtest_cli.estimation.estimates import Estimates
-from rdtest_cli.estimation.groups import Fitted
-from rdtest_cli.estimation.sample import Role, Sample
+from rdtest_cli.estimation.estimates import CovariateJump, Estimates
+from rdtest_cli.estimation.groups import Fitted, Part
+from rdtest_cli.estimation.sample import Method, Role, Sample
 from rdtest_cli.inference.pretest import Pretest
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.options.declaration import repeated_options
 from rdtest_cli.options.shared import Options
-from rdtest_cli.outcome.adjusted import adjusted_jump
 from rdtest_cli.report.panel import Panel
 from rdtest_cli.wording import listed, quoted
 
@@ -56,11 +55,11 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
     outcome, std_error = stacked.the("outcome")
     effect = Effect.of(outcome, std_error, options.alpha)
     covariates = [jump.name for jump in tested.covariates]
-    dependence = analysis.fitted.parts[0].structure.dependence.as_found(stacked.variance)
-    adjusted = adjusted_jump(sample, dependence, effect.name, covariates, analysis.method)
-    diagnose(analysis.fitted, notices, [outcome, adjusted.jump])
-    if adjusted.collinear.any():
-        dropped = [name for name, gone in zip(covariates, adjusted.collinear, strict=True) if gone]
+    adjusted, adjusted_error = _adjusted(sample, effect.name, covariates, analysis.method)
+    assert adjusted.adjustment
+    gamma = np.array([*adjusted.adjustment.gamma.values()])
+    diagnose(analysis.fitted, notices, [outcome, adjusted])
+    if dropped := adjusted.adjustment.collinear:
         notices.warn(
             "collinear",
             f"Dropped {listed(dropped)} from the adjustment as collinear with earlier covariates. "
@@ -69,7 +68,7 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
         )
 
     # From here on all is in standard errors.
-    bias_per_shift = _by_component(tested, adjusted.gamma) * tested.std_errors / effect.std_error
+    bias_per_shift = _by_component(tested, gamma) * tested.std_errors / effect.std_error
     sums = statistic_named(options.stat).passes_within == "ball"
     (to_outcome,) = stacked.correlation[np.ix_(stacked.places("outcome"), stacked.places(*TESTED))]
     model = Pretest(tested.correlation, to_outcome, sums, options.alpha, options.seed)
@@ -79,7 +78,7 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
         shift = _within_reach(jumps / tested.std_errors)
         reached = model.power(shift)
     else:
-        unit = _by_component(tested, _direction(options.direction, covariates, adjusted.gamma))
+        unit = _by_component(tested, _direction(options.direction, covariates, gamma))
         shift = unit * model.size_for_power(unit, options.power, float(bias_per_shift @ unit))
         jumps = shift * tested.std_errors
         reached = options.power
@@ -93,8 +92,8 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
         )
     return PretestResult(
         outcome=effect,
-        adjusted=Effect.of(adjusted.jump, adjusted.std_error, options.alpha),
-        beta=dict(zip(covariates, adjusted.gamma.tolist(), strict=True)),
+        adjusted=Effect.of(adjusted, adjusted_error, options.alpha),
+        beta=dict(zip(covariates, gamma.tolist(), strict=True)),
         delta=dict(zip(covariates, jumps[tested.places("covariate")].tolist(), strict=True)),
         density_delta=next(iter(jumps[tested.places("density")].tolist()), None),
         power=reached,
@@ -127,6 +126,24 @@ def _analyses(data: Any, options: Options) -> tuple[Analysis, Sample, Estimates]
     tested = stacked.only(stacked.places(*TESTED))
     fitted = Fitted([replace(part, sample=dataset.sample, estimates=tested)], [], tested)
     return Analysis(options, notices, dataset, method, fitted), part.sample, stacked
+
+
+def _adjusted(
+    sample: Sample, name: str, covariates: Sequence[str], method: Method
+) -> tuple[CovariateJump, float]:
+    """Give the outcome's jump and its standard error, as `effect` adjusts it."""
+    adjusters = {covariate: sample.covariates[covariate] for covariate in covariates}
+    lacking = np.logical_or.reduce([np.isnan(z) for z in adjusters.values()])
+    outcome = np.where(lacking, np.nan, sample.covariates[name])
+    is_right = sample.right(method.at_cutoff)[~np.isnan(outcome)]
+    if is_right.all() or not is_right.any():
+        raise NotEstimableError(
+            f"On one side of the cutoff, no row has {name!r} and all covariates. "
+            "Name fewer --covariates."
+        )
+    alone = replace(sample, covariates={name: outcome}, adjusters=adjusters)
+    estimates = Part.of(None, alone, replace(method, density=False)).estimates
+    return estimates.covariates[0], float(estimates.std_errors[0])
 
 
 def _by_component(tested: Estimates, of_covariates: Floats) -> Floats:

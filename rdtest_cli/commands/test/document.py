@@ -9,8 +9,7 @@ from rdtest_cli.commands.presentation.method import method
 from rdtest_cli.commands.presentation.peer_calls import peer_calls
 from rdtest_cli.commands.test import balance_table
 from rdtest_cli.commands.test.peers import PeerComponent
-from rdtest_cli.commands.test.result import TestResult
-from rdtest_cli.commands.test.robustness import Repeat
+from rdtest_cli.commands.test.result import RepeatedTest, TestResult
 from rdtest_cli.commands.test.verdict import verdict
 from rdtest_cli.inference.statistics import JointTest, statistic_named
 from rdtest_cli.references import OWN, ROMANO_WOLF
@@ -102,11 +101,11 @@ def _jumps(result: TestResult, names: list[str], digits: Digits) -> Tabular:
 def _test_table(
     caption: str,
     first: str,
-    rows: Sequence[tuple[str, JointTest | Repeat]],
+    rows: Sequence[tuple[str, JointTest | RepeatedTest]],
     alpha: float,
     digits: Digits,
 ) -> Tabular:
-    def cells(test: JointTest | Repeat) -> list[str]:
+    def cells(test: JointTest | RepeatedTest) -> list[str]:
         if test.statistic is None or test.critical_value is None or test.p_value is None:
             return [NONE, NONE, NONE, "not estimable"]
         decision = "rejected" if test.reject else "not rejected"
@@ -162,14 +161,14 @@ def _peers(result: TestResult, digits: Digits) -> list[Tabular]:
     return [Tabular(caption, [Heading("Component", numeric=False), *map(Heading, titles)], rows)]
 
 
-def _settings_repeated(result: TestResult) -> dict[str, list[tuple[str, Repeat]]]:
+def _settings_repeated(result: TestResult) -> dict[str, list[tuple[str, RepeatedTest]]]:
     def shown(value: float | str) -> str:
         return value if isinstance(value, str) else Number(f"{value:.12g}", value)
 
     return {
-        "Scale": [(shown(test.scale), test) for test in result.bandwidth_scales],
-        "Radius": [(shown(test.radius), test) for test in result.donuts],
-        "Cutoff": [(shown(test.cutoff), test) for test in result.placebo_cutoffs],
+        "Scale": [(shown(test.value), test) for test in result.bandwidth_scales],
+        "Radius": [(shown(test.value), test) for test in result.donuts],
+        "Cutoff": [(shown(test.value), test) for test in result.placebo_cutoffs],
     }
 
 
@@ -217,7 +216,7 @@ def _repeat_legend(result: TestResult, digits: Digits) -> list[str]:
     paper = digits.paper
     known = {notice.code for notice in result.warnings} - {"skipped_covariate"}
 
-    def remarks(test: Repeat) -> list[str]:
+    def remarks(test: RepeatedTest) -> list[str]:
         new = [notice for notice in test.warnings if notice.code not in known]
         name = test.component and layout.named(result, test.component, paper)
         found = [f"rejected; largest t: {name}."] if name else []

@@ -10,7 +10,7 @@ from rdtest_cli.commands.presentation import layout
 from rdtest_cli.commands.presentation.fits import Fits
 from rdtest_cli.commands.presentation.intervals import interval_panels, standardized_axis
 from rdtest_cli.commands.test.parts import figure_part
-from rdtest_cli.commands.test.repeats import repeat_panels
+from rdtest_cli.commands.test.repeat_panels import repeat_panels
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.options.figures import WHOLE_FIGURES
 from rdtest_cli.report import digits, drawing

@@ -11,24 +11,20 @@ from rdtest_cli.commands.computed.verdict import judged
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.presentation.warnings import diagnose_max
 from rdtest_cli.commands.public import taking
-from rdtest_cli.commands.steps import analyse, conclude_analysis
+from rdtest_cli.commands.steps import analyse, conclude_analysis, repeat
 from rdtest_cli.commands.test.document import document
 from rdtest_cli.commands.test.doubts import against_a_pass, against_a_rejection
 from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.commands.test.parts import figure_part
 from rdtest_cli.commands.test.peers import as_peers
-from rdtest_cli.commands.test.result import TestResult
-from rdtest_cli.commands.test.robustness import (
-    at_placebo_cutoffs,
-    at_scaled_bandwidths,
-    in_donuts,
-)
+from rdtest_cli.commands.test.result import RepeatedTest, TestResult
 from rdtest_cli.data.shared_input import read_once
 from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.permutation import permuted
 from rdtest_cli.inference.romano_wolf import Bootstrap
-from rdtest_cli.inference.statistics import STATISTICS, JointTest, statistic_named
+from rdtest_cli.inference.statistics import STATISTICS, statistic_named
+from rdtest_cli.notices import Notices
 from rdtest_cli.output import Target, expanded, write_all
 from rdtest_cli.report.panel import Panel
 
@@ -77,12 +73,6 @@ def test(data: Any, options: TestOptions) -> TestResult:
         if part.name is not None
     ]
 
-    def decide(repeated: Fitted) -> tuple[JointTest, str]:
-        on_repeat = _inference(options, repeated)
-        if not (joint := deciding.test(on_repeat)).reject:
-            on_repeat.require_power(options.stat)
-        return joint, repeated.estimates.jumps[abs(on_repeat.scores).argmax()].title
-
     peers = None
     if options.compare:
         ours = tests[options.stat].p_value
@@ -107,9 +97,7 @@ def test(data: Any, options: TestOptions) -> TestResult:
         groups=group_rows(
             analysis, [(deciding.value(on), deciding.p_value(on)) for on in by_group]
         ),
-        bandwidth_scales=at_scaled_bandwidths(analysis, options.bandwidth_scale, decide),
-        placebo_cutoffs=at_placebo_cutoffs(analysis, options.placebo_cutoffs, decide),
-        donuts=in_donuts(analysis, options.donuts, decide),
+        **repeat(analysis, RepeatedTest, partial(_on_repeat, options)),
         peers=peers,
         prediction=analysis.prediction,
         inference=inference,
@@ -120,6 +108,18 @@ def test(data: Any, options: TestOptions) -> TestResult:
 
         write_all({checks_file: checks_text(result, checks_file).encode(errors="replace")})
     return result
+
+
+def _on_repeat(options: TestOptions, fitted: Fitted, _: Notices) -> dict[str, Any]:
+    inference = _inference(options, fitted)
+    if not (joint := statistic_named(options.stat).test(inference)).reject:
+        inference.require_power(options.stat)
+    largest = fitted.estimates.jumps[abs(inference.scores).argmax()]
+    return vars(joint) | {
+        "component": largest.title if joint.reject else None,
+        "rows_used": sum(part.sample.size for part in fitted.parts),
+        "skipped": fitted.estimates.skipped,
+    }
 
 
 def _checks_file(data: Any, name: str) -> Target:

@@ -29,13 +29,13 @@ from rdtest_cli.options.declaration import (
 from rdtest_cli.options.figures import BINS, FIGURE_SIZE, FigureSize
 from rdtest_cli.options.shared import FOR_FITS
 from rdtest_cli.options.table_columns import COLUMNS, TableColumns
-from rdtest_cli.options.variants import (
+from rdtest_cli.options.repeats import (
     BANDWIDTH_SCALE,
     DONUTS,
     PLACEBO_CUTOFFS,
     Cutoffs,
     Numbers,
-    settle_variants,
+    settle_repeats,
 )
 from rdtest_cli.wording import flag
 
@@ -95,7 +95,7 @@ class TestOptions(CheckOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settle_variants(self)
+        settle_repeats(self)
         self._check_window()
         several = isinstance(self.cutoff, list)
         if several and self.placebo_cutoffs:

@@ -7,19 +7,26 @@ from typing import ClassVar
 import polars as pl
 
 from rdtest_cli.commands.computed.components import Component, Components
+from rdtest_cli.commands.computed.repeats import Repeat
 from rdtest_cli.commands.computed.result import plain, tidy
 from rdtest_cli.commands.computed.verdict import JudgedResult
 from rdtest_cli.commands.test.peers import Peers
-from rdtest_cli.commands.test.robustness import (
-    DonutTest,
-    PlaceboTest,
-    Repeat,
-    ScaledTest,
-)
-from rdtest_cli.estimation.estimates import UNREPORTED
+from rdtest_cli.estimation.estimates import UNREPORTED, Skipped
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.statistics import JointTest
 from rdtest_cli.outcome.predicted import Prediction
+
+
+@dataclass(frozen=True, kw_only=True)
+class RepeatedTest(Repeat):
+    statistic: float | None = None
+    critical_value: float | None = None
+    p_value: float | None = None
+    reject: bool | None = None
+    rows_used: int | None = None
+    skipped: tuple[Skipped, ...] = ()
+    component: str | None = None
+    """Where it rejects, the one with the largest t."""
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -33,9 +40,9 @@ class TestResult(JudgedResult):
     tests: Mapping[str, JointTest]
     components: Components[Component]
     correlation: tuple[tuple[float, ...], ...]
-    bandwidth_scales: tuple[ScaledTest, ...]
-    placebo_cutoffs: tuple[PlaceboTest, ...]
-    donuts: tuple[DonutTest, ...] = ()
+    bandwidth_scales: tuple[RepeatedTest, ...]
+    placebo_cutoffs: tuple[RepeatedTest, ...]
+    donuts: tuple[RepeatedTest, ...] = ()
     peers: Peers | None = None
     prediction: Prediction | None = None
     inference: Inference = field(compare=False, metadata=UNREPORTED)
@@ -50,7 +57,7 @@ class TestResult(JudgedResult):
         return not (self.reject or self.doubts)
 
     @property
-    def repeats(self) -> tuple[Repeat, ...]:
+    def repeats(self) -> tuple[RepeatedTest, ...]:
         return *self.bandwidth_scales, *self.donuts, *self.placebo_cutoffs
 
     def to_frame(self) -> pl.DataFrame:
@@ -58,13 +65,6 @@ class TestResult(JudgedResult):
         for name, test in self.tests.items():
             verdict = self.verdict if name == self.stat else None
             rows.append({"name": name, "kind": "test", **plain(test), "verdict": verdict})
-        repeats = {
-            "bandwidth_scale": self.bandwidth_scales,
-            "placebo_cutoff": self.placebo_cutoffs,
-            "donut": self.donuts,
-        }
-        for kind, tests in repeats.items():
-            for repeat in plain(tests):
-                flat = {key: value for key, value in repeat.items() if not isinstance(value, list)}
-                rows.append({"name": self.stat, "kind": kind, **flat})
+        for repeat in *self.bandwidth_scales, *self.placebo_cutoffs, *self.donuts:
+            rows.append({"name": self.stat, "kind": repeat.kind.name, **repeat.flat()})
         return tidy(rows + self.group_rows())

@@ -12,10 +12,10 @@ from rdtest_cli.commands.computed.reproduce import changed_settings
 from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.commands.test.usual_checks import Proposal, further_tests, on_the_outcome, repeats
-from rdtest_cli.options.variants import VARIANTS
+from rdtest_cli.options.repeats import REPEATS
 from rdtest_cli.output import Target, expanded
 
-_OF_THE_MAIN_CHECK = *VARIANTS, "compare", "figure", "caption", "strict"
+_OF_THE_MAIN_CHECK = *REPEATS, "compare", "figure", "caption", "strict"
 HEAD = """\
 # Run these checks with: rdtest run {name} -o appendix.tex
 # Keys are the options of `rdtest test`, with _ for -. Those at the top hold for every check

@@ -24,12 +24,19 @@ class Selection(NamedTuple):
     """The bandwidths at which the bias is estimated, or None if those are the final ones."""
 
     @classmethod
-    def of(cls, jump: Jump, columns: int = 1) -> "Selection":
-        """Give the bandwidths that a jump had, repeated for so many columns."""
+    def of(cls, jump: Jump) -> "Selection":
+        """Give the bandwidths that a jump had."""
         limits = jump.left, jump.right
-        final = [[limit.bandwidth] * columns for limit in limits]
-        bias = [[limit.bias_bandwidth or limit.bandwidth] * columns for limit in limits]
+        final = [[limit.bandwidth] for limit in limits]
+        bias = [[limit.bias_bandwidth or limit.bandwidth] for limit in limits]
         return cls(np.array(final), {}, jump.widened, np.array(bias))
+
+    def repeated(self, columns: int) -> "Selection":
+        """Give one column's bandwidths to so many."""
+        repeat = partial(np.repeat, repeats=columns, axis=1)
+        pilots = {stage: repeat(pilot) for stage, pilot in self.pilots.items()}
+        bias = None if self.bias is None else repeat(self.bias)
+        return Selection(repeat(self.final), pilots, self.widened, bias)
 
     def with_enough_units(self, cases: CompleteCases) -> "Selection":
         """Widen the final bandwidths until their windows hold enough units."""

@@ -11,7 +11,8 @@ import numpy as np
 
 from rdtest_cli import progress
 from rdtest_cli.arrays import Floats
-from rdtest_cli.errors import ThinColumnError, ThinFitError
+from rdtest_cli.errors import NotEstimableError, ThinColumnError, ThinFitError, UnusableColumnError
+from rdtest_cli.estimation.covariates.adjusted import adjusted
 from rdtest_cli.estimation.covariates.balance import Balance, balance
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.controlled import with_controls
@@ -22,6 +23,7 @@ from rdtest_cli.estimation.variance.covariance import gram
 from rdtest_cli.estimation.variance.independent import Dependence
 from rdtest_cli.estimation.variance.lack_of_fit import failing
 from rdtest_cli.threads import ROWS_FOR_FITS, share
+from rdtest_cli.wording import quoted
 
 BATCH_ELEMENTS = 2**23
 """Covariates are fitted in batches of at most this many values, which bounds working memory."""
@@ -66,16 +68,22 @@ def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estim
     """Fit the covariates in batches, and stack their jumps in the sample's order.
 
     A batch's columns lack the same rows, and agree in whether their bandwidth is given and in
-    whether they are constant within scores.
+    whether they are constant within scores. An adjusted outcome is a batch of its own, with any
+    first stage.
     """
     threads = threads_for(sample)
     size = max(1, BATCH_ELEMENTS // len(sample.running))
     columns = sample.covariates
     sides = dependence.sides
     fixed = {name for name, z in columns.items() if dependence.on_grid and is_fixed(z, sides)}
-    fit = partial(_fit_or_skip, sample, dependence, method)
+    fit = partial(_fit_or_refuse, sample, dependence, method)
 
     def tasks() -> Iterator[Callable[[], Balance]]:
+        if sample.adjusters or sample.first_stages:
+            for name in sample.named("outcome"):
+                targets = [name, sample.first_stages[name]] if sample.first_stages else [name]
+                yield partial(fit, targets, None, name in fixed)
+            return
         for names in sample.by_missing_rows:
             alike: dict[tuple[bool, bool], list[str]] = {}
             for name in names:
@@ -94,10 +102,10 @@ def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estim
         progress.report("Estimating", len(found), len(columns) + 1)
     jumps = [item for item in map(found.get, columns) if isinstance(item, CovariateJump)]
     skipped = [item for item in map(found.get, columns) if isinstance(item, Skipped)]
-    return stacked(jumps, skipped, sample)
+    return _stacked(jumps, skipped, sample)
 
 
-def stacked(
+def _stacked(
     jumps: Sequence[CovariateJump], skipped: Sequence[Skipped], sample: Sample
 ) -> Estimates:
     """Give the jumps their roles, and find their covariance from their influence."""
@@ -109,6 +117,31 @@ def stacked(
         for jump in jumps:
             jump.influence.clear()  # only linked groups need it, and it is as large as the windows
     return Estimates(tuple(jumps), sampling, sampling, tuple(skipped))
+
+
+def _fit_or_refuse(
+    sample: Sample,
+    dependence: Dependence,
+    method: Method,
+    names: Sequence[str],
+    cases: CompleteCases | None,
+    fixed: bool,
+) -> Balance:
+    """Fit one batch. A test can go without a covariate, but no effect without its own columns."""
+
+    def refuse_unless_covariate(name: str, fault: str) -> None:
+        if (role := sample.role_of(name)) != "covariate":
+            raise NotEstimableError(f"{quoted(name)} {fault}. Name another --{role}.")
+
+    try:
+        batch = _fit_or_skip(sample, dependence, method, names, cases, fixed)
+    except UnusableColumnError as error:
+        refuse_unless_covariate(*error.args)
+        raise
+    for item in batch.values():
+        if isinstance(item, Skipped):
+            refuse_unless_covariate(item.name, f"is {item.reason}")
+    return batch
 
 
 def _fit_or_skip(
@@ -126,11 +159,14 @@ def _fit_or_skip(
     columns = {name: sample.covariates[name] for name in names}
     try:
         cases = cases or CompleteCases(names[0], columns[names[0]], dependence, method)
-        batch = balance(cases, columns, fixed=fixed)
+        if sample.adjusters or sample.first_stages:
+            batch = adjusted(cases, columns, sample.adjusters, fixed=fixed)
+        else:
+            batch = balance(cases, columns, fixed=fixed)
     except (ThinColumnError, ThinFitError):
         if not _gaps_are_to_blame(names[0], sample, dependence.sides, method):
             raise
-        if len(names) == 1:
+        if len(names) == 1 or sample.first_stages:
             return {names[0]: Skipped(names[0], THIN)}
         return {n: _fit_or_skip(sample, dependence, method, [n], cases, fixed)[n] for n in names}
     for name, jump in batch.items():

@@ -9,7 +9,7 @@ from rdtest_cli.options.declaration import Option
 from rdtest_cli.options.shared import Cutoff, Options
 from rdtest_cli.wording import flag
 
-VARIANTS = "bandwidth_scale", "donuts", "placebo_cutoffs"
+REPEATS = "bandwidth_scale", "donuts", "placebo_cutoffs"
 Numbers = Option[float | str | Sequence[float], Sequence[float]]
 Cutoffs = Option[Cutoff | Sequence[Cutoff], Sequence[float | str]]
 
@@ -36,8 +36,8 @@ PLACEBO_CUTOFFS: Cutoffs = Option(
 )
 
 
-def settle_variants(options: Options) -> None:
-    lists = {name: list(getattr(options, name)) for name in VARIANTS}
+def settle_repeats(options: Options) -> None:
+    lists = {name: list(getattr(options, name)) for name in REPEATS}
     for name, values in lists.items():
         if len(values) > choices.MOST_REPEATS:
             raise InputError(

@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from rdtest_cli.commands.presentation.score_axis import ScoreAxis
-from rdtest_cli.commands.test.result import TestResult
-from rdtest_cli.commands.test.robustness import Repeat
+from rdtest_cli.commands.test.result import RepeatedTest, TestResult
 from rdtest_cli.report import digits
 from rdtest_cli.report.drawing import ACCENT, FAINT, INK
 from rdtest_cli.report.panel import Panel
@@ -32,14 +31,14 @@ def repeat_panels(result: TestResult) -> dict[str, Panel]:
 
 def _scales(result: TestResult, axes: Axes) -> None:
     tests = [test for test in result.bandwidth_scales if test.scale != 1]
-    _p_values(result, 1, [test.scale for test in tests], tests, axes)
+    _p_values(result, 1, [float(test.value) for test in tests], tests, axes)
     axes.set_xlabel(f"Scale of the {'window' if result.settings['window'] else 'bandwidths'}")
 
 
 def _donuts(result: TestResult, axes: Axes) -> None:
     main = result.settings["donut"] or 0
     tests = [test for test in result.donuts if test.radius != main]
-    _p_values(result, main, [test.radius for test in tests], tests, axes)
+    _p_values(result, main, [float(test.value) for test in tests], tests, axes)
     axes.set_xlabel("Radius of the donut")
 
 
@@ -47,13 +46,17 @@ def _placebos(result: TestResult, axes: Axes) -> None:
     dataset = result.analysis.dataset
     tests = result.placebo_cutoffs
     axis = ScoreAxis(dataset, None)
-    places = [dataset.scale.offset(dataset.scale.position("", t.cutoff), 0) for t in tests]
+    places = [dataset.scale.offset(dataset.scale.position("", t.value), 0) for t in tests]
     _p_values(result, axis.cutoff, places, tests, axes)
     axis.label(axes, "Cutoff in ")
 
 
 def _p_values(
-    result: TestResult, main: float, places: Sequence[float], tests: Sequence[Repeat], axes: Axes
+    result: TestResult,
+    main: float,
+    places: Sequence[float],
+    tests: Sequence[RepeatedTest],
+    axes: Axes,
 ) -> None:
     alpha = result.settings["alpha"]
     axes.set_yscale("log")

@@ -1,0 +1,208 @@
+"""The jump of an outcome with covariates, a treatment, or both.
+
+The covariate-adjusted jump is that of Y − Zγ (Calonico, Cattaneo, Farrell and Titiunik 2019). In a
+fuzzy design, the treatment T is adjusted alike, and shares the outcome's rows and bandwidths.
+The *targets* are the columns that are adjusted: the outcome, and then any treatment. The *columns*
+are the covariates, followed by the targets.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.errors import NotEstimableError
+from rdtest_cli.estimation.covariates.balance import Balance, FinalFit, collapsed
+from rdtest_cli.estimation.covariates.bandwidth import Selection, select
+from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
+from rdtest_cli.estimation.estimates import Adjustment, CovariateJump
+from rdtest_cli.estimation.fits.controls import COLLINEAR_SHARE
+from rdtest_cli.estimation.fits.local_fit import LocalFit
+from rdtest_cli.estimation.fits.noiseless import RANGE_TOLERANCE
+from rdtest_cli.estimation.fits.power_sums import Responses
+from rdtest_cli.threads import for_sides, share
+from rdtest_cli.wording import quoted
+
+# These are the places of the outcome and the treatment among the targets.
+OUTCOME = 0
+TREATMENT = 1
+
+
+class _Regression(NamedTuple):
+    """Each target's regression on the covariates, beside the fits' own polynomials."""
+
+    net: Floats
+    """The matrix (−γ′, I), targets × columns. It turns the columns into each target less its Zγ."""
+    collinear: Flags
+    """The covariates that were dropped, and so have a γ of zero."""
+    has_noise: Flags
+    """The targets that the polynomials alone do not explain."""
+    keeps_noise: Flags
+    """The targets that the polynomials and the covariates together do not explain."""
+
+
+def adjusted(
+    cases: CompleteCases,
+    targets: Mapping[str, Floats],
+    adjusters: Mapping[str, Floats],
+    *,
+    fixed: bool,
+) -> Balance:
+    """Estimate the targets' jumps net of the adjusters, all at the outcome's bandwidths.
+
+    `fixed` is as in `balance`.
+    """
+    names = [*targets]
+    outcome = names[OUTCOME]
+    count = len(adjusters)
+    # Errors are to name the outcome, whichever column's fit fails.
+    responses = cases.gather([outcome] * count + names, [*adjusters.values(), *targets.values()])
+    chosen = _bandwidths(responses, count, cases, fixed=fixed).with_bias([outcome], cases)
+    regression = _on_both_sides(responses, count, chosen.final, cases.method.order)
+    if adjusters:
+        present = ~np.isnan(targets[outcome])
+        means = np.array([z.mean(where=present) for z in adjusters.values()])
+        responses = _combined(responses, names, [regression.net] * 2)
+        for side in responses:  # Z is measured from its mean, so that a target keeps its level
+            side.origin -= regression.net[:, :count] @ means
+    final = FinalFit(responses, chosen.repeated(len(names)), cases)
+    final.require_precision()
+    # Under perfect compliance the score fixes the treatment. Its fit then has no noise, which is
+    # no reason to skip it.
+    is_perfect = len(names) > TREATMENT and final.is_exact(TREATMENT)
+    if skipped := final.skipped(unless=TREATMENT if is_perfect else None):
+        return skipped
+    jumps = final.jumps(final.lack_of_fit())
+    if len(names) > TREATMENT:
+        _require_first_stage(jumps[TREATMENT], targets[names[TREATMENT]])
+    if is_perfect:
+        jumps[TREATMENT] = _without_noise(jumps[TREATMENT])
+    collinear = tuple(compress(adjusters, regression.collinear))
+    found: Balance = {}
+    for jump, net in zip(jumps, regression.net, strict=True):
+        gamma = 0.0 - net[:count]  # a plain minus would give −0
+        adjustment = Adjustment(dict(zip(adjusters, gamma.tolist(), strict=True)), collinear)
+        found[jump.name] = replace(jump, adjustment=adjustment)
+    return found
+
+
+def _without_noise(jump: CovariateJump) -> CovariateJump:
+    """Give a first stage no variance. Under perfect compliance, any that it shows is rounding."""
+    influence = [0 * part for part in jump.influence]
+    return replace(jump, df=np.inf, score_noise=None, lack_of_fit=1.0, influence=influence)
+
+
+def _require_first_stage(jump: CovariateJump, column: Floats) -> None:
+    """Refuse a treatment whose jump is zero but for rounding, since the effect divides by it."""
+    if abs(jump.conventional or 0) <= RANGE_TOLERANCE * np.nanmax(np.abs(column)):
+        raise NotEstimableError(
+            f"The first stage is exactly zero: {quoted(jump.name)} does not jump at the cutoff, so "
+            "there is no ratio. Check --treatment and --cutoff, or drop --treatment for the "
+            "effect of eligibility."
+        )
+
+
+def _bandwidths(
+    responses: Sequence[Responses], covariates: int, cases: CompleteCases, *, fixed: bool
+) -> Selection:
+    """Give the outcome's bandwidths: those that were given, or else the selector's."""
+    method = cases.method
+    outcome = responses[0].names[covariates]
+    if outcome in method.bandwidths:
+        return Selection(np.array([method.bandwidths[outcome]]).T, {})
+    # This refuses an outcome without noise.
+    _on_both_sides(responses, covariates, np.full((2, 1), cases.pilot), method.order)
+    source, columns = collapsed(responses, method) if fixed else (cases, responses)
+
+    def for_step(order: int) -> list[LocalFit]:
+        """Fit each side at the pilot bandwidth, to the column that this step selects on."""
+        pilot = np.array([source.pilot])
+        fits = [LocalFit.at(side, order, pilot) for side in columns]
+        # The first two steps are for their fit's highest derivative, and the last for the jump.
+        power = order if order > method.order else 0
+        weights = _to_select_on(fits, covariates, power)
+        sides = _combined(columns, [outcome], [row[None] for row in weights])
+        return [LocalFit.at(side, order, pilot) for side in sides]
+
+    return select(for_step, source, 1).with_enough_units(cases)
+
+
+def _on_both_sides(
+    responses: Sequence[Responses], covariates: int, bandwidths: Floats, order: int
+) -> _Regression:
+    """Find the γ that both sides share. `bandwidths` is 2 × 1: left, then right."""
+    both = zip(responses, bandwidths, strict=True)
+    regression = _regress([LocalFit.at(side, order, h) for side, h in both], covariates)
+    if regression.has_noise[OUTCOME] and not regression.keeps_noise[OUTCOME]:
+        raise NotEstimableError(
+            f"Near the cutoff, the covariates explain {responses[0].names[covariates]!r} exactly, "
+            "so the adjusted estimate has no noise. Name fewer --covariates, or set a wider "
+            "--bandwidth."
+        )
+    return regression
+
+
+def _combined(
+    sides: Sequence[Responses], names: Sequence[str], weights: Sequence[Floats]
+) -> list[Responses]:
+    """Combine each side's columns with that side's weights, which are new columns × old ones."""
+    threads = for_sides(sum(len(responses.side) for responses in sides))
+    return [*share(lambda k: sides[k].combined(names, weights[k]), (0, 1), threads)]
+
+
+def _to_select_on(fits: Sequence[LocalFit], covariates: int, power: int) -> list[Floats]:
+    """Give each side's weights on the columns, for one step of the selector.
+
+    A sharp design selects on Y − Zγ, with that side's own γ. A fuzzy one takes the first-order
+    change in the ratio y/t, which is Y/t − T·y/t². Here Y and T are net of the covariates, and y
+    and t are their fits' coefficients on this power of the score. That needs a treatment that
+    varies on both sides, and a t that is not zero. Otherwise the outcome decides alone.
+    """
+    regressions = [_regress([fit], covariates) for fit in fits]
+    sharp = [regression.net[OUTCOME] for regression in regressions]
+    if not all(regression.keeps_noise[TREATMENT:].any() for regression in regressions):
+        return sharp
+    fuzzy = []
+    for fit, regression in zip(fits, regressions, strict=True):
+        y, t = regression.net @ fit.coefficients[:, power] * fit.side.sign**power
+        if not power:  # an intercept is measured from its column's origin
+            y, t = np.array([y, t]) + regression.net @ fit.responses.origin
+        if not t:
+            return sharp
+        fuzzy.append(regression.net[OUTCOME] / t - regression.net[TREATMENT] * y / t**2)
+    return fuzzy
+
+
+def _regress(fits: Sequence[LocalFit], covariates: int) -> _Regression:
+    """Regress the targets on the covariates, which are the first `covariates` columns of the fits.
+
+    The regression is on the fits' residuals, which takes out each side's own polynomial. Their Gram
+    matrix is solved by Gauss–Jordan elimination in the covariates' order, so that of a collinear
+    set the later ones are dropped. What remains on a target's diagonal is its residual sum of
+    squares.
+    """
+    size = len(fits[0].coefficients)
+    gram = np.zeros((size, size))
+    variation = np.zeros(size)
+    for fit in fits:
+        for block, kernel_weights in fit.blocks():
+            weights = kernel_weights / fit.bandwidth  # K(u)/h: the sides' bandwidths may differ
+            residuals = fit.residuals(block)
+            gram += (residuals * weights) @ residuals.T
+            variation += np.square(fit.responses.values[:, block]) @ weights[0]
+    negligible = COLLINEAR_SHARE * variation
+    has_noise = gram.diagonal() > negligible
+    collinear = np.zeros(covariates, dtype=bool)
+    for k in range(covariates):
+        collinear[k] = gram[k, k] <= negligible[k]
+        if not collinear[k]:
+            pivot = gram[k] / gram[k, k]
+            gram -= np.outer(gram[:, k], pivot)
+            gram[k] = pivot
+    gamma = np.where(collinear, 0.0, gram[:covariates, covariates:].T)
+    net = np.hstack([-gamma, np.eye(size - covariates)])
+    keeps_noise = gram.diagonal() > negligible
+    return _Regression(net, collinear, has_noise[covariates:], keeps_noise[covariates:])
