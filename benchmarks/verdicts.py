@@ -107,7 +107,7 @@ def doubted(samples: int, picked: Picked) -> None:
 def guarded_max(samples: int, picked: Picked) -> None:
     titles = ["size, the paper's", "size", "power, the paper's", "power"]
     heading("Max", ["n × dim", *titles])
-    for rows, covariates in (300, 25), (500, 5), (500, 25), (1000, 10), (1000, 25):
+    for rows, covariates in (300, 25), (500, 5), (500, 25):
         if picked(name := f"{rows:,} × {covariates}"):
             found = []
             for jump, like in product((0.0, 1.0), (True, False)):
