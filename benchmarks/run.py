@@ -263,24 +263,36 @@ def cliffs() -> None:
 def checks() -> None:
     heading(
         "Fixed effects and groups",
-        ["test", "time", "ratio", "in Python", "ratio", "peak memory", "ratio"],
+        ["call", "time", "ratio", "in Python", "ratio", "peak memory", "ratio"],
     )
     random = np.random.default_rng(0)
     codes = {"fe": random.integers(5000, size=10**6), "g": random.integers(20, size=10**6)}
-    options = {
-        "1,000,000 × 10": {},
-        "with 5,000 fixed effects": {"controls": "fe", "categorical": "fe"},
+    fixed_effects = {"controls": "fe", "categorical": "fe"}
+    of_test = {
+        "test, 1,000,000 × 10": {},
+        "with 5,000 fixed effects": fixed_effects,
         "in 20 groups": {"by": "g"},
     }
-    flags = {name: [f"--{k}={v}" for k, v in own.items()] for name, own in options.items()}
+    of_effect = {"effect, 1,000,000 rows": {}, "with 5,000 fixed effects": fixed_effects}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "million.parquet")
         paper_frame(10**6, 10).with_columns(**codes).write_parquet(path)
-        calls = {name: (RDTEST, "test", path, *COLUMNS, *own) for name, own in flags.items()}
-        times = race({name: partial(run_quietly, *call) for name, call in calls.items()}, rounds=5)
-        frame = pl.read_parquet(path)
-        inner = race({name: partial(test, frame, **own) for name, own in options.items()}, rounds=5)
-        peaks = {name: peak_bytes(*call) for name, call in calls.items()}
+        _against_the_first("test", path, {"covariates": "z*"}, of_test)
+        _against_the_first("effect", path, {"outcome": "z1"}, of_effect)
+
+
+def _against_the_first(
+    command: str, path: Path, columns: dict[str, str], variations: dict[str, dict[str, str]]
+) -> None:
+    options = {name: {"running": "x", **columns, **own} for name, own in variations.items()}
+    flags = {name: [f"--{k}={v}" for k, v in own.items()] for name, own in options.items()}
+    calls = {
+        name: (RDTEST, command, path, "--exit-zero", "--quiet", *own) for name, own in flags.items()
+    }
+    times = race({name: partial(run_quietly, *call) for name, call in calls.items()}, rounds=5)
+    function = partial(getattr(rdtest_cli, command), pl.read_parquet(path))
+    inner = race({name: partial(function, **own) for name, own in options.items()}, rounds=5)
+    peaks = {name: peak_bytes(*call) for name, call in calls.items()}
     plain = next(iter(flags))
     for name in flags:
         memory = f"{peaks[name] / 1e6:,.0f} MB", f"{peaks[name] / peaks[plain]:.1f}"

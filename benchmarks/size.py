@@ -1,7 +1,7 @@
 """Size and power in made-up designs: python benchmarks/size.py SECTION [SAMPLES [WORD ...]].
 
 The sections are drawn, bootstrap, units, grids, density, precise, departures, checks, slopes,
-margins, fisher, predicted, outcomes, bounds, bias and fuzzy.
+margins, fisher, predicted, outcomes, bounds, bias, effect and fuzzy.
 Words pick rows by their names.
 """
 
@@ -18,7 +18,19 @@ from typing import NamedTuple
 
 import loky
 import numpy as np
-from designs import checks, density, drawn, fuzzy, grids, margins, outcomes, precise, sorting, units
+from designs import (
+    checks,
+    density,
+    drawn,
+    effects,
+    fuzzy,
+    grids,
+    margins,
+    outcomes,
+    precise,
+    sorting,
+    units,
+)
 from designs.parts import Drawn, Random
 from measure import heading, row
 
@@ -270,6 +282,31 @@ def _covers_effect(design: Callable[[Random], fuzzy.Call], random: Random) -> li
     ]
 
 
+def _intervals(design: Callable[[Random], fuzzy.Call], name: str, number: int) -> list[float]:
+    """Give our interval's ends and centre, and then rdrobust's ends. A refusal gives none."""
+    columns, options = design(np.random.default_rng([zlib.crc32(name.encode()), number]))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            result = effect(columns, running="x", outcome="y", **options)
+    except NotEstimableError:
+        return [np.nan] * 5
+    (ours,), (theirs,) = result.effects, result.peers or result.effects
+    return [ours.ci_low, ours.ci_high, ours.estimate, theirs.ci_low, theirs.ci_high]
+
+
+def effect_coverage(samples: int, picked: Picked) -> None:
+    """The width is the median interval's, over the one that would hold 95% of the estimates."""
+    heading("The effect's interval", ["design", "covers", "width", "rdrobust's covers"])
+    pool = loky.get_reusable_executor(env=ONE_THREAD | KEEP_MEMORY)
+    for name in filter(picked, effects.DESIGNS):
+        draw = partial(_intervals, effects.DESIGNS[name], name)
+        errors = np.array([*pool.map(draw, range(samples), chunksize=20)]) - fuzzy.EFFECT
+        low, high, centre, their_low, their_high = errors.T
+        width = np.nanmedian(high - low) / (2 * np.nanquantile(np.abs(centre), 0.95))
+        ours, theirs = np.mean([low * high <= 0, their_low * their_high <= 0], axis=1)
+        row(name, f"{ours:.3f}", f"{width:.2f}", "" if "controls" in name else f"{theirs:.3f}")
+
+
 def fuzzy_coverage(samples: int, picked: Picked) -> None:
     titles = ["rows; first stage", "F below 10", "usual interval", "Anderson–Rubin", "unbounded"]
     heading("Coverage", titles)
@@ -295,6 +332,7 @@ SECTIONS = {
     "bias": lambda samples, _: by_trait(
         BIAS, 3 * samples, lambda trait: trait not in REFUSE_BIAS_BANDWIDTH
     ),
+    "effect": effect_coverage,
     "fuzzy": fuzzy_coverage,
 }
 

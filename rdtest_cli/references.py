@@ -7,6 +7,8 @@ from rdtest_cli.wording import series
 
 OWN = "rdtest's own method"
 """The credit for a method that has no published source."""
+RDROBUST_VERSIONS = "version 2.1.1 for Python, or 4.0.0 for R"
+"""The versions whose clustered errors are matched. R's 3.0.0 and earlier used other residuals."""
 
 
 @dataclass(frozen=True)

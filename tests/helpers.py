@@ -161,13 +161,13 @@ def regression(frame, row, controls=(), weights=None, cluster=None, first=None):
     without_levels = np.eye(len(x)) - levels @ np.linalg.pinv(levels)
     for code in np.unique(codes):
         rows = codes == code
-        undo = _inverse_root(without_levels[np.ix_(rows, rows)])
-        rest = _inverse_root(undo @ residual_maker[np.ix_(rows, rows)] @ undo)
+        undo = inverse_root(without_levels[np.ix_(rows, rows)])
+        rest = inverse_root(undo @ residual_maker[np.ix_(rows, rows)] @ undo)
         influence[code] = solve[0, rows] @ rest @ undo @ residuals[rows]
     return solve[0] @ (z * root), influence
 
 
-def _inverse_root(matrix):
+def inverse_root(matrix):
     values, vectors = np.linalg.eigh(matrix)
     vectors, values = vectors[:, values > 1e-8], values[values > 1e-8]
     return (vectors / np.sqrt(values)) @ vectors.T

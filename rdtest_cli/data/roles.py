@@ -39,13 +39,15 @@ def read_covariates(
     return covariates, members
 
 
-def _typed(rows: Rows, column: Column, declared: bool) -> tuple[pl.Series, bool]:
-    """The values, and whether they are a category's levels."""
+def _typed(
+    rows: Rows, column: Column, declared: bool, *, adjusts: bool = False
+) -> tuple[pl.Series, bool]:
+    """The values, and whether they are a category's levels. An effect's covariate `adjusts`."""
     has_levels = declared or isinstance(column.series.dtype, pl.Categorical | pl.Enum)
     values = rows.reader.codes(column) if has_levels else rows.reader.typed(column)
     rows.count_gaps(column, values)
     if not (has_levels or isinstance(values.dtype, pl.String)):
-        labels = _as_labels(rows, column, values)
+        labels = _as_labels(rows, column, values, adjusts)
         return (values, False) if labels is None else (labels, True)
     if not declared and coding.as_truth(values).dtype == pl.Boolean:
         return values, False
@@ -53,7 +55,7 @@ def _typed(rows: Rows, column: Column, declared: bool) -> tuple[pl.Series, bool]
     return values, True
 
 
-def _as_labels(rows: Rows, column: Column, codes: pl.Series) -> pl.Series | None:
+def _as_labels(rows: Rows, column: Column, codes: pl.Series, adjusts: bool) -> pl.Series | None:
     """Give each row's label, if the column is a category by its value labels.
 
     It is one if it has three or more values, and all have a label. Two values are one number.
@@ -68,7 +70,7 @@ def _as_labels(rows: Rows, column: Column, codes: pl.Series) -> pl.Series | None
     name = quoted(column.name)
     # Some files label each age with itself, which says nothing.
     are_named = all(label not in ("", f"{code:.15g}") for code, label in used.items())
-    if not are_named or rows.options.ties == "ignore" or rows.options.estimates_effects:
+    if not are_named or rows.options.ties == "ignore" or adjusts:
         rows.notices.note(
             "value_labels",
             f"{name} has value labels, and counts as a number. If it is a category, add it to "
@@ -85,7 +87,7 @@ def _as_labels(rows: Rows, column: Column, codes: pl.Series) -> pl.Series | None
 
 
 def _code(rows: Rows, column: Column, declared: bool) -> dict[str, Floats]:
-    values, has_levels = _typed(rows, column, declared)
+    values, has_levels = _typed(rows, column, declared, adjusts=rows.options.estimates_effects)
     if has_levels:
         return coding.as_indicators(column, values, declared)
     if values.dtype.is_temporal():

@@ -154,7 +154,7 @@ class Roles:
             reserved.update(outcomes)
         controls = names.expand("controls", options.if_declared("controls") or (), reserved)
         covariates = names.expand("covariates", options.covariates, reserved.union(controls))
-        if controls and not covariates:
+        if controls and not (covariates or options.estimates_effects):
             raise InputError(
                 "--controls adjusts the covariates' jumps. Name some with --covariates."
             )

@@ -83,7 +83,7 @@ def share_jumps(shares: Sample, structure: ScoreStructure, method: Method) -> Es
     """Estimate the shares' jumps, by fits of the order that the density's would have."""
     method = replace(method, order=max(method.density_order - 1, method.deriv), bwselect="mserd")
     with advising(DENSITY_MEND):
-        return with_score_noise(covariate_jumps(shares, structure.dependence, method))
+        return with_score_noise(covariate_jumps(shares, structure, method))
 
 
 def differenced(

@@ -30,7 +30,7 @@ def estimate(sample: Sample, method: Method, structure: ScoreStructure | None = 
     work = partial(density_jump, structure, method) if has_density else Estimates.none
     density = meanwhile(work, worth_it=has_density and threads_for(sample) > 1)
     with advising(COVARIATE_MEND):
-        covariates = covariate_jumps(sample, structure.dependence, method)
+        covariates = covariate_jumps(sample, structure, method)
     return completed(joined(density(), covariates), structure, method)
 
 

@@ -24,6 +24,7 @@ MIRRORED = "symmetric by construction (nearly every row has a twin across the cu
 NO_SLOPE = "seen at too few scores to tell a jump from a slope"
 TOO_COARSE = "seen at too few scores or rows to test its slope"
 THIN = "missing in too many rows on one side of the cutoff"
+CONSTANT = "constant near the cutoff"
 EXPLAINED = "fully explained by the controls"
 SAME_IN_UNITS = "the same on both sides within each unit"
 MENDS = {
@@ -109,6 +110,8 @@ class Jump(ABC):
     conventional: float | None = field(default=None, kw_only=True)
     """A fitted covariate's jump before its bias is removed."""
     of_slopes: bool = field(default=False, kw_only=True)
+    rows_used: int = field(default=0, kw_only=True)
+    """For a fitted column, the observations that have it and all that it is adjusted for."""
     influence: list[Floats] = field(default_factory=list, kw_only=True, compare=False, repr=False)
     """The influence of each row or unit, in independent parts, such as the two sides.
 
@@ -163,6 +166,11 @@ class Adjustment:
     gamma: Mapping[str, float]
     collinear: tuple[str, ...]
     """The covariates that were dropped, and so have a γ of zero."""
+    inflation: float | None = None
+    """Where the variance allows for γ being estimated, the factor on the standard error."""
+
+    def used(self, adjusters: Mapping[str, Floats]) -> dict[str, Floats]:
+        return {name: z for name, z in adjusters.items() if name not in self.collinear}
 
     def net(self, column: Floats, adjusters: Mapping[str, Floats]) -> Floats:
         present = ~np.isnan(column)

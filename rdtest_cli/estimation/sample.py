@@ -139,6 +139,11 @@ class Sample:
     def size(self) -> int:
         return len(self.running) if self.frequency is None else int(self.frequency.sum())
 
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether its columns are outcomes that are fitted with covariates or a treatment."""
+        return bool(self.adjusters or self.first_stages)
+
     @cached_property
     def score_sd(self) -> float:
         return standard_deviation(self.running, self.frequency)
@@ -232,6 +237,8 @@ class Method:
     """Whether the density is tested on counts even off a grid. None leaves it to the check."""
     donut: float = 0.0
     window: Pair | None = None
+    selects_as_rdrobust: bool = False
+    """Whether an outcome has rdrobust's bandwidths, though its variance allows for ties."""
     groups: int = 1
     """How many groups are estimated side by side."""
 

@@ -2,25 +2,28 @@
 
 import datetime
 from collections.abc import Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rdtest_cli.errors import InputError
+from rdtest_cli.options import choices
 from rdtest_cli.options.declaration import (
+    Choice,
     ColumnName,
     Group,
     Option,
     Switch,
     Whole,
+    choice,
     switch,
     text,
     texts,
     whole,
 )
-from rdtest_cli.options.shared import Options
+from rdtest_cli.options.shared import CUTOFF, CutoffOption, Options
 
 CONTROLS: Option[str | Sized, tuple[str, ...]] = texts(
     "COLUMNS",
-    "Hold these fixed in every covariate's jump. Categories are fixed effects.",
+    "Hold these fixed in each jump. Categories are fixed effects, of any number.",
     brief="Hold these fixed; categories are fixed effects.",
     group=Group.COLUMNS,
 )
@@ -45,6 +48,13 @@ REQUIRED_OUTCOME: Option[str | Sized, str] = text(
     brief="The outcome.",
     group=Group.COLUMNS,
 )
+TREATED: Choice = choice(
+    choices.SIDES,
+    "The side of the cutoff that is treated, or likelier to be. The effect is its limit minus "
+    "the other's.",
+    brief="The treated side: right (default) or left.",
+    group=Group.COLUMNS,
+)
 
 
 @dataclass(kw_only=True)
@@ -53,6 +63,22 @@ class CheckOptions(Options):
 
     takes_checks = True
 
+    cutoff: CutoffOption = replace(
+        CUTOFF,
+        help="A number, or a date for a date column. Several, as in 40,80, are groups. "
+        "[default: 0]",
+    )
+    missing: Choice = choice(
+        choices.MISSING,
+        "Let each component use its own rows, use complete rows only, refuse gaps, or also test "
+        "whether the share missing jumps.",
+        group=Group.ROWS,
+    )
+    weights: ColumnName = text(
+        "COLUMN",
+        "Sampling weights. They count for the density if their mean jumps.",
+        group=Group.COLUMNS,
+    )
     by: ColumnName = text(
         "COLUMN",
         "Estimate in each group, and test all groups together.",

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
+from functools import partial
 from types import MappingProxyType
 from typing import Any, ClassVar
 
@@ -34,14 +35,23 @@ READING = Group.READING
 FOR_FITS = {"kernel", "order", "bwselect", "bandwidth", "bias_bandwidth", "neighbors"}
 FOR_FITS |= {"density_order", "density_test", "density_bandwidth"}
 ByCovariate = Option[Bandwidth | Mapping[str, Bandwidth], Any]
+CutoffOption = Option[Cutoff | Sequence[Cutoff], float | str | list[float | str] | None]
+CUTOFF: CutoffOption = Option(
+    parsing.cutoffs,
+    "VALUE",
+    "A number, or a date for a date column. [default: 0]",
+    short="-c",
+    brief="A number or a date. [default: 0]",
+    group=COLUMNS,
+)
 
 
-def bias_bandwidth(default: str) -> ByCovariate:
+def bias_bandwidth(default: str | None, more_help: str = "") -> ByCovariate:
     return Option(
         parsing.by_name(parsing.bias_bandwidth),
         "same|mse|B",
         "rdrobust's b, at which the bias is estimated: the main bandwidth (its rho=1), selected "
-        "as by its default call (mse), or given as --bandwidth is.",
+        f"as by its default call (mse), or given as --bandwidth is.{more_help}",
         default,
         ESTIMATION,
     )
@@ -77,14 +87,7 @@ class Options:
         brief='Such as age,inc or "census*".',
         group=COLUMNS,
     )
-    cutoff: Option[Cutoff | Sequence[Cutoff], float | str | list[float | str] | None] = Option(
-        parsing.cutoffs,
-        "VALUE",
-        "A number, or a date for a date column. Several, as in 40,80, are groups. [default: 0]",
-        short="-c",
-        brief="A number or a date. [default: 0]",
-        group=COLUMNS,
-    )
+    cutoff: CutoffOption = CUTOFF
     cutoff_column: ColumnName = text(
         "COLUMN", "Each row's own cutoff, subtracted before pooling.", group=COLUMNS
     )
@@ -141,14 +144,13 @@ class Options:
         brief="Rows that share a value may be correlated.",
         group=COLUMNS,
     )
-    weights: ColumnName = text(
-        "COLUMN", "Sampling weights. They count for the density if their mean jumps.", group=COLUMNS
-    )
-    missing: Choice = choice(
-        choices.MISSING,
-        "Let each component use its own rows, use complete rows only, refuse gaps, or also test "
-        "whether the share missing jumps.",
-        group=ROWS,
+    weights: ColumnName = text("COLUMN", "Sampling weights.", group=COLUMNS)
+    missing: Choice = Option(
+        partial(parsing.choice, allowed=choices.MISSING),  # so that test is refused with a reason
+        "pairwise|listwise|error",
+        "Let each estimate use its own rows, use complete rows only, or refuse gaps.",
+        "pairwise",
+        ROWS,
     )
     where: Option[str | Sequence[str], str | None] = Option(
         parsing.conditions,
@@ -239,6 +241,8 @@ class Options:
             )
         if self.order is None:
             self.settle(order=self._usual_order)
+        if self.bias_bandwidth is None:
+            self.settle(bias_bandwidth=self._usual_bias_bandwidth)
         if not self.takes_checks and (isinstance(self.cutoff, list) or self.missing == "test"):
             what = "--missing test" if self.missing == "test" else "A list of cutoffs"
             raise InputError(f"{what} is for test, bandwidth and equivalence. Use one of those.")
@@ -272,6 +276,13 @@ class Options:
         return self.takes_checks and self.if_declared("outcome") is not None
 
     @property
+    def selects_as_rdrobust(self) -> bool:
+        """Whether an outcome's estimate is to be rdrobust's, even where scores are tied."""
+        given = self.bias_bandwidths
+        is_asked = "mse" in (given.common, *given.named.values())
+        return self.estimates_effects or (is_asked and not self.takes_checks)
+
+    @property
     def has_verdict(self) -> bool:
         """Whether the call can fail, and so exit 1."""
         return False
@@ -279,6 +290,10 @@ class Options:
     @property
     def _usual_order(self) -> int:
         return 2 if self.if_declared("deriv") else 1
+
+    @property
+    def _usual_bias_bandwidth(self) -> parsing.BiasBandwidth:
+        return "mse" if self.estimates_effects and not self.if_declared("controls") else "same"
 
     def require_density(self, flag: str) -> None:
         if self.no_density:
@@ -292,7 +307,7 @@ class Options:
     def bias_bandwidths(self) -> parsing.ByName[parsing.BiasBandwidth]:
         """Its `common` is the command's default, unless another was given."""
         given = parsing.ByName.parse("bias_bandwidth", self.bias_bandwidth, parsing.bias_bandwidth)
-        return replace(given, common=given.common or type(self).bias_bandwidth)
+        return replace(given, common=given.common or self._usual_bias_bandwidth)
 
     def require_one_bandwidth(self, other: str) -> None:
         """For an option that works only if the bias is estimated at the main bandwidth."""

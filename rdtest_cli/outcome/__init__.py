@@ -1,4 +1,4 @@
-"""What needs an outcome: its prediction, and its trimmed jumps.
+"""What needs an outcome: its prediction, its trimmed jumps, and its level in heaps.
 
 These build on the fits of `estimation`, and are no step on a sample's way to its `Estimates`.
 """

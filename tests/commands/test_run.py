@@ -257,8 +257,8 @@ def test_the_summary_counts_only_what_was_estimated(saved):
         return " ".join(repr(result).split()), result.render("markdown")
 
     lost = "placebo_cutoffs = [-80, 80]\n"
-    assert "not rejected; 2 variants not estimable" in summary(lost)[0]
-    assert "0 of 1 variant rejected; 2 variants not" in summary(lost + "bandwidth_scale = [1]")[0]
+    assert "not rejected; 2 repeats not estimable" in summary(lost)[0]
+    assert "0 of 1 repeat rejected; 2 repeats not" in summary(lost + "bandwidth_scale = [1]")[0]
     constant = 'derive = ["same = 0 * a"]\ncovariates = ["a", "same"]'
     assert "or in 1 predetermined covariate." in summary(constant)[1]
 

@@ -107,4 +107,4 @@ def _verdict(result: BoundsResult, digits: Digits) -> tuple[str, str]:
             f"the effect on those who did not has the estimated bounds "
             f"{shown(result.lower, upper=False)} and {shown(result.upper)}"
         )
-    return f"{supposing}, {finding} ({interval}).", breakdown
+    return f"{supposing}, {finding} ({interval}), {header.treated_side(result)}.", breakdown

@@ -7,7 +7,7 @@ from rdtest_cli.commands.bounds.document import document
 from rdtest_cli.commands.bounds.options import BoundsOptions
 from rdtest_cli.commands.bounds.result import BoundsResult
 from rdtest_cli.commands.computed.analysis import Analysis, method_of
-from rdtest_cli.commands.computed.outcome import Effect, with_outcome
+from rdtest_cli.commands.computed.outcome import SIGNS, Effect, with_outcome
 from rdtest_cli.commands.computed.result import Views
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.presentation.warnings import diagnose
@@ -115,7 +115,10 @@ def _warn(found: EffectBounds | None, side: str, analysis: Analysis) -> None:
 
 
 def _analyse(data: Any, options: BoundsOptions) -> Analysis:
-    """Estimate the outcome's jump, and the density's unless nothing is asked of it."""
+    """Estimate the outcome's jump, and the density's unless nothing is asked of it.
+
+    Where the left side is treated, the outcome is negated, so that its jump is the effect.
+    """
     notices = repeated_options(options)
     dataset = load(data, options, notices)
     ((name, outcome),) = dataset.outcomes.items()
@@ -125,7 +128,7 @@ def _analyse(data: Any, options: BoundsOptions) -> Analysis:
         # The count test estimates the limits' ratio itself, and more precisely.
         counts=options.ties != "ignore" or None,
     )
-    part = with_outcome(dataset.sample, name, outcome, method)
+    part = with_outcome(dataset.sample, name, SIGNS[options.treated] * outcome, method)
     for item in part.estimates.skipped:
         raise NotEstimableError(
             f"The density is {item.reason}, so it gives no share. Give --share and --sorted-to."

@@ -6,7 +6,7 @@ from types import MappingProxyType
 
 from rdtest_cli.errors import InputError
 from rdtest_cli.options import choices, parsing
-from rdtest_cli.options.checks import REQUIRED_OUTCOME
+from rdtest_cli.options.checks import REQUIRED_OUTCOME, TREATED
 from rdtest_cli.options.declaration import Choice, Option, choice
 from rdtest_cli.options.figures import FIGURE, FIGURE_SIZE, FigureSize
 from rdtest_cli.options.peers import OF_ELIGIBILITY
@@ -28,6 +28,7 @@ class BoundsOptions(Options):
     )
 
     outcome: Option[str | Sized, str] = REQUIRED_OUTCOME
+    treated: Choice = TREATED
     sorted_to: Choice = choice(
         choices.SIDES,
         "The side that people move to. [default: the one with the higher density]",

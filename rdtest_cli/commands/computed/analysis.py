@@ -89,6 +89,7 @@ class DataResult(Result):
 def method_of(options: Options, members: Mapping[str, Any]) -> Method:
     """`members` has the columns that bandwidths may name, and the components of each."""
     biases = options.bias_bandwidths
+    noun = "outcome" if options.estimates_effects else "covariate"
     return Method(
         kernel=options.kernel,
         order=options.order,
@@ -97,23 +98,26 @@ def method_of(options: Options, members: Mapping[str, Any]) -> Method:
         neighbors=options.neighbors,
         at_cutoff=options.at_cutoff,
         density=not (options.no_density or options.estimates_effects),
-        bandwidths=by_covariate("bandwidth", options.bandwidths, members),
+        bandwidths=by_covariate("bandwidth", options.bandwidths, members, noun),
         bias_bandwidth=biases.common or "same",
-        bias_bandwidths=by_covariate("bias-bandwidth", replace(biases, common=None), members),
+        bias_bandwidths=by_covariate("bias-bandwidth", replace(biases, common=None), members, noun),
         density_bandwidth=options.density_bandwidth,
         ties=options.ties,
         counts=options.density_test == "counts" or None,
         donut=options.donut or 0.0,
         window=options.if_declared("window"),
         deriv=options.if_declared("deriv") or 0,
+        selects_as_rdrobust=options.selects_as_rdrobust,
     )
 
 
-def by_covariate(option: str, values: ByName[T], members: Mapping[str, Any]) -> dict[str, T]:
+def by_covariate(
+    option: str, values: ByName[T], members: Mapping[str, Any], noun: str = "covariate"
+) -> dict[str, T]:
     """Give each covariate its value: its own, or else its column's, or else the common one."""
     covariates = [name for coded in members.values() for name in coded]
-    known = NameIndex(list(dict.fromkeys([*members, *covariates])), noun="covariate")
-    if "density" in values.named and "density" not in known:
+    known = NameIndex(list(dict.fromkeys([*members, *covariates])), noun=noun)
+    if noun == "covariate" and "density" in values.named and "density" not in known:
         own = option.removeprefix("bias-")
         raise InputError(f"--{option} is for covariates. Give the density --density-{own}.")
     named = {known.all[known.find(option, name)]: value for name, value in values.named.items()}

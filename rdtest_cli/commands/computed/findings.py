@@ -65,6 +65,11 @@ def _overrules_rddensity(estimates: Estimates) -> bool:
     return any(jump.reason.overrules_rddensity for jump in estimates.densities)
 
 
+def has_estimated_gamma(estimates: Estimates) -> bool:
+    """Whether a variance allows for the coefficients of an outcome's covariates being estimated."""
+    return any(jump.adjustment and jump.adjustment.inflation for jump in estimates.covariates)
+
+
 def departs_from_peers(fitted: Fitted) -> bool:
     return bool(fitted.shares) or any(map(_part_departs, fitted.as_fitted.parts))
 
@@ -79,6 +84,8 @@ def _part_departs(part: Part) -> bool:
         return True
     if not structure.kind or part.sample.controls:  # no peer has controls
         return False
+    if has_estimated_gamma(estimates):
+        return True
     variance = estimates.variance
     refitted = (jump.widened or not jump.varies_within_scores for jump in estimates.covariates)
     return bool(

@@ -14,10 +14,13 @@ from rdtest_cli.inference.student import student_quantile
 from rdtest_cli.outcome.predicted import Prediction, predict
 from rdtest_cli.wording import quoted
 
+SIGNS = {"right": 1, "left": -1}
+"""A jump is right minus left. By the treated side, this is the sign that makes it an effect."""
+
 
 @dataclass(frozen=True)
 class Effect:
-    """The outcome's bias-corrected jump."""
+    """The outcome's bias-corrected limit on the treated side, less that on the other."""
 
     name: str
     estimate: float
@@ -32,6 +35,8 @@ class Effect:
     """The estimate before its bias is removed, which rdrobust prints beside its robust p-value."""
     bias_bandwidth_left: float | None
     bias_bandwidth_right: float | None
+    rows_used: int
+    """The observations that have the outcome, and all that it is adjusted for."""
 
     @classmethod
     def of(cls, jump: Jump, std_error: float, alpha: float) -> "Effect":
@@ -39,7 +44,15 @@ class Effect:
         low, high = jump.interval(student_quantile(jump.df, alpha), std_error)
         window = left.bandwidth, right.bandwidth, left.rows, right.rows
         bias = jump.conventional, left.bias_bandwidth, right.bias_bandwidth
-        return cls(jump.name, jump.estimate, std_error, low, high, *window, *bias)
+        return cls(jump.name, jump.estimate, std_error, low, high, *window, *bias, jump.rows_used)
+
+
+def as_effect(jump: Jump, treated: str) -> Jump:
+    """Turn a jump into the treated side's limit minus the other's."""
+    sign = SIGNS[treated]
+    return replace(
+        jump, estimate=sign * jump.estimate, conventional=sign * (jump.conventional or 0.0)
+    )
 
 
 def with_outcome(sample: Sample, name: str, outcome: Floats, method: Method) -> Part:

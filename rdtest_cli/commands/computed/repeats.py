@@ -1,7 +1,7 @@
 """Repeat an estimate in other settings: at scaled bandwidths, in donuts and at false cutoffs."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from rdtest_cli.commands.computed.result import plain
 from rdtest_cli.data.columns.running import check_both_sides
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.errors import InputError, NotEstimableError
-from rdtest_cli.estimation.estimates import UNREPORTED, Estimates, Jump
+from rdtest_cli.estimation.estimates import Estimates, Jump
 from rdtest_cli.estimation.groups import Fitted, fit
 from rdtest_cli.estimation.provenance import COUNT_TEST
 from rdtest_cli.estimation.sample import Method, Sample
@@ -30,6 +30,7 @@ class Kind(NamedTuple):
 SCALE = Kind("bandwidth_scale", "scale")
 DONUT = Kind("donut", "radius")
 PLACEBO = Kind("placebo_cutoff", "cutoff")
+KINDS = SCALE, DONUT, PLACEBO
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +40,7 @@ class Repeat:
     A command's subclass adds what it finds there. Of `scale`, `radius` and `cutoff`, one is set.
     """
 
-    kind: Kind = field(metadata=UNREPORTED)
+    kind: Kind
     scale: float | None = None
     radius: float | None = None
     cutoff: float | str | None = None
@@ -56,10 +57,10 @@ class Repeat:
         return {key: item for key, item in self.reported().items() if not isinstance(item, list)}
 
     def reported(self) -> dict[str, Any]:
-        """Give its keys in the JSON: what was found, and then the setting."""
-        last = "warnings", "error", "component", self.kind.key
-        own = [item.name for item in fields(self)[len(fields(Repeat)) :] if item.name not in last]
-        return {key: plain(getattr(self, key)) for key in (*own, *last) if hasattr(self, key)}
+        """Give its keys in the JSON, which has only its own kind of value."""
+        others = {"kind", *(kind.key for kind in KINDS if kind != self.kind)}
+        names = (item.name for item in fields(self) if item.name not in others)
+        return {name: plain(getattr(self, name)) for name in names}
 
 
 def refits(analysis: Analysis) -> Iterator[tuple[Kind, float | str, Callable[[], Fitted]]]:
@@ -77,7 +78,7 @@ def by_kind(repeats: Sequence[Repeat]) -> dict[str, Any]:
     """Give the three fields in which a result holds its repeats."""
     return {
         f"{kind.name}s": tuple(repeat for repeat in repeats if repeat.kind == kind)
-        for kind in (SCALE, DONUT, PLACEBO)
+        for kind in KINDS
     }
 
 

@@ -6,13 +6,13 @@ from typing import Any
 from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import flag, shell_words
 
-_DEFAULTS = Options().settings() | {"cutoff": 0.0, "deriv": 0}
+_DEFAULTS = Options().settings() | {"cutoff": 0.0, "deriv": 0, "treated": "right"}
 _PAIRS = ("bandwidth", "bias_bandwidth", "density_bandwidth", "window")
 
 
 def changed_settings(command: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     defaults = _DEFAULTS | {"order": 1 + settings.get("deriv", 0)}
-    if command == "effect":
+    if command == "effect" and not settings["controls"]:
         defaults["bias_bandwidth"] = "mse"
     return {
         name: value

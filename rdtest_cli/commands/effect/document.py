@@ -1,21 +1,18 @@
 """The document for `effect`."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 
-from rdtest_cli.commands.computed.findings import departs_from_peers
-from rdtest_cli.commands.effect.repeats import lines, name_of
+from rdtest_cli.commands.effect import notes
+from rdtest_cli.commands.effect.peers import differs
+from rdtest_cli.commands.effect.repeats import lines
 from rdtest_cli.commands.effect.result import EffectResult
 from rdtest_cli.commands.effect.rows import OutcomeEffect, TestedEffect
 from rdtest_cli.commands.effect.verdict import across_settings, anderson_rubin, verdict
-from rdtest_cli.commands.presentation import header, layout, paper_notes
-from rdtest_cli.commands.presentation.caveats import caveats
+from rdtest_cli.commands.presentation import layout
 from rdtest_cli.commands.presentation.layout import Columns
 from rdtest_cli.commands.presentation.method import method
-from rdtest_cli.inference.fuzzy import WEAK
-from rdtest_cli.references import ADJUSTED_EFFECT, WEAK_FIRST_STAGE
 from rdtest_cli.report.digits import NONE, Digits, count, percent, statistic
 from rdtest_cli.report.document import Document, Heading, Tabular
-from rdtest_cli.wording import counted, series
 
 Rows = Sequence[TestedEffect | None]
 """A table's rows, with None for one that could not be estimated."""
@@ -26,40 +23,14 @@ def document(result: EffectResult, digits: Digits) -> Document:
     tables = [_effects(result, digits), *_stages(result, digits), *_repeats(result, digits)]
     return Document(
         "The effect at the cutoff",
-        [*_facts(result, paper)],
+        [*notes.facts(result, paper)],
         tables,
-        [*_legend(result, digits), *_on_repeats(result, paper)],
+        [*notes.legend(result, digits), *notes.on_repeats(result, paper)],
         *verdict(result, digits),
         method=method(result, paper),
         closing=[*across_settings(result, digits)] if paper else [],
-        purpose=_purpose(result),
+        purpose=notes.purpose(result),
     )
-
-
-def _purpose(result: EffectResult) -> str:
-    effect = "The effect is the outcome's jump at the cutoff"
-    if result.settings["treatment"]:
-        effect += ", divided by the jump in the treatment"
-    return f"{effect}. We give the conventional estimate, with a bias-corrected interval."
-
-
-def _facts(result: EffectResult, paper: bool) -> Iterator[str]:
-    treatment = result.settings["treatment"]
-    covariates = [layout.named(result, name, paper) for name in result.settings["covariates"]]
-    if paper:
-        yield from header.facts(result, paper)
-        yield from paper_notes.listing("Treatment", [result.label(treatment)] if treatment else [])
-        if covariates:
-            named = series(covariates, most=len(covariates))
-            yield f"We adjust for {named} ({ADJUSTED_EFFECT.in_parentheses})."
-        return
-    outcomes = series([row.name for row in result.effects], header.MOST_NAMED)
-    design = (
-        f"A fuzzy design: the effect of {treatment}" if treatment else "A sharp design: the effect"
-    )
-    adjusted = f", adjusted for {series(covariates, header.MOST_NAMED)}" if covariates else ""
-    yield f"{design} on {outcomes} {header.where_it_jumps(result)}{adjusted}."
-    yield from header.about_rows(result)
 
 
 def _inference(rows: Rows, result: EffectResult, digits: Digits) -> Columns:
@@ -118,9 +89,18 @@ def _adjusted(rows: Rows, result: EffectResult, digits: Digits) -> Columns:
 
 
 def _effects(result: EffectResult, digits: Digits) -> Tabular:
-    rows = result.effects
+    """Below an outcome stand any other estimates of it that a reader should see."""
     paper = digits.paper
-    names = [layout.named(result, row.name, paper) for row in rows]
+    names: list[str] = []
+    rows: list[OutcomeEffect] = []
+    for place, effect in enumerate(result.effects):
+        beside = {"": effect}
+        if result.peers and differs(effect, result.peers[place]):
+            beside[", as in rdrobust"] = result.peers[place]
+        if result.without_heaps:
+            beside[", without heaps"] = result.without_heaps.effects[place]
+        names += (layout.named(result, effect.name, paper) + how for how in beside)
+        rows += beside.values()
     columns = [
         (Heading("" if paper else "Outcome", numeric=False), names),
         *_inference(rows, result, digits),
@@ -166,58 +146,3 @@ def _repeats(result: EffectResult, digits: Digits) -> list[Tabular]:
         *_of_fuzzy(rows, digits),
     ]
     return [Tabular.of("The effect in other settings", columns)]
-
-
-def _legend(result: EffectResult, digits: Digits) -> Iterator[str]:
-    paper = digits.paper
-    yield (
-        "Estimate is the conventional one, and Corrected has its bias removed. The standard error, "
-        "the interval and p are robust, and belong to the corrected estimate."
-    )
-    if not paper:
-        yield "Pairs are left/right."
-    elif len(result.effects) == 1:
-        (row,) = result.effects
-        both = digits.alike([row.bias_bandwidth_left, row.bias_bandwidth_right])
-        yield f"The bias bandwidth is {' on the left, and '.join(dict.fromkeys(both))}."
-    if fewest := _fewest_df(result.effects):
-        yield f"Intervals use Student's t, on as few as {fewest:.1f} degrees of freedom."
-    if fewest := _fewest_df(row for repeat in result.repeats for row in repeat.effects):
-        yield f"In the other settings, t has as few as {fewest:.1f} degrees of freedom."
-    if departs_from_peers(result.analysis.fitted) and not paper:
-        yield "Bandwidths, and so the estimates, may differ from rdrobust's, for the reason below."
-    if len(result.effects) > 1:
-        yield "Adj. p allows for the number of outcomes."
-    if result.settings["treatment"]:
-        yield (
-            "The effect is the reduced form over the first stage. The Anderson-Rubin set holds "
-            f"however weak the first stage is ({WEAK_FIRST_STAGE.in_parentheses})."
-        )
-
-
-def _fewest_df(rows: Iterable[OutcomeEffect]) -> float | None:
-    return min((row.df for row in rows if row.df), default=None)
-
-
-def _on_repeats(result: EffectResult, paper: bool) -> Iterator[str]:
-    if result.placebo_cutoffs:
-        reduced = ", and shows the reduced form" if result.settings["treatment"] else ""
-        yield f"A placebo uses the data on its own side of the true cutoff{reduced}."
-        placebos = counted(sum(bool(one.effects) for one in result.placebo_cutoffs), "placebo")
-        yield f"Significant jumps: {result.jumping_placebos} of {placebos}."
-    settings = [(name_of(repeat, paper), repeat) for repeat in result.repeats]
-    if weak := [name for name, repeat in settings if any(row.is_weak for row in repeat.effects)]:
-        yield (
-            f"The first stage is weak (F < {WEAK}), so only the Anderson-Rubin set holds, in: "
-            f"{'; '.join(weak)}."
-        )
-    known = {"weak_first_stage", *(notice.code for notice in result.warnings)}
-    where: dict[str, list[str]] = {}
-    for setting, repeat in settings:
-        new = [notice for notice in repeat.warnings if notice.code not in known]
-        remarks = caveats(new, result.label) if paper else [notice.message for notice in new]
-        if repeat.error:
-            remarks.append("Not estimable." if paper else repeat.error)
-        for remark in remarks:
-            where.setdefault(remark, []).append(setting)
-    yield from (f"{', '.join(places)}: {remark}" for remark, places in where.items())

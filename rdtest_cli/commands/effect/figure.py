@@ -19,7 +19,7 @@ FITS = (
     "Points are means in bins. Curves are the bias-corrected fits, with pointwise confidence "
     "bands, and their windows are shaded."
 )
-NET = " The covariates' part has been taken out."
+NET = " The part of any covariates and controls has been taken out."
 REPEATS = "Marks are the conventional estimates, and lines the robust intervals."
 
 
@@ -52,7 +52,7 @@ def _fits(result: EffectResult, role: str, count: int) -> Iterator[Panel]:
     (part,) = analysis.fitted.parts
     places = [k for k, jump in enumerate(estimates.jumps) if jump.role == role]
     subject = "the data around the cutoff"
-    note = FITS + NET if result.settings["covariates"] else FITS
+    note = FITS + NET if result.settings["covariates"] or result.settings["controls"] else FITS
     remark = f"The first {counted(count, 'outcome')}" if result.effects[count:] else ""
     for k in places[: count if role == "outcome" else 1]:
         jump = estimates.jumps[k]

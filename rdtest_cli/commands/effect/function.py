@@ -1,4 +1,4 @@
-"""The effect at the cutoff, with the numbers of rdrobust's default call."""
+"""The effect at the cutoff."""
 
 from functools import partial
 from typing import Any
@@ -6,9 +6,11 @@ from typing import Any
 from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.result import Views
 from rdtest_cli.commands.effect.document import document
+from rdtest_cli.commands.effect.heaps import effects_without_heaps
 from rdtest_cli.commands.effect.options import EffectOptions
+from rdtest_cli.commands.effect.peers import as_in_rdrobust
 from rdtest_cli.commands.effect.result import EffectResult, RepeatedEffects
-from rdtest_cli.commands.effect.rows import OutcomeEffect, effect_rows
+from rdtest_cli.commands.effect.rows import OutcomeEffect, RowsOf, effect_rows
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.public import taking
 from rdtest_cli.commands.steps import analyse, conclude_analysis, repeat
@@ -32,6 +34,8 @@ VIEWS = Views(document, caveats, _panels)
 def effect(data: Any, options: EffectOptions) -> EffectResult:
     """Estimate the effect at the cutoff, sharp or fuzzy, as rdrobust's default call does.
 
+    The interval also allows for what rdrobust does not: ties, drift and many covariates.
+
     Examples
     --------
     >>> result = effect("data.parquet", running="score", outcome="earnings", donuts=[1, 2])
@@ -39,18 +43,21 @@ def effect(data: Any, options: EffectOptions) -> EffectResult:
     >>> effect("training.csv", running="score", outcome="wage", treatment="trained")
     """
     analysis = analyse(data, options)
-    effects = partial(_effects, options, analysis.dataset.special.get("treatment"))
+    treatment = analysis.dataset.special.get("treatment")
+    rows_of = partial(effect_rows, treatment=treatment, options=options)
+    effects = partial(_with_notices, rows_of)
+    main = effects(analysis.fitted, analysis.notices)
     return EffectResult(
-        effects=effects(analysis.fitted, analysis.notices),
+        effects=main,
+        peers=as_in_rdrobust(analysis, main, rows_of),
+        without_heaps=effects_without_heaps(analysis, rows_of),
         **repeat(analysis, RepeatedEffects, lambda *repeated: {"effects": effects(*repeated)}),
         **conclude_analysis(analysis, VIEWS),
     )
 
 
-def _effects(
-    options: EffectOptions, treatment: str | None, fitted: Fitted, notices: Notices
-) -> Components[OutcomeEffect]:
-    effects = effect_rows(fitted, treatment, options.alpha, options.seed)
+def _with_notices(rows_of: RowsOf, fitted: Fitted, notices: Notices) -> Components[OutcomeEffect]:
+    effects = rows_of(fitted)
     adjustments = [jump.adjustment for jump in fitted.estimates.covariates if jump.adjustment]
     if collinear := dict.fromkeys(name for one in adjustments for name in one.collinear):
         notices.note(

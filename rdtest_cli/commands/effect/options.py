@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from types import MappingProxyType
 
 from rdtest_cli.errors import InputError
+from rdtest_cli.options.checks import CONTROLS, TREATED
 from rdtest_cli.options.declaration import Choice, ColumnName, Group, Option, choice, text, texts
 from rdtest_cli.options.figures import BINS, FIGURE_SIZE, FigureSize
-from rdtest_cli.options.shared import ByCovariate, Options, bias_bandwidth
 from rdtest_cli.options.repeats import (
     BANDWIDTH_SCALE,
     DONUTS,
@@ -17,6 +17,7 @@ from rdtest_cli.options.repeats import (
     Numbers,
     settle_repeats,
 )
+from rdtest_cli.options.shared import ByCovariate, Options, bias_bandwidth
 
 _NO_DENSITY = "The effect does not use the density, which `rdtest test` checks."
 _ONE_JUMP = "The effect is one jump in a level. Estimate each group on its own, with --where."
@@ -30,7 +31,6 @@ class EffectOptions(Options):
         dict.fromkeys(["no_density", "density_order", "density_test"], _NO_DENSITY)
         | {"density_bandwidth": _NO_DENSITY}
         | dict.fromkeys(["by", "difference", "window"], _ONE_JUMP)
-        | {"controls": "Adjust with --covariates, and name codes of levels in --categorical."}
     )
 
     outcome: Option[str | Sized, tuple[str, ...]] = texts(
@@ -56,7 +56,9 @@ class EffectOptions(Options):
     fuzzy: ColumnName = text(
         "COLUMN", "rdrobust's name for --treatment.", group=Group.COLUMNS, reported=False
     )
-    bias_bandwidth: ByCovariate = bias_bandwidth("mse")
+    treated: Choice = TREATED
+    controls: Option[str | Sized, tuple[str, ...]] = CONTROLS
+    bias_bandwidth: ByCovariate = bias_bandwidth(None, " [default: mse, or same with --controls]")
     bandwidth_scale: Numbers = BANDWIDTH_SCALE
     donuts: Numbers = DONUTS
     placebo_cutoffs: Cutoffs = PLACEBO_CUTOFFS

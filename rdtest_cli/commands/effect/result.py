@@ -10,6 +10,7 @@ from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.repeats import Repeat
 from rdtest_cli.commands.computed.result import plain, tidy
+from rdtest_cli.commands.effect.heaps import WithoutHeaps
 from rdtest_cli.commands.effect.rows import OutcomeEffect
 
 
@@ -30,6 +31,10 @@ class EffectResult(DataResult):
     bandwidth_scales: tuple[RepeatedEffects, ...]
     donuts: tuple[RepeatedEffects, ...]
     placebo_cutoffs: tuple[RepeatedEffects, ...]
+    peers: Components[OutcomeEffect] | None
+    """The effects as rdrobust gives them, where an interval differs from ours."""
+    without_heaps: WithoutHeaps | None
+    """Where the rows in heaps have clearly different outcomes."""
 
     @property
     def repeats(self) -> tuple[RepeatedEffects, ...]:
@@ -51,6 +56,10 @@ class EffectResult(DataResult):
             kind, key = repeat.kind
             found = [*_flat(repeat.effects, kind)] or [{"kind": kind, "error": repeat.error}]
             rows += (row | {key: repeat.value} for row in found)
+        if self.peers:
+            rows += _flat(self.peers, "peer")
+        if self.without_heaps:
+            rows += _flat(self.without_heaps.effects, "without_heaps")
         return tidy(rows)
 
 

@@ -1,10 +1,12 @@
 """The rows of `effect`'s report, from the jumps behind them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import isfinite
 
 from rdtest_cli.commands.computed.components import Components
-from rdtest_cli.commands.computed.outcome import Effect
+from rdtest_cli.commands.computed.outcome import Effect, as_effect
+from rdtest_cli.commands.effect.options import EffectOptions
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.estimates import Estimates, Jump
 from rdtest_cli.estimation.groups import Fitted
@@ -49,10 +51,16 @@ class OutcomeEffect(TestedEffect):
         return f is not None and f < WEAK
 
 
+RowsOf = Callable[[Fitted], Components[OutcomeEffect]]
+
+
 def effect_rows(
-    fitted: Fitted, treatment: str | None, alpha: float, seed: int
+    fitted: Fitted, treatment: str | None, options: EffectOptions
 ) -> Components[OutcomeEffect]:
-    estimates = fitted.estimates
+    alpha = options.alpha
+    seed = options.seed
+    jumps = tuple(as_effect(jump, options.treated) for jump in fitted.estimates.jumps)
+    estimates = replace(fitted.estimates, jumps=jumps)
     outcomes = estimates.places("outcome")
     reduced_forms = _tested(estimates.only(outcomes), alpha, seed)
     first_stages = estimates.places("treatment")

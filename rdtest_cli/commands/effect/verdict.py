@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from rdtest_cli.commands.effect.result import EffectResult
 from rdtest_cli.commands.effect.rows import OutcomeEffect
-from rdtest_cli.commands.presentation import layout
+from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.report.digits import Digits, percent, statistic
 from rdtest_cli.wording import counted, series
 
@@ -12,18 +12,31 @@ from rdtest_cli.wording import counted, series
 def verdict(result: EffectResult, digits: Digits) -> tuple[str, str]:
     """Give the headline, and the sentences that explain it."""
     if len(result.effects) > 1:
-        return _of_several(result, digits), ""
+        return _of_several(result, digits), " ".join(_on_heaps(result, digits))
     (row,) = result.effects
     level = percent(1 - result.settings["alpha"])
     name = layout.named(result, row.name, digits.paper)
+    headline = (
+        f"The estimated effect on {name} is {_estimate(row, level, digits)}, "
+        f"{header.treated_side(result)}."
+    )
+    return headline, " ".join([*_on_first_stage(row, level, digits), *_on_heaps(result, digits)])
+
+
+def _estimate(row: OutcomeEffect, level: str, digits: Digits) -> str:
     low, high, estimate = (
         _shown(v, row, digits) for v in (row.ci_low, row.ci_high, row.conventional)
     )
-    headline = (
-        f"The estimated effect on {name} is {estimate} (robust {level} interval {low} to {high}, "
-        f"{digits.p_equals(row.p_value)})."
-    )
-    return headline, " ".join(_on_first_stage(row, level, digits))
+    return f"{estimate} (robust {level} interval {low} to {high}, {digits.p_equals(row.p_value)})"
+
+
+def _on_heaps(result: EffectResult, digits: Digits) -> Iterator[str]:
+    if not (heaps := result.without_heaps):
+        return
+    yield "Outcomes in heaps clearly differ from the rest, which can bias an estimate."
+    if len(heaps.effects) == 1:
+        level = percent(1 - result.settings["alpha"])
+        yield f"Without the heaps, the effect is {_estimate(heaps.effects[0], level, digits)}."
 
 
 def across_settings(result: EffectResult, digits: Digits) -> Iterator[str]:
@@ -65,7 +78,8 @@ def _shown(value: float | None, row: OutcomeEffect, digits: Digits) -> str:
 def _of_several(result: EffectResult, digits: Digits) -> str:
     alpha = result.settings["alpha"]
     clear = [row.name for row in result.effects if row.p_adjusted < alpha]
-    start = f"Allowing for {counted(len(result.effects), 'outcome')}"
+    outcomes = counted(len(result.effects), "outcome")
+    start = f"Allowing for {outcomes}, and {header.treated_side(result)}"
     if not clear:
         return f"{start}, no effect is significant at the {percent(alpha)} level."
     names = series([layout.named(result, name, digits.paper) for name in clear])
@@ -79,6 +93,8 @@ def _of_several(result: EffectResult, digits: Digits) -> str:
 def _on_first_stage(row: OutcomeEffect, level: str, digits: Digits) -> Iterator[str]:
     if not (stage := row.first_stage):
         return
+    if stage.ci_high < 0:
+        yield "The treatment is in fact lower on that side, which leaves the ratio as it is."
     if stage.f is None:
         yield "The score alone fixes the treatment here, so the first stage has no error."
     elif row.is_weak:

@@ -8,7 +8,7 @@ from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.covariates.balance import corrected_fits
 from rdtest_cli.estimation.covariates.bandwidth import Selection
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
-from rdtest_cli.estimation.covariates.controlled import ControlledFit
+from rdtest_cli.estimation.covariates.controlled import ControlledFit, held_fixed
 from rdtest_cli.estimation.density.local_polynomial import Distribution
 from rdtest_cli.estimation.estimates import CovariateJump, Jump
 from rdtest_cli.estimation.groups import Part
@@ -37,13 +37,12 @@ def as_fitted(jump: Jump, part: Part) -> Sample:
     method = part.method
     if not isinstance(jump, CovariateJump) or method.window:
         return sample
-    column = sample.covariates[jump.name]
+    column, controls = held_fixed(jump, sample)
     if not sample.controls:
-        net = jump.adjustment.net(column, sample.adjusters) if jump.adjustment else column
-        return replace(sample, covariates={jump.name: net})
+        return replace(sample, covariates={jump.name: column})
     cases = CompleteCases(jump.name, column, part.structure.dependence, method)
     sides = cases.dependence.sides
-    fit = ControlledFit(jump, column, cases, sample.controls)
+    fit = ControlledFit(jump, column, cases, controls)
     net = np.full(len(column), np.nan)
     limits = (jump.left, jump.right)
     for side, block, limit, errors in zip(

@@ -11,6 +11,7 @@ from rdtest_cli import references
 from rdtest_cli.commands.computed.findings import (
     departs_from_peers,
     has_duplicate_rows,
+    has_estimated_gamma,
     heaped_observations,
     inflated,
 )
@@ -107,6 +108,8 @@ def errors_in_words(fitted: Fitted, voice: Voice) -> Iterator[str]:
         allowed += _clusters(fitted, voice)
     if variance.shared:
         allowed.append(_shared_noise(variance, estimates.score, voice))
+    if has_estimated_gamma(estimates):
+        allowed.append(estimated_gamma(voice))
     if allowed:
         is_permuted = fitted.parts[0].method.window
         what = "P-values and standard errors" if is_permuted else "Standard errors"
@@ -117,6 +120,10 @@ def errors_in_words(fitted: Fitted, voice: Voice) -> Iterator[str]:
     if grown:
         named = series(grown, 20)
         yield f"Relative to independent rows, the standard error grew most for {named}."
+
+
+def estimated_gamma(voice: Voice) -> str:
+    return f"the covariates' coefficients being estimated{voice.credit(references.OWN)}"
 
 
 def _clusters(fitted: Fitted, voice: Voice) -> Iterator[str]:
@@ -131,6 +138,7 @@ def _clusters(fitted: Fitted, voice: Voice) -> Iterator[str]:
     how = "where a cluster may span the cutoff" + voice.credit(correction)
     if variance.use == "apart":
         how = "with each cluster split at the cutoff, as in rdrobust"
+        how += f" ({references.RDROBUST_VERSIONS})"
     name = voice.label(variance.units or "")
     yield f"clustering by {name} ({counted(count, 'cluster')}), {how}"
     if variance.score_units:

@@ -53,6 +53,12 @@ def where_it_jumps(result: DataResult) -> str:
     return f"where {settings['running']}{days} reaches {cutoff}"
 
 
+def treated_side(result: DataResult) -> str:
+    """Name the side that an effect's sign rests on."""
+    how = "likelier to be treated" if result.settings.get("treatment") else "treated"
+    return f"taking the {result.settings['treated']} side as {how}"
+
+
 def about_rows(result: DataResult) -> list[str]:
     """For the terminal: a paragraph on the rows, and one on any departure from the plain design."""
     settings = result.settings

@@ -38,7 +38,7 @@ def method(result: DataResult, paper: bool) -> list[str]:
     fitted = result.analysis.fitted
     voice = voice_of(result, paper)
     sentences = [
-        *_jumps(fitted, voice, result.settings.get("permutations")),
+        *_jumps(fitted, voice, result.settings.get("permutations"), result.settings.get("treated")),
         *_differences(fitted, voice),
         *handling.score_in_words(fitted),
         *handling.density_in_words(fitted, voice),
@@ -77,7 +77,8 @@ def design(result: DataResult, paper: bool) -> Iterator[str]:
         held = [f"fixed effects for {name(column)}" for column in controls.categories]
         held += [f"a linear term in {name(column)}" for column in controls.numbers]
         unadjusted = "; the density is not adjusted" if estimates.density else ""
-        yield f"Each covariate's jump allows for {series(held, 20)}{unadjusted}."
+        whose = "covariate's jump" if estimates.places("covariate") else "estimate"
+        yield f"Each {whose} allows for {series(held, 20)}{unadjusted}."
     if groups := sample.groups:
         apart = ["cutoff"] if dataset.cutoffs else []
         if by := dataset.special.get("by"):
@@ -98,7 +99,9 @@ def _method_of(fitted: Fitted) -> Method:
     return fitted.as_fitted.parts[0].method
 
 
-def _jumps(fitted: Fitted, voice: Voice, permutations: int | None) -> Iterator[str]:
+def _jumps(
+    fitted: Fitted, voice: Voice, permutations: int | None, treated: str | None
+) -> Iterator[str]:
     """Say what a jump is, and how that of a covariate or an outcome was estimated."""
     chosen = _method_of(fitted)
     if chosen.window:
@@ -111,6 +114,8 @@ def _jumps(fitted: Fitted, voice: Voice, permutations: int | None) -> Iterator[s
         )
         return
     jumps = f"Jumps are right minus left {'slopes' if chosen.deriv else 'limits'}"
+    if treated == "left":
+        jumps = "Effects are left minus right limits"
     kernel = KERNELS[chosen.kernel]
     if not fitted.as_fitted.estimates.covariates:
         yield f"{jumps}, estimated with {kernel}."

@@ -33,9 +33,20 @@ def restrictions(result: DataResult) -> list[str]:
     return kept
 
 
+def observations(result: DataResult) -> str:
+    """Count the sample. That of an effect is what its estimate rests on."""
+    analysis = result.analysis
+    if not analysis.options.estimates_effects:
+        return counted(analysis.dataset.sample.size, "observation")
+    sizes = [jump.rows_used for jump in analysis.estimates.jumps]
+    if min(sizes) < max(sizes):
+        return f"{min(sizes):,} to {max(sizes):,} observations (by outcome)"
+    return counted(sizes[0], "observation")
+
+
 def data(result: DataResult) -> list[str]:
     dataset = result.analysis.dataset
-    size = counted(dataset.sample.size, "observation")
+    size = observations(result)
     return [
         *listing("Running variable", [result.label(result.settings["running"])]),
         *listing("Nearest of the cutoffs" if dataset.cutoffs else "Cutoff", [cutoff(result)]),
@@ -48,7 +59,7 @@ def data_in_prose(result: DataResult) -> list[str]:
     dataset = result.analysis.dataset
     running = result.label(result.settings["running"])
     at = "each observation is compared with the nearest of" if dataset.cutoffs else "the cutoff is"
-    size = counted(dataset.sample.size, "observation")
+    size = observations(result)
     kept = " and ".join(restrictions(result))
     sentences = [
         f"The running variable is “{running}”, and {at} {cutoff(result)}.",

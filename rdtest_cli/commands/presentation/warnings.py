@@ -113,10 +113,13 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
         if jump.role != "treatment" and jump.varies_within_scores and is_rare(sample, jump)
     ]
     if rare:
+        mend = "Merge rare levels, or leave them out."
+        if all(sample.role_of(name) == "outcome" for name in rare):
+            mend = "Try a wider --bandwidth."
         notices.warn(
             "rare_value",
             f"The rarer value of {listed(rare)} occurs fewer than {FEWEST_RARE} times in the "
-            "window, so the standard error is unreliable. Merge rare levels, or leave them out.",
+            f"window, so the standard error is unreliable. {mend}",
             rare,
         )
     if density and min(density.left.curve[0], density.right.curve[0]) < 0:
@@ -179,6 +182,7 @@ def diagnose_outcome(fitted: Fitted, dataset: Dataset, notices: Notices) -> None
 
 def _diagnose_missing(part: Part, notices: Notices) -> None:
     for names, jump in missing_jumps(part):
+        names = [name for name in names if part.sample.role_of(name) != "treatment"]
         # A fitted limit may lie outside 0 to 1, so only their difference is shown.
         change = f"{'rises' if jump > 0 else 'falls'} by about {min(abs(jump), 1):.0%}"
         where = " in `rdtest test`" if names[0] in part.sample.roles else ""

@@ -1,8 +1,10 @@
 """The document for `pretest`."""
 
+from rdtest_cli.commands.computed.outcome import SIGNS
 from rdtest_cli.commands.presentation import header, layout
+from rdtest_cli.commands.presentation.handling import estimated_gamma
 from rdtest_cli.commands.presentation.layout import Columns
-from rdtest_cli.commands.presentation.method import method
+from rdtest_cli.commands.presentation.method import method, voice_of
 from rdtest_cli.commands.pretest.result import PretestResult
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.report.digits import Digits, fixed, percent, statistic
@@ -17,8 +19,11 @@ def document(result: PretestResult, digits: Digits) -> Document:
     test = statistic_named(result.settings["stat"])
     legend = (
         "Delta is a supposed true jump, not an estimate, and beta is the covariate's coefficient "
-        "in the adjusted fit. In a fuzzy design, the jump is the effect of eligibility."
+        "in the adjusted fit. In a fuzzy design, the effect is that of eligibility."
     )
+    if result.estimates_gamma:
+        voice = voice_of(result, paper)
+        legend += f" The adjusted estimate's standard error allows for {estimated_gamma(voice)}."
     if not paper:
         legend += f" {test.description} Pairs are left/right."
         if test.name != "swald":
@@ -40,7 +45,7 @@ def _effects(result: PretestResult, digits: Digits) -> Tabular:
     level = percent(1 - result.settings["alpha"])
     rows = [result.outcome, result.adjusted]
     keys = {
-        "Jump": "estimate",
+        "Effect": "estimate",
         "SE": "std_error",
         f"{level} low": "ci_low",
         f"{level} high": "ci_high",
@@ -56,17 +61,22 @@ def _effects(result: PretestResult, digits: Digits) -> Tabular:
     columns += layout.pair_columns(
         "N" if digits.paper else "Rows", [(r.n_left, r.n_right) for r in rows], digits, whole=True
     )
-    return Tabular.of("The outcome's jump, without and with covariates", columns)
+    return Tabular.of(
+        f"The effect without and with covariates, {header.treated_side(result)}", columns
+    )
 
 
 def _imbalance(result: PretestResult, digits: Digits) -> Tabular:
     estimates = result.analysis.estimates
     names = layout.display_names(result, digits.paper)
+    sign = SIGNS[result.settings["treated"]]
     rows = []
     for name, jump, error in zip(names, estimates.jumps, estimates.std_errors, strict=True):
         beta = jump.pick(None, result.beta)
         delta = jump.pick(result.density_delta, result.delta) or 0.0
-        bias = digits.number(None if beta is None else beta * delta, result.outcome.std_error)
+        bias = digits.number(
+            None if beta is None else sign * beta * delta, result.outcome.std_error
+        )
         scale = digits.row(jump.name, float(error))
         per_unit = digits.number(None if beta is None else beta * scale.unit)
         size = digits.number(delta / scale.unit)

@@ -30,7 +30,7 @@ def panels(result: PretestResult, _room: float) -> list[Panel]:
                     at, place, marker, color=INK, markerfacecolor=face, markersize=7, label=name
                 )
         drawing.name_rows(axes, ["unadjusted", "adjusted"])
-        axes.set_xlabel(drawing.label(f"Jump in {result.label(result.outcome.name)}", 55))
+        axes.set_xlabel(drawing.label(f"Effect on {result.label(result.outcome.name)}", 55))
 
     return [
         Panel(

@@ -8,7 +8,7 @@ import numpy as np
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.computed.analysis import Analysis, by_covariate, method_of
-from rdtest_cli.commands.computed.outcome import Effect, with_outcome
+from rdtest_cli.commands.computed.outcome import SIGNS, Effect, as_effect, with_outcome
 from rdtest_cli.commands.computed.result import Views
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.presentation.warnings import diagnose
@@ -53,7 +53,7 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
     tested = analysis.estimates
     notices = analysis.notices
     outcome, std_error = stacked.the("outcome")
-    effect = Effect.of(outcome, std_error, options.alpha)
+    effect = Effect.of(as_effect(outcome, options.treated), std_error, options.alpha)
     covariates = [jump.name for jump in tested.covariates]
     adjusted, adjusted_error = _adjusted(sample, effect.name, covariates, analysis.method)
     assert adjusted.adjustment
@@ -90,19 +90,21 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
             "The test almost never passes under this imbalance, so nothing reliable can be said "
             f"given a pass. Use a smaller {'--delta' if options.power is None else '--power'}.",
         )
+    in_effect = SIGNS[options.treated] * effect.std_error
     return PretestResult(
         outcome=effect,
-        adjusted=Effect.of(adjusted, adjusted_error, options.alpha),
+        adjusted=Effect.of(as_effect(adjusted, options.treated), adjusted_error, options.alpha),
         beta=dict(zip(covariates, gamma.tolist(), strict=True)),
         delta=dict(zip(covariates, jumps[tested.places("covariate")].tolist(), strict=True)),
         density_delta=next(iter(jumps[tested.places("density")].tolist()), None),
         power=reached,
-        unconditional_bias=always.bias * effect.std_error,
-        conditional_bias=passed.bias * effect.std_error if passed else None,
+        unconditional_bias=always.bias * in_effect,
+        conditional_bias=passed.bias * in_effect if passed else None,
         unconditional_sd=effect.std_error,
         conditional_sd=passed.sd * effect.std_error if passed else None,
         unconditional_coverage=always.coverage,
         conditional_coverage=passed.coverage if passed else None,
+        estimates_gamma=adjusted.adjustment.inflation is not None,
         **conclude_analysis(analysis, VIEWS),
     )
 

@@ -8,7 +8,7 @@ from typing import Any
 from rdtest_cli.errors import InputError
 from rdtest_cli.inference.statistics import STATISTICS
 from rdtest_cli.options import parsing
-from rdtest_cli.options.checks import REQUIRED_OUTCOME
+from rdtest_cli.options.checks import REQUIRED_OUTCOME, TREATED
 from rdtest_cli.options.declaration import (
     Choice,
     Option,
@@ -33,6 +33,7 @@ class PretestOptions(Options):
     absent = MappingProxyType(OF_ELIGIBILITY)
 
     outcome: Option[str | Sized, str] = REQUIRED_OUTCOME
+    treated: Choice = TREATED
     figure: Choice = FIGURE
     figure_size: FigureSize = FIGURE_SIZE
     stat: Choice = choice(_PRETESTS, "The test to be passed.", default="max")

@@ -1,7 +1,7 @@
 """The result of `pretest`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import polars as pl
@@ -9,6 +9,7 @@ import polars as pl
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.outcome import Effect
 from rdtest_cli.commands.computed.result import plain, tidy
+from rdtest_cli.estimation.estimates import UNREPORTED
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -31,6 +32,8 @@ class PretestResult(DataResult):
     conditional_sd: float | None
     unconditional_coverage: float
     conditional_coverage: float | None
+    estimates_gamma: bool = field(metadata=UNREPORTED)
+    """Whether the adjusted estimate's variance allows for its coefficients being estimated."""
 
     def to_frame(self) -> pl.DataFrame:
         rows = [

@@ -45,7 +45,9 @@ _TABLES = "all", "none"
 _AT_THE_TOP = {"data", "table"}
 """The keys of a check that are no option, and that the top may give for all checks."""
 _ALL_KEYS = {key for keys in KEYS.values() for key in keys}.union(_OF_A_CHECK)
-_DECLARED = {o.name: o for options in _COMMANDS for o in declared(options) if o.name in _ALL_KEYS}
+_DECLARED = {
+    o.name: o for options in reversed(_COMMANDS) for o in declared(options) if o.name in _ALL_KEYS
+}
 _FLAG = re.compile(r"""(?<![\w'"-])--([a-z]+(?:-[a-z]+)*)( (?:['"]|\w+(?:[.,-]\w+)*))?""")
 """A flag, and the start of whatever follows it. One in quotes is a user's text."""
 _MARKS = re.compile(r"""(['"])--na-values=(.+?)\1|--na-values=(\S*[^\s.,])""")
@@ -143,17 +145,26 @@ def read_checks(path: str) -> ChecksFile:
             if name in [check.name for check in checks]:
                 raise InputError("an earlier check has that name. Give each its own.")
             checks.append(_check(table | {"name": name}, top, path, checks))
-    taken = {key for check in checks for key in KEYS[check.command]}
+    taken = {key for check in checks for key in _from_the_top(check.command)} | {"caption"}
     for key in (key for key in top if key not in taken | _AT_THE_TOP):
         notices.warn(
             "unused_key",
             f"No check of {quoted(path)} takes {key}, so it has no effect. Drop it, or add a check "
-            f"with command = {listed([name for name, keys in KEYS.items() if key in keys])}.",
+            f"with command = {listed([name for name in KEYS if key in _from_the_top(name)])}.",
         )
     notices.check(top.get("strict", False))
     labels = {f"{name}={text}": len(name) for name, text in named.items()}
     inputs = [*map(InputFile.of, {path, *(check.data for check in checks)})]
     return ChecksFile(path, checks, common, labels, inputs, notices.warnings)
+
+
+def _from_the_top(command: str) -> set[str]:
+    """Give the keys that the top sets for a command's checks.
+
+    Its caption is the first table's. Controls would take an effect away from rdrobust's estimate,
+    so such a check must name them itself.
+    """
+    return {*KEYS[command]} - ({"caption", "controls"} if command == "effect" else {"caption"})
 
 
 def _check_label_table(named: Mapping[str, Any]) -> None:
@@ -207,8 +218,8 @@ def _check(
         raise InputError("the first check always decides. Move another one above it.")
     if not data:
         raise InputError('there is no data. Add a line such as data = "analysis.dta" at the top.')
-    # The top's caption is the first table's. A check drops what the top gives with false.
-    keywords = {key: top[key] for key in top if key in KEYS[command] and key != "caption"} | check
+    # A check drops what the top gives with false.
+    keywords = {key: top[key] for key in top if key in _from_the_top(command)} | check
     keywords = {key: value for key, value in keywords.items() if value is not False}
     if OPTIONS[command].takes_checks and "outcome" not in check and not keywords.get("covariates"):
         keywords.pop("outcome", None)  # a test of the density alone has nothing to predict it from

@@ -21,7 +21,7 @@ NEXT_STEP_IN_A_FILE = (
     "Next, look at the figures with -o appendix.html, and see whether it holds in a check with "
     "bandwidth_scale = [0.5, 2] or a donut."
 )
-AFTER_REPEATS = "Next, look at its figures and its variants with -o appendix.html."
+AFTER_REPEATS = "Next, look at its figures and its repeats with -o appendix.html."
 ON_THE_EXIT_CODE = (
     "Only checks that decide set the exit code. For the tables, add -o appendix.html."
 )
@@ -92,7 +92,7 @@ def _outcome(check: CheckResult, digits: Digits) -> tuple[str, str]:
     result = check.result
     if isinstance(result, TestResult):
         outcome = str(result.verdict).replace("_", " ")
-        return digits.p(result.p_value), "; ".join([outcome, *_variants(result)])
+        return digits.p(result.p_value), "; ".join([outcome, *_repeats(result)])
     if isinstance(result, EquivalenceResult) and result.is_inconclusive:
         return digits.p(result.p_value) if result.p_value else "", "inconclusive"
     if isinstance(result, EquivalenceResult) and result.p_value:
@@ -121,28 +121,35 @@ def _equivalence_bounds(result: EquivalenceResult) -> str:
     return "; ".join(bounds)
 
 
-def _variants(result: TestResult) -> Iterator[str]:
+def _repeats(result: TestResult) -> Iterator[str]:
     tested = [repeat for repeat in result.repeats if not repeat.error]
     if tested:
         rejected = sum(bool(repeat.reject) for repeat in tested)
-        yield f"{rejected} of {counted(len(tested), 'variant')} rejected"
+        yield f"{rejected} of {counted(len(tested), 'repeat')} rejected"
     if lost := len(result.repeats) - len(tested):
-        yield f"{counted(lost, 'variant')} not estimable"
+        yield f"{counted(lost, 'repeat')} not estimable"
 
 
 def _effect(result: EffectResult, digits: Digits) -> tuple[str, str]:
     first, *others = result.effects
-    placebos = ""
-    if result.jumping_placebos:
-        placebos = f"; {counted(result.jumping_placebos, 'placebo')} failed"
+    remarks = "".join(f"; {remark}" for remark in _on_effect(result))
     if others:
         clear = sum(row.p_adjusted < result.settings["alpha"] for row in result.effects)
-        return "", f"{clear} of {len(result.effects)} effects are significant{placebos}"
+        return "", f"{clear} of {len(result.effects)} effects are significant{remarks}"
     estimate = f"effect {short(first.conventional or 0)}"
     if first.is_weak:  # the usual interval and its p-value can mislead
-        return "", f"{estimate}, but the first stage is weak{placebos}"
+        return "", f"{estimate}, but the first stage is weak{remarks}"
     interval = f"(CI {short(first.ci_low)} to {short(first.ci_high)})"
-    return digits.p(first.p_value), f"{estimate} {interval}{placebos}"
+    return digits.p(first.p_value), f"{estimate} {interval}{remarks}"
+
+
+def _on_effect(result: EffectResult) -> Iterator[str]:
+    if held := [*result.settings["covariates"], *result.settings["controls"]]:
+        yield f"adjusted for {series(held)}"
+    if result.without_heaps:
+        yield "heaps differ"
+    if result.jumping_placebos:
+        yield f"{counted(result.jumping_placebos, 'placebo')} failed"
 
 
 def _for_readers(result: RunResult, verdict: str, digits: Digits) -> Document:

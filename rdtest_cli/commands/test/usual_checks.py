@@ -92,7 +92,12 @@ def on_the_outcome(result: TestResult, top: Mapping[str, Any]) -> Iterator[Propo
     if "bias_bandwidth" not in top or analysis.options.bias_bandwidths.named:
         shared["bias_bandwidth"] = "mse"
     donuts = [max(_donut(analysis), top.get("donut", 0))]
-    keys = {"command": "effect", "covariates": False, **shared, **repeats(analysis)}
+    keys = {
+        "command": "effect",
+        "covariates": False,
+        **shared,
+        **repeats(analysis),
+    }
     keys |= {"donuts": donuts, "figure": "fits"}
     yield Proposal("Effect", EFFECT, keys, is_on=has_outcome)
     if "window" in top:

@@ -6,8 +6,9 @@ The *targets* are the columns that are adjusted: the outcome, and then any treat
 are the covariates, followed by the targets.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import NamedTuple
 
@@ -16,13 +17,16 @@ import numpy as np
 from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.balance import Balance, FinalFit, collapsed
-from rdtest_cli.estimation.covariates.bandwidth import Selection, select
+from rdtest_cli.estimation.covariates.bandwidth import Selection, select, select_as_rdrobust
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
-from rdtest_cli.estimation.estimates import Adjustment, CovariateJump
+from rdtest_cli.estimation.covariates.controlled import with_controls
+from rdtest_cli.estimation.covariates.estimated_gamma import with_estimated_gamma
+from rdtest_cli.estimation.estimates import Adjustment, CovariateJump, Skipped
 from rdtest_cli.estimation.fits.controls import COLLINEAR_SHARE
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.noiseless import RANGE_TOLERANCE
 from rdtest_cli.estimation.fits.power_sums import Responses
+from rdtest_cli.estimation.sample import Sample
 from rdtest_cli.threads import for_sides, share
 from rdtest_cli.wording import quoted
 
@@ -45,48 +49,50 @@ class _Regression(NamedTuple):
 
 
 def adjusted(
-    cases: CompleteCases,
-    targets: Mapping[str, Floats],
-    adjusters: Mapping[str, Floats],
-    *,
-    fixed: bool,
+    cases: CompleteCases, sample: Sample, outcome: str, theirs: CompleteCases | None, *, fixed: bool
 ) -> Balance:
     """Estimate the targets' jumps net of the adjusters, all at the outcome's bandwidths.
 
-    `fixed` is as in `balance`.
+    `theirs` and `fixed` are as in `balance`.
     """
-    names = [*targets]
-    outcome = names[OUTCOME]
+    adjusters = sample.adjusters
     count = len(adjusters)
-    # Errors are to name the outcome, whichever column's fit fails.
-    responses = cases.gather([outcome] * count + names, [*adjusters.values(), *targets.values()])
-    chosen = _bandwidths(responses, count, cases, fixed=fixed).with_bias([outcome], cases)
+    names = [outcome, sample.first_stages[outcome]] if sample.first_stages else [outcome]
+    columns = [*adjusters.values(), *(sample.covariates[name] for name in names)]
+    named = [outcome] * count + names  # errors are to name the outcome, whichever fit fails
+    responses = cases.gather(named, columns)
+    chosen = _bandwidths(responses, columns, count, cases, theirs, fixed=fixed)
+    chosen = chosen.with_bias([outcome], cases)
     regression = _on_both_sides(responses, count, chosen.final, cases.method.order)
     if adjusters:
-        present = ~np.isnan(targets[outcome])
+        present = ~np.isnan(sample.covariates[outcome])
         means = np.array([z.mean(where=present) for z in adjusters.values()])
         responses = _combined(responses, names, [regression.net] * 2)
         for side in responses:  # Z is measured from its mean, so that a target keeps its level
             side.origin -= regression.net[:, :count] @ means
     final = FinalFit(responses, chosen.repeated(len(names)), cases)
     final.require_precision()
-    # Under perfect compliance the score fixes the treatment. Its fit then has no noise, which is
-    # no reason to skip it.
-    is_perfect = len(names) > TREATMENT and final.is_exact(TREATMENT)
-    if skipped := final.skipped(unless=TREATMENT if is_perfect else None):
+    if skipped := final.skipped(treatment=TREATMENT):
         return skipped
-    jumps = final.jumps(final.lack_of_fit())
-    if len(names) > TREATMENT:
-        _require_first_stage(jumps[TREATMENT], targets[names[TREATMENT]])
-    if is_perfect:
-        jumps[TREATMENT] = _without_noise(jumps[TREATMENT])
+
     collinear = tuple(compress(adjusters, regression.collinear))
-    found: Balance = {}
-    for jump, net in zip(jumps, regression.net, strict=True):
+    jumps = []
+    for jump, net in zip(final.jumps(final.lack_of_fit()), regression.net, strict=True):
         gamma = 0.0 - net[:count]  # a plain minus would give −0
         adjustment = Adjustment(dict(zip(adjusters, gamma.tolist(), strict=True)), collinear)
-        found[jump.name] = replace(jump, adjustment=adjustment)
-    return found
+        jumps.append(replace(jump, adjustment=adjustment))
+    is_perfect = len(names) > TREATMENT and final.is_exact(TREATMENT)
+    exact = [_without_noise(jumps.pop())] if is_perfect else []
+    found: list[CovariateJump | Skipped] = [*jumps]
+    if sample.controls:
+        found = [with_controls(jump, sample, cases) for jump in jumps]
+    elif cases.method.ties != "ignore":
+        found = [*with_estimated_gamma(jumps, final, sample, cases)]
+    found += exact
+    for stage in found[TREATMENT:]:
+        if isinstance(stage, CovariateJump):
+            _require_first_stage(stage, sample.covariates[stage.name])
+    return {item.name: item for item in found}
 
 
 def _without_noise(jump: CovariateJump) -> CovariateJump:
@@ -106,28 +112,38 @@ def _require_first_stage(jump: CovariateJump, column: Floats) -> None:
 
 
 def _bandwidths(
-    responses: Sequence[Responses], covariates: int, cases: CompleteCases, *, fixed: bool
+    responses: Sequence[Responses],
+    columns: Sequence[Floats],
+    covariates: int,
+    cases: CompleteCases,
+    theirs: CompleteCases | None,
+    *,
+    fixed: bool,
 ) -> Selection:
     """Give the outcome's bandwidths: those that were given, or else the selector's."""
     method = cases.method
-    outcome = responses[0].names[covariates]
+    names = responses[0].names
+    outcome = names[covariates]
     if outcome in method.bandwidths:
         return Selection(np.array([method.bandwidths[outcome]]).T, {})
     # This refuses an outcome without noise.
     _on_both_sides(responses, covariates, np.full((2, 1), cases.pilot), method.order)
-    source, columns = collapsed(responses, method) if fixed else (cases, responses)
 
-    def for_step(order: int) -> list[LocalFit]:
+    def for_step(sides: Sequence[Responses], pilot: float, order: int) -> list[LocalFit]:
         """Fit each side at the pilot bandwidth, to the column that this step selects on."""
-        pilot = np.array([source.pilot])
-        fits = [LocalFit.at(side, order, pilot) for side in columns]
+        fits = [LocalFit.at(side, order, np.array([pilot])) for side in sides]
         # The first two steps are for their fit's highest derivative, and the last for the jump.
         power = order if order > method.order else 0
         weights = _to_select_on(fits, covariates, power)
-        sides = _combined(columns, [outcome], [row[None] for row in weights])
-        return [LocalFit.at(side, order, pilot) for side in sides]
+        combined = _combined(sides, [outcome], [row[None] for row in weights])
+        return [LocalFit.at(side, order, np.array([pilot])) for side in combined]
 
-    return select(for_step, source, 1).with_enough_units(cases)
+    if theirs:
+        at_pilot = partial(for_step, theirs.gather(names, columns), theirs.pilot)
+        if chosen := select_as_rdrobust(at_pilot, theirs, cases):
+            return chosen
+    source, to_select = collapsed(responses, method) if fixed else (cases, responses)
+    return select(partial(for_step, to_select, source.pilot), source, 1).with_enough_units(cases)
 
 
 def _on_both_sides(

@@ -7,9 +7,14 @@ import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.errors import FitError, NotEstimableError
-from rdtest_cli.estimation.covariates.bandwidth import Selection, select
+from rdtest_cli.estimation.covariates.bandwidth import (
+    AtPilot,
+    Selection,
+    select,
+    select_as_rdrobust,
+)
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
-from rdtest_cli.estimation.estimates import SAME_IN_UNITS, CovariateJump, Limit, Skipped
+from rdtest_cli.estimation.estimates import CONSTANT, SAME_IN_UNITS, CovariateJump, Limit, Skipped
 from rdtest_cli.estimation.fits.corrected_fit import CorrectedFit
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.noiseless import (
@@ -28,33 +33,48 @@ Balance = dict[str, CovariateJump | Skipped]
 """Each covariate's jump, or the reason why it has none."""
 
 
-def balance(cases: CompleteCases, columns: Mapping[str, Floats], *, fixed: bool) -> Balance:
+def balance(
+    cases: CompleteCases,
+    columns: Mapping[str, Floats],
+    theirs: CompleteCases | None,
+    *,
+    fixed: bool,
+) -> Balance:
     """Estimate the jumps of columns that all have a given bandwidth, or all need one selected.
 
     Columns are `fixed` if they do not vary within a grid's scores. Their bandwidths are then
-    selected on one row for each score.
+    selected on one row for each score. `theirs` is for one column that is to have rdrobust's
+    bandwidths, and has its rows as rdrobust sees them.
     """
     names = list(columns)
     method = cases.method
     p = method.order
     responses = cases.gather(names, list(columns.values()))
+    chosen = None
     if names[0] in method.bandwidths:
         chosen = Selection(np.array([method.bandwidths[name] for name in names]).T, {})
-    else:
+    elif theirs:
+        at_pilot = _at_pilot(theirs.gather(names, list(columns.values())), theirs.pilot)
+        chosen = select_as_rdrobust(at_pilot, theirs, cases)
+    if not chosen:
         source, to_select = collapsed(responses, method) if fixed else (cases, responses)
-        windows = [WindowSums(side, np.array([source.pilot])) for side in to_select]
-        at_pilot = cache(lambda order: [LocalFit(window, order) for window in windows])
+        at_pilot = _at_pilot(to_select, source.pilot)
         # On a grid, a column without noise gets the narrowest window instead.
         is_doubtful = not cases.dependence.on_grid and any(map(may_be_noiseless, at_pilot(p + 1)))
         if is_doubtful and (skipped := _without_noise_at_pilot(responses, cases)):
             rest = {name: column for name, column in columns.items() if name not in skipped}
-            return skipped | (balance(cases, rest, fixed=fixed) if rest else {})
+            return skipped | (balance(cases, rest, None, fixed=fixed) if rest else {})
         chosen = select(at_pilot, source, len(names)).with_enough_units(cases)
     final = FinalFit(responses, chosen.with_bias(names, cases), cases)
     final.require_precision()
     skipped = final.skipped()
     jumps = final.jumps(final.lack_of_fit(), varying=not fixed)
     return {jump.name: jump for jump in jumps} | skipped
+
+
+def _at_pilot(sides: Sequence[Responses], pilot: float) -> AtPilot:
+    windows = [WindowSums(side, np.array([pilot])) for side in sides]
+    return cache(lambda order: [LocalFit(window, order) for window in windows])
 
 
 def collapsed(sides: Sequence[Responses], method: Method) -> tuple[CompleteCases, list[Responses]]:
@@ -162,11 +182,22 @@ class FinalFit:
         """Whether both sides' polynomials fit a column to within rounding error."""
         return bool(self._exact[:, column].all())
 
-    def skipped(self, *, unless: int | None = None) -> Balance:
-        """Give the columns that cannot be tested, with the reasons. Column `unless` is exempt."""
-        is_asked = np.arange(len(self.names)) != unless
+    def skipped(self, *, treatment: int | None = None) -> Balance:
+        """Give the columns that cannot be tested, with the reasons.
+
+        Under perfect compliance the score fixes the column `treatment`, which is no such reason.
+        """
+        is_other = np.arange(len(self.names)) != treatment
+        is_asked = is_other | ~self._exact.all(axis=0)
         noiseless = np.flatnonzero(self.noiseless.all(axis=0) & is_asked).tolist()
         skipped: Balance = {s.name: s for s in map(self._skip_noiseless, noiseless) if s}
+        for column in np.flatnonzero(self._constant_within_h() & is_other).tolist():
+            name = self.names[column]
+            jump = self.conventional[column]
+            if name not in skipped:
+                skipped[name] = skip_or_refuse(
+                    name, CONSTANT, jump, abs(jump) > self.tolerance[column]
+                )
         for column in np.flatnonzero((self.variance.sampling_variances == 0) & is_asked).tolist():
             if not (self.names[column] in skipped or self.variance.has_score_noise(column)):
                 raise FitError(
@@ -174,6 +205,16 @@ class FinalFit:
                     "rounding error hides its noise. If that is a code, give it to --na-values."
                 )
         return skipped
+
+    def _constant_within_h(self) -> Flags:
+        """Flag the columns that vary only beyond h, so that the bias term is all of their jump."""
+        fits = [fit.conventional for fit in self._corrected]
+        sizes = np.max([np.abs(fit.coefficients).max(axis=1) for fit in fits], axis=0)
+        constant: Flags = (sizes <= self.tolerance) & (self._chosen.bias is not None)
+        for column in np.flatnonzero(constant):
+            inside = (fit.responses.values[column, : fit.counts[column]] for fit in fits)
+            constant[column] = all(np.ptp(values) <= self.tolerance[column] for values in inside)
+        return constant
 
     def _skip_noiseless(self, column: int) -> Skipped | None:
         """Skip a column whose rows show no noise, unless its scores show some."""
@@ -185,7 +226,7 @@ class FinalFit:
             return None
         if is_real and self._is_seasonal(column):
             return Skipped(self.names[column], "fixed by the score, as a season is")
-        reason = f"{'constant' if flat else 'an exact function of the score'} near the cutoff"
+        reason = CONSTANT if flat else "an exact function of the score near the cutoff"
         if self._dependence.spans_cutoff and not self.is_exact(column):
             reason = SAME_IN_UNITS
         return skip_or_refuse(self.names[column], reason, jump, is_real)
@@ -215,6 +256,7 @@ class FinalFit:
                 score_noise=variance.score_noise[k],
                 conventional=float(self.conventional[k]),
                 of_slopes=bool(self._deriv),
+                rows_used=self._dependence.sides.size,
                 influence=[part[k] for part in influence],
                 varies_within_scores=varying,
                 lack_of_fit=float(lack_of_fit[k]),

@@ -7,9 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rdtest_cli.arrays import Flags, Floats
+from rdtest_cli.errors import FitError
 from rdtest_cli.estimation.covariates.complete_cases import PAD, CompleteCases
 from rdtest_cli.estimation.estimates import Jump
 from rdtest_cli.estimation.fits.local_fit import LocalFit
+
+AtPilot = Callable[[int], list[LocalFit]]
+"""Gives the two sides' fits of some order at the pilot bandwidth."""
 
 
 class Selection(NamedTuple):
@@ -73,12 +77,29 @@ def _least_for_units(cases: CompleteCases) -> Floats:
     return cases.by_side(np.array(least))
 
 
-def select(at_pilot: Callable[[int], list[LocalFit]], cases: CompleteCases, d: int) -> Selection:
+def select_as_rdrobust(
+    at_pilot: AtPilot, theirs: CompleteCases, ours: CompleteCases
+) -> Selection | None:
+    """Select one column's bandwidths on the cases as rdrobust sees them.
+
+    The result is None if it has none, or if its window holds too few of our units or scores.
+    """
+    try:
+        chosen = select(at_pilot, theirs, 1)
+    except FitError:
+        return None
+    enough = np.maximum(
+        ours.widened_to_fit(chosen.final, _order_to_hold(ours)), _least_for_units(ours)
+    )
+    return None if np.any(chosen.widened) or (enough > chosen.final).any() else chosen
+
+
+def select(at_pilot: AtPilot, cases: CompleteCases, d: int) -> Selection:
     """Select the bandwidths of d columns in three steps: curvature, bias and final.
 
-    Each step's result is the bandwidth at which the next one estimates its bias. `at_pilot(order)`
-    gives the two sides' fits of that order at the pilot bandwidth. Their columns differ between
-    steps only for an outcome that is adjusted for covariates or a treatment.
+    Each step's result is the bandwidth at which the next one estimates its bias. The columns of
+    `at_pilot` differ between steps only for an outcome that is adjusted for covariates or a
+    treatment.
     """
     used = cases.dependence
     method = cases.method

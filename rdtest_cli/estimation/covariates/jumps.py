@@ -22,6 +22,7 @@ from rdtest_cli.estimation.score.sides import Side, Sides
 from rdtest_cli.estimation.variance.covariance import gram
 from rdtest_cli.estimation.variance.independent import Dependence
 from rdtest_cli.estimation.variance.lack_of_fit import failing
+from rdtest_cli.estimation.variance.structure import ScoreStructure
 from rdtest_cli.threads import ROWS_FOR_FITS, share
 from rdtest_cli.wording import quoted
 
@@ -60,33 +61,34 @@ def with_noise_check(
     return replace(plain, jumps=tuple(noisy.get(jump.name, jump) for jump in plain.jumps))
 
 
-def covariate_jumps(sample: Sample, dependence: Dependence, method: Method) -> Estimates:
-    return with_noise_check(partial(_in_batches, sample, method), dependence)
+def covariate_jumps(sample: Sample, structure: ScoreStructure, method: Method) -> Estimates:
+    in_batches = partial(_in_batches, sample, method, structure.as_rdrobust)
+    return with_noise_check(in_batches, structure.dependence)
 
 
-def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estimates:
-    """Fit the covariates in batches, and stack their jumps in the sample's order.
+def _in_batches(
+    sample: Sample, method: Method, as_rdrobust: Dependence | None, dependence: Dependence
+) -> Estimates:
+    """Fit the columns in batches, and stack their jumps in the sample's order.
 
     A batch's columns lack the same rows, and agree in whether their bandwidth is given and in
-    whether they are constant within scores. An adjusted outcome is a batch of its own, with any
-    first stage.
+    whether they are constant within scores. An outcome that is adjusted, or that is to have
+    rdrobust's bandwidths, is a batch of its own, and brings any first stage with it.
     """
     threads = threads_for(sample)
     size = max(1, BATCH_ELEMENTS // len(sample.running))
     columns = sample.covariates
     sides = dependence.sides
     fixed = {name for name, z in columns.items() if dependence.on_grid and is_fixed(z, sides)}
-    fit = partial(_fit_or_refuse, sample, dependence, method)
+    alone = sample.named("outcome") if as_rdrobust or sample.is_adjusted else []
+    apart = {*alone, *sample.first_stages.values()}
+    fit = partial(_fit_or_skip, sample, dependence, method)
 
     def tasks() -> Iterator[Callable[[], Balance]]:
-        if sample.adjusters or sample.first_stages:
-            for name in sample.named("outcome"):
-                targets = [name, sample.first_stages[name]] if sample.first_stages else [name]
-                yield partial(fit, targets, None, name in fixed)
-            return
+        yield from (partial(fit, [name], None, name in fixed, as_rdrobust) for name in alone)
         for names in sample.by_missing_rows:
             alike: dict[tuple[bool, bool], list[str]] = {}
-            for name in names:
+            for name in (name for name in names if name not in apart):
                 alike.setdefault((name in method.bandwidths, name in fixed), []).append(name)
             batches = [b for same in alike.values() for b in _batches(same, size, threads > 1)]
             cases = None
@@ -97,12 +99,24 @@ def _in_batches(sample: Sample, method: Method, dependence: Dependence) -> Estim
             yield from (partial(fit, batch, cases, batch[0] in fixed) for batch in batches)
 
     found: Balance = {}
-    for batch in share(call, tasks(), threads):
-        found |= batch
-        progress.report("Estimating", len(found), len(columns) + 1)
+    try:
+        for batch in share(call, tasks(), threads):
+            found |= batch
+            progress.report("Estimating", len(found), len(columns) + 1)
+    except UnusableColumnError as error:
+        _refuse_unless_covariate(sample, *error.args)
+        raise
     jumps = [item for item in map(found.get, columns) if isinstance(item, CovariateJump)]
     skipped = [item for item in map(found.get, columns) if isinstance(item, Skipped)]
+    for item in skipped:
+        _refuse_unless_covariate(sample, item.name, f"is {item.reason}")
     return _stacked(jumps, skipped, sample)
+
+
+def _refuse_unless_covariate(sample: Sample, name: str, fault: str) -> None:
+    """A test can go without a covariate, but no effect without its outcome or its treatment."""
+    if (role := sample.role_of(name)) != "covariate":
+        raise NotEstimableError(f"{quoted(name)} {fault}. Name another --{role}.")
 
 
 def _stacked(
@@ -119,31 +133,6 @@ def _stacked(
     return Estimates(tuple(jumps), sampling, sampling, tuple(skipped))
 
 
-def _fit_or_refuse(
-    sample: Sample,
-    dependence: Dependence,
-    method: Method,
-    names: Sequence[str],
-    cases: CompleteCases | None,
-    fixed: bool,
-) -> Balance:
-    """Fit one batch. A test can go without a covariate, but no effect without its own columns."""
-
-    def refuse_unless_covariate(name: str, fault: str) -> None:
-        if (role := sample.role_of(name)) != "covariate":
-            raise NotEstimableError(f"{quoted(name)} {fault}. Name another --{role}.")
-
-    try:
-        batch = _fit_or_skip(sample, dependence, method, names, cases, fixed)
-    except UnusableColumnError as error:
-        refuse_unless_covariate(*error.args)
-        raise
-    for item in batch.values():
-        if isinstance(item, Skipped):
-            refuse_unless_covariate(item.name, f"is {item.reason}")
-    return batch
-
-
 def _fit_or_skip(
     sample: Sample,
     dependence: Dependence,
@@ -151,27 +140,29 @@ def _fit_or_skip(
     names: Sequence[str],
     cases: CompleteCases | None,
     fixed: bool,
+    as_rdrobust: Dependence | None = None,
 ) -> Balance:
     """Fit one batch. If missing values leave it too few rows, each covariate is tried alone.
 
     A covariate that has too few rows even then is skipped.
     """
     columns = {name: sample.covariates[name] for name in names}
+    first = names[0]
     try:
-        cases = cases or CompleteCases(names[0], columns[names[0]], dependence, method)
-        if sample.adjusters or sample.first_stages:
-            batch = adjusted(cases, columns, sample.adjusters, fixed=fixed)
-        else:
-            batch = balance(cases, columns, fixed=fixed)
+        cases = cases or CompleteCases(first, columns[first], dependence, method)
+        theirs = CompleteCases(first, columns[first], as_rdrobust, method) if as_rdrobust else None
+        if sample.is_adjusted:
+            return adjusted(cases, sample, first, theirs, fixed=fixed)
+        batch = balance(cases, columns, theirs, fixed=fixed)
     except (ThinColumnError, ThinFitError):
-        if not _gaps_are_to_blame(names[0], sample, dependence.sides, method):
+        if not _gaps_are_to_blame(first, sample, dependence.sides, method):
             raise
-        if len(names) == 1 or sample.first_stages:
-            return {names[0]: Skipped(names[0], THIN)}
+        if len(names) == 1:
+            return {first: Skipped(first, THIN)}
         return {n: _fit_or_skip(sample, dependence, method, [n], cases, fixed)[n] for n in names}
     for name, jump in batch.items():
         if sample.controls and isinstance(jump, CovariateJump):
-            batch[name] = with_controls(jump, columns[name], cases, sample.controls)
+            batch[name] = with_controls(jump, sample, cases)
     return batch
 
 

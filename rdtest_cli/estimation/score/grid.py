@@ -200,7 +200,7 @@ class _NearScores:
         if not self.is_tied:
             raise NotEstimableError(
                 "The scores near the cutoff neither repeat nor lie in even steps, so --ties grid "
-                "has nothing to count. Use --density-test counts, or round the scores first."
+                "has nothing to count. Drop it, or round the scores first."
             )
         return self._by_rank()
 

@@ -7,6 +7,7 @@ side's first rows.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -22,7 +23,7 @@ from rdtest_cli.estimation.score.sides import Side, Sides
 from rdtest_cli.estimation.variance.bins import Bins
 from rdtest_cli.estimation.variance.lack_of_fit import bins_to_check, lack_of_fit
 from rdtest_cli.estimation.variance.linear import JumpVariance, LinearFit
-from rdtest_cli.estimation.variance.score_noise import even_bins, score_noise, wide_means
+from rdtest_cli.estimation.variance.score_noise import even_bins, measured_noise, score_noise
 from rdtest_cli.threads import for_sides, share
 
 
@@ -145,7 +146,8 @@ class Dependence:
         # In bins, or with units, the variance may only grow: units may show dependence that the
         # scores' model does not.
         least = sampling if self.in_bins or not self.by_neighbours else 0.0
-        return score_noise(wide_means(bins, loadings, z, self.controls), sampling, least, tolerance)
+        noise_of = partial(score_noise, sampling=sampling, least=least, tolerance=tolerance)
+        return measured_noise(bins, loadings, z, self.controls, noise_of, sampling)
 
     @cached_property
     def _score_bins(self) -> list[Bins]:

@@ -4,7 +4,7 @@ It is measured by how far the scores' means stray from a cubic on each side, in 
 reaches beyond the jump's own. Off a grid, bins take the place of the scores.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import sqrt
 
 import numpy as np
@@ -28,6 +28,12 @@ For the usual fit, that is nearly three bandwidths.
 """
 FEWEST_SCORES = 12
 """The wide window holds at least so many scores after the first, where the side has them."""
+NEAR_REACH = 1.5
+"""The near window holds so many times the jump's own bins."""
+FEWEST_NEAR = 19
+"""The near window holds at least so many bins."""
+FAR_STEP = 3
+"""The near window counts instead of the wide one, if that gives over so many times its variance."""
 CLEAR_ERRORS = 2
 """An excess of variance counts in full from so many standard errors, or from CLEAR_EXCESS."""
 CLEAR_EXCESS = 1 / 3
@@ -59,18 +65,40 @@ def shrinkage(dispersion: float, df: float, errors: float = 1, excess: float = 0
     return weight, df / weight**2 if weight > 1e-6 else np.inf
 
 
-def wide_means(
+def measured_noise(
     sides: Sequence[Bins],
     loadings: Sequence[Floats],
     z: Sequence[Floats],
     controls: Controls | None,
-) -> list[BinMeans]:
-    """Give one column's means in each side's wide window, net of any controls.
+    noise_of: Callable[[Sequence[BinMeans]], ScoreNoise | None],
+    sampling: float,
+) -> ScoreNoise | None:
+    """Measure one jump's noise in the wide window, or in a near one if a far step inflates that.
 
-    `loadings` and `z` have an array for each side, with an entry for each of its first rows.
+    Another threshold, such as a birthday or the next class size, would pass for drift. `loadings`
+    and `z` have an array for each side, with an entry for each of its first rows. `noise_of` is
+    `score_noise` for this jump, and `sampling` is its variance from rows or units.
     """
     by_bin = [_by_bin(by_row, bins.starts) for by_row, bins in zip(loadings, sides, strict=True)]
-    counts = [min(_wide_bins(w) + 1, len(bins)) for w, bins in zip(by_bin, sides, strict=True)]
+    wide = [min(_wide_bins(w) + 1, len(bins)) for w, bins in zip(by_bin, sides, strict=True)]
+    near = [*map(min, wide, (max(int(NEAR_REACH * len(w)), FEWEST_NEAR) for w in by_bin))]
+    noise = noise_of(_means(sides, by_bin, z, controls, wide))
+    if near == wide or not noise or noise.variance <= 0:
+        return noise
+    nearer = noise_of(_means(sides, by_bin, z, controls, near))
+    if nearer and sampling + noise.variance > FAR_STEP * (sampling + nearer.variance):
+        return nearer
+    return noise
+
+
+def _means(
+    sides: Sequence[Bins],
+    by_bin: Sequence[Floats],
+    z: Sequence[Floats],
+    controls: Controls | None,
+    counts: Sequence[int],
+) -> list[BinMeans]:
+    """Give one column's means in each side's first `counts` bins, net of any controls."""
     # Each side is measured from its first value, so that an offset or a jump costs no digits.
     values = [z[k][None, : bins.starts[counts[k]]] - z[k][0] for k, bins in enumerate(sides)]
     if controls:

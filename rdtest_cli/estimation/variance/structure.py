@@ -37,6 +37,8 @@ class ScoreStructure:
     grid: Grid | None = None
     no_density: str | None = None
     """The reason why the density cannot be tested, or None if it can."""
+    as_rdrobust: Dependence | None = None
+    """What rdrobust assumes instead, where outcomes are to have its bandwidths and ties matter."""
 
     @property
     def sides(self) -> Sides:
@@ -56,6 +58,7 @@ def find_structure(sample: Sample, method: Method) -> ScoreStructure:
     sides = split(sample, method.at_cutoff)
     if method.ties == "ignore" or not all(map(len, sides)):
         return ScoreStructure(_as_rdrobust(sample, sides), NO_ROWS)
+    as_given = sides
     sides, grid, are_cells = as_grid(sides, method.ties)
     if grid and len(sample.left_out):
         grid = replace(grid, left_out=np.unique(sample.left_out))
@@ -84,8 +87,10 @@ def find_structure(sample: Sample, method: Method) -> ScoreStructure:
         no_density = CELLS
     elif mirrored:
         no_density = MIRRORED
-    heaped = NO_ROWS if grid or repeated or mirrored else ties.heaps
-    return ScoreStructure(dependence, heaped, kind, grid, no_density)
+    if not (grid or repeated or mirrored):
+        return ScoreStructure(dependence, ties.heaps, kind, grid, no_density)
+    theirs = _as_rdrobust(sample, as_given) if method.selects_as_rdrobust else None
+    return ScoreStructure(dependence, NO_ROWS, kind, grid, no_density, theirs)
 
 
 def _with_clusters(

@@ -104,7 +104,7 @@ def test_a_long_series_needs_no_square_matrix():
 
 
 def test_what_a_control_explains_is_no_shared_noise():
-    frame = grid(3000, sd=20).with_columns(v=(X * 12.3).sin() * 3)
+    frame = grid(3000, sd=20).with_columns(v=(X**2 * 12.3).sin() * 3)
     frame = frame.with_columns(z=pl.col("c") + pl.col("v") + (X >= 0))
     alone, held = (
         run(frame, "z", no_density=True, bandwidth=15, controls=own) for own in (None, "v")
