@@ -117,3 +117,13 @@ def test_covariates_that_use_up_the_rows_are_refused():
     near = np.sort(FRAME["x"].abs())
     with pytest.raises(NotEstimableError, match=r"leave no noise in 'y' .* Name fewer"):
         effect(FRAME, covariates=Z, bandwidth=near[19:21].mean())
+
+
+def test_covariates_that_together_tell_the_sides_apart_are_refused():
+    frame = FRAME.with_columns(region=pl.format("{}{}", pl.col("x") >= 0, ROW % 4))
+    with pytest.raises(NotEstimableError, match="together tell the sides apart"):
+        effect(frame, covariates="region")
+    # A copy of another covariate, or of the side itself, can be dropped without a choice.
+    frame = FRAME.with_columns(copy="a", eligible=pl.col("x") >= 0)
+    (row,) = effect(frame, covariates="a,copy,eligible").effects
+    assert row.estimate == pytest.approx(effect(frame, covariates="a").effects[0].estimate)

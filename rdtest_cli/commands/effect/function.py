@@ -62,8 +62,8 @@ def _with_notices(rows_of: RowsOf, fitted: Fitted, notices: Notices) -> Componen
     if collinear := dict.fromkeys(name for one in adjustments for name in one.collinear):
         notices.note(
             "collinear",
-            f"Near the cutoff, the score and earlier covariates explain "
-            f"{listed([*collinear])}, so the adjustment goes without.",
+            f"The adjustment leaves out {listed([*collinear])}, which near the cutoff is constant "
+            "or follows from the score and the other covariates.",
         )
     if weak := {
         row.name: row.first_stage.f or 0 for row in effects if row.is_weak and row.first_stage

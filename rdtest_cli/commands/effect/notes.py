@@ -90,6 +90,8 @@ def _on_peers(result: EffectResult, paper: bool) -> Iterator[str]:
     for why, names in outcomes.items():
         which = f" for {series(names, 20)}" if len(outcomes) > 1 else ""
         yield f"rdrobust's interval{which} differs because {why}."
+    if outcomes and result.settings["treated"] == "left" and not result.settings["treatment"]:
+        yield "rdrobust itself prints right minus left, which has the other sign."
     if outcomes and result.settings["cluster"]:
         yield f"Its clustered errors are those of {RDROBUST_VERSIONS}."
 

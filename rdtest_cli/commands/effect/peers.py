@@ -41,7 +41,10 @@ def reason(part: Part, ours: OutcomeEffect, theirs: OutcomeEffect) -> str:
     if not isclose(ours.bandwidth_left, theirs.bandwidth_left, rel_tol=SAME) or not isclose(
         ours.bandwidth_right, theirs.bandwidth_right, rel_tol=SAME
     ):
-        return f"its window holds too few {_units(part)} for a sound variance, so ours is another"
+        return (
+            f"its window holds too few {_units(part)} for a sound variance. Our bandwidth, and "
+            "so our estimate, differ too"
+        )
     own = ours.name, part.sample.first_stages.get(ours.name)
     jumps = [jump for jump in part.estimates.covariates if jump.name in own]
     dependent = _on_dependence(part, jumps)

@@ -95,6 +95,8 @@ def _on_first_stage(row: OutcomeEffect, level: str, digits: Digits) -> Iterator[
         return
     if stage.ci_high < 0:
         yield "The treatment is in fact lower on that side, which leaves the ratio as it is."
+        if not digits.paper:
+            yield "Name the other side with --treated."
     if stage.f is None:
         yield "The score alone fixes the treatment here, so the first stage has no error."
     elif row.is_weak:

@@ -96,8 +96,10 @@ def _rows(result: DataResult) -> str:
     rows = rows if read.rows_used == read.rows else f"{read.rows_used:,} of {rows}"
     if settings["frequency"]:
         where += f", standing for {size:,} by {settings['frequency']}"
-    at_cutoff = f"Rows at the cutoff count as {settings['at_cutoff']} of it."
-    return f"{rows}{origin(read.path)}{where}. {at_cutoff}"
+    at_cutoff = f"Rows at the cutoff count as {settings['at_cutoff']} of it"
+    if settings.get("treated", settings["at_cutoff"]) != settings["at_cutoff"]:
+        at_cutoff += ", which is the untreated side"
+    return f"{rows}{origin(read.path)}{where}. {at_cutoff}."
 
 
 def cell_means(result: DataResult) -> list[str]:

@@ -6,7 +6,7 @@ The *targets* are the columns that are adjusted: the outcome, and then any treat
 are the covariates, followed by the targets.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import compress
@@ -21,12 +21,13 @@ from rdtest_cli.estimation.covariates.bandwidth import Selection, select, select
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.controlled import with_controls
 from rdtest_cli.estimation.covariates.estimated_gamma import with_estimated_gamma
+from rdtest_cli.estimation.covariates.regression_fit import on_first_rows
 from rdtest_cli.estimation.estimates import Adjustment, CovariateJump, Skipped
 from rdtest_cli.estimation.fits.controls import COLLINEAR_SHARE
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.noiseless import RANGE_TOLERANCE
 from rdtest_cli.estimation.fits.power_sums import Responses
-from rdtest_cli.estimation.sample import Sample
+from rdtest_cli.estimation.sample import Controls, Sample
 from rdtest_cli.threads import for_sides, share
 from rdtest_cli.wording import quoted
 
@@ -42,8 +43,10 @@ class _Regression(NamedTuple):
     """The matrix (−γ′, I), targets × columns. It turns the columns into each target less its Zγ."""
     collinear: Flags
     """The covariates that were dropped, and so have a γ of zero."""
+    varying: Flags
+    """The covariates that the polynomials alone do not explain."""
     has_noise: Flags
-    """The targets that the polynomials alone do not explain."""
+    """The same for the targets."""
     keeps_noise: Flags
     """The targets that the polynomials and the covariates together do not explain."""
 
@@ -64,6 +67,8 @@ def adjusted(
     chosen = _bandwidths(responses, columns, count, cases, theirs, fixed=fixed)
     chosen = chosen.with_bias([outcome], cases)
     regression = _on_both_sides(responses, count, chosen.final, cases.method.order)
+    if cases.method.ties != "ignore" and (regression.collinear & regression.varying).any():
+        _require_overlap(dict(compress(adjusters.items(), regression.varying)), chosen, cases)
     if adjusters:
         present = ~np.isnan(sample.covariates[outcome])
         means = np.array([z.mean(where=present) for z in adjusters.values()])
@@ -93,6 +98,28 @@ def adjusted(
         if isinstance(stage, CovariateJump):
             _require_first_stage(stage, sample.covariates[stage.name])
     return {item.name: item for item in found}
+
+
+def _require_overlap(
+    covariates: Mapping[str, Floats], chosen: Selection, cases: CompleteCases
+) -> None:
+    """Refuse covariates that together fix the side, as the units of a panel do.
+
+    Dropping some as collinear would give a number, but it would depend on which were dropped.
+    """
+    sides = cases.dependence.sides
+    bandwidths = chosen.final[:, 0].tolist()
+    powers = cases.method.order + 1
+    weights = [*map(cases.kernel.on_rows, sides, bandwidths)]
+    model = on_first_rows(Controls(covariates, {}), powers, sides, weights, bandwidths)
+    contrast = np.zeros(2 * powers + len(covariates))
+    contrast[[0, powers]] = -1, 1
+    if not model.identifies(contrast):
+        raise NotEstimableError(
+            "Near the cutoff, the covariates together tell the sides apart, so an adjusted jump "
+            "has no meaning. Take out of --covariates any category whose levels each lie on one "
+            "side."
+        )
 
 
 def _without_noise(jump: CovariateJump) -> CovariateJump:
@@ -221,4 +248,6 @@ def _regress(fits: Sequence[LocalFit], covariates: int) -> _Regression:
     gamma = np.where(collinear, 0.0, gram[:covariates, covariates:].T)
     net = np.hstack([-gamma, np.eye(size - covariates)])
     keeps_noise = gram.diagonal() > negligible
-    return _Regression(net, collinear, has_noise[covariates:], keeps_noise[covariates:])
+    return _Regression(
+        net, collinear, has_noise[:covariates], has_noise[covariates:], keeps_noise[covariates:]
+    )
