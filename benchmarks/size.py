@@ -118,7 +118,7 @@ def decisions(
     if shuffles := [part.randomization for part in fitted.parts if part.randomization]:
         inference = permuted(fitted.estimates, shuffles, ALPHA, DRAWS, seed)
         if not STATISTICS["swald"].rejects(inference):
-            inference.require_power("swald")
+            inference.require_power(STATISTICS["swald"])
     return [_rejects(name, inference) for name in tests]
 
 

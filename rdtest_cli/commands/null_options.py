@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from math import floor
 
 from rdtest_cli.errors import InputError
-from rdtest_cli.inference.statistics import alone_for_fisher, statistic_named
+from rdtest_cli.inference.statistics import Statistic, statistic_named
 from rdtest_cli.options.declaration import Option, Switch, switch, whole
 from rdtest_cli.options.shared import Options
 
@@ -26,18 +26,21 @@ def require_enough_draws(option: str, count: int, alpha: float) -> None:
         )
 
 
-def require_draws_for_fisher(option: str, count: int, alpha: float) -> None:
+def require_draws_for_covariates(
+    statistic: Statistic, option: str, count: int, alpha: float
+) -> None:
     """A jump in the covariates alone must be able to reject, whatever the density's p-value."""
-    if 1 / (count + 1) >= (needed := alone_for_fisher(alpha)):
+    if 1 / (count + 1) >= (needed := statistic.needed_alone(alpha)):
         raise InputError(
-            f"With --{option} {count}, no jump in the covariates alone can bring Fisher's p-value "
-            f"below --alpha {alpha:g}. Give at least {floor(1 / needed):,}."
+            f"With --{option} {count}, no jump in the covariates alone can bring "
+            f"{statistic.title}'s p-value below --alpha {alpha:g}. Give at least "
+            f"{floor(1 / needed):,}."
         )
 
 
 def bootstrap_count(options: Options, tests: Iterable[str], covariates: int) -> int | None:
     """None unless one of the tests resamples."""
-    count: int | None = options.if_declared("bootstrap")
+    count = options.bootstrap
     if not any(statistic_named(name).resamples for name in tests):
         if count is not None:
             raise InputError("--bootstrap is for --stat romano-wolf. Add that, or drop it.")

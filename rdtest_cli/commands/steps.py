@@ -72,16 +72,16 @@ def conclude(
     notices.check(options.strict)
     for notice in notices.warnings:
         warnings.warn(notice.message, RdtestWarning, stacklevel=5)
-    settings = options.settings()
-    if dataset is not None:
-        settings |= {**dataset.special, "covariates": dataset.covariate_columns}
+    if dataset is not None:  # a report names the columns as the input spells them
+        columns: dict[str, Any] = {**dataset.special, "covariates": dataset.covariate_columns}
         if options.estimates_effects:
-            settings["outcome"] = tuple(dataset.outcomes)
-        settings["label"] = tuple(pair for pair in options.label if pair in dataset.given_labels)
+            columns["outcome"] = tuple(dataset.outcomes)
+        labels = tuple(pair for pair in options.label if pair in dataset.given_labels)
+        options = options.with_values(**columns, label=labels)
     if options.cutoff is None and options.cutoff_column is None:
-        settings["cutoff"] = 0.0
+        options = options.with_values(cutoff=0.0)
     return {
-        "settings": settings,
+        "options": options,
         "input": dataset and dataset.input,
         "warnings": tuple(notices.warnings),
         "views": views,

@@ -33,7 +33,7 @@ def by_column(rows: Rows) -> Split:
     check_group_count(len(levels), 0)
     names = [coding.level_name(column.name, level) for level in levels]
     base = None
-    if (wanted := rows.options.if_declared("difference")) is not None:
+    if (wanted := rows.options.difference) is not None:
         if len(names) < 2:
             raise InputError(f"--difference needs a second group beside {names[0]}. Check --by.")
         spelt = [name.removeprefix(f"{column.name}=") for name in names]

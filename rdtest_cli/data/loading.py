@@ -1,7 +1,6 @@
 """Assemble the sample: read the columns in use, code them, and drop the rows that must go."""
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 from dataclasses import replace
 from itertools import islice, product
 from typing import TYPE_CHECKING, Any
@@ -74,9 +73,8 @@ def _with_derived(data: Any, options: Options, notices: Notices) -> tuple[Source
     from rdtest_cli.data.where.derived import Definition, in_the_file, with_derived
 
     definitions = [*map(Definition.of, options.derive)]
-    for_reader = copy(options)
     score_columns = in_the_file(options.running, definitions)
-    for_reader.settle(running=score_columns[0])  # readers find the header by it
+    for_reader = options.with_values(running=score_columns[0])  # readers find the header by it
     source = _opened(data, for_reader, notices)
     with reading(source.path):
         table = with_derived(source.table, definitions, options, notices)
@@ -197,7 +195,7 @@ class _Loader(Rows):
         )
 
     def _recoded(self, sample: Sample, members: Members, outcomes: Mapping[str, Floats]) -> Recoded:
-        if self.options.if_declared("ranks"):
+        if self.options.ranks:
             sample, members = with_ranks(sample, members)
         if self.options.missing == "test":
             sample, members = with_missing(sample, members, outcomes, self.notices)

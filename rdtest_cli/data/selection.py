@@ -140,9 +140,9 @@ class Roles:
             "cluster": options.cluster,
             "weights": options.weights,
             "frequency": options.frequency,
-            "outcome": None if options.estimates_effects else options.if_declared("outcome"),
-            "treatment": options.if_declared("treatment"),
-            "by": options.if_declared("by"),
+            "outcome": None if options.estimates_effects else options.outcome,
+            "treatment": options.treatment,
+            "by": options.by,
         }
         special = {
             role: names.find(role, name) for role, name in wanted.items() if name is not None
@@ -150,9 +150,9 @@ class Roles:
         reserved = {*special.values(), *indexes}
         outcomes = [special["outcome"]] if "outcome" in special else []
         if options.estimates_effects:
-            outcomes = names.expand("outcome", options.if_declared("outcome"), reserved)
+            outcomes = names.expand("outcome", options.outcome, reserved)
             reserved.update(outcomes)
-        controls = names.expand("controls", options.if_declared("controls") or (), reserved)
+        controls = names.expand("controls", options.controls, reserved)
         covariates = names.expand("covariates", options.covariates, reserved.union(controls))
         if controls and not (covariates or options.estimates_effects):
             raise InputError(

@@ -19,6 +19,7 @@ from rdtest_cli.inference.nulls import drawn_null, max_null, weighted_chi2
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
 from rdtest_cli.inference.nulls.normal import SMALLEST_P, spectrum, two_sided_p, two_sided_quantile
 from rdtest_cli.inference.romano_wolf import Bootstrap, RomanoWolf, romano_wolf
+from rdtest_cli.inference.statistics import Statistic
 from rdtest_cli.inference.student import (
     degrees_of_freedom,
     intervals,
@@ -63,7 +64,7 @@ class Inference:
         """
         return replace(self, estimates=estimates)
 
-    def require_power(self, stat: str) -> None:
+    def require_power(self, statistic: Statistic) -> None:
         """Raise an error if the test could not reject, whatever the data.
 
         Only `Permuted` has anything to check here: its rows may allow too few permutations.

@@ -21,7 +21,7 @@ from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.nulls.binomial import Binomial
 from rdtest_cli.inference.nulls.drawn_null import DrawnNull
 from rdtest_cli.inference.redrawn import recorrelated
-from rdtest_cli.inference.statistics import alone_for_fisher
+from rdtest_cli.inference.statistics import Statistic
 from rdtest_cli.inference.student import normal_scores
 from rdtest_cli.memory import require_memory
 
@@ -47,9 +47,9 @@ class Permuted(Inference):
     floor: float
     """The smallest p-value that the covariates can give, or the density if it is alone."""
 
-    def require_power(self, stat: str) -> None:
-        combines = stat == "fisher" and self.estimates.density and self.estimates.covariates
-        if self.floor >= (alone_for_fisher(self.alpha) if combines else self.alpha):
+    def require_power(self, statistic: Statistic) -> None:
+        has_both = self.estimates.density and self.estimates.covariates
+        if self.floor >= (statistic.needed_alone(self.alpha) if has_both else self.alpha):
             raise NotEstimableError(
                 f"No permutation can give a p-value below {min(self.floor, 1):.2g}, so the test "
                 f"cannot reject at {self.alpha:g}. The window has too few rows or clusters that "

@@ -40,6 +40,10 @@ class Statistic:
     """Whether it works under local randomization."""
     passes_within: Literal["ball", "box"] | None = None
     """The shape of the t-statistics that pass, if `pretest` can work with it."""
+    combines: str | None = None
+    """The statistic whose p-value for the covariates it combines with the density's."""
+    own_method: str = ""
+    """For a paper: what it does, if that has no published source."""
 
     def test(self, on: "Inference") -> JointTest:
         value = self.value(on)
@@ -49,6 +53,19 @@ class Statistic:
         # The two are computed apart. Within their numerical error, they must not disagree.
         critical = min(critical, value) if reject else max(critical, value)
         return JointTest(value, critical, p_value, reject)
+
+    def needed_alone(self, alpha: float) -> float:
+        """Give the p-value below which the covariates reject, even if the density's is 1.
+
+        A combined p-value is then p·(1 − log p). It is solved by iteration, since --help imports
+        this module and must not wait for scipy.
+        """
+        if not self.combines:
+            return alpha
+        p = alpha
+        for _ in range(60):
+            p = alpha / (1 - log(p))
+        return p
 
     def rejects(self, on: "Inference") -> bool:
         """The decision alone, which can be far cheaper than the p-value."""
@@ -113,6 +130,8 @@ _TABLE = (
         value=lambda on: on.fisher.statistic,
         p_value=lambda on: on.fisher.p_value,
         critical_value=lambda on: on.fisher.critical_value,
+        combines="swald",
+        own_method="Combining the density and the covariates by Fisher's rule",
     ),
     Statistic(
         "romano-wolf",
@@ -134,15 +153,3 @@ def statistic_named(name: str) -> Statistic:
     if name not in STATISTICS:
         raise LookupError(f"There is no statistic {name!r}; the table has {', '.join(STATISTICS)}.")
     return STATISTICS[name]
-
-
-def alone_for_fisher(alpha: float) -> float:
-    """Give the p-value below which one of Fisher's two parts rejects, even if the other's is 1.
-
-    The combined p-value is then p·(1 − log p). It is solved by iteration, since --help imports
-    this module and must not wait for scipy.
-    """
-    p = alpha
-    for _ in range(60):
-        p = alpha / (1 - log(p))
-    return p

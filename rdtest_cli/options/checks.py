@@ -101,7 +101,7 @@ class CheckOptions(Options):
         super().__post_init__()
         if self.order < self.deriv:
             raise InputError("--order 0 fits no slope for --deriv 1. Raise it, or drop it.")
-        if self.if_declared("outcome") and not self.covariates:
+        if self.outcome and not self.covariates:
             raise InputError("--outcome is predicted from covariates. Name some with --covariates.")
-        if self.if_declared("difference") is not None and not self.by:
+        if self.difference is not None and not self.by:
             raise InputError("--difference compares groups. Name their column with --by.")

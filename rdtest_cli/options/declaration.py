@@ -58,7 +58,9 @@ class Option(Generic[Given, Checked]):
         self.name = name
 
     def __get__(self, instance: object, owner: type | None = None) -> Checked:
-        value: Checked = self.default if instance is None else vars(instance)[self.name]
+        value: Checked = (
+            self.default if instance is None else vars(instance).get(self.name, self.default)
+        )
         return value
 
     def __set__(self, instance: object, value: Given | None) -> None:

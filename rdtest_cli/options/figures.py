@@ -1,6 +1,6 @@
 """The options of the commands that draw."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from rdtest_cli.options import parsing
@@ -30,8 +30,3 @@ FIGURE: Option[str, str] = choice(
     group=Group.OUTPUT,
     default=None,
 )
-
-
-def is_one_part(settings: Mapping[str, Any]) -> bool:
-    """Whether --figure names a part, which is drawn for a paper."""
-    return str(settings.get("figure") or "all").lower() not in WHOLE_FIGURES

@@ -2,10 +2,11 @@
 
 import datetime
 from collections.abc import Mapping, Sequence, Sized
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from rdtest_cli.errors import InputError
 from rdtest_cli.options import choices, parsing
@@ -25,6 +26,8 @@ from rdtest_cli.options.declaration import (
     texts,
     whole,
 )
+from rdtest_cli.options.figures import WHOLE_FIGURES
+from rdtest_cli.options.lacking import Lacking
 
 Bandwidth = float | str | tuple[float, float]
 Cutoff = float | str | datetime.date
@@ -58,7 +61,7 @@ def bias_bandwidth(default: str | None, more_help: str = "") -> ByCovariate:
 
 
 @dataclass(kw_only=True)
-class Options:
+class Options(Lacking):
     """Checked values. Names of columns are matched later, against the data."""
 
     command: ClassVar[str]
@@ -246,7 +249,7 @@ class Options:
         if not self.takes_checks and (isinstance(self.cutoff, list) or self.missing == "test"):
             what = "--missing test" if self.missing == "test" else "A list of cutoffs"
             raise InputError(f"{what} is for test, bandwidth and equivalence. Use one of those.")
-        if self.if_declared("controls"):
+        if self.controls:
             self.require_one_bandwidth("--controls")
         if self.density_bandwidth:
             self.require_density("--density-bandwidth")
@@ -262,18 +265,20 @@ class Options:
                     "Drop them, or --density-test counts."
                 )
 
+    def with_values(self, **values: Any) -> Self:
+        """Give a copy with these values, which are not checked again."""
+        changed = copy(self)
+        changed.settle(**values)
+        return changed
+
     def settle(self, **values: Any) -> None:
         """For `__post_init__`: fill in the defaults that depend on other options."""
         vars(self).update(values)
 
-    def if_declared(self, name: str) -> Any:
-        """An option that only some commands have; None in the others."""
-        return vars(self).get(name)
-
     @property
     def predicts(self) -> bool:
         """Whether the predicted outcome is a component."""
-        return self.takes_checks and self.if_declared("outcome") is not None
+        return self.takes_checks and self.outcome is not None
 
     @property
     def selects_as_rdrobust(self) -> bool:
@@ -289,11 +294,16 @@ class Options:
 
     @property
     def _usual_order(self) -> int:
-        return 2 if self.if_declared("deriv") else 1
+        return 2 if self.deriv else 1
 
     @property
     def _usual_bias_bandwidth(self) -> parsing.BiasBandwidth:
-        return "mse" if self.estimates_effects and not self.if_declared("controls") else "same"
+        return "mse" if self.estimates_effects and not self.controls else "same"
+
+    @property
+    def draws_one_part(self) -> bool:
+        """Whether --figure names a part, which is drawn for a paper."""
+        return str(self.figure or "all").lower() not in WHOLE_FIGURES
 
     def require_density(self, flag: str) -> None:
         if self.no_density:
@@ -318,7 +328,9 @@ class Options:
             )
 
     def settings(self) -> dict[str, Any]:
-        return {o.name: getattr(self, o.name) for o in declared(type(self)) if o.reported}
+        """Give what a report says of them. Every report on data lists its covariates."""
+        reported = {o.name: getattr(self, o.name) for o in declared(type(self)) if o.reported}
+        return reported | {"covariates": self.covariates}
 
     def changed(self) -> list[str]:
         """The names of the options above that bear on the numbers, and are not at their default."""

@@ -104,7 +104,7 @@ def test_detectable_jumps_are_found_four_times_in_five(options):
     assert result.components["density"].jump_in_sd is None
     row = result.components["a"]
     assert row.jump_in_sd == pytest.approx(row.estimate / frame["a"].std())
-    assert result.to_frame().columns[-8:-4] == ["jump_in_sd", "detectable", "estimator", "reason"]
+    assert result.to_frame().filter(name="a")["detectable"].item() == row.detectable
     assert f"{row.detectable:.3f}" in result.render("latex")
     assert re.search(rf"\na .* {row.jump_in_sd:.2f} .*/\d+\n", repr(result))
 

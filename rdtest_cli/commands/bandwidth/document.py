@@ -23,7 +23,7 @@ def document(result: BandwidthResult, digits: Digits) -> Document:
 
     windows = layout.name_column(layout.display_names(result, paper, not paper), paper)
     windows += pairs("Bandwidth", "bandwidth", rows)
-    if result.settings["bias_bandwidth"] != "same":
+    if result.options.bias_bandwidth != "same":
         windows += pairs("Bias bandwidth", "bias_bandwidth", rows)
     windows += pairs("N" if paper else "Rows", "n", rows, True) + pairs(
         "Distinct scores", "distinct", rows, True

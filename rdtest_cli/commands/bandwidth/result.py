@@ -1,14 +1,15 @@
 """The result of `bandwidth`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import polars as pl
 
+from rdtest_cli.commands.bandwidth.options import BandwidthOptions
 from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.groups import GroupedResult
 from rdtest_cli.commands.computed.result import plain, tidy
-from rdtest_cli.estimation.estimates import Jump
+from rdtest_cli.estimation.estimates import UNREPORTED, Jump
 
 PILOTS = ("variance", "bias", "curvature")
 
@@ -55,6 +56,7 @@ class BandwidthResult(GroupedResult):
     """Each component's bandwidths, pilots, rows and distinct scores."""
 
     command: ClassVar[str] = "bandwidth"
+    options: BandwidthOptions = field(compare=False, metadata=UNREPORTED)
     components: Components[Window]
 
     def to_frame(self) -> pl.DataFrame:

@@ -60,7 +60,7 @@ def _lacks_outcomes(result: BoundsResult) -> bool:
 
 def _effects(result: BoundsResult, digits: Digits) -> Tabular:
     plain = result.outcome
-    level = percent(1 - result.settings["alpha"])
+    level = percent(1 - result.options.alpha)
     numbers = [  # each with whether it is an upper end
         (Heading("Lower"), plain.estimate, result.lower, False),
         (Heading("Upper"), plain.estimate, result.upper, True),
@@ -88,7 +88,7 @@ def _verdict(result: BoundsResult, digits: Digits) -> tuple[str, str]:
         show = partial(digits.number, beside=result.outcome.std_error)
         return digits.in_text(outwards(show, value, upper=upper))
 
-    level = percent(1 - result.settings["alpha"])
+    level = percent(1 - result.options.alpha)
     side = f"just {result.sorted_to} of the cutoff"
     if result.breakdown_share is None:
         breakdown = "No share that can be bounded puts zero in the interval."

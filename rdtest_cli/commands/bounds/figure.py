@@ -14,7 +14,7 @@ POINTS = 26
 
 
 def panels(result: BoundsResult, _room: float) -> list[Panel]:
-    alpha = result.settings["alpha"]
+    alpha = result.options.alpha
     right = result.sorted_to == "right"
     reach = min(LARGEST_SHARE, max(0.3, 1.3 * max(result.share, result.breakdown_share or 0)))
     level = digits.percent(1 - alpha)

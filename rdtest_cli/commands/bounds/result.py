@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import polars as pl
 
+from rdtest_cli.commands.bounds.options import BoundsOptions
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.outcome import Effect
 from rdtest_cli.commands.computed.result import plain, tidy
@@ -20,6 +21,7 @@ class BoundsResult(DataResult):
     """
 
     command: ClassVar[str] = "bounds"
+    options: BoundsOptions = field(compare=False, metadata=UNREPORTED)
     estimate: float
     """The plain jump. `outcome` has its standard error, interval and window."""
     lower: float | None

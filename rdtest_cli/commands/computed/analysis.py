@@ -105,8 +105,8 @@ def method_of(options: Options, members: Mapping[str, Any]) -> Method:
         ties=options.ties,
         counts=options.density_test == "counts" or None,
         donut=options.donut or 0.0,
-        window=options.if_declared("window"),
-        deriv=options.if_declared("deriv") or 0,
+        window=options.window,
+        deriv=options.deriv,
         selects_as_rdrobust=options.selects_as_rdrobust,
     )
 

@@ -66,11 +66,11 @@ class Repeat:
 def refits(analysis: Analysis) -> Iterator[tuple[Kind, float | str, Callable[[], Fitted]]]:
     """Give each repeat that the options ask for, with the call that estimates it."""
     options = analysis.options
-    for scale in options.if_declared("bandwidth_scale"):
+    for scale in options.bandwidth_scale:
         yield SCALE, scale, partial(_at_scale, analysis, scale)
-    for radius in options.if_declared("donuts"):
+    for radius in options.donuts:
         yield DONUT, radius, partial(_in_donut, analysis, radius)
-    for cutoff in options.if_declared("placebo_cutoffs"):
+    for cutoff in options.placebo_cutoffs:
         yield PLACEBO, cutoff, partial(_at_placebo, analysis, _position(analysis.dataset, cutoff))
 
 

@@ -17,7 +17,7 @@ from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.estimates import UNREPORTED, Skipped
 from rdtest_cli.notices import Notice
 from rdtest_cli.options import parsing
-from rdtest_cli.options.figures import is_one_part
+from rdtest_cli.options.shared import Options
 from rdtest_cli.output import InputFile, Target, check_targets, write_all
 from rdtest_cli.report import formats
 from rdtest_cli.report.digits import Digits, RowUnits
@@ -29,26 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCHEMA_VERSION = 1
-LAST_COLUMNS = (
-    "df",
-    "ratio",
-    "covariate",
-    "group",
-    "rows",
-    "component",
-    "check",
-    "inflation",
-    "jump_in_sd",
-    "detectable",
-    "estimator",
-    "reason",
-    "conventional",
-    "bias_bandwidth_left",
-    "bias_bandwidth_right",
-    "radius",
-    "verdict",
-)
-"""Scripts read CSV columns by position, so a new one goes at the end of these."""
 
 
 class Views(NamedTuple):
@@ -68,7 +48,9 @@ class Result(ABC):
     command: ClassVar[str]
     follows_the_paper: ClassVar[bool] = True
     """Whether a table's note cites the paper of the joint test."""
-    settings: Mapping[str, Any]
+    options: Options = field(compare=False, metadata=UNREPORTED)
+    """Each command's result narrows the type to its own options."""
+    settings: Mapping[str, Any] = field(init=False)
     input: Input | None
     warnings: tuple[Notice, ...]
     notes: tuple[Notice, ...]
@@ -76,6 +58,7 @@ class Result(ABC):
     views: Views = field(compare=False, metadata=UNREPORTED)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "settings", self.options.settings())
         frozen(self)
 
     @property
@@ -106,12 +89,12 @@ class Result(ABC):
 
         `units` are those that earlier tables of the same appendix have given their rows.
         """
-        settings = self.settings
-        digits = Digits(paper, settings["digits"], settings["alpha"], units)
+        options = self.options
+        digits = Digits(paper, options.digits, options.alpha, units)
         document = self.views.document(self, digits)
         if not paper:
             return document
-        caption = settings["caption"]
+        caption = options.caption
         credit = f", after {CITATION}" if self.follows_the_paper else ""
         return replace(
             document,
@@ -119,7 +102,7 @@ class Result(ABC):
             caveats=[*self.caveats(), *document.caveats],
             source=f"Computed with rdtest {__version__}{credit}.",
             key=key_of(caption or "") or f"rdtest-{self.command}",
-            bare=settings["bare"],
+            bare=options.bare,
         )
 
     def caveats(self) -> list[str]:
@@ -141,18 +124,17 @@ class Result(ABC):
             raise InputError("This result has no figure. Ask for a report instead.")
         from rdtest_cli.report.canvas import compose
 
-        alone = is_one_part(self.settings)
+        alone = self.options.draws_one_part
         return compose(panels, alone=alone, headline=not alone, size=self.figure_size)
 
     @property
     def figure_size(self) -> Sequence[float] | None:
-        size: Sequence[float] | None = self.settings.get("figure_size")
-        return size
+        return self.options.figure_size
 
     def panels(self, room: float = inf) -> list[Panel]:
         """How it is drawn. Where `room` inches cannot hold all, the least telling are left out."""
         import_matplotlib()
-        if not self.views.panels or self.settings.get("figure") == "none":
+        if not self.views.panels or self.options.figure == "none":
             return []
         return self.views.panels(self, room)
 
@@ -203,8 +185,5 @@ def plain(value: Any) -> Any:
 
 def tidy(rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
     """Rows with different keys as one table, empty where a row lacks a key."""
-    present = dict.fromkeys(key for row in rows for key in row)
-    keys = [key for key in present if key not in LAST_COLUMNS] + [
-        k for k in LAST_COLUMNS if k in present
-    ]
+    keys = dict.fromkeys(key for row in rows for key in row)
     return pl.DataFrame({key: [row.get(key) for row in rows] for key in keys}, strict=False)

@@ -39,7 +39,7 @@ def _inference(rows: Rows, result: EffectResult, digits: Digits) -> Columns:
     def numbers(key: str) -> list[str]:
         return [digits.number(getattr(row, key), row.std_error) if row else NONE for row in rows]
 
-    level = f"{percent(1 - result.settings['alpha'])} CI"
+    level = f"{percent(1 - result.options.alpha)} CI"
     return [
         (Heading("Estimate"), numbers("conventional")),
         (Heading("Corrected", minor=True), numbers("estimate")),

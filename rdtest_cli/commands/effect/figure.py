@@ -34,7 +34,7 @@ def panels(result: EffectResult, room: float) -> list[Panel]:
 
 
 def _of_the_first(result: EffectResult, count: int) -> list[Panel]:
-    wanted = result.settings["figure"] or "all"
+    wanted = result.options.figure or "all"
     found: list[Panel] = []
     if wanted in ("all", "fits", "outcome"):
         found += _fits(result, "outcome", count)
@@ -52,13 +52,13 @@ def _fits(result: EffectResult, role: str, count: int) -> Iterator[Panel]:
     (part,) = analysis.fitted.parts
     places = [k for k, jump in enumerate(estimates.jumps) if jump.role == role]
     subject = "the data around the cutoff"
-    note = FITS + NET if result.settings["covariates"] or result.settings["controls"] else FITS
+    note = FITS + NET if result.options.covariates or result.options.controls else FITS
     remark = f"The first {counted(count, 'outcome')}" if result.effects[count:] else ""
     for k in places[: count if role == "outcome" else 1]:
         jump = estimates.jumps[k]
         title = result.label(jump.name)
-        if role == "treatment":
-            title = f"First stage: {result.label(result.settings['treatment'])}"
+        if role == "treatment" and (treatment := result.options.treatment):
+            title = f"First stage: {result.label(treatment)}"
         draw = partial(Fits(analysis, part, float(estimates.std_errors[k])).draw, jump)
         yield Panel(title, draw, 2.6, remark=remark, subject=subject, note=note)
 
@@ -86,8 +86,8 @@ def _marked(line: Line, place: int) -> str:
 
 def _estimates(result: EffectResult, place: int, axes: Axes) -> None:
     shown = lines(result, paper=True)[: drawing.ROWS_ON_A_PAGE]
-    level = digits.percent(1 - result.settings["alpha"])
-    placebo = "reduced form" if result.settings["treatment"] else "placebo"
+    level = digits.percent(1 - result.options.alpha)
+    placebo = "reduced form" if result.options.treatment else "placebo"
     labels = {"interval": f"robust {level} interval", "s": "main", "o": "repeat", "^": placebo}
     for row, line in enumerate(shown):
         if not line.effects:

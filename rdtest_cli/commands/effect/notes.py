@@ -19,14 +19,14 @@ MANY_DF = 100
 
 def purpose(result: EffectResult) -> str:
     effect = "The effect is the outcome's jump at the cutoff"
-    if result.settings["treatment"]:
+    if result.options.treatment:
         effect += ", divided by the jump in the treatment"
     return f"{effect}. We give the conventional estimate, with a bias-corrected interval."
 
 
 def facts(result: EffectResult, paper: bool) -> Iterator[str]:
-    treatment = result.settings["treatment"]
-    covariates = result.settings["covariates"]
+    treatment = result.options.treatment
+    covariates = result.options.covariates
     if paper:
         yield from header.facts(result, paper)
         yield from paper_notes.listing("Treatment", [result.label(treatment)] if treatment else [])
@@ -44,7 +44,7 @@ def facts(result: EffectResult, paper: bool) -> Iterator[str]:
 
 def _adjustment(result: EffectResult) -> Iterator[str]:
     """Name the covariates under a paper's table, which may stand apart from its text."""
-    if covariates := [*map(result.label, result.settings["covariates"])]:
+    if covariates := [*map(result.label, result.options.covariates)]:
         named = series(covariates, most=len(covariates))
         yield f"Estimates are adjusted for {named} ({ADJUSTED_EFFECT.in_parentheses})."
 
@@ -73,7 +73,7 @@ def legend(result: EffectResult, digits: Digits) -> Iterator[str]:
         yield f"The heaps are the {rows} {heaps.what}, whose outcomes clearly differ."
     if len(result.effects) > 1:
         yield "Adj. p allows for the number of outcomes."
-    if result.settings["treatment"]:
+    if result.options.treatment:
         yield (
             "The effect is the reduced form over the first stage. The Anderson-Rubin set holds "
             f"however weak the first stage is ({WEAK_FIRST_STAGE.in_parentheses})."
@@ -90,9 +90,9 @@ def _on_peers(result: EffectResult, paper: bool) -> Iterator[str]:
     for why, names in outcomes.items():
         which = f" for {series(names, 20)}" if len(outcomes) > 1 else ""
         yield f"rdrobust's interval{which} differs because {why}."
-    if outcomes and result.settings["treated"] == "left" and not result.settings["treatment"]:
+    if outcomes and result.options.treated == "left" and not result.options.treatment:
         yield "rdrobust itself prints right minus left, which has the other sign."
-    if outcomes and result.settings["cluster"]:
+    if outcomes and result.options.cluster:
         yield f"Its clustered errors are those of {RDROBUST_VERSIONS}."
 
 
@@ -102,7 +102,7 @@ def _fewest_df(rows: Iterable[OutcomeEffect]) -> float | None:
 
 def on_repeats(result: EffectResult, paper: bool) -> Iterator[str]:
     if result.placebo_cutoffs:
-        reduced = ", and shows the reduced form" if result.settings["treatment"] else ""
+        reduced = ", and shows the reduced form" if result.options.treatment else ""
         yield f"A placebo uses the data on its own side of the true cutoff{reduced}."
         placebos = counted(sum(bool(one.effects) for one in result.placebo_cutoffs), "placebo")
         yield f"Significant jumps: {result.jumping_placebos} of {placebos}."

@@ -11,7 +11,9 @@ from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.repeats import Repeat
 from rdtest_cli.commands.computed.result import plain, tidy
 from rdtest_cli.commands.effect.heaps import WithoutHeaps
+from rdtest_cli.commands.effect.options import EffectOptions
 from rdtest_cli.commands.effect.rows import OutcomeEffect
+from rdtest_cli.estimation.estimates import UNREPORTED
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +28,7 @@ class EffectResult(DataResult):
     """The effect at the cutoff on each outcome, and the same in other settings."""
 
     command: ClassVar[str] = "effect"
+    options: EffectOptions = field(compare=False, metadata=UNREPORTED)
     follows_the_paper: ClassVar[bool] = False
     effects: Components[OutcomeEffect]
     bandwidth_scales: tuple[RepeatedEffects, ...]
@@ -43,7 +46,7 @@ class EffectResult(DataResult):
     @property
     def jumping_placebos(self) -> int:
         """At how many placebo cutoffs an outcome jumps significantly."""
-        alpha = self.settings["alpha"]
+        alpha = self.options.alpha
         return sum(any(r.p_adjusted < alpha for r in one.effects) for one in self.placebo_cutoffs)
 
     def to_frame(self) -> pl.DataFrame:

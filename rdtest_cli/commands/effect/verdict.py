@@ -14,7 +14,7 @@ def verdict(result: EffectResult, digits: Digits) -> tuple[str, str]:
     if len(result.effects) > 1:
         return _of_several(result, digits), " ".join(_on_heaps(result, digits))
     (row,) = result.effects
-    level = percent(1 - result.settings["alpha"])
+    level = percent(1 - result.options.alpha)
     name = layout.named(result, row.name, digits.paper)
     headline = (
         f"The estimated effect on {name} is {_estimate(row, level, digits)}, "
@@ -35,7 +35,7 @@ def _on_heaps(result: EffectResult, digits: Digits) -> Iterator[str]:
         return
     yield "Outcomes in heaps clearly differ from the rest, which can bias an estimate."
     if len(heaps.effects) == 1:
-        level = percent(1 - result.settings["alpha"])
+        level = percent(1 - result.options.alpha)
         yield f"Without the heaps, the effect is {_estimate(heaps.effects[0], level, digits)}."
 
 
@@ -51,7 +51,7 @@ def across_settings(result: EffectResult, digits: Digits) -> Iterator[str]:
         if weak := sum(row.is_weak for row in rows):  # their p-values can mislead
             yield f"{reach}, but the first stage is weak in {weak} of them."
         else:
-            clear = sum(row.p_value < result.settings["alpha"] for row in rows)
+            clear = sum(row.p_value < result.options.alpha for row in rows)
             count = "all" if clear == len(rows) else clear or "none"
             yield f"{reach}, and is significant in {count} of them."
     if placebos := sum(bool(one.effects) for one in result.placebo_cutoffs):
@@ -76,7 +76,7 @@ def _shown(value: float | None, row: OutcomeEffect, digits: Digits) -> str:
 
 
 def _of_several(result: EffectResult, digits: Digits) -> str:
-    alpha = result.settings["alpha"]
+    alpha = result.options.alpha
     clear = [row.name for row in result.effects if row.p_adjusted < alpha]
     outcomes = counted(len(result.effects), "outcome")
     start = f"Allowing for {outcomes}, and {header.treated_side(result)}"

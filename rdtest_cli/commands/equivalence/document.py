@@ -29,7 +29,7 @@ RULE_TITLES = {"both": "both margins", "tost": "two one-sided tests", "either": 
 
 def document(result: EquivalenceResult, digits: Digits) -> Document:
     paper = digits.paper
-    settings = result.settings
+    options = result.options
     names = layout.display_names(result, paper)
     rows = layout.display_names(result, paper, with_group=not paper)
     tables = layout.in_panels(result, _bounds(result, rows, digits), paper)
@@ -38,18 +38,18 @@ def document(result: EquivalenceResult, digits: Digits) -> Document:
         "A bound is the largest jump, up or down, that the data do not rule out. It is the far "
         f"end of the jump's {confidence(result)} interval. {RELATIVE}"
     ]
-    if settings["deriv"]:
+    if options.deriv:
         legend.append("Relative slopes are per standard deviation of the score.")
     if result.p_value is not None and not paper:
         tables.append(_test(result, result.p_value, digits))
         legend.append(_rule(result))
     legend += header.unit_of_cell_means(result, paper) + header.predicted(result, paper)
-    if (ratio := settings["density_ratio"]) and result.analysis.estimates.density:
+    if (ratio := options.density_ratio) and result.analysis.estimates.density:
         legend.append(f"The density's margin is the jump at which its ratio is {ratio:g}.")
     caveats = [*_other_intervals(result, names, paper)]
     if paper:  # a note lacks the verdict's explanation, which says these at the terminal
         caveats += header.skipped(result, paper)
-        if settings["rule"] == "either":
+        if options.rule == "either":
             caveats.append(INVALID)
     return Document(
         "Equivalence at the cutoff",
@@ -64,7 +64,7 @@ def document(result: EquivalenceResult, digits: Digits) -> Document:
 
 
 def _credit(result: EquivalenceResult, paper: bool) -> Iterator[str]:
-    if not paper or result.settings["rule"] != "both":
+    if not paper or result.options.rule != "both":
         return
     intervals = f"the {confidence(result)} intervals of all jumps"
     if result.p_value is None:
@@ -76,7 +76,7 @@ def _credit(result: EquivalenceResult, paper: bool) -> Iterator[str]:
 
 def confidence(result: EquivalenceResult) -> str:
     """The level of the intervals that must lie within the margins."""
-    return percent(1 - 2 * result.settings["alpha"] / RULES[result.settings["rule"]].tails)
+    return percent(1 - 2 * result.options.alpha / RULES[result.options.rule].tails)
 
 
 def _other_intervals(result: EquivalenceResult, names: list[str], paper: bool) -> Iterator[str]:
@@ -106,7 +106,7 @@ def _other_intervals(result: EquivalenceResult, names: list[str], paper: bool) -
 
 
 def _misses(result: EquivalenceResult, row: BoundedComponent) -> bool:
-    bound = (row.bound_sd or 0.0) if result.settings["scale"] == "sd" else row.bound
+    bound = (row.bound_sd or 0.0) if result.options.scale == "sd" else row.bound
     return row.epsilon is not None and bound > row.epsilon * (1 + 1e-12)
 
 
@@ -132,8 +132,8 @@ def _bounds(result: EquivalenceResult, names: list[str], digits: Digits) -> Tabu
         (Heading("Relative bound"), relative),
     ]
     if result.equivalent is not None:
-        margin = "Relative margin" if result.settings["scale"] == "sd" else "Margin"
-        units = [1.0 if result.settings["scale"] == "sd" else scale.unit for scale in scales]
+        margin = "Relative margin" if result.options.scale == "sd" else "Margin"
+        units = [1.0 if result.options.scale == "sd" else scale.unit for scale in scales]
         values = [(row.epsilon or 0) / unit for row, unit in zip(rows, units, strict=True)]
         margins = [
             Number(
@@ -149,12 +149,12 @@ def _bounds(result: EquivalenceResult, names: list[str], digits: Digits) -> Tabu
 
 def _test(result: EquivalenceResult, p_value: float, digits: Digits) -> Tabular:
     columns = [
-        (Heading("Rule", numeric=False), [RULE_TITLES[result.settings["rule"]]]),
+        (Heading("Rule", numeric=False), [RULE_TITLES[result.options.rule]]),
         (Heading("Upper t"), [statistic(result.psi1 or 0.0)]),
         (Heading("Lower t"), [statistic(result.psi2 or 0.0)]),
         (Heading("p"), [digits.p(p_value)]),
         (
-            Heading(f"At {percent(result.settings['alpha'])}", numeric=False),
+            Heading(f"At {percent(result.options.alpha)}", numeric=False),
             ["equivalent" if result.equivalent else "not shown"],
         ),
     ]
@@ -162,8 +162,8 @@ def _test(result: EquivalenceResult, p_value: float, digits: Digits) -> Tabular:
 
 
 def _rule(result: EquivalenceResult) -> str:
-    rule = RULES[result.settings["rule"]]
-    needed = statistic(two_sided_quantile(2 * result.settings["alpha"] / rule.tails))
+    rule = RULES[result.options.rule]
+    needed = statistic(two_sided_quantile(2 * result.options.alpha / rule.tails))
     return (
         "Upper t is how many standard errors the worst jump lies above its upper margin, and "
         "lower t how many the worst lies above its lower margin. Equivalence needs upper t to be "
@@ -202,7 +202,7 @@ def density_bound(result: EquivalenceResult) -> str | None:
         return None
     if result.analysis.fitted.undifferenced:
         unit = " log points"
-    elif result.settings["deriv"]:
+    elif result.options.deriv:
         unit = "% of its level per standard deviation of the score"
     elif max(sizes) < LARGEST_DENSITY_JUMP:
         unit = "%"
@@ -216,7 +216,7 @@ def _bound(result: EquivalenceResult, names: list[str], digits: Digits) -> str:
     rows = result.components
     # Raw units do not compare, so only margins that were given in them call for a raw bound.
     has_one_raw_margin = len({row.epsilon for row in rows} - {None}) == 1
-    if result.settings["scale"] == "sd" or (result.bound_sd is not None and not has_one_raw_margin):
+    if result.options.scale == "sd" or (result.bound_sd is not None and not has_one_raw_margin):
         bound = ", and above ".join(_relative_bounds(result, names))
         if result.analysis.estimates.density and not density_bound(result):
             nothing = "no jump in the density"
@@ -228,8 +228,8 @@ def _bound(result: EquivalenceResult, names: list[str], digits: Digits) -> str:
 
 
 def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tuple[str, str]:
-    settings = result.settings
-    level = f"the {percent(settings['alpha'])} level"
+    options = result.options
+    level = f"the {percent(options.alpha)} level"
     bound = _bound(result, names, digits)
     if result.is_inconclusive:
         finding = f"At {level}, {bound}".removesuffix(".")
@@ -241,17 +241,17 @@ def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tup
     if result.skipped and not digits.paper:
         skipped = [item.name for item in result.skipped]
         remarks.append(f"This says nothing of {series(skipped, 20)}, which could not be tested.")
-    if settings["rule"] == "either" and not digits.paper:
+    if options.rule == "either" and not digits.paper:
         remarks.append(INVALID)
     if result.p_value is None:
         if not digits.paper:
-            scale = "" if settings["scale"] == "sd" else "--scale sd and "
+            scale = "" if options.scale == "sd" else "--scale sd and "
             remarks.append(f"Give {scale}--epsilon to test a margin.")
         return f"At {level}, {bound}", " ".join(remarks)
     evidence = f"at {level} ({digits.p_equals(result.p_value)})."
     remarks.insert(0, f"At that level, {bound}")
     if result.equivalent:
-        if settings["rule"] != "either":
+        if options.rule != "either":
             remarks.insert(0, "Every tested jump is smaller than its margin.")
         return f"Equivalence is shown {evidence}", " ".join(remarks)
     by_name = dict(zip(names, result.components, strict=True))

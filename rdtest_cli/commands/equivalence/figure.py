@@ -18,10 +18,10 @@ def panels(result: EquivalenceResult, room: float) -> list[Panel]:
     units = result.analysis.drawing_units()
     if with_margin:
         margins = np.array([row.epsilon for row in rows])
-        units = margins * units if result.settings["scale"] == "sd" else margins
+        units = margins * units if result.options.scale == "sd" else margins
     bounds = np.array([row.bound for row in rows]) / units
-    ends = RULES[result.settings["rule"]].intervals(
-        result.analysis.estimates, result.bounded, result.settings["alpha"]
+    ends = RULES[result.options.rule].intervals(
+        result.analysis.estimates, result.bounded, result.options.alpha
     )
     edge = 1.0 if with_margin else bounds.max()
 

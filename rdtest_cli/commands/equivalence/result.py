@@ -9,6 +9,7 @@ import polars as pl
 from rdtest_cli.commands.computed.components import Component, Components
 from rdtest_cli.commands.computed.result import plain, tidy
 from rdtest_cli.commands.computed.verdict import JudgedResult
+from rdtest_cli.commands.equivalence.options import EquivalenceOptions
 from rdtest_cli.estimation.estimates import UNREPORTED
 from rdtest_cli.inference.margins import Bounded
 from rdtest_cli.outcome.predicted import Prediction
@@ -34,6 +35,7 @@ class EquivalenceResult(JudgedResult):
     """
 
     command: ClassVar[str] = "equivalence"
+    options: EquivalenceOptions = field(compare=False, metadata=UNREPORTED)
     bound: float
     binding: str
     equivalent: bool | None
@@ -53,8 +55,8 @@ class EquivalenceResult(JudgedResult):
         return self.equivalent is not False and not self.doubts
 
     def to_frame(self) -> pl.DataFrame:
-        bound = "bound_sd" if self.settings["scale"] == "sd" else "bound"
-        joint = {"name": self.settings["rule"], "kind": "test", bound: self.bound}
+        bound = "bound_sd" if self.options.scale == "sd" else "bound"
+        joint = {"name": self.options.rule, "kind": "test", bound: self.bound}
         keys = "binding", "psi1", "psi2", "p_value", "equivalent", "verdict"
         joint |= {key: getattr(self, key) for key in keys}
         return tidy([*plain(self.components), *self.skipped_rows(), joint, *self.group_rows()])

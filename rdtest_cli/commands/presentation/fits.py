@@ -114,7 +114,7 @@ class Fits:
         scores = self._cutoff + curve.scores[side]
         counts = curve.counts[side][: wide_window(curve.pairs)]
         merged = cells_in_bin(curve.pairs) if len(counts) > MOST_BARS else 1
-        if wanted := self._analysis.options.if_declared("bins"):
+        if wanted := self._analysis.options.bins:
             merged = max(1, len(counts) // wanted)
             counts = counts[: merged * wanted]
         middles, rows = (binned(v, merged) / merged for v in (scores[: len(counts)], counts))
@@ -168,7 +168,7 @@ class Fits:
         window = max(min(limit.bandwidth, side.top) for side, limit in self._limits(jump))
         for side, _ in self._limits(jump):
             width = window / BINS_IN_WINDOW
-            if wanted := self._analysis.options.if_declared("bins"):
+            if wanted := self._analysis.options.bins:
                 end = min(SHOWN_WINDOWS * window, side.top * (1 + 1e-5))
                 width = (end - self._part.method.donut) / wanted
             # Bins start at a donut's edge, so that none is partly empty.

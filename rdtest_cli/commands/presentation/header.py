@@ -43,38 +43,38 @@ def skipped(result: Result, paper: bool) -> list[str]:
 
 
 def where_it_jumps(result: DataResult) -> str:
-    settings = result.settings
-    if settings["cutoff"] is None:
-        cutoff = f"its cutoff in {settings['cutoff_column']}"
+    options = result.options
+    if options.cutoff is None:
+        cutoff = f"its cutoff in {options.cutoff_column}"
     else:
-        each = [f"{c:.15g}" if isinstance(c, float) else c for c in several(settings["cutoff"])]
+        each = [f"{c:.15g}" if isinstance(c, float) else c for c in several(options.cutoff)]
         cutoff = each[0] if len(each) == 1 else f"the nearest of {series(each, 20)}"
     days = " (in days)" if result.analysis.dataset.scale.dated else ""
-    return f"where {settings['running']}{days} reaches {cutoff}"
+    return f"where {options.running}{days} reaches {cutoff}"
 
 
 def treated_side(result: DataResult) -> str:
     """Name the side that an effect's sign rests on."""
-    how = "likelier to be treated" if result.settings.get("treatment") else "treated"
-    return f"taking the {result.settings['treated']} side as {how}"
+    how = "likelier to be treated" if result.options.treatment else "treated"
+    return f"taking the {result.options.treated} side as {how}"
 
 
 def about_rows(result: DataResult) -> list[str]:
     """For the terminal: a paragraph on the rows, and one on any departure from the plain design."""
-    settings = result.settings
+    options = result.options
     sentences = []
-    if settings["derive"]:
-        sentences.append(f"Derived: {'; '.join(settings['derive'])}.")
-    if settings["donut"]:
+    if options.derive:
+        sentences.append(f"Derived: {'; '.join(options.derive)}.")
+    if options.donut:
         sentences.append(
-            f"A donut leaves out all that is closer than {settings['donut']:g} to the cutoff."
+            f"A donut leaves out all that is closer than {options.donut:g} to the cutoff."
         )
     sentences += method.design(result, paper=False)
     return [_rows(result), " ".join(sentences)] if sentences else [_rows(result)]
 
 
 def _subject(result: DataResult) -> str:
-    settings = result.settings
+    options = result.options
     dataset = result.analysis.dataset
     density = ["the density"] if result.analysis.fitted.as_fitted.estimates.density else []
     # Of the outcome, only the share missing is tested.
@@ -82,29 +82,29 @@ def _subject(result: DataResult) -> str:
     columns = [coded[0] if name == outcome else name for name, coded in dataset.members.items()]
     subjects = series([*density, *(columns or dataset.sample.covariates)], MOST_NAMED)
     verb = "Tested" if result.command in ("test", "equivalence", "pretest") else "Fitted"
-    what = "a change of slope" if settings.get("deriv") else "a jump"
+    what = "a change of slope" if options.deriv else "a jump"
     return f"{verb} for {what} {where_it_jumps(result)}: {subjects}."
 
 
 def _rows(result: DataResult) -> str:
-    settings = result.settings
+    options = result.options
     dataset = result.analysis.dataset
     read = dataset.input
     size = dataset.sample.size
-    where = f", where {settings['where']}" if settings["where"] else ""
+    where = f", where {options.where}" if options.where else ""
     rows = counted(read.rows, "row")
     rows = rows if read.rows_used == read.rows else f"{read.rows_used:,} of {rows}"
-    if settings["frequency"]:
-        where += f", standing for {size:,} by {settings['frequency']}"
-    at_cutoff = f"Rows at the cutoff count as {settings['at_cutoff']} of it"
-    if settings.get("treated", settings["at_cutoff"]) != settings["at_cutoff"]:
+    if options.frequency:
+        where += f", standing for {size:,} by {options.frequency}"
+    at_cutoff = f"Rows at the cutoff count as {options.at_cutoff} of it"
+    if options.treated not in (None, options.at_cutoff):
         at_cutoff += ", which is the untreated side"
     return f"{rows}{origin(read.path)}{where}. {at_cutoff}."
 
 
 def cell_means(result: DataResult) -> list[str]:
     """Name the covariates that are a mean for each score, whose spread is not that of people."""
-    if not result.settings["frequency"]:
+    if not result.options.frequency:
         return []
     means = (jump for jump in result.analysis.estimates.covariates if not jump.varies_within_scores)
     return [*dict.fromkeys(jump.name for jump in means)]

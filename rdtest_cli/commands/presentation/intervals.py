@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.presentation import layout
-from rdtest_cli.options.figures import is_one_part
 from rdtest_cli.report import drawing
 from rdtest_cli.report.canvas import groups_height
 from rdtest_cli.report.pages import ROOM
@@ -20,7 +19,7 @@ FEWEST_ROWS = 5
 
 
 def standardized_axis(result: DataResult) -> str:
-    what = "Change of slope" if result.settings["deriv"] else "Jump"
+    what = "Change of slope" if result.options.deriv else "Jump"
     title = f"{what} in standard deviations"
     if result.analysis.estimates.density:
         title += "\n(density: as a share of its level)"
@@ -47,7 +46,7 @@ def interval_panels(
     largest: dict[str, float] = {}
     for name, size, jump in zip(names, sizes, fitted.estimates.jumps, strict=True):
         largest[name] = inf if jump.kind == "density" else max(size, largest.get(name, 0))
-    alone = is_one_part(result.settings)
+    alone = result.options.draws_one_part
     width = drawing.NARROW_NAMES if alone or fitted.parts[1:] else drawing.WIDE_NAMES
 
     def top(count: int) -> list[str]:

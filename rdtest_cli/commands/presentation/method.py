@@ -38,7 +38,7 @@ def method(result: DataResult, paper: bool) -> list[str]:
     fitted = result.analysis.fitted
     voice = voice_of(result, paper)
     sentences = [
-        *_jumps(fitted, voice, result.settings.get("permutations"), result.settings.get("treated")),
+        *_jumps(fitted, voice, result.options.permutations, result.options.treated),
         *_differences(fitted, voice),
         *handling.score_in_words(fitted),
         *handling.density_in_words(fitted, voice),
@@ -86,7 +86,7 @@ def design(result: DataResult, paper: bool) -> Iterator[str]:
         yield f"Each {' and '.join(apart)} is estimated on its own."
         if bases := [*map(name, dict.fromkeys(groups.bases.values()))]:
             yield f"The base group is {series(bases)}."
-    if result.settings.get("ranks") and sample.covariates:
+    if result.options.ranks and sample.covariates:
         own = f", which is {references.OWN}" if paper else ""
         yield (
             "Each covariate is tested by its rank from 0 to 1 (location), and by twice that rank's "

@@ -12,24 +12,24 @@ def listing(title: str, labels: list[str]) -> list[str]:
 
 
 def cutoff(result: DataResult) -> str:
-    settings = result.settings
-    if settings["cutoff"] is None:
-        shown = result.label(settings["cutoff_column"])
+    options = result.options
+    if options.cutoff_column:
+        shown = result.label(options.cutoff_column)
     else:
-        each = several(settings["cutoff"])
+        each = several(options.cutoff)
         texts = [with_minus(f"{one:.15g}") if isinstance(one, float) else one for one in each]
         shown = series(texts, 20)
-    return f"{shown}, which counts as left" if settings["at_cutoff"] == "left" else shown
+    return f"{shown}, which counts as left" if options.at_cutoff == "left" else shown
 
 
 def restrictions(result: DataResult) -> list[str]:
     """Give the phrases that say which observations were kept."""
-    settings = result.settings
+    options = result.options
     kept = []
-    if settings["where"]:
-        kept.append(f"where {settings['where']}")
-    if settings["donut"]:
-        kept.append(f"at least {settings['donut']:g} from the cutoff")
+    if options.where:
+        kept.append(f"where {options.where}")
+    if options.donut:
+        kept.append(f"at least {options.donut:g} from the cutoff")
     return kept
 
 
@@ -48,7 +48,7 @@ def data(result: DataResult) -> list[str]:
     dataset = result.analysis.dataset
     size = observations(result)
     return [
-        *listing("Running variable", [result.label(result.settings["running"])]),
+        *listing("Running variable", [result.label(result.options.running)]),
         *listing("Nearest of the cutoffs" if dataset.cutoffs else "Cutoff", [cutoff(result)]),
         f"Sample: {', '.join([size, *restrictions(result)])}.",
     ]
@@ -57,7 +57,7 @@ def data(result: DataResult) -> list[str]:
 def data_in_prose(result: DataResult) -> list[str]:
     """Describe the data in sentences, for an appendix's text."""
     dataset = result.analysis.dataset
-    running = result.label(result.settings["running"])
+    running = result.label(result.options.running)
     at = "each observation is compared with the nearest of" if dataset.cutoffs else "the cutoff is"
     size = observations(result)
     kept = " and ".join(restrictions(result))
@@ -66,7 +66,7 @@ def data_in_prose(result: DataResult) -> list[str]:
         f"The sample has the {size} {kept}." if kept else f"The sample has {size}.",
     ]
     if any(notice.code == "missing" for notice in result.notes):
-        if result.settings["missing"] == "listwise":
+        if result.options.missing == "listwise":
             sentences.append("It leaves out all observations that have a missing value.")
         else:
             sentences.append("Each estimate leaves out the observations that it lacks a value for.")

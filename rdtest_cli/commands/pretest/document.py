@@ -16,7 +16,7 @@ NUMERICAL_ERROR = 0.01
 
 def document(result: PretestResult, digits: Digits) -> Document:
     paper = digits.paper
-    test = statistic_named(result.settings["stat"])
+    test = statistic_named(result.options.stat)
     legend = (
         "Delta is a supposed true jump, not an estimate, and beta is the covariate's coefficient "
         "in the adjusted fit. In a fuzzy design, the effect is that of eligibility."
@@ -42,7 +42,7 @@ def document(result: PretestResult, digits: Digits) -> Document:
 
 
 def _effects(result: PretestResult, digits: Digits) -> Tabular:
-    level = percent(1 - result.settings["alpha"])
+    level = percent(1 - result.options.alpha)
     rows = [result.outcome, result.adjusted]
     keys = {
         "Effect": "estimate",
@@ -69,7 +69,7 @@ def _effects(result: PretestResult, digits: Digits) -> Tabular:
 def _imbalance(result: PretestResult, digits: Digits) -> Tabular:
     estimates = result.analysis.estimates
     names = layout.display_names(result, digits.paper)
-    sign = SIGNS[result.settings["treated"]]
+    sign = SIGNS[result.options.treated]
     rows = []
     for name, jump, error in zip(names, estimates.jumps, estimates.std_errors, strict=True):
         beta = jump.pick(None, result.beta)
@@ -85,7 +85,7 @@ def _imbalance(result: PretestResult, digits: Digits) -> Tabular:
         Heading("Component", numeric=False),
         *map(Heading, ["Delta", "Delta/SE", "Beta", "Bias"]),
     ]
-    test = statistic_named(result.settings["stat"]).title
+    test = statistic_named(result.options.stat).title
     return Tabular(
         f"A supposed imbalance, which {test} would detect {_often(result)}", headings, rows
     )
@@ -117,7 +117,7 @@ def _verdict(result: PretestResult, digits: Digits) -> tuple[str, str]:
     before = result.unconditional_bias
     after = result.conditional_bias
     start = digits.in_text(digits.number(before, beside=error))
-    test = statistic_named(result.settings["stat"]).title
+    test = statistic_named(result.options.stat).title
     supposing = f"If the {'supposed imbalance' if digits.paper else 'imbalance above'} were real,"
     if after is None or result.conditional_coverage is None:
         return (
@@ -132,7 +132,7 @@ def _verdict(result: PretestResult, digits: Digits) -> tuple[str, str]:
         f"{supposing} passing the {test} test would {change}: "
         f"from {start} to {digits.in_text(digits.number(after, beside=error))}.",
         f"In samples that passed, the bias would be {abs(after) / error:.2f} standard errors, and "
-        f"the {percent(1 - result.settings['alpha'])} interval would cover the true effect "
+        f"the {percent(1 - result.options.alpha)} interval would cover the true effect "
         f"{result.conditional_coverage:.0%} of the time. This is a supposition: it does not say "
         "that the estimate is biased.",
     )

@@ -10,7 +10,7 @@ from rdtest_cli.report.panel import Panel
 
 def panels(result: PretestResult, _room: float) -> list[Panel]:
     effects = result.outcome, result.adjusted
-    level = digits.percent(1 - result.settings["alpha"])
+    level = digits.percent(1 - result.options.alpha)
     biases = [
         (result.unconditional_bias, "o", "white", "estimate minus the supposed bias"),
         (result.conditional_bias, "^", INK, "estimate minus the bias in samples that pass"),

@@ -9,6 +9,7 @@ import polars as pl
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.outcome import Effect
 from rdtest_cli.commands.computed.result import plain, tidy
+from rdtest_cli.commands.pretest.options import PretestOptions
 from rdtest_cli.estimation.estimates import UNREPORTED
 
 
@@ -20,6 +21,7 @@ class PretestResult(DataResult):
     """
 
     command: ClassVar[str] = "pretest"
+    options: PretestOptions = field(compare=False, metadata=UNREPORTED)
     outcome: Effect
     adjusted: Effect
     beta: Mapping[str, float]
@@ -46,7 +48,7 @@ class PretestResult(DataResult):
             rows.append(
                 {"name": name, "kind": "covariate", "beta": beta, "delta": self.delta[name]}
             )
-        joint = {"name": self.settings["stat"], "kind": "test", "power": self.power}
+        joint = {"name": self.options.stat, "kind": "test", "power": self.power}
         for measure in "bias", "sd", "coverage":
             keys = f"unconditional_{measure}", f"conditional_{measure}"
             joint |= {key: getattr(self, key) for key in keys}

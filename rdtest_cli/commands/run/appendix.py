@@ -39,8 +39,7 @@ def sections(result: RunResult) -> Sequence[tuple[Document, Result]]:
 
 
 def _caption(check: CheckResult) -> str | None:
-    caption: str | None = check.result.settings["caption"] if check.result else None
-    return caption
+    return check.result.options.caption if check.result else None
 
 
 def _title(check: CheckResult, document: Document, earlier: Sequence[Document]) -> str:

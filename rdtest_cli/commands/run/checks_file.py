@@ -13,6 +13,7 @@ from rdtest_cli.commands.bounds.options import BoundsOptions
 from rdtest_cli.commands.effect.options import EffectOptions
 from rdtest_cli.commands.equivalence.options import EquivalenceOptions
 from rdtest_cli.commands.pretest.options import PretestOptions
+from rdtest_cli.commands.run.options import RunOptions
 from rdtest_cli.commands.run.toml import read_toml
 from rdtest_cli.commands.simulate.options import SimulateOptions
 from rdtest_cli.commands.test.options import TestOptions
@@ -70,7 +71,7 @@ class Check:
 class ChecksFile(os.PathLike[str]):
     path: str
     checks: list[Check]
-    common: Options
+    common: RunOptions
     """What the top says of the table."""
     labels: Mapping[str, int]
     """The top's NAME=TEXT, each with the length of its name."""
@@ -136,7 +137,8 @@ def read_checks(path: str) -> ChecksFile:
         for key in top.keys() - _AT_THE_TOP:
             takers = [OPTIONS[command] for command, keys in KEYS.items() if key in keys]
             require_type(takers, key, top[key])
-        common = Options(**{k: top[k] for k in ("caption", "digits", "bare", "label") if k in top})
+        of_the_table = {k: top[k] for k in ("caption", "digits", "bare", "label") if k in top}
+        common = RunOptions(checks=path, **of_the_table)
     notices = Notices()
     checks = list[Check]()
     for number, table in enumerate(tables, start=1):

@@ -11,6 +11,7 @@ from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.options.declaration import Group, declared
 from rdtest_cli.options.parsing import several
+from rdtest_cli.options.shared import Options
 from rdtest_cli.report.digits import with_minus
 
 _TITLES = {
@@ -79,19 +80,25 @@ def departures(check: CheckResult, main: CheckResult) -> Iterator[str]:
     """
     if not (isinstance(check.result, DataResult) and main.result):
         return
-    ours = check.result.settings
-    theirs = main.result.settings
+    ours = check.result.options
+    theirs = main.result.options
     if check.command == "test":
-        yield from (why for key, why in _REASONS.items() if ours[key] and not theirs.get(key))
-        if ours["missing"] == "test" and theirs["missing"] != "test":
+        yield from (
+            why for key, why in _REASONS.items() if _has(ours, key) and not _has(theirs, key)
+        )
+        if ours.missing == "test" and theirs.missing != "test":
             yield "We also test whether the share of missing values jumps."
-    if ours["ties"] == "ignore":
+    if ours.ties == "ignore":
         yield f"Estimates are those of {peer_calls(check.result.analysis.fitted)}."
     lacking = [
-        words for key, words in _IN_THE_OPENING.items() if theirs.get(key) and not ours.get(key)
+        words for key, words in _IN_THE_OPENING.items() if _has(theirs, key) and not _has(ours, key)
     ]
     if lacking:
         yield f"Unlike “{main.name}”, this check has no {' and no '.join(lacking)}."
+
+
+def _has(options: Options, key: str) -> bool:
+    return bool(getattr(options, key))
 
 
 def _title(key: str) -> str:
@@ -99,7 +106,7 @@ def _title(key: str) -> str:
 
 
 def _value(key: str, result: Result) -> str:
-    value = result.settings.get(key)
+    value = getattr(result.options, key)
     if key in _COLUMNS:
         return "; ".join(map(result.label, several(value)))
     if key == "stat":

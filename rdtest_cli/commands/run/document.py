@@ -33,7 +33,7 @@ def document(result: RunResult, digits: Digits) -> Document:
         return _for_readers(result, verdict, digits)
     assert result.input is not None
     return Document(
-        f"Checks in {result.settings['checks']}",
+        f"Checks in {result.options.checks}",
         [f"{counted(result.input.rows, 'row')}{header.origin(result.input.path)}."],
         [_lines(result, digits)],
         [
@@ -134,7 +134,7 @@ def _effect(result: EffectResult, digits: Digits) -> tuple[str, str]:
     first, *others = result.effects
     remarks = "".join(f"; {remark}" for remark in _on_effect(result))
     if others:
-        clear = sum(row.p_adjusted < result.settings["alpha"] for row in result.effects)
+        clear = sum(row.p_adjusted < result.options.alpha for row in result.effects)
         return "", f"{clear} of {len(result.effects)} effects are significant{remarks}"
     estimate = f"effect {short(first.conventional or 0)}"
     if first.is_weak:  # the usual interval and its p-value can mislead
@@ -144,7 +144,7 @@ def _effect(result: EffectResult, digits: Digits) -> tuple[str, str]:
 
 
 def _on_effect(result: EffectResult) -> Iterator[str]:
-    if held := [*result.settings["covariates"], *result.settings["controls"]]:
+    if held := [*result.options.covariates, *result.options.controls]:
         yield f"adjusted for {series(held)}"
     if result.without_heaps:
         yield "heaps differ"

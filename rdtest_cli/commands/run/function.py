@@ -91,15 +91,8 @@ def run(
     _check_labels(file, {pair for data in inputs.values() for pair in data.used_labels})
     first = checks[0].result
     assert first is not None
-    table = {key: getattr(file.common, key) for key in ("caption", "digits", "bare")}
     result = RunResult(
-        settings={
-            "checks": file.path,
-            **table,
-            "bins": bins,
-            "columns": columns,
-            "alpha": first.settings["alpha"],
-        },
+        options=file.common.with_values(bins=bins, columns=columns, alpha=first.options.alpha),
         input=first.input,
         warnings=(*file.warnings, *warnings_of(checks)),
         notes=tuple(notes_of(checks)),
@@ -136,7 +129,7 @@ def _one(check: Check, data: SharedInput) -> CheckResult:
 
 
 def _ignores_ties(check: CheckResult) -> bool:
-    return isinstance(check.result, TestResult) and check.result.settings["ties"] == "ignore"
+    return isinstance(check.result, TestResult) and check.result.options.ties == "ignore"
 
 
 def _check_labels(file: ChecksFile, used: set[str]) -> None:

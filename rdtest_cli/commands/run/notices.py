@@ -27,12 +27,12 @@ def notes_of(checks: Sequence[CheckResult]) -> list[Notice]:
     first = checks[0].result
     assert first is not None
     told = {(_data(first), _without_numbers(notice)) for notice in first.notes}
-    described = {(_data(first), first.settings["running"], w.code) for w in first.warnings}
+    described = {(_data(first), first.options.running, w.code) for w in first.warnings}
 
     def notes(result: Result) -> Iterator[Notice]:
         for notice in result.notes:
             if notice.code in _OF_THE_SCORE:
-                subject = _data(result), result.settings["running"], notice.code
+                subject = _data(result), result.options.running, notice.code
                 if subject not in described:
                     described.add(subject)
                     yield notice

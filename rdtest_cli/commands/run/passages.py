@@ -46,7 +46,7 @@ def _subject(result: RunResult) -> Iterator[str]:
     tested = ["the density of the running variable"] if main.analysis.estimates.density else []
     if count := len(header.tested_columns(main)):
         tested.append(counted(count, "predetermined covariate"))
-    change = "change of slope" if main.settings["deriv"] else "jump"
+    change = "change of slope" if main.options.deriv else "jump"
     yield f"We test for a {change} at the cutoff in {' or in '.join(tested)}."
 
 
@@ -89,12 +89,12 @@ def data_and_method(
 
 def _statistics(result: RunResult) -> Iterator[str]:
     tests = [check.result for check in result.checks if isinstance(check.result, TestResult)]
-    names = [test.stat for test in tests]
-    if not names:
+    used = [test.options.statistic for test in tests]
+    if not used:
         return
-    if "fisher" in names:  # its description speaks of sWald
-        names.insert(0, "swald")
-    statistics = [*map(statistic_named, dict.fromkeys(names))]
+    # The description of a combination speaks of the statistic that it combines.
+    combined = [statistic_named(statistic.combines) for statistic in used if statistic.combines]
+    statistics = [*dict.fromkeys(combined + used)]
     if any(statistic.over_rejects for statistic in statistics):
         yield "One joint test covers all jumps."
     else:
@@ -143,4 +143,4 @@ def _passes_plainly(check: CheckResult, main: CheckResult | None) -> bool:
         return False
     p_values = [group.p_adjusted for group in result.groups]
     p_values += (row.p_adjusted for row in result.components)
-    return all(p and p >= result.settings["alpha"] for p in p_values)
+    return all(p and p >= result.options.alpha for p in p_values)

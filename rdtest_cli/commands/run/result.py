@@ -10,6 +10,7 @@ from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.result import Result, tidy
 from rdtest_cli.commands.computed.verdict import JudgedResult
+from rdtest_cli.commands.run.options import RunOptions
 from rdtest_cli.estimation.estimates import UNREPORTED
 from rdtest_cli.notices import Notice
 from rdtest_cli.output import InputFile
@@ -50,6 +51,7 @@ class RunResult(Result):
     """All checks of one file. `input` is the first one's."""
 
     command: ClassVar[str] = "run"
+    options: RunOptions = field(compare=False, metadata=UNREPORTED)
     checks: Components[CheckResult] = field(metadata=UNREPORTED)
     files: Sequence[InputFile] = field(compare=False, metadata=UNREPORTED)
 
@@ -115,9 +117,9 @@ class RunResult(Result):
         return self.files
 
     def command_line(self) -> str:
-        words = ["rdtest", "run", self.settings["checks"]]
-        if bins := self.settings["bins"]:
+        words = ["rdtest", "run", self.options.checks]
+        if bins := self.options.bins:
             words += "--bins", str(bins)
-        if columns := self.settings["columns"]:
+        if columns := self.options.columns:
             words += "--columns", ",".join(columns)
         return shell_words(words)

@@ -54,7 +54,7 @@ def tables(tests: Sequence[CheckResult], digits: Digits) -> tuple[list[Tabular],
             foot[title] = "see note" if is_long else values[place] or NONE
             if is_long:
                 legend.append(f"{title} in ({k}): {values[place]}.")
-        stars = result.settings["stars"]
+        stars = result.options.stars
         is_below = bool(sole) and check.shows_table
         stacks.append(Stack(heading, foot, shared, stars=stars, elsewhere=is_below))
         if is_below:
@@ -89,5 +89,5 @@ def _by_aspect(result: TestResult, jumps: Mapping[str, Component]) -> list[Stack
             label = name
             title = "Jump"
         columns.setdefault(title, {})[label] = row
-    stars = result.settings["stars"]
+    stars = result.options.stars
     return [Stack(Heading(title), {}, rows, stars=stars) for title, rows in columns.items()]

@@ -15,13 +15,13 @@ SHORT_TITLES = {name: test.abbreviation or test.title for name, test in STATISTI
 
 
 def document(result: SimulateResult, digits: Digits) -> Document:
-    settings = result.settings
+    options = result.options
     cells = result.cells
-    title = f"Simulated rejection rates at the {percent(settings['alpha'])} level"
-    if settings["reps"] is None:
+    title = f"Simulated rejection rates at the {percent(options.alpha)} level"
+    if options.reps is None:
         saved = "One draw was saved, with its cutoff at 0."
         return Document("One simulated sample", [saved], [], ["Add --reps for rejection rates."])
-    decimals = 3 if settings["digits"] is None else settings["digits"]
+    decimals = 3 if options.digits is None else options.digits
     legend = ["SE is the Monte Carlo standard error."]
     if any(cell.published for cell in cells):
         legend[0] += " Paper is the published rate, without any small-sample correction."
@@ -31,7 +31,7 @@ def document(result: SimulateResult, digits: Digits) -> Document:
         f"{title} (partial)" if result.partial else title,
         [_world(result, digits.paper), *_jumping(result, digits.paper), _method(result)],
         _size_tables(cells, decimals)
-        if settings["preset"] == "size"
+        if options.preset == "size"
         else _grid_tables(result, digits.paper, decimals),
         legend + header.skipped(result, digits.paper),
         PARTIAL if result.partial else "",
@@ -152,7 +152,7 @@ def _rows(
 
 def _world(result: SimulateResult, paper: bool) -> str:
     if result.input is None:
-        preset = result.settings["preset"]
+        preset = result.options.preset
         return (
             f"The paper's design{f', preset {preset}' if preset else ''}. A rate is a size where "
             "jump = 0 and pbar = 0.5, and a power elsewhere."
@@ -179,18 +179,18 @@ def _bias_bandwidth(given: object) -> list[str]:
 
 
 def _method(result: SimulateResult) -> str:
-    settings = result.settings
-    given = settings["bandwidth"] is not None
+    options = result.options
+    given = options.bandwidth is not None
     parts = [
-        f"Replications in each cell: {settings['reps']:,}, seed {settings['seed']}",
-        f"{settings['kernel']} kernel, order {settings['order']}",
-        f"{'given' if given else settings['bwselect']} bandwidths",
-        *_bias_bandwidth(settings["bias_bandwidth"]),
+        f"Replications in each cell: {options.reps:,}, seed {options.seed}",
+        f"{options.kernel} kernel, order {options.order}",
+        f"{'given' if given else options.bwselect} bandwidths",
+        *_bias_bandwidth(options.bias_bandwidth),
     ]
-    if settings["no_density"]:
+    if options.no_density:
         parts.append("covariates only")
-    if settings["small_sample"]:
+    if options.small_sample:
         parts.append("small-sample correction")
-    if settings["bootstrap"]:
-        parts.append(f"{settings['bootstrap']} bootstrap resamples")
+    if options.bootstrap:
+        parts.append(f"{options.bootstrap} bootstrap resamples")
     return "; ".join(parts) + "."

@@ -49,7 +49,7 @@ def panels(result: SimulateResult, _room: float) -> list[Panel]:
         title += f"; the jump is in {result.label(named.pop() or '')}"
     if len(groups) > MOST_PANELS:
         title += f": the first {MOST_PANELS} of {len(groups):,} panels"
-    alpha = result.settings["alpha"]
+    alpha = result.options.alpha
     rates = [rate or 0.0 for cell in cells for rate in cell.rates.values()]
     top = min(1.03, 1.15 * max(*rates, 2 * alpha))
     key = Panel(title, partial(_key, list(cells[0].rates)), height=0.75, wide=True)

@@ -66,7 +66,9 @@ def simulate(data: Any, options: SimulateOptions) -> SimulateResult:
     _review(cells, plan, partial)
     lenient = replace(plan.options, strict=options.strict and not partial)
     common = conclude(lenient, plan.notices, plan.dataset, VIEWS)
-    common["settings"] |= {"stat": tests, "bootstrap": bootstrap, "strict": options.strict}
+    common["options"] = common["options"].with_values(
+        stat=tests, bootstrap=bootstrap, strict=options.strict
+    )
     labels = (
         {name: plan.dataset.label(name) for name in plan.world.names(0)} if plan.dataset else {}
     )

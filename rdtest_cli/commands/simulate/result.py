@@ -7,6 +7,7 @@ from typing import ClassVar
 import polars as pl
 
 from rdtest_cli.commands.computed.result import Result, tidy
+from rdtest_cli.commands.simulate.options import SimulateOptions
 from rdtest_cli.estimation.estimates import UNREPORTED, Score, VarianceDescription
 from rdtest_cli.simulation.presets import published_size
 from rdtest_cli.simulation.replicate import Tally
@@ -55,6 +56,7 @@ class SimulateResult(Result):
     """`partial` marks an interrupted run, which holds only the cells that had finished."""
 
     command: ClassVar[str] = "simulate"
+    options: SimulateOptions = field(compare=False, metadata=UNREPORTED)
     score: Score
     variance: VarianceDescription
     """What is allowed for in the file, and so kept in the world like it."""

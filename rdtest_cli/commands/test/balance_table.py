@@ -30,7 +30,7 @@ Column = tuple[Heading, Sequence[str]]
 
 def tables(result: TestResult, digits: Digits) -> list[Tabular]:
     """Groups stand side by side, unless --columns asks for columns of each."""
-    chosen = result.settings["columns"]
+    chosen = result.options.columns
     if result.groups and not chosen:
         return _by_group(result, digits)
     keys = table_columns.ALL if chosen == ("all",) else chosen or _usual_keys(result)
@@ -41,7 +41,7 @@ def tables(result: TestResult, digits: Digits) -> list[Tabular]:
 
 def _usual_keys(result: TestResult) -> list[str]:
     """Leave out what would be the same or empty in every row."""
-    needless = {"bandwidth"} if result.settings["window"] else set()
+    needless = {"bandwidth"} if result.options.window else set()
     if all(row.jump_in_sd is None for row in result.components):
         needless.add("jump_in_sd")
     return [key for key in table_columns.USUAL if key not in needless]
@@ -59,7 +59,7 @@ def _panels(result: TestResult, keys: Sequence[str], digits: Digits) -> list[Tab
         heading, cells = column(result, key, digits)
         columns.append((replace(heading, minor=key not in ON_A_PHONE), cells))
     legends = [LEGENDS[key] for key in keys if key in LEGENDS]
-    if result.settings["window"]:
+    if result.options.window:
         legends = [legend for legend in legends if legend != LEGENDS["n"]]
     *others, last = layout.in_panels(result, Tabular.of("", columns), paper=True)
     joint = []
@@ -84,10 +84,10 @@ def _joint_tests(result: TestResult) -> list[tuple[str, float]]:
 def column(result: TestResult, key: str, digits: Digits) -> Column:
     """Give the heading and the cells for one key of --columns."""
     rows = result.components
-    settings = result.settings
-    level = f"{percent(1 - settings['alpha'])} CI"
-    limit = "slope" if settings["deriv"] else "mean"
-    window = "Window" if settings["window"] else "Bandwidth"
+    options = result.options
+    level = f"{percent(1 - options.alpha)} CI"
+    limit = "slope" if options.deriv else "mean"
+    window = "Window" if options.window else "Bandwidth"
     if key.startswith("bandwidth"):
         return _bandwidths(rows, key, window, digits)
 
@@ -95,7 +95,7 @@ def column(result: TestResult, key: str, digits: Digits) -> Column:
         if (value := getattr(row, key)) is None:
             return NONE
         cell = side_by_side.unit_of(row, digits).number(value, row.std_error)
-        return side_by_side.starred(cell, row) if key == "estimate" and settings["stars"] else cell
+        return side_by_side.starred(cell, row) if key == "estimate" and options.stars else cell
 
     def shown_as(show: Callable[..., str], row: Component) -> str:
         return NONE if (value := getattr(row, key)) is None else show(value)
@@ -136,7 +136,7 @@ def _bandwidths(rows: Sequence[Component], key: str, title: str, digits: Digits)
 def _by_group(result: TestResult, digits: Digits) -> list[Tabular]:
     """A column for each group. The test that decides is the last row."""
     names = layout.display_names(result, paper=True, with_group=False)
-    by = result.label(result.settings["by"]) if result.settings["by"] else ""
+    by = result.label(result.options.by) if result.options.by else ""
     stacks = []
     for group in result.groups:
         both = zip(names, result.components, strict=True)
@@ -149,7 +149,7 @@ def _by_group(result: TestResult, digits: Digits) -> list[Tabular]:
         if not result.analysis.dataset.cutoffs and label.startswith(f"{by}: "):
             heading = Heading(label.removeprefix(f"{by}: "), over=by if len(by) < LONG else "")
         instead = ("not", "estimable") if group.error else ()
-        stacks.append(Stack(heading, foot, entries, instead, result.settings["stars"]))
+        stacks.append(Stack(heading, foot, entries, instead, result.options.stars))
     table = side_by_side.side_by_side(stacks, digits)
     blanks = [""] * (len(stacks) - 1)
     joint = [[name, digits.p(p_value), *blanks] for name, p_value in _joint_tests(result)]

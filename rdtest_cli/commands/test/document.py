@@ -50,9 +50,9 @@ def document(result: TestResult, digits: Digits) -> Document:
 
 def _own_statistics(result: TestResult, paper: bool) -> Iterator[str]:
     """Name the parts of the joint test that its paper does not have."""
-    if paper and result.stat == "fisher":
-        yield f"Combining the density and the covariates by Fisher's rule is {OWN}."
-    if paper and result.settings["small_sample"]:
+    if paper and (own_method := result.options.statistic.own_method):
+        yield f"{own_method} is {OWN}."
+    if paper and result.options.small_sample:
         yield f"P-values use Student's t, a small-sample correction that is {OWN}."
     if result.inference.corrects_max:
         own = f", a small-sample correction that is {OWN}" if paper else " (as in --small-sample)"
@@ -64,12 +64,12 @@ def _own_statistics(result: TestResult, paper: bool) -> Iterator[str]:
 
 def _intervals_against_p(result: TestResult, names: list[str], digits: Digits) -> list[str]:
     """In a window, intervals and p-values have different sources. Say so where they disagree."""
-    if not result.settings["window"]:
+    if not result.options.window:
         return []
     at_odds = [
         f"{name} ({digits.p_equals(row.p_value)})"
         for name, row in zip(names, result.components, strict=True)
-        if (row.p_value < result.settings["alpha"]) == (row.ci_low <= 0 <= row.ci_high)
+        if (row.p_value < result.options.alpha) == (row.ci_low <= 0 <= row.ci_high)
     ]
     if not at_odds:
         return []
@@ -86,7 +86,7 @@ def _jumps(result: TestResult, names: list[str], digits: Digits) -> Tabular:
     keys = ["estimate", "std_error", "jump_in_sd", "p_value", "p_adjusted"]
     if all(row.jump_in_sd is None for row in rows):
         keys.remove("jump_in_sd")
-    window = "Window" if result.settings["window"] else "Bandwidth"
+    window = "Window" if result.options.window else "Bandwidth"
     bandwidths = [(row.bandwidth_left, row.bandwidth_right) for row in rows]
     counts = [(row.n_left, row.n_right) for row in rows]
     columns = [
@@ -135,7 +135,7 @@ def _tests(result: TestResult, digits: Digits) -> Tabular:
         "Joint tests" if len(rows) > 1 else "Joint test",
         "Test",
         rows,
-        result.settings["alpha"],
+        result.options.alpha,
         digits,
     )
 
@@ -175,12 +175,12 @@ def _settings_repeated(result: TestResult) -> dict[str, list[tuple[str, Repeated
 def _repeats(result: TestResult, digits: Digits) -> list[Tabular]:
     title = statistic_named(result.stat).title
     captions = {
-        "Scale": "at scaled windows" if result.settings["window"] else "at scaled bandwidths",
+        "Scale": "at scaled windows" if result.options.window else "at scaled bandwidths",
         "Radius": "in donuts",
         "Cutoff": "at placebo cutoffs",
     }
     return [
-        _test_table(f"{title} {captions[what]}", what, tests, result.settings["alpha"], digits)
+        _test_table(f"{title} {captions[what]}", what, tests, result.options.alpha, digits)
         for what, tests in _settings_repeated(result).items()
         if tests
     ]
@@ -193,7 +193,7 @@ def _in_text(setting: str, digits: Digits) -> str:
 
 def _repeats_in_words(result: TestResult, digits: Digits) -> Iterator[str]:
     """Sum the repeats up for an appendix, and name each that rejects."""
-    windows = "the window" if result.settings["window"] else "the bandwidths"
+    windows = "the window" if result.options.window else "the bandwidths"
     leads = {
         "Scale": f"With {windows} scaled by",
         "Radius": "In donuts of radius",
@@ -242,16 +242,16 @@ def _repeat_legend(result: TestResult, digits: Digits) -> list[str]:
 
 
 def _for_readers(result: TestResult, digits: Digits) -> list[str]:
-    settings = result.settings
+    options = result.options
     legend = []
-    if settings["deriv"]:
+    if options.deriv:
         legend.append(OF_SLOPES)
-    columns = settings["columns"]
+    columns = options.columns
     shows_jumps = not columns or "all" in columns or "estimate" in columns
-    if settings["stars"] and shows_jumps:
+    if options.stars and shows_jumps:
         legend.append(side_by_side.STARS_LEGEND)
-    if settings["bootstrap"]:
-        legend.append(f"The test of {ROMANO_WOLF.in_text} has {settings['bootstrap']:,} resamples.")
+    if options.bootstrap:
+        legend.append(f"The test of {ROMANO_WOLF.in_text} has {options.bootstrap:,} resamples.")
     others = [statistic_named(name) for name in result.tests if name != result.stat]
     if loose := [statistic.title for statistic in others if statistic.over_rejects]:
         legend.append(f"The {series(loose)} tests reject valid designs too often.")
@@ -264,32 +264,32 @@ def _for_readers(result: TestResult, digits: Digits) -> list[str]:
 
 
 def _for_users(result: TestResult) -> list[str]:
-    settings = result.settings
+    options = result.options
     density = result.analysis.estimates.density
-    in_sd = f"{IN_SD} " if settings["covariates"] else ""
+    in_sd = f"{IN_SD} " if options.covariates else ""
     legend = [
         f"{in_sd}Pairs are left/right. Adj. p allows for testing all components at once "
         f"(step-down). {statistic_named(result.stat).description}"
     ]
-    if settings["deriv"]:
+    if options.deriv:
         legend.append(OF_SLOPES)
     if result.groups:
         legend.append(
             "The joint test is over all groups. A group's Adj. p allows for the others (Holm)."
         )
-    if settings["stars"]:
+    if options.stars:
         legend.append(side_by_side.STARS_LEGEND)
     if result.score.kind == "grid" and not result.groups and density and density.ratio:
         legend.append(
             f"The density just right of the cutoff is {density.ratio:.3g} times that just left."
         )
-    if settings["draws"]:
-        legend.append(f"The nulls of sWald and Max are simulated from {settings['draws']:,} draws.")
-    if settings["bootstrap"]:
+    if options.draws:
+        legend.append(f"The nulls of sWald and Max are simulated from {options.draws:,} draws.")
+    if options.bootstrap:
         legend.append(
-            f"Romano-Wolf and Adj. p rest on {settings['bootstrap']:,} resamples of the "
+            f"Romano-Wolf and Adj. p rest on {options.bootstrap:,} resamples of the "
             "covariates, studentized by each fit's own residuals."
         )
-    if settings["small_sample"]:
+    if options.small_sample:
         legend.append("The small-sample correction applies to Max, Bonferroni, naive and p.")
     return legend

@@ -32,7 +32,7 @@ HEAPS = " Triangles mark heaps, which are left out of the density."
 
 def panels(result: TestResult, room: float) -> list[Panel]:
     repeats = repeat_panels(result)
-    part, chosen = figure_part(result.settings["figure"], result.analysis)
+    part, chosen = figure_part(result.options.figure, result.analysis)
     if not chosen:
         return [repeats[part]] if part in repeats else []
     if part == "jumps":
@@ -93,7 +93,7 @@ def _jumps(result: TestResult, shown: list[int], places: list[int], axes: Axes) 
     inference = result.inference
     units = result.analysis.drawing_units()
     centres = (estimates.values / units)[shown]
-    level = digits.percent(1 - result.settings["alpha"])
+    level = digits.percent(1 - result.options.alpha)
     intervals = [
         (inference.pointwise_intervals, f"{level} pointwise", ACCENT, 3.5),
         (inference.simultaneous_intervals, f"{level} simultaneous", INK, 0.9),

@@ -23,7 +23,7 @@ from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.permutation import permuted
 from rdtest_cli.inference.romano_wolf import Bootstrap
-from rdtest_cli.inference.statistics import STATISTICS, statistic_named
+from rdtest_cli.inference.statistics import STATISTICS
 from rdtest_cli.notices import Notices
 from rdtest_cli.output import Target, expanded, write_all
 from rdtest_cli.report.panel import Panel
@@ -55,7 +55,7 @@ def test(data: Any, options: TestOptions) -> TestResult:
     if options.figure:
         figure_part(options.figure, analysis)  # a slip shows now, not only when it is drawn
     estimates = analysis.estimates
-    deciding = statistic_named(options.stat)
+    deciding = options.statistic
     if deciding.over_rejects:
         analysis.notices.warn("over_rejects", deciding.over_rejects)
     fitted = analysis.fitted
@@ -66,7 +66,7 @@ def test(data: Any, options: TestOptions) -> TestResult:
     shown = dict.fromkeys([deciding, *others] if options.compare else [deciding])
     tests = {statistic.name: statistic.test(inference) for statistic in shown}
     if not tests[options.stat].reject:
-        inference.require_power(options.stat)
+        inference.require_power(deciding)
     by_group = [
         inference.of_part(part.estimates, place)
         for part, place in zip(fitted.parts, fitted.places(), strict=True)
@@ -112,8 +112,8 @@ def test(data: Any, options: TestOptions) -> TestResult:
 
 def _on_repeat(options: TestOptions, fitted: Fitted, _: Notices) -> dict[str, Any]:
     inference = _inference(options, fitted)
-    if not (joint := statistic_named(options.stat).test(inference)).reject:
-        inference.require_power(options.stat)
+    if not (joint := options.statistic.test(inference)).reject:
+        inference.require_power(options.statistic)
     largest = fitted.estimates.jumps[abs(inference.scores).argmax()]
     return vars(joint) | {
         "component": largest.title if joint.reject else None,

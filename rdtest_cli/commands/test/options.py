@@ -8,11 +8,11 @@ from rdtest_cli.commands.null_options import (
     BOOTSTRAP,
     SMALL_SAMPLE,
     bootstrap_count,
-    require_draws_for_fisher,
+    require_draws_for_covariates,
     require_enough_draws,
 )
 from rdtest_cli.errors import InputError
-from rdtest_cli.inference.statistics import STATISTICS, statistic_named
+from rdtest_cli.inference.statistics import STATISTICS, Statistic, statistic_named
 from rdtest_cli.options import parsing
 from rdtest_cli.options.checks import CONTROLS, DIFFERENCE, OUTCOME, CheckOptions, Level
 from rdtest_cli.options.declaration import (
@@ -27,8 +27,6 @@ from rdtest_cli.options.declaration import (
     whole,
 )
 from rdtest_cli.options.figures import BINS, FIGURE_SIZE, FigureSize
-from rdtest_cli.options.shared import FOR_FITS
-from rdtest_cli.options.table_columns import COLUMNS, TableColumns
 from rdtest_cli.options.repeats import (
     BANDWIDTH_SCALE,
     DONUTS,
@@ -37,6 +35,8 @@ from rdtest_cli.options.repeats import (
     Numbers,
     settle_repeats,
 )
+from rdtest_cli.options.shared import FOR_FITS
+from rdtest_cli.options.table_columns import COLUMNS, TableColumns
 from rdtest_cli.wording import flag
 
 PERMUTATIONS = 9999
@@ -100,19 +100,23 @@ class TestOptions(CheckOptions):
         several = isinstance(self.cutoff, list)
         if several and self.placebo_cutoffs:
             raise InputError("--placebo-cutoffs needs one true cutoff. Test each with --where.")
-        if statistic_named(self.stat).resamples and (self.controls or self.by or several):
+        if self.statistic.resamples and (self.controls or self.by or several):
             other = "--controls" if self.controls else "--by" if self.by else "several cutoffs"
             raise InputError(f"--stat {self.stat} cannot resample with {other}. Use --stat max.")
         for name in "draws", "permutations":
             if count := getattr(self, name):
                 require_enough_draws(name, count, self.alpha)
-                if self.stat == "fisher" and self.covariates and not self.no_density:
-                    require_draws_for_fisher(name, count, self.alpha)
+                if self.covariates and not self.no_density:
+                    require_draws_for_covariates(self.statistic, name, count, self.alpha)
         self.settle(bootstrap=bootstrap_count(self, [self.stat], len(self.covariates)))
 
     @property
     def has_verdict(self) -> bool:
         return True
+
+    @property
+    def statistic(self) -> Statistic:
+        return statistic_named(self.stat)
 
     def _check_window(self) -> None:
         if not self.window:
@@ -126,7 +130,7 @@ class TestOptions(CheckOptions):
             raise InputError(f"{flag(name)} has no use with --window, which fits nothing. Drop it.")
         if self.difference is not None:
             raise InputError("--window permutes the sides, so it allows no jump for --difference.")
-        if not statistic_named(self.stat).permutes:
+        if not self.statistic.permutes:
             raise InputError(
                 f"--stat {self.stat} has no use with --window. Use swald, max or fisher."
             )

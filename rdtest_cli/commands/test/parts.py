@@ -21,7 +21,10 @@ def figure_part(asked: str | None, analysis: Analysis) -> tuple[str, list[int]]:
     part = known.all[known.find("figure", asked or "all")]
     if part == "none":
         return part, []
-    if part in REPEATS and analysis.options.if_declared(part.replace("-", "_")):
+    options = analysis.options
+    asked_for = options.placebo_cutoffs, options.bandwidth_scale, options.donuts
+    repeats = dict(zip(REPEATS, asked_for, strict=True))
+    if part in REPEATS and repeats[part]:
         return part, []
     whole = part in (*WHOLE_FIGURES, "jumps")
     columns = (

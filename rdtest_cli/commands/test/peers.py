@@ -1,7 +1,6 @@
 """What the peers' conventions give, for --compare."""
 
 from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,8 +33,7 @@ def as_peers(
 
     The data are coded anew, since the peers take labelled codes for numbers.
     """
-    options = copy(analysis.options)
-    options.settle(ties="ignore", label=())
+    options = analysis.options.with_values(ties="ignore", label=())
     try:
         theirs = of(like_peers := Analysis.of(data, options))
     except RdtestError:

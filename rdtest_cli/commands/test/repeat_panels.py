@@ -32,11 +32,11 @@ def repeat_panels(result: TestResult) -> dict[str, Panel]:
 def _scales(result: TestResult, axes: Axes) -> None:
     tests = [test for test in result.bandwidth_scales if test.scale != 1]
     _p_values(result, 1, [float(test.value) for test in tests], tests, axes)
-    axes.set_xlabel(f"Scale of the {'window' if result.settings['window'] else 'bandwidths'}")
+    axes.set_xlabel(f"Scale of the {'window' if result.options.window else 'bandwidths'}")
 
 
 def _donuts(result: TestResult, axes: Axes) -> None:
-    main = result.settings["donut"] or 0
+    main = result.options.donut or 0
     tests = [test for test in result.donuts if test.radius != main]
     _p_values(result, main, [float(test.value) for test in tests], tests, axes)
     axes.set_xlabel("Radius of the donut")
@@ -58,7 +58,7 @@ def _p_values(
     tests: Sequence[RepeatedTest],
     axes: Axes,
 ) -> None:
-    alpha = result.settings["alpha"]
+    alpha = result.options.alpha
     axes.set_yscale("log")
     axes.axhline(alpha, color=FAINT, linestyle="--", linewidth=0.8, label=digits.percent(alpha))
     both = [(at, test.p_value) for at, test in zip(places, tests, strict=True) if test.p_value]

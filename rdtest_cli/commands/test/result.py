@@ -10,6 +10,7 @@ from rdtest_cli.commands.computed.components import Component, Components
 from rdtest_cli.commands.computed.repeats import Repeat
 from rdtest_cli.commands.computed.result import plain, tidy
 from rdtest_cli.commands.computed.verdict import JudgedResult
+from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.commands.test.peers import Peers
 from rdtest_cli.estimation.estimates import UNREPORTED, Skipped
 from rdtest_cli.inference.joint import Inference
@@ -35,6 +36,7 @@ class TestResult(JudgedResult):
 
     __test__ = False  # keeps pytest from collecting it in users' test suites
     command: ClassVar[str] = "test"
+    options: TestOptions = field(compare=False, metadata=UNREPORTED)
     stat: str
     reject: bool
     tests: Mapping[str, JointTest]

@@ -102,7 +102,7 @@ def on_the_outcome(result: TestResult, top: Mapping[str, Any]) -> Iterator[Propo
     yield Proposal("Effect", EFFECT, keys, is_on=has_outcome)
     if "window" in top:
         return
-    stat = "max" if top.get("stat") == "max" else "swald"
+    stat = result.stat if result.options.statistic.passes_within else TestOptions().stat
     why = "What would an imbalance that the test misses do to the estimate?"
     keys = {"command": "pretest", "stat": stat, **shared, **TEXT_ONLY}
     yield Proposal("Pretest", why, keys, is_on=False)
@@ -114,7 +114,7 @@ def on_the_outcome(result: TestResult, top: Mapping[str, Any]) -> Iterator[Propo
 
 def _rejects_the_density(result: TestResult) -> bool:
     densities = (row for row in result.components if row.kind == "density")
-    return any(row.p_adjusted < result.settings["alpha"] for row in densities)
+    return any(row.p_adjusted < result.options.alpha for row in densities)
 
 
 def repeats(analysis: Analysis) -> dict[str, Any]:

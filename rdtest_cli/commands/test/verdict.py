@@ -25,7 +25,7 @@ def verdict(result: TestResult, names: list[str], digits: Digits) -> tuple[str, 
     """Give the headline, and the sentences that explain it."""
     value = f" = {statistic(result.tests[result.stat].statistic)}" if digits.paper else ""
     evidence = f"{statistic_named(result.stat).title}{value}, {digits.p_equals(result.p_value)}"
-    level = f"at the {percent(result.settings['alpha'])} level ({evidence})"
+    level = f"at the {percent(result.options.alpha)} level ({evidence})"
     finding = f"Continuity is {'rejected' if result.reject else 'not rejected'} {level}"
     if result.is_inconclusive:
         headline = f"The test is inconclusive. {finding}, but that cannot be trusted."
@@ -41,17 +41,17 @@ def _ranked(result: TestResult) -> list[int]:
 
 
 def _faulty(result: TestResult) -> list[int]:
-    alpha = result.settings["alpha"]
+    alpha = result.options.alpha
     return [k for k in _ranked(result) if result.components[k].p_adjusted < alpha]
 
 
 def _faulty_groups(result: TestResult, digits: Digits) -> list[str]:
-    faulty = (g for g in result.groups if (g.p_adjusted or 1) < result.settings["alpha"])
+    faulty = (g for g in result.groups if (g.p_adjusted or 1) < result.options.alpha)
     return [layout.named(result, group.name, digits.paper) for group in faulty]
 
 
 def _change(result: TestResult) -> str:
-    return "change of slope" if result.settings["deriv"] else "jump"
+    return "change of slope" if result.options.deriv else "jump"
 
 
 def _why_rejected(result: TestResult, names: list[str], digits: Digits) -> Iterator[str]:
@@ -73,7 +73,7 @@ def _why_rejected(result: TestResult, names: list[str], digits: Digits) -> Itera
     yield NEXT_STEP
     if result.analysis.estimates.covariates:
         yield LEAVE_OUT
-    is_level = not result.settings["deriv"] and result.settings["difference"] is None
+    is_level = not result.options.deriv and result.options.difference is None
     if is_level and any(result.components[k].kind == "density" for k in blamed):
         yield BOUNDS
 
@@ -127,7 +127,7 @@ def _rows_seen(result: TestResult, places: list[int], digits: Digits) -> Iterato
         where += ", outside the donut"
     if len(part.structure.heaped_rows):
         where += ", without the heaps"
-    noun = "observation" if digits.paper or result.settings["frequency"] else "row"
+    noun = "observation" if digits.paper or result.options.frequency else "row"
     verb = "lies" if seen.left == 1 else "lie"
     yield f"{where}, {counted(seen.left, noun)} {verb} to the left and {seen.right:,} to the right."
 
@@ -155,7 +155,7 @@ def _still_allowed(result: TestResult, names: list[str]) -> Iterator[str]:
             )
             widest[jump.kind] = max(widest.get(jump.kind, (0, "")), (reach, words or ""))
     sizes = [f"of {words}" for _, (_, words) in sorted(widest.items())]
-    level = percent(1 - result.settings["alpha"])
+    level = percent(1 - result.options.alpha)
     if sizes:
         yield f"The {level} intervals still allow a jump {series(sizes)}."
 
