@@ -36,7 +36,7 @@ from rdtest_cli.estimation.density import choice
 from rdtest_cli.estimation.estimate import estimate
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.threads import serial_blas
-from rdtest_cli.wording import flag
+from rdtest_cli.wording import long_flag
 
 SAMPLE = Path(__file__).parent.parent / "sample_data" / "data.parquet"
 COLUMNS = "-x", "x", "-z", "z*", "--exit-zero", "--quiet"
@@ -345,7 +345,7 @@ def appendix() -> None:
             file.write_text(tomlkit.dumps(top | {"check": NINE_CHECKS}))
             calls = [
                 [RDTEST, own.get("command", "test"), data, *COLUMNS, "--exit-zero", "-q"]
-                + [f"{flag(key)}={value}" for key, value in own.items() if key != "command"]
+                + [f"{long_flag(key)}={value}" for key, value in own.items() if key != "command"]
                 for own in NINE_CHECKS
             ]
             works = {

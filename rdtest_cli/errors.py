@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from rdtest_cli.advice import as_typed, flag
+
 # These exit codes belong to no error of the user's.
 INCONCLUSIVE = 4
 BUG = 70
 INTERRUPTED = 130
 CLOSED_PIPE = 141
-
-COVARIATE_MEND = "Set a wider --bandwidth or a lower --order. Widen a given --bias-bandwidth too."
-DENSITY_MEND = "Set a wider --density-bandwidth or a lower --density-order, or use --no-density."
 
 
 class RdtestError(Exception):
@@ -27,16 +26,30 @@ class InputError(RdtestError, ValueError):
 
 
 class NotEstimableError(RdtestError):
-    """The data cannot support the estimate."""
+    """The data cannot support the estimate.
+
+    `cause` is one sentence, which a paper's reader can be told. `lacking` is what the data have too
+    few of, if that is the cause: rows, scores or clusters.
+    """
 
     exit_code = 3
 
+    def __init__(self, cause: str, mend: str = "", lacking: str | None = None) -> None:
+        super().__init__(f"{cause} {mend}" if mend else cause)
+        self.cause = cause
+        self.lacking = lacking
+
 
 class UnusableColumnError(NotEstimableError):
-    """One column cannot be estimated. Its arguments are the name and the fault."""
+    """One column cannot be estimated."""
 
-    def __str__(self) -> str:
-        return f"{self.args[0]!r} {self.args[1]}. Leave it out of --covariates."
+    def __init__(self, name: str, fault: str) -> None:
+        super().__init__(f"{name!r} {fault}.", f"Leave it out of {flag('covariates')}.")
+        self.name = name
+        self.fault = fault
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.name, self.fault)
 
 
 class ThinColumnError(UnusableColumnError):
@@ -45,6 +58,10 @@ class ThinColumnError(UnusableColumnError):
 
 class FitError(Exception):
     """A window cannot carry its fit. The message gives the cause; the caller knows the mend."""
+
+    def __init__(self, cause: str, lacking: str | None = None) -> None:
+        super().__init__(cause)
+        self.lacking = lacking
 
 
 class ThinFitError(FitError):
@@ -57,7 +74,21 @@ def advising(mend: str) -> Iterator[None]:
     try:
         yield
     except FitError as error:
-        raise NotEstimableError(f"{error} {mend}") from None
+        raise NotEstimableError(str(error), mend, error.lacking) from None
+
+
+def covariate_mend() -> str:
+    return (
+        f"Set a wider {flag('bandwidth')} or a lower {flag('order')}. Widen a given "
+        f"{flag('bias_bandwidth')} too."
+    )
+
+
+def density_mend() -> str:
+    return (
+        f"Set a wider {flag('density_bandwidth')} or a lower {flag('density_order')}, or use "
+        f"{as_typed(no_density=True)}."
+    )
 
 
 class PartialInterrupt(KeyboardInterrupt):

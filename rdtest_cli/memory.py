@@ -58,6 +58,6 @@ def require_memory(
 ) -> None:
     if size > (most := most_memory()):
         raise NotEstimableError(
-            f"{what} would take {size / 1e9:,.1f} GB of memory, "
-            f"and there are {most / 1e9:,.1f}. {mend}"
+            f"{what} would take {size / 1e9:,.1f} GB of memory, and there are {most / 1e9:,.1f}.",
+            f"{mend}",
         )

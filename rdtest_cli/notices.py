@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
+from rdtest_cli.advice import as_typed
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.wording import counted, series
 
@@ -72,6 +73,7 @@ class Notices:
             first, *rest = self.warnings
             others = f", and {counted(len(rest), 'other')}" if rest else ""
             raise NotEstimableError(
-                f"--strict met a warning [{first.code}]{others}: {first.message}\n"
-                "Mend the cause, or drop --strict to see the report."
+                f"{as_typed(strict=True)} met a warning [{first.code}]{others}: "
+                f"{first.message}\nMend the cause, or drop {as_typed(strict=True)} to see the "
+                "report."
             )

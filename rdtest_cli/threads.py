@@ -7,6 +7,8 @@ from contextvars import ContextVar
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from rdtest_cli.advice import with_this_spelling
+
 if TYPE_CHECKING:
     from concurrent.futures import ThreadPoolExecutor
 
@@ -76,10 +78,14 @@ def share(
 ) -> Iterator[Outcome]:
     """As `map`, with up to `at_once` items in work."""
     threads = 1 if at_once < 2 or _alone.get() else min(at_once, MOST_THREADS, usable_cores())
-    return map(work, items) if threads < 2 else _pool(threads, os.getpid()).map(work, items)
+    if threads < 2:
+        return map(work, items)
+    return _pool(threads, os.getpid()).map(with_this_spelling(work), items)
 
 
 def meanwhile(work: Callable[[], Outcome], *, worth_it: bool) -> Callable[[], Outcome]:
     """Start the work if a thread is to be had. Call what this returns, once, for its outcome."""
     threads = min(MOST_THREADS, usable_cores()) if worth_it and not _alone.get() else 1
-    return work if threads < 2 else _pool(threads, os.getpid()).submit(work).result
+    if threads < 2:
+        return work
+    return _pool(threads, os.getpid()).submit(with_this_spelling(work)).result

@@ -36,7 +36,7 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
     return by_folded[close[0]] if close else None
 
 
-def flag(option: str) -> str:
+def long_flag(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 

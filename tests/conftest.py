@@ -13,6 +13,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import rdtest_cli
+from rdtest_cli.advice import SHELL, spelt_for
 from rdtest_cli.cli.main import main
 
 settings.register_profile(
@@ -28,6 +29,13 @@ pytest.register_assert_rewrite("helpers")
 
 
 SCHEMA = json.loads(files("rdtest_cli").joinpath("report.schema.json").read_text())
+
+
+@pytest.fixture(scope="session", autouse=True)
+def advice_is_spelt_for_the_shell():
+    """Most tests call Python for its speed, and check the messages of the command line."""
+    with spelt_for(SHELL):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -16,7 +16,7 @@ from rdtest_cli.cli.short_help import short_help
 from rdtest_cli.errors import InputError
 from rdtest_cli.options.declaration import Group, Option, declared
 from rdtest_cli.version import __version__
-from rdtest_cli.wording import flag
+from rdtest_cli.wording import long_flag
 
 COMPLETE = "_RDTEST_COMPLETE"
 EPILOG = """\b
@@ -58,7 +58,7 @@ def _parameter(name: str, kind: Any, declaration: Any, default: Any) -> Paramete
 
 def _flag(option: Option[Any, Any]) -> Parameter:
     """Values pass through as text, and the option's own check reads them."""
-    spellings = filter(None, [flag(option.name), option.short])
+    spellings = filter(None, [long_flag(option.name), option.short])
     declaration = typer.Option(
         *spellings,
         metavar=option.metavar,

@@ -8,7 +8,7 @@ from rdtest_cli.errors import InputError
 from rdtest_cli.options.declaration import Option
 from rdtest_cli.options.peers import ABSENT, RENAMED
 from rdtest_cli.report.formats import EXTENSIONS, FIGURES, FORMATS
-from rdtest_cli.wording import flag, quoted, shell_words
+from rdtest_cli.wording import long_flag, quoted, shell_words
 
 
 def _instead(cause: str, words: Sequence[str]) -> InputError:
@@ -33,7 +33,7 @@ def check_call(
     arguments: Sequence[str], options: Sequence[Option[Any, Any]], absent: Mapping[str, str]
 ) -> None:
     """Raise for the slips that the parser would refuse without a way forward."""
-    known = {spelling: o for o in options for spelling in (flag(o.name), o.short) if spelling}
+    known = {spelling: o for o in options for spelling in (long_flag(o.name), o.short) if spelling}
     fixed = list(arguments[:1])
     causes = []
     needs_outcome = any(
@@ -67,7 +67,7 @@ def check_call(
             if name in ABSENT:
                 raise InputError(f"There is no {spelling}. {ABSENT[name]}")
             if name in RENAMED:
-                spelling = flag(meant)
+                spelling = long_flag(meant)
                 causes.append(f"rdrobust's {name} is {spelling} here.")
         option = known.get(spelling)
         listing = None

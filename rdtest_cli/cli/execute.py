@@ -28,7 +28,7 @@ from rdtest_cli.report.formats import (
     render,
     require_replaceable,
 )
-from rdtest_cli.wording import flag, series
+from rdtest_cli.wording import long_flag, series
 
 if TYPE_CHECKING:
     from rdtest_cli.commands.computed.result import Result
@@ -72,9 +72,11 @@ def _require_a_figure(
         return
     for name in filter(keywords.get, ("figure", "figure_size", "bins")):
         if command != "run":
-            raise InputError(f"{flag(name)} is for what --plot draws. Add --plot figure.pdf.")
+            raise InputError(f"{long_flag(name)} is for what --plot draws. Add --plot figure.pdf.")
         if not written & {"word", "latex"}:
-            raise InputError(f"{flag(name)} is for figures. Add -o appendix.html, .docx or .tex.")
+            raise InputError(
+                f"{long_flag(name)} is for figures. Add -o appendix.html, .docx or .tex."
+            )
 
 
 def execute(command: str, data: str | None, keywords: dict[str, Any], delivery: Delivery) -> int:

@@ -14,6 +14,7 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
+from rdtest_cli.advice import SHELL, spelt_for
 from rdtest_cli.cli.streams import write
 from rdtest_cli.cli.supervisor import more_memory, supervised
 from rdtest_cli.errors import (
@@ -29,6 +30,7 @@ from rdtest_cli.report.document import visible
 from rdtest_cli.threads import SERIAL_BLAS, usable_cores
 
 
+@spelt_for(SHELL)
 def main(arguments: Sequence[str]) -> int:
     try:
         from rdtest_cli.cli.app import dispatch

@@ -5,12 +5,12 @@ from typing import Any
 
 from rdtest_cli.cli.entries import Entry
 from rdtest_cli.options.declaration import Option
-from rdtest_cli.wording import flag
+from rdtest_cli.wording import long_flag
 
 
 def _spelling(option: Option[Any, Any]) -> str:
     value = "NAME" if option.choices else option.metavar or ""
-    return f"{option.short + ',' if option.short else '':4}{flag(option.name)} {value}"
+    return f"{option.short + ',' if option.short else '':4}{long_flag(option.name)} {value}"
 
 
 def short_help(name: str, entry: Entry, options: Sequence[Option[Any, Any]]) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from math import floor
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.inference.statistics import Statistic, statistic_named
 from rdtest_cli.options.declaration import Option, Switch, switch, whole
@@ -21,8 +22,8 @@ BOOTSTRAP: Option[int, int | None] = whole(
 def require_enough_draws(option: str, count: int, alpha: float) -> None:
     if 1 / (count + 1) >= alpha:
         raise InputError(
-            f"With --{option} {count}, no p-value can fall below --alpha {alpha:g}. "
-            f"Give at least {floor(1 / alpha):,}."
+            f"With {as_typed(**{option: count})}, no p-value can fall below "
+            f"{as_typed(alpha=alpha)}. Give at least {floor(1 / alpha):,}."
         )
 
 
@@ -32,8 +33,8 @@ def require_draws_for_covariates(
     """A jump in the covariates alone must be able to reject, whatever the density's p-value."""
     if 1 / (count + 1) >= (needed := statistic.needed_alone(alpha)):
         raise InputError(
-            f"With --{option} {count}, no jump in the covariates alone can bring "
-            f"{statistic.title}'s p-value below --alpha {alpha:g}. Give at least "
+            f"With {as_typed(**{option: count})}, no jump in the covariates alone can bring "
+            f"{statistic.title}'s p-value below {as_typed(alpha=alpha)}. Give at least "
             f"{floor(1 / needed):,}."
         )
 
@@ -43,10 +44,15 @@ def bootstrap_count(options: Options, tests: Iterable[str], covariates: int) -> 
     count = options.bootstrap
     if not any(statistic_named(name).resamples for name in tests):
         if count is not None:
-            raise InputError("--bootstrap is for --stat romano-wolf. Add that, or drop it.")
+            raise InputError(
+                f"{flag('bootstrap')} is for {as_typed(stat='romano-wolf')}. Add that, or drop it."
+            )
         return None
     if not covariates:
-        raise InputError("--stat romano-wolf resamples covariates. Add some, or use --stat max.")
-    options.require_one_bandwidth("--stat romano-wolf")
+        raise InputError(
+            f"{as_typed(stat='romano-wolf')} resamples covariates. Add some, or use "
+            f"{as_typed(stat='max')}."
+        )
+    options.require_one_bandwidth(as_typed(stat="romano-wolf"))
     require_enough_draws("bootstrap", count or RESAMPLES, options.alpha)
     return count or RESAMPLES

@@ -30,6 +30,7 @@ def analyse(data: Any, options: Options) -> Analysis:
             "imputed",
             f"In {counted(prediction.rows_imputed, 'row')}, the prediction of "
             f"{quoted(prediction.outcome)} takes a missing covariate at its trend in the score.",
+            [prediction.outcome],
         )
     return analysis
 

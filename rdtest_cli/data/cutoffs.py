@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Floats
 from rdtest_cli.data.columns import coding
 from rdtest_cli.data.columns.running import Scale, check_both_sides
@@ -65,9 +66,9 @@ def _from_cutoffs(
         by_row = scale.own_cutoffs(cutoff_column, cutoffs)
         return scale.distances(values, scores, by_row), Cutoffs(scale, [])
     if not isinstance(given := rows.options.cutoff, list):
-        position = scale.position("--cutoff", given)
+        position = scale.position(flag("cutoff"), given)
         return scale.distances(values, scores, position), Cutoffs(scale, [position])
-    spelt = {scale.position("--cutoff", one): one for one in given}
+    spelt = {scale.position(flag("cutoff"), one): one for one in given}
     positions = np.sort([*spelt])
     middles = [scale.offset(one, 0) for one in (positions[1:] + positions[:-1]) / 2]
     # A row halfway between two cutoffs goes to the higher.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Ints
 from rdtest_cli.data.columns import coding
 from rdtest_cli.data.rows import Rows
@@ -35,7 +36,9 @@ def by_column(rows: Rows) -> Split:
     base = None
     if (wanted := rows.options.difference) is not None:
         if len(names) < 2:
-            raise InputError(f"--difference needs a second group beside {names[0]}. Check --by.")
+            raise InputError(
+                f"{flag('difference')} needs a second group beside {names[0]}. Check {flag('by')}."
+            )
         spelt = [name.removeprefix(f"{column.name}=") for name in names]
         wanted = wanted if wanted in spelt else wanted.removeprefix(f"{column.name}=")
         wanted = wanted.removesuffix(".0") if values.dtype.is_numeric() else wanted
@@ -60,6 +63,6 @@ def crossed(cutoffs: Split, levels: Split) -> Groups:
 def check_group_count(groups: int, covariates: int) -> None:
     if groups > MOST_LEVELS or groups * covariates > MOST_COVARIATES:
         raise InputError(
-            f"--by and --cutoff make {groups:,} groups. The limits are {MOST_LEVELS} groups, and "
-            f"{MOST_COVARIATES:,} covariates over all. Use fewer."
+            f"{flag('by')} and {flag('cutoff')} make {groups:,} groups. The limits are "
+            f"{MOST_LEVELS} groups, and {MOST_COVARIATES:,} covariates over all. Use fewer."
         )

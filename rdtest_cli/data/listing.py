@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from rdtest_cli.advice import SHELL, flag, spelling
 from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.table import Table
 from rdtest_cli.errors import InputError
@@ -34,8 +35,11 @@ def no_running_variable(
         f"  {_one_line(name):{width}}  {kind:6}  {_one_line(table.labels.get(name, ''))}".rstrip()
         for name, kind in zip(table.names, kinds, strict=True)
     ]
-    mend = "Name the running variable's column with --running (-x), and covariates with -z."
-    if path:
+    mend = (
+        f"Name the running variable's column with {flag('running')}, and covariates with "
+        f"{flag('covariates')}."
+    )
+    if path and spelling() is SHELL:
         example = ["rdtest", command, path, "-x", likely[0] if likely else "SCORE"]
         if command in ("effect", "pretest", "bounds"):
             example += ["-y", "OUTCOME"]

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from rdtest_cli import progress
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.data.coded_values import refuse_codes, refuse_marks_in_score, unless_far
 from rdtest_cli.data.columns import coding
@@ -40,7 +41,9 @@ OF_THE_SCORE = "running", "cutoff_column"
 
 def load(data: Any, options: Options, notices: Notices) -> Dataset:
     if options.no_density and not options.covariates:
-        raise InputError("--no-density leaves nothing to test. Name some --covariates.")
+        raise InputError(
+            f"{as_typed(no_density=True)} leaves nothing to test. Name some {flag('covariates')}."
+        )
     condition = None
     if options.where is not None:
         from rdtest_cli.data.where.syntax import parse
@@ -93,7 +96,7 @@ class _Loader(Rows):
 
             self.kept = matching = matching_rows(condition, self.table, self.roles, self.reader)
             kept = f"{self.kept.sum():,} of {counted(len(self.kept), 'row')}"
-            self.notices.note("where", f"--where keeps {kept}.")
+            self.notices.note("where", f"{flag('where')} keeps {kept}.")
         frequency = self._frequency()
         roles = [role for role in special if role not in ("cluster", "frequency", "by", "outcome")]
         loaded = self.columns(
@@ -174,7 +177,7 @@ class _Loader(Rows):
         predicted = f"predicted {named['outcome']}" if options.predicts else None
         if predicted and predicted in {*sample.covariates, *coded}:
             raise InputError(
-                f"--outcome adds {quoted(predicted)}, which is a covariate. Rename it."
+                f"{flag('outcome')} adds {quoted(predicted)}, which is a covariate. Rename it."
             )
         names = [*sample.covariates, *filter(None, [predicted, *levels.names])]
         given = given_labels(self.table, names, options.label, spare_labels)
@@ -227,8 +230,10 @@ class _Loader(Rows):
         if gone.all() or any(
             (inside & side).any() and gone[side].all() for side in (running < 0, running > 0)
         ):
-            raise InputError(f"--donut {radius:g} leaves no rows on one side. Make it smaller.")
-        self.notices.note("donut", f"--donut drops {counted(int(inside.sum()), 'row')}.")
+            raise InputError(
+                f"{as_typed(donut=radius)} leaves no rows on one side. Make it smaller."
+            )
+        self.notices.note("donut", f"{flag('donut')} drops {counted(int(inside.sum()), 'row')}.")
         return gone
 
     def _frequency(self) -> Floats | None:
@@ -268,5 +273,7 @@ class _Loader(Rows):
             mend = mend_or_mark(column.name, f"{weights[weights < 0][0]:.15g}")
             raise column.refuse(pl.Series(weights < 0), "has a negative weight", mend)
         if not (weights > 0).any():
-            raise InputError(f"{quoted(column.name)} has no positive weight. Check --weights.")
+            raise InputError(
+                f"{quoted(column.name)} has no positive weight. Check {flag('weights')}."
+            )
         return weights

@@ -73,7 +73,9 @@ def with_missing(
     for first, *others in alike.values():
         if others:
             message = f"{quoted(first + MISSING)} stands for {listed(others)} too"
-            notices.note("same_missing", f"{message}, since the same rows are missing.")
+            notices.note(
+                "same_missing", f"{message}, since the same rows are missing.", [first, *others]
+            )
     return _recoded(sample, columns)
 
 

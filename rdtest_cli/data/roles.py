@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from rdtest_cli import progress
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.data.columns import coding
 from rdtest_cli.data.rows import Rows
@@ -13,7 +14,7 @@ from rdtest_cli.data.selection import check_covariate_count
 from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.sample import Controls
-from rdtest_cli.wording import in_sql, quoted, shell_words
+from rdtest_cli.wording import in_sql, quoted
 
 FEWEST_LEVELS = 3
 MOST_INDICATORS = 1000
@@ -74,14 +75,16 @@ def _as_labels(rows: Rows, column: Column, codes: pl.Series, adjusts: bool) -> p
         rows.notices.note(
             "value_labels",
             f"{name} has value labels, and counts as a number. If it is a category, add it to "
-            "--categorical.",
+            f"{flag('categorical')}.",
+            [column.name],
         )
         return None
-    as_number = shell_words(["--derive", f"new = {in_sql(column.name)}"])
+    as_number = as_typed(derive=f"new = {in_sql(column.name)}")
     rows.notices.note(
         "labelled_category",
         f"All {len(used):,} values of {name} have labels, so it counts as a category. For a "
         f"number, name a copy of it instead: {as_number}.",
+        [column.name],
     )
     return codes.replace_strict(used, default=None, return_dtype=pl.String)
 
@@ -91,7 +94,7 @@ def _code(rows: Rows, column: Column, declared: bool) -> dict[str, Floats]:
     if has_levels:
         return coding.as_indicators(column, values, declared)
     if values.dtype.is_temporal():
-        rows.notices.note("days", f"{quoted(column.name)} is tested in days.")
+        rows.notices.note("days", f"{quoted(column.name)} is tested in days.", [column.name])
     return {column.name: rows.floats(column, values)}
 
 
@@ -113,7 +116,8 @@ def read_controls(rows: Rows) -> tuple[Controls, Flags]:
             rows.notices.note(
                 "linear_control",
                 f"The control {quoted(column.name)} holds whole numbers, and enters linearly. If "
-                "they are codes, add it to --categorical for fixed effects.",
+                f"they are codes, add it to {flag('categorical')} for fixed effects.",
+                [column.name],
             )
     if (
         count := sum(sorted(int(codes.max()) for codes in categories.values())[:-1])

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.data.columns import coding
 from rdtest_cli.data.columns.missing_codes import suspected_codes
@@ -78,7 +79,8 @@ class Rows:
         if places:
             raise InputError(
                 f"On {series(places, 9)}, a total or other summary would be tested as data. "
-                "Remove it, or leave it out with --where. If it is data, move it among the others."
+                f"Remove it, or leave it out with {flag('where')}. If it is data, move it among "
+                "the others."
             )
 
     def check_spellings(self, column: Column, values: pl.Series) -> None:
@@ -100,9 +102,9 @@ class Rows:
             raise InputError(f"{quoted(column.name)} has no values. Name another column.")
         if self.options.missing == "error":
             raise InputError(
-                f"{quoted(column.name)} is missing in {counted(values.null_count(), 'row')}, first "
-                f"on {column.place(gaps.arg_true()[0])}. Fill them in, or use --missing pairwise "
-                "or listwise."
+                f"{quoted(column.name)} is missing in {counted(values.null_count(), 'row')}, "
+                f"first on {column.place(gaps.arg_true()[0])}. Fill them in, or use "
+                f"{as_typed(missing='pairwise')} or listwise."
             )
         self.gaps[column.name] = gaps.to_numpy()
 
@@ -132,6 +134,7 @@ class Rows:
                 self.notices.add_note(Notice("missing", message, (name,), heading, item))
         if drop is not None and drop.all():
             raise InputError(
-                "Every row has a missing value. Use --missing pairwise, or name fewer columns."
+                f"Every row has a missing value. Use {as_typed(missing='pairwise')}, or name "
+                "fewer columns."
             )
         return drop

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from unicodedata import normalize
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.options.choices import MOST_COVARIATES
 from rdtest_cli.options.shared import Options
-from rdtest_cli.wording import flag, listed, nearest, quoted, shell_words
+from rdtest_cli.wording import listed, nearest, quoted
 
 _ROW_NAMES = re.compile(r"|Unnamed: \d+(\.\d+)?|__index_level_\d+__")
 
@@ -107,7 +108,7 @@ class NameIndex:
         is_formula = re.search(r"[\w)]\s*[-+*/%<>=]+\s*[\w(]|\w\(.*\)|^-\w", text)
         takes_one = self._noun == "column" and option not in ("where", "derive", "label")
         if takes_one and is_formula and words and all(word in self for word in words):
-            call = shell_words(["--derive", f"new = {text}", flag(option), "new"])
+            call = as_typed(derive=f"new = {text}", **{option: "new"})
             raise InputError(f"{flag(option)} takes a column's name, not a formula. Give: {call}")
 
     def _hint(self, name: str) -> str:
@@ -117,7 +118,7 @@ class NameIndex:
         if not self.all:
             return f"There are no {self._noun}s."
         unsplit = len(self.all) == 1 and self._noun == "column"
-        check = " If that should be several, give --separator." if unsplit else ""
+        check = f" If that should be several, give {flag('separator')}." if unsplit else ""
         return f"The {self._noun}s are {listed(self.all, 10)}.{check}"
 
 
@@ -156,7 +157,8 @@ class Roles:
         covariates = names.expand("covariates", options.covariates, reserved.union(controls))
         if controls and not (covariates or options.estimates_effects):
             raise InputError(
-                "--controls adjusts the covariates' jumps. Name some with --covariates."
+                f"{flag('controls')} adjusts the covariates' jumps. Name some with "
+                f"{flag('covariates')}."
             )
         single = {special[role]: role for role in ("running", "treatment") if role in special}
         _require_one_role(
@@ -184,5 +186,5 @@ def check_covariate_count(count: int) -> None:
     if count > MOST_COVARIATES:
         raise InputError(
             f"There are at least {count:,} covariates, counting each level of a category, and the "
-            f"limit is {MOST_COVARIATES:,}. Name fewer in --covariates."
+            f"limit is {MOST_COVARIATES:,}. Name fewer in {flag('covariates')}."
         )

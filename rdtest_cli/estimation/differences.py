@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import logit
 
 from rdtest_cli.arrays import Floats, Ints
-from rdtest_cli.errors import DENSITY_MEND, advising
+from rdtest_cli.errors import advising, density_mend
 from rdtest_cli.estimation.covariates.jumps import covariate_jumps
 from rdtest_cli.estimation.estimates import (
     SAME_IN_UNITS,
@@ -82,7 +82,7 @@ def as_shares(
 def share_jumps(shares: Sample, structure: ScoreStructure, method: Method) -> Estimates:
     """Estimate the shares' jumps, by fits of the order that the density's would have."""
     method = replace(method, order=max(method.density_order - 1, method.deriv), bwselect="mserd")
-    with advising(DENSITY_MEND):
+    with advising(density_mend()):
         return with_score_noise(covariate_jumps(shares, structure, method))
 
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 from functools import partial
 
 from rdtest_cli import progress
-from rdtest_cli.errors import COVARIATE_MEND, NotEstimableError, advising
+from rdtest_cli.advice import as_typed, flag
+from rdtest_cli.errors import NotEstimableError, advising, covariate_mend
 from rdtest_cli.estimation.covariates.jumps import covariate_jumps, threads_for
 from rdtest_cli.estimation.density.choice import density_jump, scores_needed
 from rdtest_cli.estimation.estimates import (
     DENSITY,
-    MENDS,
     Estimates,
     Score,
     Skipped,
@@ -29,7 +29,7 @@ def estimate(sample: Sample, method: Method, structure: ScoreStructure | None = 
     _require_scores(structure, sample, method, has_density)
     work = partial(density_jump, structure, method) if has_density else Estimates.none
     density = meanwhile(work, worth_it=has_density and threads_for(sample) > 1)
-    with advising(COVARIATE_MEND):
+    with advising(covariate_mend()):
         covariates = covariate_jumps(sample, structure, method)
     return completed(joined(density(), covariates), structure, method)
 
@@ -42,8 +42,10 @@ def completed(estimates: Estimates, structure: ScoreStructure, method: Method) -
         skipped = Skipped(DENSITY, structure.no_density), *skipped
     if not jumps:
         causes = "; ".join(f"{item.name!r} is {item.reason}" for item in skipped[:3])
-        mend = MENDS.get(skipped[0].reason, "Name other --covariates, or drop --no-density.")
-        raise NotEstimableError(f"Nothing is left to test: {causes}. {mend}")
+        mend = skipped[0].mend or (
+            f"Name other {flag('covariates')}, or drop {as_typed(no_density=True)}."
+        )
+        raise NotEstimableError(f"Nothing is left to test: {causes}.", f"{mend}")
     curve = estimates.density.curve if estimates.density else None
     period = curve.heap_period if curve else 1
     score = Score(structure.kind)
@@ -76,7 +78,8 @@ def _require_scores(
         if side.distinct < needed:
             raise NotEstimableError(
                 f"Too few distinct scores to the {side.name} of the cutoff: found {side.distinct} "
-                f"in {side.size:,} rows, and the fits need {needed}. Check --running and --cutoff; "
-                "given bandwidths and lower orders need fewer. With two scores on a side, no test "
-                "can tell a jump from a trend."
+                f"in {side.size:,} rows, and the fits need {needed}.",
+                f"Check {flag('running')} and {flag('cutoff')}; given bandwidths and lower orders "
+                "need fewer. With two scores on a side, no test can tell a jump from a trend.",
+                lacking="scores",
             )

@@ -8,6 +8,7 @@ from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.caching import cached_property
 from rdtest_cli.estimation.provenance import CountedCurve, Estimator, Reason
@@ -27,13 +28,6 @@ THIN = "missing in too many rows on one side of the cutoff"
 CONSTANT = "constant near the cutoff"
 EXPLAINED = "fully explained by the controls"
 SAME_IN_UNITS = "the same on both sides within each unit"
-MENDS = {
-    TOO_COARSE: "A wider --density-bandwidth may hold enough.",
-    NO_SLOPE: "If it is flat, add --like-rdrobust for the plain binomial test.",
-    CELLS: "If each row is a cell, name the column of its counts with --frequency.",
-    MIRRORED: "To test it, keep one row of each pair with --where, such as one party's.",
-}
-"""The advice to give, by reason, when skipping has left nothing to test."""
 LARGEST_DF = 1e15
 """It stands in for infinite degrees of freedom, which not every version of SciPy takes."""
 
@@ -251,6 +245,20 @@ class Skipped:
 
     name: str
     reason: str
+
+    @property
+    def mend(self) -> str | None:
+        """What to do about a density that was skipped."""
+        mends = {
+            TOO_COARSE: f"A wider {flag('density_bandwidth')} may hold enough.",
+            NO_SLOPE: f"If it is flat, add {as_typed(like_rdrobust=True)} for the plain binomial "
+            "test.",
+            CELLS: "If each row is a cell, name the column of its counts with "
+            f"{flag('frequency')}.",
+            MIRRORED: f"To test it, keep one row of each pair with {flag('where')}, such as one "
+            "party's.",
+        }
+        return mends.get(self.reason)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from itertools import accumulate, combinations
 import numpy as np
 
 from rdtest_cli import progress
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Ints
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.jumps import threads_for
@@ -127,7 +128,7 @@ def fit(
     failures += (Failure(name, 0, NO_ROWS_LEFT) for name in sample.groups.without_rows())
     if not parts:
         raise NotEstimableError(
-            f"No group can be estimated. In {failures[0].name}: {failures[0].error}"
+            "No group can be estimated.", f"In {failures[0].name}: {failures[0].error}"
         )
     fitted = Fitted(parts, failures, parts[0].estimates)
     fitted = replace(fitted, estimates=_stacked(fitted, description))
@@ -149,12 +150,14 @@ def _less_bases(fitted: Fitted, bases: Mapping[str, str], shares: Part | None) -
     errors = {failure.name: failure.error for failure in fitted.failures}
     for base in set(bases.values()) - {part.name for part in fitted.parts}:
         why = errors.get(base, "It has no rows.")
-        raise NotEstimableError(f"The base of --difference, {base}, cannot be estimated. {why}")
+        raise NotEstimableError(
+            f"The base of {flag('difference')}, {base}, cannot be estimated.", f"{why}"
+        )
     sizes = {part.name or "": part.sample.size for part in fitted.parts}
     differences = differenced(fitted.estimates, bases, shares.estimates if shares else None, sizes)
     if not differences.jumps:
         causes = "; ".join(f"{item.name!r} is {item.reason}" for item in differences.skipped[-3:])
-        raise NotEstimableError(f"No difference is left to test: {causes}. Check --by.")
+        raise NotEstimableError(f"No difference is left to test: {causes}.", f"Check {flag('by')}.")
     parts = []
     for part in fitted.parts:
         if places := [k for k, jump in enumerate(differences.jumps) if jump.group == part.name]:

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Flags, Floats, Ints, Pair
 from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import NotEstimableError
@@ -207,8 +208,9 @@ class Sample:
         values = self.size * (len(self.covariates) + 1)
         if values > MOST_EXPANDED:
             raise NotEstimableError(
-                f"{purpose} needs a row for each observation. With --frequency that makes "
-                f"{values:,} values, and the limit is {MOST_EXPANDED:,}. Use the plain test."
+                f"{purpose} needs a row for each observation.",
+                f"With {flag('frequency')} that makes {values:,} values, and the limit is "
+                f"{MOST_EXPANDED:,}. Use the plain test.",
             )
         rows = np.repeat(np.arange(len(self.running)), self.frequency.astype(np.intp))
         return replace(self, frequency=None).subset(rows)

@@ -7,6 +7,7 @@ from math import exp, inf
 import numpy as np
 from scipy.special import stdtr
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.arrays import Pair
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.estimates import LARGEST_DF, Estimates
@@ -50,8 +51,9 @@ class Sorting:
         density = estimates.density
         if not (density and (logs := density.comparable())):
             raise NotEstimableError(
-                "The density's limits are not positive, so they give no share. Give --share and "
-                "--sorted-to, or drop --like-rdrobust."
+                "The density's limits are not positive, so they give no share.",
+                f"Give {flag('share')} and {flag('sorted_to')}, or drop "
+                f"{as_typed(like_rdrobust=True)}.",
             )
         log_left, log_right, to_log_scale = logs
         _, jump_error = estimates.the("density")

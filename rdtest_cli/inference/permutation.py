@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from rdtest_cli import progress
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import NotEstimableError
@@ -52,8 +53,9 @@ class Permuted(Inference):
         if self.floor >= (statistic.needed_alone(self.alpha) if has_both else self.alpha):
             raise NotEstimableError(
                 f"No permutation can give a p-value below {min(self.floor, 1):.2g}, so the test "
-                f"cannot reject at {self.alpha:g}. The window has too few rows or clusters that "
-                "differ and can change sides. Widen --window, or use a finer --cluster."
+                f"cannot reject at {self.alpha:g}.",
+                "The window has too few rows or clusters that differ and can change sides. Widen "
+                f"{flag('window')}, or use a finer {flag('cluster')}.",
             )
 
     def of_part(self, estimates: Estimates, place: slice | list[int]) -> "Permuted":

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from rdtest_cli import progress
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
@@ -106,8 +107,8 @@ def romano_wolf(bootstrap: Bootstrap, estimates: Estimates, alpha: float) -> Rom
     resamples = bootstrap.resamples
     covariates = [jump for jump in estimates.covariates if jump.varies_within_scores]
     if not covariates:
-        raise NotEstimableError("No covariate is left to resample. Use another --stat.")
-    sample = bootstrap.sample.expanded("--stat romano-wolf")
+        raise NotEstimableError("No covariate is left to resample.", f"Use another {flag('stat')}.")
+    sample = bootstrap.sample.expanded(as_typed(stat="romano-wolf"))
     dependence = find_structure(sample, method).dependence
     unit_of_row, used, population = _units(dependence, covariates)
     sums = _all_sums(sample, dependence, covariates, method, unit_of_row)

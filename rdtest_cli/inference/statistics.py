@@ -101,8 +101,7 @@ _TABLE = (
         p_value=lambda on: on.chi_square_tail(on.quadratic_form),
         critical_value=lambda on: on.chi_square_critical_value,
         permutes=False,
-        over_rejects="The Wald test over-rejects, badly so with many covariates. "
-        "Prefer --stat swald.",
+        over_rejects="The Wald test over-rejects, badly so with many covariates.",
     ),
     Statistic(
         "bonferroni",
@@ -121,7 +120,7 @@ _TABLE = (
         p_value=lambda on: on.smallest_p_value,
         critical_value=lambda on: on.single_critical_value(on.alpha),
         over_rejects="The naive test over-rejects: each further component adds to the chance that "
-        "one fails by luck. Prefer --stat swald or --stat max.",
+        "one fails by luck.",
     ),
     Statistic(
         "fisher",

@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Sized
 from dataclasses import dataclass, replace
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.options import choices
 from rdtest_cli.options.declaration import (
@@ -100,8 +101,15 @@ class CheckOptions(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.order < self.deriv:
-            raise InputError("--order 0 fits no slope for --deriv 1. Raise it, or drop it.")
+            raise InputError(
+                f"{as_typed(order=0)} fits no slope for {as_typed(deriv=1)}. Raise it, or drop it."
+            )
         if self.outcome and not self.covariates:
-            raise InputError("--outcome is predicted from covariates. Name some with --covariates.")
+            raise InputError(
+                f"{flag('outcome')} is predicted from covariates. Name some with "
+                f"{flag('covariates')}."
+            )
         if self.difference is not None and not self.by:
-            raise InputError("--difference compares groups. Name their column with --by.")
+            raise InputError(
+                f"{flag('difference')} compares groups. Name their column with {flag('by')}."
+            )

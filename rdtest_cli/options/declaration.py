@@ -6,10 +6,11 @@ from enum import Enum
 from functools import partial
 from typing import Any, Generic, TypeVar, cast
 
+from rdtest_cli.advice import flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
 from rdtest_cli.options import parsing
-from rdtest_cli.wording import flag, listed, quoted
+from rdtest_cli.wording import listed, quoted
 
 Given = TypeVar("Given")
 Checked = TypeVar("Checked")

@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Literal, TypeVar
 
+from rdtest_cli.advice import flag
 from rdtest_cli.errors import InputError
-from rdtest_cli.wording import flag, quoted, shown
+from rdtest_cli.wording import quoted, shown
 
 T = TypeVar("T")
 BiasBandwidth = Literal["same", "mse"] | tuple[float, float]

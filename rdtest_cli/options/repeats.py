@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.options import choices, parsing
 from rdtest_cli.options.declaration import Option
 from rdtest_cli.options.shared import Cutoff, Options
-from rdtest_cli.wording import flag
 
 REPEATS = "bandwidth_scale", "donuts", "placebo_cutoffs"
 Numbers = Option[float | str | Sequence[float], Sequence[float]]
@@ -46,7 +46,8 @@ def settle_repeats(options: Options) -> None:
             )
     if options.donut and min(lists["donuts"], default=options.donut) < options.donut:
         raise InputError(
-            f"--donut {options.donut:g} has dropped the rows that a smaller one of --donuts would "
-            "keep. Drop --donut, and give its radius among --donuts."
+            f"{as_typed(donut=options.donut)} has dropped the rows that a smaller one of "
+            f"{flag('donuts')} would keep. Drop {flag('donut')}, and give its radius among "
+            f"{flag('donuts')}."
         )
     options.settle(**lists)

@@ -8,6 +8,7 @@ from functools import partial
 from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.options import choices, parsing
 from rdtest_cli.options.declaration import (
@@ -54,7 +55,7 @@ def bias_bandwidth(default: str | None, more_help: str = "") -> ByCovariate:
         parsing.by_name(parsing.bias_bandwidth),
         "same|mse|B",
         "rdrobust's b, at which the bias is estimated: the main bandwidth (its rho=1), selected "
-        f"as by its default call (mse), or given as --bandwidth is.{more_help}",
+        f"as by its default call (mse), or given as {flag('bandwidth')} is.{more_help}",
         default,
         ESTIMATION,
     )
@@ -119,7 +120,7 @@ class Options(Lacking):
     )
     density_test: Choice = choice(
         choices.DENSITY_TESTS,
-        "auto is rddensity's test, but the count test on a grid or a rough density.",
+        "auto is rddensity's test, but the count test for a discrete score or an uneven histogram.",
         group=ESTIMATION,
     )
     bwselect: Choice = choice(
@@ -236,10 +237,12 @@ class Options(Lacking):
     def __post_init__(self) -> None:
         """Check the options against each other."""
         if self.cutoff is not None and self.cutoff_column is not None:
-            raise InputError("--cutoff and --cutoff-column both set the cutoff. Give only one.")
+            raise InputError(
+                f"{flag('cutoff')} and {flag('cutoff_column')} both set the cutoff. Give only one."
+            )
         if len(self.derive) > choices.MOST_COVARIATES:
             raise InputError(
-                f"--derive makes {len(self.derive):,} columns, and the limit is "
+                f"{flag('derive')} makes {len(self.derive):,} columns, and the limit is "
                 f"{choices.MOST_COVARIATES:,}. Add them to the file instead."
             )
         if self.order is None:
@@ -247,22 +250,25 @@ class Options(Lacking):
         if self.bias_bandwidth is None:
             self.settle(bias_bandwidth=self._usual_bias_bandwidth)
         if not self.takes_checks and (isinstance(self.cutoff, list) or self.missing == "test"):
-            what = "--missing test" if self.missing == "test" else "A list of cutoffs"
+            what = as_typed(missing="test") if self.missing == "test" else "A list of cutoffs"
             raise InputError(f"{what} is for test, bandwidth and equivalence. Use one of those.")
         if self.controls:
-            self.require_one_bandwidth("--controls")
+            self.require_one_bandwidth(flag("controls"))
         if self.density_bandwidth:
-            self.require_density("--density-bandwidth")
+            self.require_density("density_bandwidth")
         if self.like_rdrobust:
             if self.ties not in ("auto", "ignore"):
-                raise InputError(f"--like-rdrobust ignores ties. Drop it, or --ties {self.ties}.")
+                raise InputError(
+                    f"{as_typed(like_rdrobust=True)} ignores ties. Drop it, or "
+                    f"{as_typed(ties=self.ties)}."
+                )
             self.settle(ties="ignore")
         if self.density_test == "counts":
-            self.require_density("--density-test")
+            self.require_density("density_test")
             if self.ties == "ignore":
                 raise InputError(
-                    "--like-rdrobust and --ties ignore give rddensity's test. "
-                    "Drop them, or --density-test counts."
+                    f"{as_typed(like_rdrobust=True)} and {as_typed(ties='ignore')} give "
+                    f"rddensity's test. Drop them, or {as_typed(density_test='counts')}."
                 )
 
     def with_values(self, **values: Any) -> Self:
@@ -305,9 +311,11 @@ class Options(Lacking):
         """Whether --figure names a part, which is drawn for a paper."""
         return str(self.figure or "all").lower() not in WHOLE_FIGURES
 
-    def require_density(self, flag: str) -> None:
+    def require_density(self, option: str) -> None:
         if self.no_density:
-            raise InputError(f"{flag} has no use with --no-density. Drop one of them.")
+            raise InputError(
+                f"{flag(option)} has no use with {as_typed(no_density=True)}. Drop one of them."
+            )
 
     @property
     def bandwidths(self) -> parsing.ByName[tuple[float, float]]:
@@ -324,7 +332,8 @@ class Options(Lacking):
         given = self.bias_bandwidths
         if any(value != "same" for value in (given.common, *given.named.values())):
             raise InputError(
-                f"{other} estimates the bias at the main bandwidth. Drop it, or --bias-bandwidth."
+                f"{other} estimates the bias at the main bandwidth. Drop it, or "
+                f"{flag('bias_bandwidth')}."
             )
 
     def settings(self) -> dict[str, Any]:

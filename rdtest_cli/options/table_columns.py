@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from rdtest_cli.advice import flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.options import parsing
 from rdtest_cli.options.declaration import Group, Option
-from rdtest_cli.wording import flag, nearest, quoted
+from rdtest_cli.wording import nearest, quoted
 
 USUAL = (
     "limit_left",

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Floats, Ints, Pair
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.fits.controls import COLLINEAR_SHARE, ControlRegression
@@ -83,7 +84,8 @@ def predict(
     if unexplained @ unexplained <= COLLINEAR_SHARE * (y @ y):
         raise NotEstimableError(
             f"Near the cutoff, {quoted(name)} is an exact function of the score, controls and "
-            "covariates, so its prediction would test the outcome itself. Name fewer of them."
+            "covariates, so its prediction would test the outcome itself.",
+            "Name fewer of them.",
         )
     slopes = standardized / scales
 
@@ -139,7 +141,9 @@ def _in_window(
             mass *= np.nan_to_num(factor)
     rows = np.flatnonzero(mass)
     if not len(rows):
-        raise NotEstimableError("No row has both the outcome and a weight. Check --outcome.")
+        raise NotEstimableError(
+            "No row has both the outcome and a weight.", f"Check {flag('outcome')}."
+        )
     u = np.abs(sample.running[rows]) / np.where(sample.running[rows] < 0, *window)
     needed = ROWS_PER_COVARIATE * (len(sample.covariates) + 1)
     nearest = np.argpartition(u, min(needed, len(u)) - 1)[:needed]

@@ -6,6 +6,7 @@ from itertools import product
 from math import prod
 from typing import Any
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.simulation.worlds import AXES, Point
 
@@ -25,15 +26,20 @@ def expand(axes: Mapping[str, list[Any]], defaults: Mapping[str, Any]) -> list[P
     points = [Point(**dict(zip(AXES, chosen, strict=True))) for chosen in product(*values)]
     points = [turn for point in points for turn in _turns(point)]
     if len(points) > MOST_POINTS:
-        raise InputError(f"--pattern each makes over {MOST_POINTS:,} cells. Give fewer --jump.")
+        raise InputError(
+            f"{as_typed(pattern='each')} makes over {MOST_POINTS:,} cells. Give "
+            f"fewer {flag('jump')}."
+        )
     for point in points:
         if point.n * (point.dim + 1) > MOST_VALUES:
             raise InputError(
                 f"A sample of {point.n:,} rows and {point.dim:,} covariates is over the limit of "
-                f"{MOST_VALUES:,} values. Lower --n or --dim."
+                f"{MOST_VALUES:,} values. Lower {flag('n')} or {flag('dim')}."
             )
         if point.jump and not point.dim:
-            raise InputError("--jump needs a covariate to jump in. Add one, or drop --jump.")
+            raise InputError(
+                f"{flag('jump')} needs a covariate to jump in. Add one, or drop {flag('jump')}."
+            )
     return points
 
 

@@ -13,6 +13,7 @@ from itertools import chain, islice
 import loky
 
 from rdtest_cli import progress
+from rdtest_cli.advice import flag
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.simulation.replicate import Experiment, Tally
 from rdtest_cli.simulation.worlds import Point
@@ -119,7 +120,7 @@ def _in_parallel(experiment: Experiment, tasks: Iterator[Task], workers: int) ->
                 submit(1)
     except loky.BrokenProcessPool:
         raise NotEstimableError(
-            "A worker process died, probably for lack of memory. Use fewer --jobs."
+            "A worker process died, probably for lack of memory.", f"Use fewer {flag('jobs')}."
         ) from None
     finally:
         with _deaf_to_interrupts():

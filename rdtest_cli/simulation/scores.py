@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.density.overdispersion import Overdispersion, overdispersion
@@ -39,8 +40,9 @@ def scores_like(structure: ScoreStructure, estimates: Estimates, method: Method)
     are_cells = structure.no_density == CELLS
     if units is not None and (are_cells or structure.dependence.holds_scores):
         raise InputError(
-            "--cluster cannot be mimicked where its clusters hold whole scores, or where all "
-            "scores have the same number of rows. Drop it: drift is mimicked without it."
+            f"{flag('cluster')} cannot be mimicked where its clusters hold whole scores, or where "
+            "all scores have the same number of rows. Drop it: serial correlation is mimicked "
+            "without it."
         )
     density = estimates.density
     has_step = any(abs(estimates.t[k]) > CLEAR_T for k in estimates.places("density"))

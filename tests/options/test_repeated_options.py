@@ -11,7 +11,7 @@ from rdtest_cli.cli import app
 from rdtest_cli.cli.delivery import Delivery
 from rdtest_cli.cli.entries import COMMANDS
 from rdtest_cli.options.declaration import Repeated, declared
-from rdtest_cli.wording import flag
+from rdtest_cli.wording import long_flag
 
 FRAME = design(400)
 
@@ -42,7 +42,7 @@ def test_all_conditions_hold_together(cli, tmp_path):
 def test_two_columns_for_one_role_are_refused(cli, command):
     options = [o for o in declared(COMMANDS[command].options) if o.metavar == "COLUMN"]
     assert {"running", "cluster", "weights"} <= {option.name for option in options}
-    for name in (flag(option.name) for option in options):
+    for name in (long_flag(option.name) for option in options):
         cli(command, SAMPLE, name, "age", name, "inc").assert_refused(2, name, "'age', 'inc'")
 
 
@@ -67,10 +67,10 @@ def test_the_last_of_a_repeated_option_counts(cli, tmp_path, name):
     FRAME.write_excel(path := tmp_path / "d.xlsx")
     call = [command, path, "-z", "a", "--exit-zero", "-x", "x"]
     call += ["--by", "c"] * (name == "difference")
-    last = flag(name), GOOD.get(name) or option.choices[0]
-    once, twice = cli(*call, *last), cli(*call, flag(name), "other", *last)
+    last = long_flag(name), GOOD.get(name) or option.choices[0]
+    once, twice = cli(*call, *last), cli(*call, long_flag(name), "other", *last)
     assert (twice.code, twice.out) == (0, once.out)
-    assert f"[repeated_option]: {flag(name)} was given 2 times" in twice.err
+    assert f"[repeated_option]: {long_flag(name)} was given 2 times" in twice.err
 
 
 def test_every_option_of_one_value_is_watched(cli, monkeypatch):
@@ -78,7 +78,7 @@ def test_every_option_of_one_value_is_watched(cli, monkeypatch):
     monkeypatch.setattr(app, "execute", lambda _, __, values, ___: seen.update(values) or 0)
     for command, entry in COMMANDS.items():
         names = [o.name for o in declared(entry.options) if keeps_the_last(o)]
-        cli(command, "d.csv", *(f"{flag(name)}={value}" for name in names for value in "12"))
+        cli(command, "d.csv", *(f"{long_flag(name)}={value}" for name in names for value in "12"))
         assert [seen[name] for name in names] == [Repeated(["1", "2"])] * len(names)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from rdtest_cli.advice import flag
 from rdtest_cli.commands.bounds.document import document
 from rdtest_cli.commands.bounds.options import BoundsOptions
 from rdtest_cli.commands.bounds.result import BoundsResult
@@ -102,15 +103,15 @@ def _warn(found: EffectBounds | None, side: str, analysis: Analysis) -> None:
         analysis.notices.warn(
             "no_bound",
             f"Nearly everyone just {side} of the cutoff may have sorted, so the data bound "
-            "nothing. If you know the share from elsewhere, give --share.",
+            f"nothing. If you know the share from elsewhere, give {flag('share')}.",
         )
     elif not found.is_ordered:
-        smaller = "a smaller --donut or " if analysis.method.donut else ""
+        smaller = f"a smaller {flag('donut')} or " if analysis.method.donut else ""
         analysis.notices.warn(
             "unordered_bounds",
             "The fit is too noisy at the cutoff to order the bounds: one came out on the wrong "
             "side of the plain estimate, and was set to it. Rely on the interval alone, or try "
-            f"{smaller}a wider --bandwidth.",
+            f"{smaller}a wider {flag('bandwidth')}.",
         )
 
 
@@ -131,12 +132,14 @@ def _analyse(data: Any, options: BoundsOptions) -> Analysis:
     part = with_outcome(dataset.sample, name, SIGNS[options.treated] * outcome, method)
     for item in part.estimates.skipped:
         raise NotEstimableError(
-            f"The density is {item.reason}, so it gives no share. Give --share and --sorted-to."
+            f"The density is {item.reason}, so it gives no share.",
+            f"Give {flag('share')} and {flag('sorted_to')}.",
         )
     if not all(jump.varies_within_scores for jump in part.estimates.covariates):
         raise NotEstimableError(
             f"{quoted(name)} has one value for each score, as a cell's mean does, so its highest "
-            "and lowest values cannot be trimmed. Give a row for each value of the outcome."
+            "and lowest values cannot be trimmed.",
+            "Give a row for each value of the outcome.",
         )
     diagnose(fitted := Fitted([part], [], part.estimates), notices)
     return Analysis(options, notices, replace(dataset, sample=part.sample), method, fitted)

@@ -4,6 +4,7 @@ from collections.abc import Sized
 from dataclasses import dataclass
 from types import MappingProxyType
 
+from rdtest_cli.advice import flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.options import choices, parsing
 from rdtest_cli.options.checks import REQUIRED_OUTCOME, TREATED
@@ -53,4 +54,4 @@ class BoundsOptions(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.running and not self.outcome:
-            raise InputError("Name the outcome's column with --outcome.")
+            raise InputError(f"Name the outcome's column with {flag('outcome')}.")

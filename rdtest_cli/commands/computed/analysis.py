@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.computed.outcome import effect_sample, with_prediction
 from rdtest_cli.commands.computed.result import Result
@@ -100,7 +101,7 @@ def method_of(options: Options, members: Mapping[str, Any]) -> Method:
         density=not (options.no_density or options.estimates_effects),
         bandwidths=by_covariate("bandwidth", options.bandwidths, members, noun),
         bias_bandwidth=biases.common or "same",
-        bias_bandwidths=by_covariate("bias-bandwidth", replace(biases, common=None), members, noun),
+        bias_bandwidths=by_covariate("bias_bandwidth", replace(biases, common=None), members, noun),
         density_bandwidth=options.density_bandwidth,
         ties=options.ties,
         counts=options.density_test == "counts" or None,
@@ -118,8 +119,10 @@ def by_covariate(
     covariates = [name for coded in members.values() for name in coded]
     known = NameIndex(list(dict.fromkeys([*members, *covariates])), noun=noun)
     if noun == "covariate" and "density" in values.named and "density" not in known:
-        own = option.removeprefix("bias-")
-        raise InputError(f"--{option} is for covariates. Give the density --density-{own}.")
+        own = option.removeprefix("bias_")
+        raise InputError(
+            f"{flag(option)} is for covariates. Give the density {flag(f'density_{own}')}."
+        )
     named = {known.all[known.find(option, name)]: value for name, value in values.named.items()}
     found = {
         name: named.get(name, named.get(column, values.common))

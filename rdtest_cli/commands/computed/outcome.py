@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Floats
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.errors import InputError, NotEstimableError
@@ -92,13 +93,14 @@ def _require_values(dataset: Dataset, at_cutoff: str) -> None:
             if not rows.any():
                 raise NotEstimableError(
                     f"{quoted(name)} is missing in every row to the {side} of the cutoff, so "
-                    "there is nothing to compare. Name an --outcome that both sides have."
+                    "there is nothing to compare.",
+                    f"Name an {flag('outcome')} that both sides have.",
                 )
     if dataset.treatment is not None and not np.ptp(dataset.treatment):
         raise NotEstimableError(
             f"The treatment {quoted(dataset.special['treatment'])} never varies: it is "
-            f"{dataset.treatment[0]:g} in every row. Name the column of who was treated, or drop "
-            "--treatment."
+            f"{dataset.treatment[0]:g} in every row.",
+            f"Name the column of who was treated, or drop {flag('treatment')}.",
         )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Pair
 from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.commands.computed.result import plain
@@ -127,9 +128,9 @@ def _in_donut(analysis: Analysis, radius: float) -> Fitted:
 
 def _position(dataset: Dataset, cutoff: float | str) -> float:
     """Give a false cutoff's position on the scale, or refuse it."""
-    position = dataset.scale.position("--placebo-cutoffs", cutoff)
+    position = dataset.scale.position(flag("placebo_cutoffs"), cutoff)
     if not dataset.scale.offset(position, dataset.cutoff or 0.0):
-        raise InputError(f"--placebo-cutoffs has the true cutoff, {cutoff}. Leave it out.")
+        raise InputError(f"{flag('placebo_cutoffs')} has the true cutoff, {cutoff}. Leave it out.")
     return position
 
 
@@ -147,6 +148,6 @@ def _at_placebo(analysis: Analysis, position: float) -> Fitted:
     right = sample.right(method.at_cutoff)
     part = sample.subset(right if position > true else ~right)
     running = scale.recentre(part.running, position, true)
-    check_both_sides(running, scale, position, method.at_cutoff, "--placebo-cutoffs value")
+    check_both_sides(running, scale, position, method.at_cutoff, f"{flag('placebo_cutoffs')} value")
     left_out = scale.recentre(part.left_out, position, true)
     return fit(replace(part, running=running, left_out=left_out).outside(method.donut), method)

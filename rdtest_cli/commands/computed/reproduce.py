@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rdtest_cli.options.shared import Options
-from rdtest_cli.wording import flag, shell_words
+from rdtest_cli.wording import long_flag, shell_words
 
 _DEFAULTS = Options().settings() | {"cutoff": 0.0, "deriv": 0, "treated": "right"}
 _PAIRS = ("bandwidth", "bias_bandwidth", "density_bandwidth", "window")
@@ -28,7 +28,7 @@ def command_line(command: str, path: str | None, settings: Mapping[str, Any]) ->
         words.append(f"./{path}" if path.startswith("-") and path != "-" else path)
     for name, value in changed_settings(command, settings).items():
         if value is True:
-            words.append(flag(name))
+            words.append(long_flag(name))
             continue
         listed = isinstance(value, list | tuple) and name not in _PAIRS
         texts = [_text(item) for item in value] if listed else [_text(value)]
@@ -37,7 +37,9 @@ def command_line(command: str, path: str | None, settings: Mapping[str, Any]) ->
             if name in ("label", "derive") or any("," in text for text in texts)
             else [",".join(texts)]
         ):
-            words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
+            words += (
+                [f"{long_flag(name)}={text}"] if text.startswith("-") else [long_flag(name), text]
+            )
     return shell_words(words)
 
 

@@ -64,6 +64,7 @@ def _with_notices(rows_of: RowsOf, fitted: Fitted, notices: Notices) -> Componen
             "collinear",
             f"The adjustment leaves out {listed([*collinear])}, which near the cutoff is constant "
             "or follows from the score and the other covariates.",
+            collinear,
         )
     if weak := {
         row.name: row.first_stage.f or 0 for row in effects if row.is_weak and row.first_stage

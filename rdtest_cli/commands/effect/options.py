@@ -4,6 +4,7 @@ from collections.abc import Sized
 from dataclasses import dataclass
 from types import MappingProxyType
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.options.checks import CONTROLS, TREATED
 from rdtest_cli.options.declaration import Choice, ColumnName, Group, Option, choice, text, texts
@@ -75,16 +76,21 @@ class EffectOptions(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.running and not self.outcome:
-            raise InputError("Name the outcome's column with --outcome.")
+            raise InputError(f"Name the outcome's column with {flag('outcome')}.")
         if self.fuzzy is not None:
             if self.treatment not in (None, self.fuzzy):
-                raise InputError("--fuzzy is another name for --treatment. Give only one.")
+                raise InputError(
+                    f"{flag('fuzzy')} is another name for {flag('treatment')}. Give only one."
+                )
             self.settle(treatment=self.fuzzy)
         settle_repeats(self)
         if self.figure == "first-stage" and not self.treatment:
-            raise InputError("--figure first-stage needs a --treatment. Add one, or drop it.")
+            raise InputError(
+                f"{as_typed(figure='first-stage')} needs a {flag('treatment')}. Add "
+                "one, or drop it."
+            )
         if self.figure == "repeats" and not any(getattr(self, name) for name in REPEATS):
             raise InputError(
-                "--figure repeats has nothing to draw. Add --bandwidth-scale, --donuts or "
-                "--placebo-cutoffs."
+                f"{as_typed(figure='repeats')} has nothing to draw. Add "
+                f"{flag('bandwidth_scale')}, {flag('donuts')} or {flag('placebo_cutoffs')}."
             )

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import isfinite
 
+from rdtest_cli.advice import flag
 from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.outcome import Effect, as_effect
 from rdtest_cli.commands.effect.options import EffectOptions
@@ -112,5 +113,6 @@ def _require_noise(pair: Estimates, variance: float) -> None:
     if variance * (treatment.conventional or 0) ** 2 <= NO_NOISE * pair.covariance[0, 0]:
         raise NotEstimableError(
             f"Near the cutoff, {quoted(outcome.name)} is an exact multiple of the treatment, so "
-            "the effect has no noise. Name another --outcome."
+            "the effect has no noise.",
+            f"Name another {flag('outcome')}.",
         )

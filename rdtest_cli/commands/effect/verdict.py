@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from rdtest_cli.advice import flag
 from rdtest_cli.commands.effect.result import EffectResult
 from rdtest_cli.commands.effect.rows import OutcomeEffect
 from rdtest_cli.commands.presentation import header, layout
@@ -96,7 +97,7 @@ def _on_first_stage(row: OutcomeEffect, level: str, digits: Digits) -> Iterator[
     if stage.ci_high < 0:
         yield "The treatment is in fact lower on that side, which leaves the ratio as it is."
         if not digits.paper:
-            yield "Name the other side with --treated."
+            yield f"Name the other side with {flag('treated')}."
     if stage.f is None:
         yield "The score alone fixes the treatment here, so the first stage has no error."
     elif row.is_weak:

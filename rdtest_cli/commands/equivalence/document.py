@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
 from rdtest_cli.commands.presentation import header, layout, side_by_side
 from rdtest_cli.commands.presentation.caveats import without_verdict
@@ -245,8 +246,8 @@ def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tup
         remarks.append(INVALID)
     if result.p_value is None:
         if not digits.paper:
-            scale = "" if options.scale == "sd" else "--scale sd and "
-            remarks.append(f"Give {scale}--epsilon to test a margin.")
+            scale = "" if options.scale == "sd" else f"{as_typed(scale='sd')} and "
+            remarks.append(f"Give {scale}{flag('epsilon')} to test a margin.")
         return f"At {level}, {bound}", " ".join(remarks)
     evidence = f"at {level} ({digits.p_equals(result.p_value)})."
     remarks.insert(0, f"At that level, {bound}")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.computed.analysis import Analysis, by_covariate
 from rdtest_cli.commands.computed.components import Components, components
@@ -53,14 +54,16 @@ def equivalence(data: Any, options: EquivalenceOptions) -> EquivalenceResult:
     alpha = options.alpha
     if thin := [item.name for item in estimates.skipped if item.reason == THIN]:
         raise NotEstimableError(
-            f"No bound holds for {listed(thin)}, which is {THIN}. Leave it out of --covariates."
+            f"No bound holds for {listed(thin)}, which is {THIN}.",
+            f"Leave it out of {flag('covariates')}.",
         )
     units = analysis.units
     jumps = at_margins(analysis.fitted)
     if (scale == "sd" or options.density_ratio) and units.min() <= 0:
         raise NotEstimableError(
-            "The density's limits are not positive, so they cannot standardize its jump. "
-            "Try another --density-bandwidth, --no-density, or a margin in raw units."
+            "The density's limits are not positive, so they cannot standardize its jump.",
+            f"Try another {flag('density_bandwidth')}, {as_typed(no_density=True)}, or a margin "
+            "in raw units.",
         )
     divisors = units if scale == "sd" else np.ones(len(units))
     lows, highs = RULES[rule].intervals(estimates, jumps, alpha)
@@ -117,10 +120,11 @@ def _margins(analysis: Analysis, options: EquivalenceOptions, divisors: Floats) 
     covariates = analysis.estimates.covariates
     lacking = list(dict.fromkeys(jump.name for jump in covariates if jump.name not in named))
     if lacking:
-        raise InputError(f"There is no margin for {listed(lacking)}. Add one to --epsilon.")
+        raise InputError(f"There is no margin for {listed(lacking)}. Add one to {flag('epsilon')}.")
     if analysis.estimates.density and not (for_density or ratio or given.common):
         raise InputError(
-            "The density has no margin. Give --density-ratio or --density-epsilon, or --no-density."
+            f"The density has no margin. Give {flag('density_ratio')} or "
+            f"{flag('density_epsilon')}, or {as_typed(no_density=True)}."
         )
     return [
         jump.margin_for(ratio) / float(divisor)
@@ -138,7 +142,8 @@ def _check_density_margin(analysis: Analysis, margins: list[float]) -> None:
             analysis.notices.warn(
                 "wide_margin",
                 f"The density's margin of {margin:g} is in raw units, and exceeds the density "
-                f"itself ({level:.3g}), so it rules out almost nothing. Give --density-ratio.",
+                f"itself ({level:.3g}), so it rules out almost nothing. Give "
+                f"{flag('density_ratio')}.",
             )
             return
 
@@ -157,12 +162,13 @@ def _advise(analysis: Analysis, rule: str, units: Floats, *, shared_margin: bool
     if rule == "either":
         analysis.notices.warn(
             "invalid_rule",
-            "--rule either, as printed in the paper, has no size control: it calls large jumps of "
-            "one sign equivalent. Use it to replicate only; otherwise use --rule both.",
+            f"{as_typed(rule='either')}, as printed in the paper, has no size control: it calls "
+            "large jumps of one sign equivalent. Use it to replicate only; otherwise use "
+            f"{as_typed(rule='both')}.",
         )
     if shared_margin and units.max() > WIDELY_DIFFERENT * units.min() > 0:
         analysis.notices.note(
             "scales_differ",
             "The components' units differ widely, so one raw margin means little. "
-            "--scale sd makes them comparable.",
+            f"{as_typed(scale='sd')} makes them comparable.",
         )

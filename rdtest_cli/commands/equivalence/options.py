@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
+from rdtest_cli.advice import flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.options import choices, parsing
 from rdtest_cli.options.checks import CONTROLS, DIFFERENCE, OUTCOME, CheckOptions, Level
@@ -48,12 +49,14 @@ class EquivalenceOptions(CheckOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.density_epsilon is not None:
-            self.require_density("--density-epsilon")
+            self.require_density("density_epsilon")
         if self.density_ratio:
-            self.require_density("--density-ratio")
+            self.require_density("density_ratio")
             if self.density_epsilon or self.deriv:
                 other = "Slopes have no ratio" if self.deriv else "The density takes one margin"
-                raise InputError(f"{other}. Give --density-epsilon without --density-ratio.")
+                raise InputError(
+                    f"{other}. Give {flag('density_epsilon')} without {flag('density_ratio')}."
+                )
 
     @property
     def has_verdict(self) -> bool:

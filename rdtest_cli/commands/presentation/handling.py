@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from rdtest_cli import references
+from rdtest_cli.advice import as_typed
 from rdtest_cli.commands.computed.findings import (
     departs_from_peers,
     has_duplicate_rows,
@@ -162,14 +163,18 @@ def _shared_noise(variance: VarianceDescription, score: Score, voice: Voice) -> 
     # Lee and Card's disturbances are independent, and belong to the points of a grid.
     if score.kind == "grid" and not variance.serial:
         return "noise shared within a score" + voice.credit(lee_and_card.in_parentheses)
-    noise = "that drifts along the score" if variance.serial else "that nearby rows share"
+    noise = (
+        "that is serially correlated along the score"
+        if variance.serial
+        else "that nearby rows share"
+    )
     credit = voice.credit(f"rdtest's own extension of {lee_and_card.in_parentheses}")
     return f"noise {noise}{credit}"
 
 
 def way_to_the_peers(fitted: Fitted) -> list[str]:
     if departs_from_peers(fitted):
-        return [f"--like-rdrobust gives the numbers of {peer_calls(fitted)}."]
+        return [f"{as_typed(like_rdrobust=True)} gives the numbers of {peer_calls(fitted)}."]
     return []
 
 

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.commands.computed.vacancy import Vacancy, vacancy
 from rdtest_cli.commands.computed.without_heaps import Exclusion, without_heaps
@@ -10,13 +11,9 @@ from rdtest_cli.errors import InputError
 from rdtest_cli.estimation.groups import Part
 from rdtest_cli.estimation.provenance import Reason
 from rdtest_cli.estimation.score.shapes import are_clumped, simple_fractions
-from rdtest_cli.wording import counted, series, shell_words
+from rdtest_cli.wording import counted, series
 
 SMALL_T = 1.5
-CLUMPS = (
-    "The rows come in clumps along the score, as households do in villages. Unless --cluster "
-    "names those, a valid design is rejected too often."
-)
 
 
 def advise_on_score(analysis: Analysis) -> None:
@@ -28,7 +25,12 @@ def advise_on_score(analysis: Analysis) -> None:
         if fractions := _fractions(part, analysis.dataset):
             _on_shares([*map(str, fractions[:3])], analysis)
     if clumped(analysis):
-        _note_unless_warned(analysis, "clumps", CLUMPS)
+        _note_unless_warned(
+            analysis,
+            "clumps",
+            "The rows come in clumps along the score, as households do in villages. Unless "
+            f"{flag('cluster')} names those, a valid design is rejected too often.",
+        )
 
 
 def _with_checked_density(analysis: Analysis) -> list[Part]:
@@ -74,8 +76,9 @@ def _on_heaps(analysis: Analysis) -> None:
 
 
 def flags_for(exclusion: Exclusion) -> str:
-    more = ["--no-density"] if exclusion.drops_density else []
-    return shell_words(["--where", exclusion.condition, *more])
+    if exclusion.drops_density:
+        return as_typed(where=exclusion.condition, no_density=True)
+    return as_typed(where=exclusion.condition)
 
 
 def _note_unless_warned(analysis: Analysis, code: str, message: str) -> None:
@@ -87,9 +90,9 @@ def _on_shares(fractions: list[str], analysis: Analysis) -> None:
     if all(note.code != "small_shares" for note in analysis.notices.notes):
         analysis.notices.note(
             "small_shares",
-            f"The scores look like shares of small counts, with piles at {series(fractions)}. A "
-            "share hides sorting by a vote or two, so test the margin in votes as well: --derive "
-            '"margin = yes - no" -x margin.',
+            f"The scores look like shares of small counts, with heaps at {series(fractions)}. A "
+            "share hides sorting by a vote or two, so test the margin in votes as well: "
+            f"{as_typed(derive='margin = yes - no', running='margin')}.",
         )
 
 
@@ -98,11 +101,12 @@ def _on_vacancy(hole: Vacancy, part: Part, analysis: Analysis) -> None:
     where = f"{_place(hole, part, analysis.dataset)}, just {hole.side} of the cutoff"
     if part.name:
         where += f" in {part.name}"
-    mend = f"--donut {hole.donut:.4g}, which leaves out both sides alike"
+    radius = float(f"{hole.donut:.4g}")
+    mend = f"{as_typed(donut=radius)}, which leaves out both sides alike"
     if hole.is_left_out and analysis.options.command != "bandwidth":
         raise InputError(
-            f"--where leaves {rows} {where}. The density's test would take that for sorting. "
-            f"Add {mend}."
+            f"{flag('where')} leaves {rows} {where}. The density's test would take that for "
+            f"sorting. Add {mend}."
         )
     analysis.notices.note(
         "empty_scores",

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.commands.computed.findings import (
     FEWEST_RARE,
     donut_around,
@@ -18,7 +19,6 @@ from rdtest_cli.commands.presentation.handling import handling
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.estimation.estimates import (
     CELLS,
-    MENDS,
     MIRRORED,
     NO_SLOPE,
     TOO_COARSE,
@@ -34,7 +34,7 @@ from rdtest_cli.estimation.score.sides import MASS_POINT_SHARE
 from rdtest_cli.estimation.variance.structure import ScoreStructure
 from rdtest_cli.inference.student import max_over_rejects
 from rdtest_cli.notices import Notice, Notices
-from rdtest_cli.wording import counted, flag, listed, quoted
+from rdtest_cli.wording import counted, listed, quoted
 
 FEWEST_SCORES = 10
 FEWEST_ROWS = 20
@@ -46,7 +46,11 @@ def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> Non
     tested = fitted
     fitted = fitted.as_fitted
     for item in tested.estimates.skipped[len(fitted.estimates.skipped) :]:
-        notices.note("no_difference", f"{quoted(item.name)} is {item.reason}, so it was skipped.")
+        notices.note(
+            "no_difference",
+            f"{quoted(item.name)} is {item.reason}, so it was skipped.",
+            [item.name],
+        )
     if is_unusual(fitted):
         notices.note("ties", handling(tested))
     for part in fitted.parts:
@@ -56,7 +60,7 @@ def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> Non
         notices.warn(
             "skipped_group",
             f"The group {quoted(failure.name)} could not be tested. {failure.error} For a verdict "
-            "on the others, leave it out with --where.",
+            f"on the others, leave it out with {flag('where')}.",
         )
     if not fitted.parts[0].randomization:  # permutation p-values hold in any window
         _diagnose_windows([*fitted.estimates.jumps, *more], fitted.estimates.score, notices)
@@ -76,7 +80,7 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
     sample = part.sample
     estimates = part.estimates
     for item in estimates.skipped:
-        no_density = f"The density is {item.reason}, so it was skipped. {MENDS.get(item.reason)}"
+        no_density = f"The density is {item.reason}, so it was skipped. {item.mend}"
         if item.reason == CELLS:
             notices.warn("cells", no_density)
         elif item.reason == MIRRORED:
@@ -86,8 +90,8 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
         elif not item.name.endswith(MISSING):  # nothing is missing near the cutoff
             notices.warn(
                 "skipped_covariate",
-                f"{quoted(item.name)} is {item.reason}, so it was skipped. "
-                "Leave it out of --covariates.",
+                f"{quoted(item.name)} is {item.reason}, so it was skipped. Leave it out of "
+                f"{flag('covariates')}.",
             )
     _diagnose_ties(part, notices)
     _diagnose_missing(part, notices)
@@ -103,7 +107,8 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
             notices.warn(
                 "window_trend",
                 f"Within each side of the window, {listed(names)} changes with the score, so the "
-                "means can differ without any jump. Narrow --window, or drop it to fit the trend.",
+                f"means can differ without any jump. Narrow {flag('window')}, or drop it to fit "
+                "the trend.",
                 names,
             )
         return
@@ -115,7 +120,7 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
     if rare:
         mend = "Merge rare levels, or leave them out."
         if all(sample.role_of(name) == "outcome" for name in rare):
-            mend = "Try a wider --bandwidth."
+            mend = f"Try a wider {flag('bandwidth')}."
         notices.warn(
             "rare_value",
             f"The rarer value of {listed(rare)} occurs fewer than {FEWEST_RARE} times in the "
@@ -126,15 +131,16 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
         side = "left" if density.left.value < density.right.value else "right"
         notices.warn(
             "negative_density",
-            f"The density estimate on the {side} is negative, so the fit is poor there. Look for a "
-            "gap in the scores, and try another --density-bandwidth or --density-order.",
+            f"The density estimate on the {side} is negative, so the fit is poor there. Look for "
+            f"a gap in the scores, and try another {flag('density_bandwidth')} or "
+            f"{flag('density_order')}.",
         )
 
 
 def _diagnose_windows(jumps: Sequence[Jump], score: Score, notices: Notices) -> None:
     if widened := list(dict.fromkeys(jump.title for jump in jumps if jump.widened)):
         message = f"The window of {listed(widened)} was widened, to hold enough scores and units."
-        notices.note("widened", message)
+        notices.note("widened", message, widened)
     checks: list[tuple[str, str, int, Callable[[Limit], int | None]]] = [
         ("few_scores", "distinct scores", FEWEST_SCORES, lambda limit: limit.distinct),
         ("few_rows", "rows", FEWEST_ROWS, lambda limit: limit.rows),
@@ -146,7 +152,7 @@ def _diagnose_windows(jumps: Sequence[Jump], score: Score, notices: Notices) -> 
         if thin:
             flags = {flag(jump.bandwidth_option) for jump in thin}
             names = list(dict.fromkeys(jump.title for jump in thin))
-            other = ", or a finer --cluster" if what == "clusters" else ""
+            other = f", or a finer {flag('cluster')}" if what == "clusters" else ""
             notices.warn(
                 code,
                 f"The window of {listed(names)} has fewer than {fewest} "
@@ -162,7 +168,8 @@ def diagnose_max(estimates: Estimates, alpha: float, notices: Notices) -> None:
         notices.warn(
             "many_covariates",
             f"With {len(estimates.covariates):,} covariates on so few rows near the cutoff, Max, "
-            "Bonferroni and the adjusted p-values over-reject; sWald does not. Add --small-sample.",
+            "Bonferroni and the adjusted p-values over-reject; sWald does not. Add "
+            f"{as_typed(small_sample=True)}.",
         )
 
 
@@ -189,7 +196,7 @@ def _diagnose_missing(part: Part, notices: Notices) -> None:
         notices.warn(
             "missing_jump",
             f"The share missing of {listed(names)} {change} of the rows at the cutoff, so the "
-            f"rows that are left may differ. Test that{where} with --missing test.",
+            f"rows that are left may differ. Test that{where} with {as_typed(missing='test')}.",
             names,
         )
 
@@ -222,7 +229,7 @@ def _diagnose_ties(part: Part, notices: Notices) -> None:
             "pile_at_cutoff",
             f"{rows:,} rows share one score {where} the cutoff, far more than on its neighbours. "
             "That may be sorting, which a test of the density can miss. Find out how they came "
-            f"there, and repeat this without them: --donut {radius}.",
+            f"there, and repeat this without them: {as_typed(donut=float(radius))}.",
         )
     elif max(left, right) >= MASS_POINT_SHARE and structure.kind != "repeated":
         _on_mass_points(structure, left, right, notices)
@@ -238,17 +245,19 @@ def _on_mass_points(structure: ScoreStructure, left: float, right: float, notice
         notices.warn(
             "mass_points",
             f"{found} The method assumes a continuous score, so the result can be wrong either "
-            "way. Without --like-rdrobust (--ties ignore), the ties are allowed for.",
+            f"way. Without {as_typed(like_rdrobust=True)} ({as_typed(ties='ignore')}), the ties "
+            "are allowed for.",
         )
     elif 2 * repeats[-2:].sum() >= repeats.sum():
         notices.warn(
             "mass_points",
-            f"{found} They are a pile or two in a continuous score. If those lie in a window, "
-            "repeat this without them (--where).",
+            f"{found} They are a spike or two in a continuous score. If those lie in a window, "
+            f"repeat this without them ({flag('where')}).",
         )
     else:  # such ties do no harm, so --strict must not refuse them
         notices.note(
             "mass_points",
             f"{found} They lie on {np.count_nonzero(repeats):,} scores, but near the cutoff no "
-            "more tie than rounding explains. If they are copies of units, add --ties repeated.",
+            "more tie than rounding explains. If they are copies of units, add "
+            f"{as_typed(ties='repeated')}.",
         )

@@ -1,5 +1,6 @@
 """The document for `pretest`."""
 
+from rdtest_cli.advice import as_typed
 from rdtest_cli.commands.computed.outcome import SIGNS
 from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.commands.presentation.handling import estimated_gamma
@@ -27,7 +28,10 @@ def document(result: PretestResult, digits: Digits) -> Document:
     if not paper:
         legend += f" {test.description} Pairs are left/right."
         if test.name != "swald":
-            legend += " `rdtest test` uses sWald by default; --stat swald supposes that here."
+            legend += (
+                f" `rdtest test` uses sWald by default; {as_typed(stat='swald')} supposes "
+                "that here."
+            )
     return Document(
         f"Pretest analysis for {layout.named(result, result.outcome.name, paper)}",
         header.facts(result, paper),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Floats
 from rdtest_cli.commands.computed.analysis import Analysis, by_covariate, method_of
 from rdtest_cli.commands.computed.outcome import SIGNS, Effect, as_effect, with_outcome
@@ -63,7 +64,8 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
         notices.warn(
             "collinear",
             f"Dropped {listed(dropped)} from the adjustment as collinear with earlier covariates. "
-            "Collinear covariates cannot shift freely, so choose their shifts with --delta.",
+            "Collinear covariates cannot shift freely, so choose their shifts with "
+            f"{flag('delta')}.",
             dropped,
         )
 
@@ -88,7 +90,7 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
         notices.warn(
             "rarely_passes",
             "The test almost never passes under this imbalance, so nothing reliable can be said "
-            f"given a pass. Use a smaller {'--delta' if options.power is None else '--power'}.",
+            f"given a pass. Use a smaller {flag('delta' if options.power is None else 'power')}.",
         )
     in_effect = SIGNS[options.treated] * effect.std_error
     return PretestResult(
@@ -112,7 +114,9 @@ def pretest(data: Any, options: PretestOptions) -> PretestResult:
 def _analyses(data: Any, options: Options) -> tuple[Analysis, Sample, Estimates]:
     """The analysis of the diagnostics, and the sample and estimates that have the outcome too."""
     if options.running and not options.covariates:
-        raise InputError("`pretest` traces bias through covariates. Name some with --covariates.")
+        raise InputError(
+            f"`pretest` traces bias through covariates. Name some with {flag('covariates')}."
+        )
     notices = repeated_options(options)
     dataset = load(data, options, notices)
     ((name, outcome),) = dataset.outcomes.items()
@@ -124,7 +128,7 @@ def _analyses(data: Any, options: Options) -> tuple[Analysis, Sample, Estimates]
     stacked = part.estimates
     if not stacked.places("covariate"):
         skipped = listed([item.name for item in stacked.skipped])
-        raise NotEstimableError(f"No covariate varies near the cutoff: {skipped}. Name others.")
+        raise NotEstimableError(f"No covariate varies near the cutoff: {skipped}.", "Name others.")
     tested = stacked.only(stacked.places(*TESTED))
     fitted = Fitted([replace(part, sample=dataset.sample, estimates=tested)], [], tested)
     return Analysis(options, notices, dataset, method, fitted), part.sample, stacked
@@ -140,8 +144,8 @@ def _adjusted(
     is_right = sample.right(method.at_cutoff)[~np.isnan(outcome)]
     if is_right.all() or not is_right.any():
         raise NotEstimableError(
-            f"On one side of the cutoff, no row has {name!r} and all covariates. "
-            "Name fewer --covariates."
+            f"On one side of the cutoff, no row has {name!r} and all covariates.",
+            f"Name fewer {flag('covariates')}.",
         )
     alone = replace(sample, covariates={name: outcome}, adjusters=adjusters)
     estimates = Part.of(None, alone, replace(method, density=False)).estimates
@@ -169,5 +173,7 @@ def _direction(direction: str | None, covariates: Sequence[str], beta: Floats) -
 
 def _within_reach(shift: Floats) -> Floats:
     if np.abs(shift).max() > 1e12:
-        raise InputError("--delta is over 1e12 standard errors. Give it in the covariate's units.")
+        raise InputError(
+            f"{flag('delta')} is over 1e12 standard errors. Give it in the covariate's units."
+        )
     return shift

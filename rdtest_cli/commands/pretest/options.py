@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
+from rdtest_cli.advice import flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.inference.statistics import STATISTICS
 from rdtest_cli.options import parsing
@@ -61,20 +62,20 @@ class PretestOptions(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.running and not self.outcome:
-            raise InputError("Name the outcome's column with --outcome.")
+            raise InputError(f"Name the outcome's column with {flag('outcome')}.")
         if self.density_delta is not None:
-            self.require_density("--density-delta")
+            self.require_density("density_delta")
         if self.shifts or self.density_delta is not None:
             if self.power is not None or self.direction is not None:
                 raise InputError(
-                    "--delta and --density-delta give the imbalance outright, so power is a "
-                    "result. Drop --power and --direction."
+                    f"{flag('delta')} and {flag('density_delta')} give the imbalance outright, so "
+                    f"power is a result. Drop {flag('power')} and {flag('direction')}."
                 )
             return
         power = parsing.number(
             "power",
             POWER if self.power is None else self.power,
-            f"above --alpha ({self.alpha:g}) and at most {MOST_POWER}",
+            f"above {flag('alpha')} ({self.alpha:g}) and at most {MOST_POWER}",
             lambda value: self.alpha < value <= MOST_POWER,
         )
         self.settle(power=power, direction="equal" if self.direction is None else self.direction)

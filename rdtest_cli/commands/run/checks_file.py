@@ -1,13 +1,12 @@
 """Read a checks file. Its keys are the commands' options, and all are checked before any work."""
 
-import json
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from rdtest_cli.advice import CHECKS_FILE, spelt_for
 from rdtest_cli.commands.bandwidth.options import BandwidthOptions
 from rdtest_cli.commands.bounds.options import BoundsOptions
 from rdtest_cli.commands.effect.options import EffectOptions
@@ -46,12 +45,6 @@ _TABLES = "all", "none"
 _AT_THE_TOP = {"data", "table"}
 """The keys of a check that are no option, and that the top may give for all checks."""
 _ALL_KEYS = {key for keys in KEYS.values() for key in keys}.union(_OF_A_CHECK)
-_DECLARED = {
-    o.name: o for options in reversed(_COMMANDS) for o in declared(options) if o.name in _ALL_KEYS
-}
-_FLAG = re.compile(r"""(?<![\w'"-])--([a-z]+(?:-[a-z]+)*)( (?:['"]|\w+(?:[.,-]\w+)*))?""")
-"""A flag, and the start of whatever follows it. One in quotes is a user's text."""
-_MARKS = re.compile(r"""(['"])--na-values=(.+?)\1|--na-values=(\S*[^\s.,])""")
 MOST_CHECKS = 1000
 _OUTPUTS = {"output", "plot", "format", "write_checks", "write_sample"}
 
@@ -91,35 +84,15 @@ class ChecksFile(os.PathLike[str]):
         return replace(self, checks=checks)
 
 
-def with_keys(message: str) -> str:
-    """Turn the flags that a message advises into the keys of a checks file."""
-
-    def as_key(found: re.Match[str]) -> str:
-        key = found[1].replace("-", "_")
-        value = found[2] or ""
-        if key not in _DECLARED:
-            return found[0]
-        if value.strip() in _DECLARED[key].choices:
-            return f'{key} = "{value.strip()}"'
-        if re.fullmatch(r" [\d.]+(,[\d.]+)+", value):
-            return f"{key} = [{value.strip().replace(',', ', ')}]"
-        is_value = re.match(r" (['\"]|[\d.]+$)", value) and _DECLARED[key].metavar
-        return f"{key} ={value}" if is_value else key + value
-
-    def as_marks(found: re.Match[str]) -> str:
-        marks = found[2] or found[3]
-        return f"na_values = [{json.dumps(marks, ensure_ascii=False)}]"
-
-    return _FLAG.sub(as_key, _MARKS.sub(as_marks, message))
-
-
 @contextmanager
 def blaming(place: str) -> Iterator[None]:
+    """Work for one place in a checks file: its advice names keys, and its errors name the place."""
     try:
-        yield
+        with spelt_for(CHECKS_FILE):
+            yield
     except RdtestError as error:
         kind = InputError if isinstance(error, InputError) else NotEstimableError
-        raise kind(f"{place}: {with_keys(str(error))}") from None
+        raise kind(f"{place}: {error}") from None
 
 
 def read_checks(path: str) -> ChecksFile:
@@ -154,7 +127,8 @@ def read_checks(path: str) -> ChecksFile:
             f"No check of {quoted(path)} takes {key}, so it has no effect. Drop it, or add a check "
             f"with command = {listed([name for name in KEYS if key in _from_the_top(name)])}.",
         )
-    notices.check(top.get("strict", False))
+    with spelt_for(CHECKS_FILE):
+        notices.check(top.get("strict", False))
     labels = {f"{name}={text}": len(name) for name, text in named.items()}
     inputs = [*map(InputFile.of, {path, *(check.data for check in checks)})]
     return ChecksFile(path, checks, common, labels, inputs, notices.warnings)

@@ -1,30 +1,19 @@
 """The first document of `run`: a line for each check, or for a paper a column."""
 
-import re
 from collections.abc import Iterator
 
+from rdtest_cli.advice import CHECKS_FILE, spelling, spelt_for
 from rdtest_cli.commands.bounds.result import BoundsResult
 from rdtest_cli.commands.effect.result import EffectResult
 from rdtest_cli.commands.equivalence.document import density_bound, largest_bounds
 from rdtest_cli.commands.equivalence.result import EquivalenceResult
 from rdtest_cli.commands.presentation import header
 from rdtest_cli.commands.run import summary
-from rdtest_cli.commands.run.checks_file import with_keys
 from rdtest_cli.commands.run.result import CheckResult, RunResult
 from rdtest_cli.commands.test.result import TestResult
-from rdtest_cli.commands.test.verdict import NEXT_STEP
 from rdtest_cli.report.digits import Digits, outwards, short
 from rdtest_cli.report.document import Document, Heading, Tabular
 from rdtest_cli.wording import counted, series
-
-NEXT_STEP_IN_A_FILE = (
-    "Next, look at the figures with -o appendix.html, and see whether it holds in a check with "
-    "bandwidth_scale = [0.5, 2] or a donut."
-)
-AFTER_REPEATS = "Next, look at its figures and its repeats with -o appendix.html."
-ON_THE_EXIT_CODE = (
-    "Only checks that decide set the exit code. For the tables, add -o appendix.html."
-)
 
 
 def document(result: RunResult, digits: Digits) -> Document:
@@ -32,6 +21,9 @@ def document(result: RunResult, digits: Digits) -> Document:
     if digits.paper:
         return _for_readers(result, verdict, digits)
     assert result.input is not None
+    on_the_exit_code = (
+        f"Only checks that decide set the exit code. For the tables, use {spelling().appendix}."
+    )
     return Document(
         f"Checks in {result.options.checks}",
         [f"{counted(result.input.rows, 'row')}{header.origin(result.input.path)}."],
@@ -42,7 +34,7 @@ def document(result: RunResult, digits: Digits) -> Document:
             if check.error
         ],
         verdict,
-        closing=[*_causes(result), " ".join([*_other_failures(result), ON_THE_EXIT_CODE])],
+        closing=[*_causes(result), " ".join([*_other_failures(result), on_the_exit_code])],
     )
 
 
@@ -63,11 +55,9 @@ def _causes(result: RunResult) -> Iterator[str]:
     """Say why each deciding check did not pass, and what to do next, as its own command would."""
     for check in result.checks:
         if check.decides and check.result and not check.result.passed:
-            own = check.result.document(paper=False)
-            was_repeated = isinstance(check.result, TestResult) and check.result.repeats
-            advice = AFTER_REPEATS if was_repeated else NEXT_STEP_IN_A_FILE
-            explanation = with_keys(own.explanation.replace(NEXT_STEP, advice))
-            yield f"{check.name}: {own.verdict} {explanation}"
+            with spelt_for(CHECKS_FILE):
+                own = check.result.document(paper=False)
+            yield f"{check.name}: {own.verdict} {own.explanation}"
 
 
 def _other_failures(result: RunResult) -> Iterator[str]:
@@ -155,8 +145,5 @@ def _on_effect(result: EffectResult) -> Iterator[str]:
 def _for_readers(result: RunResult, verdict: str, digits: Digits) -> Document:
     tests = [check for check in result.checks if check.command == "test"]
     tables, legend = summary.tables(tests, digits) if tests else ([_lines(result, digits)], [])
-    for check in result.checks:
-        if check.error:  # without the advice, which is for the user
-            cause = re.split(r"(?<=\.) |\n", check.error)[0]
-            legend.append(f"{check.name}: {cause}")
+    legend += (f"{check.name}: {check.cause}" for check in result.checks if check.cause)
     return Document("Validity checks at the cutoff", [], tables, legend, verdict)

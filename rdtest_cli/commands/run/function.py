@@ -21,7 +21,6 @@ from rdtest_cli.commands.run.checks_file import (
     blaming,
     misplaced,
     read_checks,
-    with_keys,
 )
 from rdtest_cli.commands.run.document import document
 from rdtest_cli.commands.run.notices import notes_of, warnings_of
@@ -122,7 +121,7 @@ def _one(check: Check, data: SharedInput) -> CheckResult:
     except NotEstimableError as error:
         if check.decides or check.keywords.get("strict"):
             raise
-        return replace(outcome, error=with_keys(str(error)))
+        return replace(outcome, error=str(error), cause=error.cause, lacking=error.lacking)
     except PartialInterrupt:  # a part of one simulation is no result of the run
         raise KeyboardInterrupt from None
     return replace(outcome, result=result)

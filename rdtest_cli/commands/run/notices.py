@@ -1,11 +1,8 @@
 """The notes and warnings of all checks, each said once."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 
 from rdtest_cli.commands.computed.result import Result
-from rdtest_cli.commands.run.checks_file import with_keys
 from rdtest_cli.commands.run.result import CheckResult
 from rdtest_cli.notices import Notice
 from rdtest_cli.wording import series
@@ -20,13 +17,13 @@ def warnings_of(checks: Sequence[CheckResult]) -> list[Notice]:
 
 
 def notes_of(checks: Sequence[CheckResult]) -> list[Notice]:
-    """Leave out what a later check says of the same data, with slightly other numbers.
+    """Leave out what a later check says of the same data and columns, with other numbers.
 
     A donut or a window has fewer missing values than the whole, for example, and sees other heaps.
     """
     first = checks[0].result
     assert first is not None
-    told = {(_data(first), _without_numbers(notice)) for notice in first.notes}
+    told = {(_data(first), notice.code, notice.names) for notice in first.notes}
     described = {(_data(first), first.options.running, w.code) for w in first.warnings}
 
     def notes(result: Result) -> Iterator[Notice]:
@@ -36,7 +33,7 @@ def notes_of(checks: Sequence[CheckResult]) -> list[Notice]:
                 if subject not in described:
                     described.add(subject)
                     yield notice
-            elif result is first or (_data(result), _without_numbers(notice)) not in told:
+            elif result is first or (_data(result), notice.code, notice.names) not in told:
                 yield notice
 
     return _merged(checks, notes, silent_for_first=True)
@@ -44,11 +41,6 @@ def notes_of(checks: Sequence[CheckResult]) -> list[Notice]:
 
 def _data(result: Result) -> str | None:
     return result.input.sha256 if result.input else None
-
-
-def _without_numbers(notice: Notice) -> str:
-    """Give its words. A column's name, which is in quotes, may hold digits that matter."""
-    return re.sub(r"('[^']*')|\d[\d,.]*", lambda found: found[1] or "", notice.message)
 
 
 def _merged(
@@ -61,8 +53,7 @@ def _merged(
     where: dict[Notice, list[str]] = {}
     for check in checks:
         for notice in dict.fromkeys(of(check.result)) if check.result else ():
-            in_keys = replace(notice, message=with_keys(notice.message))
-            where.setdefault(in_keys, []).append(check.name)
+            where.setdefault(notice, []).append(check.name)
     return [
         notice if silent_for_first and names[0] == checks[0].name else notice.led_by(series(names))
         for notice, names in where.items()

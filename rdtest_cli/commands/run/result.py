@@ -27,6 +27,10 @@ class CheckResult:
     data: str
     result: Result | None = None
     error: str | None = None
+    cause: str | None = None
+    """The error without its advice, which is for the user and not for a paper's reader."""
+    lacking: str | None = None
+    """What the data have too few of, if that is the cause."""
     has_verdict: bool = False
     shows_table: bool = True
     """Whether an appendix has its own table."""

@@ -1,6 +1,5 @@
 """The table of all checks: a column for each test, and a row for each component that they share."""
 
-import re
 import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -37,8 +36,7 @@ def tables(tests: Sequence[CheckResult], digits: Digits) -> tuple[list[Tabular],
     for k, check in enumerate(tests, start=1):
         heading = Heading(check.name, over=f"({k})")
         if k not in done:
-            cause = re.search(r"Too few (distinct )?(\w+)", check.error or "")
-            why = f"not estimable: {f'too few {cause[2]}' if cause else 'see note'}"
+            why = f"not estimable: {f'too few {check.lacking}' if check.lacking else 'see note'}"
             stacks.append(Stack(heading, {}, instead=textwrap.wrap(why, HEADING_WIDTH + 1)))
             continue
         result = done[k]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.commands.simulate.result import Cell, SimulateResult
 from rdtest_cli.inference.statistics import STATISTICS, statistic_named
@@ -20,7 +21,9 @@ def document(result: SimulateResult, digits: Digits) -> Document:
     title = f"Simulated rejection rates at the {percent(options.alpha)} level"
     if options.reps is None:
         saved = "One draw was saved, with its cutoff at 0."
-        return Document("One simulated sample", [saved], [], ["Add --reps for rejection rates."])
+        return Document(
+            "One simulated sample", [saved], [], [f"Add {flag('reps')} for rejection rates."]
+        )
     decimals = 3 if options.digits is None else options.digits
     legend = ["SE is the Monte Carlo standard error."]
     if any(cell.published for cell in cells):
@@ -101,7 +104,7 @@ def _jumping(result: SimulateResult, paper: bool) -> list[str]:
         elif pattern == "last":
             advice = ""
             if len(names) > 1 and not paper:
-                advice = " --pattern each tries every covariate in turn."
+                advice = f" {as_typed(pattern='each')} tries every covariate in turn."
             lines.append(f"Under the pattern last, the jump is in {jumping[0]} alone.{advice}")
         else:
             lines.append(
@@ -162,11 +165,11 @@ def _world(result: SimulateResult, paper: bool) -> str:
     if variance.units:
         kept.append("repeated units" if variance.from_score else "clusters")
     if variance.shared:
-        kept.append("drift" if variance.serial else "shared noise")
+        kept.append("serial correlation" if variance.serial else "shared noise")
     kind = f" with its {series(kept)}" if kept else ""
     source = "" if paper else header.origin(result.input.path)
     return (
-        f"A world like the {result.input.rows_used:,} rows{source}{kind}, but continuous at the "
+        f"Samples like the {result.input.rows_used:,} rows{source}{kind}, but continuous at the "
         "cutoff. A rate is a size where jump = 0, and otherwise the power against that jump, in "
         "standard deviations of the covariates."
     )

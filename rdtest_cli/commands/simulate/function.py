@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.commands.computed.result import Views
 from rdtest_cli.commands.null_options import bootstrap_count
 from rdtest_cli.commands.presentation.caveats import caveats
@@ -91,12 +92,12 @@ def simulate(data: Any, options: SimulateOptions) -> SimulateResult:
 def _review(cells: Sequence[Cell], plan: Plan, partial: bool) -> None:
     failed = sum(cell.failed for cell in cells)
     total = sum(cell.reps for cell in cells)
-    mend = "Use a larger --n, or give wider bandwidths."
+    mend = f"Use a larger {flag('n')}, or give wider bandwidths."
     if partial:
         finished = f"{len(cells):,} of {len(plan.points):,}"
         plan.notices.warn("partial", f"Interrupted: the report holds only {finished} cells.")
     elif failed == total > 0:
-        raise NotEstimableError(f"No replication could be estimated. {mend}")
+        raise NotEstimableError("No replication could be estimated.", f"{mend}")
     if failed:
         plan.notices.warn(
             "failed_replications",
@@ -119,10 +120,10 @@ def _sample_target(
         or any(len(values) > 1 for values in axes.values())
     ):
         raise InputError(
-            "--write-sample saves one draw of one cell. Give one value to each option, "
-            "and no --pattern each."
+            f"{flag('write_sample')} saves one draw of one cell. Give one value to each option, "
+            f"and no {as_typed(pattern='each')}."
         )
-    target = Target.of("--write-sample", name, SAMPLE_EXTENSIONS)
+    target = Target.of(flag("write_sample"), name, SAMPLE_EXTENSIONS)
     if isinstance(data, str | os.PathLike):
         check_targets([target], [InputFile.of(os.fsdecode(data))])
     return target

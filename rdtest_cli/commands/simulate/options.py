@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from rdtest_cli.advice import flag
 from rdtest_cli.commands.null_options import (
     BOOTSTRAP,
     SMALL_SAMPLE,
@@ -16,7 +17,6 @@ from rdtest_cli.options import choices, parsing
 from rdtest_cli.options.declaration import Choice, Option, Switch, choice, whole
 from rdtest_cli.options.figures import FIGURE_SIZE, FigureSize
 from rdtest_cli.options.shared import Options
-from rdtest_cli.wording import flag
 
 REPS = 1000
 PAPER_REPS = 3000

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.commands.computed.analysis import Analysis, method_of
 from rdtest_cli.commands.steps import analyse
 from rdtest_cli.data.dataset import Dataset
@@ -18,7 +19,6 @@ from rdtest_cli.simulation.mimic_world import MimicWorld
 from rdtest_cli.simulation.paper_world import PaperWorld
 from rdtest_cli.simulation.presets import PAPER_ORDER, PRESETS
 from rdtest_cli.simulation.worlds import Point, World
-from rdtest_cli.wording import flag
 
 _WITHOUT_DATA = {*FOR_FITS, "no_density", "alpha", "seed", "strict"}
 
@@ -63,12 +63,15 @@ def _paper_plan(options: Options, axes: Mapping[str, list[Any]], preset: str | N
     points: Sequence[Point] = expand(axes, PAPER_DEFAULTS)
     tests: Sequence[str] = PAPER_ORDER
     if preset:
-        _refuse(axes, "is set by --preset. Drop one of them")
+        _refuse(axes, f"is set by {flag('preset')}. Drop one of them")
         points = PRESETS[preset].points
         tests = PRESETS[preset].tests
         options = replace(options, no_density=options.no_density or not PRESETS[preset].density)
     if options.no_density and not all(point.dim for point in points):
-        raise InputError("--no-density with --dim 0 leaves nothing to test. Drop one of them.")
+        raise InputError(
+            f"{as_typed(no_density=True)} with {as_typed(dim=0)} leaves nothing to "
+            "test. Drop one of them."
+        )
     world = PaperWorld()
     members = {name: [name] for name in world.names(max(point.dim for point in points))}
     method = method_of(options, members)
@@ -82,7 +85,9 @@ def _mimic_plan(analysis: Analysis, axes: Mapping[str, list[Any]]) -> Plan:
     if any(notice.code in ("mass_points", "pile_at_cutoff") for notice in notices.warnings):
         message = "Simulated scores are continuous, so these rates miss the effect of mass points."
         if analysis.method.ties == "ignore":
-            message += " Drop --like-rdrobust or --ties ignore to keep them."
+            message += (
+                f" Drop {as_typed(like_rdrobust=True)} or {as_typed(ties='ignore')} to keep them."
+            )
         notices.warn("continuous_world", message)
     of_file = {"n": sample.size, "dim": len(estimates.covariates), "rho": None, "pbar": None}
     with_null = {**axes, "jump": list(dict.fromkeys([0.0, *axes.get("jump", [])]))}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from rdtest_cli.advice import as_typed
 from rdtest_cli.commands.computed.components import Component
 from rdtest_cli.commands.presentation import header, layout, side_by_side
 from rdtest_cli.commands.presentation.caveats import caveats
@@ -55,7 +56,11 @@ def _own_statistics(result: TestResult, paper: bool) -> Iterator[str]:
     if paper and result.options.small_sample:
         yield f"P-values use Student's t, a small-sample correction that is {OWN}."
     if result.inference.corrects_max:
-        own = f", a small-sample correction that is {OWN}" if paper else " (as in --small-sample)"
+        own = (
+            f", a small-sample correction that is {OWN}"
+            if paper
+            else (f" (as in {as_typed(small_sample=True)})")
+        )
         yield (
             "With so many covariates on so few rows, Max, Bonferroni and the adjusted p-values "
             f"use Student's t{own}."
@@ -154,7 +159,7 @@ def _peers(result: TestResult, digits: Digits) -> list[Tabular]:
     titles = "Jump", "SE", "Their jump", "Their SE"
     caption = (
         f"Beside rdrobust and rddensity: {statistic_named(result.stat).title} has "
-        f"{digits.p_equals(result.p_value)}, and with --like-rdrobust "
+        f"{digits.p_equals(result.p_value)}, and with {as_typed(like_rdrobust=True)} "
         f"{digits.p_equals(peers.p_value)}"
     )
     rows = [[name, *cells(ours, name), *cells(theirs, name)] for name in theirs | ours]

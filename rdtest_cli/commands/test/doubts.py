@@ -7,6 +7,7 @@ from math import log, sqrt
 import numpy as np
 from scipy.special import stdtr
 
+from rdtest_cli.advice import as_typed, flag, spelling
 from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.commands.computed.components import Component
 from rdtest_cli.commands.computed.findings import trending
@@ -36,17 +37,18 @@ def against_a_pass(analysis: Analysis, rows: Sequence[Component]) -> Iterator[No
             drowns = "and one clear jump can drown among many components"
             yield Notice(
                 "doubtful_pass",
-                f"{quoted(row.name)} {finding}, {drowns}. --stat max looks for one.",
+                f"{quoted(row.name)} {finding}, {drowns}. {as_typed(stat='max')} looks for one.",
                 (row.name,),
                 caveat=f"The jump in {label(row.name)} {finding}, {drowns}.",
             )
         elif isinstance(jump, DensityJump) and _is_too_rough(row, jump, len(rows), alpha):
             mend = "`rdtest bounds` shows what is left of your estimate if it is sorting"
             if analysis.estimates.covariates:
-                mend += ", and --no-density gives a verdict on the covariates alone"
+                mend += f", and {as_typed(no_density=True)} gives a verdict on the covariates alone"
             yield Notice(
                 "doubtful_pass",
-                f"{_rough_step(jump, jump.group)} --plot fits.png shows the counts. {mend}.",
+                f"{_rough_step(jump, jump.group)} Look at the counts with {spelling().figure}. "
+                f"{mend}.",
                 (row.name,),
                 caveat=_rough_step(jump, jump.group and label(jump.group)),
             )
@@ -110,9 +112,12 @@ def _on_clumps(analysis: Analysis) -> Notice:
         "The rejection rests on the density alone, and the observations come in clumps along the "
         "score, as households do in villages. A clump on one side looks like sorting."
     )
-    mend = "Name the clumps' column with --cluster."
+    mend = f"Name the clumps' column with {flag('cluster')}."
     if analysis.estimates.covariates:
-        mend += " If there is none, --no-density gives a verdict on the covariates alone."
+        mend += (
+            f" If there is none, {as_typed(no_density=True)} gives a verdict on the "
+            "covariates alone."
+        )
     return Notice("clumps", f"{reason} {mend}", caveat=reason)
 
 
@@ -132,8 +137,8 @@ def _on_trend(names: list[str], analysis: Analysis) -> Notice:
     labels = series([*map(analysis.dataset.label, names)])
     return Notice(
         "rests_on_trend",
-        f"The rejection rests on {listed(names)}, {trend} Drop --window to fit the trend, or "
-        "narrow it.",
+        f"The rejection rests on {listed(names)}, {trend} Drop {flag('window')} to fit the trend, "
+        "or narrow it.",
         tuple(names),
         caveat=f"The rejection rests on {labels}, {trend}",
     )

@@ -4,6 +4,7 @@ import os
 from functools import partial
 from typing import Any
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.commands.computed.components import components
 from rdtest_cli.commands.computed.groups import group_rows
 from rdtest_cli.commands.computed.result import Views
@@ -57,7 +58,10 @@ def test(data: Any, options: TestOptions) -> TestResult:
     estimates = analysis.estimates
     deciding = options.statistic
     if deciding.over_rejects:
-        analysis.notices.warn("over_rejects", deciding.over_rejects)
+        analysis.notices.warn(
+            "over_rejects",
+            f"{deciding.over_rejects} Prefer {as_typed(stat='swald')} or {as_typed(stat='max')}.",
+        )
     fitted = analysis.fitted
     inference = _inference(options, fitted)
     if not (inference.guards_max or options.small_sample or deciding.resamples or options.window):
@@ -123,7 +127,7 @@ def _on_repeat(options: TestOptions, fitted: Fitted, _: Notices) -> dict[str, An
 
 
 def _checks_file(data: Any, name: str) -> Target:
-    target = Target.of("--write-checks", name, {".toml": "toml"})
+    target = Target.of(flag("write_checks"), name, {".toml": "toml"})
     if os.path.lexists(target.path):
         raise target.refuse("it exists, and may hold your edits. Choose another name, or delete it")
     path = expanded(os.fsdecode(data)) if isinstance(data, str | os.PathLike) else "-"

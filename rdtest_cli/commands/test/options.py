@@ -4,6 +4,7 @@ import os
 from collections.abc import Sized
 from dataclasses import dataclass
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.commands.null_options import (
     BOOTSTRAP,
     SMALL_SAMPLE,
@@ -37,7 +38,6 @@ from rdtest_cli.options.repeats import (
 )
 from rdtest_cli.options.shared import FOR_FITS
 from rdtest_cli.options.table_columns import COLUMNS, TableColumns
-from rdtest_cli.wording import flag
 
 PERMUTATIONS = 9999
 
@@ -99,10 +99,17 @@ class TestOptions(CheckOptions):
         self._check_window()
         several = isinstance(self.cutoff, list)
         if several and self.placebo_cutoffs:
-            raise InputError("--placebo-cutoffs needs one true cutoff. Test each with --where.")
+            raise InputError(
+                f"{flag('placebo_cutoffs')} needs one true cutoff. Test each with {flag('where')}."
+            )
         if self.statistic.resamples and (self.controls or self.by or several):
-            other = "--controls" if self.controls else "--by" if self.by else "several cutoffs"
-            raise InputError(f"--stat {self.stat} cannot resample with {other}. Use --stat max.")
+            other = (
+                flag("controls") if self.controls else flag("by") if self.by else "several cutoffs"
+            )
+            raise InputError(
+                f"{as_typed(stat=self.stat)} cannot resample with {other}. Use "
+                f"{as_typed(stat='max')}."
+            )
         for name in "draws", "permutations":
             if count := getattr(self, name):
                 require_enough_draws(name, count, self.alpha)
@@ -121,19 +128,29 @@ class TestOptions(CheckOptions):
     def _check_window(self) -> None:
         if not self.window:
             if self.permutations:
-                raise InputError("--permutations is for --window. Add that, or drop it.")
+                raise InputError(
+                    f"{flag('permutations')} is for {flag('window')}. Add that, or drop it."
+                )
             return
         unused = [name for name in self.changed() if name in FOR_FITS]
         for name in unused + [
             name for name in ("draws", "small_sample", "deriv") if getattr(self, name)
         ]:
-            raise InputError(f"{flag(name)} has no use with --window, which fits nothing. Drop it.")
+            raise InputError(
+                f"{flag(name)} has no use with {flag('window')}, which fits nothing. Drop it."
+            )
         if self.difference is not None:
-            raise InputError("--window permutes the sides, so it allows no jump for --difference.")
+            raise InputError(
+                f"{flag('window')} permutes the sides, so it allows no jump for "
+                f"{flag('difference')}."
+            )
         if not self.statistic.permutes:
             raise InputError(
-                f"--stat {self.stat} has no use with --window. Use swald, max or fisher."
+                f"{as_typed(stat=self.stat)} has no use with {flag('window')}. Use swald, max or "
+                "fisher."
             )
         if min(self.window) < max([self.donut or 0, *self.donuts]):
-            raise InputError("The donut leaves nothing of --window. Make the window the wider.")
+            raise InputError(
+                f"The donut leaves nothing of {flag('window')}. Make the window the wider."
+            )
         self.settle(permutations=self.permutations or PERMUTATIONS)

@@ -1,5 +1,6 @@
 """Which part of the figure --figure asks for."""
 
+from rdtest_cli.advice import flag
 from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
@@ -36,6 +37,7 @@ def figure_part(asked: str | None, analysis: Analysis) -> tuple[str, list[int]]:
     chosen = [k for k, jump in enumerate(jumps) if jump.pick(whole or part == "density", wanted)]
     if not chosen:
         raise InputError(
-            f"--figure {quoted(part)} has nothing to draw, as it was not tested. Choose another."
+            f"{flag('figure')} {quoted(part)} has nothing to draw, as it was not tested. Choose "
+            "another."
         )
     return part, chosen

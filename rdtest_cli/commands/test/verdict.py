@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from math import ceil, exp
 
+from rdtest_cli.advice import as_typed, flag, spelling
 from rdtest_cli.commands.computed.nearest_rows import nearest_rows
 from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.commands.presentation.caveats import without_verdict
@@ -13,10 +14,6 @@ from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.report.digits import Digits, outwards, percent, short, statistic
 from rdtest_cli.wording import counted, series
 
-NEXT_STEP = (
-    "Next, look at the data with --plot fits.png, and see whether it holds with "
-    "--bandwidth-scale 0.5,2 or a --donut."
-)
 BOUNDS = "If people sorted, `rdtest bounds` shows what is left of your estimate."
 LEAVE_OUT = "Leave out any covariate that the treatment can affect."
 
@@ -70,7 +67,13 @@ def _why_rejected(result: TestResult, names: list[str], digits: Digits) -> Itera
     if digits.paper:
         return
     yield from (note.message for note in result.notes if note.code in ("empty_scores", "clumps"))
-    yield NEXT_STEP
+    look = f"Next, look at the data with {spelling().figure}"
+    scales = as_typed(bandwidth_scale=[0.5, 2])
+    yield (
+        f"{look}."
+        if result.repeats
+        else f"{look}, and see whether it holds with {scales} or a {flag('donut')}."
+    )
     if result.analysis.estimates.covariates:
         yield LEAVE_OUT
     is_level = not result.options.deriv and result.options.difference is None

@@ -5,6 +5,7 @@ from math import isinf, isnan
 import numpy as np
 import polars as pl
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.data.columns.marks import mend_or_mark
 from rdtest_cli.data.selection import check_covariate_count
@@ -34,7 +35,9 @@ def _as_numeric(column: Column, values: pl.Series) -> pl.Series:
     if values.dtype == pl.String:
         words = values.is_not_null() & values.cast(pl.Float64, strict=False).is_null()
         raise column.refuse(
-            words, "must be numeric but holds text", "Check the column's name, or use --na-values."
+            words,
+            "must be numeric but holds text",
+            f"Check the column's name, or use {flag('na_values')}.",
         )
     if values.dtype == pl.Duration:
         return values.dt.total_microseconds() / MICROSECONDS_A_DAY
@@ -72,13 +75,13 @@ def as_counts(column: Column, values: pl.Series) -> Floats:
     counts = as_floats(column, values)
     wrong = (counts < 0) | (np.floor(counts) < counts)
     if wrong.any():
-        mend = "Counts are whole and not negative; for sampling weights, use --weights."
+        mend = f"Counts are whole and not negative; for sampling weights, use {flag('weights')}."
         raise column.refuse(pl.Series(wrong), "is no count of rows", mend)
     total = np.nansum(counts)
     if not 0 < total <= MOST_OBSERVATIONS:
         raise InputError(
             f"{quoted(column.name)} adds up to {total:,.0f}, and must to between 1 and "
-            f"{MOST_OBSERVATIONS:,}. Check --frequency."
+            f"{MOST_OBSERVATIONS:,}. Check {flag('frequency')}."
         )
     return counts
 
@@ -91,8 +94,8 @@ def as_indicators(column: Column, values: pl.Series, declared: bool) -> dict[str
     if len(levels) > MOST_LEVELS and not declared:
         raise InputError(
             f"{quoted(column.name)} has {len(levels):,} levels, and a category may have "
-            f"{MOST_LEVELS}. It is probably an identifier: leave it out of --covariates, or "
-            "insist with --categorical."
+            f"{MOST_LEVELS}. It is probably an identifier: leave it out of {flag('covariates')}, "
+            f"or insist with {flag('categorical')}."
         )
     check_covariate_count(len(levels))
     require_memory(8 * len(levels) * len(values), f"The levels of {quoted(column.name)}")

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
+from rdtest_cli.advice import as_typed
 from rdtest_cli.errors import InputError
 from rdtest_cli.wording import quoted
 
@@ -37,14 +38,15 @@ def read_dates(
         row = (missed & cells.is_not_null()).arg_true()[0]
         raise InputError(
             f"{quoted(name)} holds dates, but {quoted(cells[row])} on {place(row)} cannot be read "
-            "as one. Mend it, or give the layout, as in --date-format %d/%m/%y."
+            f"as one. Mend it, or give the layout, as in {as_typed(date_format='%d/%m/%y')}."
         )
     for other in whole[1:]:
         differing = cells.filter(whole[0] != other)
         if len(differing):
             raise InputError(
                 f"In {quoted(name)}, {quoted(differing[0])} may have the day or the month first. "
-                "Say which, as in --date-format %d/%m/%Y or --date-format %m/%d/%Y."
+                f"Say which, as in {as_typed(date_format='%d/%m/%Y')} or "
+                f"{as_typed(date_format='%m/%d/%Y')}."
             )
     return whole[0]
 
@@ -68,7 +70,7 @@ def _parse(cells: pl.Series, layouts: list[str]) -> pl.Series:
         tries = [cells.str.to_datetime(layout, time_unit="us", strict=False) for layout in layouts]
     except (pl.exceptions.PolarsError, ValueError):
         raise InputError(
-            f"--date-format {quoted(layouts[0])} is not a date layout. Write it as in %d/%m/%Y."
+            f"{as_typed(date_format=layouts[0])} is not a date layout. Write it as in %d/%m/%Y."
         ) from None
     used = [times for times in tries if times.count()] or tries[:1]
     # Times with an offset are in UTC. Mixing them with local times leaves the latter unread.

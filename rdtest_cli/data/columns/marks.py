@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from rdtest_cli.advice import as_typed
 from rdtest_cli.data.selection import NameIndex
-from rdtest_cli.wording import shell_words
 
 ALL_REAL = "none"
 """As a column's mark, this says that no number of it is a code, but for its other marks."""
@@ -72,8 +72,8 @@ def numbers_among(marks: Sequence[str]) -> list[float]:
 
 
 def marking(pairs: Iterable[tuple[str, object]]) -> str:
-    """The flag that gives each column its mark, ready to paste."""
-    return shell_words(["--na-values=" + ",".join(f"{name}={mark}" for name, mark in pairs)])
+    """The option that gives each column its mark, ready to paste."""
+    return as_typed(na_values=[f"{name}={mark}" for name, mark in pairs])
 
 
 def mend_or_mark(column: str, mark: object) -> str:

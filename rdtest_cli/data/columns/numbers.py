@@ -4,6 +4,7 @@ from functools import cached_property
 
 import polars as pl
 
+from rdtest_cli.advice import as_typed
 from rdtest_cli.data.table import NumberHabit
 from rdtest_cli.errors import InputError
 from rdtest_cli.wording import quoted
@@ -54,7 +55,8 @@ class NumberReader:
             return point
         raise InputError(
             f"In {quoted(name)}, {quoted(differing[0])} may be a fraction or a number in the "
-            "thousands. Name the decimal mark: --decimal point or --decimal comma."
+            f"thousands. Name the decimal mark: {as_typed(decimal='point')} or "
+            f"{as_typed(decimal='comma')}."
         )
 
     @cached_property

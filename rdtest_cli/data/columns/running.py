@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 import polars as pl
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.arrays import Floats
 from rdtest_cli.data.columns.coding import MICROSECONDS_A_DAY, as_floats
 from rdtest_cli.data.table import Column
@@ -30,14 +31,15 @@ class Scale:
         self._single_cutoffs = False
         self.time_zone: str | None = getattr(values.dtype, "time_zone", None)
 
-    def position(self, flag: str, cutoff: float | str | None) -> float:
+    def position(self, option: str, cutoff: float | str | None) -> float:
         """The cutoff as a number: for a date, microseconds since 1970."""
         if self._stata_days and isinstance(cutoff, float) and abs(cutoff) < 1e6:
             return (cutoff - DAYS_FROM_1960) * MICROSECONDS_A_DAY  # as Stata itself takes it
         if self.dated != isinstance(cutoff, str):
             holds, example = ("dates", "2010-09-01") if self.dated else ("numbers", "0.5")
             raise InputError(
-                f"{quoted(self.name)} holds {holds}, so {flag} must be one too, such as {example}."
+                f"{quoted(self.name)} holds {holds}, so {option} must be one too, such as "
+                f"{example}."
             )
         if not isinstance(cutoff, str):
             return cutoff or 0.0
@@ -46,9 +48,13 @@ class Scale:
             zone = self.time_zone
             moment = moment.dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
         elif not self.time_zone:
-            raise InputError(f"{quoted(self.name)} has no time zone. Drop the offset from {flag}.")
+            raise InputError(
+                f"{quoted(self.name)} has no time zone. Drop the offset from {option}."
+            )
         if moment.has_nulls():
-            raise InputError(f"The clocks change at {cutoff}. Give {flag} an offset, as in +01:00.")
+            raise InputError(
+                f"The clocks change at {cutoff}. Give {option} an offset, as in +01:00."
+            )
         return float(moment.dt.epoch("us")[0])
 
     def distances(self, values: pl.Series, scores: Floats, cutoff: float | Floats) -> Floats:
@@ -79,7 +85,7 @@ class Scale:
         if self.dated != is_dated(values):
             raise InputError(
                 f"One of {quoted(self.name)} and {quoted(column.name)} holds dates and the other "
-                "does not. Check --running and --cutoff-column."
+                f"does not. Check {flag('running')} and {flag('cutoff_column')}."
             )
         self._single_cutoffs = values.dtype == pl.Float32
         return _microseconds(values) if self.dated else as_floats(column, values)
@@ -93,7 +99,7 @@ class Scale:
 
 
 def check_both_sides(
-    distances: Floats, scale: Scale, cutoff: float | None, at_cutoff: str, flag: str = "--cutoff"
+    distances: Floats, scale: Scale, cutoff: float | None, at_cutoff: str, option: str = "--cutoff"
 ) -> None:
     """`cutoff` is None where each row has its own."""
     if cutoff is not None and not len(distances):
@@ -103,14 +109,14 @@ def check_both_sides(
         return
     if cutoff is None:
         raise InputError(
-            f"No rows lie on one side of their cutoffs: {quoted(scale.name)} minus the cutoff runs "
-            f"from {low:.6g} to {high:.6g}. Check --cutoff-column."
+            f"No rows lie on one side of their cutoffs: {quoted(scale.name)} minus the cutoff "
+            f"runs from {low:.6g} to {high:.6g}. Check {flag('cutoff_column')}."
         )
-    mend = f"Give a {flag} inside that range."
-    if flag == "--cutoff" and not cutoff and not scale.dated and low >= 0:
+    mend = f"Give a {option} inside that range."
+    if option == flag("cutoff") and not cutoff and not scale.dated and low >= 0:
         mend += (
             " If it is a distance to a border, give it a sign instead, negative on one side: "
-            '--derive "signed = distance * (2 * inside - 1)" -x signed.'
+            f"{as_typed(derive='signed = distance * (2 * inside - 1)', running='signed')}."
         )
     raise InputError(
         f"The cutoff {scale.show(0, cutoff)} leaves no rows on one side: {quoted(scale.name)} runs "

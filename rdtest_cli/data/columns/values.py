@@ -5,6 +5,7 @@ from string import ascii_lowercase
 
 import polars as pl
 
+from rdtest_cli.advice import flag
 from rdtest_cli.data.columns.dates import read_dates
 from rdtest_cli.data.columns.marks import Marks, mend_or_mark, numbers_among
 from rdtest_cli.data.columns.numbers import NumberReader
@@ -37,7 +38,7 @@ class ValueReader:
         """The values with missing marks as nulls, and text left as text."""
         series = column.series
         if remark := self._remarks.get(column.name):
-            self._notices.note(remark.code, remark.message)
+            self._notices.note(remark.code, remark.message, [column.name])
         if series.dtype.is_numeric():
             return self._without_codes(column, series)
         if series.dtype.is_nested() or series.dtype in (pl.Binary, pl.Object, pl.Time):
@@ -96,7 +97,7 @@ class ValueReader:
         words = cells.filter(stray)
         if numbers.count() > len(words) or numbers.drop_nulls().n_unique() > words.n_unique():
             mend = mend_or_mark(column.name, words[0])
-            mend += " If the values are codes, use --categorical."
+            mend += f" If the values are codes, use {flag('categorical')}."
             raise column.refuse(stray, "is numeric but for some text", mend)
         return cells
 
@@ -124,7 +125,9 @@ class ValueReader:
         if not percent.all():
             rarer = percent if percent.sum() < cells.count() / 2 else ~percent
             raise column.refuse(rarer, "mixes percentages and plain numbers", "Use one form.")
-        self._notices.note("percent", f"{quoted(column.name)} is read in points: 12% is 12.")
+        self._notices.note(
+            "percent", f"{quoted(column.name)} is read in points: 12% is 12.", [column.name]
+        )
 
 
 def _as_printed(codes: pl.Series) -> pl.Series:

@@ -12,6 +12,7 @@ from typing import Any
 
 import polars as pl
 
+from rdtest_cli.advice import flag
 from rdtest_cli.data.formats import archives, arrow, frames
 from rdtest_cli.data.formats.signatures import HEAD_BYTES, format_of
 from rdtest_cli.data.formats.text import read_text
@@ -22,7 +23,7 @@ from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
 from rdtest_cli.output import InputFile, expanded
 from rdtest_cli.threads import meanwhile
-from rdtest_cli.wording import cause_of, flag, nearest, quoted
+from rdtest_cli.wording import cause_of, nearest, quoted
 
 _LABELLED = "Stata", "SPSS", "SAS", "SAS transport"
 _FORMAT_OPTIONS = {

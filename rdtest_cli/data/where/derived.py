@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from rdtest_cli.advice import flag
 from rdtest_cli.data.coded_values import codes_among
 from rdtest_cli.data.columns.missing_codes import suspected_codes
 from rdtest_cli.data.columns.values import ValueReader
@@ -32,8 +33,8 @@ class Definition:
     def of(cls, text: str) -> "Definition":
         if not (parts := _DEFINITION.fullmatch(text)):
             raise InputError(
-                '--derive must be NAME = EXPRESSION, as in "share = yes / (yes + no)", not '
-                f"{quoted(text)}. A name with spaces goes in double quotes."
+                f'{flag("derive")} must be NAME = EXPRESSION, as in "share = yes / (yes + no)", '
+                f"not {quoted(text)}. A name with spaces goes in double quotes."
             )
         return cls(parts[1] or parts[2], parse(parts[3].strip(), "derive"))
 
@@ -56,7 +57,9 @@ def with_derived(
         name = definition.name
         known = NameIndex(extended.names)
         if name in known:
-            raise InputError(f"--derive: there is a column {quoted(name)} already. Rename it.")
+            raise InputError(
+                f"{flag('derive')}: there is a column {quoted(name)} already. Rename it."
+            )
         reader = ValueReader(extended, options, notices)
         evaluation = evaluated(definition.expression, extended, reader)
         series = evaluation.value.series
@@ -68,7 +71,7 @@ def with_derived(
             series = series.new_from_index(0, len(complete))
         if lost := int((series.is_null() & complete).sum()):
             message = f"{quoted(name)} has no finite value in {counted(lost, 'row')}"
-            notices.note("not_finite", f"{message}, where it counts as missing.")
+            notices.note("not_finite", f"{message}, where it counts as missing.", [name])
         suspects = codes_among(_suspects(evaluation, extended, known, reader), series.is_not_null())
         made.append(series)
         derived = {**extended.derived, name: suspects}

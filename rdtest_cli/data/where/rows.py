@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from rdtest_cli.advice import flag
 from rdtest_cli.data.columns.values import ValueReader
 from rdtest_cli.data.selection import NameIndex, Roles
 from rdtest_cli.data.table import Column, Table
@@ -61,7 +62,8 @@ def matching_rows(
     keep = value.series.fill_null(False)
     if not keep.any():
         raise InputError(
-            f"No row meets --where {quoted(condition.text)}. Check its values and their case."
+            f"No row meets {flag('where')} {quoted(condition.text)}. Check its values and their "
+            "case."
         )
     rows = len(next(iter(inputs.values())))
     return keep if len(keep) == rows else keep.new_from_index(0, rows)

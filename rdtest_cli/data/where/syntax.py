@@ -11,6 +11,7 @@ from sqlglot.dialects.dialect import Dialect
 from sqlglot.errors import SqlglotError
 from sqlglot.tokens import Token, TokenType
 
+from rdtest_cli.advice import flag
 from rdtest_cli.data.where.functions import FUNCTIONS
 from rdtest_cli.errors import InputError
 from rdtest_cli.wording import nearest, quoted
@@ -111,7 +112,7 @@ def parse(text: str, option: str = "where") -> Expression:
             node.set("this", name.removeprefix(_MASK))
     expression = Expression(text, option, tree)
     if tree is None or not expression.columns:
-        raise InputError(f"--{option} {quoted(text)} names no column. {WRITE_SQL}")
+        raise InputError(f"{flag(option)} {quoted(text)} names no column. {WRITE_SQL}")
     _check(expression)
     return expression
 
@@ -217,4 +218,4 @@ def _check(expression: Expression) -> None:
 
 
 def _refusal(option: str, text: str, cause: str) -> InputError:
-    return InputError(f"Cannot apply --{option} {quoted(text)}: {cause}")
+    return InputError(f"Cannot apply {flag(option)} {quoted(text)}: {cause}")

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.balance import Balance, FinalFit, collapsed
@@ -117,8 +118,8 @@ def _require_overlap(
     if not model.identifies(contrast):
         raise NotEstimableError(
             "Near the cutoff, the covariates together tell the sides apart, so an adjusted jump "
-            "has no meaning. Take out of --covariates any category whose levels each lie on one "
-            "side."
+            "has no meaning.",
+            f"Take out of {flag('covariates')} any category whose levels each lie on one side.",
         )
 
 
@@ -132,9 +133,10 @@ def _require_first_stage(jump: CovariateJump, column: Floats) -> None:
     """Refuse a treatment whose jump is zero but for rounding, since the effect divides by it."""
     if abs(jump.conventional or 0) <= RANGE_TOLERANCE * np.nanmax(np.abs(column)):
         raise NotEstimableError(
-            f"The first stage is exactly zero: {quoted(jump.name)} does not jump at the cutoff, so "
-            "there is no ratio. Check --treatment and --cutoff, or drop --treatment for the "
-            "effect of eligibility."
+            f"The first stage is exactly zero: {quoted(jump.name)} does not jump at the cutoff, "
+            "so there is no ratio.",
+            f"Check {flag('treatment')} and {flag('cutoff')}, or drop {flag('treatment')} for the "
+            "effect of eligibility.",
         )
 
 
@@ -182,8 +184,8 @@ def _on_both_sides(
     if regression.has_noise[OUTCOME] and not regression.keeps_noise[OUTCOME]:
         raise NotEstimableError(
             f"Near the cutoff, the covariates explain {responses[0].names[covariates]!r} exactly, "
-            "so the adjusted estimate has no noise. Name fewer --covariates, or set a wider "
-            "--bandwidth."
+            "so the adjusted estimate has no noise.",
+            f"Name fewer {flag('covariates')}, or set a wider {flag('bandwidth')}.",
         )
     return regression
 

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.arrays import Flags, Floats
 from rdtest_cli.errors import FitError, NotEstimableError
 from rdtest_cli.estimation.covariates.bandwidth import (
@@ -106,8 +107,8 @@ def _without_noise_at_pilot(responses: Sequence[Responses], cases: CompleteCases
         if names[column] not in skipped:
             raise NotEstimableError(
                 f"{names[column]!r} does not vary just {responses[side].side.name} of the cutoff, "
-                "so that side has no bandwidth of its own. Use --bwselect mserd, or set "
-                "--bandwidth."
+                "so that side has no bandwidth of its own.",
+                f"Use {as_typed(bwselect='mserd')}, or set {flag('bandwidth')}.",
             )
     return skipped
 
@@ -202,7 +203,8 @@ class FinalFit:
             if not (self.names[column] in skipped or self.variance.has_score_noise(column)):
                 raise FitError(
                     f"The window of {self.names[column]!r} reaches a score so far out that "
-                    "rounding error hides its noise. If that is a code, give it to --na-values."
+                    "rounding error hides its noise. If that is a code, give it to "
+                    f"{flag('na_values')}."
                 )
         return skipped
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
@@ -80,8 +81,9 @@ def with_controls(
             if not ControlledFit(jump, column, cases, alone).is_identified:
                 raise jumping_control(name)
         raise NotEstimableError(
-            f"Near the cutoff, the controls together tell the sides apart, so the jump in "
-            f"{quoted(jump.name)} has no meaning. Name fewer --controls, or widen --bandwidth."
+            "Near the cutoff, the controls together tell the sides apart, so the jump in "
+            f"{quoted(jump.name)} has no meaning.",
+            f"Name fewer {flag('controls')}, or widen {flag('bandwidth')}.",
         )
     (tolerance,) = fit.tolerance
     is_real = abs(fit.estimate) * jump.left.bandwidth**cases.method.deriv > tolerance

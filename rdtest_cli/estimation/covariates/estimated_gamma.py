@@ -15,6 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.balance import FinalFit
@@ -58,7 +59,8 @@ def with_estimated_gamma(
         if fit.is_exact:
             raise NotEstimableError(
                 f"Near the cutoff, the covariates leave no noise in {quoted(jump.name)} to "
-                "measure. Name fewer --covariates, or set a wider --bandwidth."
+                "measure.",
+                f"Name fewer {flag('covariates')}, or set a wider {flag('bandwidth')}.",
             )
         variance = dependence.jump_variance(fit, jump.widened)
         inflation = float(np.sqrt(variance.sampling_variances[0] / if_known)) if if_known else 1.0

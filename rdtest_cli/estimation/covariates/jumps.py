@@ -10,6 +10,7 @@ from operator import call
 import numpy as np
 
 from rdtest_cli import progress
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Floats
 from rdtest_cli.errors import NotEstimableError, ThinColumnError, ThinFitError, UnusableColumnError
 from rdtest_cli.estimation.covariates.adjusted import adjusted
@@ -104,7 +105,7 @@ def _in_batches(
             found |= batch
             progress.report("Estimating", len(found), len(columns) + 1)
     except UnusableColumnError as error:
-        _refuse_unless_covariate(sample, *error.args)
+        _refuse_unless_covariate(sample, error.name, error.fault)
         raise
     jumps = [item for item in map(found.get, columns) if isinstance(item, CovariateJump)]
     skipped = [item for item in map(found.get, columns) if isinstance(item, Skipped)]
@@ -116,7 +117,7 @@ def _in_batches(
 def _refuse_unless_covariate(sample: Sample, name: str, fault: str) -> None:
     """A test can go without a covariate, but no effect without its outcome or its treatment."""
     if (role := sample.role_of(name)) != "covariate":
-        raise NotEstimableError(f"{quoted(name)} {fault}. Name another --{role}.")
+        raise NotEstimableError(f"{quoted(name)} {fault}.", f"Name another {flag(role)}.")
 
 
 def _stacked(

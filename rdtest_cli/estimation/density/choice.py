@@ -1,6 +1,6 @@
 """Choose the density's estimator: rddensity's where it can be trusted, or else the count test."""
 
-from rdtest_cli.errors import DENSITY_MEND, FitError, advising
+from rdtest_cli.errors import FitError, advising, density_mend
 from rdtest_cli.estimation.density.closer_look import closer_look
 from rdtest_cli.estimation.density.counts import count_jump
 from rdtest_cli.estimation.density.kink import density_kink
@@ -18,7 +18,7 @@ from rdtest_cli.estimation.variance.structure import ScoreStructure
 def density_jump(structure: ScoreStructure, method: Method) -> Estimates:
     """Estimate the density's jump or kink. The estimate records its estimator, and the reason."""
     dependence = structure.without_heaps
-    with advising(DENSITY_MEND):
+    with advising(density_mend()):
         first = _first_estimate(structure, method)
     if dependence.is_checked and not (method.deriv or method.density_bandwidth):
         return closer_look(first, dependence, structure.grid, method)

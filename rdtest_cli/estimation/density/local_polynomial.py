@@ -8,6 +8,7 @@ from math import factorial
 import numpy as np
 from scipy.special import eval_hermitenorm
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.density.smoothness import CountMisfit, is_stretched
@@ -114,8 +115,9 @@ def local_polynomial_jump(dependence: Dependence, method: Method) -> Estimates |
         variance = max(variance, independent)
     elif not variance:
         raise NotEstimableError(
-            "The density has no variance, since every cluster has the same scores. Drop "
-            "--like-rdrobust or --ties ignore, or use --no-density."
+            "The density has no variance, since every cluster has the same scores.",
+            f"Drop {as_typed(like_rdrobust=True)} or {as_typed(ties='ignore')}, or use "
+            f"{as_typed(no_density=True)}.",
         )
     from_weights = weights.variance * (left.value**2 + right.value**2) / 2
     jump = DensityJump(
@@ -147,7 +149,9 @@ def _limit(
     if clusters == 1:
         raise NotEstimableError(
             f"Too few clusters for the density: found 1 to the {side.name} of the cutoff, and its "
-            "standard error needs 2. Use a finer --cluster."
+            "standard error needs 2.",
+            f"Use a finer {flag('cluster')}.",
+            lacking="clusters",
         )
     observations = side.observations_among(rows)[0]
     distinct = side.distinct_among(rows)[0]

@@ -144,7 +144,8 @@ def _width(cells: Cells, method: Method) -> float:
     if len(filled) < FEWEST_PAIRS:
         raise FitError(
             f"Too few distinct scores for the density: found {len(filled)} on a side of the "
-            f"cutoff, and the count test needs {FEWEST_PAIRS}."
+            f"cutoff, and the count test needs {FEWEST_PAIRS}.",
+            lacking="scores",
         )
     holding_usual_pairs = filled[:USUAL_PAIRS][-1] + 1
     return float(min(shorter, max(cells.usual_width, holding_usual_pairs)))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import NotEstimableError
@@ -175,5 +176,6 @@ def net_of_controls(
 def jumping_control(name: str) -> NotEstimableError:
     return NotEstimableError(
         f"The control {quoted(name)} jumps at the cutoff with no noise: it tells the sides apart, "
-        "so nothing is left to compare. Leave it out of --controls."
+        "so nothing is left to compare.",
+        f"Leave it out of {flag('controls')}.",
     )

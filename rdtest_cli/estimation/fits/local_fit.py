@@ -38,7 +38,7 @@ class LocalFit:
         self.counts = window.counts
         self.observations = self.side.observations_among(self.counts)
         if self.side.has_ties or self.counts.min() <= self.order + 1:
-            self.require("distinct scores", self.side.distinct_among(self.counts), self.order + 1)
+            self.require("scores", self.side.distinct_among(self.counts), self.order + 1)
             self.require("rows", self.observations, self.order + 2)
         self._rows = rows or window
         if rows:
@@ -146,10 +146,12 @@ class LocalFit:
         """Refuse the fit if any window holds fewer than `needed` rows, scores or clusters."""
         worst = int(found.argmin())
         if found[worst] < needed:
+            counted = "distinct scores" if what == "scores" else what
             raise ThinFitError(
-                f"Too few {what} for {self.responses.names[worst]!r}: found {found[worst]} "
+                f"Too few {counted} for {self.responses.names[worst]!r}: found {found[worst]} "
                 f"within {self.bandwidth[worst]:.4g} to the {self.side.name} of the cutoff, "
-                f"and a fit of order {self.order} needs {needed}."
+                f"and a fit of order {self.order} needs {needed}.",
+                lacking=what,
             )
 
     def require_precision(self) -> None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Flags, Floats, Pair
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.density.overdispersion import Overdispersion, overdispersion
@@ -150,7 +151,7 @@ def _null_shares(structure: ScoreStructure, window: Pair, method: Method) -> Nul
         left, right = points
     if min(left, right) <= 0:
         raise NotEstimableError(
-            "--window holds no possible score on one side of the cutoff. Widen it."
+            f"{flag('window')} holds no possible score on one side of the cutoff.", "Widen it."
         )
     if structure.grid:
         rough = overdispersion(cells.on_scale(), max(points))

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.arrays import Ints
 from rdtest_cli.errors import NotEstimableError, advising
 from rdtest_cli.estimation.covariates.jumps import with_noise_check
@@ -40,10 +41,10 @@ class Randomization:
             counted = inside
             if len(structure.heaped_rows):
                 counted = _inside(replace(sample, covariates={}), structure.without_heaps, method)
-            with advising("Set another --window, or use --no-density."):
+            with advising(f"Set another {flag('window')}, or use {as_typed(no_density=True)}."):
                 density = binomial_jump(counted, structure, method)
         self.binomial = density.density if isinstance(density.density, BinomialJump) else None
-        self.inside = inside = inside.expanded("--window") if sample.covariates else inside
+        self.inside = inside = inside.expanded(flag("window")) if sample.covariates else inside
         right = inside.right(method.at_cutoff)
         units = np.arange(len(right)) if inside.clusters is None else inside.clusters
         # A part's key is 2 · unit + side, so a unit's left part sorts just before its right one.
@@ -78,11 +79,12 @@ def _inside(sample: Sample, dependence: Dependence, method: Method) -> Sample:
         rows.append(side.rows[:count])
         if sample.covariates and side.observations_among(np.array(count)) < 2:
             raise NotEstimableError(
-                f"--window {width:g} holds {count} of the 2 rows needed to the {side.name} of "
-                f"the cutoff, where the nearest is {side.distance[0]:.6g} away. Widen it."
+                f"{as_typed(window=width)} holds {count} of the 2 rows needed to the {side.name} "
+                f"of the cutoff, where the nearest is {side.distance[0]:.6g} away.",
+                "Widen it.",
             )
     if not sum(map(len, rows)):
-        raise NotEstimableError("--window holds no rows. Widen it.")
+        raise NotEstimableError(f"{flag('window')} holds no rows.", "Widen it.")
     return replace(sample, clusters=dependence.units).subset(np.concatenate(rows))
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import bdtr
 
+from rdtest_cli.advice import as_typed
 from rdtest_cli.arrays import Flags, Floats, Ints
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.score.sides import MASS_POINT_SHARE, Side, Sides
@@ -199,8 +200,9 @@ class _NearScores:
             return self._even(step)
         if not self.is_tied:
             raise NotEstimableError(
-                "The scores near the cutoff neither repeat nor lie in even steps, so --ties grid "
-                "has nothing to count. Drop it, or round the scores first."
+                "The scores near the cutoff neither repeat nor lie in even steps, so "
+                f"{as_typed(ties='grid')} has nothing to count.",
+                "Drop it, or round the scores first.",
             )
         return self._by_rank()
 
