@@ -154,11 +154,6 @@ class Passage:
     def text(self) -> str:
         return " ".join(filter(None, self.sentences))
 
-    @property
-    def run_in_heading(self) -> str:
-        """The heading where the text follows it on the same line."""
-        return self.heading if self.heading.endswith((".", "?", "!", ":")) else f"{self.heading}."
-
 
 @dataclass(frozen=True)
 class Document:
@@ -206,16 +201,6 @@ class Document:
         """Add the check's name to a caption that does not hold it."""
         holds_it = re.search(rf"\b{re.escape(self.name)}\b", caption, re.IGNORECASE)
         return caption if holds_it else f"{caption} ({self.name})"
-
-    def pointer(self, table: str, figures: Sequence[str], space: str = " ") -> str:
-        """Send the reader to its table and figures, by the numbers that a format gives them."""
-        places = [f"Table{space}{table}"] if self.shows_table else []
-        if len(figures) == 1:
-            places.append(f"Figure{space}{figures[0]}")
-        elif figures:
-            joint = "and" if len(figures) == 2 else "to"
-            places.append(f"Figures{space}{figures[0]} {joint}{space}{figures[-1]}")
-        return f"See {' and '.join(places)}." if places else ""
 
 
 # Controls, line separators, surrogates, the marks that reorder text, and the two that XML forbids.

@@ -3,11 +3,11 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 
 from rdtest_cli.output import Target
-from rdtest_cli.report.document import Document
-from rdtest_cli.report.pages import figure_name, figure_pages
+from rdtest_cli.report.pages import figure_name
 from rdtest_cli.report.reportable import Reportable
 
 
@@ -41,46 +41,32 @@ def _csv(result: Reportable, _: Screen) -> str:
     return tidy_csv.render(result.to_frame())
 
 
-def _documents(result: Reportable) -> list[Document]:
-    return [document for document, _ in result.sections()]
-
-
-def _markdown(result: Reportable, _: Screen) -> str:
-    from rdtest_cli.report import markdown
-
-    return markdown.render(_documents(result))
-
-
-def _latex(result: Reportable, _: Screen) -> str:
-    from rdtest_cli.report import latex
-
-    return latex.render([(document, {}) for document in _documents(result)])
-
-
 def _html(result: Reportable, _: Screen) -> str:
-    from rdtest_cli.report import html
+    from rdtest_cli.report import blocks, html
 
-    return html.page(result.sections())
-
-
-def _word(result: Reportable, _: Screen) -> bytes:
-    from rdtest_cli.report import word
-
-    return word.render(
-        [(doc, figure_pages(doc, section, "png")) for doc, section in result.sections()]
-    )
-
-
-def _excel(result: Reportable, _: Screen) -> bytes:
-    from rdtest_cli.report import workbook
-
-    return workbook.render(_documents(result))
+    return html.page(blocks.for_a_web_page(result.sections()), result)
 
 
 def _bibtex(result: Reportable, _: Screen) -> str:
-    from rdtest_cli.report import bibliography
+    from rdtest_cli.report import bibliography, blocks
 
-    return bibliography.bibtex(_documents(result))
+    return bibliography.bibtex(blocks.cited_works(result.sections()))
+
+
+@dataclass(frozen=True)
+class _Writer:
+    """A module of this package whose `render` lays out the blocks of a paper."""
+
+    module: str
+    figure_form: str | None = None
+    """What its figures are saved as, if it holds any."""
+
+    def __call__(self, result: Reportable, _: Screen) -> str | bytes:
+        from rdtest_cli.report.blocks import for_a_paper
+
+        writer = import_module(f"rdtest_cli.report.{self.module}")
+        content: str | bytes = writer.render(for_a_paper(result.sections(), self.figure_form))
+        return content
 
 
 @dataclass(frozen=True)
@@ -94,12 +80,12 @@ FORMATS = {
     "table": Format(".txt", _table),
     "json": Format(".json", _json),
     "csv": Format(".csv", _csv),
-    "markdown": Format(".md", _markdown),
-    "latex": Format(".tex", _latex),
+    "markdown": Format(".md", _Writer("markdown")),
+    "latex": Format(".tex", _Writer("latex")),
     "html": Format(".html", _html),
     "bibtex": Format(".bib", _bibtex),
-    "word": Format(".docx", _word, is_text=False),
-    "excel": Format(".xlsx", _excel, is_text=False),
+    "word": Format(".docx", _Writer("word", figure_form="png"), is_text=False),
+    "excel": Format(".xlsx", _Writer("workbook"), is_text=False),
 }
 PRINTABLE = tuple(name for name, form in FORMATS.items() if form.is_text)
 EXTENSIONS = {form.extension: name for name, form in FORMATS.items()}
@@ -149,18 +135,16 @@ def files_for(result: Reportable, target: Target) -> dict[Target, bytes]:
     if target.form != "latex":
         return {target: file_content(result, target.form)}
     from rdtest_cli.report import latex
+    from rdtest_cli.report.blocks import Figure, for_a_paper, only
 
+    blocks = for_a_paper(result.sections(), figure_form="pdf")
     files: dict[Target, bytes] = {}
-    sections = []
-    for document, section in result.sections():
-        named = {}
-        for page in figure_pages(document, section, "pdf"):
-            name = figure_name(Path(target.name), len(files) + 1)
-            named[name] = page
-            beside = str(Path(target.name).with_name(name))
-            files[Target.of("the figure", beside, FIGURES)] = page.content
-        sections.append((document, named))
-    return {target: encoded(latex.render(sections))} | files
+    names = {}
+    for figure in only(Figure, blocks):
+        names[figure.number] = figure_name(Path(target.name), figure.number)
+        beside = str(Path(target.name).with_name(names[figure.number]))
+        files[Target.of("the figure", beside, FIGURES)] = figure.picture.content
+    return {target: encoded(latex.render(blocks, names))} | files
 
 
 def encoded(text: str, encoding: str = "utf-8") -> bytes:

@@ -1,14 +1,24 @@
-"""Lay a result out as one HTML file that loads nothing from outside, or as a notebook fragment."""
+"""Lay blocks out as one HTML file that loads nothing from outside, or as a notebook fragment."""
 
 import base64
 import html
 import json
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
+from itertools import groupby
 
-from rdtest_cli.report import bibliography
+from rdtest_cli.report.blocks import (
+    Block,
+    Figure,
+    Finding,
+    Heading,
+    Paragraph,
+    References,
+    Table,
+    only,
+)
 from rdtest_cli.report.digits import with_minus
-from rdtest_cli.report.document import Document, Number, Passage, Tabular, visible
+from rdtest_cli.report.document import Number, Tabular, visible
 from rdtest_cli.report.reportable import Reportable
 from rdtest_cli.version import __version__
 
@@ -23,28 +33,43 @@ def escape(text: str) -> str:
     return html.escape(visible(text)).replace("$", "<span>$</span>")
 
 
-def fragment(document: Document) -> str:
+def fragment(blocks: Sequence[Block]) -> str:
     """For a notebook, which brings its own style."""
-    tables = [*map(_table, document.tables)]
-    if document.bare:
-        return "\n".join(tables) + "\n"
-    head = _passages(document.passages, "h4") or [_tag("h4", document.title)]
-    return "\n".join(["<div>", *head, *tables, _note(document), "</div>"])
+    return "".join(map(_in_a_notebook, _sections(blocks)))
 
 
-def _passages(passages: Sequence[Passage], tag: str) -> list[str]:
-    return [_tag(tag, passage.heading) + _tag("p", passage.text) for passage in passages]
+def _sections(blocks: Sequence[Block]) -> list[list[Block]]:
+    keyed = (block for block in blocks if not isinstance(block, References))
+    return [list(section) for _, section in groupby(keyed, key=lambda block: block.key)]
 
 
-def _note(document: Document) -> str:
-    return f'<p class="note"><em>Notes.</em> {escape(document.note)}</p>' if document.note else ""
+def _in_a_notebook(section: Sequence[Block]) -> str:
+    tables = only(Table, section)
+    parts = [_tabular(part) for table in tables for part in table.parts]
+    if any(table.is_bare for table in tables):
+        return "\n".join(parts) + "\n"
+    heading = "".join(_tag("h4", block.text) for block in only(Heading, section))
+    text = [_paragraph(paragraph, "h4") for paragraph in only(Paragraph, section)]
+    titles = [_tag("h4", table.title) for table in tables if not table.follows_text]
+    note = "".join(map(_note, tables))
+    return f"<div>\n{heading}" + "\n".join([*text, *titles, *parts, note, "</div>"])
 
 
-def page(sections: Sequence[tuple[Document, Reportable]]) -> str:
-    """The first result speaks for all, in its warnings and its command."""
-    (document, result), *others = sections
-    if document.bare:
-        return "".join(fragment(table) for table, _ in sections)
+def _paragraph(paragraph: Paragraph, heading_tag: str) -> str:
+    heading = _tag(heading_tag, paragraph.heading) if paragraph.heading else ""
+    return heading + _tag("p", paragraph.text)
+
+
+def _note(table: Table) -> str:
+    return f'<p class="note"><em>Notes.</em> {escape(table.note)}</p>' if table.note else ""
+
+
+def page(blocks: Sequence[Block], result: Reportable) -> str:
+    """The result gives what follows the blocks: its warnings, and how to reproduce it."""
+    findings = only(Finding, blocks)
+    if not findings:  # bare tables go into the user's own page
+        return fragment(blocks)
+    first, *checks = _sections(blocks)
     style = files("rdtest_cli.report").joinpath("report.css").read_text(encoding="utf-8")
     warnings = [f"{notice.message} [{notice.code}]" for notice in result.warnings]
     parts = [
@@ -52,18 +77,11 @@ def page(sections: Sequence[tuple[Document, Reportable]]) -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         '<link rel="icon" href="data:,">',
-        f"<title>{html.escape(visible(document.title))}</title>",
+        f"<title>{html.escape(visible(findings[0].heading))}</title>",
         f"<style>\n{style}</style>\n</head>\n<body>\n<main>",
-        _tag("h1", document.title),
-        _verdict(document, failed=not result.passed),
-        *_contents(others),
-        *_passages(document.passages[1:], "h2"),
-        ALL_COLUMNS,
-        *map(_table, document.tables),
-        _note(document),
-        *_figures(result, titled=True),
-        *(line for section in others for line in _section(*section)),
-        *_references([document for document, _ in sections]),
+        *_opening(first, contents=findings[1:]),
+        *(line for check in checks for line in _check(check)),
+        *map(_references, only(References, blocks)),
         *_list("Warnings", warnings),
         *_list("How the data were read", [notice.message for notice in result.notes]),
         _tag("h2", "To reproduce"),
@@ -76,30 +94,46 @@ def page(sections: Sequence[tuple[Document, Reportable]]) -> str:
     return "\n".join(parts)
 
 
-def _contents(sections: Sequence[tuple[Document, Reportable]]) -> list[str]:
+def _opening(section: Sequence[Block], contents: Sequence[Finding]) -> list[str]:
+    """The first table's title is the page's heading, so it is not repeated."""
+    (finding,) = only(Finding, section)
+    lines = [_tag("h1", finding.heading), _verdict(finding), *_contents(contents)]
+    lines += (_paragraph(paragraph, "h2") for paragraph in only(Paragraph, section))
+    lines.append(ALL_COLUMNS)
+    for table in only(Table, section):
+        lines += [*map(_tabular, table.parts), _note(table)]
+    if figures := only(Figure, section):
+        lines += [_tag("h2", "Figures"), _figures(figures)]
+    return lines
+
+
+def _contents(findings: Sequence[Finding]) -> list[str]:
     """Each check's verdict stands here too, where no table has to be scrolled for it."""
-    if not sections:
+    if not findings:
         return []
     items = []
-    for document, result in sections:
-        kind = "" if result.passed else FAILED
-        link = f'<a href="#{document.key}">{escape(document.name)}</a>'
-        items.append(f"<li{kind}>{link} {escape(document.verdict or document.title)}</li>")
+    for finding in findings:
+        kind = "" if finding.passed else FAILED
+        link = f'<a href="#{finding.key}">{escape(finding.heading)}</a>'
+        items.append(f"<li{kind}>{link} {escape(finding.in_brief)}</li>")
     return ["<nav>", _tag("h2", "Contents"), "<ul>", *items, "</ul></nav>"]
 
 
-def _section(document: Document, result: Reportable) -> list[str]:
-    lines = [f'<h2 id="{document.key}">{escape(document.name)}</h2>']
-    lines.append(_verdict(document, failed=not result.passed))
-    if document.shows_table:
-        lines += [_tag("h3", document.title), *map(_table, document.tables), _note(document)]
-    return lines + _figures(result, titled=False)
+def _check(section: Sequence[Block]) -> list[str]:
+    (finding,) = only(Finding, section)
+    lines = [f'<h2 id="{finding.key}">{escape(finding.heading)}</h2>', _verdict(finding)]
+    lines += (_paragraph(paragraph, "h3") for paragraph in only(Paragraph, section))
+    for table in only(Table, section):
+        lines += [_tag("h3", table.title), *map(_tabular, table.parts), _note(table)]
+    if figures := only(Figure, section):
+        lines.append(_figures(figures))
+    return lines
 
 
-def _references(documents: Sequence[Document]) -> list[str]:
-    entries = (map(escape, work.entry) for work in bibliography.listed(documents))
+def _references(references: References) -> str:
+    entries = (map(escape, work.entry) for work in references.works)
     lines = [f"<p>{before}<em>{journal}</em>{after}</p>" for before, journal, after in entries]
-    return [_tag("h2", bibliography.HEADING), *lines] if lines else []
+    return "\n".join([_tag("h2", references.heading), *lines])
 
 
 def _tag(name: str, text: str) -> str:
@@ -117,19 +151,14 @@ def _definitions(pairs: dict[str, str]) -> str:
     return "\n".join(["<dl>", *entries, "</dl>"])
 
 
-def _verdict(document: Document, *, failed: bool = False) -> str:
-    """The verdict stands first. In an appendix, the rest of its paragraph follows."""
-    rest = document.explanation
-    if document.passages:
-        sentences = document.passages[0].sentences
-        rest = " ".join(one for one in sentences if one and one != document.verdict)
-    if not (document.verdict or rest):
+def _verdict(finding: Finding) -> str:
+    if not (finding.verdict or finding.grounds):
         return ""
-    kind = "verdict failed" if failed else "verdict"
-    return f'<p class="{kind}">{_tag("strong", document.verdict)} {escape(rest)}</p>'
+    kind = "verdict" if finding.passed else "verdict failed"
+    return f'<p class="{kind}">{_tag("strong", finding.verdict)} {escape(finding.grounds)}</p>'
 
 
-def _table(table: Tabular) -> str:
+def _tabular(table: Tabular) -> str:
     long_names = table.widths(len)[0] > LONG_NAME
 
     def cell(tag: str, text: str, column: int, ruled: bool) -> str:
@@ -177,19 +206,14 @@ def _table(table: Tabular) -> str:
     )
 
 
-def _figures(result: Reportable, *, titled: bool) -> list[str]:
-    panels = result.panels()  # first, as it imports matplotlib safely
-    from rdtest_cli.report.canvas import draw_each
-
-    groups = sum(panel.is_group for panel in panels)
+def _figures(figures: Sequence[Figure]) -> str:
     images = [
-        f'<img class="{"wide" if panel.wide else "small"}" '
-        f'alt="{html.escape(visible("By group" if panel.is_group else panel.title))}" '
-        f'src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
-        for panel, svg in zip(panels[max(groups - 1, 0) :], draw_each(panels), strict=True)
+        f'<img class="{"wide" if picture.is_wide else "small"}" '
+        f'alt="{html.escape(visible(picture.caption))}" '
+        f'src="data:image/svg+xml;base64,{base64.b64encode(picture.content).decode()}">'
+        for picture in (figure.picture for figure in figures)
     ]
-    title = [_tag("h2", "Figures")] if titled else []
-    return [*title, '<div class="figures">', *images, "</div>"] if images else []
+    return "\n".join(['<div class="figures">', *images, "</div>"])
 
 
 def _provenance(result: Reportable) -> dict[str, str]:

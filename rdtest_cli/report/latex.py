@@ -1,13 +1,11 @@
-"""Lay documents out as LaTeX, ready for \\input: an appendix's text, and the floats."""
+"""Lay blocks out as LaTeX, ready for \\input: an appendix's text, and the floats."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from hashlib import sha256
 
-from rdtest_cli.references import Reference
-from rdtest_cli.report import bibliography, latex_table
-from rdtest_cli.report.document import Document
+from rdtest_cli.report import latex_table
+from rdtest_cli.report.blocks import Block, Figure, Heading, Paragraph, References, Table, only
 from rdtest_cli.report.latex_text import escape, note, prose
-from rdtest_cli.report.pages import FigurePage
 
 MOST_WAITING = 16
 """LaTeX stops when too many floats wait for a page: 18 in old versions, and 52 since 2015."""
@@ -42,77 +40,76 @@ OPENING = r"""\begingroup
 \csname @fptop\endcsname=0pt \widowpenalty=10000 \emergencystretch=3em \hbadness=10000
 """
 CLOSING = "\\rdtestflush\n\\endgroup\n"
-Sections = Sequence[tuple[Document, Mapping[str, FigurePage]]]
-"""Each document with its figures, by the names of their files."""
 
 
-def render(sections: Sections) -> str:
-    documents = [document for document, _ in sections]
-    folder = _folder_macro([page for _, figures in sections for page in figures.values()])
-    is_appendix = any(document.passages for document in documents)
-    parts = [*_macros(sections, folder, is_appendix=is_appendix)]
+def render(blocks: Sequence[Block], figure_files: Mapping[int, str] | None = None) -> str:
+    """`figure_files` gives the name of each figure's file, by the figure's number."""
+    figure_files = figure_files or {}
+    folder = _folder_macro(only(Figure, blocks))
+    is_appendix = bool(only(Paragraph, blocks))
+    parts = [*_macros(blocks, folder, is_appendix=is_appendix)]
     if is_appendix:
         parts.append(OPENING)
     floats_so_far = 0
-    for document, figures in sections:
-        keys = [_figure_key(document, number) for number in range(1, len(figures) + 1)]
-        parts += _passages(document, keys, opens=document is documents[0])
-        floats = latex_table.floats(document)
-        for key, (name, page) in zip(keys, figures.items(), strict=True):
-            floats.append(_figure(name, folder, page, key))
+    for block in blocks:
+        floats = []
+        match block:
+            case Heading():
+                parts.append(rf"\section{{{escape(block.text)}}}\label{{sec:{block.key}}}")
+            case Paragraph():
+                parts += _paragraph(block)
+            case Table():
+                floats = latex_table.floats(block)
+            case Figure():
+                floats = [_figure(block, figure_files[block.number], folder)]
+            case References():
+                parts.append(_references(block))
         for one in floats:
             parts.append(one)
             floats_so_far += 1
             if is_appendix and floats_so_far % MOST_WAITING == 0:
                 parts.append("\\rdtestflush\n")
-    if works := bibliography.listed(documents):
-        parts.append(_references(works))
     if is_appendix:
         parts.append(CLOSING)
     return "\n".join(parts)
 
 
-def _macros(sections: Sections, folder: str, *, is_appendix: bool) -> Iterator[str]:
+def _macros(blocks: Sequence[Block], folder: str, *, is_appendix: bool) -> Iterator[str]:
     yield r"% Needs \usepackage{booktabs}."
-    if all(document.bare for document, _ in sections):
+    if all(isinstance(block, Table) and block.is_bare for block in blocks):
         return
     yield WIDE_FLOAT.replace("KIND", "table")
     yield CITATIONS
     if is_appendix:
         yield FLUSH
-    if any(figures for _, figures in sections):
+    if only(Figure, blocks):
         yield WIDE_FLOAT.replace("KIND", "figure")
         yield GRAPHICS.replace("FOLDER", folder)
 
 
-def _figure_key(document: Document, number: int) -> str:
-    return document.key if number == 1 else f"{document.key}-{number}"
+def _label(block: Table | Figure) -> str:
+    if isinstance(block, Table):
+        return f"tab:{block.key}"
+    return f"fig:{block.key}" if block.place == 1 else f"fig:{block.key}-{block.place}"
 
 
-def _folder_macro(pages: Sequence[FigurePage]) -> str:
+def _folder_macro(figures: Sequence[Figure]) -> str:
     """The name under which TeX keeps this file's folder, since \\input does not enter it.
 
     Under endfloat all appendices are read before any figure is set, so each needs its own.
     """
-    return "rdtest@" + sha256(b"".join(page.content for page in pages)).hexdigest()[:12]
+    contents = b"".join(figure.picture.content for figure in figures)
+    return "rdtest@" + sha256(contents).hexdigest()[:12]
 
 
-def _passages(document: Document, figure_keys: Sequence[str], *, opens: bool) -> Iterator[str]:
-    """The passage that opens the appendix has its heading. The others have run-in headings."""
-    figures = [rf"\ref{{fig:{key}}}" for key in figure_keys]
-    pointer = document.pointer(rf"\ref{{tab:{document.key}}}", figures, space="~")
-    for place, passage in enumerate(document.passages):
-        text = prose(passage.text)
-        if place == 0:
-            text = f"{text} {pointer}".rstrip()
-        if opens and place == 0:
-            yield rf"\section{{{escape(passage.heading)}}}\label{{sec:{document.key}}}"
-        else:
-            yield rf"\paragraph{{{escape(passage.run_in_heading)}}}"
-        yield text + "\n"
+def _paragraph(paragraph: Paragraph) -> Iterator[str]:
+    if paragraph.heading:
+        yield rf"\paragraph{{{escape(paragraph.run_in_heading)}}}"
+    pointer = paragraph.pointer(lambda block: rf"\ref{{{_label(block)}}}", space="~")
+    yield f"{prose(paragraph.text)} {pointer}".rstrip() + "\n"
 
 
-def _references(works: Sequence[Reference]) -> str:
+def _references(references: References) -> str:
     """The list floats after the last figure. As text, it would be strewn over the floats' gaps.
 
     LaTeX's inner command makes a float that has no caption, and that endfloat leaves alone.
@@ -120,16 +117,17 @@ def _references(works: Sequence[Reference]) -> str:
     lines = [
         r"\ifdefined\rdtestbibtex\else",
         rf"\csname @dblfloat\endcsname{{figure}}[{latex_table.IN_AN_APPENDIX}]",
-        rf"\subsection*{{{bibliography.HEADING}}}\footnotesize",
+        rf"\subsection*{{{references.heading}}}\footnotesize",
     ]
-    for work in works:
+    for work in references.works:
         before, journal, after = map(escape, work.entry)
         lines.append(rf"\noindent\hangindent=1.5em {before}\emph{{{journal}}}{after}\par")
     return "\n".join([*lines, r"\csname end@dblfloat\endcsname", r"\fi"]) + "\n"
 
 
-def _figure(name: str, folder: str, page: FigurePage, key: str) -> str:
+def _figure(figure: Figure, name: str, folder: str) -> str:
+    picture = figure.picture
     lines = [rf"\begin{{figure*}}[{latex_table.IN_AN_APPENDIX}]", r"\centering"]
     lines += [rf"\edef\rdtestfolder{{\csname {folder}\endcsname}}", rf"\rdtestgraphic{{{name}}}"]
-    lines += [rf"\caption{{{escape(page.caption)}}}", rf"\label{{fig:{key}}}", r"\smallskip"]
-    return "\n".join([*lines, *note(page.note), r"\end{figure*}"]) + "\n"
+    lines += [rf"\caption{{{escape(picture.caption)}}}", rf"\label{{{_label(figure)}}}"]
+    return "\n".join([*lines, r"\smallskip", *note(picture.note), r"\end{figure*}"]) + "\n"

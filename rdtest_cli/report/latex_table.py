@@ -1,11 +1,12 @@
-"""Lay a document's tables out as LaTeX floats that fit a page. They need only booktabs."""
+"""Lay a table out as LaTeX floats that fit a page. They need only booktabs."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, groupby
 from math import ceil
 
-from rdtest_cli.report.document import Document, Number, Tabular, visible
+from rdtest_cli.report.blocks import Table
+from rdtest_cli.report.document import Number, Tabular, visible
 from rdtest_cli.report.latex_text import breakable, escape, longest_piece, note, number, width
 
 # Widths are in digits of the table's type, and heights in lines of \footnotesize.
@@ -23,23 +24,21 @@ IN_AN_APPENDIX = "htbp"
 """An appendix sets its own limits on the floats of a page, which a "!" would lift."""
 
 
-def floats(document: Document) -> list[str]:
+def floats(table: Table) -> list[str]:
     """Give one float, or several with the same number where a page is too short."""
-    if not document.shows_table:
-        return []
-    if document.bare:  # the user's own float decides what fits
-        tables = [
+    if table.is_bare:  # the user's own float decides what fits
+        parts = [
             _tabular(t, range(len(t.headings)), range(len(t.rows)), None, fill=False)
-            for t in document.tables
+            for t in table.parts
         ]
-        return ["\n\n".join(map("\n".join, tables)) + "\n"]
-    return [_float(document, page, continues=k > 0) for k, page in enumerate(_pages(document))]
+        return ["\n\n".join(map("\n".join, parts)) + "\n"]
+    return [_float(table, page, continues=k > 0) for k, page in enumerate(_pages(table))]
 
 
-def _pages(document: Document) -> list[list[str]]:
-    """Deal the tables' pieces onto pages. The note goes with the last."""
-    note_lines = ceil(width(document.note) / LINE_WIDTH)
-    panels = [panel for table in document.tables for panel in _panels(table, note_lines)]
+def _pages(table: Table) -> list[list[str]]:
+    """Deal the table's pieces onto pages. The note goes with the last."""
+    note_lines = ceil(width(table.note) / LINE_WIDTH)
+    panels = [panel for part in table.parts for panel in _panels(part, note_lines)]
     pages: list[list[str]] = [[]]
     used = 0
     for index, (lines, height) in enumerate(panels):
@@ -50,12 +49,12 @@ def _pages(document: Document) -> list[list[str]]:
             used = 0
         pages[-1] += lines
         used += height
-    pages[-1] += note(document.note)
+    pages[-1] += note(table.note)
     return pages
 
 
-def _float(document: Document, page: Sequence[str], *, continues: bool) -> str:
-    placement = IN_AN_APPENDIX if document.passages else ON_ITS_OWN
+def _float(table: Table, page: Sequence[str], *, continues: bool) -> str:
+    placement = IN_AN_APPENDIX if table.follows_text else ON_ITS_OWN
     opening = [rf"\begin{{table*}}[{placement}]", r"\centering"]
     if continues:
         lines = [
@@ -63,13 +62,13 @@ def _float(document: Document, page: Sequence[str], *, continues: bool) -> str:
             r"\ifdefined\theposttable\addtocounter{posttable}{-1}\fi",
             *opening,
             r"\addtocounter{table}{-1}",
-            rf"\caption{{{escape(document.title)} (continued)}}",
+            rf"\caption{{{escape(table.title)} (continued)}}",
         ]
     else:
         lines = [
             *opening,
-            rf"\caption{{{escape(document.title)}}}",
-            rf"\label{{tab:{document.key}}}",
+            rf"\caption{{{escape(table.title)}}}",
+            rf"\label{{tab:{table.key}}}",
         ]
     lines += [r"\smallskip\footnotesize\setlength{\tabcolsep}{0pt}", *page, r"\end{table*}"]
     return "\n".join(lines) + "\n"

@@ -1,11 +1,11 @@
-"""Lay documents out as Markdown with pipe tables."""
+"""Lay blocks out as Markdown with pipe tables."""
 
 import re
 from collections.abc import Iterator, Sequence
 
 from rdtest_cli.references import Reference
-from rdtest_cli.report import bibliography
-from rdtest_cli.report.document import Document, Tabular, visible
+from rdtest_cli.report.blocks import Block, Heading, Paragraph, References, Table
+from rdtest_cli.report.document import Tabular, visible
 
 _MARKUP = re.compile(r"[\\`*_\[\]<>|&$~^#@]|(?<=\w):(?=[/\w]\S)|(?<=www)\.")
 
@@ -15,30 +15,36 @@ def escape(text: str) -> str:
     return _MARKUP.sub(r"\\\g<0>", visible(text))
 
 
-def render(documents: Sequence[Document]) -> str:
-    blocks = [block for document in documents for block in _blocks(document)]
-    if works := bibliography.listed(documents):
-        blocks.append(f"## {bibliography.HEADING}")
-        blocks += map(_reference, works)
-    return "\n\n".join(blocks) + "\n"
+def render(blocks: Sequence[Block]) -> str:
+    return "\n\n".join(piece for block in blocks for piece in _pieces(block)) + "\n"
 
 
-def _blocks(document: Document) -> Iterator[str]:
-    for passage in document.passages:
-        yield f"## {escape(passage.heading)}"
-        yield escape(passage.text)
-    if not document.shows_table:
-        return
-    if document.passages:
-        yield f"**{escape(document.title.strip())}**"
-    elif not document.bare:
-        yield f"## {escape(document.title)}"
-    for table in document.tables:
-        if table.caption:
-            yield f"### {escape(table.caption)}"
-        yield _table(table)
-    if document.note and not document.bare:
-        yield f"*Notes.* {escape(document.note)}"
+def _pieces(block: Block) -> Iterator[str]:
+    match block:
+        case Heading():
+            yield f"## {escape(block.text)}"
+        case Paragraph():
+            if block.heading:
+                yield f"## {escape(block.heading)}"
+            yield escape(block.text)
+        case Table():
+            yield from _table(block)
+        case References():
+            yield f"## {block.heading}"
+            yield from map(_reference, block.works)
+
+
+def _table(table: Table) -> Iterator[str]:
+    if table.follows_text:
+        yield f"**{escape(table.title.strip())}**"
+    elif table.title:
+        yield f"## {escape(table.title)}"
+    for part in table.parts:
+        if part.caption:
+            yield f"### {escape(part.caption)}"
+        yield _tabular(part)
+    if table.note:
+        yield f"*Notes.* {escape(table.note)}"
 
 
 def _reference(work: Reference) -> str:
@@ -46,7 +52,7 @@ def _reference(work: Reference) -> str:
     return f"{before}*{journal}*{after}" if journal else before
 
 
-def _table(table: Tabular) -> str:
+def _tabular(table: Tabular) -> str:
     def shown(cell: str, column: int) -> str:
         padding = table.padding(cell, column) if column else ""
         return escape(cell.strip()) + " " * len(escape(padding))

@@ -1,4 +1,4 @@
-"""Deal a result's panels onto the pages of an appendix, at a size that can be read."""
+"""Save a result's panels as pictures, at a size that can be read on paper or on a screen."""
 
 import contextlib
 import os
@@ -22,15 +22,16 @@ SHORT_STEM = 40
 
 
 @dataclass(frozen=True)
-class FigurePage:
+class Picture:
     content: bytes
     caption: str
-    note: str
+    note: str = ""
+    is_wide: bool = True
 
 
-def figure_pages(document: Document, result: Reportable, form: str) -> list[FigurePage]:
-    """A single table goes into the user's own text, so only those of an appendix have figures."""
-    if document.bare or not document.name or not (panels := result.panels()):
+def figure_pages(document: Document, result: Reportable, form: str) -> list[Picture]:
+    """Deal the panels onto the pages of an appendix."""
+    if not (panels := result.panels()):
         return []
     # Only now, since `panels` imports matplotlib safely.
     from rdtest_cli.report.canvas import PAGE_WIDTH, compose, saved
@@ -49,8 +50,20 @@ def figure_pages(document: Document, result: Reportable, form: str) -> list[Figu
         if not size and len(shown) > ACROSS and not any(panel.wide for panel in shown):
             size = PAGE_WIDTH, ceil(len(shown) / ACROSS) * ROOM / ROWS
         figure = compose(shown, alone=False, size=size)
-        pages.append(FigurePage(saved(figure, form), caption, note))
+        pages.append(Picture(saved(figure, form), caption, note))
     return pages
+
+
+def single_panels(result: Reportable) -> list[Picture]:
+    """Give each panel as an SVG of its own, for a screen of any width. Groups share one."""
+    panels = result.panels()  # first, as it imports matplotlib safely
+    from rdtest_cli.report.canvas import draw_each
+
+    groups = sum(panel.is_group for panel in panels)
+    return [
+        Picture(svg, "By group" if panel.is_group else panel.title, is_wide=panel.wide)
+        for panel, svg in zip(panels[max(groups - 1, 0) :], draw_each(panels), strict=True)
+    ]
 
 
 def figure_name(tex: Path, number: int) -> str:

@@ -1,4 +1,4 @@
-"""Lay documents out as a Word file, with the three rules of a journal's table."""
+"""Lay blocks out as a Word file, with the three rules of a journal's table."""
 
 import datetime
 import io
@@ -14,11 +14,9 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Pt
 
-from rdtest_cli.references import Reference
-from rdtest_cli.report import bibliography
+from rdtest_cli.report.blocks import Block, Figure, Heading, Paragraph, References, Table, only
 from rdtest_cli.report.digits import with_minus
-from rdtest_cli.report.document import Document, Number, Tabular, visible
-from rdtest_cli.report.pages import FigurePage
+from rdtest_cli.report.document import Number, Tabular, visible
 
 UNDATED = datetime.datetime(1980, 1, 1)
 # Sizes are in points.
@@ -48,8 +46,8 @@ ROWS_ON_A_PAGE = 32
 """A table with no more rows than this is kept on one page."""
 
 
-def render(sections: Sequence[tuple[Document, Sequence[FigurePage]]]) -> bytes:
-    """Each document may have figures, as PNG.
+def render(blocks: Sequence[Block]) -> bytes:
+    """The figures must be PNG.
 
     Word has no floats, so a tall table amid the text would leave pages nearly empty. As in a
     manuscript, all text comes first, and then the tables, the figures and the references.
@@ -62,20 +60,18 @@ def render(sections: Sequence[tuple[Document, Sequence[FigurePage]]]) -> bytes:
     normal.font.size = Pt(FONT_SIZE)
     normal.paragraph_format.space_after = Pt(0)
     normal.paragraph_format.line_spacing = 1
-    _text(file, sections)
-    with_tables = [document for document, _ in sections if document.shows_table]
-    for count, document in enumerate(with_tables, start=1):
-        if not document.bare:
-            number = f"Table {count}. " if len(sections) > 1 else ""
-            _title(file, number + document.title, apart=len(sections) > 1)
-        fits_a_page = sum(len(table.rows) + 1 for table in document.tables) <= ROWS_ON_A_PAGE
-        for table in document.tables:
-            _in_parts(file, table, keep_with_next=fits_a_page or table is document.tables[-1])
-        if not document.bare:
-            _note(file, document.note)
-    for count, figure in enumerate((one for _, figures in sections for one in figures), start=1):
-        _figure(file, figure, count)
-    _references(file, bibliography.listed([document for document, _ in sections]))
+    for block in blocks:
+        match block:
+            case Heading():
+                _title(file, block.text, apart=False).font.size = Pt(HEADING_SIZE)
+            case Paragraph():
+                _text(file, block)
+    for table in only(Table, blocks):
+        _table(file, table)
+    for figure in only(Figure, blocks):
+        _figure(file, figure)
+    for references in only(References, blocks):
+        _references(file, references)
     about = file.core_properties
     about.author = about.last_modified_by = about.comments = ""
     about.created = about.modified = UNDATED
@@ -84,29 +80,28 @@ def render(sections: Sequence[tuple[Document, Sequence[FigurePage]]]) -> bytes:
     return _undated(buffer)
 
 
-def _text(file: Any, sections: Sequence[tuple[Document, Sequence[FigurePage]]]) -> None:
-    """Write an appendix's heading and paragraphs."""
-    tables = drawn = 0
-    for document, figures in sections:
-        if document.shows_table:
-            tables += 1
-        numbers = [str(drawn + k) for k in range(1, len(figures) + 1)]
-        drawn += len(figures)
-        for place, passage in enumerate(document.passages):
-            text = passage.text
-            if place == 0:
-                text = f"{text} {document.pointer(str(tables), numbers)}".rstrip()
-            if place == 0 and document is sections[0][0]:
-                _title(file, passage.heading, apart=False).font.size = Pt(HEADING_SIZE)
-                _paragraph(file, text)
-            else:
-                _paragraph(file, passage.run_in_heading, f" {text}").runs[0].bold = True
+def _text(file: Any, paragraph: Paragraph) -> None:
+    pointer = paragraph.pointer(lambda block: str(block.number))
+    text = f"{paragraph.text} {pointer}".rstrip()
+    if paragraph.heading:
+        _paragraph(file, paragraph.run_in_heading, f" {text}").runs[0].bold = True
+    else:
+        _paragraph(file, text)
 
 
-def _references(file: Any, works: Sequence[Reference]) -> None:
-    if works:
-        _title(file, bibliography.HEADING, apart=True)
-    for work in works:
+def _table(file: Any, table: Table) -> None:
+    if table.title:
+        number = f"Table {table.number}. " if table.number else ""
+        _title(file, number + table.title, apart=bool(table.number))
+    fits_a_page = sum(len(part.rows) + 1 for part in table.parts) <= ROWS_ON_A_PAGE
+    for part in table.parts:
+        _in_parts(file, part, keep_with_next=fits_a_page or part is table.parts[-1])
+    _note(file, table.note)
+
+
+def _references(file: Any, references: References) -> None:
+    _title(file, references.heading, apart=True)
+    for work in references.works:
         entry = file.add_paragraph()
         before, journal, after = work.entry
         entry.add_run(before)
@@ -115,7 +110,7 @@ def _references(file: Any, works: Sequence[Reference]) -> None:
         form = entry.paragraph_format
         form.left_indent = Inches(0.25)
         form.first_line_indent = Inches(-0.25)
-        form.keep_with_next = work is not works[-1]
+        form.keep_with_next = work is not references.works[-1]
 
 
 def _paragraph(file: Any, *pieces: str) -> Any:
@@ -141,17 +136,18 @@ def _note(file: Any, text: str) -> None:
         note.add_run(visible(text))
 
 
-def _figure(file: Any, figure: FigurePage, number: int) -> None:
+def _figure(file: Any, figure: Figure) -> None:
     """Its caption is in the same paragraph, which no program parts from it."""
-    _title(file, f"Figure {number}. {figure.caption}", apart=True).add_break()
+    picture = figure.picture
+    _title(file, f"Figure {figure.number}. {picture.caption}", apart=True).add_break()
     paragraph = file.paragraphs[-1]
     paragraph.paragraph_format.keep_together = True
-    paragraph.paragraph_format.keep_with_next = bool(figure.note)
-    picture = paragraph.add_run().add_picture(io.BytesIO(figure.content))
-    shrink = min(1, Pt(TEXT_WIDTH) / picture.width, Pt(TEXT_HEIGHT) / picture.height)
-    picture.width, picture.height = int(picture.width * shrink), int(picture.height * shrink)
-    picture._inline.docPr.set("descr", visible(figure.caption))
-    _note(file, figure.note)
+    paragraph.paragraph_format.keep_with_next = bool(picture.note)
+    shape = paragraph.add_run().add_picture(io.BytesIO(picture.content))
+    shrink = min(1, Pt(TEXT_WIDTH) / shape.width, Pt(TEXT_HEIGHT) / shape.height)
+    shape.width, shape.height = int(shape.width * shrink), int(shape.height * shrink)
+    shape._inline.docPr.set("descr", visible(picture.caption))
+    _note(file, picture.note)
 
 
 def _in_parts(file: Any, table: Tabular, keep_with_next: bool) -> None:
@@ -166,7 +162,7 @@ def _in_parts(file: Any, table: Tabular, keep_with_next: bool) -> None:
     least = min(widths[0], max(NARROWEST_NAMES, min(2 + max(map(len, words), default=0), 30)))
     gap = 2 * MARGIN / DIGIT
     for columns in table.parts([least, *widths[1:]], int(TEXT_WIDTH / DIGIT) - 1, gap):
-        _table(file, table, columns, [(widths[column] + gap) * DIGIT for column in columns])
+        _tabular(file, table, columns, [(widths[column] + gap) * DIGIT for column in columns])
         space = file.add_paragraph().paragraph_format
         space.line_spacing = Pt(5)
         space.keep_with_next = keep_with_next
@@ -191,7 +187,7 @@ def _heading(file: Any, text: str, apart: bool = False) -> Any:
     return paragraph.add_run(visible(text))
 
 
-def _table(file: Any, table: Tabular, columns: Sequence[int], widths: list[float]) -> None:
+def _tabular(file: Any, table: Tabular, columns: Sequence[int], widths: list[float]) -> None:
     widths[0] = min(widths[0], TEXT_WIDTH - sum(widths[1:]))
     spare = (TEXT_WIDTH - sum(widths)) / len(widths)
     widths = [width + spare for width in widths]

@@ -1,18 +1,17 @@
-"""Lay documents out in Excel. Numbers are numbers, and text is never a formula."""
+"""Lay blocks out in Excel. Numbers are numbers, and text is never a formula."""
 
 import datetime
 import io
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 from math import ceil
 from typing import Any
 
 import xlsxwriter
 
-from rdtest_cli.report import bibliography
-from rdtest_cli.report.document import Document, Number, Tabular, tail, visible
+from rdtest_cli.report.blocks import Block, Heading, Paragraph, References, Table, only
+from rdtest_cli.report.document import Number, Tabular, tail, visible
 
 WIDEST_NAMES = 48
 PARAGRAPH_WIDTH = 100
@@ -21,39 +20,42 @@ HIGHEST_ROW = 409
 """Excel's limit, in points."""
 
 
-def render(documents: Sequence[Document]) -> bytes:
+def render(blocks: Sequence[Block]) -> bytes:
     """Give each table a sheet, and an appendix's text the last."""
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"created": datetime.datetime(1980, 1, 1)})
-        with_tables = [document for document in documents if document.shows_table]
-        for count, document in enumerate(with_tables, start=1):
-            _tables(_Sheet(book, f"Table {count}" if documents[1:] else "Table"), document)
-        if any(document.passages for document in documents):
-            _text(_Sheet(book, "Text"), documents)
+        for table in only(Table, blocks):
+            name = f"Table {table.number}" if table.number else "Table"
+            _table(_Sheet(book, name), table.in_full or table)
+        if only(Paragraph, blocks):
+            _text(_Sheet(book, "Text"), blocks)
     return buffer.getvalue()
 
 
-def _tables(sheet: "_Sheet", document: Document) -> None:
-    document = replace(document, tables=[table.in_full or table for table in document.tables])
-    if not document.bare:
-        sheet.line(document.title, bold=True)
-    for table in document.tables:
-        if table.caption:
-            sheet.line(table.caption, italic=True)
-        sheet.table(table)
-    sheet.finish(f"Notes. {document.note}" if document.note and not document.bare else "")
+def _table(sheet: "_Sheet", table: Table) -> None:
+    if table.title:
+        sheet.line(table.title, bold=True)
+    for part in table.parts:
+        if part.caption:
+            sheet.line(part.caption, italic=True)
+        sheet.table(part)
+    sheet.finish(f"Notes. {table.note}" if table.note else "")
 
 
-def _text(sheet: "_Sheet", documents: Sequence[Document]) -> None:
-    for document in documents:
-        for passage in document.passages:
-            sheet.line(passage.heading, bold=True)
-            sheet.paragraph(passage.text)
-    if works := bibliography.listed(documents):
-        sheet.line(bibliography.HEADING, bold=True)
-        for work in works:
-            sheet.paragraph("".join(work.entry))
+def _text(sheet: "_Sheet", blocks: Sequence[Block]) -> None:
+    for block in blocks:
+        match block:
+            case Heading():
+                sheet.line(block.text, bold=True)
+            case Paragraph():
+                if block.heading:
+                    sheet.line(block.heading, bold=True)
+                sheet.paragraph(block.text)
+            case References():
+                sheet.line(block.heading, bold=True)
+                for work in block.works:
+                    sheet.paragraph("".join(work.entry))
     sheet.finish("")
 
 

@@ -178,9 +178,9 @@ class Result(ABC):
         write_all(files)
 
     def _repr_html_(self) -> str:
-        from rdtest_cli.report import html
+        from rdtest_cli.report import blocks, html
 
-        return "".join(html.fragment(document) for document, _ in self.sections())
+        return html.fragment(blocks.for_a_paper(self.sections()))
 
     def __repr__(self) -> str:
         return self.render().rstrip("\n")
