@@ -14,6 +14,8 @@ import rdtest_cli
 GUIDES = [
     "tutorial",
     "tied-scores",
+    "dependence",
+    "effect",
     "reports",
     "appendix",
     "checks",
@@ -53,21 +55,20 @@ def test_the_command_reference_is_current():
     assert content(page) == content(reference()), "run `make docs`"
 
 
+def anchors_of(page):
+    """Give the anchors that GitHub makes of a page's headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_links_lead_somewhere():
+    broken = []
     for page in [*ROOT.glob("*.md"), ROOT / "sample_data/README.md", *ROOT.glob("docs/**/*.md")]:
-        for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
-            if anchor:
-                text = (
-                    (page.parent / target)
-                    .read_text("utf-8")
-                    .lower()
-                    .replace("'", "")
-                    .replace(",", "")
-                    .replace("?", "")
-                    .replace("-", " ")
-                )
-                assert f"# {anchor.replace('-', ' ')}\n" in text, (page.name, anchor)
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors_of(target)):
+                broken.append(f"{page.relative_to(ROOT)}: {path}#{anchor}")
+    assert not broken
 
 
 def test_every_warning_code_is_listed():
