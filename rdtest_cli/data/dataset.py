@@ -1,13 +1,12 @@
 """A sample, with what a report needs to know of the columns that it came from."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.data.columns.running import Scale
 from rdtest_cli.estimation.estimates import UNREPORTED
+from rdtest_cli.estimation.keys import Group, Key
 from rdtest_cli.estimation.sample import Sample
 from rdtest_cli.output import InputFile
 
@@ -54,26 +53,17 @@ class Dataset:
         return tuple(name for name in self.members if name not in of_outcome)
 
     def label(self, name: str) -> str:
+        """Give what a table calls a column, a component or a group."""
         if name in self.labels:
             return self.labels[name]
-        if name == self.predicted:
-            return f"Predicted: {self.label(self.special['outcome'])}"
-        groups = self.sample.groups.names if self.sample.groups else ()
-        for group in (group for group in groups if name.endswith(f" | {group}")):
-            return f"{self.label(name.removesuffix(f' | {group}'))} | {self.label(group)}"
-        if name in self.cutoffs:
-            cutoff, _, rest = name.partition(", ")
-            cutoff = cutoff.replace("cutoff=", "Cutoff ")
-            return f"{cutoff}, {self.label(rest)}" if rest else cutoff
-        column = self._column_of.get(name, name)
-        level = re.sub("^(=|: )", "", name.removeprefix(column))
-        return f"{self.labels.get(column, column)}: {level}" if level else name
-
-    @cached_property
-    def _column_of(self) -> dict[str, str]:
-        both = [*self.members.items()]
-        if self.sample.groups and "by" in self.special:
-            names = self.sample.groups.names
-            levels = [name.partition(", ")[2] for name in names] if self.cutoffs else names
-            both.append((self.special["by"], levels))
-        return {name: column for column, coded in both for name in coded}
+        if isinstance(name, Group):
+            parts = [f"Cutoff {name.cutoff.level}"] if name.cutoff else []
+            return ", ".join([*parts, self.label(name.level)] if name.level else parts)
+        key = Key.of(name)
+        if key.group is not None:
+            return f"{self.label(key.alone)} | {self.label(key.group)}"
+        column = self.labels.get(key.column, key.column)
+        if key.aspect == "predicted":
+            return f"Predicted: {column}"
+        detail = key.aspect or key.level
+        return f"{column}: {detail}" if detail else column

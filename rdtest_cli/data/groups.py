@@ -1,7 +1,7 @@
 """The groups that are estimated apart: those of --by, those of several cutoffs, or both."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from rdtest_cli.data.columns import coding
 from rdtest_cli.data.rows import Rows
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
+from rdtest_cli.estimation.keys import Group, Key
 from rdtest_cli.estimation.sample import Groups
 from rdtest_cli.options.choices import MOST_COVARIATES, MOST_LEVELS
 
@@ -19,7 +20,7 @@ from rdtest_cli.options.choices import MOST_COVARIATES, MOST_LEVELS
 class Split:
     """One way to part the rows."""
 
-    names: Sequence[str] = field(default=("",))
+    names: Sequence[Key | None] = (None,)
     of_row: Ints | int = 0
     base: int | None = None
 
@@ -39,7 +40,7 @@ def by_column(rows: Rows) -> Split:
             raise InputError(
                 f"{flag('difference')} needs a second group beside {names[0]}. Check {flag('by')}."
             )
-        spelt = [name.removeprefix(f"{column.name}=") for name in names]
+        spelt = [str(name.level) for name in names]
         wanted = wanted if wanted in spelt else wanted.removeprefix(f"{column.name}=")
         wanted = wanted.removesuffix(".0") if values.dtype.is_numeric() else wanted
         base = NameIndex(spelt, "level").find("difference", wanted)
@@ -48,16 +49,12 @@ def by_column(rows: Rows) -> Split:
 
 def crossed(cutoffs: Split, levels: Split) -> Groups:
     """A level's base is that of the same cutoff."""
-
-    def name(cutoff: str, level: str) -> str:
-        return ", ".join(filter(None, [cutoff, level]))
-
     pairs = [(cutoff, level) for cutoff in cutoffs.names for level in levels.names]
-    bases = {}
+    bases: dict[str, str] = {}
     if levels.base is not None:
-        bases = {name(*pair): name(pair[0], levels.names[levels.base]) for pair in pairs}
+        bases = {Group(*pair): Group(pair[0], levels.names[levels.base]) for pair in pairs}
     of_row = np.asarray(cutoffs.of_row * len(levels.names) + levels.of_row)
-    return Groups(tuple(name(*pair) for pair in pairs), of_row, bases, len(cutoffs.names))
+    return Groups(tuple(Group(*pair) for pair in pairs), of_row, bases, len(cutoffs.names))
 
 
 def check_group_count(groups: int, covariates: int) -> None:

@@ -27,6 +27,7 @@ from rdtest_cli.data.rows import Rows
 from rdtest_cli.data.shared_input import SharedInput
 from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
+from rdtest_cli.estimation.keys import Key
 from rdtest_cli.estimation.sample import Sample, beyond
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
@@ -174,7 +175,7 @@ class _Loader(Rows):
                     table[name] = values[keep]
         cutoffs.require_both_sides(sample, options.at_cutoff)
         sample, coded = self._recoded(replace(sample, covariates=covariates), members, outcomes)
-        predicted = f"predicted {named['outcome']}" if options.predicts else None
+        predicted = Key(named["outcome"], aspect="predicted") if options.predicts else None
         if predicted and predicted in {*sample.covariates, *coded}:
             raise InputError(
                 f"{flag('outcome')} adds {quoted(predicted)}, which is a covariate. Rename it."

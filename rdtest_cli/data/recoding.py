@@ -9,7 +9,8 @@ import polars as pl
 from rdtest_cli.arrays import Floats, Ints
 from rdtest_cli.data.selection import check_covariate_count
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.sample import MISSING, Sample
+from rdtest_cli.estimation.keys import Key
+from rdtest_cli.estimation.sample import Sample
 from rdtest_cli.notices import Notices
 from rdtest_cli.wording import listed, quoted
 
@@ -31,7 +32,10 @@ def with_ranks(sample: Sample, members: Members) -> Recoded:
             for rows in groups:
                 ranks[rows] = _mid_ranks(values, sample.frequency, rows)
             spread = np.abs(2 * ranks - 1)
-            columns[column] = [(f"{column}: location", ranks), (f"{column}: spread", spread)]
+            columns[column] = [
+                (Key(column, aspect="location"), ranks),
+                (Key(column, aspect="spread"), spread),
+            ]
     return _recoded(sample, columns)
 
 
@@ -68,11 +72,13 @@ def with_missing(
         if (gaps := np.isnan(values)).any():
             sharing = alike.setdefault(np.packbits(gaps).tobytes(), [])
             if not sharing:
-                columns.setdefault(column, []).append((column + MISSING, gaps.astype(np.float64)))
+                columns.setdefault(column, []).append(
+                    (Key(column, aspect="missing"), gaps.astype(np.float64))
+                )
             sharing.append(column)
     for first, *others in alike.values():
         if others:
-            message = f"{quoted(first + MISSING)} stands for {listed(others)} too"
+            message = f"{quoted(Key(first, aspect='missing'))} stands for {listed(others)} too"
             notices.note(
                 "same_missing", f"{message}, since the same rows are missing.", [first, *others]
             )

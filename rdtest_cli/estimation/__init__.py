@@ -7,6 +7,7 @@ variance                        which rows are independent, and what follows for
 fits                            regressions: loadings and residuals
 score                           sides, grids, ties and cells; it sees no covariate
 estimates, provenance, sample   what comes out, how it was estimated, and what goes in
+keys                            the names of components and groups
 
 Every estimate is a weighted sum Σ Wᵢzᵢ of the rows. Wᵢ is row i's *loading*, and the loading times
 the row's residual is its *influence*. Products of influences add up to the covariances.

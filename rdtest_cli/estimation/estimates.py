@@ -11,6 +11,7 @@ import numpy as np
 from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.arrays import Floats, Pair
 from rdtest_cli.caching import cached_property
+from rdtest_cli.estimation.keys import Key
 from rdtest_cli.estimation.provenance import CountedCurve, Estimator, Reason
 from rdtest_cli.estimation.sample import Role, Sample, standard_deviation
 
@@ -22,6 +23,7 @@ UNREPORTED = {"reported": False}
 # The reasons why a component is skipped.
 CELLS = "uninformative (evenly spaced scores all have the same number of rows)"
 MIRRORED = "symmetric by construction (nearly every row has a twin across the cutoff)"
+IN_BRIEF = {CELLS: "uninformative", MIRRORED: "symmetric by construction"}
 NO_SLOPE = "seen at too few scores to tell a jump from a slope"
 TOO_COARSE = "seen at too few scores or rows to test its slope"
 THIN = "missing in too many rows on one side of the cutoff"
@@ -117,8 +119,8 @@ class Jump(ABC):
         return self.score_noise.variance if self.score_noise else 0.0
 
     @property
-    def title(self) -> str:
-        return self.name if self.group is None else f"{self.name} | {self.group}"
+    def title(self) -> Key:
+        return Key.of(self.name).in_group(self.group)
 
     @property
     def ratio(self) -> float | None:

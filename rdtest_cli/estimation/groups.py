@@ -15,6 +15,7 @@ from rdtest_cli.estimation.covariates.jumps import threads_for
 from rdtest_cli.estimation.differences import as_shares, differenced, share_jumps
 from rdtest_cli.estimation.estimate import completed, estimate
 from rdtest_cli.estimation.estimates import Estimates, Skipped, VarianceDescription
+from rdtest_cli.estimation.keys import Key
 from rdtest_cli.estimation.randomization.window import Randomization
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.estimation.variance.covariance import by_link, same_kind, with_score_noise
@@ -188,7 +189,9 @@ def _stacked(fitted: Fitted, pooled: VarianceDescription) -> Estimates:
     for part, place in zip(parts, places, strict=True):
         sampling[place, place] = part.estimates.sampling_covariance
     skipped = [
-        Skipped(f"{s.name} | {p.name}", s.reason) for p in parts for s in p.estimates.skipped
+        Skipped(Key.of(s.name).in_group(p.name), s.reason)
+        for p in parts
+        for s in p.estimates.skipped
     ]
     skipped += [Skipped(failure.name, NOT_ESTIMABLE) for failure in fitted.failures]
     # The score is described as in the first group that has the commonest kind.

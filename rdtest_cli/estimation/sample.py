@@ -13,8 +13,6 @@ from rdtest_cli.caching import cached_property
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.options.parsing import BiasBandwidth
 
-MISSING = ": missing"
-"""This suffix marks a covariate that says whether another one is missing."""
 MOST_EXPANDED = 50_000_000
 """`Sample.expanded` refuses to make more values than this, over the score and the covariates."""
 Role = Literal["density", "covariate", "outcome", "treatment"]

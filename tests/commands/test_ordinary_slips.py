@@ -17,7 +17,6 @@ from helpers import SAMPLE, assert_same_numbers, design, effect, fuzzy, grid, na
 
 import rdtest_cli
 from rdtest_cli import InputError
-from rdtest_cli.commands.run.checks_file import with_keys
 from rdtest_cli.output import Target, write_all
 from rdtest_cli.report.digits import number, outwards, share, short
 

@@ -18,7 +18,9 @@ def document(result: BandwidthResult, digits: Digits) -> Document:
 
     def pairs(title: str, key: str, shown: Sequence[Window], whole: bool = False) -> Columns:
         both = [(getattr(row, f"{key}_left"), getattr(row, f"{key}_right")) for row in shown]
-        columns = layout.pair_columns(title, both, digits, whole=whole)
+        columns = layout.pair_columns(
+            title, both, digits, whole=whole, new_group=title == "Bandwidth"
+        )
         return [(replace(heading, minor=False), cells) for heading, cells in columns]
 
     windows = layout.name_column(layout.display_names(result, paper, not paper), paper)

@@ -77,7 +77,7 @@ def _effects(result: BoundsResult, digits: Digits) -> Tabular:
     for heading, unsorted, bound, is_upper in numbers:
         columns.append((heading, [show(unsorted), outwards(show, bound, upper=is_upper)]))
     window = [(plain.bandwidth_left, plain.bandwidth_right)] * 2
-    columns += layout.pair_columns("Bandwidth", window, digits)
+    columns += layout.pair_columns("Bandwidth", window, digits, new_group=True)
     rows = [(plain.n_left, plain.n_right)] * 2
     columns += layout.pair_columns("N" if digits.paper else "Rows", rows, digits, whole=True)
     return Tabular.of("", columns)

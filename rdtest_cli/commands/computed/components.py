@@ -6,6 +6,7 @@ from typing import Protocol, SupportsIndex, TypeVar, overload
 
 from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.estimates import DensityJump, Jump
+from rdtest_cli.estimation.keys import Key
 from rdtest_cli.inference.joint import Inference
 from rdtest_cli.inference.student import detectable_jumps
 from rdtest_cli.wording import listed, quoted
@@ -42,7 +43,7 @@ class Components(tuple[Row, ...]):
 class Component:
     """A jump, right minus left, with its pointwise interval. Counts are of the window."""
 
-    name: str
+    name: Key
     kind: str
     estimate: float
     std_error: float

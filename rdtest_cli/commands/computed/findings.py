@@ -9,8 +9,9 @@ from rdtest_cli.arrays import Floats
 from rdtest_cli.estimation.estimates import Estimates, Jump
 from rdtest_cli.estimation.fits.local_linear import local_linear_fits
 from rdtest_cli.estimation.groups import Fitted, Part
+from rdtest_cli.estimation.keys import Key
 from rdtest_cli.estimation.randomization.window import Randomization
-from rdtest_cli.estimation.sample import MISSING, STORED_ERROR, Sample, has_gaps, is_binary
+from rdtest_cli.estimation.sample import STORED_ERROR, Sample, has_gaps, is_binary
 from rdtest_cli.estimation.score.sides import Sides
 from rdtest_cli.estimation.score.ties import FEWEST_NEAR
 from rdtest_cli.inference.nulls.normal import two_sided_quantile
@@ -153,7 +154,7 @@ def missing_jumps(part: Part) -> Iterator[tuple[list[str], float]]:
     columns = part.sample.covariates
     dependence = part.structure.dependence
     patterns = [names for names in part.sample.by_missing_rows if has_gaps(columns[names[0]])]
-    if not patterns or any(name.endswith(MISSING) for name in columns):
+    if not patterns or any(Key.of(name).aspect == "missing" for name in columns):
         return
     fits = local_linear_fits(dependence.sides, part.method.donut, most_rows=MOST_ROWS)
     for names in patterns:

@@ -10,7 +10,8 @@ from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.errors import InputError, NotEstimableError
 from rdtest_cli.estimation.estimates import Jump
 from rdtest_cli.estimation.groups import Part
-from rdtest_cli.estimation.sample import MISSING, Method, Sample, has_gaps
+from rdtest_cli.estimation.keys import Key
+from rdtest_cli.estimation.sample import Method, Sample, has_gaps
 from rdtest_cli.inference.student import student_quantile
 from rdtest_cli.outcome.predicted import Prediction, predict
 from rdtest_cli.wording import quoted
@@ -112,7 +113,9 @@ def with_prediction(
         alone = replace(sample, covariates={}, groups=None, controls=None)
         (jump,) = with_outcome(alone, name, outcome, replace(method, density=False)).estimates.jumps
         window = jump.left.bandwidth, jump.right.bandwidth
-    predictors = {key: z for key, z in sample.covariates.items() if key != name + MISSING}
+    predictors = {
+        key: z for key, z in sample.covariates.items() if key != Key(name, aspect="missing")
+    }
     values, prediction = predict(
         replace(sample, covariates=predictors), name, outcome, window, method
     )

@@ -148,6 +148,6 @@ def _at_placebo(analysis: Analysis, position: float) -> Fitted:
     right = sample.right(method.at_cutoff)
     part = sample.subset(right if position > true else ~right)
     running = scale.recentre(part.running, position, true)
-    check_both_sides(running, scale, position, method.at_cutoff, f"{flag('placebo_cutoffs')} value")
+    check_both_sides(running, scale, position, method.at_cutoff, placebo=True)
     left_out = scale.recentre(part.left_out, position, true)
     return fit(replace(part, running=running, left_out=left_out).outside(method.donut), method)

@@ -178,8 +178,10 @@ def plain(value: Any) -> Any:
     if is_dataclass(value):
         public = (item.name for item in fields(value) if item.metadata.get("reported", True))
         return {name: plain(getattr(value, name)) for name in public}
+    if isinstance(value, str):
+        return str(value)  # without the parts that a key has
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        return {plain(key): plain(item) for key, item in value.items()}
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 

@@ -57,7 +57,7 @@ def _windows(rows: Rows, digits: Digits, *, with_bias: bool) -> Columns:
             for row in rows
         ]
 
-    columns = layout.pair_columns("Bandwidth", pairs("bandwidth"), digits)
+    columns = layout.pair_columns("Bandwidth", pairs("bandwidth"), digits, new_group=True)
     if with_bias and pairs("bias_bandwidth") != pairs("bandwidth") and not digits.paper:
         columns += layout.pair_columns("Bias bandwidth", pairs("bias_bandwidth"), digits)
     if digits.paper:

@@ -7,6 +7,7 @@ from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.commands.equivalence.result import BoundedComponent, EquivalenceResult
 from rdtest_cli.commands.presentation import header, layout, side_by_side
 from rdtest_cli.commands.presentation.caveats import without_verdict
+from rdtest_cli.commands.presentation.in_prose import prose_names
 from rdtest_cli.commands.presentation.method import method, voice_of
 from rdtest_cli.estimation.density.counts import CountJump
 from rdtest_cli.inference.equivalence import RULES
@@ -31,7 +32,7 @@ RULE_TITLES = {"both": "both margins", "tost": "two one-sided tests", "either": 
 def document(result: EquivalenceResult, digits: Digits) -> Document:
     paper = digits.paper
     options = result.options
-    names = layout.display_names(result, paper)
+    names = prose_names(result, paper)
     rows = layout.display_names(result, paper, with_group=not paper)
     tables = layout.in_panels(result, _bounds(result, rows, digits), paper)
     tables += layout.group_table(result, digits, "Deciding t")
@@ -221,11 +222,11 @@ def _bound(result: EquivalenceResult, names: list[str], digits: Digits) -> str:
         bound = ", and above ".join(_relative_bounds(result, names))
         if result.analysis.estimates.density and not density_bound(result):
             nothing = "no jump in the density"
-            return f"the data rule out {f'a jump above {bound}, but ' if bound else ''}{nothing}."
+            return f"the data rule out {f'a jump above {bound}, but ' if bound else ''}{nothing}"
     else:
-        binding = names[[row.name for row in rows].index(result.binding)]
+        binding = next(n for n, row in zip(names, rows, strict=True) if row.name == result.binding)
         bound = f"{outwards(digits.number, result.bound)} in its own units, set by {binding}"
-    return f"the data rule out a jump above {bound}."
+    return f"the data rule out a jump above {bound}"
 
 
 def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tuple[str, str]:
@@ -233,7 +234,7 @@ def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tup
     level = f"the {percent(options.alpha)} level"
     bound = _bound(result, names, digits)
     if result.is_inconclusive:
-        finding = f"At {level}, {bound}".removesuffix(".")
+        finding = f"At {level}, {bound}"
         if result.p_value is not None:
             finding = f"Equivalence is shown at {level} ({digits.p_equals(result.p_value)})"
         headline = f"The check is inconclusive. {finding}, but that cannot be trusted."
@@ -248,16 +249,16 @@ def _verdict(result: EquivalenceResult, names: list[str], digits: Digits) -> tup
         if not digits.paper:
             scale = "" if options.scale == "sd" else f"{as_typed(scale='sd')} and "
             remarks.append(f"Give {scale}{flag('epsilon')} to test a margin.")
-        return f"At {level}, {bound}", " ".join(remarks)
+        return f"At {level}, {bound}.", " ".join(remarks)
     evidence = f"at {level} ({digits.p_equals(result.p_value)})."
-    remarks.insert(0, f"At that level, {bound}")
+    remarks.insert(0, f"At that level, {bound}.")
     if result.equivalent:
         if options.rule != "either":
             remarks.insert(0, "Every tested jump is smaller than its margin.")
         return f"Equivalence is shown {evidence}", " ".join(remarks)
-    by_name = dict(zip(names, result.components, strict=True))
-    missing = [name for name, row in by_name.items() if _misses(result, row)]
-    missing = missing or [name for name, row in by_name.items() if row.name == result.binding]
+    both = [*zip(names, result.components, strict=True)]
+    missing = [name for name, row in both if _misses(result, row)]
+    missing = missing or [name for name, row in both if row.name == result.binding]
     cause = (
         f"The data cannot rule out a jump as large as the margin in {series(missing)}. That is "
         "not proof of a jump."

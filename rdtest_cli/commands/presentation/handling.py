@@ -29,7 +29,7 @@ CAUSES = {
     Reason.CLOSER_LOOK: f"a count near the cutoff has p < {closer_look.LEVEL:g}",
 }
 """Why a density was tested on counts, where the kind of score does not explain it."""
-DUPLICATES = "duplicate rows"
+DUPLICATES = "duplicate rows (with the same score and the same values)"
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,8 @@ def errors_in_words(fitted: Fitted, voice: Voice) -> Iterator[str]:
         is_permuted = fitted.parts[0].method.window
         what = "P-values and standard errors" if is_permuted else "Standard errors"
         yield f"{what} allow for {', and for '.join(allowed)}."
-    if not voice.paper and any(words.startswith(DUPLICATES) for words in allowed):
+    has_units = variance.use != "groups" and (variance.from_score or variance.score_units)
+    if not voice.paper and has_units and _tied_rows(fitted) == DUPLICATES:
         yield "If a merge made the copies, drop them."
     grown = [f"{voice.label(name)} ({factor:.1f} times)" for name, factor in inflated(estimates)]
     if grown:
@@ -154,7 +155,7 @@ def _tied_rows(fitted: Fitted) -> str:
     if any(part.structure.no_density == MIRRORED for part in parts):
         return "rows that mirror each other across the cutoff"
     if all(map(has_duplicate_rows, parts)):
-        return f"{DUPLICATES} (with the same score and the same values)"
+        return DUPLICATES
     return "rows that share a score"
 
 

@@ -3,6 +3,7 @@
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.result import Result
 from rdtest_cli.commands.presentation import method, paper_notes
+from rdtest_cli.estimation.estimates import IN_BRIEF
 from rdtest_cli.options.parsing import several
 from rdtest_cli.report import digits
 from rdtest_cli.wording import counted, series
@@ -34,7 +35,9 @@ def skipped(result: Result, paper: bool) -> list[str]:
         return [f"Not tested: {item.name} is {item.reason}." for item in result.skipped]
     by_reason: dict[str, list[str]] = {}
     for item in result.skipped:
-        by_reason.setdefault(item.reason.partition(" (")[0], []).append(result.label(item.name))
+        by_reason.setdefault(IN_BRIEF.get(item.reason, item.reason), []).append(
+            result.label(item.name)
+        )
     return [
         sentence
         for why, labels in by_reason.items()

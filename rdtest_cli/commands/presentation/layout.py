@@ -52,8 +52,12 @@ def pair_columns(
     digits: Digits,
     *,
     whole: bool = False,
+    new_group: bool = False,
 ) -> Columns:
-    """For the left and the right: one column at a terminal, and two in a paper if they differ."""
+    """For the left and the right: one column at a terminal, and two in a paper if they differ.
+
+    With `new_group`, a table that is too wide for the terminal is best parted before it.
+    """
     values = [value for pair in pairs for value in pair]
     counts = [NONE if value is None else count(int(value)) for value in values] if whole else []
     texts = counts or digits.alike(values)
@@ -63,7 +67,7 @@ def pair_columns(
             a if a == b and (a == NONE or not whole) else f"{a}/{b}"
             for a, b in zip(left, right, strict=True)
         ]
-        return [(Heading(title, new_group=title in ("Bandwidth", "Window")), cells)]
+        return [(Heading(title, new_group=new_group), cells)]
     if left == right and not whole:
         return [(Heading(title, new_group=True, minor=True), left)]
     return [

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rdtest_cli.commands.computed.components import Component
+from rdtest_cli.estimation.keys import Key
 from rdtest_cli.report.digits import Digits, Scaled, count, fixed
 from rdtest_cli.report.document import Heading, Number, Tabular
 
@@ -41,7 +42,7 @@ def rows_used(components: Iterable[Component]) -> dict[str, str]:
 
 def unit_of(row: Component, digits: Digits) -> Scaled:
     """Give a component's unit, which is the same in all groups."""
-    return digits.row(row.name.removesuffix(f" | {row.group}"), row.std_error)
+    return digits.row(row.name.alone, row.std_error)
 
 
 def _finest(rows: Iterable[Component | None]) -> Component:
@@ -54,24 +55,28 @@ def starred(cell: str, row: Component) -> str:
     return Number(cell + "*" * sum(row.p_adjusted < level for level in STARS), cell.value)
 
 
-def _nested(labels: Sequence[str]) -> list[tuple[str, str]]:
-    """Each label, and what is shown for it. Those such as Age: spread stand indented below Age."""
+def _nested(stacks: Sequence[Stack]) -> list[tuple[str, str]]:
+    """Each row's label, and what is shown for it. Age's spread stands indented below Age."""
+    keys: dict[str, Key] = {}
+    for label, row in (item for stack in stacks for item in stack.jumps.items()):
+        keys.setdefault(label, row.name)
+    means = {
+        (key.column, key.group): label for label, key in keys.items() if key.alone == key.column
+    }
     below: dict[str, list[tuple[str, str]]] = {}
-    for label in labels:
-        column, _, aspect = label.rpartition(": ")
-        is_part = column in labels and aspect in ASPECTS
-        below.setdefault(column if is_part else label, []).append(
-            (label, f"  {aspect}" if is_part else label)
-        )
+    for label, key in keys.items():
+        if key.aspect in ASPECTS and (mean := means.get((key.column, key.group))):
+            below.setdefault(mean, []).append((label, f"  {key.aspect}"))
+        else:
+            below.setdefault(label, []).append((label, label))
     return [pair for pairs in below.values() for pair in pairs]
 
 
 def side_by_side(stacks: Sequence[Stack], digits: Digits) -> Tabular:
-    labels = list(dict.fromkeys(label for stack in stacks for label in stack.jumps))
     feet = list(dict.fromkeys(label for stack in stacks for label in stack.foot))
     names: list[str] = []
     columns: list[list[str]] = [[] for _ in stacks]
-    for label, shown in _nested(labels):
+    for label, shown in _nested(stacks):
         rows = [stack.jumps.get(label) for stack in stacks]
         finest = _finest(rows)
         scaled = unit_of(finest, digits)
@@ -101,7 +106,7 @@ def magnitudes(stacks: Sequence[Stack], digits: Digits) -> Tabular:
     """For the same rows and columns: each jump in SD, and beneath it the detectable jump."""
     stacks = [stack for stack in stacks if stack.jumps]
     rows = []
-    for label, shown in _nested(list(dict.fromkeys(n for stack in stacks for n in stack.jumps))):
+    for label, shown in _nested(stacks):
         jumps = [stack.jumps.get(label) for stack in stacks]
         finest = _finest(jumps)
         scaled = unit_of(finest, digits)

@@ -28,8 +28,9 @@ from rdtest_cli.estimation.estimates import (
     Score,
 )
 from rdtest_cli.estimation.groups import Fitted, Part
+from rdtest_cli.estimation.keys import Key
 from rdtest_cli.estimation.provenance import COUNT_TEST
-from rdtest_cli.estimation.sample import MISSING, has_gaps
+from rdtest_cli.estimation.sample import has_gaps
 from rdtest_cli.estimation.score.sides import MASS_POINT_SHARE
 from rdtest_cli.estimation.variance.structure import ScoreStructure
 from rdtest_cli.inference.student import max_over_rejects
@@ -70,7 +71,11 @@ def _pass_on(of_part: Notices, group: str | None, notices: Notices) -> None:
     """Add one part's notices. A group's warnings are led by its name."""
     if group is not None:
         of_part.warnings = [
-            Notice(w.code, f"In {group}: {w.message}", tuple(f"{n} | {group}" for n in w.names))
+            Notice(
+                w.code,
+                f"In {group}: {w.message}",
+                tuple(Key.of(n).in_group(group) for n in w.names),
+            )
             for w in of_part.warnings
         ]
     notices.extend(of_part)
@@ -87,7 +92,7 @@ def _diagnose_part(part: Part, notices: Notices) -> None:
             notices.warn("mirrored", no_density)
         elif item.reason in (NO_SLOPE, TOO_COARSE):
             notices.warn("unknown_slope", no_density)
-        elif not item.name.endswith(MISSING):  # nothing is missing near the cutoff
+        elif Key.of(item.name).aspect != "missing":  # nothing is missing near the cutoff
             notices.warn(
                 "skipped_covariate",
                 f"{quoted(item.name)} is {item.reason}, so it was skipped. Leave it out of "

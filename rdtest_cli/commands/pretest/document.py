@@ -60,7 +60,7 @@ def _effects(result: PretestResult, digits: Digits) -> Tabular:
             (Heading(title), [digits.number(getattr(row, key), row.std_error) for row in rows])
         )
     columns += layout.pair_columns(
-        "Bandwidth", [(r.bandwidth_left, r.bandwidth_right) for r in rows], digits
+        "Bandwidth", [(r.bandwidth_left, r.bandwidth_right) for r in rows], digits, new_group=True
     )
     columns += layout.pair_columns(
         "N" if digits.paper else "Rows", [(r.n_left, r.n_right) for r in rows], digits, whole=True

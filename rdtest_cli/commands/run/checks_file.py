@@ -183,6 +183,8 @@ def _check(
             wanted = "true or false" if kind is bool else "text in quotes"
             raise InputError(f"{key} must be {wanted}, not {shown(check[key])}.")
     name, command, decides, data, tables = map(check.pop, _OF_A_CHECK)
+    if not name.strip():
+        raise InputError("its name is empty. Give it one, or drop the line.")
     if tables not in _TABLES:
         raise InputError(f'table must be "all" or "none", not {shown(tables)}.')
     if command not in OPTIONS:

@@ -76,16 +76,17 @@ def tables(tests: Sequence[CheckResult], digits: Digits) -> tuple[list[Tabular],
 def _by_aspect(result: TestResult, jumps: Mapping[str, Component]) -> list[Stack]:
     """A column for each group, or else for location, spread and the like."""
     columns: dict[str, dict[str, Component]] = {}
-    for name, row in jumps.items():
-        label, _, aspect = name.rpartition(": ")
+    without_group = layout.display_names(result, paper=True, with_group=False)
+    for name, row in zip(without_group, result.components, strict=True):
+        if row not in jumps.values():
+            continue
+        label = name
+        title = "Jump"
         if row.group:
             title = result.label(row.group)
-            label = name.removesuffix(f" | {title}")
-        elif aspect in side_by_side.ASPECTS:
-            title = aspect.capitalize()
-        else:
-            label = name
-            title = "Jump"
+        elif row.name.aspect in side_by_side.ASPECTS:
+            title = row.name.aspect.capitalize()
+            label = result.label(row.name.column)
         columns.setdefault(title, {})[label] = row
     stars = result.options.stars
     return [Stack(Heading(title), {}, rows, stars=stars) for title, rows in columns.items()]

@@ -8,6 +8,7 @@ from rdtest_cli.commands.computed.components import Component
 from rdtest_cli.commands.presentation import layout, paper_notes, side_by_side
 from rdtest_cli.commands.presentation.side_by_side import Stack
 from rdtest_cli.commands.test.result import TestResult
+from rdtest_cli.estimation.keys import Group
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.inference.student import POWER
 from rdtest_cli.options import table_columns
@@ -133,6 +134,14 @@ def _bandwidths(rows: Sequence[Component], key: str, title: str, digits: Digits)
     return Heading("left/right", over=title), cells
 
 
+def _heading(result: TestResult, group: str, by: str) -> Heading:
+    """A level without a label of its own stands below its column's label, `by`."""
+    level = group.level if isinstance(group, Group) and not group.cutoff else None
+    if not level or level in result.analysis.dataset.labels:
+        return Heading(result.label(group))
+    return Heading(str(level.level), over=by if len(by) < LONG else "")
+
+
 def _by_group(result: TestResult, digits: Digits) -> list[Tabular]:
     """A column for each group. The test that decides is the last row."""
     names = layout.display_names(result, paper=True, with_group=False)
@@ -144,10 +153,7 @@ def _by_group(result: TestResult, digits: Digits) -> list[Tabular]:
         foot = side_by_side.rows_used(entries.values()) if entries else {}
         if group.p_value and group.p_adjusted:
             foot |= {"Group's p": digits.p(group.p_value), "Adj. p": digits.p(group.p_adjusted)}
-        label = result.label(group.name)
-        heading = Heading(label)
-        if not result.analysis.dataset.cutoffs and label.startswith(f"{by}: "):
-            heading = Heading(label.removeprefix(f"{by}: "), over=by if len(by) < LONG else "")
+        heading = _heading(result, group.name, by)
         instead = ("not", "estimable") if group.error else ()
         stacks.append(Stack(heading, foot, entries, instead, result.options.stars))
     table = side_by_side.side_by_side(stacks, digits)

@@ -6,6 +6,7 @@ from rdtest_cli.advice import as_typed
 from rdtest_cli.commands.computed.components import Component
 from rdtest_cli.commands.presentation import header, layout, side_by_side
 from rdtest_cli.commands.presentation.caveats import caveats
+from rdtest_cli.commands.presentation.in_prose import prose_names
 from rdtest_cli.commands.presentation.method import method
 from rdtest_cli.commands.presentation.peer_calls import peer_calls
 from rdtest_cli.commands.test import balance_table
@@ -24,12 +25,16 @@ OF_SLOPES = "A change of slope in SD is per standard deviation of the score."
 
 def document(result: TestResult, digits: Digits) -> Document:
     paper = digits.paper
-    names = layout.display_names(result, paper)
+    names = prose_names(result, paper)
     if paper:
         tables = balance_table.tables(result, digits)
         legend = _for_readers(result, digits)
     else:
-        tables = [_jumps(result, names, digits), _tests(result, digits), *_peers(result, digits)]
+        tables = [
+            _jumps(result, layout.display_names(result, paper), digits),
+            _tests(result, digits),
+            *_peers(result, digits),
+        ]
         tables += layout.group_table(result, digits, statistic_named(result.stat).title)
         legend = _for_users(result)
     return Document(
@@ -59,7 +64,7 @@ def _own_statistics(result: TestResult, paper: bool) -> Iterator[str]:
         own = (
             f", a small-sample correction that is {OWN}"
             if paper
-            else (f" (as in {as_typed(small_sample=True)})")
+            else f" (as in {as_typed(small_sample=True)})"
         )
         yield (
             "With so many covariates on so few rows, Max, Bonferroni and the adjusted p-values "
@@ -97,7 +102,7 @@ def _jumps(result: TestResult, names: list[str], digits: Digits) -> Tabular:
     columns = [
         *layout.name_column(names, paper=False),
         *(balance_table.column(result, key, digits) for key in keys),
-        *layout.pair_columns(window, bandwidths, digits),
+        *layout.pair_columns(window, bandwidths, digits, new_group=True),
         *layout.pair_columns("Rows", counts, digits, whole=True),
     ]
     return Tabular.of("Jumps at the cutoff", columns)

@@ -11,6 +11,7 @@ from rdtest_cli.data.columns.marks import mend_or_mark
 from rdtest_cli.data.selection import check_covariate_count
 from rdtest_cli.data.table import Column
 from rdtest_cli.errors import InputError
+from rdtest_cli.estimation.keys import Key
 from rdtest_cli.memory import require_memory
 from rdtest_cli.options.choices import MOST_LEVELS
 from rdtest_cli.wording import quoted
@@ -125,8 +126,8 @@ def as_codes(values: pl.Series) -> Ints:
     return codes.fill_null(0).to_numpy().astype(np.intp)
 
 
-def level_name(column: str, level: object) -> str:
+def level_name(column: str, level: object) -> Key:
     """Codes have 15 digits, but for whole numbers, whose every digit tells them apart."""
     if isinstance(level, float):
         level = f"{level:.0f}" if level.is_integer() and abs(level) >= 1e15 else f"{level:.15g}"
-    return f"{column}={level}"
+    return Key(column, str(level))

@@ -99,7 +99,7 @@ class Scale:
 
 
 def check_both_sides(
-    distances: Floats, scale: Scale, cutoff: float | None, at_cutoff: str, option: str = "--cutoff"
+    distances: Floats, scale: Scale, cutoff: float | None, at_cutoff: str, placebo: bool = False
 ) -> None:
     """`cutoff` is None where each row has its own."""
     if cutoff is not None and not len(distances):
@@ -112,8 +112,9 @@ def check_both_sides(
             f"No rows lie on one side of their cutoffs: {quoted(scale.name)} minus the cutoff "
             f"runs from {low:.6g} to {high:.6g}. Check {flag('cutoff_column')}."
         )
+    option = f"{flag('placebo_cutoffs')} value" if placebo else flag("cutoff")
     mend = f"Give a {option} inside that range."
-    if option == flag("cutoff") and not cutoff and not scale.dated and low >= 0:
+    if not (placebo or cutoff or scale.dated) and low >= 0:
         mend += (
             " If it is a distance to a border, give it a sign instead, negative on one side: "
             f"{as_typed(derive='signed = distance * (2 * inside - 1)', running='signed')}."
