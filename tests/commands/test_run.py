@@ -214,11 +214,16 @@ def test_strict_holds_in_a_check_that_does_not_decide(cli, saved):
     cli("run", saved("", rare + "strict = true")).assert_refused(3, "'C2'", "strict met a warning")
 
 
-@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-8-sig"])
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252", "utf-8-sig"])
 def test_a_file_saved_on_windows_is_read(saved, encoding):
     path = saved('caption = "Größe"')
     path.write_bytes(path.read_text("utf-8").replace("\n", "\r\n").encode(encoding))
-    assert rdtest_cli.run(path).checks[0].result.settings["caption"] == "Größe"
+    result = rdtest_cli.run(path)
+    assert result.checks[0].result.settings["caption"] == "Größe"
+    assert ("encoding" in codes(result.notes)) == (encoding == "cp1252")
+    path.write_bytes(path.read_text(encoding).encode("utf-16-le"))
+    with pytest.raises(InputError, match=r"UTF-16 without its mark.* Save it as UTF-8"):
+        rdtest_cli.run(path)
 
 
 def test_a_note_that_comes_with_a_column_is_kept(saved, tmp_path):

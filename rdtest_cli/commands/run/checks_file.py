@@ -77,6 +77,7 @@ class ChecksFile(os.PathLike[str]):
     inputs: Sequence[InputFile]
     """The file itself, and the data of every check."""
     warnings: Sequence[Notice]
+    notes: Sequence[Notice]
 
     def __fspath__(self) -> str:
         return self.path
@@ -122,7 +123,8 @@ def blaming(place: str) -> Iterator[None]:
 
 
 def read_checks(path: str) -> ChecksFile:
-    top = read_toml(path)
+    notices = Notices()
+    top = read_toml(path, notices)
     tables = top.pop("check", None)
     with blaming(f"At the top of {quoted(path)}"):
         _check_keys(top, {key for keys in KEYS.values() for key in keys} | _AT_THE_TOP | {"check"})
@@ -137,7 +139,6 @@ def read_checks(path: str) -> ChecksFile:
             takers = [OPTIONS[command] for command, keys in KEYS.items() if key in keys]
             require_type(takers, key, top[key])
         common = Options(**{k: top[k] for k in ("caption", "digits", "bare", "label") if k in top})
-    notices = Notices()
     checks = list[Check]()
     for number, table in enumerate(tables, start=1):
         name = table.get("name", f"Check {number}")
@@ -155,7 +156,7 @@ def read_checks(path: str) -> ChecksFile:
     notices.check(top.get("strict", False))
     labels = {f"{name}={text}": len(name) for name, text in named.items()}
     inputs = [*map(InputFile.of, {path, *(check.data for check in checks)})]
-    return ChecksFile(path, checks, common, labels, inputs, notices.warnings)
+    return ChecksFile(path, checks, common, labels, inputs, notices.warnings, notices.notes)
 
 
 def _from_the_top(command: str) -> set[str]:

@@ -102,7 +102,7 @@ def run(
         },
         input=first.input,
         warnings=(*file.warnings, *warnings_of(checks)),
-        notes=tuple(notes_of(checks)),
+        notes=(*file.notes, *notes_of(checks)),
         skipped=(),
         views=VIEWS,
         checks=Components(checks),

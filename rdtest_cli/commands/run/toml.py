@@ -4,8 +4,9 @@ import re
 import tomllib
 from typing import Any
 
-from rdtest_cli.data.formats.decoding import marked_encoding
+from rdtest_cli.data.formats.decoding import decode
 from rdtest_cli.errors import InputError
+from rdtest_cli.notices import Notices
 from rdtest_cli.output import expanded
 from rdtest_cli.wording import quoted
 
@@ -17,14 +18,12 @@ _TOO_DEEP = f"it is nested over {MOST_DEPTH} levels deep"
 _TOO_LARGE = "a whole number in it has over 18 digits"
 
 
-def read_toml(path: str) -> dict[str, Any]:
+def read_toml(path: str, notices: Notices) -> dict[str, Any]:
     try:
         with open(expanded(path), "rb") as file:
-            return _parsed(file.read(MOST_BYTES + 1))
+            return _parsed(file.read(MOST_BYTES + 1), notices)
     except OSError as error:
         raise InputError(f"Cannot read {quoted(path)}: {error.strerror}. Check the path.") from None
-    except UnicodeError:
-        cause = "it is neither UTF-8 nor UTF-16 text. Save it as UTF-8."
     except tomllib.TOMLDecodeError as error:
         cause = f"{error}. Text goes in quotes, and a path with \\ in single ones."
     except _LimitError as error:
@@ -41,10 +40,19 @@ class _LimitError(Exception):
     """The message names the limit."""
 
 
-def _parsed(content: bytes) -> dict[str, Any]:
+def _parsed(content: bytes, notices: Notices) -> dict[str, Any]:
     if len(content) > MOST_BYTES:
         raise _LimitError(f"it is larger than the limit of {MOST_BYTES // 10**6} MB")
-    text = content.decode(marked_encoding(content) or "utf-8-sig")
+    decoded = decode(content)
+    text = decoded.text
+    if "\0" in text:
+        raise _LimitError("it holds zero bytes, as UTF-16 without its mark does. Save it as UTF-8")
+    if decoded.is_guess:
+        notices.note(
+            "encoding",
+            "The checks file is not valid UTF-8, and was read as Windows-1252. "
+            "If names look wrong, save it as UTF-8.",
+        )
     if _DEEP_KEY.search(text):
         raise _LimitError(_TOO_DEEP)
     _check_limits(parsed := tomllib.loads(text), 0)

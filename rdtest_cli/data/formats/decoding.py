@@ -1,36 +1,77 @@
-"""Any text file's bytes, as UTF-8 with \\n line ends."""
+"""Bytes as text, for every kind of file that rdtest reads."""
 
 import codecs
+from dataclasses import dataclass
 
+from rdtest_cli.data.table import ReaderError
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
 
-# UTF-32's little-endian mark starts with UTF-16's, so it goes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# Latin-1 takes any bytes, so the library never goes on to ask chardet or to look for HTML.
+_GUESSES = ["windows-1252", "latin-1"]
+
+
+@dataclass(frozen=True)
+class Decoded:
+    text: str
+    encoding: str | None
+    is_guess: bool
+    """Whether the bytes were not UTF-8, and nothing named their encoding."""
+
+
+def decode(content: bytes, declared: str | None = None) -> Decoded:
+    """A byte order mark counts first, and then the encoding that the file declares, if any."""
+    if content.isascii():  # This spares most files an import of a tenth of a second.
+        return Decoded(content.decode("ascii"), "ascii", is_guess=False)
+    from bs4 import UnicodeDammit
+
+    expected = [declared, "utf-8"] if declared else ["utf-8"]
+    found = UnicodeDammit(content, user_encodings=expected + _GUESSES)
+    encoding = found.original_encoding
+    is_guess = encoding in _GUESSES and encoding != (declared or "").lower()
+    return Decoded(found.unicode_markup or "", encoding, is_guess)
+
+
+@dataclass(frozen=True)
+class TextDecoder:
+    """Decodes the names, labels and cells of a Stata, SPSS, SAS or R file, one at a time."""
+
+    notices: Notices
+    given: str | None = None
+    """The user's --encoding, which every text must fit."""
+    declared: str | None = None
+
+    def __call__(self, content: bytes) -> str:
+        if self.given:
+            try:
+                return content.decode(self.given)
+            except (UnicodeError, LookupError):
+                raise ReaderError(
+                    f"its text is not {self.given}. Try another --encoding."
+                ) from None
+        decoded = decode(content, self.declared)
+        if decoded.is_guess:
+            self.notices.note(
+                "encoding",
+                "Some of the file's text is not valid UTF-8, and was read as Windows-1252. Numbers "
+                "are not affected; if names look wrong, give --encoding.",
+            )
+        return decoded.text
 
 
 def to_utf8(content: bytes, encoding: str | None, notices: Notices) -> bytes:
-    encoding = encoding or marked_encoding(content)
+    """A text file as UTF-8 with \\n line ends. One that is so already is not copied."""
     if encoding:
-        try:
-            content = content.decode(encoding).encode()
-        except UnicodeError:
-            raise InputError(
-                f"The file is not valid {encoding}. Name its encoding with --encoding."
-            ) from None
+        content = _from_given(content, encoding)
+    elif not content.isascii():
+        content = _from_unknown(content, notices)
     if b"\0" in content:
         line = content.count(b"\n", 0, content.index(b"\0")) + 1
         raise InputError(
             f"The file is not text (line {line:,} holds a zero byte), nor Parquet, Arrow, Stata, "
-            "SPSS, SAS, R or Excel. Export it again as one of these, or give --encoding."
+            "SPSS, SAS, R or Excel. Export it again as one of these, or give --encoding, "
+            "such as utf-16-le or utf-16-be."
         )
-    if not encoding and not content.isascii():
-        content = _from_unmarked(content, notices)
     while content.startswith(codecs.BOM_UTF8):
         content = content[len(codecs.BOM_UTF8) :]
     if b"\r" in content:
@@ -38,39 +79,26 @@ def to_utf8(content: bytes, encoding: str | None, notices: Notices) -> bytes:
     return content.removesuffix(b"\x1a")  # the end-of-file mark of old Windows tools
 
 
-def from_windows(content: bytes) -> str:
+def _from_given(content: bytes, encoding: str) -> bytes:
     try:
-        return content.decode("cp1252")
-    except UnicodeDecodeError:  # Latin-1 keeps apart the five bytes that cp1252 leaves out
-        return content.decode("latin-1")
+        return content.decode(encoding).encode()
+    except UnicodeError as error:
+        place = ""
+        if isinstance(error, UnicodeDecodeError):
+            line = content.count(b"\n", 0, error.start) + 1
+            place = f" on line {line:,}"
+        raise InputError(
+            f"The file is not valid {encoding}{place}. "
+            "Mend it, or name its encoding with --encoding."
+        ) from None
 
 
-def marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    head = content[:1000]
-    for encoding, high_bytes in ("utf-16-le", head[1::2]), ("utf-16-be", head[::2]):
-        if high_bytes.count(0) > len(head) / 3 and head.count(0) < 0.55 * len(head):
-            return encoding
-    return None
-
-
-def _from_unmarked(content: bytes, notices: Notices) -> bytes:
-    valid = content.decode(errors="ignore")
-    invalid_bytes = len(content) - len(valid.encode())
-    if not invalid_bytes:
-        return content
-    accented = len(valid) - len(valid.encode("ascii", "ignore"))
-    if accented > invalid_bytes:
-        reading = "UTF-8 with some stray bytes"
-        text = content.decode(errors="backslashreplace")
-    else:
-        reading = "Windows-1252"
-        text = from_windows(content)
-    notices.note(
-        "encoding",
-        f"The file is not valid UTF-8, and was read as {reading}. Numbers are not affected; "
-        "if names look wrong, give --encoding.",
-    )
-    return text.encode()
+def _from_unknown(content: bytes, notices: Notices) -> bytes:
+    decoded = decode(content)
+    if decoded.is_guess:
+        notices.note(
+            "encoding",
+            "The file is not valid UTF-8, and was read as Windows-1252. Numbers are not affected; "
+            "if names look wrong, give --encoding.",
+        )
+    return content if decoded.encoding == "utf-8" else decoded.text.encode()

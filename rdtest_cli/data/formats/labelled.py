@@ -12,7 +12,7 @@ import polars as pl
 import pyreadstat
 
 from rdtest_cli.data.columns.marks import Marks, mend_or_mark, numbers_among
-from rdtest_cli.data.formats.decoding import from_windows
+from rdtest_cli.data.formats.decoding import TextDecoder
 from rdtest_cli.data.table import ReaderError, Table, corrupt
 from rdtest_cli.notices import Notice, Notices
 from rdtest_cli.options.shared import Options
@@ -78,92 +78,67 @@ _CLOCKS = {
 }
 
 
-class _File:
-    """Text is read as the file declares it, and else by way of its bytes."""
+_READ_ERRORS = UnicodeError, pyreadstat.ReadstatError, pyreadstat.PyreadstatError, OverflowError
+_AS_BYTES = "ISO-8859-1"
+"""In this encoding, the reader hands over each byte of a text as one character."""
 
-    def __init__(
-        self, kind: str, content: Path | bytes, encoding: str | None, notices: Notices
-    ) -> None:
-        self._kind = kind
-        self._content = content
-        self._encoding = encoding
-        self._notices = notices
-        self.as_bytes = bool(encoding)
-        self._header: tuple[pl.DataFrame, Any] | None = None
 
-    def read(self, positions: Sequence[int] | None = None) -> tuple[pl.DataFrame, Any]:
-        """Some columns, each once and in order, and all that the file says of its columns."""
-        try:
-            self._header = self._header or self._read(metadataonly=True)
-            frame, about = self._header
-            if positions:
-                names = [about.column_names[position] for position in dict.fromkeys(positions)]
-                frame = self._read(usecols=names)[0][names]
-            return frame, about
-        except (
-            UnicodeError,
-            pyreadstat.ReadstatError,
-            pyreadstat.PyreadstatError,
-            OverflowError,
-        ) as error:
-            if self.as_bytes or not _is_about_text(error):
-                raise _refusal(self._kind, error) from None
-        self.as_bytes = True
-        self._header = None  # the names are spelt otherwise as bytes
-        self._notices.note(
-            "encoding",
-            "Some of the file's text is not valid UTF-8, and was read as Windows-1252. Numbers "
-            "are not affected; if names look wrong, give --encoding.",
-        )
-        return self.read(positions)
-
-    def _read(self, **which: Any) -> Any:
-        source = io.BytesIO(self._content) if isinstance(self._content, bytes) else self._content
-        # The reader knows encodings by other names than Python does. Latin-1 hands over the bytes.
-        which["encoding"] = "ISO-8859-1" if self.as_bytes else None
-        reader: Any = _READERS[self._kind]
+def _read(kind: str, content: Path | bytes, **which: Any) -> Any:
+    source = io.BytesIO(content) if isinstance(content, bytes) else content
+    reader: Any = _READERS[kind]
+    try:
         return reader(source, output_format="polars", disable_datetime_conversion=True, **which)
+    except _READ_ERRORS as error:
+        raise _refusal(kind, error) from None
 
-    def decoded(self, text: str) -> str:
-        if not self.as_bytes:
-            return text
-        try:
-            return text.encode("latin-1").decode(self._encoding or "utf-8")
-        except UnicodeError:
-            if not self._encoding:
-                return from_windows(text.encode("latin-1"))
-            raise ReaderError(
-                f"its text is not {self._encoding}. Try another --encoding."
-            ) from None
+
+def _declared_encoding(kind: str, content: Path | bytes) -> str | None:
+    """Only SPSS and SAS name one. The reader tells it only if all names and labels fit it."""
+    if kind not in ("SPSS", "SAS"):
+        return None
+    try:
+        encoding: str | None = _read(kind, content, metadataonly=True)[1].file_encoding
+    except ReaderError:
+        return None
+    return encoding
 
 
 def read_labelled(kind: str, content: Path | bytes, options: Options, notices: Notices) -> Table:
-    file = _File(kind, content, options.encoding, notices)
-    decoded = file.decoded
-    about = file.read()[1]
+    about = _read(kind, content, encoding=_AS_BYTES, metadataonly=True)[1]
+    decoder = TextDecoder(notices, options.encoding, _declared_encoding(kind, content))
+
+    def decoded(text: str) -> str:
+        return decoder(text.encode(_AS_BYTES))
+
     stored = list(about.column_names)
     formats = about.original_variable_types
     marks = Marks.parse(options.na_values, [*map(decoded, stored)])
 
     def load(positions: Sequence[int]) -> Iterator[pl.Series]:
-        columns = dict(zip(dict.fromkeys(positions), file.read(positions)[0], strict=False))
+        if not positions:
+            return
+        names = [stored[position] for position in dict.fromkeys(positions)]
+        frame = _read(kind, content, encoding=_AS_BYTES, usecols=names)[0]
         for position in positions:
-            series = columns[position]
             name = stored[position]
+            series = frame[name]
             clock = next((known for known in _CLOCKS[kind] if known.reads(formats.get(name))), None)
-            if series.dtype == pl.String and file.as_bytes:
-                yield series.replace({text: decoded(text) for text in series.drop_nulls().unique()})
+            # The reader itself decodes Stata's long texts (strL), which have no width.
+            is_long_text = kind == "Stata" and not about.variable_storage_width[name]
+            if series.dtype == pl.String and not is_long_text:
+                texts = series.filter(series.str.contains(r"[^[:ascii:]]")).unique()
+                yield series.replace({text: decoded(text) for text in texts})
             elif clock and series.dtype.is_numeric():
                 yield _as_time(series, clock, marks.of(decoded(name)))
             else:
                 single = about.readstat_variable_types[name] == "float" and series.dtype.is_float()
                 yield series.cast(pl.Float32) if single else series
 
-    labelled = {decoded(name): codes for name, codes in about.variable_value_labels.items()}
-
-    def value_labels(name: str) -> dict[float, str]:
-        pairs = labelled.get(name, {}).items()
-        return {code: decoded(label) for code, label in pairs if not isinstance(code, str)}
+    label_sets = {
+        key: {code: decoded(label) for code, label in codes.items() if not isinstance(code, str)}
+        for key, codes in about.value_labels.items()
+    }
+    labelled = {decoded(n): label_sets.get(key, {}) for n, key in about.variable_to_label.items()}
 
     stata_days = set()
     remarks = {}
@@ -179,7 +154,7 @@ def read_labelled(kind: str, content: Path | bytes, options: Options, notices: N
         [*map(decoded, stored)],
         load,
         labels={decoded(name): decoded(label) for name, label in labels.items() if label},
-        value_labels=value_labels,
+        value_labels=lambda name: labelled.get(name, {}),
         stata_days=frozenset(stata_days),
         remarks=remarks,
     )
@@ -198,14 +173,13 @@ def _as_time(counts: pl.Series, clock: _Clock, marks: Sequence[str]) -> pl.Serie
     return pl.select(pl.lit(clock.origin) + durations).to_series() if clock.origin else durations
 
 
-def _is_about_text(error: Exception) -> bool:
-    return isinstance(error, UnicodeError) or bool(re.search("encoding|character set", str(error)))
-
-
 def _refusal(kind: str, error: Exception) -> ReaderError:
     cause = str(error).lower()
-    if _is_about_text(error):
-        return ReaderError("its text is not in the encoding assumed. Name it with --encoding.")
+    if kind == "Stata" and isinstance(error, UnicodeError):
+        return ReaderError(
+            "a long text (strL) in it is not UTF-8. In Stata, convert the file with "
+            "`unicode translate`, or export it as CSV."
+        )
     if "support" in cause:
         return ReaderError(f"{cause.rstrip('.')}. Save it from {kind.split()[0]} as CSV.")
     return corrupt(f"not a whole {kind} file ({error})")

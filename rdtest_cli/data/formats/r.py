@@ -8,6 +8,7 @@ import polars as pl
 from rdata.parser import RObject, RObjectType
 
 from rdtest_cli.data.formats.choosing import candidates, the_one
+from rdtest_cli.data.formats.decoding import TextDecoder
 from rdtest_cli.data.formats.r_objects import EXPORT, MALFORMED, parse
 from rdtest_cli.data.formats.r_texts import texts_of
 from rdtest_cli.data.selection import NameIndex
@@ -39,7 +40,7 @@ def _blaming_the_file() -> Iterator[None]:
 @_blaming_the_file()
 def read_r(content: bytes, options: Options, notices: Notices) -> Table:
     parsed = parse(content)
-    reader = _Vectors(options.encoding or parsed.extra.encoding)
+    reader = _Vectors(TextDecoder(notices, options.encoding, parsed.extra.encoding))
     objects = _tagged(parsed.object) if content.startswith(b"RD") else {"": parsed.object}
     found = _named([frame for name, item in objects.items() for frame in reader.frames(name, item)])
     if not found:
@@ -86,8 +87,8 @@ def _tagged(pairs: RObject | None) -> dict[str, RObject]:
 
 
 class _Vectors:
-    def __init__(self, encoding: str | None) -> None:
-        self._encoding = encoding or "utf-8"
+    def __init__(self, decoder: TextDecoder) -> None:
+        self._decoder = decoder
 
     def frames(self, name: str, item: RObject) -> Iterator[tuple[str, RObject]]:
         """The object if it is a frame, or the frames in it if it is a named list."""
@@ -154,6 +155,6 @@ class _Vectors:
 
     def _values(self, item: RObject) -> pl.Series:
         if item.info.type is RObjectType.STR:
-            return texts_of(item.value, self._encoding)
+            return texts_of(item.value, self._decoder)
         values = np.ma.asarray(item.value)
         return pl.Series(values.data).set(pl.Series(np.ma.getmaskarray(values)), None)

@@ -1,8 +1,8 @@
 """The text of an R character vector, however it was stored."""
 
-import codecs
 import math
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,11 @@ import polars as pl
 from numpy.typing import NDArray
 from rdata.parser import CharFlags, RObject
 
+from rdtest_cli.data.formats.decoding import TextDecoder
 from rdtest_cli.data.formats.r_strings import StoredStrings
-from rdtest_cli.data.table import ReaderError
+from rdtest_cli.data.table import corrupt
 
-_MARKED = {CharFlags.UTF8: "utf-8", CharFlags.LATIN1: "cp1252", CharFlags.ASCII: "ascii"}
-"""R reads what it has marked as latin1 as Windows-1252."""
+_UNICODE = CharFlags.UTF8 | CharFlags.ASCII
 _FEW = 500
 """Up to so many strings, it is faster to decode them one by one."""
 _DIGITS = 15
@@ -31,37 +31,41 @@ class DeferredNumbers:
     """R's option: how many characters longer than the scientific form the fixed one may be."""
 
 
-def texts_of(vector: StoredStrings | DeferredNumbers | list[RObject], encoding: str) -> pl.Series:
-    """The encoding is that of the strings which are not marked with their own."""
+def texts_of(
+    vector: StoredStrings | DeferredNumbers | list[RObject], decoder: TextDecoder
+) -> pl.Series:
+    """The decoder is for the strings that R has not marked with their own encoding."""
     if isinstance(vector, DeferredNumbers):
         return _printed(vector)
     try:
         if isinstance(vector, list):
-            return _decoded([(string.info.gp, string.value) for string in vector], encoding)
+            return _one_by_one([(string.info.gp, string.value) for string in vector], decoder)
         if vector.count > _FEW:
             marks, raw = vector.all_at_once()
-            if all(_codec(mark, encoding) == "utf-8" or mark & CharFlags.ASCII for mark in marks):
+            if all(mark & _UNICODE for mark in marks):
                 return raw.cast(pl.String)
-        return _decoded(list(vector.one_by_one()), encoding)
-    except (UnicodeError, LookupError, pl.exceptions.ComputeError):
-        raise ReaderError(f"its text is not {encoding}. Name it with --encoding.") from None
+            mark, *others = [mark for mark in marks if not mark & CharFlags.ASCII]
+            if not others:
+                distinct = raw.drop_nulls().unique()
+                texts = [_text(mark, content, decoder) for content in distinct]
+                return raw.replace_strict(distinct, texts, return_dtype=pl.String)
+        return _one_by_one(list(vector.one_by_one()), decoder)
+    except (UnicodeError, pl.exceptions.ComputeError):
+        raise corrupt("text that R has marked as UTF-8 is not") from None
 
 
-def _codec(marks: int, encoding: str) -> str:
-    for mark, codec in _MARKED.items():
-        if marks & mark:
-            return codec
-    if marks & CharFlags.BYTES:
-        raise UnicodeError("R marks it as bytes")
-    return codecs.lookup(encoding).name
+def _text(mark: int, content: bytes, decoder: TextDecoder) -> str:
+    if mark & _UNICODE:
+        return content.decode()
+    if mark & CharFlags.LATIN1:
+        # R reads this as Windows-1252, and shows the five bytes that it lacks by their numbers.
+        return content.decode("cp1252", "backslashreplace")
+    return decoder(content)
 
 
-def _decoded(strings: list[tuple[int, bytes | None]], encoding: str) -> pl.Series:
-    marks = {mark for mark, raw in strings if raw is not None}
-    codec = {mark: _codec(mark, encoding) for mark in marks}
-    # R shows the five bytes that Windows-1252 lacks by their numbers.
-    errors = {mark: "backslashreplace" if mark & CharFlags.LATIN1 else "strict" for mark in marks}
-    texts = [None if raw is None else raw.decode(codec[m], errors[m]) for m, raw in strings]
+def _one_by_one(strings: list[tuple[int, bytes | None]], decoder: TextDecoder) -> pl.Series:
+    text = cache(partial(_text, decoder=decoder))
+    texts = [None if content is None else text(mark, content) for mark, content in strings]
     return pl.Series(texts, dtype=pl.String)
 
 

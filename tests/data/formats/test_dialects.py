@@ -6,6 +6,7 @@ import gzip
 import io
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -89,7 +90,7 @@ def test_formats(name, seed):
             "end": st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
         }
     ),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]),
     title=st.sampled_from(["", "Table 1: x, a; b\n\n", "sep=;\n", "x\n"]),
 )
 def test_dialects(dialect, encoding, title):
@@ -222,9 +223,34 @@ def test_guesses_are_announced(saved):
     assert "--skip-rows" in result.notes[1].message
 
 
-def test_one_stray_byte_does_not_garble_utf8(saved):
-    content = as_text(survey()).encode().replace(b"x,a,b", b"\xff\nx,a,b")
-    assert names(run(saved(content), COVARIATES))[-1] == "region=süd"
+def test_one_stray_byte_in_utf8_is_announced_and_can_be_found(saved):
+    path = saved(as_text(survey()).encode().replace(b"x,a,b", b"Survey\n\xff\nx,a,b"))
+    result = run(path, COVARIATES)
+    assert_same_numbers(result, run(survey(), COVARIATES))
+    assert "read as Windows-1252" in result.notes[0].message
+    with pytest.raises(InputError, match=r"not valid utf-8 on line 2\. Mend it"):
+        run(path, encoding="utf-8")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf16_without_its_mark_needs_the_flag(saved, encoding):
+    path = saved(as_text(survey()).encode(encoding))
+    with pytest.raises(InputError, match=f"give --encoding, such as .*{encoding}"):
+        run(path, COVARIATES)
+    result = run(path, COVARIATES, encoding=encoding)
+    assert names(result)[-1] == "region=süd"
+    assert_same_numbers(result, run(survey(), COVARIATES))
+
+
+@pytest.mark.parametrize("stray", [b"", b"\x81"])
+@pytest.mark.parametrize(
+    "title", [b'Survey <meta charset="koi8-r">', b'Survey <?xml version="1.0" encoding="koi8-r"?>']
+)
+def test_neither_markup_nor_an_installed_detector_decides(saved, monkeypatch, title, stray):
+    detector = SimpleNamespace(detect=lambda _: {"encoding": "koi8-r"})
+    monkeypatch.setattr("bs4.dammit.chardet_module", detector)
+    path = saved(title + stray + b"\n" + as_text(survey()).encode("cp1252"))
+    assert names(run(path, COVARIATES))[-1] == "region=süd"
 
 
 def dated(n=600):

@@ -7,13 +7,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from helpers import assert_same_numbers, codes, design, run
+from helpers import assert_same_numbers, codes, design, names, run
 
 from rdtest_cli import InputError
 from rdtest_cli.data.formats import r_strings
+from rdtest_cli.data.formats.decoding import TextDecoder
 from rdtest_cli.data.formats.r_objects import parse
 from rdtest_cli.data.formats.r_texts import texts_of
 from rdtest_cli.data.table import ReaderError
+from rdtest_cli.notices import Notices
 
 FRAME = design(400)
 NA = struct.unpack(">d", bytes.fromhex("7ff00000000007a2"))[0]
@@ -81,7 +83,9 @@ def frame(rows=400, **more):
 
 
 def read_texts(path, encoding="utf-8"):
-    return texts_of(parse(path.read_bytes()).object.value, encoding).to_list()
+    return texts_of(
+        parse(path.read_bytes()).object.value, TextDecoder(Notices(), encoding)
+    ).to_list()
 
 
 @pytest.fixture
@@ -169,16 +173,31 @@ def test_texts_next_to_each_other_keep_their_own_rows(saved):
     parts = {"p": [f"p{k}" for k in range(70_000)], "q": [None] * 700, "r": ["r"] * 700}
     stored = named_list({name: marked(part, UTF8, "utf-8") for name, part in parts.items()})
     vectors = parse(saved(stored).read_bytes()).object.value
-    assert [texts_of(item.value, "utf-8").to_list() for item in vectors] == list(parts.values())
+    decoder = TextDecoder(Notices())
+    assert [texts_of(item.value, decoder).to_list() for item in vectors] == list(parts.values())
 
 
 @pytest.mark.parametrize("count", [3, 600])
 @pytest.mark.parametrize(
-    ("mark", "encoding"), [(UNMARKED, "utf-8"), (UNMARKED, "unknown"), (BYTES, "latin-1")]
+    ("mark", "encoding"), [(UNMARKED, "utf-8"), (UNMARKED, "unknown"), (BYTES, "utf-8")]
 )
 def test_text_in_another_encoding_is_refused(saved, count, mark, encoding):
-    with pytest.raises(ReaderError, match=f"its text is not {encoding}. Name it with --encoding"):
+    with pytest.raises(ReaderError, match=f"its text is not {encoding}. Try another --encoding"):
         read_texts(saved(marked(["é"] * count, mark, "latin-1")), encoding)
+
+
+@pytest.mark.parametrize("count", [3, 600])
+def test_text_that_is_wrongly_marked_as_utf8_is_refused(saved, count):
+    with pytest.raises(ReaderError, match="marked as UTF-8 is not"):
+        read_texts(saved(marked(["é"] * count, UTF8, "latin-1")))
+
+
+@pytest.mark.parametrize("mark", [UNMARKED, BYTES])
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_unmarked_text_needs_no_flag(saved, mark, encoding):
+    result = run(saved(frame(r=marked(["nord", "süd"] * 200, mark, encoding))), "r")
+    assert names(result)[-1] == "r=süd"
+    assert ("encoding" in codes(result.notes)) == (encoding == "cp1252")
 
 
 def test_unused_text_is_neither_decoded_nor_passed_one_by_one(saved, monkeypatch):
