@@ -1,12 +1,13 @@
 """Data that is already in memory: polars and pandas frames, Arrow tables and dicts of arrays."""
 
-import datetime
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from rdtest_cli.data.formats.zones import any_time_zone, on_own_clock
 from rdtest_cli.data.table import Table
 from rdtest_cli.errors import InputError
 from rdtest_cli.wording import quoted
@@ -31,15 +32,19 @@ def wrap(data: Any) -> Table:
     )
 
 
+@any_time_zone()
 def of_arrow(name: str, values: Any) -> pl.Series:
-    """polars knows no time zone such as +05:30, so such times become those of their own clock."""
-    zone = getattr(values.type, "tz", None) or ""
-    if not zone.startswith(("+", "-")):
-        return pl.Series(name, values)
-    import pyarrow
+    return on_own_clock(pl.Series(name, values))
 
-    utc = pl.Series(name, values.cast(pyarrow.timestamp(values.type.unit)))
-    return utc + (datetime.datetime.strptime(zone, "%z").utcoffset() or datetime.timedelta())
+
+def pandas_index(metadata: str | bytes | None) -> frozenset[str]:
+    """The columns that pandas saved as its index, from what it wrote into the file's schema."""
+    try:
+        return frozenset(
+            n for n in json.loads(metadata or "")["index_columns"] if isinstance(n, str)
+        )
+    except (ValueError, KeyError, TypeError):
+        return frozenset()
 
 
 def _of_columns(keys: Sequence[object], column_at: Any) -> Table:

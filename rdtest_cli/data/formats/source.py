@@ -12,7 +12,8 @@ from typing import Any
 
 import polars as pl
 
-from rdtest_cli.data.formats import archives, arrow, frames
+from rdtest_cli.data.formats import archives, frames
+from rdtest_cli.data.formats.parquet import read_parquet
 from rdtest_cli.data.formats.signatures import HEAD_BYTES, format_of
 from rdtest_cli.data.formats.text import read_text
 from rdtest_cli.data.table import ReaderError, Table
@@ -109,9 +110,11 @@ def _table(name: str, content: Path | bytes, options: Options, notices: Notices)
 def _read(kind: str, content: Path | bytes, options: Options, notices: Notices) -> Table:
     """The readers that are slow to import are imported when they are needed."""
     if kind == "Parquet":
-        return arrow.read_parquet([content])
+        return read_parquet([content])
     if kind == "Arrow":
-        return arrow.read_arrow(content)
+        from rdtest_cli.data.formats.arrow import read_arrow
+
+        return read_arrow(content, _head(content))
     if kind == "SAS transport":
         from rdtest_cli.data.formats.transport import chosen_member
 
@@ -154,7 +157,8 @@ def _folder(name: str, folder: Path, options: Options) -> Source:
     if not parts:
         raise InputError(f"{quoted(name)} is a folder without Parquet files. Name a data file.")
     listing = "".join(f"{_sha256(path)}  {path.relative_to(folder).as_posix()}\n" for path in parts)
-    table = arrow.read_parquet(parts, folder)
+    has_keys = "=" in str(parts[0].parent.relative_to(folder))
+    table = read_parquet(parts, has_keys=has_keys)
     return Source(table, name, partial(_sha256, os.fsencode(listing)))
 
 

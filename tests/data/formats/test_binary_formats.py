@@ -4,6 +4,7 @@ import bz2
 import datetime
 import gzip
 import lzma
+import os
 import subprocess
 import sys
 import tarfile
@@ -138,13 +139,61 @@ def test_a_known_format_that_is_not_read_is_named(tmp_path, content, words):
     assert "corrupt" not in str(raised.value)
 
 
-@pytest.mark.parametrize("write", [pyarrow.parquet.write_table, pyarrow.feather.write_feather])
+ARROW_WRITERS = [pyarrow.parquet.write_table, pyarrow.feather.write_feather]
+
+
+@pytest.mark.parametrize("write", ARROW_WRITERS)
 def test_a_fixed_time_zone(tmp_path, capfd, write):
     hours = pa.array(np.arange(400) * 3600, pa.timestamp("s", "+05:30"))
     write(FRAME.to_arrow().append_column("at", hours), tmp_path / "d")
     assert_same_numbers(run(tmp_path / "d"), run(FRAME))
     assert run(tmp_path / "d", where="at >= TIMESTAMP '1970-01-01 08:30'").input.rows_used == 397
     assert capfd.readouterr().err == ""
+    assert "POLARS_IGNORE_TIMEZONE_PARSE_ERROR" not in os.environ
+
+
+@pytest.mark.parametrize("write", ARROW_WRITERS)
+@pytest.mark.parametrize(("zone", "seconds"), [("+01:00", 3600), ("-03:30", -12_600)])
+def test_a_cutoff_is_on_the_clock_of_a_fixed_zone(tmp_path, write, zone, seconds):
+    times = pa.array((DAYS["x"] * 86_400 - seconds).cast(int), pa.timestamp("s", zone))
+    write(DAYS.drop("x").to_arrow().append_column("x", times), tmp_path / "d")
+    assert_same_numbers(run(tmp_path / "d", cutoff="1970-01-01"), run(DAYS))
+
+
+@pytest.mark.parametrize("write", ARROW_WRITERS)
+@pytest.mark.parametrize("zone", ["Mars/Olympus", "+99:99"])
+def test_an_unknown_time_zone_blocks_only_its_column(tmp_path, write, zone):
+    times = pa.array(np.arange(400), pa.timestamp("s", zone))
+    write(FRAME.to_arrow().append_column("at", times), tmp_path / "d")
+    assert_same_numbers(run(tmp_path / "d"), run(FRAME))
+    with pytest.raises(InputError, match=zone[1:]):
+        run(tmp_path / "d", "at")
+
+
+def test_only_the_arrow_columns_in_use_are_loaded(tmp_path):
+    unused = pa.array(["whole"] * 400)
+    table = FRAME.to_arrow().add_column(0, "unused", unused)
+    pyarrow.feather.write_feather(table, path := tmp_path / "d", compression="uncompressed")
+    path.write_bytes(path.read_bytes().replace(b"whole", b"\xff" * 5))
+    assert_same_numbers(run(path, "c,a"), run(FRAME, "c,a"))
+    with pytest.raises(InputError, match="corrupt"):
+        run(path, "unused")
+
+
+def test_two_parquet_columns_of_one_name_are_refused(tmp_path):
+    table = FRAME.to_arrow()
+    pyarrow.parquet.write_table(table.append_column("c", table["c"]), tmp_path / "d")
+    with pytest.raises(InputError, match=r"'c' .* Rename one"):
+        run(tmp_path / "d", "a")
+
+
+def test_a_part_needs_only_the_columns_in_use(tmp_path):
+    for year, part in (1, FRAME[:150]), (2, FRAME[150:].select("b", "a", "x", other="c")):
+        (tmp_path / f"year={year}").mkdir()
+        part.write_parquet(tmp_path / f"year={year}" / "part.parquet")
+    assert_same_numbers(run(tmp_path, "a,b", where="year > 0"), run(FRAME, "a,b"))
+    with pytest.raises(InputError, match=r"a part has no column 'c'.*year=2"):
+        run(tmp_path, "c")
 
 
 def test_parts_that_mix_integers_and_floats(tmp_path):
@@ -279,6 +328,26 @@ def test_stata_falls_back_on_windows_1252(tmp_path, where):
     assert result.label("a") == ("año" if where == "label" else "Größe")
     assert names(result)[2:] == ["ré=año", "ré=süd"] * (where == "used")
     assert where == "unused" or "encoding" in codes(result.notes)
+
+
+def test_statas_long_texts(tmp_path):
+    frame = FRAME.with_columns(r=pl.Series(["řez", "süd"] * 200)).to_pandas()
+    frame.to_stata(path := tmp_path / "d.dta", version=118, convert_strl=["r"])
+    result = run(path, "r")
+    assert (names(result)[1:], codes(result.notes)) == (["r=süd", "r=řez"], [])
+    path.write_bytes(path.read_bytes().replace("süd".encode(), b"s\xfcd."))
+    with pytest.raises(InputError, match="unicode translate"):
+        run(path, "r")
+
+
+def test_the_encoding_that_spss_declares_counts(tmp_path):
+    pyreadstat.write_sav(FRAME.with_columns(r=pl.Series(["Qez", "b"] * 200)), tmp_path / "d.sav")
+    content = (tmp_path / "d.sav").read_bytes().replace(b"Qez", "řez".encode("cp1250"))
+    utf8, central = (page.to_bytes(4, "little") for page in (65001, 1250))
+    content = content.replace(utf8, central).replace(b"\5\0\0\0UTF-8", b"\x0c\0\0\0windows-1250")
+    (tmp_path / "d.sav").write_bytes(content)
+    result = run(tmp_path / "d.sav", "r")
+    assert (names(result)[-1], codes(result.notes)) == ("r=řez", [])
 
 
 def test_no_library_speaks_of_an_empty_column(tmp_path):
