@@ -1,7 +1,6 @@
 """How much memory there is, so that what cannot fit is refused before it is asked for."""
 
 import contextlib
-import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,16 +16,6 @@ def memory_cap() -> int | None:
 
     limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
     return min((limit for limit in limits if limit != resource.RLIM_INFINITY), default=None)
-
-
-def _installed_memory() -> int:
-    """Nearly every run asks, so psutil is imported only where the system has no quicker answer."""
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
-            return pages * os.sysconf("SC_PAGE_SIZE")
-    import psutil
-
-    return int(psutil.virtual_memory().total)
 
 
 def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
@@ -50,7 +39,10 @@ def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
 
 
 def most_memory() -> int:
-    return min(filter(None, [memory_cap(), _installed_memory(), *_cgroup_limits()]))
+    import psutil  # The supervising process imports this module too, and must stay light.
+
+    installed = int(psutil.virtual_memory().total)
+    return min(filter(None, [memory_cap(), installed, *_cgroup_limits()]))
 
 
 def require_memory(

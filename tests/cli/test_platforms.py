@@ -74,11 +74,11 @@ def test_windows_is_asked_for_its_memory(monkeypatch, gigabytes):
 
 
 @posix
-def test_elsewhere_the_memory_is_known_without_an_import():
+def test_the_memory_is_asked_for_only_when_it_is_needed():
     script = "import sys, rdtest_cli.cli.main, rdtest_cli.memory as m\n"
-    script += "print(m._installed_memory(), 'psutil' in sys.modules)"
+    script += "m._cgroup_limits = list\nprint('psutil' in sys.modules, m.most_memory())"
     found = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert found.split() == [str(psutil.virtual_memory().total), "False"]
+    assert found.split() == ["False", str(psutil.virtual_memory().total)]
 
 
 @pytest.mark.parametrize(
