@@ -1,4 +1,4 @@
-"""The pretest analysis in the toy design of the paper's Appendix E, for docs/pretest.md."""
+"""The pretest analysis in the toy design of the paper's Appendix E, for docs/method/pretest.md."""
 
 import numpy as np
 import polars as pl

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from rdtest_cli.arrays import Floats
 from rdtest_cli.data.columns.running import Scale
 from rdtest_cli.estimation.estimates import UNREPORTED
-from rdtest_cli.estimation.keys import Group, Key
+from rdtest_cli.estimation.keys import GroupKey, Key
 from rdtest_cli.estimation.sample import Sample
 from rdtest_cli.output import InputFile
 
@@ -56,7 +56,7 @@ class Dataset:
         """Give what a table calls a column, a component or a group."""
         if name in self.labels:
             return self.labels[name]
-        if isinstance(name, Group):
+        if isinstance(name, GroupKey):
             parts = [f"Cutoff {name.cutoff.level}"] if name.cutoff else []
             return ", ".join([*parts, self.label(name.level)] if name.level else parts)
         key = Key.of(name)

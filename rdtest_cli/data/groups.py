@@ -11,7 +11,7 @@ from rdtest_cli.data.columns import coding
 from rdtest_cli.data.rows import Rows
 from rdtest_cli.data.selection import NameIndex
 from rdtest_cli.errors import InputError
-from rdtest_cli.estimation.keys import Group, Key
+from rdtest_cli.estimation.keys import GroupKey, Key
 from rdtest_cli.estimation.sample import Groups
 from rdtest_cli.options.choices import MOST_COVARIATES, MOST_LEVELS
 
@@ -52,9 +52,9 @@ def crossed(cutoffs: Split, levels: Split) -> Groups:
     pairs = [(cutoff, level) for cutoff in cutoffs.names for level in levels.names]
     bases: dict[str, str] = {}
     if levels.base is not None:
-        bases = {Group(*pair): Group(pair[0], levels.names[levels.base]) for pair in pairs}
+        bases = {GroupKey(*pair): GroupKey(pair[0], levels.names[levels.base]) for pair in pairs}
     of_row = np.asarray(cutoffs.of_row * len(levels.names) + levels.of_row)
-    return Groups(tuple(Group(*pair) for pair in pairs), of_row, bases, len(cutoffs.names))
+    return Groups(tuple(GroupKey(*pair) for pair in pairs), of_row, bases, len(cutoffs.names))
 
 
 def check_group_count(groups: int, covariates: int) -> None:

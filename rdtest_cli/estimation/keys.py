@@ -51,14 +51,14 @@ class Key(str):
         return self.in_group(None)
 
 
-class Group(str):
+class GroupKey(str):
     """The rows that are nearest to one of several cutoffs, that have one level of --by, or both."""
 
     cutoff: Key | None
     """It is named as a level of the column "cutoff" would be."""
     level: Key | None
 
-    def __new__(cls, cutoff: Key | None, level: Key | None) -> "Group":
+    def __new__(cls, cutoff: Key | None, level: Key | None) -> "GroupKey":
         group = super().__new__(cls, ", ".join(filter(None, [cutoff, level])))
         group.cutoff = cutoff
         group.level = level

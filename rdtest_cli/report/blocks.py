@@ -16,7 +16,7 @@ from rdtest_cli.report.reportable import Reportable
 
 
 @dataclass(frozen=True)
-class Heading:
+class SectionHeading:
     """The heading of a whole appendix."""
 
     key: str
@@ -24,7 +24,7 @@ class Heading:
 
 
 @dataclass(frozen=True)
-class Table:
+class TitledTable:
     key: str
     number: int | None
     """A table on its own has none, since the user's paper will give it one."""
@@ -33,7 +33,7 @@ class Table:
     note: str
     follows_text: bool
     """Whether it stands in an appendix, under the heading of a paragraph."""
-    in_full: "Table | None" = None
+    in_full: "TitledTable | None" = None
     """For a spreadsheet: with the columns for which a page has no room, and their note."""
 
     @property
@@ -55,9 +55,9 @@ class Figure:
 class Paragraph:
     key: str
     heading: str
-    """Empty right below a `Heading`."""
+    """Empty right below a `SectionHeading`."""
     text: str
-    table: Table | None = None
+    table: TitledTable | None = None
     figures: Sequence[Figure] = ()
 
     @property
@@ -65,7 +65,7 @@ class Paragraph:
         """The heading where the text follows it on the same line."""
         return self.heading if self.heading.endswith((".", "?", "!", ":")) else f"{self.heading}."
 
-    def pointer(self, number_of: Callable[[Table | Figure], str], space: str = " ") -> str:
+    def pointer(self, number_of: Callable[[TitledTable | Figure], str], space: str = " ") -> str:
         """Send the reader to its table and figures, by the numbers that a format gives them."""
         places = [f"Table{space}{number_of(self.table)}"] if self.table else []
         numbers = [number_of(figure) for figure in self.figures]
@@ -96,7 +96,7 @@ class References:
     heading: str = "References"
 
 
-Block = Heading | Paragraph | Finding | Table | Figure | References
+Block = SectionHeading | Paragraph | Finding | TitledTable | Figure | References
 Sections = Sequence[tuple[Document, Reportable]]
 _Kind = TypeVar("_Kind", bound=Block)
 
@@ -166,13 +166,13 @@ def _blocks(
 
 
 def _opening(
-    document: Document, table: Table | None, figures: Sequence[Figure], *, is_first: bool
+    document: Document, table: TitledTable | None, figures: Sequence[Figure], *, is_first: bool
 ) -> list[Block]:
     """The first passage states the result, so it is the one that points to the evidence."""
     passage = document.passages[0]
     paragraph = Paragraph(document.key, passage.heading, passage.text, table, figures)
     if is_first:
-        return [Heading(document.key, passage.heading), replace(paragraph, heading="")]
+        return [SectionHeading(document.key, passage.heading), replace(paragraph, heading="")]
     return [paragraph]
 
 
@@ -191,12 +191,12 @@ def _finding(document: Document, *, passed: bool) -> Finding:
     )
 
 
-def _table(document: Document, number: int | None) -> Table:
+def _table(document: Document, number: int | None) -> TitledTable:
     in_full = None
     if any(part.in_full for part in document.tables):
         parts = [part.in_full or part for part in document.tables]
         in_full = _table(replace(document, tables=parts), number)
-    return Table(
+    return TitledTable(
         document.key,
         number,
         title="" if document.bare else document.title,

@@ -11,10 +11,10 @@ from rdtest_cli.report.blocks import (
     Block,
     Figure,
     Finding,
-    Heading,
     Paragraph,
     References,
-    Table,
+    SectionHeading,
+    TitledTable,
     only,
 )
 from rdtest_cli.report.digits import with_minus
@@ -44,11 +44,11 @@ def _sections(blocks: Sequence[Block]) -> list[list[Block]]:
 
 
 def _in_a_notebook(section: Sequence[Block]) -> str:
-    tables = only(Table, section)
+    tables = only(TitledTable, section)
     parts = [_tabular(part) for table in tables for part in table.parts]
     if any(table.is_bare for table in tables):
         return "\n".join(parts) + "\n"
-    heading = "".join(_tag("h4", block.text) for block in only(Heading, section))
+    heading = "".join(_tag("h4", block.text) for block in only(SectionHeading, section))
     text = [_paragraph(paragraph, "h4") for paragraph in only(Paragraph, section)]
     titles = [_tag("h4", table.title) for table in tables if not table.follows_text]
     note = "".join(map(_note, tables))
@@ -60,7 +60,7 @@ def _paragraph(paragraph: Paragraph, heading_tag: str) -> str:
     return heading + _tag("p", paragraph.text)
 
 
-def _note(table: Table) -> str:
+def _note(table: TitledTable) -> str:
     return f'<p class="note"><em>Notes.</em> {escape(table.note)}</p>' if table.note else ""
 
 
@@ -100,7 +100,7 @@ def _opening(section: Sequence[Block], contents: Sequence[Finding]) -> list[str]
     lines = [_tag("h1", finding.heading), _verdict(finding), *_contents(contents)]
     lines += (_paragraph(paragraph, "h2") for paragraph in only(Paragraph, section))
     lines.append(ALL_COLUMNS)
-    for table in only(Table, section):
+    for table in only(TitledTable, section):
         lines += [*map(_tabular, table.parts), _note(table)]
     if figures := only(Figure, section):
         lines += [_tag("h2", "Figures"), _figures(figures)]
@@ -123,7 +123,7 @@ def _check(section: Sequence[Block]) -> list[str]:
     (finding,) = only(Finding, section)
     lines = [f'<h2 id="{finding.key}">{escape(finding.heading)}</h2>', _verdict(finding)]
     lines += (_paragraph(paragraph, "h3") for paragraph in only(Paragraph, section))
-    for table in only(Table, section):
+    for table in only(TitledTable, section):
         lines += [_tag("h3", table.title), *map(_tabular, table.parts), _note(table)]
     if figures := only(Figure, section):
         lines.append(_figures(figures))

@@ -4,7 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from hashlib import sha256
 
 from rdtest_cli.report import latex_table
-from rdtest_cli.report.blocks import Block, Figure, Heading, Paragraph, References, Table, only
+from rdtest_cli.report.blocks import (
+    Block,
+    Figure,
+    Paragraph,
+    References,
+    SectionHeading,
+    TitledTable,
+    only,
+)
 from rdtest_cli.report.latex_text import escape, note, prose
 
 MOST_WAITING = 16
@@ -54,11 +62,11 @@ def render(blocks: Sequence[Block], figure_files: Mapping[int, str] | None = Non
     for block in blocks:
         floats = []
         match block:
-            case Heading():
+            case SectionHeading():
                 parts.append(rf"\section{{{escape(block.text)}}}\label{{sec:{block.key}}}")
             case Paragraph():
                 parts += _paragraph(block)
-            case Table():
+            case TitledTable():
                 floats = latex_table.floats(block)
             case Figure():
                 floats = [_figure(block, figure_files[block.number], folder)]
@@ -76,7 +84,7 @@ def render(blocks: Sequence[Block], figure_files: Mapping[int, str] | None = Non
 
 def _macros(blocks: Sequence[Block], folder: str, *, is_appendix: bool) -> Iterator[str]:
     yield r"% Needs \usepackage{booktabs}."
-    if all(isinstance(block, Table) and block.is_bare for block in blocks):
+    if all(isinstance(block, TitledTable) and block.is_bare for block in blocks):
         return
     yield WIDE_FLOAT.replace("KIND", "table")
     yield CITATIONS
@@ -87,8 +95,8 @@ def _macros(blocks: Sequence[Block], folder: str, *, is_appendix: bool) -> Itera
         yield GRAPHICS.replace("FOLDER", folder)
 
 
-def _label(block: Table | Figure) -> str:
-    if isinstance(block, Table):
+def _label(block: TitledTable | Figure) -> str:
+    if isinstance(block, TitledTable):
         return f"tab:{block.key}"
     return f"fig:{block.key}" if block.place == 1 else f"fig:{block.key}-{block.place}"
 

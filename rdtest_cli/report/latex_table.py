@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import accumulate, groupby
 from math import ceil
 
-from rdtest_cli.report.blocks import Table
+from rdtest_cli.report.blocks import TitledTable
 from rdtest_cli.report.document import Number, Tabular, visible
 from rdtest_cli.report.latex_text import breakable, escape, longest_piece, note, number, width
 
@@ -24,7 +24,7 @@ IN_AN_APPENDIX = "htbp"
 """An appendix sets its own limits on the floats of a page, which a "!" would lift."""
 
 
-def floats(table: Table) -> list[str]:
+def floats(table: TitledTable) -> list[str]:
     """Give one float, or several with the same number where a page is too short."""
     if table.is_bare:  # the user's own float decides what fits
         parts = [
@@ -35,7 +35,7 @@ def floats(table: Table) -> list[str]:
     return [_float(table, page, continues=k > 0) for k, page in enumerate(_pages(table))]
 
 
-def _pages(table: Table) -> list[list[str]]:
+def _pages(table: TitledTable) -> list[list[str]]:
     """Deal the table's pieces onto pages. The note goes with the last."""
     note_lines = ceil(width(table.note) / LINE_WIDTH)
     panels = [panel for part in table.parts for panel in _panels(part, note_lines)]
@@ -53,7 +53,7 @@ def _pages(table: Table) -> list[list[str]]:
     return pages
 
 
-def _float(table: Table, page: Sequence[str], *, continues: bool) -> str:
+def _float(table: TitledTable, page: Sequence[str], *, continues: bool) -> str:
     placement = IN_AN_APPENDIX if table.follows_text else ON_ITS_OWN
     opening = [rf"\begin{{table*}}[{placement}]", r"\centering"]
     if continues:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from rdtest_cli.references import Reference
-from rdtest_cli.report.blocks import Block, Heading, Paragraph, References, Table
+from rdtest_cli.report.blocks import Block, Paragraph, References, SectionHeading, TitledTable
 from rdtest_cli.report.document import Tabular, visible
 
 _MARKUP = re.compile(r"[\\`*_\[\]<>|&$~^#@]|(?<=\w):(?=[/\w]\S)|(?<=www)\.")
@@ -21,20 +21,20 @@ def render(blocks: Sequence[Block]) -> str:
 
 def _pieces(block: Block) -> Iterator[str]:
     match block:
-        case Heading():
+        case SectionHeading():
             yield f"## {escape(block.text)}"
         case Paragraph():
             if block.heading:
                 yield f"## {escape(block.heading)}"
             yield escape(block.text)
-        case Table():
+        case TitledTable():
             yield from _table(block)
         case References():
             yield f"## {block.heading}"
             yield from map(_reference, block.works)
 
 
-def _table(table: Table) -> Iterator[str]:
+def _table(table: TitledTable) -> Iterator[str]:
     if table.follows_text:
         yield f"**{escape(table.title.strip())}**"
     elif table.title:

@@ -14,7 +14,15 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Pt
 
-from rdtest_cli.report.blocks import Block, Figure, Heading, Paragraph, References, Table, only
+from rdtest_cli.report.blocks import (
+    Block,
+    Figure,
+    Paragraph,
+    References,
+    SectionHeading,
+    TitledTable,
+    only,
+)
 from rdtest_cli.report.digits import with_minus
 from rdtest_cli.report.document import Number, Tabular, visible
 
@@ -62,11 +70,11 @@ def render(blocks: Sequence[Block]) -> bytes:
     normal.paragraph_format.line_spacing = 1
     for block in blocks:
         match block:
-            case Heading():
+            case SectionHeading():
                 _title(file, block.text, apart=False).font.size = Pt(HEADING_SIZE)
             case Paragraph():
                 _text(file, block)
-    for table in only(Table, blocks):
+    for table in only(TitledTable, blocks):
         _table(file, table)
     for figure in only(Figure, blocks):
         _figure(file, figure)
@@ -89,7 +97,7 @@ def _text(file: Any, paragraph: Paragraph) -> None:
         _paragraph(file, text)
 
 
-def _table(file: Any, table: Table) -> None:
+def _table(file: Any, table: TitledTable) -> None:
     if table.title:
         number = f"Table {table.number}. " if table.number else ""
         _title(file, number + table.title, apart=bool(table.number))

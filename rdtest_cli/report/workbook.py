@@ -10,7 +10,7 @@ from typing import Any
 
 import xlsxwriter
 
-from rdtest_cli.report.blocks import Block, Heading, Paragraph, References, Table, only
+from rdtest_cli.report.blocks import Block, Paragraph, References, SectionHeading, TitledTable, only
 from rdtest_cli.report.document import Number, Tabular, tail, visible
 
 WIDEST_NAMES = 48
@@ -25,7 +25,7 @@ def render(blocks: Sequence[Block]) -> bytes:
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"created": datetime.datetime(1980, 1, 1)})
-        for table in only(Table, blocks):
+        for table in only(TitledTable, blocks):
             name = f"Table {table.number}" if table.number else "Table"
             _table(_Sheet(book, name), table.in_full or table)
         if only(Paragraph, blocks):
@@ -33,7 +33,7 @@ def render(blocks: Sequence[Block]) -> bytes:
     return buffer.getvalue()
 
 
-def _table(sheet: "_Sheet", table: Table) -> None:
+def _table(sheet: "_Sheet", table: TitledTable) -> None:
     if table.title:
         sheet.line(table.title, bold=True)
     for part in table.parts:
@@ -46,7 +46,7 @@ def _table(sheet: "_Sheet", table: Table) -> None:
 def _text(sheet: "_Sheet", blocks: Sequence[Block]) -> None:
     for block in blocks:
         match block:
-            case Heading():
+            case SectionHeading():
                 sheet.line(block.text, bold=True)
             case Paragraph():
                 if block.heading:

@@ -86,7 +86,7 @@ def test_each_notice_is_given_once_and_the_score_is_described_once(saved):
     assert [note.partition(". ")[0] for note in notes if "grid" in note] == [
         "Scores lie on a grid of step 1, with heaps every 5 steps"
     ]
-    assert [note[:16] for note in notes if "donut" in note] == ["C2 and C3: donut"]
+    assert [note[:18] for note in notes if "donut" in note] == ["C2 and C3: `donut`"]
     assert len([w for w in result.warnings if "constant near" in w.message]) == 1
 
 

@@ -171,22 +171,6 @@ def test_an_unsigned_distance_is_told_to_take_a_sign():
         run(design().with_columns(X.abs()))
 
 
-@pytest.mark.parametrize(
-    ("message", "in_keys"),
-    [
-        ("Mark it with --na-values.", "Mark it with na_values."),
-        ("Test that with --missing test.", 'Test that with missing = "test".'),
-        ("Add --donut 1.5, which helps.", "Add donut = 1.5, which helps."),
-        ("Use --where 'k < 4' --no-density.", "Use where = 'k < 4' no_density."),
-        ("Try --bandwidth-scale 0.5,2.", "Try bandwidth_scale = [0.5, 2]."),
-        ("--donut drops 3 rows.", "donut drops 3 rows."),
-        ("No column '--donut'. See --plot.", "No column '--donut'. See --plot."),
-    ],
-)
-def test_flags_become_keys(message, in_keys):
-    assert with_keys(message) == in_keys
-
-
 def test_run_advises_keys(tmp_path):
     frame = design().with_columns(
         a=pl.when(ROW % 40 == 0).then(-999).otherwise("a"), b=pl.lit("?!")
@@ -198,5 +182,5 @@ def test_run_advises_keys(tmp_path):
         rdtest_cli.run(tmp_path / "c.toml")
     assert "--" not in str(refusal.value)
     (tmp_path / "c.toml").write_text(top + "weights = 'b'\n")
-    with pytest.raises(InputError, match="or use na_values"):
+    with pytest.raises(InputError, match="or use `na_values`"):
         rdtest_cli.run(tmp_path / "c.toml")

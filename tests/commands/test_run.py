@@ -19,7 +19,8 @@ from helpers import ROOT, codes, design, grid, pdflatex_log, with_gaps
 
 import rdtest_cli
 from rdtest_cli import InputError, NotEstimableError, progress
-from rdtest_cli.commands.run.checks_file import KEYS, OPTIONS, with_keys
+from rdtest_cli.advice import CHECKS_FILE, spelt_for
+from rdtest_cli.commands.run.checks_file import KEYS, OPTIONS
 from rdtest_cli.data.formats import source
 from rdtest_cli.options.file_types import require_type
 
@@ -214,11 +215,16 @@ def test_strict_holds_in_a_check_that_does_not_decide(cli, saved):
     cli("run", saved("", rare + "strict = true")).assert_refused(3, "'C2'", "strict met a warning")
 
 
-@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-8-sig"])
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252", "utf-8-sig"])
 def test_a_file_saved_on_windows_is_read(saved, encoding):
     path = saved('caption = "Größe"')
     path.write_bytes(path.read_text("utf-8").replace("\n", "\r\n").encode(encoding))
-    assert rdtest_cli.run(path).checks[0].result.settings["caption"] == "Größe"
+    result = rdtest_cli.run(path)
+    assert result.checks[0].result.settings["caption"] == "Größe"
+    assert ("encoding" in codes(result.notes)) == (encoding == "cp1252")
+    path.write_bytes(path.read_text(encoding).encode("utf-16-le"))
+    with pytest.raises(InputError, match=r"UTF-16 without its mark.* Save it as UTF-8"):
+        rdtest_cli.run(path)
 
 
 def test_a_note_that_comes_with_a_column_is_kept(saved, tmp_path):
@@ -226,8 +232,8 @@ def test_a_note_that_comes_with_a_column_is_kept(saved, tmp_path):
     path.write_bytes(path.read_bytes().replace(b"sQd", b"s\xfcd"))
     result = rdtest_cli.run(saved('covariates = "t"', top=TOP.replace("d.csv", "d.dta")))
     assert "encoding" in codes(result.notes)
-    alone = rdtest_cli.test(path, running="x", covariates="t").notes
-    assert [note.message for note in result.notes] == [with_keys(note.message) for note in alone]
+    with spelt_for(CHECKS_FILE):
+        assert result.notes == rdtest_cli.test(path, running="x", covariates="t").notes
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")

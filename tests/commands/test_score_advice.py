@@ -196,7 +196,7 @@ def elections():
 def test_shares_of_few_voters_are_sent_to_the_margin(score, cutoff):
     options = {"at_cutoff": "left"}
     shares = run(elections(), None, derive=f"x = {score}", cutoff=cutoff, **options)
-    assert '--derive "margin = yes - no"' in note(shares, "small_shares")
+    assert "--derive 'margin = yes - no' --running margin" in note(shares, "small_shares")
     margin = run(elections(), None, derive="x = yes - no", **options)
     assert (margin.reject, shares.reject) == (True, False)
     assert "small_shares" not in codes(margin.notes)

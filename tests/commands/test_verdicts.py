@@ -72,7 +72,7 @@ def test_not_rejected_though_one_adjusted_p_value_is_small():
         ),
         (
             {"epsilon": 0.315},
-            "as large as the margin in density and age. That is not proof of a jump.",
+            "as large as the margin in the density and age. That is not proof of a jump.",
         ),
     ],
 )
@@ -168,7 +168,7 @@ def test_a_window_names_the_intervals_that_disagree_with_their_p_values():
     ("frame", "covariates", "why"),
     [
         (design(6000).with_columns(z=pl.int_range(6000) % 150 == 0), "z", "For z, where one of"),
-        (grid(), None, "For density, the interval is found for the log of the limits' ratio"),
+        (grid(), None, "For the density, the interval is found for the log of the limits' ratio"),
     ],
 )
 def test_a_bound_that_does_not_follow_from_its_row_is_explained(frame, covariates, why):

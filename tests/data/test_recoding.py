@@ -25,7 +25,7 @@ def test_ranks_are_those_made_by_hand():
     by_hand = frame.filter(X > -1, X.abs() >= 0.05).with_columns(u=u, s=(2 * u - 1).abs())
     assert_same_numbers(result, run(by_hand, "u,s,c", donut=0.05))
     assert names(result) == ["density", "a: location", "a: spread", "c"]
-    assert result.label("a: spread") == "Age: spread"
+    assert result.label(result.components["a: spread"].name) == "Age: spread"
 
 
 def test_ranks_are_within_groups_and_count_frequencies():

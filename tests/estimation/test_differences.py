@@ -57,7 +57,7 @@ def test_a_difference_is_a_linear_map_of_the_groups_jumps(frame):
     assert peers[1].components[0].ratio == pytest.approx(ratios[0] / ratios[2])
     assert (apart.reject, result.reject) == (True, False)
     new = frame.with_columns(A + 2 * (X >= 0) * (pl.col("g") == 2))
-    assert "a jump in a | g=2" in words(run(new, "a", by="g", difference="g=1"))
+    assert "a jump in a where g is 2" in words(run(new, "a", by="g", difference="g=1"))
 
 
 def test_units_that_both_periods_share_cancel():

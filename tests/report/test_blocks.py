@@ -7,7 +7,15 @@ import pytest
 
 from rdtest_cli.references import JOINT_TEST
 from rdtest_cli.report import blocks
-from rdtest_cli.report.blocks import Figure, Finding, Heading, Paragraph, References, Table, only
+from rdtest_cli.report.blocks import (
+    Figure,
+    Finding,
+    Paragraph,
+    References,
+    SectionHeading,
+    TitledTable,
+    only,
+)
 from rdtest_cli.report.document import Document, Passage, Tabular
 from rdtest_cli.report.panel import Panel
 
@@ -43,9 +51,9 @@ def test_each_check_points_to_what_is_shown_of_it():
     sections = [section(SUMMARY), check("A", 1, shows_table=False), check("B", 2)]
     made = blocks.for_a_paper(sections, "svg")
     assert kinds(made) == [
-        *(Heading, Paragraph, Paragraph, Table),
+        *(SectionHeading, Paragraph, Paragraph, TitledTable),
         *(Paragraph, Figure),
-        *(Paragraph, Table, Figure, Figure),
+        *(Paragraph, TitledTable, Figure, Figure),
         References,
     ]
     pointers = [one.pointer(lambda block: str(block.number)) for one in only(Paragraph, made)]
@@ -76,6 +84,14 @@ def test_the_table_in_full_has_the_note_of_its_own_columns():
 
 def test_a_web_page_leads_with_each_verdict_and_says_it_once():
     made = blocks.for_a_web_page([section(SUMMARY), check("A", 1)])
-    assert kinds(made) == [Finding, Paragraph, Table, Finding, Table, Figure, References]
+    assert kinds(made) == [
+        Finding,
+        Paragraph,
+        TitledTable,
+        Finding,
+        TitledTable,
+        Figure,
+        References,
+    ]
     finding = only(Finding, made)[1]
     assert (finding.heading, finding.verdict, finding.grounds) == ("A", "Passed.", "A test.")

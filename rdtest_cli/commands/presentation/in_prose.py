@@ -3,7 +3,7 @@
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.presentation.layout import named
 from rdtest_cli.estimation.estimates import DensityJump
-from rdtest_cli.estimation.keys import Group, Key
+from rdtest_cli.estimation.keys import GroupKey, Key
 
 ASPECTS = {
     "location": "the location of",
@@ -32,7 +32,7 @@ def _covariate(result: DataResult, key: Key, paper: bool) -> str:
 
 
 def _in_group(result: DataResult, group: str, paper: bool) -> str:
-    assert isinstance(group, Group)
+    assert isinstance(group, GroupKey)
     words = [f"at the cutoff {group.cutoff.level}"] if group.cutoff else []
     if (level := group.level) and _has_label(result, level, paper):
         words.append(f"in {result.label(level)}")

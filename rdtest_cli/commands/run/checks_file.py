@@ -12,7 +12,7 @@ from rdtest_cli.commands.bounds.options import BoundsOptions
 from rdtest_cli.commands.effect.options import EffectOptions
 from rdtest_cli.commands.equivalence.options import EquivalenceOptions
 from rdtest_cli.commands.pretest.options import PretestOptions
-from rdtest_cli.commands.run.options import RunOptions
+from rdtest_cli.commands.run.options import RunSettings
 from rdtest_cli.commands.run.toml import read_toml
 from rdtest_cli.commands.simulate.options import SimulateOptions
 from rdtest_cli.commands.test.options import TestOptions
@@ -64,13 +64,14 @@ class Check:
 class ChecksFile(os.PathLike[str]):
     path: str
     checks: list[Check]
-    common: RunOptions
+    common: RunSettings
     """What the top says of the table."""
     labels: Mapping[str, int]
     """The top's NAME=TEXT, each with the length of its name."""
     inputs: Sequence[InputFile]
     """The file itself, and the data of every check."""
     warnings: Sequence[Notice]
+    notes: Sequence[Notice]
 
     def __fspath__(self) -> str:
         return self.path
@@ -96,7 +97,8 @@ def blaming(place: str) -> Iterator[None]:
 
 
 def read_checks(path: str) -> ChecksFile:
-    top = read_toml(path)
+    notices = Notices()
+    top = read_toml(path, notices)
     tables = top.pop("check", None)
     with blaming(f"At the top of {quoted(path)}"):
         _check_keys(top, {key for keys in KEYS.values() for key in keys} | _AT_THE_TOP | {"check"})
@@ -111,8 +113,7 @@ def read_checks(path: str) -> ChecksFile:
             takers = [OPTIONS[command] for command, keys in KEYS.items() if key in keys]
             require_type(takers, key, top[key])
         of_the_table = {k: top[k] for k in ("caption", "digits", "bare", "label") if k in top}
-        common = RunOptions(checks=path, **of_the_table)
-    notices = Notices()
+        common = RunSettings(checks=path, **of_the_table)
     checks = list[Check]()
     for number, table in enumerate(tables, start=1):
         name = table.get("name", f"Check {number}")
@@ -131,7 +132,7 @@ def read_checks(path: str) -> ChecksFile:
         notices.check(top.get("strict", False))
     labels = {f"{name}={text}": len(name) for name, text in named.items()}
     inputs = [*map(InputFile.of, {path, *(check.data for check in checks)})]
-    return ChecksFile(path, checks, common, labels, inputs, notices.warnings)
+    return ChecksFile(path, checks, common, labels, inputs, notices.warnings, notices.notes)
 
 
 def _from_the_top(command: str) -> set[str]:

@@ -94,7 +94,7 @@ def run(
         options=file.common.with_values(bins=bins, columns=columns, alpha=first.options.alpha),
         input=first.input,
         warnings=(*file.warnings, *warnings_of(checks)),
-        notes=tuple(notes_of(checks)),
+        notes=(*file.notes, *notes_of(checks)),
         skipped=(),
         views=VIEWS,
         checks=Components(checks),

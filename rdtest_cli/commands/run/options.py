@@ -10,7 +10,7 @@ from rdtest_cli.options.table_columns import COLUMNS, TableColumns
 
 
 @dataclass(kw_only=True)
-class RunOptions(Options):
+class RunSettings(Options):
     command = "run"
 
     checks: Option[str, str] = text("FILE", "The checks file.")

@@ -10,7 +10,7 @@ from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.result import Result, tidy
 from rdtest_cli.commands.computed.verdict import JudgedResult
-from rdtest_cli.commands.run.options import RunOptions
+from rdtest_cli.commands.run.options import RunSettings
 from rdtest_cli.estimation.estimates import UNREPORTED
 from rdtest_cli.notices import Notice
 from rdtest_cli.output import InputFile
@@ -55,7 +55,7 @@ class RunResult(Result):
     """All checks of one file. `input` is the first one's."""
 
     command: ClassVar[str] = "run"
-    options: RunOptions = field(compare=False, metadata=UNREPORTED)
+    options: RunSettings = field(compare=False, metadata=UNREPORTED)
     checks: Components[CheckResult] = field(metadata=UNREPORTED)
     files: Sequence[InputFile] = field(compare=False, metadata=UNREPORTED)
 

@@ -8,7 +8,7 @@ from rdtest_cli.commands.computed.components import Component
 from rdtest_cli.commands.presentation import layout, paper_notes, side_by_side
 from rdtest_cli.commands.presentation.side_by_side import Stack
 from rdtest_cli.commands.test.result import TestResult
-from rdtest_cli.estimation.keys import Group
+from rdtest_cli.estimation.keys import GroupKey
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.inference.student import POWER
 from rdtest_cli.options import table_columns
@@ -136,7 +136,7 @@ def _bandwidths(rows: Sequence[Component], key: str, title: str, digits: Digits)
 
 def _heading(result: TestResult, group: str, by: str) -> Heading:
     """A level without a label of its own stands below its column's label, `by`."""
-    level = group.level if isinstance(group, Group) and not group.cutoff else None
+    level = group.level if isinstance(group, GroupKey) and not group.cutoff else None
     if not level or level in result.analysis.dataset.labels:
         return Heading(result.label(group))
     return Heading(str(level.level), over=by if len(by) < LONG else "")

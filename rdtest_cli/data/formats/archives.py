@@ -100,7 +100,8 @@ def _whole(stream: IO[bytes] | io.BufferedIOBase) -> bytes:
             if unpacked.tell() + len(chunk) > most:
                 raise NotEstimableError(
                     f"The file unpacks to over {most / 1e9:.1f} GB, too much for this machine's "
-                    "memory. Save the columns in use as Parquet."
+                    "memory.",
+                    "Save the columns in use as Parquet.",
                 )
             unpacked.write(chunk)
     return unpacked.getvalue()

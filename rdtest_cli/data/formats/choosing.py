@@ -1,5 +1,6 @@
 """Choose one of a workbook's sheets, an R file's frames or a SAS transport file's members."""
 
+from rdtest_cli.advice import flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
 from rdtest_cli.options.shared import Options
@@ -19,7 +20,7 @@ def candidates(names: list[str], options: Options, noun: str) -> list[str]:
         matching = [names[int(sheet) - 1]]
     if not matching:
         raise InputError(
-            f"There is no {noun} {quoted(sheet)}. Give --sheet one of {listed(names)}."
+            f"There is no {noun} {quoted(sheet)}. Give {flag('sheet')} one of {listed(names)}."
         )
     return matching
 
@@ -30,13 +31,17 @@ def the_one(
     """The only one that has the running variable, or else the only one with anything in it."""
     possible = naming or others
     if len(possible) > 1 and not options.running:
-        raise InputError(f"Choose among {listed(possible)} with --sheet, to see its columns.")
+        raise InputError(
+            f"Choose among {listed(possible)} with {flag('sheet')}, to see its columns."
+        )
     if len(possible) > 1:
         found = f"{counted(len(naming), noun)} have" if naming else f"No {noun} has"
         raise InputError(
-            f"{found} a column {quoted(options.running)}. "
-            f"Choose among {listed(possible)} with --sheet."
+            f"{found} a column {quoted(options.running)}. Choose among {listed(possible)} with "
+            f"{flag('sheet')}."
         )
     if total > 1 and options.sheet is None:
-        notices.note("sheet", f"Read {noun} {quoted(possible[0])}; --sheet chooses another.")
+        notices.note(
+            "sheet", f"Read {noun} {quoted(possible[0])}; {flag('sheet')} chooses another."
+        )
     return possible[0]

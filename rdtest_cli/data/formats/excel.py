@@ -8,6 +8,7 @@ from typing import Any
 import fastexcel
 import polars as pl
 
+from rdtest_cli.advice import flag
 from rdtest_cli.data.formats import header
 from rdtest_cli.data.formats.choosing import candidates, the_one
 from rdtest_cli.data.formats.sheet_sizes import Extent, sheet_extents
@@ -72,7 +73,7 @@ def read_excel(content: bytes, options: Options, notices: Notices) -> Table:
     text = (text if naming else cells(sheet, skip, dtypes="string")).slice(at + 1)
     used = text.select(pl.any_horizontal(pl.all().str.strip_chars() != "")).to_series().arg_true()
     if used.is_empty():
-        raise InputError(f"Sheet {quoted(sheet)} has a header but no rows. Check --sheet.")
+        raise InputError(f"Sheet {quoted(sheet)} has a header but no rows. Check {flag('sheet')}.")
 
     @cache
     def body(dtypes: str | None) -> pl.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from rdtest_cli.advice import flag
 from rdtest_cli.data.selection import folded
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
@@ -17,7 +18,7 @@ def find(rows: Sequence[Cells], options: Options, notices: Notices, unit: str) -
     used = [index for index, cells in enumerate(rows) if filled(cells)]
     if not used:
         if options.skip_rows:
-            raise InputError("Nothing is left after --skip-rows. Skip fewer.")
+            raise InputError(f"Nothing is left after {flag('skip_rows')}. Skip fewer.")
         raise InputError("The data is empty. Give a file with a header and rows of data.")
     if options.skip_rows is not None:
         return used[0]
@@ -26,7 +27,9 @@ def find(rows: Sequence[Cells], options: Options, notices: Notices, unit: str) -
         return _first_full(rows, used)
     if index > used[0]:
         skipped = counted(index, unit)
-        notices.note("title", f"Skipped {skipped} above the header; --skip-rows overrides this.")
+        notices.note(
+            "title", f"Skipped {skipped} above the header; {flag('skip_rows')} overrides this."
+        )
     return index
 
 

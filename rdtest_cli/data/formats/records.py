@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rdtest_cli.advice import flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.notices import Notices
 from rdtest_cli.wording import counted
@@ -116,7 +117,8 @@ def _rewrite(
                 raise _unclosed_quote(line)
             raise InputError(
                 f"Line {line:,} has {counted(len(cells), 'field')}, but the header has "
-                f"{len(names):,}. Mend or remove that line, or check --separator and --skip-rows."
+                f"{len(names):,}. Mend or remove that line, or check {flag('separator')} and "
+                f"{flag('skip_rows')}."
             )
         if cells[-1].count("\n") and cells[-1].count(separator) >= len(names) - 1 > 0:
             _refuse_swallowed_rows(line, cells[-1], separator, len(names))

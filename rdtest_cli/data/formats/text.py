@@ -6,6 +6,7 @@ from itertools import islice
 
 import polars as pl
 
+from rdtest_cli.advice import flag
 from rdtest_cli.data.formats import header
 from rdtest_cli.data.formats.decoding import to_utf8
 from rdtest_cli.data.formats.records import Rectangle, read_records, rectangle
@@ -105,8 +106,8 @@ def _dialect(content: bytes, options: Options) -> tuple[str, Records]:
     splitting = [separator for separator in naming if widths[separator] > 1]
     if len(splitting) > 1:
         raise InputError(
-            f"The columns can be split at {splitting[0]!r} or at {splitting[1]!r}. "
-            "Choose with --separator."
+            f"The columns can be split at {splitting[0]!r} or at {splitting[1]!r}. Choose with "
+            f"{flag('separator')}."
         )
     # A mark that only occurs within cells leaves the header, or some rows, with other lengths.
     likely = sorted((s for s, width in widths.items() if width > 1), key=lambda s: -evenness[s])

@@ -181,7 +181,7 @@ def test_many_small_ties_are_not_called_a_pile():
     frame = design(4000).with_columns(x=pl.when(X.abs() > 1.1).then(X.round(2)).otherwise(X))
     (note,) = run(frame, strict=True).notes
     assert (note.code, "pile" in note.message) == ("mass_points", False)
-    assert "pile or two" in run(design().with_columns(X.clip(-0.5))).warnings[0].message
+    assert "spike or two" in run(design().with_columns(X.clip(-0.5))).warnings[0].message
 
 
 @pytest.mark.parametrize("options", [{}, {"cluster": "g"}, {"window": 0.2}, {"controls": "w"}])
