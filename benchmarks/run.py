@@ -139,7 +139,7 @@ def replication() -> None:
 
 
 def closer_look() -> None:
-    heading("The closer look at 1,000 × 5", ["call", "without it", "with it", "ratio"])
+    heading("Narrower windows at 1,000 × 5", ["call", "without it", "with it", "ratio"])
     frames = [paper_frame(1000, 5, replication=k) for k in range(100)]
     works = {
         "`test`": partial(over, frames, test),

@@ -221,7 +221,9 @@ def _departs(point: Point, random: Random) -> list[bool]:
 
 
 def departures(samples: int, picked: Picked) -> None:
-    heading("Valid samples that leave the peers' numbers", ["design", "all causes", "closer look"])
+    heading(
+        "Valid samples that leave the peers' numbers", ["design", "all causes", "narrower window"]
+    )
     for rows, covariates in product((500, 1000), (1, 5, 25)):
         if picked(name := f"{rows:,} × {covariates}"):
             trial = partial(_departs, Point(rows, covariates, 0.5, 0.5, 0.0, "last"))

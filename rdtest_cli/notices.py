@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from rdtest_cli.advice import as_typed
+from rdtest_cli.advice import flag
 from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.wording import counted, series
 
@@ -73,7 +73,7 @@ class Notices:
             first, *rest = self.warnings
             others = f", and {counted(len(rest), 'other')}" if rest else ""
             raise NotEstimableError(
-                f"{as_typed(strict=True)} met a warning [{first.code}]{others}: "
-                f"{first.message}\nMend the cause, or drop {as_typed(strict=True)} to see the "
+                f"{flag('strict')} met a warning [{first.code}]{others}: "
+                f"{first.message}\nMend the cause, or drop {flag('strict')} to see the "
                 "report."
             )

@@ -61,7 +61,10 @@ def test_each_check_is_its_own_command_and_the_data_are_read_once(cli, saved, mo
     assert len(reads) == 1
     for check in result.to_dict()["checks"]:
         line = result.checks[check["name"]].result.command_line()
-        assert json.loads(cli(*shlex.split(line)[1:], "--format", "json").out) == check["report"]
+        alone = json.loads(cli(*shlex.split(line)[1:], "--format", "json").out)
+        for note in alone["notes"]:  # advice names keys in the one, and flags in the other
+            note["message"] = re.sub("--([a-z]+)", r"`\1`", note["message"])
+        assert alone == check["report"]
     settings = [check.result.settings for check in result.checks]
     assert [own["cluster"] for own in settings[:3]] == ["g", None, "g"]
     assert [result.checks[k].result.label("a") for k in (0, 2)] == ["Age", "Other"]
@@ -120,7 +123,7 @@ def test_a_check_that_cannot_be_estimated_says_why(saved):
         ("dounut = 1", "check 'C2'.* no key 'dounut'. Did you mean 'donut'"),
         ("no-density = true", "Did you mean 'no_density'"),
         ("h = 1", "Did you mean 'bandwidth'"),
-        ('donut = "0.5"', "check 'C2'.* donut must be a number, not '0.5'"),
+        ('donut = "0.5"', "check 'C2'.* `donut` must be a number, not '0.5'"),
         ('ranks = "no"', "true or false"),
         ("order = 1.5", "a whole number"),
         ("cluster = 3", "text in quotes"),
@@ -128,10 +131,10 @@ def test_a_check_that_cannot_be_estimated_says_why(saved):
         ("covariates = [1]", "a list of them"),
         ("donut = true", "a number, not true"),
         ('decides = "yes"', "true or false"),
-        ("donut = -1", "check 'C2'.* donut must be"),
+        ("donut = -1", "check 'C2'.* `donut` must be"),
         ("epsilon = 1", "test takes no epsilon.*'equivalence'"),
         ('command = "equivalance"', "Did you mean 'equivalence'"),
-        ('window = 1\nkernel = "uniform"', "no use with window"),
+        ('window = 1\nkernel = "uniform"', "no use with `window`"),
         ('plot = "f.png"', "names an output"),
         ('write_checks = "f.toml"', "names an output"),
         ("running = false", "no running variable"),
@@ -212,7 +215,9 @@ def test_without_a_verdict_nothing_is_said_to_pass(saved):
 def test_strict_holds_in_a_check_that_does_not_decide(cli, saved):
     rare = 'derive = "r = g = 1 AND a > 2"\ncovariates = "r"\n'
     assert cli("run", saved("", rare)).code == 0
-    cli("run", saved("", rare + "strict = true")).assert_refused(3, "'C2'", "strict met a warning")
+    cli("run", saved("", rare + "strict = true")).assert_refused(
+        3, "'C2'", "`strict` met a warning"
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-16", "cp1252", "utf-8-sig"])
