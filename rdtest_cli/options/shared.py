@@ -55,7 +55,7 @@ def bias_bandwidth(default: str | None, more_help: str = "") -> ByCovariate:
         parsing.by_name(parsing.bias_bandwidth),
         "same|mse|B",
         "rdrobust's b, at which the bias is estimated: the main bandwidth (its rho=1), selected "
-        f"as by its default call (mse), or given as {flag('bandwidth')} is.{more_help}",
+        f"as by its default call (mse), or given as --bandwidth is.{more_help}",
         default,
         ESTIMATION,
     )

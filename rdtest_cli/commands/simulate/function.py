@@ -97,7 +97,7 @@ def _review(cells: Sequence[Cell], plan: Plan, partial: bool) -> None:
         finished = f"{len(cells):,} of {len(plan.points):,}"
         plan.notices.warn("partial", f"Interrupted: the report holds only {finished} cells.")
     elif failed == total > 0:
-        raise NotEstimableError("No replication could be estimated.", f"{mend}")
+        raise NotEstimableError("No replication could be estimated.", mend)
     if failed:
         plan.notices.warn(
             "failed_replications",

@@ -68,12 +68,10 @@ def _why_rejected(result: TestResult, names: list[str], digits: Digits) -> Itera
         return
     yield from (note.message for note in result.notes if note.code in ("empty_scores", "clumps"))
     look = f"Next, look at the data with {spelling().figure}"
-    scales = as_typed(bandwidth_scale=[0.5, 2])
-    yield (
-        f"{look}."
-        if result.repeats
-        else f"{look}, and see whether it holds with {scales} or a {flag('donut')}."
-    )
+    if not result.repeats:
+        scales = as_typed(bandwidth_scale=[0.5, 2])
+        look += f", and see whether it holds with {scales} or a {flag('donut')}"
+    yield f"{look}."
     if result.analysis.estimates.covariates:
         yield LEAVE_OUT
     is_level = not result.options.deriv and result.options.difference is None
