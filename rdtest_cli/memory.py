@@ -51,5 +51,5 @@ def require_memory(
     if size > (most := most_memory()):
         raise NotEstimableError(
             f"{what} would take {size / 1e9:,.1f} GB of memory, and there are {most / 1e9:,.1f}.",
-            f"{mend}",
+            mend,
         )

@@ -45,7 +45,7 @@ def completed(estimates: Estimates, structure: ScoreStructure, method: Method) -
         mend = skipped[0].mend or (
             f"Name other {flag('covariates')}, or drop {as_typed(no_density=True)}."
         )
-        raise NotEstimableError(f"Nothing is left to test: {causes}.", f"{mend}")
+        raise NotEstimableError(f"Nothing is left to test: {causes}.", mend)
     curve = estimates.density.curve if estimates.density else None
     period = curve.heap_period if curve else 1
     score = Score(structure.kind)

@@ -152,7 +152,7 @@ def _less_bases(fitted: Fitted, bases: Mapping[str, str], shares: Part | None) -
     for base in set(bases.values()) - {part.name for part in fitted.parts}:
         why = errors.get(base, "It has no rows.")
         raise NotEstimableError(
-            f"The base of {flag('difference')}, {base}, cannot be estimated.", f"{why}"
+            f"The base of {flag('difference')}, {base}, cannot be estimated.", why
         )
     sizes = {part.name or "": part.sample.size for part in fitted.parts}
     differences = differenced(fitted.estimates, bases, shares.estimates if shares else None, sizes)
