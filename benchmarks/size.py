@@ -1,7 +1,7 @@
 """Size and power in made-up designs: python benchmarks/size.py SECTION [SAMPLES [WORD ...]].
 
 The sections are drawn, bootstrap, units, grids, density, precise, departures, checks, slopes,
-margins, fisher, predicted, outcomes, bounds, bias, effect and fuzzy.
+margins, fisher, predicted, outcomes, bounds, bias, effect, equal and fuzzy.
 Words pick rows by their names.
 """
 
@@ -292,7 +292,8 @@ def _intervals(design: Callable[[Random], fuzzy.Call], name: str, number: int) -
             result = effect(columns, running="x", outcome="y", **options)
     except NotEstimableError:
         return [np.nan] * 5
-    (ours,), (theirs,) = result.effects, result.peers or result.effects
+    ours, *_ = result.differences or result.effects
+    theirs = ours if result.groups or not result.peers else result.peers[0]
     return [ours.ci_low, ours.ci_high, ours.estimate, theirs.ci_low, theirs.ci_high]
 
 
@@ -306,7 +307,21 @@ def effect_coverage(samples: int, picked: Picked) -> None:
         low, high, centre, their_low, their_high = errors.T
         width = np.nanmedian(high - low) / (2 * np.nanquantile(np.abs(centre), 0.95))
         ours, theirs = np.mean([low * high <= 0, their_low * their_high <= 0], axis=1)
-        row(name, f"{ours:.3f}", f"{width:.2f}", "" if "controls" in name else f"{theirs:.3f}")
+        has_peer = not any(word in name for word in ("controls", "window", "difference"))
+        row(name, f"{ours:.3f}", f"{width:.2f}", f"{theirs:.3f}" if has_peer else "")
+
+
+def _differs(design: Callable[[Random], fuzzy.Call], random: Random) -> list[bool]:
+    columns, options = design(random)
+    with warnings.catch_warnings(action="ignore"):
+        (test,) = effect(columns, running="x", outcome="y", **options).equal_effects
+    return [test.p_value < 0.05]
+
+
+def equal_effects(samples: int, picked: Picked) -> None:
+    heading("Equal effects are rejected", ["design", "share"])
+    for name in filter(picked, effects.EQUAL):
+        row(name, *_shares(name, partial(_differs, effects.EQUAL[name]), samples, 1))
 
 
 def fuzzy_coverage(samples: int, picked: Picked) -> None:
@@ -335,6 +350,7 @@ SECTIONS = {
         BIAS, 3 * samples, lambda trait: trait not in REFUSE_BIAS_BANDWIDTH
     ),
     "effect": effect_coverage,
+    "equal": equal_effects,
     "fuzzy": fuzzy_coverage,
 }
 

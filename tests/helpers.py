@@ -110,13 +110,17 @@ def hushed():
         yield
 
 
-def peer_jump(z, x, rho=1, **options):
+def peer_jump(z, x, rho=1, in_full=False, **options):
     """rdrobust's bias-corrected jump, in this project's terms. Its own default is rho=None."""
     from rdrobust import rdrobust
 
     with hushed():
         fit = rdrobust(np.asarray(z), np.asarray(x), rho=rho, **options)
-    return {
+    of_an_effect = {
+        "conventional_std_error": fit.se.loc["Conventional"].item(),
+        "conventional_p_value": fit.pv.loc["Conventional"].item(),
+    }
+    return (of_an_effect if in_full else {}) | {
         "conventional": fit.coef.loc["Conventional"].item(),
         "bias_bandwidth_left": fit.bws.loc["b", "left"],
         "bias_bandwidth_right": fit.bws.loc["b", "right"],
@@ -133,6 +137,8 @@ def assert_agrees(ours, theirs):
     """To 1e-6; for an estimate, which may be near zero, to 1e-6 of its standard error."""
     for key, wanted in theirs.items():
         slack = 1e-6 * theirs["std_error"] if key in ("estimate", "conventional") else 0
+        if key == "conventional_p_value":  # a tiny one magnifies the error of its t
+            slack = 1e-6
         assert getattr(ours, key) == pytest.approx(wanted, rel=1e-6, abs=slack), key
 
 

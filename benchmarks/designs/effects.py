@@ -83,6 +83,73 @@ def towns(random: Random, step_at: float) -> Call:
     return _with_outcome(x, random.normal(size=len(x)) + 2 * (x < -step_at), {}, bandwidth=0.4)
 
 
+def groups(random: Random, kind: str = "", count: int = 2) -> Call:
+    """The second group's effect exceeds the others' by EFFECT, unless the kind is "equal"."""
+    x, error, keen = random.normal(size=(3, 3000))
+    group = random.choice(count, 3000, p=np.arange(1, count + 1) / sum(range(count + 1)))
+    columns, options = {"group": group}, {"by": "group", "difference": 0}
+    treated = x >= 0
+    if "schools" in kind:
+        columns["school"] = school = random.integers(30, size=3000)
+        options["cluster"] = "school"
+        error += 0.5 * random.normal(size=(30, 2))[school, 1 * treated]
+        error += 0.3 * random.normal(size=(30, count, 2))[school, group, 1 * treated]
+    if "fuzzy" in kind:
+        columns["t"], options["treatment"] = (treated := 1.0 * (keen < 2 * treated - 1)), "t"
+        error += keen / 2
+    if "window" in kind:
+        x, options["window"], options["permutations"] = x * 10, 1, 199
+    gain = 0 if "equal" in kind else EFFECT * (group == 1)
+    return {"x": x, "y": (1 + gain) * treated + np.sin(x / x.std()) + error, **columns}, options
+
+
+def kink(random: Random, kind: str = "") -> Call:
+    """The dose's slope rises by 1 at the cutoff."""
+    x, error, keen = random.normal(size=(3, 5000))
+    x = (np.floor(20 * x) + 0.5) / 20 if kind == "grid" else x
+    columns, options, dose = {}, {"deriv": 1}, x.clip(0)
+    if kind == "fuzzy":
+        columns["t"], options["treatment"] = (dose := dose + 0.1 * keen), "t"
+        error += keen
+    elif kind == "covariates":
+        columns, options["covariates"] = named(z := noise(random, 5000, 20)), "z*"
+        error += z[0]
+    elif kind == "schools":
+        columns["school"], options["cluster"] = (school := random.integers(40, size=5000)), "school"
+        error += random.normal(size=40)[school] * dose
+    return {"x": x, "y": EFFECT * dose + np.sin(x) + 0.3 * error, **columns}, options
+
+
+def in_a_window(random: Random, design: Callable[[Random], Call], width: float) -> Call:
+    """The outcome has no trend, as local randomization assumes."""
+    columns, options = design(random)
+    x = columns["x"]
+    columns["y"] = columns["y"] - np.sin(x / x.std())
+    return columns, options | {"window": width, "permutations": 199}
+
+
+def quartic(random: Random) -> Call:
+    columns, options = covariates(random, rows=3000, count=0)
+    return columns, options | {"order": 4}
+
+
+WINDOWS = {
+    "30 rows": (partial(covariates, rows=400, count=0), 0.1),
+    "8 covariates on 80 rows": (partial(covariates, rows=1000, count=8), 0.1),
+    "skewed, with 2 covariates": (partial(covariates, rows=1000, count=2, kind="skewed"), 0.1),
+    "weights": (partial(covariates, rows=1000, count=0, kind="weights"), 0.1),
+    "fuzzy": (partial(covariates, rows=2000, count=0, kind="fuzzy"), 0.1),
+    "40 districts as controls": (partial(districts, count=40, role="controls"), 0.1),
+    "the same, clustered": (partial(districts, count=40, role="controls", kind="clustered"), 0.1),
+    "marks that share noise": (partial(marks, shared=0.1), 3),
+}
+EQUAL = {
+    "3 groups": partial(groups, kind="equal", count=3),
+    "5 groups in 30 schools": partial(groups, kind="equal schools", count=5),
+    "3 groups in 30 schools": partial(groups, kind="equal schools", count=3),
+    "3 groups, fuzzy": partial(groups, kind="equal fuzzy", count=3),
+}
+"""For the size of the test that all groups have one effect."""
 DESIGNS: dict[str, Callable[[Random], Call]] = {
     "1,000 rows": partial(covariates, rows=1000, count=0),
     "200 rows": partial(covariates, rows=200, count=0),
@@ -112,4 +179,17 @@ DESIGNS: dict[str, Callable[[Random], Call]] = {
     "weeks; a step at 2 bandwidths": partial(weeks, step_at=52),
     "weeks; a step at 1.3 bandwidths": partial(weeks, step_at=34),
     "towns; a step at 2 bandwidths": partial(towns, step_at=0.8),
+    "quartic fits": quartic,
+    **{
+        f"a difference{kind and '; '}{kind}": partial(groups, kind=kind)
+        for kind in ("", "30 schools", "fuzzy", "in a window")
+    },
+    **{
+        f"a kink{kind and '; '}{kind}": partial(kink, kind=kind)
+        for kind in ("", "fuzzy", "covariates", "schools", "grid")
+    },
+    **{
+        f"a window; {name}": partial(in_a_window, design=design, width=width)
+        for name, (design, width) in WINDOWS.items()
+    },
 }

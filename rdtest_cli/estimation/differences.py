@@ -6,6 +6,7 @@ tested, since separate fits of the two would smooth the same bunching unequally.
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from math import exp, log
 
 import numpy as np
@@ -163,6 +164,19 @@ def _from_share(stacked: Estimates, place: int, density: Jump, odds: float) -> t
     return jump, contrast
 
 
+def pooled_df(stacked: Estimates, contrast: Floats, first: float, second: float) -> float:
+    """Give the df of a contrast of two jumps, from the df of the one that it adds and the other.
+
+    That is Welch and Satterthwaite's, or the smaller df if the two jumps are correlated.
+    """
+    place, base = contrast.argmax(), contrast.argmin()
+    if stacked.covariance[place, base]:
+        return min(first, second)
+    variances = np.square(contrast * stacked.std_errors)[[place, base]]
+    inverse = float(variances**2 @ [1 / first, 1 / second])
+    return float(variances.sum()) ** 2 / inverse if inverse else np.inf
+
+
 def _less(value: float | None, base: float | None) -> float | None:
     return None if value is None or base is None else value - base
 
@@ -187,15 +201,7 @@ def _difference(stacked: Estimates, place: int, base: int) -> tuple[Jump, Floats
     base_left, base_right, base_factor = base_terms
     contrast = np.zeros(len(stacked.jumps))
     contrast[[place, base]] = factor, -base_factor
-    variances = np.square(contrast * stacked.std_errors)[[place, base]]
-
-    def pooled(first: float, second: float) -> float:
-        """Give Welch and Satterthwaite's df, or the smaller df if the two jumps are correlated."""
-        if stacked.covariance[place, base]:
-            return min(first, second)
-        inverse = float(variances**2 @ [1 / first, 1 / second])
-        return float(variances.sum()) ** 2 / inverse if inverse else np.inf
-
+    pooled = partial(pooled_df, stacked, contrast)
     if isinstance(jump, DensityJump):
         jump = DensityDifference(
             jump.name,

@@ -80,6 +80,14 @@ class Fitted:
         ends = [0, *accumulate(len(part.estimates.jumps) for part in self.parts)]
         return [*map(slice, ends, ends[1:])]
 
+    def require_bases(self, bases: Mapping[str, str]) -> None:
+        errors = {failure.name: failure.error for failure in self.failures}
+        for base in set(bases.values()) - {part.name for part in self.parts}:
+            raise NotEstimableError(
+                f"The base of {flag('difference')}, {base}, cannot be estimated.",
+                errors.get(base, "It has no rows."),
+            )
+
     def owners(self) -> list[Part]:
         """Each component's part."""
         return [part for part in self.parts for _ in part.estimates.jumps]
@@ -133,7 +141,7 @@ def fit(
         )
     fitted = Fitted(parts, failures, parts[0].estimates)
     fitted = replace(fitted, estimates=_stacked(fitted, description))
-    if not sample.groups.bases:
+    if not sample.groups.bases or sample.named("outcome"):  # a fuzzy effect is a ratio first
         return fitted
     shares = None
     if method.ties != "ignore":
@@ -146,14 +154,22 @@ def fit(
     return _less_bases(fitted, sample.groups.bases, shares)
 
 
+def refit(fitted: Fitted, method_for: Callable[[Part], Method]) -> Fitted:
+    """Estimate each part's covariates again, on the same rows but by another method."""
+    parts = []
+    for part in fitted.parts:
+        method = method_for(part)
+        estimates = estimate(part.sample, method, part.structure)
+        parts.append(replace(part, method=method, estimates=estimates))
+    again = Fitted(parts, fitted.failures, parts[0].estimates)
+    if parts[0].name is None:
+        return again
+    return replace(again, estimates=_stacked(again, fitted.estimates.variance))
+
+
 def _less_bases(fitted: Fitted, bases: Mapping[str, str], shares: Part | None) -> Fitted:
     """Replace each group's jumps by their differences from those of its base."""
-    errors = {failure.name: failure.error for failure in fitted.failures}
-    for base in set(bases.values()) - {part.name for part in fitted.parts}:
-        why = errors.get(base, "It has no rows.")
-        raise NotEstimableError(
-            f"The base of {flag('difference')}, {base}, cannot be estimated.", why
-        )
+    fitted.require_bases(bases)
     sizes = {part.name or "": part.sample.size for part in fitted.parts}
     differences = differenced(fitted.estimates, bases, shares.estimates if shares else None, sizes)
     if not differences.jumps:

@@ -237,6 +237,8 @@ class Method:
     """Whether the density is tested on counts even off a grid. None leaves it to the check."""
     donut: float = 0.0
     window: Pair | None = None
+    corrects_bias: bool = True
+    """Without the correction, a covariate's jump and its variance are the conventional ones."""
     selects_as_rdrobust: bool = False
     """Whether an outcome has rdrobust's bandwidths, though its variance allows for ties."""
     groups: int = 1

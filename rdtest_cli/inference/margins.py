@@ -114,7 +114,7 @@ def _if_rare(jump: Jump, part: Part) -> Bounded:
     responses = cases.gather([jump.name], [column])
     loading_squares = []
     ones = 0.0
-    for fit in corrected_fits(responses, Selection.of(jump), method.order):
+    for fit in corrected_fits(responses, Selection.of(jump), method):
         side = fit.side
         rows = fit.conventional.width
         loading_squares.append(side.per_observation(fit.loadings(0)[0] ** 2).sum())

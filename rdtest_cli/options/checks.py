@@ -31,7 +31,7 @@ CONTROLS: Option[str | Sized, tuple[str, ...]] = texts(
 Level = Option[str | float | datetime.date, str | None]
 DIFFERENCE: Level = text(
     "BASE",
-    "With --by: test each other group's jumps less those of this level.",
+    "With --by: take each other group's jumps less those of this level.",
     group=Group.COLUMNS,
 )
 OUTCOME: ColumnName = text(
@@ -58,17 +58,39 @@ TREATED: Choice = choice(
 )
 
 
+SEVERAL_CUTOFFS: CutoffOption = replace(
+    CUTOFF,
+    help="A number, or a date for a date column. Several, as in 40,80, are groups. [default: 0]",
+)
+DERIV: Whole = whole(
+    0,
+    1,
+    "0|1",
+    "1 takes changes of slope in the place of jumps, for a kink design.",
+    default=0,
+    group=Group.ESTIMATION,
+)
+
+
+def check_groups_and_slopes(options: Options) -> None:
+    if options.order < options.deriv:
+        raise InputError(
+            f"{as_typed(order=0)} fits no slope for {as_typed(deriv=1)}. Raise it, or drop it."
+        )
+    if options.difference is not None and not options.by:
+        raise InputError(
+            f"{flag('difference')} compares groups. Name their column with {flag('by')}."
+        )
+
+
 @dataclass(kw_only=True)
 class CheckOptions(Options):
     """Of the commands that report on the components themselves."""
 
     takes_checks = True
+    takes_groups = True
 
-    cutoff: CutoffOption = replace(
-        CUTOFF,
-        help="A number, or a date for a date column. Several, as in 40,80, are groups. "
-        "[default: 0]",
-    )
+    cutoff: CutoffOption = SEVERAL_CUTOFFS
     missing: Choice = choice(
         choices.MISSING,
         "Let each component use its own rows, use complete rows only, refuse gaps, or also test "
@@ -86,30 +108,16 @@ class CheckOptions(Options):
         brief="Test within each group, all in one test.",
         group=Group.COLUMNS,
     )
-    deriv: Whole = whole(
-        0,
-        1,
-        "0|1",
-        "1 tests changes of slope, for a kink design.",
-        default=0,
-        group=Group.ESTIMATION,
-    )
+    deriv: Whole = DERIV
     ranks: Switch = switch(
         "Test each covariate's location and spread, by its ranks.", group=Group.ESTIMATION
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.order < self.deriv:
-            raise InputError(
-                f"{as_typed(order=0)} fits no slope for {as_typed(deriv=1)}. Raise it, or drop it."
-            )
+        check_groups_and_slopes(self)
         if self.outcome and not self.covariates:
             raise InputError(
                 f"{flag('outcome')} is predicted from covariates. Name some with "
                 f"{flag('covariates')}."
-            )
-        if self.difference is not None and not self.by:
-            raise InputError(
-                f"{flag('difference')} compares groups. Name their column with {flag('by')}."
             )

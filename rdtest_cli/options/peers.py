@@ -26,7 +26,7 @@ ABSENT = {
         "A fuzzy design is checked just as a sharp one, so leave the treatment out. For the first "
         "stage and the effect, give it to `rdtest effect`.",
     ),
-    "deriv": "Only test, bandwidth and equivalence take it, for kink designs.",
+    "deriv": "Only test, effect, bandwidth and equivalence take it, for kink designs.",
     "rho": "Give --bias-bandwidth: same for rho=1, mse for rdrobust's default, or h over rho.",
     "q": "It is always one more than --order.",
     "level": "Give --alpha instead: 0.05 for a level of 95.",

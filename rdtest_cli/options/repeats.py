@@ -44,6 +44,10 @@ def settle_repeats(options: Options) -> None:
                 f"{flag(name)} has {len(values):,} values, and the limit is "
                 f"{choices.MOST_REPEATS:,}. Split the list over several calls."
             )
+    if isinstance(options.cutoff, list) and options.placebo_cutoffs:
+        raise InputError(
+            f"{flag('placebo_cutoffs')} needs one true cutoff. Test each with {flag('where')}."
+        )
     if options.donut and min(lists["donuts"], default=options.donut) < options.donut:
         raise InputError(
             f"{as_typed(donut=options.donut)} has dropped the rows that a smaller one of "

@@ -67,7 +67,9 @@ class Options(Lacking):
 
     command: ClassVar[str]
     takes_checks: ClassVar[bool] = False
-    """Whether it can have several cutoffs, and components for missing values."""
+    """Whether it can have components for missing values, and for the predicted outcome."""
+    takes_groups: ClassVar[bool] = False
+    """Whether it can have several cutoffs."""
     needs_outcome: ClassVar[bool] = False
     """Whether rows without an outcome are dropped, for the density too."""
     estimates_effects: ClassVar[bool] = False
@@ -109,8 +111,8 @@ class Options(Lacking):
     )
     order: Whole = whole(
         0,
-        3,
-        "0..3",
+        4,
+        "0..4",
         "rdrobust's p: bandwidths are chosen for a polynomial of this order. "
         "The fit is one order higher, to correct its bias. [default: 1, or 2 for slopes]",
         group=ESTIMATION,
@@ -249,9 +251,16 @@ class Options(Lacking):
             self.settle(order=self._usual_order)
         if self.bias_bandwidth is None:
             self.settle(bias_bandwidth=self._usual_bias_bandwidth)
-        if not self.takes_checks and (isinstance(self.cutoff, list) or self.missing == "test"):
-            what = as_typed(missing="test") if self.missing == "test" else "A list of cutoffs"
-            raise InputError(f"{what} is for test, bandwidth and equivalence. Use one of those.")
+        if isinstance(self.cutoff, list) and not self.takes_groups:
+            raise InputError(
+                "A list of cutoffs is for test, bandwidth and equivalence, and for effect. Use "
+                "one of those."
+            )
+        if self.missing == "test" and not self.takes_checks:
+            raise InputError(
+                f"{as_typed(missing='test')} is for test, bandwidth and equivalence. Use one of "
+                "those."
+            )
         if self.controls:
             self.require_one_bandwidth(flag("controls"))
         if self.density_bandwidth:
@@ -304,7 +313,8 @@ class Options(Lacking):
 
     @property
     def _usual_bias_bandwidth(self) -> parsing.BiasBandwidth:
-        return "mse" if self.estimates_effects and not self.controls else "same"
+        is_like_rdrobust = self.estimates_effects and not (self.controls or self.window)
+        return "mse" if is_like_rdrobust else "same"
 
     @property
     def draws_one_part(self) -> bool:

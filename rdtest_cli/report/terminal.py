@@ -63,7 +63,8 @@ def _parts(table: Tabular, width: int) -> Iterator[Group]:
     widths = table.widths(cell_len)
     # A very long name wraps onto further lines rather than crowd out the numbers.
     widths[0] = min(widths[0], width * 3 // 5, width - GAP - max(widths[1:]))
-    for columns in table.parts(widths, width):
+    parts = table.parts(widths, width)
+    for columns in parts:
         part = RichTable(box=_RULE, show_edge=False, pad_edge=False, padding=(0, 0, 0, GAP - 1))
         for column in columns:
             part.add_column(
@@ -73,7 +74,8 @@ def _parts(table: Tabular, width: int) -> Iterator[Group]:
                 max_width=max(widths[column], 1),
                 no_wrap=column > 0,
             )
-        for row in rows:
+        filled = [rows[index] for run in table.runs(columns) for index in run]
+        for row in filled if len(parts) > 1 else rows:
             part.add_row(*(Text(row[column]) for column in columns))
         spans = [
             title.center(sum(widths[column] + GAP for column in run) - GAP)

@@ -144,7 +144,8 @@ def test_it_takes_arrays_as_rdrobust_does():
         ({}, {"fuzzy": "a", "treatment": "t"}, InputError, "another name"),
         ({}, {"placebo_cutoffs": 0}, InputError, "true cutoff"),
         ({}, {"figure": "first-stage"}, InputError, "needs a --treatment"),
-        ({}, {"by": "c"}, TypeError, "--where"),
+        ({}, {"difference": 0}, InputError, "--difference compares groups"),
+        ({}, {"deriv": 1, "order": 0}, InputError, "fits no slope"),
         ({}, {"density_test": "counts"}, TypeError, "does not use the density"),
     ],
 )
@@ -172,6 +173,14 @@ def test_the_other_commands_point_here(cli, command, flag):
         {"treatment": "t", "covariates": "a,kind", "cluster": "g", **REPEATS},
         {"outcome": "y,b", "fuzzy": "t", "bandwidth": "y=0.7", "bias_bandwidth": "1:2", **REPEATS},
         {"derive": "d = x >= 0", "treatment": "d", "donut": 0.05, "where": "g > 3", **REPEATS},
+        {"by": "kind", "difference": "k0", "deriv": 1, "stars": True, "columns": "all"},
+        {
+            "window": "0.3:0.4",
+            "permutations": 99,
+            "treatment": "t",
+            "frequency": "n",
+            "donuts": 0.1,
+        },
     ],
 )
 def test_every_report_and_the_command_that_repeats_it(cli, tmp_path, options):
@@ -194,7 +203,7 @@ def test_the_notes_point_out_weak_repeats_significant_placebos_and_few_clusters(
         assert re.search("only the Anderson-Rubin set holds, in: Bandwidths . 0.3", text)
         assert "Significant jumps: 1 of 1 placebo." in text
         assert f"{result.effects[0].df:.1f} degrees of freedom" in text
-        assert "Main, reduced form" in text
+        assert "Reduced form" in text
 
 
 def test_the_csv_has_a_row_for_each_jump_and_setting():
@@ -221,7 +230,7 @@ def test_the_figure_has_both_stages_and_every_estimate():
         left, right = (
             line.get_ydata()[0] for line in drawn(panel).lines if len(line.get_xdata()) > 50
         )
-        assert right - left == pytest.approx(jump.estimate)
+        assert right - left == pytest.approx(jump.conventional)
     axes = drawn(repeats)
     assert [*marks(axes, "main")[0]] == [result.effects[0].conventional]
     assert len(axes.collections) == 7
@@ -238,7 +247,7 @@ def test_the_starter_file_has_it_and_its_checks_agree_on_the_headline(tmp_path):
     for name in "Pretest", "Bounds":
         assert result.checks[name].result.outcome.estimate == pytest.approx(row.estimate)
     assert "effect 4.6 (CI " in repr(result)
-    assert "The effect in other settings" in result.render("markdown")
+    assert "Bandwidths × 2" in result.render("markdown")
 
 
 def test_a_checks_file_may_hold_effects_alone(tmp_path):

@@ -82,4 +82,4 @@ def test_in_a_checks_file_an_effect_names_its_own_controls(tmp_path):
     summary = " ".join(repr(result).split())
     assert "adjusted for a and site" in summary
     (_, _, (table, _), _) = result.sections()
-    assert "Estimates are adjusted for a (" in table.legend[0]
+    assert "Estimates are adjusted for a (" in table.note

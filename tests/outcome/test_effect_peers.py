@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from helpers import assert_agrees, effect, fuzzy, peer_jump, with_gaps
+from helpers import assert_agrees, effect, fuzzy, hushed, peer_jump, with_gaps
 
 X, ROW = pl.col("x"), pl.int_range(pl.len())
 FRAME = fuzzy().with_columns(w=0.5 + ROW % 3, g=ROW % 90)
@@ -26,7 +26,7 @@ def theirs(frame, outcome="y", **options):
             call[AS_COLUMNS[key]] = frame[value].to_numpy()
         elif key != "like_rdrobust":
             call[RENAMED.get(key, key)] = value
-    return peer_jump(frame[outcome], frame["x"], rho=None, **call)
+    return peer_jump(frame[outcome], frame["x"], rho=None, in_full=True, **call)
 
 
 @pytest.mark.parametrize("design", [{}, {"treatment": "t"}], ids=["sharp", "fuzzy"])
@@ -41,6 +41,9 @@ def theirs(frame, outcome="y", **options):
         {"bwselect": "msetwo", "kernel": "uniform"},
         {"order": 2, "kernel": "epanechnikov"},
         {"order": 0},
+        {"order": 4, "like_rdrobust": True},
+        {"deriv": 1, "like_rdrobust": True},
+        {"deriv": 1, "order": 1, "cluster": "g", "weights": "w", "like_rdrobust": True},
         {"bandwidth": 0.8},
         {"bandwidth": 0.8, "bias_bandwidth": 1.3},
     ],
@@ -96,3 +99,16 @@ def test_perfect_compliance_is_the_sharp_design():
     assert (row.first_stage.std_error, row.first_stage.f) == (0, None)
     assert np.ravel(row.anderson_rubin) == pytest.approx([sharp.ci_low, sharp.ci_high])
     assert effect(frame, treatment="half").effects[0].estimate == pytest.approx(-2 * sharp.estimate)
+
+
+@pytest.mark.parametrize(("treated", "side"), [("right", 0), ("left", 1)])
+@pytest.mark.parametrize("options", [{}, {"covariates": "a"}, {"controls": "c", "treatment": "t"}])
+def test_the_control_mean_is_the_unadjusted_limit_on_the_other_side(treated, side, options):
+    from rdrobust import rdrobust
+
+    frame = with_gaps(FRAME, y=7)
+    (row,) = effect(frame, treated=treated, weights="w", **options).effects
+    y, x, w = (frame.drop_nulls()[name].to_numpy() for name in "yxw")
+    with hushed():
+        fit = rdrobust(y, x, weights=w, h=row.bandwidth_left)
+    assert row.control_mean == pytest.approx(np.ravel((fit.beta_p_l, fit.beta_p_r)[side])[0])

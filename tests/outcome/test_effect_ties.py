@@ -65,7 +65,7 @@ def test_a_window_with_too_few_units_is_not_taken():
 def test_a_papers_table_has_rdrobusts_row_and_the_reason(frame, options, reason):
     result = effect(frame, **options)
     text = result.render("markdown")
-    assert "y, as in rdrobust" in text
+    assert "rdrobust's 95% CI" in text
     assert reason in text
     (peer,) = result.to_frame().filter(kind="peer")["std_error"]
     assert peer == effect(frame, like_rdrobust=True, **options).effects[0].std_error
@@ -85,5 +85,5 @@ def test_heaps_that_differ_get_a_row_of_their_own():
     assert without.effects == effect(heaped(1), where=without.where).effects
     assert without.effects == effect(heaped(0), where=without.where).effects
     text = result.render("markdown")
-    assert "y, without heaps" in text
+    assert "Without heaps" in text
     assert f"the {without.rows_dropped} observations at multiples of 5" in text

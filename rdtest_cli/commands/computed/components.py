@@ -35,6 +35,9 @@ class Components(tuple[Row, ...]):
                 return row
         raise KeyError(f"{quoted(key)} is not among {listed([row.name for row in self], 10)}")
 
+    def named(self, name: str) -> Row | None:
+        return next((row for row in self if row.name == name), None)
+
     def __contains__(self, item: object) -> bool:
         return any(item in (row, row.name) for row in self)
 

@@ -97,12 +97,12 @@ def _at_scale(analysis: Analysis, scale: float) -> Fitted:
             raise NotEstimableError("It has no bandwidths to scale.")
         estimates = parts[name].estimates
         estimated = sample.only(jump.name for jump in estimates.covariates)
-        return estimated, _with_scaled_bandwidths(method, estimates, scale)
+        return estimated, with_scaled_bandwidths(method, estimates, scale)
 
     return fit(analysis.dataset.sample, method, adapt)
 
 
-def _with_scaled_bandwidths(method: Method, estimates: Estimates, scale: float) -> Method:
+def with_scaled_bandwidths(method: Method, estimates: Estimates, scale: float) -> Method:
     """The density keeps its estimator."""
 
     def scaled(jump: Jump) -> Pair:

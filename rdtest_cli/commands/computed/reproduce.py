@@ -12,7 +12,7 @@ _PAIRS = ("bandwidth", "bias_bandwidth", "density_bandwidth", "window")
 
 def changed_settings(command: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     defaults = _DEFAULTS | {"order": 1 + settings.get("deriv", 0)}
-    if command == "effect" and not settings["controls"]:
+    if command == "effect" and not (settings["controls"] or settings["window"]):
         defaults["bias_bandwidth"] = "mse"
     return {
         name: value

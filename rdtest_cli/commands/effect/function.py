@@ -1,16 +1,17 @@
 """The effect at the cutoff."""
 
-from functools import partial
 from typing import Any
 
 from rdtest_cli.commands.computed.components import Components
+from rdtest_cli.commands.computed.groups import group_rows
 from rdtest_cli.commands.computed.result import Views
 from rdtest_cli.commands.effect.document import document
+from rdtest_cli.commands.effect.effects import Effects
 from rdtest_cli.commands.effect.heaps import effects_without_heaps
 from rdtest_cli.commands.effect.options import EffectOptions
 from rdtest_cli.commands.effect.peers import as_in_rdrobust
 from rdtest_cli.commands.effect.result import EffectResult, RepeatedEffects
-from rdtest_cli.commands.effect.rows import OutcomeEffect, RowsOf, effect_rows
+from rdtest_cli.commands.effect.rows import OutcomeEffect
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.public import taking
 from rdtest_cli.commands.steps import analyse, conclude_analysis, repeat
@@ -34,7 +35,7 @@ VIEWS = Views(document, caveats, _panels)
 def effect(data: Any, options: EffectOptions) -> EffectResult:
     """Estimate the effect at the cutoff, sharp or fuzzy, as rdrobust's default call does.
 
-    The interval also allows for what rdrobust does not: ties, drift and many covariates.
+    The interval also allows for what rdrobust does not: ties, shared noise and many covariates.
 
     Examples
     --------
@@ -43,21 +44,27 @@ def effect(data: Any, options: EffectOptions) -> EffectResult:
     >>> effect("training.csv", running="score", outcome="wage", treatment="trained")
     """
     analysis = analyse(data, options)
-    treatment = analysis.dataset.special.get("treatment")
-    rows_of = partial(effect_rows, treatment=treatment, options=options)
-    effects = partial(_with_notices, rows_of)
-    main = effects(analysis.fitted, analysis.notices)
+    effects = Effects(analysis, analysis.fitted)
+    rows = _with_notices(effects, analysis.fitted, analysis.notices)
+
+    def on_repeat(fitted: Fitted, notices: Notices) -> dict[str, Any]:
+        return {"effects": _with_notices(Effects(analysis, fitted), fitted, notices)}
+
     return EffectResult(
-        effects=main,
-        peers=as_in_rdrobust(analysis, main, rows_of),
-        without_heaps=effects_without_heaps(analysis, rows_of),
-        **repeat(analysis, RepeatedEffects, lambda *repeated: {"effects": effects(*repeated)}),
+        effects=rows,
+        differences=effects.differences(),
+        equal_effects=effects.equal_effects(),
+        groups=group_rows(analysis),
+        peers=as_in_rdrobust(analysis, rows),
+        without_heaps=effects_without_heaps(analysis),
+        uncorrected=effects.uncorrected,
+        **repeat(analysis, RepeatedEffects, on_repeat),
         **conclude_analysis(analysis, VIEWS),
     )
 
 
-def _with_notices(rows_of: RowsOf, fitted: Fitted, notices: Notices) -> Components[OutcomeEffect]:
-    effects = rows_of(fitted)
+def _with_notices(found: Effects, fitted: Fitted, notices: Notices) -> Components[OutcomeEffect]:
+    effects = found.rows()
     adjustments = [jump.adjustment for jump in fitted.estimates.covariates if jump.adjustment]
     if collinear := dict.fromkeys(name for one in adjustments for name in one.collinear):
         notices.note(

@@ -1,16 +1,18 @@
 """The sentences around the tables of `effect`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
-from rdtest_cli.commands.effect.peers import differs, reason
-from rdtest_cli.commands.effect.repeats import name_of
+from rdtest_cli.commands.effect.peers import differing, reason
 from rdtest_cli.commands.effect.result import EffectResult
 from rdtest_cli.commands.effect.rows import OutcomeEffect
+from rdtest_cli.commands.effect.specifications import Specification, name_of
+from rdtest_cli.commands.effect.table import keys_shown
 from rdtest_cli.commands.presentation import header, layout, paper_notes
 from rdtest_cli.commands.presentation.caveats import caveats
+from rdtest_cli.commands.presentation.in_prose import in_group
+from rdtest_cli.commands.presentation.side_by_side import STARS_LEGEND
 from rdtest_cli.inference.fuzzy import WEAK
 from rdtest_cli.references import ADJUSTED_EFFECT, RDROBUST_VERSIONS, WEAK_FIRST_STAGE
-from rdtest_cli.report.digits import Digits
 from rdtest_cli.wording import counted, series
 
 MANY_DF = 100
@@ -18,9 +20,16 @@ MANY_DF = 100
 
 
 def purpose(result: EffectResult) -> str:
-    effect = "The effect is the outcome's jump at the cutoff"
-    if result.options.treatment:
-        effect += ", divided by the jump in the treatment"
+    options = result.options
+    change = "change in slope" if options.deriv else "jump"
+    effect = f"The effect is the outcome's {change} at the cutoff"
+    if options.window:
+        change = "difference"
+        effect = "The effect is the difference in the outcome's means within a window"
+    if options.treatment:
+        effect += f", divided by the treatment's {change}"
+    if options.window:
+        return f"{effect}."
     return f"{effect}. We give the conventional estimate, with a bias-corrected interval."
 
 
@@ -31,14 +40,13 @@ def facts(result: EffectResult, paper: bool) -> Iterator[str]:
         yield from header.facts(result, paper)
         yield from paper_notes.listing("Treatment", [result.label(treatment)] if treatment else [])
         return
-    outcomes = series([row.name for row in result.effects], header.MOST_NAMED)
-    design = (
-        f"A fuzzy design: the effect of {treatment}" if treatment else "A sharp design: the effect"
-    )
+    outcomes = series(result.options.outcome, header.MOST_NAMED)
+    kind = f"{'fuzzy' if treatment else 'sharp'}{' kink' if result.options.deriv else ''}"
+    design = f"A {kind} design: the effect{f' of {treatment}' if treatment else ''}"
     adjusted = f", adjusted for {series(covariates, header.MOST_NAMED)}" if covariates else ""
     yield f"{design} on {outcomes} {header.where_it_jumps(result)}{adjusted}."
     yield from header.about_rows(result)
-    if min(row.rows_used for row in result.effects) < result.analysis.dataset.sample.size:
+    if min(paper_notes.rows_used(result)) < result.analysis.dataset.sample.size:
         yield f"Without missing values, that leaves {paper_notes.observations(result)}."
 
 
@@ -49,64 +57,94 @@ def _adjustment(result: EffectResult) -> Iterator[str]:
         yield f"Estimates are adjusted for {named} ({ADJUSTED_EFFECT.in_parentheses})."
 
 
-def legend(result: EffectResult, digits: Digits) -> Iterator[str]:
-    paper = digits.paper
+def how_to_read(columns: Sequence[Specification], paper: bool) -> Iterator[str]:
+    """Explain the rows that the table has. It may hold the columns of several calls."""
+    keys = {*keys_shown(columns, paper)}
+    options = [column.result.options for column in columns]
+    errors = "are in parentheses" if "conventional_std_error" in keys else ""
+    if not all(one.window for one in options):
+        with_errors = f", and their standard errors {errors}" if errors else ""
+        yield (
+            f"Estimates are conventional ones{with_errors}. Robust intervals and p-values belong "
+            "to the bias-corrected estimate."
+        )
+    if any(one.window for one in options):
+        yield (
+            f"In a window, {f'standard errors {errors}, ' if errors else ''}intervals are Welch's, "
+            "and p-values come from permuting the outcome."
+        )
+    if "p_adjusted" in keys and any(len(column.result.effects) > 1 for column in columns):
+        yield "Adjusted p-values allow for the number of outcomes and groups."
+    if any(one.stars for one in options):
+        yield STARS_LEGEND
+    if any(one.treatment for one in options):
+        yield "The effect is the reduced form over the first stage."
+        if "anderson_rubin" in keys:
+            yield (
+                "The Anderson-Rubin set holds however weak the first stage is "
+                f"({WEAK_FIRST_STAGE.in_parentheses})."
+            )
+    if "control_mean" in keys:
+        yield "The control mean is the outcome's unadjusted level just on the untreated side."
+    if keys & {"n", "n_left", "n_right"}:
+        reach = "window" if all(one.window for one in options) else "bandwidth"
+        yield f"N counts the observations within the {reach}."
+    effects = (column.effect for column in columns if column.effect)
+    if any(row.bandwidth_left != row.bandwidth_right for row in effects):
+        yield "Pairs are left/right."
+
+
+def remarks(result: EffectResult, paper: bool) -> Iterator[str]:
+    """Say what concerns the columns of one call alone."""
     if paper:
         yield from _adjustment(result)
-    yield (
-        "Estimate is the conventional one, and Corrected has its bias removed. The standard error, "
-        "the interval and p are robust, and belong to the corrected estimate."
-    )
-    if not paper:
-        yield "Pairs are left/right."
-    elif len(result.effects) == 1:
-        (row,) = result.effects
-        both = digits.alike([row.bias_bandwidth_left, row.bias_bandwidth_right])
-        yield f"The bias bandwidth is {' on the left, and '.join(dict.fromkeys(both))}."
-    if fewest := _fewest_df(result.effects):
+    if fewest := _fewest_df([*result.effects, *result.differences]):
         yield f"Intervals use Student's t, on as few as {fewest:.1f} degrees of freedom."
     if fewest := _fewest_df(row for repeat in result.repeats for row in repeat.effects):
         yield f"In the other settings, t has as few as {fewest:.1f} degrees of freedom."
+    if result.differences and result.options.window:
+        yield "The p-value of a difference is Welch's."
     yield from _on_peers(result, paper)
     if heaps := result.without_heaps:
         rows = counted(heaps.rows_dropped, "observation" if paper else "row")
         yield f"The heaps are the {rows} {heaps.what}, whose outcomes clearly differ."
-    if len(result.effects) > 1:
-        yield "Adj. p allows for the number of outcomes."
-    if result.options.treatment:
-        yield (
-            "The effect is the reduced form over the first stage. The Anderson-Rubin set holds "
-            f"however weak the first stage is ({WEAK_FIRST_STAGE.in_parentheses})."
-        )
+    yield from _on_repeats(result, paper)
 
 
 def _on_peers(result: EffectResult, paper: bool) -> Iterator[str]:
-    (part,) = result.analysis.fitted.parts
+    parts = {part.name: part for part in result.analysis.fitted.parts}
     outcomes: dict[str, list[str]] = {}
-    for ours, theirs in zip(result.effects, result.peers or (), strict=False):
-        if differs(ours, theirs):
-            name = layout.named(result, ours.name, paper)
-            outcomes.setdefault(reason(part, ours, theirs), []).append(name)
+    for ours in result.effects:
+        if theirs := differing(ours, result.peers):
+            name = name_in_prose(result, ours, paper)
+            outcomes.setdefault(reason(parts[ours.group], ours, theirs), []).append(name)
     for why, names in outcomes.items():
         which = f" for {series(names, 20)}" if len(outcomes) > 1 else ""
         yield f"rdrobust's interval{which} differs because {why}."
+    if outcomes and result.repeats:
+        yield "It is shown for the main estimate alone."
     if outcomes and result.options.treated == "left" and not result.options.treatment:
         yield "rdrobust itself prints right minus left, which has the other sign."
     if outcomes and result.options.cluster:
-        yield f"Its clustered errors are those of {RDROBUST_VERSIONS}."
+        yield f"rdrobust's clustered errors are those of {RDROBUST_VERSIONS}."
+
+
+def name_in_prose(result: EffectResult, row: OutcomeEffect, paper: bool) -> str:
+    outcome = layout.named(result, row.name.column, paper)
+    return f"{outcome} {in_group(result, row.group, paper)}" if row.group else outcome
 
 
 def _fewest_df(rows: Iterable[OutcomeEffect]) -> float | None:
     return min((row.df for row in rows if row.df and row.df < MANY_DF), default=None)
 
 
-def on_repeats(result: EffectResult, paper: bool) -> Iterator[str]:
+def _on_repeats(result: EffectResult, paper: bool) -> Iterator[str]:
     if result.placebo_cutoffs:
         reduced = ", and shows the reduced form" if result.options.treatment else ""
         yield f"A placebo uses the data on its own side of the true cutoff{reduced}."
         placebos = counted(sum(bool(one.effects) for one in result.placebo_cutoffs), "placebo")
         yield f"Significant jumps: {result.jumping_placebos} of {placebos}."
-    settings = [(name_of(repeat, paper), repeat) for repeat in result.repeats]
+    settings = [(name_of(result, repeat, paper), repeat) for repeat in result.repeats]
     if weak := [name for name, repeat in settings if any(row.is_weak for row in repeat.effects)]:
         yield (
             f"The first stage is weak (F < {WEAK}), so only the Anderson-Rubin set holds, in: "

@@ -5,9 +5,28 @@ from dataclasses import dataclass
 from types import MappingProxyType
 
 from rdtest_cli.advice import as_typed, flag
+from rdtest_cli.commands.null_options import require_enough_draws
 from rdtest_cli.errors import InputError
-from rdtest_cli.options.checks import CONTROLS, TREATED
-from rdtest_cli.options.declaration import Choice, ColumnName, Group, Option, choice, text, texts
+from rdtest_cli.options.checks import (
+    CONTROLS,
+    DERIV,
+    DIFFERENCE,
+    SEVERAL_CUTOFFS,
+    TREATED,
+    Level,
+    check_groups_and_slopes,
+)
+from rdtest_cli.options.declaration import (
+    Choice,
+    ColumnName,
+    Group,
+    Option,
+    Switch,
+    Whole,
+    choice,
+    text,
+    texts,
+)
 from rdtest_cli.options.figures import BINS, FIGURE_SIZE, FigureSize
 from rdtest_cli.options.repeats import (
     BANDWIDTH_SCALE,
@@ -18,20 +37,21 @@ from rdtest_cli.options.repeats import (
     Numbers,
     settle_repeats,
 )
-from rdtest_cli.options.shared import ByCovariate, Options, bias_bandwidth
+from rdtest_cli.options.shared import ByCovariate, CutoffOption, Options, bias_bandwidth
+from rdtest_cli.options.table_columns import EFFECT_COLUMNS, STARS, TableColumns
+from rdtest_cli.options.window import PERMUTATIONS, WINDOW, HalfWidths, settle_window
 
 _NO_DENSITY = "The effect does not use the density, which `rdtest test` checks."
-_ONE_JUMP = "The effect is one jump in a level. Estimate each group on its own, with --where."
 
 
 @dataclass(kw_only=True)
 class EffectOptions(Options):
     command = "effect"
     estimates_effects = True
+    takes_groups = True
     absent = MappingProxyType(
         dict.fromkeys(["no_density", "density_order", "density_test"], _NO_DENSITY)
         | {"density_bandwidth": _NO_DENSITY}
-        | dict.fromkeys(["by", "difference", "window"], _ONE_JUMP)
     )
 
     outcome: Option[str | Sized, tuple[str, ...]] = texts(
@@ -59,14 +79,28 @@ class EffectOptions(Options):
     )
     treated: Choice = TREATED
     controls: Option[str | Sized, tuple[str, ...]] = CONTROLS
+    cutoff: CutoffOption = SEVERAL_CUTOFFS
+    by: ColumnName = text(
+        "COLUMN",
+        "Give each group its own effect, and test that all are equal.",
+        brief="Give each group its own effect.",
+        group=Group.COLUMNS,
+    )
+    difference: Level = DIFFERENCE
+    deriv: Whole = DERIV
+    window: HalfWidths = WINDOW
+    permutations: Option[int, int | None] = PERMUTATIONS
+    stars: Switch = STARS
+    columns: TableColumns = EFFECT_COLUMNS
     bias_bandwidth: ByCovariate = bias_bandwidth(None, " [default: mse, or same with --controls]")
     bandwidth_scale: Numbers = BANDWIDTH_SCALE
     donuts: Numbers = DONUTS
     placebo_cutoffs: Cutoffs = PLACEBO_CUTOFFS
     figure: Choice = choice(
-        ("all", "fits", "outcome", "first-stage", "repeats", "none"),
-        "What --plot draws. fits is the outcome and any first stage, and none is for a check in an "
-        "appendix. [default: all]",
+        ("all", "fits", "outcome", "first-stage", "whole", "repeats", "none"),
+        "What --plot draws. fits is the outcome and any first stage near the cutoff, whole is "
+        "rdplot's picture of them in all rows, and none is for a check in an appendix. "
+        "[default: all]",
         group=Group.OUTPUT,
         default=None,
     )
@@ -83,7 +117,11 @@ class EffectOptions(Options):
                     f"{flag('fuzzy')} is another name for {flag('treatment')}. Give only one."
                 )
             self.settle(treatment=self.fuzzy)
+        check_groups_and_slopes(self)
         settle_repeats(self)
+        settle_window(self)
+        if self.permutations:
+            require_enough_draws("permutations", self.permutations, self.alpha)
         if self.figure == "first-stage" and not self.treatment:
             raise InputError(
                 f"{as_typed(figure='first-stage')} needs a {flag('treatment')}. Add "

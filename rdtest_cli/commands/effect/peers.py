@@ -6,7 +6,8 @@ from math import isclose
 from rdtest_cli.commands.computed.analysis import Analysis
 from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.findings import departs_from_peers
-from rdtest_cli.commands.effect.rows import OutcomeEffect, RowsOf
+from rdtest_cli.commands.effect.effects import Effects
+from rdtest_cli.commands.effect.rows import OutcomeEffect
 from rdtest_cli.errors import RdtestError
 from rdtest_cli.estimation.estimates import MIRRORED, CovariateJump
 from rdtest_cli.estimation.groups import Part, fit
@@ -17,23 +18,27 @@ SAME = 1e-6
 
 
 def as_in_rdrobust(
-    analysis: Analysis, ours: Components[OutcomeEffect], rows_of: RowsOf
+    analysis: Analysis, ours: Components[OutcomeEffect]
 ) -> Components[OutcomeEffect] | None:
-    """None if rdrobust gives the same for every outcome, or nothing. It has no controls."""
+    """None if rdrobust gives the same throughout, or nothing, as with controls or windows."""
     sample = analysis.dataset.sample
     on_grid = analysis.estimates.score.kind == "grid"
-    if sample.controls or not (on_grid or departs_from_peers(analysis.fitted)):
+    may_differ = on_grid or departs_from_peers(analysis.fitted)
+    if sample.controls or analysis.options.window or not may_differ:
         return None
     try:
-        theirs = rows_of(fit(sample, replace(analysis.method, ties="ignore")))
+        theirs = Effects(analysis, fit(sample, replace(analysis.method, ties="ignore"))).rows()
     except RdtestError:
         return None
-    return theirs if any(map(differs, ours, theirs)) else None
+    return theirs if any(differing(row, theirs) for row in ours) else None
 
 
-def differs(ours: OutcomeEffect, theirs: OutcomeEffect) -> bool:
+def differing(ours: OutcomeEffect, peers: Components[OutcomeEffect] | None) -> OutcomeEffect | None:
+    """Give rdrobust's row for this effect, if its interval is another."""
+    if not (peers and (theirs := peers.named(ours.name))):
+        return None
     gap = max(abs(ours.ci_low - theirs.ci_low), abs(ours.ci_high - theirs.ci_high))
-    return gap > SAME * ours.std_error
+    return theirs if gap > SAME * ours.std_error else None
 
 
 def reason(part: Part, ours: OutcomeEffect, theirs: OutcomeEffect) -> str:
@@ -45,7 +50,7 @@ def reason(part: Part, ours: OutcomeEffect, theirs: OutcomeEffect) -> str:
             f"its window holds too few {_units(part)} for a sound variance. Our bandwidth, and "
             "so our estimate, differ too"
         )
-    own = ours.name, part.sample.first_stages.get(ours.name)
+    own = ours.name.column, part.sample.first_stages.get(ours.name.column)
     jumps = [jump for jump in part.estimates.covariates if jump.name in own]
     dependent = _on_dependence(part, jumps)
     adjustment = jumps[0].adjustment

@@ -6,14 +6,15 @@ from typing import Any, ClassVar
 
 import polars as pl
 
-from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.components import Components
+from rdtest_cli.commands.computed.groups import GroupedResult
 from rdtest_cli.commands.computed.repeats import Repeat
 from rdtest_cli.commands.computed.result import plain, tidy
 from rdtest_cli.commands.effect.heaps import WithoutHeaps
 from rdtest_cli.commands.effect.options import EffectOptions
-from rdtest_cli.commands.effect.rows import OutcomeEffect
+from rdtest_cli.commands.effect.rows import EqualEffects, OutcomeEffect
 from rdtest_cli.estimation.estimates import UNREPORTED
+from rdtest_cli.estimation.groups import Fitted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,13 +25,17 @@ class RepeatedEffects(Repeat):
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class EffectResult(DataResult):
+class EffectResult(GroupedResult):
     """The effect at the cutoff on each outcome, and the same in other settings."""
 
     command: ClassVar[str] = "effect"
     options: EffectOptions = field(compare=False, metadata=UNREPORTED)
     follows_the_paper: ClassVar[bool] = False
     effects: Components[OutcomeEffect]
+    """One for each outcome in each group."""
+    differences: Components[OutcomeEffect]
+    """With a base, each other group's effects less the base's."""
+    equal_effects: Components[EqualEffects]
     bandwidth_scales: tuple[RepeatedEffects, ...]
     donuts: tuple[RepeatedEffects, ...]
     placebo_cutoffs: tuple[RepeatedEffects, ...]
@@ -38,6 +43,8 @@ class EffectResult(DataResult):
     """The effects as rdrobust gives them, where an interval differs from ours."""
     without_heaps: WithoutHeaps | None
     """Where the rows in heaps have clearly different outcomes."""
+    uncorrected: Fitted = field(compare=False, metadata=UNREPORTED)
+    """The conventional fits, which the figure draws."""
 
     @property
     def repeats(self) -> tuple[RepeatedEffects, ...]:
@@ -54,7 +61,11 @@ class EffectResult(DataResult):
         for effect in self.effects:
             for kind in "first_stage", "reduced_form":
                 if jump := getattr(effect, kind):
-                    rows.append({"kind": kind, "outcome": effect.name} | plain(jump))
+                    rows.append({"kind": kind, "outcome": effect.name.column} | plain(jump))
+        rows += _flat(self.differences, "difference")
+        rows += (
+            {"kind": "equal_effects", "outcome": t.name} | plain(t) for t in self.equal_effects
+        )
         for repeat in self.repeats:
             kind, key = repeat.kind
             found = [*_flat(repeat.effects, kind)] or [{"kind": kind, "error": repeat.error}]
@@ -63,13 +74,15 @@ class EffectResult(DataResult):
             rows += _flat(self.peers, "peer")
         if self.without_heaps:
             rows += _flat(self.without_heaps.effects, "without_heaps")
-        return tidy(rows)
+        return tidy([*rows, *self.group_rows()])
 
 
 def _flat(effects: Components[OutcomeEffect], kind: str) -> Iterator[dict[str, Any]]:
     """The Anderson–Rubin set becomes its shape and its finite ends. Two rays lie outside those."""
     for effect in effects:
-        row = {"name": effect.name, "kind": kind, "outcome": effect.name} | plain(effect)
+        row = {"name": str(effect.name), "kind": kind, "outcome": effect.name.column} | plain(
+            effect
+        )
         for nested in "first_stage", "reduced_form", "anderson_rubin":
             del row[nested]
         if effect.first_stage and (pieces := effect.anderson_rubin):

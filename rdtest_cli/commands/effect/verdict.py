@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 from rdtest_cli.advice import flag
+from rdtest_cli.commands.effect.notes import name_in_prose
 from rdtest_cli.commands.effect.result import EffectResult
 from rdtest_cli.commands.effect.rows import OutcomeEffect
+from rdtest_cli.commands.effect.specifications import name_of_difference
 from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.report.digits import Digits, percent, statistic
 from rdtest_cli.wording import counted, series
@@ -13,22 +15,52 @@ from rdtest_cli.wording import counted, series
 def verdict(result: EffectResult, digits: Digits) -> tuple[str, str]:
     """Give the headline, and the sentences that explain it."""
     if len(result.effects) > 1:
-        return _of_several(result, digits), " ".join(_on_heaps(result, digits))
+        headline = " ".join([_of_several(result, digits), *_on_groups(result, digits)])
+        return headline, " ".join(_on_heaps(result, digits))
     (row,) = result.effects
     level = percent(1 - result.options.alpha)
-    name = layout.named(result, row.name, digits.paper)
     headline = (
-        f"The estimated effect on {name} is {_estimate(row, level, digits)}, "
-        f"{header.treated_side(result)}."
+        f"The estimated {_subject(result)} {name_in_prose(result, row, digits.paper)} is "
+        f"{_estimate(result, row, digits)}, {header.treated_side(result)}."
     )
-    return headline, " ".join([*_on_first_stage(row, level, digits), *_on_heaps(result, digits)])
+    return headline, " ".join(
+        [*_on_first_stage(result, row, level, digits), *_on_heaps(result, digits)]
+    )
 
 
-def _estimate(row: OutcomeEffect, level: str, digits: Digits) -> str:
+def _is_slope(result: EffectResult) -> bool:
+    """A sharp kink has no size of its treatment to divide by, so it gives only a slope's change."""
+    return bool(result.options.deriv and not result.options.treatment)
+
+
+def _subject(result: EffectResult) -> str:
+    return "change in the slope of" if _is_slope(result) else "effect on"
+
+
+def _estimate(result: EffectResult, row: OutcomeEffect, digits: Digits) -> str:
     low, high, estimate = (
         _shown(v, row, digits) for v in (row.ci_low, row.ci_high, row.conventional)
     )
-    return f"{estimate} (robust {level} interval {low} to {high}, {digits.p_equals(row.p_value)})"
+    interval = f"{percent(1 - result.options.alpha)} interval {low} to {high}"
+    evidence = digits.p_equals(row.p_value)
+    if not result.options.window:
+        return f"{estimate} (robust {interval}, {evidence})"
+    return f"{estimate} ({interval}, {'' if row.is_difference else 'permutation '}{evidence})"
+
+
+def _on_groups(result: EffectResult, digits: Digits) -> Iterator[str]:
+    if len(result.differences) == 1:
+        (row,) = result.differences
+        name = name_of_difference(result, row, digits.paper)
+        yield f"The difference, {name}, is {_estimate(result, row, digits)}."
+        return
+    for test in result.equal_effects:
+        outcome = layout.named(result, test.name, digits.paper)
+        differs = "differs" if test.p_value < result.options.alpha else "does not differ"
+        yield (
+            f"The {_subject(result)} {outcome} {differs} significantly between the groups "
+            f"({digits.p_equals(test.p_value)})."
+        )
 
 
 def _on_heaps(result: EffectResult, digits: Digits) -> Iterator[str]:
@@ -36,8 +68,7 @@ def _on_heaps(result: EffectResult, digits: Digits) -> Iterator[str]:
         return
     yield "Outcomes in heaps clearly differ from the rest, which can bias an estimate."
     if len(heaps.effects) == 1:
-        level = percent(1 - result.options.alpha)
-        yield f"Without the heaps, the effect is {_estimate(heaps.effects[0], level, digits)}."
+        yield f"Without the heaps, the estimate is {_estimate(result, heaps.effects[0], digits)}."
 
 
 def across_settings(result: EffectResult, digits: Digits) -> Iterator[str]:
@@ -78,23 +109,32 @@ def _shown(value: float | None, row: OutcomeEffect, digits: Digits) -> str:
 
 def _of_several(result: EffectResult, digits: Digits) -> str:
     alpha = result.options.alpha
-    clear = [row.name for row in result.effects if row.p_adjusted < alpha]
-    outcomes = counted(len(result.effects), "outcome")
-    start = f"Allowing for {outcomes}, and {header.treated_side(result)}"
+    clear: list[str] = []
+    others: list[str] = []
+    for row in result.effects:
+        (clear if row.p_adjusted < alpha else others).append(
+            name_in_prose(result, row, digits.paper)
+        )
+    counts = {"outcome": len(result.options.outcome), "group": len(result.analysis.fitted.parts)}
+    allowed = " in ".join(counted(count, noun) for noun, count in counts.items() if count > 1)
+    start = f"Allowing for {allowed}, and {header.treated_side(result)}"
+    level = f"is significant at the {percent(alpha)} level"
+    subject = _subject(result)
     if not clear:
-        return f"{start}, no effect is significant at the {percent(alpha)} level."
-    names = series([layout.named(result, name, digits.paper) for name in clear])
-    others = [
-        layout.named(result, r.name, digits.paper) for r in result.effects if r.name not in clear
-    ]
-    rest = f", but not that on {series(others, last='or')}" if others else ""
-    return f"{start}, the effect on {names} is significant at the {percent(alpha)} level{rest}."
+        outcomes = [layout.named(result, name, digits.paper) for name in result.options.outcome]
+        return f"{start}, no {subject} {series(outcomes, last='or')} {level}."
+    if not others:
+        return f"{start}, each {'change in slope' if _is_slope(result) else 'effect'} {level}."
+    rest = f", but not the {subject} {series(others, last='or')}"
+    return f"{start}, the {subject} {series(clear)} {level}{rest}."
 
 
-def _on_first_stage(row: OutcomeEffect, level: str, digits: Digits) -> Iterator[str]:
+def _on_first_stage(
+    result: EffectResult, row: OutcomeEffect, level: str, digits: Digits
+) -> Iterator[str]:
     if not (stage := row.first_stage):
         return
-    if stage.ci_high < 0:
+    if stage.ci_high < 0 and not result.options.deriv:
         yield "The treatment is in fact lower on that side, which leaves the ratio as it is."
         if not digits.paper:
             yield f"Name the other side with {flag('treated')}."

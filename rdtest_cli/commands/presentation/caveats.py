@@ -21,7 +21,7 @@ CAVEATS = {
     "tests and the adjusted p-values reject too often.",
     "similar_levels": "Values that are spelt almost alike count as different: {names}.",
     "row_names": "The data's first column had no heading, and was not used.",
-    "window_trend": "Means may differ without a jump where a covariate trends in the window: "
+    "window_trend": "Means may differ without a jump where a variable trends in the window: "
     "{names}.",
     "missing_jump": "The share of missing values jumps, so the remaining observations may differ: "
     "{names}.",

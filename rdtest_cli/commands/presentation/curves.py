@@ -87,8 +87,8 @@ def _of_covariate(
     responses = cases.gather([jump.name], [sample.covariates[jump.name]])
     loadings = []
     influences = []
-    for fit in corrected_fits(responses, Selection.of(jump), method.order):
-        loadings.append([fit.loadings(power) for power in range(method.order + 2)])
+    for fit in corrected_fits(responses, Selection.of(jump), method):
+        loadings.append([fit.loadings(power) for power in range(len(jump.left.curve))])
         influences.append(
             [cases.dependence.coefficient_influence(fit.higher, row) for row in loadings[-1]]
         )

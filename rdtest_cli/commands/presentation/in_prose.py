@@ -19,7 +19,7 @@ def prose_names(result: DataResult, paper: bool) -> list[str]:
     for jump in result.analysis.estimates.jumps:
         is_density = isinstance(jump, DensityJump)
         words = "the density" if is_density else _covariate(result, Key.of(jump.name), paper)
-        names.append(f"{words} {_in_group(result, jump.group, paper)}" if jump.group else words)
+        names.append(f"{words} {in_group(result, jump.group, paper)}" if jump.group else words)
     return names
 
 
@@ -31,7 +31,7 @@ def _covariate(result: DataResult, key: Key, paper: bool) -> str:
     return f"the share whose {named(result, key.column, paper)} is {key.level}"
 
 
-def _in_group(result: DataResult, group: str, paper: bool) -> str:
+def in_group(result: DataResult, group: str, paper: bool) -> str:
     assert isinstance(group, GroupKey)
     words = [f"at the cutoff {group.cutoff.level}"] if group.cutoff else []
     if (level := group.level) and _has_label(result, level, paper):

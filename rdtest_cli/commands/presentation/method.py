@@ -19,7 +19,7 @@ from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.estimation.sample import Method
 from rdtest_cli.wording import series
 
-POLYNOMIALS = ["constant", "linear", "quadratic", "cubic", "quartic"]
+POLYNOMIALS = ["constant", "linear", "quadratic", "cubic", "quartic", "quintic"]
 SELECTORS = {"mse": "MSE-optimal", "cer": "coverage-optimal"}
 KERNELS = {
     "triangular": "a triangular kernel",
@@ -104,18 +104,17 @@ def _jumps(
 ) -> Iterator[str]:
     """Say what a jump is, and how that of a covariate or an outcome was estimated."""
     chosen = _method_of(fitted)
+    jumps = "Effects are left minus right" if treated == "left" else "Jumps are right minus left"
     if chosen.window:
         left, right = chosen.window
         reach = f"{left:g}" if left == right else f"{left:g} to the left and {right:g} to the right"
         credit = voice.credit(references.LOCAL_RANDOMIZATION.in_parentheses)
         yield (
-            f"Jumps are right minus left means within {reach} of the cutoff, with Welch's errors "
+            f"{jumps} means within {reach} of the cutoff, with Welch's errors "
             f"and p-values from {permutations:,} permutations{credit}."
         )
         return
-    jumps = f"Jumps are right minus left {'slopes' if chosen.deriv else 'limits'}"
-    if treated == "left":
-        jumps = "Effects are left minus right limits"
+    jumps += " slopes" if chosen.deriv else " limits"
     kernel = KERNELS[chosen.kernel]
     if not fitted.as_fitted.estimates.covariates:
         yield f"{jumps}, estimated with {kernel}."

@@ -1,5 +1,7 @@
 """The data, as the note under a paper's table gives them: without flags or file names."""
 
+from collections import Counter
+
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.options.parsing import several
 from rdtest_cli.report.digits import with_minus
@@ -33,12 +35,20 @@ def restrictions(result: DataResult) -> list[str]:
     return kept
 
 
+def rows_used(result: DataResult) -> list[int]:
+    """Count each outcome's observations, in all groups together."""
+    sizes = Counter[str]()
+    for jump in result.analysis.estimates.jumps:
+        sizes[jump.name] += jump.rows_used
+    return [*sizes.values()]
+
+
 def observations(result: DataResult) -> str:
     """Count the sample. That of an effect is what its estimate rests on."""
     analysis = result.analysis
     if not analysis.options.estimates_effects:
         return counted(analysis.dataset.sample.size, "observation")
-    sizes = [jump.rows_used for jump in analysis.estimates.jumps]
+    sizes = rows_used(result)
     if min(sizes) < max(sizes):
         return f"{min(sizes):,} to {max(sizes):,} observations (by outcome)"
     return counted(sizes[0], "observation")

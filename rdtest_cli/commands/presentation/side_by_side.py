@@ -50,9 +50,9 @@ def _finest(rows: Iterable[Component | None]) -> Component:
     return min((row for row in rows if row), key=lambda row: row.std_error)
 
 
-def starred(cell: str, row: Component) -> str:
+def starred(cell: str, p_adjusted: float) -> str:
     assert isinstance(cell, Number)
-    return Number(cell + "*" * sum(row.p_adjusted < level for level in STARS), cell.value)
+    return Number(cell + "*" * sum(p_adjusted < level for level in STARS), cell.value)
 
 
 def _nested(stacks: Sequence[Stack]) -> list[tuple[str, str]]:
@@ -88,7 +88,7 @@ def side_by_side(stacks: Sequence[Stack], digits: Digits) -> Tabular:
             jump = scaled.number(row.estimate, finest.std_error)
             error = scaled.number(row.std_error, finest.std_error)
             cells += [
-                starred(jump, row) if stack.stars else jump,
+                starred(jump, row.p_adjusted) if stack.stars else jump,
                 Number(f"({error})", error.value),
             ]
     names += [""] * (max(len(stack.instead) for stack in stacks) - len(names))

@@ -58,11 +58,12 @@ def diagnose(fitted: Fitted, notices: Notices, more: Sequence[Jump] = ()) -> Non
         _diagnose_part(part, of_part := Notices())
         _pass_on(of_part, part.name, notices)
     for failure in fitted.failures:
-        notices.warn(
-            "skipped_group",
-            f"The group {quoted(failure.name)} could not be tested. {failure.error} For a verdict "
-            f"on the others, leave it out with {flag('where')}.",
-        )
+        message = f"The group {quoted(failure.name)} could not be tested. {failure.error}"
+        if fitted.estimates.places("outcome"):
+            message = f"The group {quoted(failure.name)} has no estimate. {failure.error}"
+        else:
+            message += f" For a verdict on the others, leave it out with {flag('where')}."
+        notices.warn("skipped_group", message)
     if not fitted.parts[0].randomization:  # permutation p-values hold in any window
         _diagnose_windows([*fitted.estimates.jumps, *more], fitted.estimates.score, notices)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from rdtest_cli.commands.computed.result import Result, key_of
 from rdtest_cli.commands.run import passages
+from rdtest_cli.commands.run.effects_table import with_one_table
 from rdtest_cli.commands.run.result import CheckResult, RunResult
 from rdtest_cli.report.digits import RowUnits
 from rdtest_cli.report.document import Document
@@ -15,6 +16,7 @@ def sections(result: RunResult) -> Sequence[tuple[Document, Result]]:
     units: RowUnits = {}
     summary = replace(result.document(paper=True, units=units), source="")
     own = {c.name: c.result.document(paper=True, units=units) for c in result.checks if c.result}
+    own = with_one_table(result.checks, own)
     shared, told = passages.data_and_method(result, own)
     if not summary.bare:
         summary = replace(summary, passages=[passages.summary(result, own), shared])

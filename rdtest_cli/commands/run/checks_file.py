@@ -45,6 +45,7 @@ _TABLES = "all", "none"
 _AT_THE_TOP = {"data", "table"}
 """The keys of a check that are no option, and that the top may give for all checks."""
 _ALL_KEYS = {key for keys in KEYS.values() for key in keys}.union(_OF_A_CHECK)
+_OF_AN_EFFECTS_OWN = "controls", "by", "difference", "window", "permutations", "columns"
 MOST_CHECKS = 1000
 _OUTPUTS = {"output", "plot", "format", "write_checks", "write_sample"}
 
@@ -77,9 +78,11 @@ class ChecksFile(os.PathLike[str]):
         return self.path
 
     def with_option(self, key: str, value: Any) -> "ChecksFile":
-        """Set it in every check that takes it."""
+        """Set it in every check that would take it from the top."""
         checks = [
-            replace(c, keywords={**c.keywords, key: value}) if key in KEYS[c.command] else c
+            replace(c, keywords={**c.keywords, key: value})
+            if key in _from_the_top(c.command)
+            else c
             for c in self.checks
         ]
         return replace(self, checks=checks)
@@ -138,10 +141,11 @@ def read_checks(path: str) -> ChecksFile:
 def _from_the_top(command: str) -> set[str]:
     """Give the keys that the top sets for a command's checks.
 
-    Its caption is the first table's. Controls would take an effect away from rdrobust's estimate,
-    so such a check must name them itself.
+    Its caption is the first table's. An effect stays rdrobust's estimate on all rows, with its own
+    kind of table, unless its own check says otherwise.
     """
-    return {*KEYS[command]} - ({"caption", "controls"} if command == "effect" else {"caption"})
+    own = _OF_AN_EFFECTS_OWN if command == "effect" else ()
+    return {*KEYS[command]} - {"caption", *own}
 
 
 def _check_label_table(named: Mapping[str, Any]) -> None:

@@ -1,19 +1,20 @@
 """What sets each check apart from the main one, in a reader's words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rdtest_cli.commands.computed.analysis import DataResult
 from rdtest_cli.commands.computed.result import Result
 from rdtest_cli.commands.presentation.peer_calls import peer_calls
 from rdtest_cli.commands.run.result import CheckResult
-from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.options.declaration import Group, declared
 from rdtest_cli.options.parsing import several
 from rdtest_cli.options.shared import Options
-from rdtest_cli.report.digits import with_minus
+from rdtest_cli.report.digits import NONE, with_minus
 
+LONGEST_SETTING = 12
+"""A longer one would widen its column, and goes into the note."""
 _TITLES = {
     "running": "Running variable",
     "donut": "Donut radius",
@@ -30,6 +31,7 @@ _TITLES = {
     "order": "Polynomial order",
     "outcome": "Predicted outcome",
     "alpha": "Level",
+    "treated": "Treated side",
 }
 _IN_THE_OPENING = {
     "where": "restriction",
@@ -54,23 +56,45 @@ _COLUMNS = (
     "by",
     "outcome",
     "controls",
+    "covariates",
+    "treatment",
 )
 # These change no jump, show in the table's rows, or follow from another option.
 _UNSAID = {"covariates", "categorical", "derive", "like_rdrobust", "compare", "permutations"}
 _UNSAID |= {"bandwidth_scale", "donuts", "placebo_cutoffs", "bootstrap", "seed"}
-_SAID = [
-    option.name
-    for option in declared(TestOptions)
-    if option.group not in (Group.OUTPUT, Group.TABLE, Group.READING) and option.name not in _UNSAID
-]
+_UNSAID_OF_EFFECTS = {"outcome", "fuzzy", "bandwidth", "bias_bandwidth", "by", "difference"}
+"""The columns of an effect show these."""
 
 
-def contrasts(results: list[Result]) -> dict[str, list[str]]:
-    """For each option in which the results differ, its title and each one's value."""
-    values = {key: [_value(key, result) for result in results] for key in _SAID}
+def contrasts(results: Sequence[Result]) -> dict[str, list[str]]:
+    """For each option in which one command's results differ, its title and each one's value."""
+    if not results:
+        return {}
+    options = results[0].options
+    unsaid = (
+        (_UNSAID | _UNSAID_OF_EFFECTS) - {"covariates"} if options.estimates_effects else _UNSAID
+    )
+    said = [
+        option.name
+        for option in declared(type(options))
+        if option.group not in (Group.OUTPUT, Group.TABLE, Group.READING)
+        and option.name not in unsaid
+    ]
+    values = {key: [_value(key, result) for result in results] for key in said}
     differing = {_title(key): shown for key, shown in values.items() if len(set(shown)) > 1}
     # Rows go in the order of the columns in which they first differ.
     return dict(sorted(differing.items(), key=lambda item: [v == item[1][0] for v in item[1]]))
+
+
+def in_cells(values: Mapping[str, str], column: str, legend: list[str]) -> dict[str, str]:
+    """Give one column's cells for these options. A long value is added to the legend instead."""
+    cells = {}
+    for title, value in values.items():
+        is_long = len(value) > LONGEST_SETTING
+        cells[title] = "see note" if is_long else value or NONE
+        if is_long:
+            legend.append(f"{title} in {column}: {value}.")
+    return cells
 
 
 def departures(check: CheckResult, main: CheckResult) -> Iterator[str]:

@@ -8,15 +8,12 @@ from dataclasses import replace
 from rdtest_cli.commands.computed.components import Component
 from rdtest_cli.commands.presentation import layout, side_by_side
 from rdtest_cli.commands.presentation.side_by_side import Stack
-from rdtest_cli.commands.run.contrast import contrasts
+from rdtest_cli.commands.run.contrast import contrasts, in_cells
 from rdtest_cli.commands.run.result import CheckResult
 from rdtest_cli.commands.test.result import TestResult
-from rdtest_cli.report.digits import NONE, Digits
+from rdtest_cli.report.digits import Digits
 from rdtest_cli.report.document import HEADING_WIDTH, Heading, Tabular
 from rdtest_cli.wording import counted
-
-LONGEST_SETTING = 12
-"""A longer one would widen its column, and goes into the note."""
 
 
 def tables(tests: Sequence[CheckResult], digits: Digits) -> tuple[list[Tabular], list[str]]:
@@ -30,7 +27,7 @@ def tables(tests: Sequence[CheckResult], digits: Digits) -> tuple[list[Tabular],
     }
     uses = Counter(name for named in jumps.values() for name in named)
     settings = contrasts([*done.values()])
-    legend = []
+    legend: list[str] = []
     stacks = []
     apart = []
     for k, check in enumerate(tests, start=1):
@@ -47,11 +44,8 @@ def tables(tests: Sequence[CheckResult], digits: Digits) -> tuple[list[Tabular],
             "Joint p-value": digits.p(result.p_value),
             **side_by_side.rows_used(result.components),
         }
-        for title, values in settings.items():
-            is_long = len(values[place]) > LONGEST_SETTING
-            foot[title] = "see note" if is_long else values[place] or NONE
-            if is_long:
-                legend.append(f"{title} in ({k}): {values[place]}.")
+        own = {title: values[place] for title, values in settings.items()}
+        foot |= in_cells(own, f"({k})", legend)
         stars = result.options.stars
         is_below = bool(sole) and check.shows_table
         stacks.append(Stack(heading, foot, shared, stars=stars, elsewhere=is_below))

@@ -96,7 +96,11 @@ def column(result: TestResult, key: str, digits: Digits) -> Column:
         if (value := getattr(row, key)) is None:
             return NONE
         cell = side_by_side.unit_of(row, digits).number(value, row.std_error)
-        return side_by_side.starred(cell, row) if key == "estimate" and options.stars else cell
+        return (
+            side_by_side.starred(cell, row.p_adjusted)
+            if key == "estimate" and options.stars
+            else cell
+        )
 
     def shown_as(show: Callable[..., str], row: Component) -> str:
         return NONE if (value := getattr(row, key)) is None else show(value)

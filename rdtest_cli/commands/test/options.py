@@ -14,7 +14,6 @@ from rdtest_cli.commands.null_options import (
 )
 from rdtest_cli.errors import InputError
 from rdtest_cli.inference.statistics import STATISTICS, Statistic, statistic_named
-from rdtest_cli.options import parsing
 from rdtest_cli.options.checks import CONTROLS, DIFFERENCE, OUTCOME, CheckOptions, Level
 from rdtest_cli.options.declaration import (
     Choice,
@@ -36,10 +35,8 @@ from rdtest_cli.options.repeats import (
     Numbers,
     settle_repeats,
 )
-from rdtest_cli.options.shared import FOR_FITS
-from rdtest_cli.options.table_columns import COLUMNS, TableColumns
-
-PERMUTATIONS = 9999
+from rdtest_cli.options.table_columns import COLUMNS, STARS, TableColumns
+from rdtest_cli.options.window import PERMUTATIONS, WINDOW, HalfWidths, settle_window
 
 
 @dataclass(kw_only=True)
@@ -62,7 +59,7 @@ class TestOptions(CheckOptions):
     bandwidth_scale: Numbers = BANDWIDTH_SCALE
     donuts: Numbers = DONUTS
     placebo_cutoffs: Cutoffs = PLACEBO_CUTOFFS
-    stars: Switch = switch("Mark the jumps by their adjusted p-values.", group=Group.TABLE)
+    stars: Switch = STARS
     columns: TableColumns = COLUMNS
     figure: Option[str, str | None] = text(
         "PART",
@@ -84,24 +81,14 @@ class TestOptions(CheckOptions):
     outcome: ColumnName = OUTCOME
     difference: Level = DIFFERENCE
     controls: Option[str | Sized, tuple[str, ...]] = CONTROLS
-    window: Option[float | str | tuple[float, float], tuple[float, float] | None] = Option(
-        parsing.both_sides,
-        "W",
-        "Local randomization: compare means within W, or LEFT:RIGHT, by permutation.",
-    )
-    permutations: Option[int, int | None] = whole(
-        20, 10**7, "N", f"For --window. [default: {PERMUTATIONS}]"
-    )
+    window: HalfWidths = WINDOW
+    permutations: Option[int, int | None] = PERMUTATIONS
 
     def __post_init__(self) -> None:
         super().__post_init__()
         settle_repeats(self)
         self._check_window()
         several = isinstance(self.cutoff, list)
-        if several and self.placebo_cutoffs:
-            raise InputError(
-                f"{flag('placebo_cutoffs')} needs one true cutoff. Test each with {flag('where')}."
-            )
         if self.statistic.resamples and (self.controls or self.by or several):
             other = (
                 flag("controls") if self.controls else flag("by") if self.by else "several cutoffs"
@@ -126,19 +113,9 @@ class TestOptions(CheckOptions):
         return statistic_named(self.stat)
 
     def _check_window(self) -> None:
+        settle_window(self, "draws", "small_sample")
         if not self.window:
-            if self.permutations:
-                raise InputError(
-                    f"{flag('permutations')} is for {flag('window')}. Add that, or drop it."
-                )
             return
-        unused = [name for name in self.changed() if name in FOR_FITS]
-        for name in unused + [
-            name for name in ("draws", "small_sample", "deriv") if getattr(self, name)
-        ]:
-            raise InputError(
-                f"{flag(name)} has no use with {flag('window')}, which fits nothing. Drop it."
-            )
         if self.difference is not None:
             raise InputError(
                 f"{flag('window')} permutes the sides, so it allows no jump for "
@@ -149,8 +126,3 @@ class TestOptions(CheckOptions):
                 f"{as_typed(stat=self.stat)} has no use with {flag('window')}. Use swald, max or "
                 "fisher."
             )
-        if min(self.window) < max([self.donut or 0, *self.donuts]):
-            raise InputError(
-                f"The donut leaves nothing of {flag('window')}. Make the window the wider."
-            )
-        self.settle(permutations=self.permutations or PERMUTATIONS)

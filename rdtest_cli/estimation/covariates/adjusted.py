@@ -22,7 +22,7 @@ from rdtest_cli.estimation.covariates.bandwidth import Selection, select, select
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.controlled import with_controls
 from rdtest_cli.estimation.covariates.estimated_gamma import with_estimated_gamma
-from rdtest_cli.estimation.covariates.regression_fit import on_first_rows
+from rdtest_cli.estimation.covariates.regression_fit import jump_contrast, on_first_rows
 from rdtest_cli.estimation.estimates import Adjustment, CovariateJump, Skipped
 from rdtest_cli.estimation.fits.controls import COLLINEAR_SHARE
 from rdtest_cli.estimation.fits.local_fit import LocalFit
@@ -113,9 +113,7 @@ def _require_overlap(
     powers = cases.method.order + 1
     weights = [*map(cases.kernel.on_rows, sides, bandwidths)]
     model = on_first_rows(Controls(covariates, {}), powers, sides, weights, bandwidths)
-    contrast = np.zeros(2 * powers + len(covariates))
-    contrast[[0, powers]] = -1, 1
-    if not model.identifies(contrast):
+    if not model.identifies(jump_contrast(model, bandwidths, cases.method.deriv)):
         raise NotEstimableError(
             "Near the cutoff, the covariates together tell the sides apart, so an adjusted jump "
             "has no meaning.",
@@ -131,10 +129,12 @@ def _without_noise(jump: CovariateJump) -> CovariateJump:
 
 def _require_first_stage(jump: CovariateJump, column: Floats) -> None:
     """Refuse a treatment whose jump is zero but for rounding, since the effect divides by it."""
-    if abs(jump.conventional or 0) <= RANGE_TOLERANCE * np.nanmax(np.abs(column)):
+    reach = jump.left.bandwidth if jump.of_slopes else 1
+    change = "change its slope" if jump.of_slopes else "jump"
+    if abs(jump.conventional or 0) * reach <= RANGE_TOLERANCE * np.nanmax(np.abs(column)):
         raise NotEstimableError(
-            f"The first stage is exactly zero: {quoted(jump.name)} does not jump at the cutoff, "
-            "so there is no ratio.",
+            f"The first stage is exactly zero: {quoted(jump.name)} does not {change} at the "
+            "cutoff, so there is no ratio.",
             f"Check {flag('treatment')} and {flag('cutoff')}, or drop {flag('treatment')} for the "
             "effect of eligibility.",
         )
@@ -162,7 +162,7 @@ def _bandwidths(
         """Fit each side at the pilot bandwidth, to the column that this step selects on."""
         fits = [LocalFit.at(side, order, np.array([pilot])) for side in sides]
         # The first two steps are for their fit's highest derivative, and the last for the jump.
-        power = order if order > method.order else 0
+        power = order if order > method.order else method.deriv
         weights = _to_select_on(fits, covariates, power)
         combined = _combined(sides, [outcome], [row[None] for row in weights])
         return [LocalFit.at(side, order, np.array([pilot])) for side in combined]

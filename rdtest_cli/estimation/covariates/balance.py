@@ -16,7 +16,7 @@ from rdtest_cli.estimation.covariates.bandwidth import (
 )
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.estimates import CONSTANT, SAME_IN_UNITS, CovariateJump, Limit, Skipped
-from rdtest_cli.estimation.fits.corrected_fit import CorrectedFit
+from rdtest_cli.estimation.fits.corrected_fit import CorrectedFit, UncorrectedFit
 from rdtest_cli.estimation.fits.local_fit import LocalFit
 from rdtest_cli.estimation.fits.noiseless import (
     fits_exactly,
@@ -113,12 +113,15 @@ def _without_noise_at_pilot(responses: Sequence[Responses], cases: CompleteCases
     return skipped
 
 
-def corrected_fits(sides: Sequence[Responses], chosen: Selection, order: int) -> list[CorrectedFit]:
+def corrected_fits(
+    sides: Sequence[Responses], chosen: Selection, method: Method
+) -> list[CorrectedFit]:
     """Give the left side's fit and the right's."""
+    fit = CorrectedFit if method.corrects_bias else UncorrectedFit
     fits = []
     for k, responses in enumerate(sides):
         h = chosen.final[k]
-        fits.append(CorrectedFit(responses, order, h, h if chosen.bias is None else chosen.bias[k]))
+        fits.append(fit(responses, method.order, h, h if chosen.bias is None else chosen.bias[k]))
     return fits
 
 
@@ -133,7 +136,7 @@ class FinalFit:
         self._deriv = method.deriv
         self.names = sides[0].names
         self.values = [side.values for side in sides]
-        self._corrected = corrected_fits(sides, chosen, method.order)
+        self._corrected = corrected_fits(sides, chosen, method)
         self.fits = [fit.higher for fit in self._corrected]
         """Each side's fit of order p + 1, which gives the residuals."""
         self._in_jump = [fit.conventional.in_jump(method.deriv) for fit in self._corrected]
@@ -144,7 +147,10 @@ class FinalFit:
         rounding_errors = np.array([*map(rounding_error, self.fits)])
         self.tolerance: Floats = rounding_errors.sum(axis=0)
         self.variance = dependence.jump_variance(self, chosen.widened)
-        self._exact = np.array([*map(fits_exactly, self.fits)])
+        with_loadings = (
+            self.fits if method.corrects_bias else [f.conventional for f in self._corrected]
+        )
+        self._exact = np.array([*map(fits_exactly, with_loadings)])
         self.noiseless: Flags = self._exact | (self.variance.residual_sd <= rounding_errors)
         """Whether the rows show no noise, for each side and column: 2 × d."""
 

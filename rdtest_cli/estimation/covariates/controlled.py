@@ -10,6 +10,7 @@ from rdtest_cli.errors import NotEstimableError
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.regression_fit import (
     RegressionFit,
+    jump_contrast,
     on_first_rows,
     with_variance,
 )
@@ -28,21 +29,18 @@ class ControlledFit(RegressionFit):
     ) -> None:
         sides = cases.dependence.sides
         method = cases.method
-        self._powers = method.order + 2
+        self._powers = method.order + (2 if method.corrects_bias else 1)
         bandwidths = jump.left.bandwidth, jump.right.bandwidth
         weights = [*map(cases.kernel.on_rows, sides, bandwidths)]
         model = on_first_rows(controls, self._powers, sides, weights, bandwidths)
-        # The jump is right minus left. Slopes are added, since the left one is in the distance −x.
-        contrast = np.zeros(len(model.blocks[0].terms) + self._powers)
-        if method.deriv:
-            contrast[[1, self._powers + 1]] = 1 / jump.left.bandwidth, 1 / jump.right.bandwidth
-        else:
-            contrast[[0, self._powers]] = -1, 1
+        contrast = jump_contrast(model, bandwidths, method.deriv)
         self.is_identified = model.identifies(contrast)
         super().__init__(model, model.loadings(contrast), column, sides)
         self.estimate = float(contrast @ self.coefficients)
-        highest = [self._powers - 1, 2 * self._powers - 1]
-        self.conventional = float(contrast @ model.without(highest, self.coefficients))
+        self.conventional = self.estimate
+        if method.corrects_bias:
+            highest = [self._powers - 1, 2 * self._powers - 1]
+            self.conventional = float(contrast @ model.without(highest, self.coefficients))
 
     def curves(self) -> Floats:
         """Give the sides' polynomials at the window's mean of the controls, as 2 × (p + 2)."""

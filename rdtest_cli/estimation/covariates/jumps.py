@@ -10,13 +10,13 @@ from operator import call
 import numpy as np
 
 from rdtest_cli import progress
-from rdtest_cli.advice import flag
 from rdtest_cli.arrays import Floats
-from rdtest_cli.errors import NotEstimableError, ThinColumnError, ThinFitError, UnusableColumnError
+from rdtest_cli.errors import ThinColumnError, ThinFitError
 from rdtest_cli.estimation.covariates.adjusted import adjusted
 from rdtest_cli.estimation.covariates.balance import Balance, balance
 from rdtest_cli.estimation.covariates.complete_cases import CompleteCases
 from rdtest_cli.estimation.covariates.controlled import with_controls
+from rdtest_cli.estimation.covariates.needed import needing_outcomes, require_outcomes
 from rdtest_cli.estimation.estimates import THIN, CovariateJump, Estimates, Skipped
 from rdtest_cli.estimation.sample import Method, Sample, has_gaps
 from rdtest_cli.estimation.score.sides import Side, Sides
@@ -25,7 +25,6 @@ from rdtest_cli.estimation.variance.independent import Dependence
 from rdtest_cli.estimation.variance.lack_of_fit import failing
 from rdtest_cli.estimation.variance.structure import ScoreStructure
 from rdtest_cli.threads import ROWS_FOR_FITS, share
-from rdtest_cli.wording import quoted
 
 BATCH_ELEMENTS = 2**23
 """Covariates are fitted in batches of at most this many values, which bounds working memory."""
@@ -100,24 +99,14 @@ def _in_batches(
             yield from (partial(fit, batch, cases, batch[0] in fixed) for batch in batches)
 
     found: Balance = {}
-    try:
+    with needing_outcomes(sample):
         for batch in share(call, tasks(), threads):
             found |= batch
             progress.report("Estimating", len(found), len(columns) + 1)
-    except UnusableColumnError as error:
-        _refuse_unless_covariate(sample, error.name, error.fault)
-        raise
     jumps = [item for item in map(found.get, columns) if isinstance(item, CovariateJump)]
     skipped = [item for item in map(found.get, columns) if isinstance(item, Skipped)]
-    for item in skipped:
-        _refuse_unless_covariate(sample, item.name, f"is {item.reason}")
+    require_outcomes(sample, skipped)
     return _stacked(jumps, skipped, sample)
-
-
-def _refuse_unless_covariate(sample: Sample, name: str, fault: str) -> None:
-    """A test can go without a covariate, but no effect without its outcome or its treatment."""
-    if (role := sample.role_of(name)) != "covariate":
-        raise NotEstimableError(f"{quoted(name)} {fault}.", f"Name another {flag(role)}.")
 
 
 def _stacked(

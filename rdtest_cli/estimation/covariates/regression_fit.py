@@ -34,6 +34,17 @@ def on_first_rows(
     return ControlRegression(controls, powers, blocks)
 
 
+def jump_contrast(model: ControlRegression, scales: Sequence[float], deriv: int) -> Floats:
+    """Give the contrast of the coefficients that is the jump, right minus left.
+
+    Slopes are added, since the left one is in the distance −x.
+    """
+    left, right = (block.places for block in model.blocks)
+    contrast = np.zeros(right[-1] + 1)
+    contrast[[left[deriv], right[deriv]]] = (1 / scales[0], 1 / scales[1]) if deriv else (-1, 1)
+    return contrast
+
+
 class RegressionFit:
     """A `LinearFit` of one column. Its `loadings` are on the rows of `model`."""
 

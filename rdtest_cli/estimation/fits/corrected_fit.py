@@ -83,3 +83,19 @@ def _at_b(at_h: WindowSums, order: int, b: Floats) -> LocalFit:
     if (b >= at_h.bandwidth).all():
         return LocalFit(window, order + 1)
     return LocalFit(window, order + 1, WindowSums(at_h.responses, np.maximum(at_h.bandwidth, b)))
+
+
+class UncorrectedFit(CorrectedFit):
+    """The conventional fit in the place of the corrected one, for its own variance.
+
+    As in rdrobust, its residuals are taken on the rows of both windows.
+    """
+
+    def __init__(self, responses: Responses, order: int, h: Floats, b: Floats) -> None:
+        window = WindowSums(responses, h)
+        rows = None if (b <= h).all() else WindowSums(responses, np.maximum(h, b))
+        self.conventional = LocalFit(window, order)
+        self.higher = LocalFit(window, order, rows) if rows else self.conventional
+        self.side = responses.side
+        self.bias_bandwidth = b
+        self._is_same = True

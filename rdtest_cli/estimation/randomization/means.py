@@ -36,6 +36,8 @@ class WindowColumn(NamedTuple):
     mean: float
     dilution: float
     """The share of the side indicator's variance that the controls leave."""
+    noise: Floats
+    """The values whose spread gives the variance. They differ only for an effect with controls."""
 
 
 def window_column(name: str, inside: Sample, right: Flags, paired: bool) -> WindowColumn | Skipped:
@@ -64,9 +66,15 @@ def window_column(name: str, inside: Sample, right: Flags, paired: bool) -> Wind
     mean = float(np.average(column[used], weights=weights[used]))
     dilution = 1.0
     values = np.where(used, column - mean, 0.0)
-    if inside.controls:
-        values[used], dilution = _net_of_controls(inside.controls, values, weights, right)
-        if np.abs(values).max() <= tolerance:
+    noise = values
+    if inside.controls or inside.adjusters:
+        controls = inside.controls or Controls({}, {})
+        controls = replace(controls, numbers={**controls.numbers, **inside.adjusters})
+        values[used], dilution, without_effect = _net_of_controls(controls, values, weights, right)
+        if inside.role_of(name) != "covariate":  # a test may assume that nothing jumps
+            noise = np.zeros(len(values))
+            noise[used] = without_effect
+        if np.abs(noise).max() <= tolerance:
             return Skipped(name, EXPLAINED)
     if not np.ptp(below) and not np.ptp(above):
         return skip_or_refuse(name, constant, above[0] - below[0], is_real=True)
@@ -81,13 +89,17 @@ def window_column(name: str, inside: Sample, right: Flags, paired: bool) -> Wind
             is_real = np.abs(gaps).max() > tolerance
             if not is_real or np.ptp(gaps) <= tolerance:
                 return skip_or_refuse(name, SAME_IN_UNITS, gaps[0], is_real)
-    return WindowColumn(name, values, weights, mean, dilution)
+    return WindowColumn(name, values, weights, mean, dilution, noise)
 
 
 def _net_of_controls(
     controls: Controls, values: Floats, weights: Floats, right: Flags
-) -> tuple[Floats, float]:
-    """Give the residuals from the controls on the rows of positive weight, and the dilution."""
+) -> tuple[Floats, float, Floats]:
+    """Give the residuals from the controls on the rows of positive weight, and the dilution.
+
+    The last result is the residuals from the side too. With n rows and k terms of the controls,
+    they are multiplied by √((n − 2)/(n − 2 − k)), for the noise that those terms have fitted.
+    """
     rows = np.flatnonzero(weights)
     side = right[rows] - np.average(right[rows], weights=weights[rows])
     blocks = [(rows, weights[rows], side)]
@@ -100,20 +112,31 @@ def _net_of_controls(
     if (dilution := unexplained_share(model)) < RANGE_TOLERANCE:
         alone = {name: ControlRegression(one, 1, blocks) for name, one in controls.each()}
         raise jumping_control(min(alone, key=lambda name: unexplained_share(alone[name])))
-    return model.fit([values[rows]])[1][0], dilution
+    net, net_side = (model.fit([column])[1][0] for column in (values[rows], side))
+    effect = (weights[rows] * net_side) @ net / (weights[rows] @ net_side**2)
+    df = len(rows) - 1 - model.rank - model.used_levels
+    regained = np.sqrt((len(rows) - 2) / df) if df > 0 else 0.0
+    return net, dilution, regained * (net - effect * net_side)
 
 
 def mean_differences(
-    columns: Sequence[WindowColumn], welch: Welch, split: Flags, inside: Sample, method: Method
+    columns: Sequence[WindowColumn],
+    welch: Welch,
+    of_noise: Welch,
+    split: Flags,
+    inside: Sample,
+    method: Method,
 ) -> Estimates:
     """Give the jumps with Welch's variances and degrees of freedom.
 
+    `welch` has the columns' values, and `of_noise` their noise.
     `split` flags the parts, in the sense of `Welch`, that lie on the right. With each side's
     variance v of its mean and its n parts, df = (Σ v)² / Σ (v²/(n − 1)).
     """
     assert method.window is not None
-    # The first three are 2 × columns, and the last has an entry for each column.
-    means, variances, sizes, variance = (v[..., 0, :] for v in welch.sides(split[None]))
+    # All are 2 × columns but the last, which has an entry for each column.
+    means = welch.sides(split[None])[0][:, 0]
+    _, variances, sizes, variance = (v[..., 0, :] for v in of_noise.sides(split[None]))
     df = variances.sum(axis=0) ** 2 / (variances**2 / (sizes - 1)).sum(axis=0)
     right = inside.right(method.at_cutoff)
     jumps = []
@@ -128,11 +151,12 @@ def mean_differences(
                 method.window, (used & ~right, used & right), levels, strict=True
             )
         )
-        jumps.append(
-            CovariateJump(column.name, levels[1] - levels[0], below, above, df=float(df[k]))
-        )
+        jump = CovariateJump(column.name, levels[1] - levels[0], below, above, df=float(df[k]))
+        if (role := inside.role_of(column.name)) != "covariate":
+            jump = replace(jump, role=role, conventional=jump.estimate)
+        jumps.append(jump)
     errors = np.sqrt(variance / [column.dilution for column in columns])
-    covariance = welch.correlation(split) * np.outer(errors, errors)
+    covariance = of_noise.correlation(split) * np.outer(errors, errors)
     return Estimates(tuple(jumps), covariance, covariance)
 
 
@@ -171,7 +195,9 @@ def with_noise(
             noise = replace(noise, variance=noise.variance + added, df=min(noise.df, df))
         (p_value,) = cases.lack_of_fit([z[None] for z in values])
         df = min(jump.df, noise.df if noise else np.inf)
-        return replace(jump, score_noise=noise, df=df, lack_of_fit=float(p_value))
+        return replace(
+            jump, score_noise=noise, df=df, lack_of_fit=float(p_value), rows_used=cases.sides.size
+        )
 
     variances = plain.sampling_covariance.diagonal().tolist()
     return replace(plain, jumps=tuple(map(with_its_noise, plain.covariates, variances)))

@@ -9,6 +9,7 @@ from rdtest_cli.advice import as_typed, flag
 from rdtest_cli.arrays import Ints
 from rdtest_cli.errors import NotEstimableError, advising
 from rdtest_cli.estimation.covariates.jumps import with_noise_check
+from rdtest_cli.estimation.covariates.needed import needing_outcomes, require_outcomes
 from rdtest_cli.estimation.estimates import Estimates, Skipped
 from rdtest_cli.estimation.randomization.binomial import BinomialJump, binomial_jump
 from rdtest_cli.estimation.randomization.means import (
@@ -57,16 +58,23 @@ class Randomization:
         self.strata = _strata(inside.controls, parts, firsts, partners)
         self.links = None if inside.links is None else 2 * inside.links[firsts] + self.right
 
-        prepared = [window_column(name, inside, right, paired) for name in inside.covariates]
+        with needing_outcomes(sample):
+            prepared = [window_column(name, inside, right, paired) for name in inside.covariates]
+        skipped = tuple(item for item in prepared if isinstance(item, Skipped))
+        require_outcomes(sample, skipped)
         self.columns = [item for item in prepared if isinstance(item, WindowColumn)]
         self.welch = None
         means = Estimates.none()
         if self.columns:
             values, weights = np.array([(c.values, c.weights) for c in self.columns]).swapaxes(0, 1)
             self.welch = Welch(values, weights, parts, partners)
-            plain = mean_differences(self.columns, self.welch, self.right, inside, method)
+            of_noise = self.welch
+            if any(column.noise is not column.values for column in self.columns):
+                of_noise = Welch(
+                    np.array([c.noise for c in self.columns]), weights, parts, partners
+                )
+            plain = mean_differences(self.columns, self.welch, of_noise, self.right, inside, method)
             means = with_noise_check(partial(with_noise, plain, sample, method), dependence)
-        skipped = tuple(item for item in prepared if isinstance(item, Skipped))
         self.estimates = joined(density, replace(means, skipped=skipped))
 
 
