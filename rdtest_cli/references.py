@@ -67,6 +67,15 @@ ROBUST_INTERVALS = Reference(
     6,
     "2295–2326",
 )
+RD_PLOTS = Reference(
+    ("Calonico, Sebastian", "Cattaneo, Matias D.", "Titiunik, Rocío"),
+    2015,
+    "Optimal data-driven regression discontinuity plots",
+    "Journal of the American Statistical Association",
+    110,
+    512,
+    "1753–1769",
+)
 ADJUSTED_EFFECT = Reference(
     ("Calonico, Sebastian", "Cattaneo, Matias D.", "Farrell, Max H.", "Titiunik, Rocío"),
     2019,
