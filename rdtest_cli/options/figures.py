@@ -21,7 +21,11 @@ FIGURE_SIZE: FigureSize = Option(
     _inches, "W,H", "The figure's size in inches. [default: to suit]", group=Group.OUTPUT
 )
 BINS: Option[int, int | None] = whole(
-    2, 1000, "N", "The bins on each side in figures. [default: 15]", group=Group.OUTPUT
+    2,
+    1000,
+    "N",
+    "The bins on each side in figures. [default: 15, or as the data choose]",
+    group=Group.OUTPUT,
 )
 FIGURE: Option[str, str] = choice(
     ("all", "jumps", "none"),

@@ -99,7 +99,7 @@ def number(text: str, padding: str) -> str:
 def width(text: str) -> float:
     """In digits. Points and spaces are narrow; signs, capitals and powers of ten are wide."""
     wide = sum(map(text.count, "-−<%mw")) + sum(map(str.isupper, text))
-    narrow = sum(map(text.count, ".,:() iljtf*"))
+    narrow = sum(map(text.count, ".,:()[] iljtf*"))
     power = 2 if re.search(r"\de[+-]", text) else 0
     codes = 0 if text.isascii() else 8 * sum(not _is_known(char) for char in text)
     return (

@@ -34,7 +34,7 @@ def test_a_fuzzy_design_with_repeats_is_one_table():
         "First stage": f"{row.first_stage.conventional:.3f}",
         "First stage, SE": f"({row.first_stage.conventional_std_error:.3f})",
         "First-stage F": f"{row.first_stage.f:.2f}",
-        "Anderson-Rubin set": f"[{low:.3f}, {high:.3f}]",
+        "Anderson-Rubin": f"[{low:.3f}, {high:.3f}]",
         "Control mean": f"{row.control_mean:.3f}",
         "Bandwidth": f"{row.bandwidth_left:.3g}",
         "Bias bandwidth": f"{row.bias_bandwidth_left:.3g}",
@@ -52,7 +52,7 @@ def test_columns_choose_the_rows_but_never_hide_rdrobusts():
     wanted = [
         "Bias-corrected estimate",
         "Standard error",
-        "rdrobust's 95% CI",
+        "rdrobust's CI",
         "rdrobust's p-value",
         "N",
     ]
@@ -83,10 +83,11 @@ def test_all_effects_of_a_checks_file_share_one_table(tmp_path):
     result = rdtest_cli.run(tmp_path / "c.toml")
     _, first, *others = (document for document, _ in result.sections())
     assert not any(document.shows_table for document in others)
+    assert first.title == "Effects at the cutoff"
     headings, rows = rows_of(first)
     assert headings == ["Plain", "Adjusted", "Other", "Other: Donut of 0.1"]
     assert rows["Outcome"] == ["y", "y", "b", "b"]
-    assert rows["Covariates"] == ["-", "a", "-", "-"]
+    assert rows["Covariates"] == ["-", "yes", "-", "-"]
     assert rows["Polynomial order"] == ["1", "1", "2", "2"]
     assert "Kernel" not in rows
     assert rows["Estimate"][1] == f"{result.checks['Adjusted'].result.effects[0].conventional:.3f}"

@@ -80,6 +80,6 @@ def test_in_a_checks_file_an_effect_names_its_own_controls(tmp_path):
     result = rdtest_cli.run(path)
     assert result.checks["Plain"].result.effects == effect(FRAME, covariates="a").effects
     summary = " ".join(repr(result).split())
-    assert "adjusted for a and site" in summary
+    assert summary.count("; adjusted") == 2
     (_, _, (table, _), _) = result.sections()
     assert "Estimates are adjusted for a (" in table.note

@@ -65,7 +65,7 @@ def test_a_window_with_too_few_units_is_not_taken():
 def test_a_papers_table_has_rdrobusts_row_and_the_reason(frame, options, reason):
     result = effect(frame, **options)
     text = result.render("markdown")
-    assert "rdrobust's 95% CI" in text
+    assert "rdrobust's CI" in text
     assert reason in text
     (peer,) = result.to_frame().filter(kind="peer")["std_error"]
     assert peer == effect(frame, like_rdrobust=True, **options).effects[0].std_error

@@ -90,7 +90,7 @@ def test_pretest_adjusts_as_effect_does():
 def test_a_few_covariates_keep_rdrobusts_error_and_many_say_why_they_do_not():
     assert effect(FRAME, covariates=Z[:2]).peers is None
     text = words(effect(FRAME, covariates=Z))
-    assert "rdrobust's 95% CI" in text
+    assert "rdrobust's CI" in text
     assert "because it takes the 14 coefficients of the covariates as known" in text
 
 

@@ -39,6 +39,8 @@ REPEATS = "Marks are the estimates, and lines the intervals of the table."
 def panels(result: EffectResult, room: float) -> list[Panel]:
     """Draw the first outcomes, as many as fit in `room` inches."""
     count = min(len(result.effects), MOST_OUTCOMES)
+    if result.options.figure == "whole":
+        return [*_whole(result, count)]
     found = _of_the_first(result, count)
     while count > 1 and least_height(found) > room:
         count -= 1
@@ -53,8 +55,6 @@ def _of_the_first(result: EffectResult, count: int) -> list[Panel]:
         found += _fits(result, "outcome", count)
     if wanted in ("all", "fits", "first-stage"):
         found += _fits(result, "treatment", count)
-    if wanted == "whole":
-        found += _whole(result, count)
     if wanted in ("all", "repeats"):
         found += _in_other_settings(result, count)
     return found

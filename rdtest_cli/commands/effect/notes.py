@@ -10,7 +10,7 @@ from rdtest_cli.commands.effect.table import keys_shown
 from rdtest_cli.commands.presentation import header, layout, paper_notes
 from rdtest_cli.commands.presentation.caveats import caveats
 from rdtest_cli.commands.presentation.in_prose import in_group
-from rdtest_cli.commands.presentation.side_by_side import STARS_LEGEND
+from rdtest_cli.commands.presentation.side_by_side import stars_legend
 from rdtest_cli.inference.fuzzy import WEAK
 from rdtest_cli.references import ADJUSTED_EFFECT, RDROBUST_VERSIONS, WEAK_FIRST_STAGE
 from rdtest_cli.wording import counted, series
@@ -73,10 +73,12 @@ def how_to_read(columns: Sequence[Specification], paper: bool) -> Iterator[str]:
             f"In a window, {f'standard errors {errors}, ' if errors else ''}intervals are Welch's, "
             "and p-values come from permuting the outcome."
         )
-    if "p_adjusted" in keys and any(len(column.result.effects) > 1 for column in columns):
+    has_several = any(len(column.result.effects) > 1 for column in columns)
+    if "p_adjusted" in keys and has_several:
         yield "Adjusted p-values allow for the number of outcomes and groups."
     if any(one.stars for one in options):
-        yield STARS_LEGEND
+        own = "permutation" if all(one.window for one in options) else "robust"
+        yield stars_legend("adjusted" if has_several else own)
     if any(one.treatment for one in options):
         yield "The effect is the reduced form over the first stage."
         if "anderson_rubin" in keys:

@@ -101,7 +101,7 @@ class _Cells:
         }
         p_values = {
             "conventional_p_value": "Conventional p-value",
-            "p_value": "Permutation p-value" if self._are_windows else "Robust p-value",
+            "p_value": "Permutation p" if self._are_windows else "Robust p-value",
             "p_adjusted": "Adjusted p-value",
         }
         if key in numbers:
@@ -111,7 +111,7 @@ class _Cells:
         others: dict[str, tuple[str, Callable[[OutcomeEffect], str]]] = {
             "ci": (interval, self._ends),
             "f": ("First-stage F", _strength),
-            "anderson_rubin": ("Anderson-Rubin set", self._set),
+            "anderson_rubin": ("Anderson-Rubin", self._set),
             "n": ("N", _of_own_rows(lambda row: row.n_left + row.n_right)),
             "n_left": ("N left", _of_own_rows(lambda row: row.n_left)),
             "n_right": ("N right", _of_own_rows(lambda row: row.n_right)),
@@ -131,7 +131,7 @@ class _Cells:
         peers = [column.peer for column in self._columns]
         lines = [
             ("rdrobust's estimate", estimates),
-            (f"rdrobust's {self._interval}", [self._ends(row) if row else "" for row in peers]),
+            ("rdrobust's CI", [self._ends(row) if row else "" for row in peers]),
             ("rdrobust's p-value", [self._digits.p(row.p_value) if row else "" for row in peers]),
         ]
         return [line for line in lines if any(line[1])]

@@ -12,7 +12,6 @@ STARS = 0.1, 0.05, 0.01
 LEGEND = "Standard errors are in parentheses."
 ROWS_LEGEND = "N counts the observations within the widest bandwidth."
 ASPECTS = "location", "spread", "missing"
-STARS_LEGEND = "Stars mark adjusted p-values below 0.1 (*), 0.05 (**) and 0.01 (***)."
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,10 @@ def unit_of(row: Component, digits: Digits) -> Scaled:
 def _finest(rows: Iterable[Component | None]) -> Component:
     """Of those in one row of a table, the component that needs the most decimals."""
     return min((row for row in rows if row), key=lambda row: row.std_error)
+
+
+def stars_legend(which: str = "adjusted") -> str:
+    return f"Stars mark {which} p-values below 0.1 (*), 0.05 (**) and 0.01 (***)."
 
 
 def starred(cell: str, p_adjusted: float) -> str:

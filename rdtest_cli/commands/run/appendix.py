@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rdtest_cli.commands.computed.result import Result, key_of
 from rdtest_cli.commands.run import passages
-from rdtest_cli.commands.run.effects_table import with_one_table
+from rdtest_cli.commands.run.effects_table import sharing_a_table, with_one_table
 from rdtest_cli.commands.run.result import CheckResult, RunResult
 from rdtest_cli.report.digits import RowUnits
 from rdtest_cli.report.document import Document
@@ -16,7 +16,8 @@ def sections(result: RunResult) -> Sequence[tuple[Document, Result]]:
     units: RowUnits = {}
     summary = replace(result.document(paper=True, units=units), source="")
     own = {c.name: c.result.document(paper=True, units=units) for c in result.checks if c.result}
-    own = with_one_table(result.checks, own)
+    if effects := sharing_a_table(result.checks):
+        own = with_one_table(effects, own)
     shared, told = passages.data_and_method(result, own)
     if not summary.bare:
         summary = replace(summary, passages=[passages.summary(result, own), shared])
@@ -34,7 +35,7 @@ def sections(result: RunResult) -> Sequence[tuple[Document, Result]]:
             document = replace(document, passages=[passage], facts=[], method=[], caveats=[])
         if not check.shows_table:
             document = replace(document, tables=[], shows_table=False)
-        title = _title(check, document, earlier)
+        title = document.title if check.name in effects else _title(check, document, earlier)
         document = replace(document, title=title, key=_key(check, earlier))
         found.append((document, check.result))
     return found

@@ -56,7 +56,6 @@ _COLUMNS = (
     "by",
     "outcome",
     "controls",
-    "covariates",
     "treatment",
 )
 # These change no jump, show in the table's rows, or follow from another option.
@@ -131,6 +130,8 @@ def _title(key: str) -> str:
 
 def _value(key: str, result: Result) -> str:
     value = getattr(result.options, key)
+    if key == "covariates":  # the note names them
+        return _spelt(bool(value))
     if key in _COLUMNS:
         return "; ".join(map(result.label, several(value)))
     if key == "stat":

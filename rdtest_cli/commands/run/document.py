@@ -134,8 +134,8 @@ def _effect(result: EffectResult, digits: Digits) -> tuple[str, str]:
 
 
 def _on_effect(result: EffectResult) -> Iterator[str]:
-    if held := [*result.options.covariates, *result.options.controls]:
-        yield f"adjusted for {series(held)}"
+    if result.options.covariates or result.options.controls:
+        yield "adjusted"
     if result.without_heaps:
         yield "heaps differ"
     if result.jumping_placebos:

@@ -13,18 +13,21 @@ from rdtest_cli.report.digits import Digits
 from rdtest_cli.report.document import Document
 
 
-def with_one_table(
-    checks: Sequence[CheckResult], documents: Mapping[str, Document]
-) -> dict[str, Document]:
-    """Give the first such check's document the table, and let the others name their columns."""
+def sharing_a_table(checks: Sequence[CheckResult]) -> dict[str, EffectResult]:
+    """Give the effects that show a table by their checks' names, if there are several."""
     results = {
         check.name: check.result
         for check in checks
         if isinstance(check.result, EffectResult) and check.shows_table
     }
+    return results if len(results) > 1 else {}
+
+
+def with_one_table(
+    results: Mapping[str, EffectResult], documents: Mapping[str, Document]
+) -> dict[str, Document]:
+    """Give the first result's document the table, and let each name its columns."""
     changed = dict(documents)
-    if len(results) < 2:
-        return changed
     differing = contrasts([*results.values()])
     has_outcomes = len({result.options.outcome for result in results.values()}) > 1
     columns: list[Specification] = []

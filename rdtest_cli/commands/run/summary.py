@@ -63,7 +63,7 @@ def tables(tests: Sequence[CheckResult], digits: Digits) -> tuple[list[Tabular],
             + side_by_side.ROWS_LEGEND,
         )
     if any(stack.stars for stack in stacks):
-        legend.append(side_by_side.STARS_LEGEND)
+        legend.append(side_by_side.stars_legend())
     return [side_by_side.side_by_side(stacks, digits), *apart], legend
 
 

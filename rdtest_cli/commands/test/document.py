@@ -259,7 +259,7 @@ def _for_readers(result: TestResult, digits: Digits) -> list[str]:
     columns = options.columns
     shows_jumps = not columns or "all" in columns or "estimate" in columns
     if options.stars and shows_jumps:
-        legend.append(side_by_side.STARS_LEGEND)
+        legend.append(side_by_side.stars_legend())
     if options.bootstrap:
         legend.append(f"The test of {ROMANO_WOLF.in_text} has {options.bootstrap:,} resamples.")
     others = [statistic_named(name) for name in result.tests if name != result.stat]
@@ -288,7 +288,7 @@ def _for_users(result: TestResult) -> list[str]:
             "The joint test is over all groups. A group's Adj. p allows for the others (Holm)."
         )
     if options.stars:
-        legend.append(side_by_side.STARS_LEGEND)
+        legend.append(side_by_side.stars_legend())
     if result.score.kind == "grid" and not result.groups and density and density.ratio:
         legend.append(
             f"The density just right of the cutoff is {density.ratio:.3g} times that just left."
