@@ -40,6 +40,13 @@ def panel(units=600, seed=0):
     return rows.with_columns(pl.col(name) + random.normal(0, 0.3, len(rows)) for name in "ab")
 
 
+def twinned(n=400, trend=0.0):
+    """Rows alternate between the sides, and a is balanced by construction but for its trend."""
+    place = np.arange(n)
+    x = (place + 1 + 0.3 * np.sin(place)) / 100 * np.where(place % 2, 1, -1)
+    return pl.DataFrame({"x": x, "a": np.sin(place // 2 * 2.4) + trend * 0.5 * x})
+
+
 def with_gaps(frame, **every):
     """The frame with every k-th value of some columns missing."""
     row = pl.int_range(pl.len())

@@ -51,10 +51,11 @@ COMMANDS = {
     ),
     "bandwidth": Entry(
         BandwidthOptions,
-        "Show the bandwidths and windows that the test uses.",
+        "Show the test's bandwidths, or choose a window by balance.",
         [
             "data.parquet --running score --covariates age,inc",
             "data.csv -x margin -z age --bwselect msetwo --format csv",
+            "data.parquet -x score -z age,inc --windows",
         ],
         draws=False,
     ),

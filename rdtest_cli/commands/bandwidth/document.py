@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rdtest_cli.commands.bandwidth.result import BandwidthResult, Window
+from rdtest_cli.commands.bandwidth.windows_document import windows_document
 from rdtest_cli.commands.presentation import header, layout
 from rdtest_cli.commands.presentation.layout import Columns
 from rdtest_cli.commands.presentation.method import method
@@ -12,6 +13,8 @@ from rdtest_cli.report.document import Document, Tabular
 
 
 def document(result: BandwidthResult, digits: Digits) -> Document:
+    if result.windows:
+        return windows_document(result, digits)
     paper = digits.paper
     rows = result.components
     names = layout.display_names(result, paper)

@@ -2,9 +2,39 @@
 
 from dataclasses import dataclass
 
+from rdtest_cli.advice import flag
+from rdtest_cli.errors import InputError
 from rdtest_cli.options.checks import CheckOptions
+from rdtest_cli.options.declaration import Group, Switch, switch
+from rdtest_cli.options.shared import FOR_FITS
 
 
 @dataclass(kw_only=True)
 class BandwidthOptions(CheckOptions):
     command = "bandwidth"
+
+    windows: Switch = switch(
+        "Instead of bandwidths, choose a window for `test --window`: the widest of up to ten "
+        "nested ones in which the covariates are balanced, by rdwinselect's rule.",
+        brief="Choose a window for local randomization.",
+        group=Group.ESTIMATION,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.windows:
+            self._check_windows()
+
+    def _check_windows(self) -> None:
+        if not self.covariates:
+            raise InputError(
+                f"{flag('windows')} chooses by the balance of covariates. Name some with "
+                f"{flag('covariates')}."
+            )
+        unused = [name for name in self.changed() if name in FOR_FITS]
+        if self.deriv:
+            unused.append("deriv")
+        for name in unused:
+            raise InputError(
+                f"{flag(name)} has no use with {flag('windows')}, which fits nothing. Drop it."
+            )

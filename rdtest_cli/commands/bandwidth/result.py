@@ -8,7 +8,9 @@ import polars as pl
 from rdtest_cli.commands.bandwidth.options import BandwidthOptions
 from rdtest_cli.commands.computed.components import Components
 from rdtest_cli.commands.computed.groups import GroupedResult
+from rdtest_cli.commands.computed.nested_windows import Nest
 from rdtest_cli.commands.computed.result import plain, tidy
+from rdtest_cli.commands.computed.window_choice import WindowBalance
 from rdtest_cli.estimation.estimates import UNREPORTED, Jump
 
 PILOTS = ("variance", "bias", "curvature")
@@ -53,11 +55,24 @@ class Window:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class BandwidthResult(GroupedResult):
-    """Each component's bandwidths, pilots, rows and distinct scores."""
+    """Each component's bandwidths, pilots, rows and distinct scores.
+
+    Where windows were asked for, the components and the notices are those of the chosen window. If
+    none was chosen, they are those of the narrowest that could be tested.
+    """
 
     command: ClassVar[str] = "bandwidth"
     options: BandwidthOptions = field(compare=False, metadata=UNREPORTED)
     components: Components[Window]
+    windows: tuple[WindowBalance, ...] = ()
+    """The nested windows, from narrow to wide."""
+    window: float | None = None
+    """The half-width to use, if balance holds in any."""
+    nest: Nest | None = field(default=None, compare=False, metadata=UNREPORTED)
 
     def to_frame(self) -> pl.DataFrame:
-        return tidy([*plain(self.components), *self.skipped_rows(), *self.group_rows()])
+        rows = [
+            {"kind": "window", **plain(row), "chosen": row.half_width == self.window}
+            for row in self.windows
+        ]
+        return tidy([*(rows or plain(self.components)), *self.skipped_rows(), *self.group_rows()])
