@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import polars as pl
 import pytest
-from helpers import MANIPULATED, SAMPLE, design, pdflatex_log, run, switch_on
+from helpers import MANIPULATED, SAMPLE, design, pdflatex_log, run, switch_on, twinned
 
 import rdtest_cli
 
@@ -61,11 +61,31 @@ def test_a_check_that_would_tell_nothing_is_left_out(tmp_path, frame, covariates
     assert "window_trend" not in [notice.code for notice in result.warnings]
 
 
-def test_the_window_is_narrowed_until_nothing_trends(tmp_path):
-    frame = design(20_000).with_columns(pl.col("a") + 2 * X)
-    window = started(tmp_path, frame, "a", no_density=True).checks["Window"].result
-    wider = run(frame, "a", window=2 * window.settings["window"][0])
-    assert ([n.code for n in window.warnings], wider.warnings[0].code) == ([], "window_trend")
+@pytest.mark.parametrize("options", [{}, {"seed": 3, "donut": 0.05}, {"like_rdrobust": True}])
+def test_the_window_is_the_one_that_bandwidth_chooses(tmp_path, options):
+    frame = twinned(trend=1)
+    window = started(tmp_path, frame, "a", no_density=True, **options).checks["Window"].result
+    chosen = rdtest_cli.bandwidth(frame, running="x", covariates="a", windows=True, **options)
+    assert chosen.window < chosen.windows[-1].half_width
+    assert window.settings["window"] == (chosen.window, chosen.window)
+    assert "chosen for balance is no test of balance" in (tmp_path / "c.toml").read_text("utf-8")
+
+
+def test_the_predicted_outcome_has_no_say_in_the_window(tmp_path):
+    frame = twinned(trend=1).with_columns(y=pl.col("a") + X.sin())
+    chosen = rdtest_cli.bandwidth(frame, running="x", covariates="a", windows=True).window
+    window = started(tmp_path, frame, "a", outcome="y").checks["Window"].result
+    assert window.settings["window"] == (chosen, chosen)
+
+
+@pytest.mark.parametrize(("covariates", "why"), [("a", "no window is balanced"), ((), "your own")])
+def test_without_a_chosen_window_the_check_is_a_comment_that_runs(tmp_path, covariates, why):
+    frame = design(2000).with_columns(pl.col("a") + 5 * (X >= 0))
+    assert "Window" not in names(started(tmp_path, frame, covariates))
+    path = tmp_path / "c.toml"
+    assert why in path.read_text("utf-8")
+    switch_on(path, "Window")
+    assert not rdtest_cli.run(path).checks["Window"].error
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")

@@ -1,24 +1,30 @@
 """The further checks of a starter file, with settings that are guessed from the data."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from rdtest_cli.commands.computed.analysis import Analysis
-from rdtest_cli.commands.computed.findings import departs_from_peers, trending
+from rdtest_cli.commands.computed.findings import departs_from_peers
+from rdtest_cli.commands.computed.nested_windows import nested_windows
+from rdtest_cli.commands.computed.window_choice import balance_in, widest_balanced
 from rdtest_cli.commands.presentation.peer_calls import peer_calls
 from rdtest_cli.commands.test.options import TestOptions
 from rdtest_cli.commands.test.result import TestResult
 from rdtest_cli.data.recoding import has_ranks
 from rdtest_cli.errors import InputError, NotEstimableError
-from rdtest_cli.estimation.groups import fit
 from rdtest_cli.estimation.sample import has_gaps
 
 TEXT_ONLY = {"table": "none", "figure": "none"}
-WINDOW_SHARES = 1 / 5, 1 / 10, 1 / 20
-"""The windows that are tried, as shares of the usual bandwidth."""
+WINDOW = """\
+Local randomization, in the window that `rdtest bandwidth --windows` chooses by rdwinselect's rule.
+A window that was chosen for balance is no test of balance: expect its covariates to pass."""
+NO_WINDOW = """\
+Local randomization. By rdwinselect's rule no window is balanced; this is the narrowest.
+`rdtest bandwidth --windows` shows them all."""
+NO_COVARIATES = "Local randomization. Without covariates no window can be chosen, so give your own."
 EFFECT = """\
 The effect, as rdrobust's default call gives it. In a fuzzy design, add treatment = "COLUMN".
 To adjust for the covariates, delete the line that sets them to false."""
@@ -41,9 +47,9 @@ def further_tests(analysis: Analysis, top: Mapping[str, Any]) -> Iterator[Propos
     if (np.abs(sample.running) < (radius := _donut(analysis))).any():
         why = "Does the rest look sound without the rows nearest the cutoff?"
         yield from _if_allowed("Donut", why, {"donut": radius}, top)
-    widths = _windows(analysis)
-    if _goes_with(top, {"window": widths[0]}):
-        yield _window(widths, analysis)
+    # Any window beyond the donut shows whether the call allows one.
+    if _goes_with(top, {"window": 1 + 2 * top.get("donut", 0)}):
+        yield from _window(analysis)
     if any(has_ranks(sample, dataset.members[name]) for name in dataset.covariate_columns):
         why = "Do the covariates' distributions agree, beyond their means?"
         yield from _if_allowed("Ranks", why, {"ranks": True}, top)
@@ -139,27 +145,24 @@ def _donut(analysis: Analysis) -> float:
     return float(f"{grid.step:.12g}") if grid and width <= 10 * grid.step else _round(width / 10)
 
 
-def _windows(analysis: Analysis) -> list[float]:
-    """From wide to narrow. Each holds a score on either side."""
-    nearest = max(side.nth_distinct(1) for side in analysis.fitted.parts[0].structure.sides)
-    least = float(f"{1.01 * nearest:.3g}")
-    widths = (max(_round(share * _usual_width(analysis)), least) for share in WINDOW_SHARES)
-    return [*dict.fromkeys(widths)]
-
-
-def _window(widths: list[float], analysis: Analysis) -> Proposal:
-    """Take the widest window in which nothing trends. Balance itself plays no part in this."""
-    for width in widths:
-        try:
-            fitted = fit(analysis.dataset.sample, replace(analysis.method, window=(width, width)))
-        except NotEstimableError:
-            break
-        shuffles = (part.randomization for part in fitted.parts if part.randomization)
-        if not any(trending(one, analysis.method.at_cutoff) for one in shuffles):
-            why = "Local randomization. No covariate trends significantly within this window."
-            return Proposal("Window", why, {"window": width, **TEXT_ONLY})
-    why = "Local randomization. It needs a window in which nothing trends, and none was found."
-    return Proposal("Window", why, {"window": widths[0], **TEXT_ONLY}, is_on=False)
+def _window(analysis: Analysis) -> Iterator[Proposal]:
+    """Choose as `bandwidth` does. If that finds none, a comment shows how to give one."""
+    options = analysis.options
+    dataset = analysis.dataset
+    # The predicted outcome is made of the covariates, and would be another in each window.
+    sample = dataset.sample.only(n for n in dataset.sample.covariates if n != dataset.predicted)
+    try:
+        nest = nested_windows(sample, analysis.method)
+    except NotEstimableError:
+        return
+    width = None
+    why = NO_COVARIATES
+    if dataset.covariate_columns:
+        windows = balance_in(nest, sample, analysis.method, options.alpha, options.seed)
+        width = widest_balanced(windows)
+        why = WINDOW if width else NO_WINDOW
+    keys = {"window": width or nest.spans[0].half_width, **TEXT_ONLY}
+    yield Proposal("Window", why, keys, is_on=width is not None)
 
 
 def _round(value: float) -> float:
