@@ -31,6 +31,7 @@ grid = $(or $($*),--preset $*)
 simulations: $(RUNS:%=build/simulations/%.json)
 	$(BIN)/python benchmarks/summarize_simulations.py build/simulations
 	for section in drawn bootstrap units grids density precise departures checks slopes margins fisher predicted outcomes bounds bias effect equal fuzzy; do $(BIN)/python benchmarks/size.py $$section; done
+	$(BIN)/python benchmarks/windows.py
 	for section in paper drawn doubts max; do $(BIN)/python benchmarks/verdicts.py $$section; done
 
 build/simulations/%-small.json: | .venv/installed

@@ -46,7 +46,7 @@ def test_a_manipulated_design_exits_1(cli):
         ("--no-density", ["--covariates"]),
         ("--alpha 5", ["--alpha", "0.05"]),
         ("--alpha 0", ["--alpha"]),
-        ("--order 4", ["--order", "0 to 3"]),
+        ("--order 5", ["--order", "0 to 4"]),
         ("--order one", ["--order"]),
         ("--density-order 0", ["--density-order"]),
         ("--neighbors 0", ["--neighbors"]),

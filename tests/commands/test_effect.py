@@ -200,7 +200,7 @@ def test_the_notes_point_out_weak_repeats_significant_placebos_and_few_clusters(
     frame = fuzzy(first_stage=0.15).with_columns(Y + 3 * (X > -0.7), g=ROW % 12)
     result = effect(frame, treatment="t", cluster="g", bandwidth_scale=0.3, placebo_cutoffs=-0.7)
     for text in words(result), result.render("markdown"):
-        assert re.search("only the Anderson-Rubin set holds, in: Bandwidths . 0.3", text)
+        assert re.search("only the Anderson-Rubin set holds, in: Bandwidth . 0.3", text)
         assert "Significant jumps: 1 of 1 placebo." in text
         assert f"{result.effects[0].df:.1f} degrees of freedom" in text
         assert "Reduced form" in text
@@ -247,7 +247,7 @@ def test_the_starter_file_has_it_and_its_checks_agree_on_the_headline(tmp_path):
     for name in "Pretest", "Bounds":
         assert result.checks[name].result.outcome.estimate == pytest.approx(row.estimate)
     assert "effect 4.6 (CI " in repr(result)
-    assert "Bandwidths × 2" in result.render("markdown")
+    assert "Bandwidth × 2" in result.render("markdown")
 
 
 def test_a_checks_file_may_hold_effects_alone(tmp_path):

@@ -23,7 +23,7 @@ def rows_of(document):
 def test_a_fuzzy_design_with_repeats_is_one_table():
     result = effect(FRAME, treatment="t", bandwidth_scale=2, donuts="0.1,50", stars=True)
     headings, rows = rows_of(result.document(paper=True))
-    assert headings == ["Main", "Bandwidths × 2", "Donut of 0.1", "Donut of 50"]
+    assert headings == ["Main", "Bandwidth × 2", "Donut of 0.1", "Donut of 50"]
     row = result.effects[0]
     low, high = row.anderson_rubin[0]
     assert {name: cells[0] for name, cells in rows.items()} == {
@@ -58,6 +58,9 @@ def test_columns_choose_the_rows_but_never_hide_rdrobusts():
     ]
     assert [*rows] == wanted
     assert "Control mean" in words(result)
+    starred = effect(FRAME, columns="estimate", stars=True).document(paper=True)
+    assert rows_of(starred)[1]["Bias-corrected estimate"][0].endswith("***")
+    assert "conventional" not in starred.note
     with pytest.raises(InputError, match="Did you mean 'control_mean'"):
         effect(FRAME, columns="control")
 
@@ -75,6 +78,7 @@ def test_all_effects_of_a_checks_file_share_one_table(tmp_path):
         "Adjusted": "covariates = 'a'\ncluster = 'g'",
         "Other": "outcome = 'b'\norder = 2\ndonuts = [0.1]",
         "Hidden": "table = 'none'",
+        "Near": "window = 0.1\npermutations = 99",
     }
     text = "data = 'd.parquet'\nrunning = 'x'\noutcome = 'y'\n"
     for name, keys in checks.items():
@@ -85,10 +89,10 @@ def test_all_effects_of_a_checks_file_share_one_table(tmp_path):
     assert not any(document.shows_table for document in others)
     assert first.title == "Effects at the cutoff"
     headings, rows = rows_of(first)
-    assert headings == ["Plain", "Adjusted", "Other", "Other: Donut of 0.1"]
-    assert rows["Outcome"] == ["y", "y", "b", "b"]
-    assert rows["Covariates"] == ["-", "yes", "-", "-"]
-    assert rows["Polynomial order"] == ["1", "1", "2", "2"]
+    assert headings == ["Plain", "Adjusted", "Other", "Other: Donut of 0.1", "Near"]
+    assert rows["Outcome"] == ["y", "y", "b", "b", "y"]
+    assert rows["Covariates"] == ["-", "yes", "-", "-", "-"]
+    assert rows["Polynomial order"] == ["1", "1", "2", "2", "-"]
     assert "Kernel" not in rows
     assert rows["Estimate"][1] == f"{result.checks['Adjusted'].result.effects[0].conventional:.3f}"
     assert "(2): Estimates are adjusted for a" in first.note
@@ -121,7 +125,10 @@ def test_the_curves_show_the_headline_between_labelled_axes(options):
     axes = drawn(result.panels()[0])
     left, right = (line.get_ydata()[0] for line in axes.lines if len(line.get_xdata()) > 50)
     assert right - left == pytest.approx(result.effects[0].conventional)
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("x", "Wage")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == (
+        "x",
+        "Wage, adjusted" if {"covariates", "controls"} & {*options} else "Wage",
+    )
 
 
 def test_the_whole_picture_has_the_first_stage_too():

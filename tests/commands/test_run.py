@@ -123,7 +123,7 @@ def test_a_check_that_cannot_be_estimated_says_why(saved):
         ("dounut = 1", "check 'C2'.* no key 'dounut'. Did you mean 'donut'"),
         ("no-density = true", "Did you mean 'no_density'"),
         ("h = 1", "Did you mean 'bandwidth'"),
-        ('donut = "0.5"', "check 'C2'.* `donut` must be a number, not '0.5'"),
+        ('donut = "0.5"', "check 'C2'.* donut must be a number, not '0.5'"),
         ('ranks = "no"', "true or false"),
         ("order = 1.5", "a whole number"),
         ("cluster = 3", "text in quotes"),

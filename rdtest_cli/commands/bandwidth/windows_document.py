@@ -6,10 +6,11 @@ from rdtest_cli import references
 from rdtest_cli.advice import as_typed
 from rdtest_cli.commands.bandwidth.result import BandwidthResult
 from rdtest_cli.commands.computed.nested_windows import ADDED_ROWS, FIRST_ROWS, MOST_WINDOWS
-from rdtest_cli.commands.computed.window_choice import JOINT, LEVEL, PERMUTATIONS, WindowBalance
+from rdtest_cli.commands.computed.window_choice import JOINT, LEVEL, WindowBalance
 from rdtest_cli.commands.presentation import handling, header, layout
 from rdtest_cli.commands.presentation.layout import Columns
 from rdtest_cli.commands.presentation.method import voice_of
+from rdtest_cli.options.window import USUAL_PERMUTATIONS
 from rdtest_cli.report.digits import NONE, Digits
 from rdtest_cli.report.document import Document, Heading, Number, Tabular
 from rdtest_cli.wording import series
@@ -109,7 +110,7 @@ def _next_step(result: BandwidthResult, paper: bool) -> Iterator[str]:
         if not paper:
             yield "The usual test, which fits a trend on each side, needs no window."
     elif not paper:
-        yield f"For local randomization, give the test {as_typed(window=result.window)}. {NO_TEST}"
+        yield f"For local randomization, use {as_typed(window=result.window)}. {NO_TEST}"
 
 
 def _on_chance(result: BandwidthResult) -> Iterator[str]:
@@ -143,7 +144,7 @@ def _method(result: BandwidthResult, paper: bool) -> list[str]:
         sentences.append(f"A cluster's or unit's {rows} at one score count as one.")
     sentences += [
         f"The widest window before the first unbalanced one is chosen{source}.",
-        f"P-values are for differences of means, from {PERMUTATIONS:,} permutations.",
+        f"P-values are for differences of means, from {USUAL_PERMUTATIONS:,} permutations.",
         *handling.score_in_words(fitted),
         *handling.errors_in_words(fitted, voice),
     ]

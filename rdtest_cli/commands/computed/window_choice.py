@@ -10,10 +10,10 @@ from rdtest_cli.estimation.keys import Key
 from rdtest_cli.estimation.sample import Method, Sample
 from rdtest_cli.inference.permutation import permuted
 from rdtest_cli.inference.statistics import STATISTICS
+from rdtest_cli.options.window import USUAL_PERMUTATIONS
 
 LEVEL = 0.15
 """It is above the usual level, since here the costly error is to miss an imbalance."""
-PERMUTATIONS = 9999
 JOINT = next(iter(STATISTICS.values()))
 """With these two, which are the defaults of `test`, the joint p-value is the one that it gives."""
 NO_COVARIATE = "Every covariate is constant or too often missing there."
@@ -60,7 +60,7 @@ def _tested(
 ) -> WindowBalance:
     estimates = fitted.estimates
     shuffles = [part.randomization for part in fitted.parts if part.randomization]
-    inference = permuted(estimates, shuffles, alpha, PERMUTATIONS, seed)
+    inference = permuted(estimates, shuffles, alpha, USUAL_PERMUTATIONS, seed)
     if places := estimates.places("covariate"):
         worst = min(places, key=inference.single_p_values.__getitem__)
         p_value = float(inference.single_p_values[worst])

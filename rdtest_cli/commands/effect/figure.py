@@ -80,12 +80,13 @@ def _fits(result: EffectResult, role: Role, count: int) -> Iterator[Panel]:
     options = result.options
     estimates = result.uncorrected.estimates
     note = MEANS if options.window else FITS
-    if options.covariates or options.controls:
+    net = ", adjusted" if options.covariates or options.controls else ""
+    if net:
         note += NET
     remark = f"The first {counted(count, 'effect')}" if result.effects[count:] else ""
     for k in _places(result, role, count):
         jump = estimates.jumps[k]
-        title, axis_label = _names(result, jump)
+        title, axis_label = (text + net for text in _names(result, jump))
         fits = Fits(result.analysis, result.uncorrected.owners()[k], float(estimates.std_errors[k]))
         draw = partial(_labelled, fits, jump, axis_label)
         yield Panel(

@@ -62,11 +62,11 @@ def how_to_read(columns: Sequence[Specification], paper: bool) -> Iterator[str]:
     keys = {*keys_shown(columns, paper)}
     options = [column.result.options for column in columns]
     errors = "are in parentheses" if "conventional_std_error" in keys else ""
-    if not all(one.window for one in options):
-        with_errors = f", and their standard errors {errors}" if errors else ""
+    if "conventional" in keys and not all(one.window for one in options):
+        with_errors = ", with standard errors in parentheses" if errors else ""
         yield (
-            f"Estimates are conventional ones{with_errors}. Robust intervals and p-values belong "
-            "to the bias-corrected estimate."
+            f"Estimates are conventional{with_errors}. Robust intervals and p-values are "
+            "bias-corrected."
         )
     if any(one.window for one in options):
         yield (
@@ -76,11 +76,13 @@ def how_to_read(columns: Sequence[Specification], paper: bool) -> Iterator[str]:
     has_several = any(len(column.result.effects) > 1 for column in columns)
     if "p_adjusted" in keys and has_several:
         yield "Adjusted p-values allow for the number of outcomes and groups."
-    if any(one.stars for one in options):
+    if keys & {"conventional", "estimate"} and any(one.stars for one in options):
         own = "permutation" if all(one.window for one in options) else "robust"
         yield stars_legend("adjusted" if has_several else own)
     if any(one.treatment for one in options):
         yield "The effect is the reduced form over the first stage."
+        if "f" in keys and not all(one.window for one in options):
+            yield "F is the square of the first stage's robust t."
         if "anderson_rubin" in keys:
             yield (
                 "The Anderson-Rubin set holds however weak the first stage is "
@@ -100,10 +102,7 @@ def remarks(result: EffectResult, paper: bool) -> Iterator[str]:
     """Say what concerns the columns of one call alone."""
     if paper:
         yield from _adjustment(result)
-    if fewest := _fewest_df([*result.effects, *result.differences]):
-        yield f"Intervals use Student's t, on as few as {fewest:.1f} degrees of freedom."
-    if fewest := _fewest_df(row for repeat in result.repeats for row in repeat.effects):
-        yield f"In the other settings, t has as few as {fewest:.1f} degrees of freedom."
+    yield from _on_degrees_of_freedom(result)
     if result.differences and result.options.window:
         yield "The p-value of a difference is Welch's."
     yield from _on_peers(result, paper)
@@ -136,6 +135,16 @@ def name_in_prose(result: EffectResult, row: OutcomeEffect, paper: bool) -> str:
     return f"{outcome} {in_group(result, row.group, paper)}" if row.group else outcome
 
 
+def _on_degrees_of_freedom(result: EffectResult) -> Iterator[str]:
+    main = _fewest_df([*result.effects, *result.differences])
+    others = _fewest_df(row for repeat in result.repeats for row in repeat.effects)
+    if main:
+        elsewhere = f" ({others:.1f} in other settings)" if others else ""
+        yield f"Intervals use Student's t, on as few as {main:.1f} degrees of freedom{elsewhere}."
+    elif others:
+        yield f"Other settings use Student's t, on as few as {others:.1f} degrees of freedom."
+
+
 def _fewest_df(rows: Iterable[OutcomeEffect]) -> float | None:
     return min((row.df for row in rows if row.df and row.df < MANY_DF), default=None)
 
@@ -145,7 +154,8 @@ def _on_repeats(result: EffectResult, paper: bool) -> Iterator[str]:
         reduced = ", and shows the reduced form" if result.options.treatment else ""
         yield f"A placebo uses the data on its own side of the true cutoff{reduced}."
         placebos = counted(sum(bool(one.effects) for one in result.placebo_cutoffs), "placebo")
-        yield f"Significant jumps: {result.jumping_placebos} of {placebos}."
+        if result.jumping_placebos or not paper:
+            yield f"Significant jumps: {result.jumping_placebos} of {placebos}."
     settings = [(name_of(result, repeat, paper), repeat) for repeat in result.repeats]
     if weak := [name for name, repeat in settings if any(row.is_weak for row in repeat.effects)]:
         yield (

@@ -75,7 +75,7 @@ def name_of(result: EffectResult, repeat: RepeatedEffects, paper: bool) -> str:
     if not isinstance(value, str):
         value = with_minus(f"{value:.12g}") if paper else f"{value:.12g}"
     leads = {
-        SCALE: f"{'Window' if result.options.window else 'Bandwidths'} {'×' if paper else 'x'}",
+        SCALE: f"{'Window' if result.options.window else 'Bandwidth'} {'×' if paper else 'x'}",
         DONUT: "Donut of",
         PLACEBO: "Placebo at",
     }

@@ -41,7 +41,7 @@ def table(columns: Sequence[Specification], digits: Digits) -> Tabular:
 
 
 def _with_keys(columns: Sequence[Specification], keys: Sequence[str], digits: Digits) -> Tabular:
-    cells = _Cells(columns, digits)
+    cells = _Lines(columns, digits, "conventional" if "conventional" in keys else "estimate")
     body: list[Line] = []
     foot: list[Line] = []
     for before, key in zip([None, *keys], keys, strict=False):
@@ -68,11 +68,13 @@ def _headings(columns: Sequence[Specification], paper: bool) -> Iterator[Heading
         yield Heading(text, over=f"({number})" if paper and len(columns) > 1 else "")
 
 
-class _Cells:
+class _Lines:
     """Makes the lines for each key of --columns."""
 
-    def __init__(self, columns: Sequence[Specification], digits: Digits) -> None:
+    def __init__(self, columns: Sequence[Specification], digits: Digits, with_stars: str) -> None:
+        """`with_stars` is the key of the estimate that bears any stars."""
         self._columns = columns
+        self._with_stars = with_stars
         self._digits = digits
         options = [column.result.options for column in columns]
         self._are_windows = all(one.window for one in options)
@@ -85,15 +87,15 @@ class _Cells:
         interval = self._interval if self._are_windows else f"Robust {self._interval}"
         if key in ("first_stage", "reduced_form"):
             return self._of_stage(key)
-        if key == "conventional":
-            return [("Estimate", [self._estimate(column) for column in self._columns])]
+        if key in ("conventional", "estimate"):
+            name = "Estimate" if key == "conventional" else "Bias-corrected estimate"
+            return [(name, [self._estimate(column, key) for column in self._columns])]
         if key in ("bandwidth", "bias_bandwidth"):
             return [self._bandwidths(key)]
         if key == "conventional_std_error":
             name = "" if before == "conventional" else "Standard error"
             return [self._line(name, lambda row: _in_parentheses(self._number(row, key)))]
         numbers = {
-            "estimate": "Bias-corrected estimate",
             "std_error": "Robust standard error",
             "ci_low": f"{interval}, low",
             "ci_high": f"{interval}, high",
@@ -143,11 +145,12 @@ class _Cells:
         value = getattr(row, key)
         return "" if value is None else self._digits.number(value, row.std_error)
 
-    def _estimate(self, column: Specification) -> str:
+    def _estimate(self, column: Specification, key: str) -> str:
         if not (row := column.effect):
             return ""
-        cell = self._number(row, "conventional")
-        return starred(cell, row.p_adjusted) if column.result.options.stars else cell
+        cell = self._number(row, key)
+        has_stars = column.result.options.stars and key == self._with_stars
+        return starred(cell, row.p_adjusted) if has_stars else cell
 
     def _in_text(self, row: OutcomeEffect, *ends: float) -> list[str]:
         return [self._digits.in_text(self._digits.number(end, row.std_error)) for end in ends]

@@ -11,7 +11,7 @@ from rdtest_cli.estimation.groups import Part
 from rdtest_cli.outcome.rd_plot import MOST_BINS, QUARTIC, PlottedSide, rd_plot
 from rdtest_cli.references import RD_PLOTS
 from rdtest_cli.report import drawing
-from rdtest_cli.report.drawing import ACCENT, FAINT, INK
+from rdtest_cli.report.drawing import ACCENT, INK
 from rdtest_cli.report.panel import Panel
 
 HEIGHT = 2.6
@@ -69,18 +69,7 @@ def _draw(
         (points,) = axes.plot(cutoff + side.mean_scores, side.means, "o", color=INK)
         points.set(**look)
         axes.plot(cutoff + side.curve_scores, side.curve, color=ACCENT, linewidth=1.8, zorder=3)
-    if donut:
-        axes.axvspan(
-            cutoff - donut,
-            cutoff + donut,
-            facecolor="white",
-            edgecolor=FAINT,
-            hatch="////",
-            linewidth=0,
-            zorder=0.5,
-            label="donut",
-        )
-    axes.axvline(cutoff, color=FAINT, linewidth=0.8)
+    axis.mark_cutoff(axes, donut)
     axes.locator_params("y", nbins=5)
     axes.set_ylabel(drawing.label(axis_label, 32, lines=3))
     axis.label(axes)

@@ -18,7 +18,7 @@ from rdtest_cli.estimation.sample import STORED_ERROR
 from rdtest_cli.estimation.score.cells import binned, cells_in_bin, wide_window
 from rdtest_cli.estimation.score.sides import MASS_POINT_SHARE, Side
 from rdtest_cli.inference.student import student_quantile
-from rdtest_cli.report.drawing import ACCENT, FAINT, INK, SHADE
+from rdtest_cli.report.drawing import ACCENT, INK, SHADE
 
 BINS_IN_WINDOW = 10
 SHOWN_WINDOWS = 1.5
@@ -62,18 +62,7 @@ class Fits:
             self._binned_means(jump, column, axes)
         if column is None:
             axes.set_ylim(bottom=0)
-        if radius := self._part.method.donut:
-            axes.axvspan(
-                self._cutoff - radius,
-                self._cutoff + radius,
-                facecolor="white",
-                edgecolor=FAINT,
-                hatch="////",
-                linewidth=0,
-                zorder=0.5,
-                label="donut",
-            )
-        axes.axvline(self._cutoff, color=FAINT, linewidth=0.8)
+        self._axis.mark_cutoff(axes, self._part.method.donut)
         axes.locator_params("y", nbins=5)
         self._axis.label(axes)
 

@@ -58,7 +58,11 @@ def where_it_jumps(result: DataResult) -> str:
 
 def treated_side(result: DataResult) -> str:
     """Name the side that an effect's sign rests on."""
-    how = "likelier to be treated" if result.options.treatment else "treated"
+    how = (
+        "likelier to be treated"
+        if result.options.treatment and not result.options.deriv
+        else "treated"
+    )
     return f"taking the {result.options.treated} side as {how}"
 
 

@@ -17,6 +17,7 @@ from rdtest_cli.commands.presentation.peer_calls import (
 )
 from rdtest_cli.estimation.groups import Fitted
 from rdtest_cli.estimation.sample import Method
+from rdtest_cli.options.shared import Options
 from rdtest_cli.wording import series
 
 POLYNOMIALS = ["constant", "linear", "quadratic", "cubic", "quartic", "quintic"]
@@ -38,7 +39,7 @@ def method(result: DataResult, paper: bool) -> list[str]:
     fitted = result.analysis.fitted
     voice = voice_of(result, paper)
     sentences = [
-        *_jumps(fitted, voice, result.options.permutations, result.options.treated),
+        *_jumps(fitted, voice, result.options),
         *_differences(fitted, voice),
         *handling.score_in_words(fitted),
         *handling.density_in_words(fitted, voice),
@@ -99,19 +100,21 @@ def _method_of(fitted: Fitted) -> Method:
     return fitted.as_fitted.parts[0].method
 
 
-def _jumps(
-    fitted: Fitted, voice: Voice, permutations: int | None, treated: str | None
-) -> Iterator[str]:
+def _jumps(fitted: Fitted, voice: Voice, options: Options) -> Iterator[str]:
     """Say what a jump is, and how that of a covariate or an outcome was estimated."""
     chosen = _method_of(fitted)
-    jumps = "Effects are left minus right" if treated == "left" else "Jumps are right minus left"
+    jumps = (
+        "Effects are left minus right"
+        if options.treated == "left"
+        else "Jumps are right minus left"
+    )
     if chosen.window:
         left, right = chosen.window
         reach = f"{left:g}" if left == right else f"{left:g} to the left and {right:g} to the right"
         credit = voice.credit(references.LOCAL_RANDOMIZATION.in_parentheses)
         yield (
             f"{jumps} means within {reach} of the cutoff, with Welch's errors "
-            f"and p-values from {permutations:,} permutations{credit}."
+            f"and p-values from {options.permutations:,} permutations{credit}."
         )
         return
     jumps += " slopes" if chosen.deriv else " limits"
@@ -120,8 +123,8 @@ def _jumps(
         yield f"{jumps}, estimated with {kernel}."
         return
     yield (
-        f"{jumps} of {_fits(fitted)}, with {kernel} and "
-        f"{_bandwidths(fitted, voice)}{_source(fitted, voice)}."
+        f"{jumps} of {_fits(fitted, options)}, with {kernel} and "
+        f"{_bandwidths(fitted, voice)}{_source(fitted, voice, options)}."
     )
 
 
@@ -132,12 +135,14 @@ def _differences(fitted: Fitted, voice: Voice) -> Iterator[str]:
         yield f"The base group's jumps are subtracted{credit}{logs}."
 
 
-def _fits(fitted: Fitted) -> str:
+def _fits(fitted: Fitted, options: Options) -> str:
     """With one bandwidth, correcting the bias is the same as fitting one order higher.
 
     Where the conventional estimate is printed too, the fit is named after that.
     """
     order = _method_of(fitted).order
+    if options.estimates_effects:
+        return f"local {POLYNOMIALS[order]} fits"
     is_effect = not fitted.estimates.places("covariate")
     if bias_bandwidths(fitted) == "same" and not is_effect:
         return f"local {POLYNOMIALS[order + 1]} fits"
@@ -156,7 +161,7 @@ def _bandwidths(fitted: Fitted, voice: Voice) -> str:
     return " or ".join(kinds)
 
 
-def _source(fitted: Fitted, voice: Voice) -> str:
+def _source(fitted: Fitted, voice: Voice, options: Options) -> str:
     chosen = _method_of(fitted)
     if voice.paper:
         works = [references.ROBUST_INTERVALS]
@@ -165,4 +170,5 @@ def _source(fitted: Fitted, voice: Voice) -> str:
         return voice.credit("; ".join(work.in_parentheses for work in works))
     if fitted.as_fitted.parts[0].sample.controls:  # rdrobust has no such controls
         return ""
-    return f", as in the Robust row of {rdrobust_call(fitted)} and p={chosen.order}"
+    row = "" if options.estimates_effects else "the Robust row of "
+    return f", as in {row}{rdrobust_call(fitted)} and p={chosen.order}"

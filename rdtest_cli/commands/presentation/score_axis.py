@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from rdtest_cli.data.dataset import Dataset
 from rdtest_cli.report.document import visible
+from rdtest_cli.report.drawing import FAINT
 
 
 class ScoreAxis:
@@ -13,6 +14,21 @@ class ScoreAxis:
         self._position = dataset.cutoffs.get(group or "", dataset.cutoff)
         self.cutoff = dataset.scale.offset(self._position or 0.0, 0)
         """On the axis. matplotlib too counts dates in days since 1970."""
+
+    def mark_cutoff(self, axes: Axes, donut: float) -> None:
+        """Draw the cutoff, and hatch what a donut of this radius leaves out."""
+        if donut:
+            axes.axvspan(
+                self.cutoff - donut,
+                self.cutoff + donut,
+                facecolor="white",
+                edgecolor=FAINT,
+                hatch="////",
+                linewidth=0,
+                zorder=0.5,
+                label="donut",
+            )
+        axes.axvline(self.cutoff, color=FAINT, linewidth=0.8)
 
     def label(self, axes: Axes, before: str = "") -> None:
         dataset = self._dataset

@@ -126,10 +126,12 @@ def read_checks(path: str) -> ChecksFile:
             checks.append(_check(table | {"name": name}, top, path, checks))
     taken = {key for check in checks for key in _from_the_top(check.command)} | {"caption"}
     for key in (key for key in top if key not in taken | _AT_THE_TOP):
+        commands = listed([name for name in KEYS if key in _from_the_top(name)])
+        mend = f"Drop it, or add a check with command = {commands}."
+        if any(key in KEYS[check.command] for check in checks):
+            mend = "An effect takes it only from its own check, so move it there."
         notices.warn(
-            "unused_key",
-            f"No check of {quoted(path)} takes {key}, so it has no effect. Drop it, or add a check "
-            f"with command = {listed([name for name in KEYS if key in _from_the_top(name)])}.",
+            "unused_key", f"No check of {quoted(path)} takes {key}, so it has no effect. {mend}"
         )
     with spelt_for(CHECKS_FILE):
         notices.check(top.get("strict", False))

@@ -1,6 +1,7 @@
 """What sets each check apart from the main one, in a reader's words."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 from rdtest_cli.commands.computed.analysis import DataResult
@@ -10,7 +11,7 @@ from rdtest_cli.commands.run.result import CheckResult
 from rdtest_cli.inference.statistics import statistic_named
 from rdtest_cli.options.declaration import Group, declared
 from rdtest_cli.options.parsing import several
-from rdtest_cli.options.shared import Options
+from rdtest_cli.options.shared import FOR_FITS, Options
 from rdtest_cli.report.digits import NONE, with_minus
 
 LONGEST_SETTING = 12
@@ -79,8 +80,13 @@ def contrasts(results: Sequence[Result]) -> dict[str, list[str]]:
         if option.group not in (Group.OUTPUT, Group.TABLE, Group.READING)
         and option.name not in unsaid
     ]
-    values = {key: [_value(key, result) for result in results] for key in said}
-    differing = {_title(key): shown for key, shown in values.items() if len(set(shown)) > 1}
+    differing = {}
+    for key in said:
+        applies = [not (key in FOR_FITS and result.options.window) for result in results]
+        both = zip(results, applies, strict=True)
+        values = [_value(key, result) if has_it else "" for result, has_it in both]
+        if len({*compress(values, applies)}) > 1:
+            differing[_title(key)] = values
     # Rows go in the order of the columns in which they first differ.
     return dict(sorted(differing.items(), key=lambda item: [v == item[1][0] for v in item[1]]))
 

@@ -29,7 +29,6 @@ def with_one_table(
     """Give the first result's document the table, and let each name its columns."""
     changed = dict(documents)
     differing = contrasts([*results.values()])
-    has_outcomes = len({result.options.outcome for result in results.values()}) > 1
     columns: list[Specification] = []
     legend: list[str] = []
     remarks: dict[str, list[str]] = {}
@@ -38,7 +37,7 @@ def with_one_table(
         first, last = len(columns) + 1, len(columns) + len(own)
         numbers = f"({first})" if first == last else f"({first}) to ({last})"
         values = {title: shown[place] for title, shown in differing.items()}
-        if has_outcomes and len(result.options.outcome) == 1:  # several have their own headings
+        if len(result.options.outcome) == 1:  # several have their own headings
             values = {"Outcome": result.label(result.options.outcome[0]), **values}
         cells = in_cells(values, numbers, legend)
         for column in own:
