@@ -18,6 +18,16 @@ PERMUTATIONS: Option[int, int | None] = whole(
 )
 
 
+def refuse_options_of_fits(options: Options, instead: str, *also_unused: str) -> None:
+    """Refuse what only a polynomial fit uses, since the option `instead` compares means."""
+    unused = [name for name in options.changed() if name in FOR_FITS]
+    unused += (name for name in (*also_unused, "deriv") if getattr(options, name))
+    if unused:
+        raise InputError(
+            f"{flag(unused[0])} has no use with {flag(instead)}, which fits nothing. Drop it."
+        )
+
+
 def settle_window(options: Options, *also_unused: str) -> None:
     """`also_unused` names the command's own options that a window has no use for."""
     if not options.window:
@@ -26,12 +36,7 @@ def settle_window(options: Options, *also_unused: str) -> None:
                 f"{flag('permutations')} is for {flag('window')}. Add that, or drop it."
             )
         return
-    unused = [name for name in options.changed() if name in FOR_FITS]
-    unused += (name for name in (*also_unused, "deriv") if getattr(options, name))
-    for name in unused:
-        raise InputError(
-            f"{flag(name)} has no use with {flag('window')}, which fits nothing. Drop it."
-        )
+    refuse_options_of_fits(options, "window", *also_unused)
     if min(options.window) < max([options.donut or 0, *options.donuts]):
         raise InputError(
             f"The donut leaves nothing of {flag('window')}. Make the window the wider."

@@ -6,7 +6,7 @@ from rdtest_cli.advice import flag
 from rdtest_cli.errors import InputError
 from rdtest_cli.options.checks import CheckOptions
 from rdtest_cli.options.declaration import Group, Switch, switch
-from rdtest_cli.options.shared import FOR_FITS
+from rdtest_cli.options.window import refuse_options_of_fits
 
 
 @dataclass(kw_only=True)
@@ -31,10 +31,4 @@ class BandwidthOptions(CheckOptions):
                 f"{flag('windows')} chooses by the balance of covariates. Name some with "
                 f"{flag('covariates')}."
             )
-        unused = [name for name in self.changed() if name in FOR_FITS]
-        if self.deriv:
-            unused.append("deriv")
-        for name in unused:
-            raise InputError(
-                f"{flag(name)} has no use with {flag('windows')}, which fits nothing. Drop it."
-            )
+        refuse_options_of_fits(self, "windows")
