@@ -15,7 +15,7 @@ from rdtest_cli.options.window import USUAL_PERMUTATIONS
 LEVEL = 0.15
 """It is above the usual level, since here the costly error is to miss an imbalance."""
 JOINT = next(iter(STATISTICS.values()))
-"""With these two, which are the defaults of `test`, the joint p-value is the one that it gives."""
+"""The default statistic of `test`, so that a joint p-value here is the one that it gives."""
 NO_COVARIATE = "Every covariate is constant or too often missing there."
 
 

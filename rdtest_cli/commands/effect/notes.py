@@ -61,27 +61,29 @@ def how_to_read(columns: Sequence[Specification], paper: bool) -> Iterator[str]:
     """Explain the rows that the table has. It may hold the columns of several calls."""
     keys = {*keys_shown(columns, paper)}
     options = [column.result.options for column in columns]
-    errors = "are in parentheses" if "conventional_std_error" in keys else ""
-    if "conventional" in keys and not all(one.window for one in options):
-        with_errors = ", with standard errors in parentheses" if errors else ""
+    shows_errors = "conventional_std_error" in keys
+    are_windows = all(one.window for one in options)
+    if "conventional" in keys and not are_windows:
+        with_errors = ", with standard errors in parentheses" if shows_errors else ""
         yield (
             f"Estimates are conventional{with_errors}. Robust intervals and p-values are "
             "bias-corrected."
         )
     if any(one.window for one in options):
+        on_errors = "standard errors are in parentheses, " if shows_errors else ""
         yield (
-            f"In a window, {f'standard errors {errors}, ' if errors else ''}intervals are Welch's, "
-            "and p-values come from permuting the outcome."
+            f"In a window, {on_errors}intervals are Welch's, and p-values come from permuting "
+            "the outcome."
         )
     has_several = any(len(column.result.effects) > 1 for column in columns)
     if "p_adjusted" in keys and has_several:
         yield "Adjusted p-values allow for the number of outcomes and groups."
     if keys & {"conventional", "estimate"} and any(one.stars for one in options):
-        own = "permutation" if all(one.window for one in options) else "robust"
+        own = "permutation" if are_windows else "robust"
         yield stars_legend("adjusted" if has_several else own)
     if any(one.treatment for one in options):
         yield "The effect is the reduced form over the first stage."
-        if "f" in keys and not all(one.window for one in options):
+        if "f" in keys and not are_windows:
             yield "F is the square of the first stage's robust t."
         if "anderson_rubin" in keys:
             yield (
@@ -91,7 +93,7 @@ def how_to_read(columns: Sequence[Specification], paper: bool) -> Iterator[str]:
     if "control_mean" in keys:
         yield "The control mean is the outcome's unadjusted level just on the untreated side."
     if keys & {"n", "n_left", "n_right"}:
-        reach = "window" if all(one.window for one in options) else "bandwidth"
+        reach = "window" if are_windows else "bandwidth"
         yield f"N counts the observations within the {reach}."
     effects = (column.effect for column in columns if column.effect)
     if any(row.bandwidth_left != row.bandwidth_right for row in effects):
@@ -153,8 +155,8 @@ def _on_repeats(result: EffectResult, paper: bool) -> Iterator[str]:
     if result.placebo_cutoffs:
         reduced = ", and shows the reduced form" if result.options.treatment else ""
         yield f"A placebo uses the data on its own side of the true cutoff{reduced}."
-        placebos = counted(sum(bool(one.effects) for one in result.placebo_cutoffs), "placebo")
         if result.jumping_placebos or not paper:
+            placebos = counted(sum(bool(one.effects) for one in result.placebo_cutoffs), "placebo")
             yield f"Significant jumps: {result.jumping_placebos} of {placebos}."
     settings = [(name_of(result, repeat, paper), repeat) for repeat in result.repeats]
     if weak := [name for name, repeat in settings if any(row.is_weak for row in repeat.effects)]:

@@ -80,9 +80,8 @@ class EffectResult(GroupedResult):
 def _flat(effects: Components[OutcomeEffect], kind: str) -> Iterator[dict[str, Any]]:
     """The Anderson–Rubin set becomes its shape and its finite ends. Two rays lie outside those."""
     for effect in effects:
-        row = {"name": str(effect.name), "kind": kind, "outcome": effect.name.column} | plain(
-            effect
-        )
+        leading = {"name": str(effect.name), "kind": kind, "outcome": effect.name.column}
+        row = leading | plain(effect)
         for nested in "first_stage", "reduced_form", "anderson_rubin":
             del row[nested]
         if effect.first_stage and (pieces := effect.anderson_rubin):

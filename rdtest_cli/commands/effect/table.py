@@ -41,17 +41,19 @@ def table(columns: Sequence[Specification], digits: Digits) -> Tabular:
 
 
 def _with_keys(columns: Sequence[Specification], keys: Sequence[str], digits: Digits) -> Tabular:
-    cells = _Lines(columns, digits, "conventional" if "conventional" in keys else "estimate")
+    with_stars = "conventional" if "conventional" in keys else "estimate"
+    lines = _Lines(columns, digits, with_stars)
     body: list[Line] = []
     foot: list[Line] = []
     for before, key in zip([None, *keys], keys, strict=False):
+        # The foot begins at the first of its keys below the body, and takes all that follows.
         is_foot = bool(foot) or (bool(body) and key in (*_FOOT, "n"))
-        lines = [line for line in cells.lines(key, before) if any(line[1])]
-        (foot if is_foot else body).extend(lines)
+        filled = [(name, cells) for name, cells in lines.of_key(key, before) if any(cells)]
+        (foot if is_foot else body).extend(filled)
         if key == "p_value":
-            body += cells.of_peers()
+            body += lines.of_peers()
     if "p_value" not in keys:  # no choice of rows hides that rdrobust differs
-        body += cells.of_peers()
+        body += lines.of_peers()
     for title in dict.fromkeys(title for column in columns for title in column.options):
         foot.append((title, [column.options.get(title, "") for column in columns]))
     rows = [[name, *line] for name, line in body + foot] or [[""] * (1 + len(columns))]
@@ -81,7 +83,7 @@ class _Lines:
         levels = {percent(1 - one.alpha) for one in options}
         self._interval = f"{levels.pop()} CI" if len(levels) == 1 else "CI"
 
-    def lines(self, key: str, before: str | None) -> list[Line]:
+    def of_key(self, key: str, before: str | None) -> list[Line]:
         """`before` is the key of the line above."""
         digits = self._digits
         interval = self._interval if self._are_windows else f"Robust {self._interval}"

@@ -136,15 +136,16 @@ def _differences(fitted: Fitted, voice: Voice) -> Iterator[str]:
 
 
 def _fits(fitted: Fitted, options: Options) -> str:
-    """With one bandwidth, correcting the bias is the same as fitting one order higher.
+    """Name the fit behind the estimate that the report leads with.
 
-    Where the conventional estimate is printed too, the fit is named after that.
+    `effect` leads with the conventional estimate, and the others with the bias-corrected one. With
+    one bandwidth, correcting the bias is the same as fitting one order higher, and a covariate's
+    fit is named so.
     """
     order = _method_of(fitted).order
     if options.estimates_effects:
         return f"local {POLYNOMIALS[order]} fits"
-    is_effect = not fitted.estimates.places("covariate")
-    if bias_bandwidths(fitted) == "same" and not is_effect:
+    if bias_bandwidths(fitted) == "same" and fitted.estimates.places("covariate"):
         return f"local {POLYNOMIALS[order + 1]} fits"
     return f"bias-corrected local {POLYNOMIALS[order]} fits"
 
